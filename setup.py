@@ -1,0 +1,62 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "synchronous_ins_ros"
+MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
+(MAINTAINER,) = MANIFEST.findall("maintainer")
+
+
+def files(pattern: str) -> list[str]:
+    return sorted(str(path) for path in Path().glob(pattern))
+
+
+def requirements(name: str) -> list[str]:
+    lines = Path("requirements", f"{name}.txt").read_text().splitlines()
+    return [line for line in lines if line and not line.startswith("#")]
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MAINTAINER.text,
+    maintainer_email=MAINTAINER.get("email"),
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed", "ros/interfaces.cmake", "offline/report.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/launch", files("launch/*.launch.py")),
+        (f"share/{NAME}/config", files("config/*.yaml")),
+    ],
+    install_requires=[
+        "matplotlib",
+        "numpy>=1.21",
+        "pygeomag>=1.1",
+        "pymap3d",
+        "pyyaml",
+        "rich",
+        "rosbags>=0.10.10",
+        "transforms3d",
+    ],
+    extras_require={
+        "ardupilot": ["pymavlink"],
+        "px4": ["pyulog"],
+        "tune": ["scipy"],
+        "ros": requirements("kilted"),
+        "ros-jazzy": requirements("jazzy"),
+        "test": ["pytest", "scipy"],
+        "dev": ["evo", "import-linter", "mypy", "pytest-xdist", "ruff", "types-PyYAML"],
+    },
+    entry_points={
+        "console_scripts": [
+            f"ins_node = {NAME}.cli.ros_programs:node",
+            f"ins_player = {NAME}.cli.ros_programs:player",
+            f"synchronous-ins = {NAME}.cli.main:main",
+        ]
+    },
+)

@@ -1,0 +1,52 @@
+"""`synchronous-ins`: the commands that need no ROS, and the demo."""
+
+import argparse
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from . import exits, options
+
+PROGRAM = "synchronous-ins"
+_LOG = "a ROS 1 or ROS 2 bag, an ArduPilot .bin or .log, or a PX4 .ulg"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(PROGRAM, description="GNSS/INS navigation with a synchronous observer.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, text: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, description=text)
+        added.set_defaults(module=module, function=name.replace("-", "_"))
+        return added
+
+    replay = command("replay", "replay", "Run the navigator over a log.")
+    replay.add_argument("log", type=Path, metavar="LOG", help=_LOG)
+    options.add_settings(replay)
+    options.add_topics(replay)
+    replay.add_argument("--csv", type=Path, metavar="FILE", help="the track, a row for each IMU message")
+    replay.add_argument("--tum", type=Path, metavar="FILE", help="the trajectory, for evo")
+    replay.add_argument("--geojson", type=Path, metavar="FILE", help="the ground track, for a map")
+    replay.add_argument("--bag", type=Path, metavar="DIR", help="a new ROS 2 bag of the outputs")
+    replay.add_argument("--report", type=Path, metavar="FILE.html", help="one page of plots and findings")
+
+    paper = command("paper", "showcase", "Run the paper's simulation, and draw its two figures.")
+    paper.add_argument("--figures", type=Path, default=Path("out"), metavar="DIR", help="default: out")
+    paper.add_argument("--rate", type=options.positive, default=50.0, metavar="HZ", help="default: 50")
+
+    demo = command("demo", "showcase", "Watch the live node converge from nearly upside down. Needs ROS 2.")
+    demo.add_argument(
+        "--plot", type=Path, default=Path("out/demo.png"), metavar="FILE", help="default: out/demo.png"
+    )
+
+    command("build-tf2-msgs", "showcase", "Build the one message type that ROS 2 from PyPI lacks.")
+    return parser
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(words)
+
+    def run() -> None:
+        getattr(import_module(f"{__package__}.{arguments.module}"), arguments.function)(arguments)
+
+    return exits.run(PROGRAM, run)

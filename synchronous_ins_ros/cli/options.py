@@ -1,0 +1,46 @@
+"""Arguments that several commands share."""
+
+import argparse
+from math import isfinite
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..navigation import Settings
+
+
+def positive(text: str) -> float:
+    number = float(text)
+    if not (isfinite(number) and number > 0.0):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return number
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "-p",
+        "--param",
+        dest="assignments",
+        action="append",
+        default=[],
+        metavar="NAME:=VALUE",
+        help="one parameter",
+    )
+
+
+def add_topics(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--topic",
+        dest="topics",
+        action="append",
+        default=[],
+        metavar="INPUT:=TOPIC",
+        help="the bag's topic for an input, such as imu:=/imu/data_raw; by default found by type",
+    )
+
+
+def settings_of(arguments: argparse.Namespace) -> "Settings":
+    from ..navigation.parameter_file import load_settings
+
+    return load_settings(arguments.params, arguments.assignments)

@@ -1,0 +1,65 @@
+"""`replay`."""
+
+import argparse
+from contextlib import ExitStack
+
+from ..navigation import Navigator
+from ..navigation.health import Level
+from ..offline import writers
+from ..offline.bag_writer import output_bag
+from ..offline.files import check_outputs
+from ..offline.readers import open_log
+from ..offline.replay import check_inputs, solutions
+from ..offline.summary import SENSOR_COLUMNS, Summary, summarise
+from ..offline.track import Track, batches
+from . import options, terminal
+
+_LABELS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
+
+
+def replay(arguments: argparse.Namespace) -> None:
+    settings = options.settings_of(arguments)
+    outputs = [arguments.csv, arguments.tum, arguments.geojson, arguments.bag, arguments.report]
+    check_outputs(outputs, [arguments.log, arguments.params])
+    navigator = Navigator(settings)
+    with ExitStack() as stack:
+        log = stack.enter_context(open_log(arguments.log, arguments.topics))
+        check_inputs(log, settings)
+        tables = []
+        if arguments.csv:
+            tables.append(stack.enter_context(writers.csv_writer(arguments.csv)))
+        if arguments.tum:
+            tables.append(stack.enter_context(writers.tum_writer(arguments.tum, settings)))
+        if arguments.geojson:
+            tables.append(stack.enter_context(writers.geojson_writer(arguments.geojson, log.name)))
+        records = log.records()
+        watchers = [stack.enter_context(output_bag(arguments.bag, navigator))] if arguments.bag else []
+        if arguments.report:
+            from ..offline import report  # slow to import
+
+            recorder = report.Recorder(navigator)
+            records = recorder.watch(records)
+            watchers.append(recorder.add)
+        with terminal.progress("Replaying") as show:
+            for batch in batches(solutions(navigator, records, watchers)):
+                show(log.progress)
+                if tables:
+                    track = Track.of(batch)
+                    for write in tables:
+                        write(batch, track)
+        summary = summarise(log, navigator, batch[-1])
+        if arguments.report:
+            report.write_report(arguments.report, log, recorder, summary)
+    _print(summary)
+    for path in filter(None, outputs):
+        print(terminal.printable(f"Wrote {path}"))
+
+
+def _print(summary: Summary) -> None:
+    for label, text in summary.facts:
+        print(terminal.printable(f"{label:12}{text}"))
+    print()
+    terminal.print_table(SENSOR_COLUMNS, summary.sensors)
+    print()
+    for level, text in summary.findings:
+        print(terminal.printable(f"{_LABELS[level]}: {text}"))

@@ -1,0 +1,92 @@
+"""Takes one sensor's readings from their arrival to the estimator, and keeps the count."""
+
+from math import inf
+from typing import Any
+
+from ..observer.history import SPAN
+from .health import SensorRecord, UnusableError
+from .inbox import OLDEST, Inbox
+from .messages import CHANNEL_OF
+from .sensors.sensor import Run, Sensor
+
+
+class Aiding:
+    def __init__(self, sensor: Sensor[Any]) -> None:
+        self.sensor = sensor
+        self.topic = CHANNEL_OF[sensor.reading_type].topic
+        self._vehicle = sensor.vehicle
+        self._health = sensor.vehicle.health
+        self.record = self._health.sensors.setdefault(self.topic, SensorRecord())
+        self.inbox = Inbox(self.topic, self._health)
+        self._last_taken = 0
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self._vehicle.settings[self.sensor.switch])
+
+    def receive(self, reading: Any, imu_stamp: int, needed_to_start: bool) -> None:
+        record = self.record
+        record.received += 1
+        record.last_received = self._health.time
+        record.stamps.append(reading.stamp)
+        try:
+            if not (self.is_on or needed_to_start):
+                return
+            self.inbox.check_stamp(reading.stamp, imu_stamp)
+            self.sensor.screen(reading)
+            is_early = abs(reading.stamp - self._last_taken) * 1e-9 < self.sensor.interval
+            if not (is_early and self._vehicle.settings["gains.auto"]):
+                self._last_taken = reading.stamp
+                self.inbox.hold(reading)
+        except UnusableError as error:
+            self._health.reject(self.topic, error)
+
+    def next_due(self) -> float:
+        """The stamp of the oldest waiting reading."""
+        return self.inbox.waiting[0].stamp if self.inbox.waiting else inf
+
+    def discard_older_than(self, stamp: int) -> None:
+        waiting = self.inbox.waiting
+        while waiting and (stamp - waiting[0].stamp) * 1e-9 > OLDEST:
+            waiting.pop(0)
+
+    def apply_next(self, imu_stamp: int, run: Run) -> bool:
+        """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
+        waiting = self.inbox.waiting
+        age = (imu_stamp - waiting[0].stamp) * 1e-9 + self.sensor.delay(run)
+        if age < 0.0:
+            return False
+        reading = waiting.pop(0)
+        try:
+            if age > SPAN:
+                raise UnusableError("it is too old")
+            if self.is_on:
+                self._apply(reading, age, run)
+        except UnusableError as error:
+            self._health.reject(self.topic, error)
+        return True
+
+    def fixed_gains(self) -> tuple[float, float]:
+        if self.sensor.gains is None:
+            raise UnusableError(
+                "it needs automatic gains", f"Set gains.auto: true, or {self.sensor.switch}: false."
+            )
+        k_v, k_r = (self._vehicle.settings[name] if name else 0.0 for name in self.sensor.gains)
+        return k_v, k_r
+
+    def _apply(self, reading: Any, age: float, run: Run) -> None:
+        estimator, sensor = run.estimator, self.sensor
+        if gains := estimator.automatic:
+            estimator.catch_up()
+            epoch = estimator.epoch(age)
+            outcome = estimator.correct(gains, sensor.observe(reading, epoch, run), epoch)
+            sensor.review(outcome, gains, run)
+        else:
+            k_v, k_r = self.fixed_gains()
+            epoch = estimator.epoch(age)
+            outcome = estimator.latch(self.topic, sensor.observe(reading, epoch, run), epoch, k_v, k_r)
+        self.record.residual = outcome.residual
+        if outcome.is_rejected:
+            raise UnusableError("it disagrees with the estimate", "If this repeats, look for interference.")
+        self.record.used += 1
+        self.record.last_used = self._health.time

@@ -1,0 +1,141 @@
+"""Every setting, in the order that rqt shows them. ROS parameters, `-p` and the reference come from here."""
+
+from functools import partial
+
+from ..observer.vectors import ZERO
+from .setting import Setting
+
+_fixed = partial(Setting, mode="fixed")
+_automatic = partial(Setting, mode="automatic")
+_at_start = partial(Setting, live=False)
+
+_SWITCHES = (
+    Setting(
+        "use_gnss_position", True, "Correct with gnss/fix. The first fix starts the navigator regardless."
+    ),
+    Setting("use_gnss_velocity", True, "Correct with gnss/vel."),
+    Setting("use_mag", True, "Correct with mag."),
+)
+
+_GAINS = (
+    Setting(
+        "gains.auto",
+        False,
+        "Compute the gains from noise.* and the data; false uses the paper's fixed gains.",
+    ),
+    _fixed("gains.k_p", 1.0, "GNSS position's gain on position and velocity."),
+    _fixed("gains.k_c", 0.01, "GNSS position's gain on attitude."),
+    _fixed("gains.k_v", 1.0, "GNSS velocity's gain on velocity."),
+    _fixed("gains.k_d", 0.001, "GNSS velocity's gain on attitude."),
+    _fixed("gains.k_m", 0.168, "The magnetometer's gain on attitude, for unit vectors."),
+    _fixed("gains.k_q_v", 0.1, "Velocity element of K_q. More follows the measurements more closely."),
+    _fixed("gains.k_q_p", 0.02, "Position element of K_q."),
+    _fixed(
+        "latch.align", True, "Age each held measurement on every IMU step; false is the paper's plain hold."
+    ),
+    _fixed("latch.timeout", 1.5, "How long a measurement is held if no newer one comes.", "s", minimum=0.001),
+)
+
+_NOISE = (
+    _automatic("noise.gyro", 2e-4, "Least gyro noise density. Measured vibration adds to it.", "rad/√s"),
+    _automatic(
+        "noise.accel", 3e-3, "Least accelerometer noise density. Measured vibration adds to it.", "m/s/√s"
+    ),
+    _automatic("noise.gyro_bias", 0.02, "Gyro bias at the start, 1σ.", "rad/s"),
+    _automatic("noise.accel_bias", 0.2, "Accelerometer bias at the start, 1σ.", "m/s²"),
+    _automatic("noise.gyro_bias_walk", 3e-5, "How fast the gyro bias wanders.", "rad/s/√s"),
+    _automatic("noise.accel_bias_walk", 1e-3, "How fast the accelerometer bias wanders.", "m/s²/√s"),
+    _automatic("noise.imu_scale", 0.01, "Scale error of the gyro and the accelerometer, 1σ."),
+    _automatic(
+        "noise.gnss_position",
+        1.0,
+        "Horizontal 1σ of a fix that states none; vertical is twice it.",
+        "m",
+        minimum=1e-3,
+    ),
+    _automatic("noise.gnss_velocity", 0.2, "The same for a GNSS velocity.", "m/s", minimum=1e-3),
+    _automatic(
+        "noise.mag",
+        0.05,
+        "Magnetometer error after calibration, as a share of the Earth's field.",
+        minimum=1e-3,
+    ),
+)
+
+_SENSORS = (
+    Setting(
+        "gnss.delay",
+        0.0,
+        "Age of a GNSS measurement at its stamp; the first guess, if it is estimated.",
+        "s",
+        maximum=1.0,
+    ),
+    _automatic("gnss.estimate_delay", True, "Estimate the delay; false holds it at gnss.delay."),
+    Setting("gnss.antenna", ZERO, "Antenna in base_link (x, y, z), where /tf_static gives none.", "m"),
+    Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),
+    Setting("gnss.accept_unknown_status", False, "Use fixes of status -2, from a driver that never sets it."),
+    Setting("imu.rotation", ZERO, "IMU in base_link (roll, pitch, yaw), where /tf_static gives none.", "rad"),
+    Setting("imu.position", ZERO, "IMU in base_link (x, y, z), where /tf_static gives none.", "m"),
+    Setting(
+        "mag.rotation",
+        ZERO,
+        "Magnetometer in the IMU's frame (roll, pitch, yaw), where /tf_static gives none.",
+        "rad",
+    ),
+    Setting(
+        "mag.reference", ZERO, "The Earth's field in NED, in any unit. Zeros use the World Magnetic Model."
+    ),
+    _at_start("stamp_on_arrival", False, "Ignore the drivers' stamps, and stamp each message as it arrives."),
+)
+
+_START = (
+    _at_start(
+        "origin",
+        ZERO,
+        "Latitude, longitude and altitude of the map frame. Zeros use the first good fix.",
+        "deg, deg, m",
+        check=lambda place: abs(place[0]) <= 90.0 and abs(place[1]) <= 180.0 and abs(place[2]) <= 1e5,
+        check_rule=": a latitude within 90, a longitude within 180 and an altitude within 100 km",
+    ),
+    Setting(
+        "initial.auto", True, "Start from the accelerometer and the first fix; false starts from initial.*."
+    ),
+    Setting("initial.attitude", ZERO, "Roll, pitch and yaw of base_link at the start, as FRD in NED.", "rad"),
+    Setting("initial.velocity", ZERO, "Velocity at the start, NED.", "m/s"),
+    Setting("initial.position", ZERO, "Position at the start, NED from the origin.", "m"),
+    _fixed(
+        "initial.a_z",
+        (1.0, 0.0, 0.0, 1.0),
+        "The paper's A_Z at the start, row by row.",
+        check=lambda a: abs(a[0] * a[3] - a[1] * a[2]) > 1e-9,
+        check_rule=" that form an invertible matrix",
+    ),
+)
+
+_OUTPUT = (
+    _at_start(
+        "output.convention",
+        "enu",
+        "ENU and FLU, or NED and FRD in frames ending _ned and _frd.",
+        choices=("enu", "ned"),
+    ),
+    Setting(
+        "output.max_rate",
+        0.0,
+        "Most odometry and TF messages a second; 0 gives one for each IMU message.",
+        "Hz",
+    ),
+    _at_start(
+        "tf.mode",
+        "base",
+        "Publish map to base_link, map to odom, or no transform.",
+        choices=("base", "odom", "none"),
+    ),
+    _at_start("frames.map", "map", "The world frame, fixed at the origin."),
+    _at_start("frames.odom", "odom", "The frame of the robot's own odometry, for tf.mode odom."),
+    _at_start("frames.base", "base_link", "The frame that the output describes."),
+)
+
+DECLARATIONS = {
+    setting.name: setting for setting in (*_SWITCHES, *_GAINS, *_NOISE, *_SENSORS, *_START, *_OUTPUT)
+}

@@ -1,0 +1,253 @@
+"""Readings in, solutions out. Time comes from the stamps alone, so a run can be repeated exactly."""
+
+from collections.abc import Mapping
+from math import hypot, inf
+from typing import Any
+
+import numpy as np
+
+from ..observer.vectors import ZERO, Vector, add, add_rotated, cross, multiply, norm, rotate, unrotate
+from .aiding import Aiding
+from .conventions import swap_world
+from .earth import LocalFrame
+from .estimator import Estimator
+from .health import Health, Level, Phase, SensorRecord, UnusableError
+from .imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor
+from .mounting import Mounting
+from .readings import Fix, Imu, Reading, Transform, Velocity
+from .recovery import Recovery
+from .sensors import SENSORS
+from .sensors.sensor import CHECK_DRIVER, Run, Vehicle
+from .settings import Settings
+from .solution import Solution, Uncertainty
+from .start import place_of, start_estimator
+from .timeline import Tick, Timeline
+
+_FASTEST_TURN = 200.0  # rad/s; with the next, beyond the range of any navigation IMU
+_HARDEST_PUSH = 2000.0  # m/s²
+_UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
+COASTING_AFTER = 2.5  # s without a usable fix
+_LOST_SAMPLES = 2.5  # periods without a sample
+
+
+class Navigator:
+    """Fuses an IMU with the aiding sensors. Feed it every reading, in the order of arrival."""
+
+    def __init__(self, settings: Settings | None = None) -> None:
+        settings = settings or Settings()
+        self.health = Health()
+        self.mounting = Mounting(settings, self.health)
+        self._vehicle = Vehicle(settings, self.health, self.mounting)
+        self._imu = self.health.sensors["imu"] = SensorRecord()
+        self._timeline = Timeline(self.health)
+        self._frame = LocalFrame(settings["origin"]) if any(settings["origin"]) else None
+        self.reset()
+
+    @property
+    def settings(self) -> Settings:
+        return self._vehicle.settings
+
+    @property
+    def origin(self) -> Vector | None:
+        """Latitude, longitude and altitude of the NED frame, once it is known."""
+        return self._frame.origin if self._frame else None
+
+    @property
+    def phase(self) -> Phase:
+        if not self._run:
+            return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
+        if self.health.time - max(self._aiding[Fix].record.last_used, self._run.started) > COASTING_AFTER:
+            return Phase.COASTING
+        return Phase.TRACKING if self._run.estimator.knows_heading else Phase.ALIGNING
+
+    @property
+    def calibration(self) -> dict[str, tuple[float, ...]]:
+        """The estimated sensor errors by name, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
+        parameters = self._run.estimator.calibration if self._run else {}
+        return {name: tuple(parameter.value.tolist()) for name, parameter in parameters.items()}
+
+    def configure(self, changes: Mapping[str, Any]) -> None:
+        """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
+        settings = self._vehicle.settings = self.settings.updated(changes)
+        self.mounting.configure(settings)
+        if self._run:
+            estimator = self._run.estimator
+            estimator.configure(settings)
+            for aiding in self._aiding.values():
+                if not aiding.is_on:
+                    estimator.fixed.latches.pop(aiding.topic, None)
+                elif latch := estimator.fixed.latches.get(aiding.topic):
+                    latch.k_v, latch.k_r = aiding.fixed_gains()
+
+    def reset(self) -> None:
+        """Forget the estimate and the calibration, keep the origin, and start again at the next fix."""
+        self._run: Run | None = None
+        self._aiding = {sensor.reading_type: Aiding(sensor(self._vehicle)) for sensor in SENSORS}
+        self._monitor = ImuMonitor()
+        self._burst: list[tuple[float, ...]] = []
+        self._sample: tuple[float, ...] = ()
+        self._block_start = self._upkeep_due = self.health.time
+        self._next_due = inf
+
+    def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
+        """Take one reading. From the first fix on, each usable IMU reading gives a solution.
+
+        `arrival` is when it came, in nanoseconds; only `stamp_on_arrival` uses it.
+        """
+        if arrival is not None and self.settings["stamp_on_arrival"]:
+            reading = reading._replace(stamp=arrival)
+        if isinstance(reading, Imu):
+            try:
+                return self._add_imu(reading)
+            except UnusableError as error:
+                self.health.reject("imu", error)
+        elif isinstance(reading, Transform):
+            self.mounting.add(reading)
+        else:
+            aiding = self._aiding[type(reading)]
+            aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix))
+            self._next_due = min(self._next_due, aiding.next_due())
+        return None
+
+    def _add_imu(self, imu: Imu) -> Solution | None:
+        stamp, rate, force, frame = imu
+        health, record, timeline = self.health, self._imu, self._timeline
+        record.received += 1
+        record.stamps.append(stamp)
+        if not (hypot(*rate) < _FASTEST_TURN and hypot(*force) < _HARDEST_PUSH):
+            raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+        if frame != self.mounting.imu_frame:
+            self.mounting.set_imu_frame(frame)
+        tick = timeline.advance(stamp)
+        record.used += 1
+        sample = (*rate, *force)
+        if (
+            tick is Tick.STEP
+            and not self._burst
+            and self._run
+            and timeline.dt < _LOST_SAMPLES * timeline.period
+        ):
+            self._run.estimator.step(self._sample, sample, timeline.dt)
+            health.time += timeline.dt
+            self._sample = sample
+        else:
+            self._take_irregular(tick, sample)
+        samples = self._monitor.samples
+        samples.append(sample)
+        if (
+            health.time >= self._upkeep_due
+            or timeline.stamp >= self._next_due
+            or len(samples) >= MOST_SAMPLES
+        ):
+            self._upkeep()
+        return self._solution(stamp, sample, self._run) if self._run else None
+
+    def _take_irregular(self, tick: Tick, sample: tuple[float, ...]) -> None:
+        """Every sample but one that follows its predecessor by about a period, once started."""
+        dt = self._timeline.dt
+        if tick is Tick.RESTART:
+            self.reset()
+        elif tick is Tick.BURST and self._sample:
+            self._burst = [*self._burst[-MOST_SAMPLES:], sample]
+            return
+        elif tick is not Tick.BURST:
+            self.health.time += dt
+            if self._run and tick is Tick.GAP:
+                self._run.estimator.skip(dt)
+                self._monitor.samples.clear()
+                self._monitor.blocks.clear()
+                self._monitor.samples.append(sample)
+                if gains := self._run.estimator.automatic:
+                    self._run.estimator.realign(gains)
+            elif self._run and self._burst:
+                # The samples of a burst have no times of their own, so they share the interval equally.
+                mean = tuple(np.mean([self._sample, *self._burst], axis=0).tolist())
+                self._run.estimator.step(mean, mean, dt)
+            elif self._run:
+                self._run.estimator.step(self._sample, sample, dt)
+                self._run.estimator.allow_for_lost_samples(dt - self._timeline.period)
+        self._burst = []
+        self._sample = sample
+
+    def _upkeep(self) -> None:
+        """Use the readings that are due, and do the work that need not follow every IMU sample."""
+        now, monitor = self.health.time, self._monitor
+        self._upkeep_due = now + _UPKEEP_PERIOD
+        self._imu.last_received = now
+        is_full = now - self._block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
+        has_block = is_full and monitor.close_block(min(now - self._block_start, 1.0))
+        if has_block:
+            self._block_start = now
+        run = self._run = self._run or self._try_to_start()
+        if run:
+            try:
+                with np.errstate(all="ignore"):
+                    is_sane = self._advance(run, has_block)
+            except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
+                is_sane = False
+            if not is_sane:
+                text = (
+                    "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
+                )
+                self.health.report("diverged", text, Level.ERROR)
+                self.reset()
+        self._next_due = min(aiding.next_due() for aiding in self._aiding.values())
+
+    def _advance(self, run: Run, has_block: bool) -> bool:
+        estimator, stamp = run.estimator, self._timeline.stamp
+        estimator.catch_up()
+        for aiding in self._aiding.values():
+            while aiding.next_due() <= stamp and aiding.apply_next(stamp, run):
+                pass
+        if gains := estimator.automatic:
+            if has_block:
+                run.standstill.update(estimator, gains)
+            if gains.check.fails:
+                gains.forget_heading()
+                gains.loosen_attitude(0.05**2)
+                self.health.report(
+                    "heading/wrong", "The motion contradicted the heading, which is being found anew."
+                )
+        if not estimator.is_sane():
+            return False
+        run.frame.follow(estimator.state.position)
+        estimator.state.gravity = run.frame.gravity
+        self._uncertainty = self._assess(estimator)
+        return True
+
+    def _try_to_start(self) -> Run | None:
+        stamp, settings = self._timeline.stamp, self.settings
+        for aiding in self._aiding.values():
+            aiding.discard_older_than(stamp)
+        if self._aiding[Fix].next_due() > stamp + 1e9:
+            return None
+        fix, velocities = self._aiding[Fix].inbox.waiting[0], self._aiding[Velocity].inbox.waiting
+        velocity = velocities[0].velocity if velocities else ZERO
+        if settings["gnss.velocity_frame"] == "ned":
+            velocity = swap_world(velocity)
+        frame = self._frame = self._frame or LocalFrame(place_of(fix))
+        self.mounting.note_imu_assumption()
+        estimator = start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor)
+        return Run(frame, estimator, Recovery(self.health), self.health.time)
+
+    def _assess(self, estimator: Estimator) -> Uncertainty:
+        state, base = estimator.state, self.mounting.base
+        noise = self._monitor.noise[:3].max() + self.settings["noise.gyro"] ** 2
+        return Uncertainty(
+            estimator.state_covariance(),
+            noise / max(self._timeline.period, 1e-4),
+            multiply(state.attitude, base.rotation),
+            state.velocity,
+            rotate(state.attitude, base.translation),
+        )
+
+    def _solution(self, stamp: int, sample: tuple[float, ...], run: Run) -> Solution:
+        state, mounting = run.estimator.state, self.mounting
+        attitude, velocity, position = state.attitude, state.velocity, state.position
+        rate = run.estimator.calibrated_rate(sample)
+        if not mounting.is_identity:
+            rotation, offset = mounting.base
+            position = add_rotated(position, attitude, offset)
+            velocity = add_rotated(velocity, attitude, cross(rate, offset))
+            attitude, rate = multiply(attitude, rotation), unrotate(rotation, rate)
+        return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, run.frame)

@@ -1,0 +1,125 @@
+"""Parameter files and NAME:=VALUE pairs, in the forms that ROS and rqt write and people save."""
+
+import codecs
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+from .settings import Settings, parse
+
+NODE_NAME = "synchronous_ins"
+_SECTION = "ros__parameters"
+_OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_DEEPEST = 12  # an alias can make a file endless
+
+_Entry = tuple[str, yaml.Node, int]  # dotted name, value, line
+
+
+def is_owned_by_ros(name: str) -> bool:
+    return name.partition(".")[0] in _OWNED_BY_ROS
+
+
+def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> Settings:
+    """The defaults, changed by a file and then by NAME:=VALUE pairs."""
+    values = read_parameter_file(path) if path else {}
+    for assignment in assignments:
+        name, separator, text = (part.strip() for part in assignment.partition(":="))
+        if not separator:
+            raise InputError(f"-p takes NAME:=VALUE, not {assignment!r}")
+        if not is_owned_by_ros(name):
+            values[name] = parse(name, text.strip("'\""))
+    return Settings(values)
+
+
+def format_parameter_file(values: Mapping[str, Any]) -> str:
+    """The text of a file that the node and `--params` both load."""
+    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+    lines = yaml.safe_dump(plain, default_flow_style=None if _has_list(plain) else False, sort_keys=False)
+    return f"/**:\n  {_SECTION}:\n" + "".join(f"    {line}\n" for line in lines.splitlines())
+
+
+def _has_list(values: Mapping[str, Any]) -> bool:
+    return any(isinstance(value, list) for value in values.values())
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """This node's values in a file. Raises InputError with the line at fault."""
+    try:
+        root = yaml.compose(_decode(path.read_bytes()), Loader=yaml.SafeLoader)
+        values = {}
+        for name, node, line in _own_entries(root):
+            if not is_owned_by_ros(name):
+                try:
+                    values[name] = parse(name, _plain(node))
+                except InputError as error:
+                    raise InputError(f"line {line}: {error}") from None
+        return values
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, UnicodeError, RecursionError):
+        raise InputError(f"{path} is not a YAML text file") from None
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    # Names and values are ASCII, so a legacy code page can only have touched the comments.
+    return data.decode("utf-8-sig", errors="replace")
+
+
+def _own_entries(root: yaml.Node | None) -> list[_Entry]:
+    if root is None:
+        return []
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"line {root.start_mark.line + 1}: expected NAME: VALUE pairs")
+    sections: dict[str, list[_Entry]] = {}
+    for path, node, line in _leaves(root, "", 0):
+        owner, found, name = path.partition(_SECTION)
+        entries = sections.setdefault(owner.strip("./").replace(".", "/") if found else "", [])
+        name = name.lstrip(".") if found else path
+        if any(name == other for other, _, _ in entries):
+            raise InputError(f"line {line}: {name} is set twice")
+        if name:
+            entries.append((name, node, line))
+
+    shared = [owner for owner in sections if not owner or owner.endswith("*")]
+    named = [owner for owner in sections if owner.rpartition("/")[2] == NODE_NAME]
+    if not shared and not named and len(sections) == 1:
+        named = list(sections)  # the node was renamed
+    if len(named) > 1 or (sections and not shared and not named):
+        raise InputError(f"line 1: expected /** or one {NODE_NAME} section, but found {', '.join(sections)}")
+    return [entry for owner in shared + named for entry in sections[owner]]
+
+
+def _leaves(mapping: yaml.MappingNode, prefix: str, depth: int) -> Iterator[_Entry]:
+    for key, node in mapping.value:
+        line = key.start_mark.line + 1
+        if not isinstance(key, yaml.ScalarNode) or depth > _DEEPEST:
+            raise InputError(f"line {line}: expected a parameter name")
+        name = prefix + key.value.strip()
+        if isinstance(node, yaml.MappingNode):
+            yield from _leaves(node, name + ".", depth + 1)
+        else:
+            yield name, node, line
+
+
+def _plain(node: yaml.Node) -> Any:
+    """A value as text, which the setting then reads. No tag in the file is ever executed."""
+    if isinstance(node, yaml.ScalarNode):
+        is_bool = node.tag.endswith(":bool")
+        return yaml.SafeLoader.bool_values.get(node.value.lower(), node.value) if is_bool else node.value
+    if not isinstance(node, yaml.SequenceNode):
+        return None
+    if "array" in node.tag and node.value:  # rqt saves array.array("d", [...]) as a Python object
+        return _plain(node.value[-1])
+    return [item.value if isinstance(item, yaml.ScalarNode) else None for item in node.value]

@@ -1,0 +1,56 @@
+"""What the navigator is fed. Vectors are FRD in the sensor's frame, or NED; a variance of 0 is unknown."""
+
+from typing import NamedTuple
+
+from ..observer.vectors import Matrix, Vector
+
+
+class Imu(NamedTuple):
+    """The IMU at one instant. At rest and level, the specific force is (0, 0, −g)."""
+
+    stamp: int
+    angular_rate: Vector  # rad/s
+    specific_force: Vector  # m/s²
+    frame: str = ""
+
+
+class Fix(NamedTuple):
+    """The antenna's position on WGS-84."""
+
+    stamp: int
+    latitude: float  # degrees
+    longitude: float  # degrees
+    altitude: float  # m above the ellipsoid, or NaN
+    status: int = 0  # as in NavSatStatus: negative is no fix
+    horizontal_variance: float = 0.0  # m², along one axis
+    vertical_variance: float = 0.0
+    frame: str = ""
+
+
+class Velocity(NamedTuple):
+    """The antenna's velocity over the ground."""
+
+    stamp: int
+    velocity: Vector  # m/s, NED
+    horizontal_variance: float = 0.0  # m²/s², along one axis
+    vertical_variance: float = 0.0
+    frame: str = ""
+
+
+class MagneticField(NamedTuple):
+    stamp: int
+    field: Vector  # tesla, though any one unit works
+    frame: str = ""
+
+
+class Transform(NamedTuple):
+    """The fixed pose of a child frame in its parent."""
+
+    stamp: int
+    parent: str
+    child: str
+    rotation: Matrix
+    translation: Vector
+
+
+Reading = Imu | Fix | Velocity | MagneticField | Transform

@@ -1,0 +1,53 @@
+"""What a receiver's position and velocity share: its antenna and its delay."""
+
+import numpy as np
+
+from ...observer.calibration import Parameter
+from ...observer.vectors import Array, Vector, dot
+from ..mounting import pose_from_settings
+from .sensor import R, Run, Sensor
+
+DELAY = "gnss_delay"
+_DELAY_SIGMA = 0.15  # s
+_DELAY_WALK = 1e-4  # s/√s
+_EARLIEST = -0.1  # s; the IMU's own stamps can be the later ones
+_LATEST = 0.6  # s beyond gnss.delay
+TUNE = dict(dk=25.0, dw=1e-4, sep=0.0, vv=2.0, pv=2.0, ra=0.0)
+
+
+class GnssSensor(Sensor[R]):
+    _antenna_setting: Vector | None = None
+
+    def antenna(self) -> Vector:
+        """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
+        vehicle = self.vehicle
+        if vehicle.settings["gnss.antenna"] is not self._antenna_setting:
+            self._antenna_setting = vehicle.settings["gnss.antenna"]
+            self._fallback = pose_from_settings(translation=vehicle.settings["gnss.antenna"])
+        return vehicle.mounting.in_imu(
+            "gnss/fix", vehicle.fix_frame, self._fallback, "gnss.antenna"
+        ).translation
+
+    def delay(self, run: Run) -> float:
+        settings, estimator = self.vehicle.settings, run.estimator
+        given, sigma = settings["gnss.delay"], _DELAY_SIGMA * settings["gnss.estimate_delay"]
+        parameter = estimator.calibration.get(DELAY)
+        if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
+            walk = TUNE["dw"] if sigma else 0.0
+            parameter = Parameter(np.array([given]), sigma, walk, (_EARLIEST, given + _LATEST))
+            estimator.calibration[DELAY] = parameter
+            if estimator.automatic:
+                estimator.automatic.covariance.forget(DELAY)
+                estimator.automatic.covariance.refresh_walks()
+        return float(parameter.value[0])
+
+    def delay_sensitivity(self, run: Run, rate: Vector, rate_variance: float) -> dict[str, Array]:
+        """A longer delay moves a measurement back along its own rate of change.
+
+        The rate is an estimate, and counts only as far as it stands out from its error: on a slow vehicle
+        the delay would otherwise be fitted to noise.
+        """
+        squared, floor = dot(rate, rate), TUNE["dk"] * rate_variance
+        if not run.estimator.knows_heading or squared <= floor:
+            return {}
+        return {DELAY: np.array(rate).reshape(3, 1) * (floor / squared - 1.0)}

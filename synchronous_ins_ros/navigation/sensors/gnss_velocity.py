@@ -1,0 +1,71 @@
+"""A GNSS velocity, with the antenna at l: y = R (ω × l) + v."""
+
+from math import inf
+
+from ...observer.automatic_gains import AutomaticGains, Outcome
+from ...observer.measurement import Observation
+from ...observer.vectors import add_rotated, as_array, cross, dot, rotate, scale, subtract, unrotate
+from ..conventions import swap_world
+from ..estimator import Epoch
+from ..health import UnusableError
+from ..messages import known
+from ..readings import Velocity
+from .gnss import GnssSensor, TUNE
+from .sensor import Run, Vehicle, require_within
+
+_FASTEST = 2e3  # m/s
+_FINEST = 0.01**2  # m²/s²
+_SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
+
+
+class GnssVelocity(GnssSensor[Velocity]):
+    reading_type = Velocity
+    switch = "use_gnss_velocity"
+    gains = ("gains.k_v", "gains.k_d")
+    unit = "m/s"
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        super().__init__(vehicle)
+        self._has_vertical = False  # many drivers leave it at exactly 0
+
+    def screen(self, reading: Velocity) -> None:
+        require_within(reading.velocity, _FASTEST)
+
+    def observe(self, reading: Velocity, epoch: Epoch, run: Run) -> Observation:
+        settings, estimator, level = self.vehicle.settings, run.estimator, run.frame.level
+        if not self.vehicle.has_fix:
+            raise UnusableError("the receiver has no fix")
+        velocity = (
+            reading.velocity if settings["gnss.velocity_frame"] == "enu" else swap_world(reading.velocity)
+        )
+        swing = cross(epoch.angular_rate, self.antenna())
+        horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
+        vertical = max(known(reading.vertical_variance) or TUNE["vv"] ** 2 * horizontal, _FINEST)
+        self._has_vertical = self._has_vertical or velocity[2] != 0.0
+        if self._has_vertical:
+            run.height_aided = estimator.time
+        else:
+            down = unrotate(level, add_rotated(epoch.velocity, epoch.attitude, swing))[2]
+            velocity, vertical = (velocity[0], velocity[1], down), inf
+
+        observation = Observation(
+            (rotate(level, velocity), swing, 1.0, 0.0), (horizontal, horizontal, vertical)
+        )
+        if gains := estimator.automatic:
+            before, after = (
+                estimator.epoch(epoch.age + _SMOOTHING),
+                estimator.epoch(max(epoch.age - _SMOOTHING, 0.0)),
+            )
+            span = before.age - after.age
+            acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
+            error = estimator.monitor.noise[3:].max() / span + (9.8 * gains.tilt_sigma) ** 2
+            observation.axes = as_array(level).T
+            observation.sensitivities = self.delay_sensitivity(run, acceleration, error * 0.1)
+            extra = dot(acceleration, acceleration) * (
+                TUNE["ra"] ** 2 + (0.0 if gains.knows_heading else 0.1**2)
+            )
+            observation.variances = (horizontal + extra, horizontal + extra, vertical + extra)
+        return observation
+
+    def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
+        run.recovery.review_velocity(run.estimator, gains, outcome)

@@ -1,0 +1,74 @@
+"""One setting: its declaration, and the rule that a value must follow."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Real
+from typing import Any, Literal
+
+from ..errors import InputError
+
+_LARGEST = 1e12  # keeps every product of settings finite
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    default: Any  # its type is the setting's: bool, float, str or a tuple of floats
+    description: str
+    unit: str = ""
+    minimum: float = 0.0  # of a single number; arrays take any sign
+    maximum: float | None = None  # with one, rqt shows a slider; without, a text box
+    choices: tuple[str, ...] = ()
+    mode: Literal["", "fixed", "automatic"] = ""  # the gains that use it, if not both
+    live: bool = True
+    check: Callable[[Any], bool] | None = None
+    check_rule: str = ""
+
+    @property
+    def rule(self) -> str:
+        """What a value must be, in words."""
+        if isinstance(self.default, bool):
+            return "true or false"
+        if isinstance(self.default, str):
+            return " or ".join(self.choices) or "a name"
+        if isinstance(self.default, tuple):
+            return f"{len(self.default)} finite numbers{self.check_rule}"
+        if self.maximum is None:
+            return f"a finite number, {self.minimum:g} or more"
+        return f"a number from {self.minimum:g} to {self.maximum:g}"
+
+    def parse(self, value: Any) -> Any:
+        """The value in the setting's own type. Integers, and numbers that YAML left as text, are taken."""
+        parsed = self._convert(value)
+        if parsed is None or (self.check and not self.check(parsed)):
+            raise InputError(f"{self.name} must be {self.rule}, not {value!r}")
+        return parsed
+
+    def _convert(self, value: Any) -> Any:
+        if isinstance(self.default, bool):
+            return {"true": True, "false": False}.get(str(value).strip().lower())
+        if isinstance(self.default, str):
+            text = value.strip() if isinstance(value, str) else ""
+            if self.choices:
+                return text.lower() if text.lower() in self.choices else None
+            return text.lstrip("/") or None
+        if isinstance(self.default, tuple):
+            if isinstance(value, str):  # launch arguments and mixed lists arrive as text
+                value = value.strip().removeprefix("[").removesuffix("]").split(",")
+            numbers = tuple(map(_number, value)) if isinstance(value, Iterable) else ()
+            return numbers if len(numbers) == len(self.default) and None not in numbers else None
+        number = _number(value)
+        if number is None or number < self.minimum or (self.maximum is not None and number > self.maximum):
+            return None
+        return number
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        return None
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return None
+    return number if isfinite(number) and abs(number) <= _LARGEST else None

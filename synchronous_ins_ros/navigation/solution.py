@@ -1,0 +1,72 @@
+"""The navigator's output, which describes base_link as FRD in NED."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+
+import numpy as np
+
+from ..observer.vectors import Array, Matrix, Vector, as_array, as_vector, skew, unrotate
+from .earth import LocalFrame
+
+
+@dataclass(eq=False)
+class Uncertainty:
+    """A covariance, shared by the solutions of about 0.1 s and converted only if someone asks."""
+
+    of_imu: Array  # 9×9: attitude, velocity, position; NED
+    rate_variance: float  # of the angular rate, on each axis
+    attitude: Matrix  # of base_link
+    velocity: Vector
+    offset: Vector  # from the IMU to base_link, NED
+
+    @cached_property
+    def pose(self) -> Array:
+        jacobian = np.zeros((6, 9))
+        jacobian[:3, :3] = -skew(self.offset)
+        jacobian[:3, 6:] = jacobian[3:, :3] = np.eye(3)
+        return jacobian @ self.of_imu @ jacobian.T
+
+    @cached_property
+    def twist(self) -> Array:
+        to_body = as_array(self.attitude).T
+        jacobian = np.hstack([to_body @ skew(self.velocity), to_body])
+        covariance = np.eye(6) * self.rate_variance
+        covariance[:3, :3] = jacobian @ self.of_imu[:6, :6] @ jacobian.T
+        return covariance
+
+    @cached_property
+    def yaw_sigma(self) -> float:
+        return sqrt(self.of_imu[2, 2])
+
+
+@dataclass(slots=True)
+class Solution:
+    """The state of base_link at an IMU stamp."""
+
+    stamp: int
+    position: Vector  # m, NED from the origin
+    velocity: Vector  # m/s, NED
+    attitude: Matrix  # turns FRD into NED; row-major
+    angular_rate: Vector  # rad/s, FRD, without the bias
+    uncertainty: Uncertainty
+    frame: LocalFrame
+
+    @property
+    def body_velocity(self) -> Vector:
+        return unrotate(self.attitude, self.velocity)
+
+    @property
+    def geodetic(self) -> Vector:
+        """Latitude and longitude in degrees, and metres above the ellipsoid."""
+        return as_vector(self.frame.to_geodetic(*self.position))
+
+    @property
+    def pose_covariance(self) -> Array:
+        """6×6: position, then small rotations about north, east and down."""
+        return self.uncertainty.pose
+
+    @property
+    def twist_covariance(self) -> Array:
+        """6×6: body velocity, then angular rate."""
+        return self.uncertainty.twist

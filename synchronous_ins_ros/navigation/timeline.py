@@ -1,0 +1,79 @@
+"""Turns the IMU's stamps, whatever the driver and the clock do to them, into steps of time."""
+
+from enum import Enum, auto
+
+from .health import Health, Level, UnusableError
+
+LONGEST_STEP = 1.0  # s; a longer jump is believed only when the next stamps agree with it
+_LONGEST_GAP = 120.0  # s; a longer jump is the clock being set, not lost data
+_BURST = 0.2  # of the usual period: samples closer than this were stamped on delivery, not when taken
+_JITTER = 0.1  # s that a stamp may lag without being a step back
+_ZEROS_TO_REPORT = 10  # simulated time starts with a zero or two
+
+NO_STAMPS = "its driver does not stamp messages. Mend the driver, or set stamp_on_arrival: true."
+
+
+class Tick(Enum):
+    STEP = auto()  # time moved on by dt
+    BURST = auto()  # no time to speak of has passed
+    GAP = auto()  # dt passed with no data
+    RESTART = auto()  # time went back
+
+
+class Timeline:
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self.stamp = 0  # of the newest step
+        self.dt = 0.0
+        self.period = 0.01  # the mean time between samples
+        self._samples = 0
+        self._suspect, self._agreeing = 0, 0
+        self._zeros = 0
+
+    def advance(self, stamp: int) -> Tick:
+        """Take a sample's stamp. Raises UnusableError for one that is out of line."""
+        if stamp == 0:
+            self._zeros += 1
+            if self._zeros >= _ZEROS_TO_REPORT:
+                self._health.report("imu/stamps", f"imu: all stamps are zero: {NO_STAMPS}", Level.ERROR)
+            raise UnusableError("stamp is zero")
+        self._zeros = 0
+        if not self.stamp:
+            self.stamp = stamp
+            return Tick.BURST
+        dt = (stamp - self.stamp) * 1e-9
+        if not -_JITTER < dt <= LONGEST_STEP:
+            return self._jump(stamp, dt)
+        self._agreeing = 0
+        if self._samples < 100:
+            self._samples += 1
+        if self._samples > 1 and dt < _BURST * self.period:
+            self.period -= self.period / self._samples
+            return Tick.BURST
+        if dt <= 0.0:
+            return Tick.BURST
+        self.period += (dt - self.period) / self._samples
+        self.stamp, self.dt = stamp, dt
+        return Tick.STEP
+
+    def _jump(self, stamp: int, dt: float) -> Tick:
+        follows = self._agreeing and 0.0 <= (stamp - self._suspect) * 1e-9 <= LONGEST_STEP
+        self._agreeing = self._agreeing + 1 if follows else 1
+        self._suspect = stamp
+        if self._agreeing < (2 if dt > 0.0 else 3):
+            remedy = "If this repeats, check the driver's clock." if self._agreeing == 1 else ""
+            raise UnusableError("stamp is out of line with the ones before", remedy)
+        self._agreeing = 0
+        self.stamp = stamp
+        if dt < 0.0:
+            text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."
+            self._health.report("clock/back", text)
+            return Tick.RESTART
+        if dt > _LONGEST_GAP:
+            self._health.report("clock/forward", f"The clock stepped forward by {dt:.3g} s. Carrying on.")
+            self.dt = min(2.0 * self.period, LONGEST_STEP)
+            return Tick.STEP
+        text = f"imu: no data for {dt:.1f} s. Check the driver, the cable and the computer's load."
+        self._health.report("imu/gap", text)
+        self.dt = dt
+        return Tick.GAP

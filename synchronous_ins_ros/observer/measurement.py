@@ -1,0 +1,42 @@
+"""The one form of every measurement: y = R b + c_v v + c_p p.
+
+    measurement                     y                b                    (c_v, c_p)
+    position of an antenna at l     the fix          l                    (0, 1)
+    its velocity                    the velocity     ω × l                (1, 0)
+    a known direction               in the world     on the body          (0, 0)
+    velocity u in body axes         0                −u                   (1, 0)
+
+The form is closed under an IMU step, so an old measurement can be restated, exactly, as one of the present.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .increment import Increment
+from .vectors import Array, Vector, add_scaled, add_two_scaled, unrotate
+
+Measurement = tuple[Vector, Vector, float, float]  # y, b, c_v, c_p
+
+
+def age(measurement: Measurement, increment: Increment, gravity: Vector) -> Measurement:
+    """Restate a measurement of the state before an increment as one of the state after it."""
+    y, b, c_v, c_p = measurement
+    rotation, velocity, position, dt = increment
+    if c_v or c_p:
+        y = add_scaled(y, gravity, (c_v - 0.5 * c_p * dt) * dt)
+        c_v -= c_p * dt
+        b = add_two_scaled(b, velocity, -c_v, position, -c_p)
+    return (y, unrotate(rotation, b), c_v, c_p)
+
+
+@dataclass
+class Observation:
+    """A measurement, with what automatic gains need to weigh it."""
+
+    measurement: Measurement
+    variances: Vector
+    """Along each axis; infinite where the sensor says nothing."""
+    axes: Array | None = None
+    """Three orthonormal rows in the world frame; north, east and down by default."""
+    sensitivities: Mapping[str, Array] = field(default_factory=dict)
+    """For each parameter, the 3×k change in y − ŷ that its error causes."""

@@ -1,0 +1,125 @@
+"""The estimate X̂ = (R̂, v̂, p̂) and the auxiliary state Z.
+
+With Ω_Γ = 0, R_Z stays the identity and the rest of Z enters the observer only through
+
+    B = V_Z A_Z⁻¹       the pivot: a point in free fall that the measurements pull along
+    Σ = (A_Z A_Zᵀ)⁻¹    a 2×2 Riccati matrix over (velocity, position)
+
+With V = [v p] and R_E = R R̂ᵀ, the error e = (V − B) − R_E (V̂ − B) evolves linearly whatever the
+attitude error is. The paper's Lyapunov function is tr(I − R_E) + tr(e Σ⁻¹ eᵀ).
+"""
+
+from .increment import Increment
+from .measurement import Measurement
+from .vectors import (
+    Matrix,
+    Vector,
+    add_rotated,
+    add_scaled,
+    add_two_scaled,
+    multiply,
+    rotate,
+    subtract,
+    transpose,
+)
+
+Sigma = tuple[float, float, float]  # Σ_vv, Σ_vp, Σ_pp
+
+
+def sigma_from_scaling(a: float, b: float, c: float, d: float) -> Sigma:
+    """Σ for the paper's A_Z = [[a, b], [c, d]]."""
+    determinant = (a * d - b * c) ** 2
+    return ((c * c + d * d) / determinant, -(a * c + b * d) / determinant, (a * a + b * b) / determinant)
+
+
+class State:
+    """X̂ and Z, and the three things that can happen to them: an IMU step, a turn and a pull."""
+
+    __slots__ = ("attitude", "gravity", "pivot_position", "pivot_velocity", "position", "sigma", "velocity")
+
+    def __init__(
+        self, attitude: Matrix, velocity: Vector, position: Vector, sigma: Sigma, gravity: Vector
+    ) -> None:
+        self.attitude = attitude
+        self.velocity = self.pivot_velocity = velocity
+        self.position = self.pivot_position = position
+        self.sigma = sigma
+        self.gravity = gravity
+
+    def step(self, increment: Increment) -> None:
+        """Follow the IMU. The estimate and the pivot fall alike, which leaves the error as it was."""
+        rotation, velocity, position, dt = increment
+        attitude, gravity, drop = self.attitude, self.gravity, 0.5 * dt * dt
+        self.position = add_rotated(
+            add_two_scaled(self.position, self.velocity, dt, gravity, drop), attitude, position
+        )
+        self.velocity = add_rotated(add_scaled(self.velocity, gravity, dt), attitude, velocity)
+        self.attitude = multiply(attitude, rotation)
+        self.pivot_position = add_two_scaled(self.pivot_position, self.pivot_velocity, dt, gravity, drop)
+        self.pivot_velocity = add_scaled(self.pivot_velocity, gravity, dt)
+
+    def relax(self, q_v: float, q_p: float, dt: float) -> None:
+        """Carry Σ over an interval, with K_q = diag(q_v, q_p)."""
+        vv, vp, pp = self.sigma
+        added = q_v * dt
+        self.sigma = (
+            vv + added,
+            vp + (vv + 0.5 * added) * dt,
+            pp + (2.0 * vp + q_p + (vv + added / 3.0) * dt) * dt,
+        )
+
+    def before(self, increment: Increment) -> tuple[Matrix, Vector, Vector]:
+        """The attitude, velocity and position from which an increment leads to the estimate."""
+        rotation, velocity, position, dt = increment
+        attitude = multiply(self.attitude, transpose(rotation))
+        earlier = subtract(add_scaled(self.velocity, self.gravity, -dt), rotate(attitude, velocity))
+        fallen = add_two_scaled(self.position, earlier, -dt, self.gravity, -0.5 * dt * dt)
+        return attitude, earlier, subtract(fallen, rotate(attitude, position))
+
+    def arms(self, measurement: Measurement) -> tuple[Vector, Vector]:
+        """μ = y − B c and μ̂ = ŷ − B c: the measurement and its prediction, seen from the pivot."""
+        y, b, c_v, c_p = measurement
+        if not (c_v or c_p):
+            return y, rotate(self.attitude, b)
+        velocity, position = self.levers()
+        return (
+            add_two_scaled(y, self.pivot_velocity, -c_v, self.pivot_position, -c_p),
+            add_two_scaled(rotate(self.attitude, b), velocity, c_v, position, c_p),
+        )
+
+    def levers(self) -> tuple[Vector, Vector]:
+        """The two columns of V̂ − B."""
+        return subtract(self.velocity, self.pivot_velocity), subtract(self.position, self.pivot_position)
+
+    def turn(self, rotation: Matrix) -> None:
+        """Rotate the whole estimate about the pivot, which changes R_E and leaves e alone."""
+        velocity, position = self.levers()
+        self.attitude = multiply(rotation, self.attitude)
+        self.velocity = add_rotated(self.pivot_velocity, rotation, velocity)
+        self.position = add_rotated(self.pivot_position, rotation, position)
+
+    def spread(self, c_v: float, c_p: float) -> tuple[float, float, float]:
+        """The two elements of Σ c, then cᵀ Σ c."""
+        vv, vp, pp = self.sigma
+        velocity, position = vv * c_v + vp * c_p, vp * c_v + pp * c_p
+        return velocity, position, velocity * c_v + position * c_p
+
+    def pull(
+        self, arm: Vector, residual: Vector, spread_v: float, spread_p: float, gain: float, shrink: float
+    ) -> None:
+        """With K = gain · Σ c: V̂ += (y − ŷ) Kᵀ, B += μ Kᵀ and Σ −= shrink · Σ c cᵀ Σ.
+
+        This shrinks e and leaves R_E alone.
+        """
+        k_v, k_p = gain * spread_v, gain * spread_p
+        self.velocity = add_scaled(self.velocity, residual, k_v)
+        self.position = add_scaled(self.position, residual, k_p)
+        self.pivot_velocity = add_scaled(self.pivot_velocity, arm, k_v)
+        self.pivot_position = add_scaled(self.pivot_position, arm, k_p)
+        vv, vp, pp = self.sigma
+        vv = max(vv - shrink * spread_v * spread_v, 1e-12 * vv)  # rounding must not make Σ indefinite
+        pp = max(pp - shrink * spread_p * spread_p, 1e-12 * pp)
+        vp -= shrink * spread_v * spread_p
+        if vp * vp > vv * pp:
+            vp *= (vv * pp) ** 0.5 / abs(vp)
+        self.sigma = (vv, vp, pp)

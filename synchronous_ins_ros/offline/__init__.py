@@ -1,0 +1,1 @@
+"""Logs without ROS: readers, replay, writers, evaluation, tuning and the report."""

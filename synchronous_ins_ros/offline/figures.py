@@ -1,0 +1,84 @@
+"""Plots of simulations."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..navigation.conventions import to_euler
+from ..observer.vectors import Array
+from ..simulation.errors import Errors
+from ..simulation.paper import Run
+from .files import whole_file
+
+STATE_LABELS = (
+    ("roll (°)", "pitch (°)", "yaw (°)"),
+    ("velocity north (m/s)", "velocity east (m/s)", "velocity down (m/s)"),
+    ("north (m)", "east (m)", "down (m)"),
+)
+_STYLES = {
+    "p": ("tab:red", ":"),
+    "pv": ("tab:green", "--"),
+    "pm": ("tab:purple", "-."),
+    "pvm": ("tab:blue", "-"),
+}
+_ERROR_LABELS = ("attitude error (°)", "velocity error (m/s)", "position error (m)")
+
+
+def broken_at_wraps(degrees: Array) -> Array:
+    """Angles with a gap wherever they pass ±180°, so that no line crosses the plot."""
+    wraps = np.abs(np.diff(degrees, axis=0, prepend=degrees[:1])) > 180.0
+    return np.where(wraps, np.nan, degrees)
+
+
+def save(figure: Figure, path: Path) -> None:
+    with whole_file(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower() or "png", dpi=90)
+
+
+def paper_states(runs: Mapping[str, Run]) -> Figure:
+    figure = Figure(figsize=(13, 7), layout="constrained")
+    axes = figure.subplots(3, 3, sharex=True)
+    truth = next(iter(runs.values())).truth
+    for name, run, (colour, line) in [("truth", truth, ("black", "-"))] + [
+        (n, r, _STYLES[n]) for n, r in runs.items()
+    ]:
+        groups = (broken_at_wraps(np.degrees(to_euler(run.attitude))), run.velocity, run.position)
+        for column, values in enumerate(groups):
+            for row in range(3):
+                axes[row, column].plot(
+                    truth.time, values[:, row], color=colour, linestyle=line, label=name, linewidth=1.2
+                )
+                axes[row, column].set_ylabel(STATE_LABELS[column][row])
+    for axis in axes[-1]:
+        axis.set_xlabel("time (s)")
+    axes[0, 0].legend(ncol=2)
+    return figure
+
+
+def paper_errors(runs: Mapping[str, Run]) -> Figure:
+    figure = Figure(figsize=(8, 8), layout="constrained")
+    axes = figure.subplots(4, sharex=True)
+    for name, run in runs.items():
+        errors, (colour, line) = run.errors, _STYLES[name]
+        for axis, values in zip(
+            axes, (errors.attitude_deg, errors.velocity, errors.position, run.lyapunov), strict=True
+        ):
+            axis.plot(errors.time, values, color=colour, linestyle=line, label=name)
+    for axis, label in zip(axes, (*_ERROR_LABELS, "Lyapunov function"), strict=True):
+        axis.set_ylabel(label)
+    axes[-1].set(yscale="log", ylim=(1e-8, 1e6), xlabel="time (s)")
+    axes[0].legend()
+    return figure
+
+
+def convergence(errors: Errors, title: str) -> Figure:
+    figure = Figure(figsize=(10, 2.8), layout="constrained")
+    figure.suptitle(title)
+    series = (errors.attitude_deg, errors.velocity, errors.position)
+    for axis, values, label in zip(figure.subplots(1, 3), series, _ERROR_LABELS, strict=True):
+        axis.semilogy(errors.time, np.maximum(values, 1e-4))
+        axis.set(xlabel="time (s)", ylabel=label)
+        axis.grid(alpha=0.3)
+    return figure

@@ -1,0 +1,59 @@
+"""ROS 1 and ROS 2 bags. Only the chosen topics are ever decoded."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from ...errors import InputError
+from ...navigation.messages import read_transforms
+from ..typestore import TF_MESSAGE, ros1_types, ros2_types
+from .bag_files import ZSTD_MAGIC, BagFile, files_in
+from .log import Log, Record
+from .salvage import zstd
+from .topics import choose_topics
+
+
+class Bag(Log):
+    def __init__(self, path: Path, requests: Iterable[str]) -> None:
+        super().__init__(path.name)
+        with ExitStack() as resources:
+            self._files = [BagFile(part, resources) for part in (files_in(path) if path.is_dir() else [path])]
+            types = {topic: kind for file in self._files for topic, kind in file.types.items()}
+            if not types:
+                is_damaged = any(file.is_damaged for file in self._files)
+                raise InputError(
+                    f"{path} {'is corrupt: no message can be read' if is_damaged else 'holds no messages'}"
+                )
+            self._topics, self.notes, self.doubts = choose_topics(types, requests)
+            self._resources = resources.pop_all()
+        self._static = {
+            topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
+        }
+        self.channels = list(self._topics.values())
+        self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def records(self) -> Iterator[Record]:
+        topics = {*self._topics, *self._static}
+        total = sum(file.counts.get(topic, 0) for file in self._files for topic in topics) or 1
+        count = 0
+        for file in self._files:
+            decode = ros1_types().deserialize_ros1 if file.is_ros1 else ros2_types().deserialize_cdr
+            for topic, kind, time, data in file.messages(topics):
+                count += 1
+                self.progress = count / total
+                try:
+                    if not file.is_ros1 and data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
+                        data = zstd().decompress(data)
+                    message = decode(data, kind)
+                except Exception:  # a generated decoder fails in many ways
+                    self.warn(f"Some messages on {topic} are not valid {kind}, and were skipped.")
+                    continue
+                if channel := self._topics.get(topic):
+                    yield time, channel.read(message)
+                else:
+                    yield from ((time, transform) for transform in read_transforms(message))
+            if file.is_damaged:
+                self.warn(f"{file.name} is cut short or damaged, and was read as far as it goes.")

@@ -1,0 +1,61 @@
+"""What every reader provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from ...navigation.messages import Channel
+from ...navigation.readings import Reading
+from ...observer.vectors import Vector
+
+Record = tuple[int, Reading]  # when it arrived, in nanoseconds, and the reading
+
+
+class Reference(NamedTuple):
+    """The vehicle's own estimate."""
+
+    stamp: int
+    place: Vector  # latitude, longitude, altitude; NaN before it has one
+    velocity: Vector  # NED
+    euler: Vector  # rad
+
+
+class Log(ABC):
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.channels: list[Channel] = []  # the inputs that it has
+        self.notes: list[str] = []  # what was found and chosen
+        self.warnings: list[str] = []
+        self.doubts: dict[str, str] = {}  # by switch: the error, if that input is wanted
+        self.contents = ""  # for when an input is missing
+        self.reference_name = ""
+        self.progress = 0.0  # from 0 to 1, as `records` is read
+
+    @abstractmethod
+    def records(self) -> Iterator[Record]:
+        """Every reading, in the order of arrival. It can be called again."""
+
+    def reference(self) -> list[Reference]:
+        """Complete once `records` has been read to its end."""
+        return []
+
+    def first_seconds(self, duration: float | None) -> Iterator[Record]:
+        end = None
+        for record in self.records():
+            end = end or (record[0] + duration * 1e9 if duration else None)
+            if end and record[0] > end:
+                return
+            yield record
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def close(self) -> None:  # noqa: B027
+        """Release the file."""
+
+    def __enter__(self) -> "Log":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self.close()

@@ -1,0 +1,76 @@
+"""Chooses a bag's topic for each input: by its type, and among several by the names that drivers use."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...navigation.messages import CHANNELS, Channel
+
+
+class Names(NamedTuple):
+    """Patterns for a topic's name."""
+
+    likely: tuple[str, ...]  # best first
+    never: str = ""  # an estimate or a command, not a sensor
+
+
+_ESTIMATES = "filtered|fused|ekf|ukf"
+_NAMES = {
+    "imu": Names(("raw", "/imu/data$", "/imu$"), "heading|relpos"),
+    "gnss/fix": Names(("raw", "/(gnss|gps)/fix$", "fix$"), f"{_ESTIMATES}|origin|datum"),
+    "gnss/vel": Names(
+        ("raw.*vel", "fix_velocity|(gnss|gps|navsat).*vel", "/vel$"),
+        f"{_ESTIMATES}|cmd|command|setpoint|teleop|joy|wheel|odom|local|body",
+    ),
+    "mag": Names(("/mag$",)),
+}
+
+
+class Choice(NamedTuple):
+    topics: dict[str, Channel]
+    notes: list[str]
+    doubts: dict[str, str]  # for an optional input with no clear topic: its switch, and the error if it is on
+
+
+def choose_topics(types: Mapping[str, str], requests: Iterable[str]) -> Choice:
+    """`types` maps each topic to its message type, and `requests` are the user's INPUT:=TOPIC."""
+    requested = _parse(requests, types)
+    choice = Choice({}, [], {})
+    for channel in CHANNELS:
+        names = _NAMES.get(channel.topic, Names(()))
+        typed = sorted(topic for topic, kind in types.items() if kind in channel.message_types)
+        if channel.topic in requested:
+            best = [requested[channel.topic]]
+        else:
+            free = [topic for topic in typed if topic not in requested.values()]
+            sensors = [topic for topic in free if not (names.never and re.search(names.never, topic.lower()))]
+            patterns = (f"^/?{channel.topic}$", *names.likely, "")
+            best = next(filter(None, ([t for t in sensors if re.search(p, t.lower())] for p in patterns)), [])
+        if len(best) > 1:
+            doubt = f"several topics could be {channel.topic}: {', '.join(best)}. Choose with --topic {channel.topic}:=TOPIC"
+            if not channel.switch:
+                raise InputError(doubt)
+            choice.doubts[channel.switch] = f"{doubt}, or go without with -p {channel.switch}:=false"
+        elif best:
+            choice.topics[best[0]] = channel
+            others = [topic for topic in typed if topic != best[0]] if channel.topic not in requested else []
+            rest = f" (not {', '.join(others)}; --topic {channel.topic}:=TOPIC chooses)" if others else ""
+            choice.notes.append(f"{channel.topic}: {best[0]}{rest}")
+    return choice
+
+
+def _parse(requests: Iterable[str], types: Mapping[str, str]) -> dict[str, str]:
+    channels = {channel.topic: channel for channel in CHANNELS}
+    by_plain_name = {topic.lstrip("/"): topic for topic in types}
+    requested = {}
+    for request in requests:
+        name, _, topic = (part.strip().lstrip("/") for part in request.partition(":="))
+        if name not in channels or not topic:
+            raise InputError(f"--topic takes INPUT:=TOPIC with one of {', '.join(channels)}, not {request!r}")
+        wanted = channels[name].message_types
+        if types.get(by_plain_name.get(topic, "")) not in wanted:
+            fitting = ", ".join(sorted(t for t, kind in types.items() if kind in wanted)) or "none"
+            raise InputError(f"the bag has no /{topic} of type {' or '.join(wanted)}; it has: {fitting}")
+        requested[name] = by_plain_name[topic]
+    return requested

@@ -1,0 +1,48 @@
+"""Runs the navigator over a log."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from ..errors import InputError
+from ..navigation import Fix, Imu, Navigator, Settings, Solution
+from ..navigation.health import Level
+from ..navigation.messages import CHANNEL_OF
+from .readers.log import Log, Record
+
+
+def check_inputs(log: Log, settings: Settings) -> None:
+    """Raises InputError if the log lacks what the navigator needs."""
+    for reading_type, name in ((Imu, "IMU data"), (Fix, "GNSS fix")):
+        if CHANNEL_OF[reading_type] not in log.channels:
+            raise InputError(
+                f"{log.name} has no {name}" + (f"; it has {log.contents}" if log.contents else "")
+            )
+    for switch, doubt in log.doubts.items():
+        if settings[switch]:
+            raise InputError(doubt)
+
+
+def solutions(
+    navigator: Navigator, records: Iterable[Record], watchers: Sequence[Callable[[Solution], None]] = ()
+) -> Iterator[Solution]:
+    """Watchers see each solution while the navigator is still at it. Raises InputError if there is none."""
+    add, solution = navigator.add, None
+    for arrival, reading in records:
+        if newest := add(reading, arrival):
+            for watcher in watchers:
+                watcher(newest)
+            yield (solution := newest)
+    if solution is None:
+        raise InputError(f"no solution: {_cause(navigator)}")
+
+
+def _cause(navigator: Navigator) -> str:
+    health = navigator.health
+    if errors := [finding.text for finding in health.findings.values() if finding.level is Level.ERROR]:
+        return errors[0]
+    topic = "gnss/fix" if health.sensors["imu"].used else "imu"
+    record = health.sensors[topic]
+    if finding := health.findings.get(f"{topic}/{record.last_reason}"):
+        return finding.text
+    if record.last_reason:
+        return f"no usable message on {topic}: {record.last_reason}"
+    return "the fixes and the IMU data do not overlap in time" if record.received else f"no data on {topic}"

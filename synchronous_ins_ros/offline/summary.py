@@ -1,0 +1,48 @@
+"""What a replay found, in words: for the terminal and for the report."""
+
+from dataclasses import dataclass
+from math import degrees
+
+from ..navigation import Navigator, Solution
+from ..navigation.conventions import swap_body
+from ..navigation.health import Level
+from ..observer.vectors import as_vector
+from .readers.log import Log
+
+SENSOR_COLUMNS = ("input", "rate (Hz)", "used", "rejected", "last reason")
+
+
+@dataclass(frozen=True)
+class Summary:
+    facts: list[tuple[str, str]]
+    sensors: list[tuple[str, ...]]  # rows of SENSOR_COLUMNS
+    findings: list[tuple[Level, str]]
+
+
+def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
+    health, calibration, settings = navigator.health, navigator.calibration, navigator.settings
+    facts = [
+        ("Log", f"{log.name}: {health.time:.1f} s of IMU data"),
+        *(("Found", note) for note in log.notes),
+        ("Gains", "automatic" if settings["gains.auto"] else "fixed"),
+        ("Origin", "{:.7f}°, {:.7f}°, {:.1f} m".format(*last.frame.origin)),
+        (
+            "At the end",
+            f"{navigator.phase.value}; heading known to {degrees(last.uncertainty.yaw_sigma):.1f}° (1σ)",
+        ),
+    ]
+    if settings["gains.auto"] and calibration:
+        for label, name, unit in (("Gyro bias", "gyro_bias", "rad/s"), ("Accel bias", "accel_bias", "m/s²")):
+            facts.append(
+                (label, "{:.4f}, {:.4f}, {:.4f} {}".format(*swap_body(as_vector(calibration[name])), unit))
+            )
+    if "gnss_delay" in calibration:
+        facts.append(("GNSS delay", f"{calibration['gnss_delay'][0]:.3f} s"))
+    sensors = [
+        (topic, f"{record.rate:.1f}", str(record.used), str(record.rejected), record.last_reason)
+        for topic, record in health.sensors.items()
+        if record.received
+    ]
+    findings = [(Level.WARN, warning) for warning in log.warnings]
+    findings += [(finding.level, finding.text) for finding in health.findings.values()]
+    return Summary(facts, list(sensors), findings)

@@ -1,0 +1,50 @@
+"""Solutions as a table, a batch at a time, which is far cheaper than converting each alone."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby, islice
+
+import numpy as np
+
+from ..navigation import Solution
+from ..navigation.conventions import to_euler
+from ..navigation.solution import Uncertainty
+from ..observer.vectors import Array
+
+BATCH = 512  # solutions
+
+
+@dataclass(frozen=True)
+class Track:
+    """N solutions. Each array has N rows."""
+
+    stamp: Array
+    place: Array  # latitude, longitude, altitude
+    position: Array
+    velocity: Array
+    euler_deg: Array
+    sigmas: Array  # yaw in degrees; north, east and down in metres
+
+    @classmethod
+    def of(cls, solutions: Sequence[Solution]) -> "Track":
+        position = np.array([solution.position for solution in solutions])
+        runs = [(shared, len(list(run))) for shared, run in groupby(s.uncertainty for s in solutions)]
+        return cls(
+            np.array([solution.stamp for solution in solutions], dtype=np.int64),
+            np.column_stack(solutions[0].frame.to_geodetic(*position.T)),
+            position,
+            np.array([solution.velocity for solution in solutions]),
+            np.degrees(to_euler(np.array([solution.attitude for solution in solutions]))),
+            np.repeat([_sigmas(shared) for shared, _ in runs], [count for _, count in runs], axis=0),
+        )
+
+
+def _sigmas(uncertainty: Uncertainty) -> tuple[float, ...]:
+    return (np.degrees(uncertainty.yaw_sigma), *np.sqrt(np.abs(uncertainty.pose.diagonal()[:3])))
+
+
+def batches(solutions: Iterable[Solution]) -> Iterator[list[Solution]]:
+    """Up to BATCH solutions at a time, all with one origin."""
+    for _, run in groupby(solutions, key=lambda solution: solution.frame):
+        while batch := list(islice(run, BATCH)):
+            yield batch

@@ -1,0 +1,87 @@
+"""The track as text. Each writer is a context manager that yields a function taking one batch."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ..navigation import Settings, Solution
+from ..navigation.conventions import swap_attitude, swap_world
+from ..observer.vectors import to_quaternion
+from .files import whole_file
+from .track import Track
+
+Write = Callable[[list[Solution], Track], None]
+
+# New columns go at the end: stored tracks, and the scripts that read them, must keep working.
+CSV_COLUMNS = {
+    "time": "%s",
+    **dict.fromkeys(("latitude", "longitude"), "%.9f"),
+    **dict.fromkeys(("altitude", "north", "east", "down", "v_north", "v_east", "v_down"), "%.4f"),
+    **dict.fromkeys(("roll_deg", "pitch_deg", "yaw_deg", "yaw_sigma_deg"), "%.4f"),
+    **dict.fromkeys(("north_sigma", "east_sigma", "down_sigma"), "%.4f"),
+}
+_GEOJSON_PERIOD = 200_000_000  # ns
+
+
+def _seconds(stamp: int) -> str:
+    """Unix time to the microsecond, without a float's rounding."""
+    seconds, microseconds = divmod((stamp + 500) // 1000, 1_000_000)
+    return f"{seconds}.{microseconds:06d}"
+
+
+@contextmanager
+def csv_writer(path: Path) -> Iterator[Write]:
+    line = ",".join(CSV_COLUMNS.values()) + "\n"
+
+    def write(solutions: list[Solution], track: Track) -> None:
+        table = np.hstack([track.place, track.position, track.velocity, track.euler_deg, track.sigmas])
+        file.writelines(
+            line % (_seconds(s.stamp), *row) for s, row in zip(solutions, table.tolist(), strict=True)
+        )
+
+    with whole_file(path) as temporary, temporary.open("w") as file:
+        file.write(",".join(CSV_COLUMNS) + "\n")
+        yield write
+
+
+@contextmanager
+def tum_writer(path: Path, settings: Settings) -> Iterator[Write]:
+    """`time x y z qx qy qz qw`, in the convention of the odometry."""
+    is_enu = settings["output.convention"] == "enu"
+
+    def write(solutions: list[Solution], _: Track) -> None:
+        for solution in solutions:
+            x, y, z = swap_world(solution.position) if is_enu else solution.position
+            qw, qx, qy, qz = to_quaternion(swap_attitude(solution.attitude) if is_enu else solution.attitude)
+            file.write(
+                f"{_seconds(solution.stamp)} {x:.4f} {y:.4f} {z:.4f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n"
+            )
+
+    with whole_file(path) as temporary, temporary.open("w") as file:
+        yield write
+
+
+@contextmanager
+def geojson_writer(path: Path, name: str) -> Iterator[Write]:
+    """One LineString (RFC 7946), at five points a second."""
+    slot, points, point = -1, 0, ""
+
+    def write(_: list[Solution], track: Track) -> None:
+        nonlocal slot, points, point
+        slots = track.stamp // _GEOJSON_PERIOD
+        for latitude, longitude, altitude in track.place[np.diff(slots, prepend=slot) != 0].tolist():
+            point = f"[{longitude:.8f},{latitude:.8f},{altitude:.3f}]"
+            file.write(f"{',' if points else ''}\n{point}")
+            points += 1
+        slot = slots[-1]
+
+    with whole_file(path) as temporary, temporary.open("w") as file:
+        file.write('{"type":"FeatureCollection","features":[{"type":"Feature",')
+        file.write(
+            f'"properties":{json.dumps({"name": name})},"geometry":{{"type":"LineString","coordinates":['
+        )
+        yield write
+        file.write(f"{',' + point if points == 1 else ''}\n]}}}}]}}\n")  # a line needs two points

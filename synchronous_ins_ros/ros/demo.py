@@ -1,0 +1,72 @@
+"""The real node and the player as separate processes, with the estimate nearly upside down."""
+
+import os
+import signal
+import subprocess
+from collections.abc import Callable, Sequence
+from math import pi
+from typing import Any
+
+import numpy as np
+import rclpy
+from nav_msgs.msg import Odometry
+
+from ..errors import InputError
+from ..navigation.messages import rotation_of, stamp_of, vector_of
+from ..observer.vectors import rotate
+from ..simulation import paper
+from ..simulation.errors import Errors, errors_against
+from ..simulation.sensors import Simulation
+from ..simulation.trajectories import circle
+from .runtime import private_network, ros_running
+
+DURATION, SPEED = 40.0, 2.0
+
+
+def run(node_command: Sequence[str], player_command: Sequence[str], show: Callable[[Errors], None]) -> Errors:
+    """Calls `show` with the newest error every two simulated seconds, and returns them all."""
+    os.environ.update(private_network())
+    simulation = Simulation(circle(), DURATION)
+    parameters = {
+        **paper.SETTINGS,
+        "use_sim_time": True,
+        "output.convention": "ned",
+        "origin": list(simulation.origin),
+        "initial.auto": False,
+        "initial.attitude": [0.99 * pi, 0.0, 0.0],
+        "initial.velocity": [2.0, 27.0, 2.0],
+        "initial.position": [70.0, 20.0, 20.0],
+    }
+    options = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+    rows: list[tuple[Any, ...]] = []
+
+    def errors(since: int) -> Errors:
+        times, *estimates = map(np.array, zip(*rows[since:], strict=True))
+        return errors_against(simulation.trajectory.at(times), *estimates)
+
+    def take(message: Odometry) -> None:
+        attitude = rotation_of(message.pose.pose.orientation)
+        velocity = rotate(attitude, vector_of(message.twist.twist.linear))
+        rows.append(
+            (simulation.time_of(stamp_of(message)), attitude, velocity, vector_of(message.pose.pose.position))
+        )
+        if len(rows) == 1 or rows[-1][0] // 2 > rows[-2][0] // 2:
+            show(errors(-1))
+
+    with ros_running([]) as stop:
+        listener = rclpy.create_node("ins_demo")
+        listener.create_subscription(Odometry, "odometry/filtered", take, 1000)
+        node = subprocess.Popen([*node_command, "--ros-args", "--log-level", "warn", *options])
+        arguments = ["circle", "--sensors", "perfect", "--duration", str(DURATION), "--speed", str(SPEED)]
+        player = subprocess.Popen([*player_command, *arguments])
+        try:
+            while player.poll() is None and node.poll() is None and not stop.is_set():
+                rclpy.spin_once(listener, timeout_sec=0.1)
+        finally:
+            for process in (player, node):
+                process.send_signal(signal.SIGINT)
+                process.wait()
+            listener.destroy_node()
+    if not rows:
+        raise InputError("the node published no odometry; its messages are above")
+    return errors(0)

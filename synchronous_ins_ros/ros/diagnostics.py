@@ -1,0 +1,112 @@
+"""/diagnostics, and the log lines for new findings."""
+
+from collections.abc import Sequence
+from math import degrees, sqrt
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ..navigation import Navigator, Solution
+from ..navigation.health import Finding, Level, Phase
+from .inputs import Input
+
+_SILENT_AFTER = 3  # s
+_REPEAT_AFTER = 60  # s
+
+
+class Diagnostics:
+    """Runs on the wall clock, so that it speaks when no data comes and simulated time stands still."""
+
+    def __init__(self, node: Node, navigator: Navigator, inputs: Sequence[Input]) -> None:
+        self._node, self._navigator, self._inputs = node, navigator, inputs
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._name = node.get_fully_qualified_name().lstrip("/")
+        self._counts = {source.channel.topic: 0 for source in inputs}
+        self._silences = dict(self._counts)  # s
+        self._ticks = 0
+        self._logged = dict.fromkeys(self._counts, -_REPEAT_AFTER)
+        self._phase: Phase | None = None
+
+    @property
+    def has_imu(self) -> bool:
+        return self._silences["imu"] == 0
+
+    def log_news(self) -> None:
+        news, logger = self._navigator.health.news, self._node.get_logger()
+        while news:
+            finding = news.popleft()
+            # rclpy ties a severity to each line of source.
+            if finding.level is Level.OK:
+                logger.info(finding.text)
+            elif finding.level is Level.WARN:
+                logger.warning(finding.text)
+            else:
+                logger.error(finding.text)
+        if (phase := self._navigator.phase) is not self._phase:
+            self._phase = phase
+            logger.info(f"State: {phase.value}.", throttle_duration_sec=1.0)
+
+    def publish(self, solution: Solution | None) -> None:
+        """Call once a second."""
+        self._ticks += 1
+        findings = self._navigator.health.active()
+        sensors = [self._sensor_status(source, findings) for source in self._inputs]
+        message = DiagnosticArray(status=[self._state_status(solution, findings), *sensors])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def _state_status(self, solution: Solution | None, findings: list[Finding]) -> DiagnosticStatus:
+        navigator = self._navigator
+        phase = Phase.WAITING_FOR_IMU if self._silences["imu"] >= _SILENT_AFTER else navigator.phase
+        values: dict[str, Any] = {
+            "state": phase.value,
+            "gains": "automatic" if navigator.settings["gains.auto"] else "fixed",
+        }
+        if solution:
+            values["horizontal sigma (m)"] = sqrt(max(solution.pose_covariance.diagonal()[:2]))
+            values["yaw sigma (deg)"] = degrees(solution.uncertainty.yaw_sigma)
+        values |= {name: " ".join(f"{x:.4g}" for x in value) for name, value in navigator.calibration.items()}
+        values |= {finding.key: finding.text for finding in findings}
+        level = max([Level.OK if phase is Phase.TRACKING else Level.WARN, *(f.level for f in findings)])
+        return self._status("state", level, phase.value, values)
+
+    def _sensor_status(self, source: Input, findings: list[Finding]) -> DiagnosticStatus:
+        topic, switch = source.channel.topic, source.channel.switch
+        record = self._navigator.health.sensors[topic]
+        silence = self._silences[topic] = (
+            0 if record.received != self._counts[topic] else self._silences[topic] + 1
+        )
+        self._counts[topic] = record.received
+        own = [finding for finding in findings if finding.key.startswith(f"{topic}/")]
+        level, text = max(((finding.level, finding.text) for finding in own), default=(Level.OK, "ok"))
+        if switch and not self._navigator.settings[switch]:
+            level, text = Level.OK, "off"
+        elif silence >= _SILENT_AFTER:
+            level, text = Level.WARN if switch else Level.ERROR, source.explain_silence()
+            if silence == _SILENT_AFTER and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
+                self._logged[topic] = self._ticks
+                self._node.get_logger().warning(text)
+        age = 0.0 if record.last_received is None else self._navigator.health.time - record.last_received
+        values = {
+            "topic": source.topic,
+            "rate (Hz)": 0.0 if silence >= _SILENT_AFTER else record.rate,
+            "age (s)": max(age, float(silence)),
+            "residual": "" if record.residual is None else record.residual,
+            "used": record.used,
+            "rejected": record.rejected,
+            "last reason": record.last_reason,
+        }
+        return self._status(topic, level, text, values)
+
+    def _status(self, name: str, level: Level, text: str, values: dict[str, Any]) -> DiagnosticStatus:
+        pairs = [
+            KeyValue(key=k, value=f"{v:.4g}" if isinstance(v, float) else str(v)) for k, v in values.items()
+        ]
+        return DiagnosticStatus(
+            level=bytes([level]),
+            name=f"{self._name}: {name}",
+            message=text,
+            hardware_id=self._name,
+            values=pairs,
+        )

@@ -1,0 +1,115 @@
+"""The node: sensor topics through the navigator to odometry and TF."""
+
+from math import inf
+from typing import Any
+
+from geometry_msgs.msg import Vector3Stamped
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+
+from ..navigation import Navigator, Solution
+from ..navigation.conventions import swap_body
+from ..navigation.declarations import DECLARATIONS
+from ..navigation.health import Level, Phase
+from ..navigation.messages import CHANNELS
+from ..navigation.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
+from ..navigation.parameter_file import NODE_NAME
+from ..navigation.readings import Reading
+from ..observer.vectors import as_vector
+from .diagnostics import Diagnostics
+from .geodesy import Geodesy
+from .inputs import Input
+from .parameters import NodeWithSettings
+from .runtime import make, ros_running, spin
+from .transforms import Transforms
+
+_CHORE_PERIOD = 0.2  # s
+
+
+class InsNode(NodeWithSettings):
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME)
+        settings = self.initial_settings
+        self._navigator = navigator = Navigator(settings)
+        for index, text in enumerate(self.refused_at_start):
+            navigator.health.report(f"parameter {index + 1}", text, Level.ERROR, lasts=inf)
+        self._solution: Solution | None = None
+        self._stamps_on_arrival = settings["stamp_on_arrival"]
+
+        self._writer = OdometryWriter(settings, make)
+        self._odometry_limit = RateLimit(settings["output.max_rate"])
+        self._fix_limit = RateLimit(1.0 / FILTERED_FIX_PERIOD)
+        self._odometry = self.create_publisher(Odometry, "odometry/filtered", 100)
+        self._fixes = self.create_publisher(NavSatFix, "gnss/filtered", 10)
+        self._biases = {
+            name: self.create_publisher(Vector3Stamped, f"~/{name}", 10)
+            for name in ("gyro_bias", "accel_bias")
+        }
+        self._delay = self.create_publisher(Float64, "~/gnss_delay", 10)
+        self._transforms = Transforms(self, navigator)
+        self._geodesy = Geodesy(self, settings["frames.map"])
+        self._inputs = [Input(self, channel, self._take) for channel in CHANNELS]
+        self._diagnostics = Diagnostics(self, navigator, self._inputs)
+        self.create_service(Trigger, "~/reset", self._reset)
+        self.on_change = self._reconfigure
+        wall = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_CHORE_PERIOD, self._do_chores, clock=wall)
+        self.create_timer(1.0, self._report, clock=wall)
+
+    def _take(self, reading: Reading) -> None:
+        arrival = self.get_clock().now().nanoseconds if self._stamps_on_arrival else None
+        if solution := self._navigator.add(reading, arrival):
+            self._solution = solution
+            if self._odometry_limit.allows(solution.stamp):
+                odometry = self._writer.write(solution)
+                self._odometry.publish(odometry)
+                self._transforms.publish(solution, odometry)
+            if self._fix_limit.allows(solution.stamp):
+                self._fixes.publish(filtered_fix(solution, self._navigator, make))
+
+    def _do_chores(self) -> None:
+        self._diagnostics.log_news()
+        self._geodesy.announce(self._navigator.origin)
+        for source in self._inputs:
+            source.follow_publisher()
+
+    def _report(self) -> None:
+        if self._navigator.phase in (Phase.WAITING_FOR_IMU, Phase.WAITING_FOR_FIX):
+            self._solution = None
+        self._diagnostics.publish(self._solution)
+        is_navigating = self._solution is not None and self._diagnostics.has_imu
+        self._transforms.check(is_navigating)
+        if self._solution and is_navigating:
+            calibration = self._navigator.calibration
+            header = make.header(self._solution.stamp, self._navigator.mounting.imu_frame)
+            for name, publisher in self._biases.items():
+                bias = swap_body(as_vector(calibration[name]))
+                publisher.publish(Vector3Stamped(header=header, vector=make.vector(bias)))
+            if "gnss_delay" in calibration:
+                self._delay.publish(Float64(data=calibration["gnss_delay"][0]))
+
+    def _reconfigure(self, changes: dict[str, Any]) -> None:
+        self._navigator.configure(changes)
+        settings = self._navigator.settings
+        self._odometry_limit = RateLimit(settings["output.max_rate"])
+        mode = "automatic" if settings["gains.auto"] else "fixed"
+        for name, value in changes.items():
+            if DECLARATIONS[name].mode in ("", mode):
+                self.get_logger().info(f"{name} is now {value}.")
+            else:
+                text = f"{name} is now {value}, but is not used while gains.auto is {str(settings['gains.auto']).lower()}."
+                self.get_logger().warning(text)
+
+    def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._navigator.reset()
+        response.success, response.message = True, "Starting again at the next fix, with the same origin."
+        self.get_logger().info(response.message)
+        return response
+
+
+def run() -> None:
+    with ros_running() as stop:
+        spin(InsNode(), stop)

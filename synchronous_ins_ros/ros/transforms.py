@@ -1,0 +1,124 @@
+"""TF in and out. It uses TFMessage directly, as tf2_ros is not everywhere that rclpy is."""
+
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from ..navigation import Navigator, Solution
+from ..navigation.health import Level
+from ..navigation.messages import read_transforms
+from ..navigation.mounting import Pose, plain_frame
+from ..navigation.odom_frame import OdomFrame
+from ..navigation.odometry import output_frames, set_vector
+from ..observer.vectors import ZERO, norm, to_quaternion
+from .runtime import LATCHED, NO_TF2_MSGS, make, optional_type
+
+# Listening to /tf brings back every transform that this node sends, so in base mode it listens in spells.
+_LISTEN_FOR, _LISTEN_EVERY = 3, 30  # s
+_ODOMETRY_PATIENCE = 3  # s
+
+
+class Transforms:
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._node, self._navigator = node, navigator
+        settings = navigator.settings
+        self._type = optional_type("tf2_msgs/msg/TFMessage")
+        self._mode = settings["tf.mode"] if self._type else "none"
+        if not self._type:
+            navigator.health.report("tf/missing", NO_TF2_MSGS, lasts=float("inf"))
+            return
+        node.create_subscription(self._type, "/tf_static", self._on_static, LATCHED)
+        if self._mode == "none":
+            return
+        self._publisher = node.create_publisher(self._type, "/tf", 100)
+        is_odom = self._mode == "odom"
+        self._parent, self._child = (
+            (settings["frames.map"], settings["frames.odom"]) if is_odom else output_frames(settings)
+        )
+        self._message = make.transforms(make.header(0, self._parent), self._child, None, ZERO)
+        self._odom = OdomFrame()
+        self._listener = self._listen() if is_odom else None
+        self._seconds = self._publishers = self._matches = 0
+
+    def publish(self, solution: Solution, odometry: Any) -> None:
+        if self._mode == "none":
+            return
+        stamped = self._message.transforms[0]
+        stamped.header.stamp = odometry.header.stamp
+        transform = stamped.transform
+        if self._mode == "base":
+            pose = odometry.pose.pose
+            set_vector(transform.translation, (pose.position.x, pose.position.y, pose.position.z))
+            transform.rotation = pose.orientation
+        elif correction := self._odom.in_map(solution):
+            set_vector(transform.translation, correction.translation)
+            q = transform.rotation
+            q.w, q.x, q.y, q.z = to_quaternion(correction.rotation)
+        else:
+            return
+        self._publisher.publish(self._message)
+
+    def check(self, is_navigating: bool) -> None:
+        """Call once a second."""
+        if self._mode == "odom":
+            self._check_odometry(is_navigating)
+        elif self._mode == "base":
+            self._listen_for_rivals()
+            if parent := self._navigator.mounting.parent_of(self._child):
+                self._report_rival(parent, f"Set frames.base: {parent} if that is the robot's root, or")
+
+    def _check_odometry(self, is_navigating: bool) -> None:
+        is_starved = is_navigating and self._odom.matches == self._matches
+        self._seconds, self._matches = self._seconds + 1 if is_starved else 0, self._odom.matches
+        if self._seconds >= _ODOMETRY_PATIENCE:
+            text = (
+                f"tf.mode is odom, but /tf has no {self._child} → {self._navigator.mounting.base_frame} on the "
+                "IMU's clock. Start the robot's odometry, or use tf.mode: base."
+            )
+            self._navigator.health.report("tf/odom", text, Level.ERROR, lasts=2.0)
+
+    def _listen_for_rivals(self) -> None:
+        publishers = self._node.count_publishers("/tf")
+        self._seconds = self._seconds + 1 if publishers == self._publishers else 0
+        self._publishers = publishers
+        should_listen = publishers > 1 and self._seconds % _LISTEN_EVERY < _LISTEN_FOR
+        if should_listen and not self._listener:
+            self._listener = self._listen()
+        elif self._listener and not should_listen:
+            self._node.destroy_subscription(self._listener)
+            self._listener = None
+
+    def _listen(self) -> Any:
+        qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+        return self._node.create_subscription(self._type, "/tf", self._on_moving, qos)
+
+    def _on_static(self, message: Any) -> None:
+        for transform in read_transforms(message):
+            self._navigator.add(transform)
+
+    def _on_moving(self, message: Any) -> None:
+        if len(message.transforms) == 1 and message.transforms[0].header.frame_id == self._parent:
+            return  # most likely this node's own
+        mounting = self._navigator.mounting
+        for stamp, parent, child, rotation, translation in read_transforms(message):
+            parent, child = plain_frame(parent), plain_frame(child)
+            if child == self._child and parent != self._parent:
+                self._report_rival(parent, "Stop that publisher, or")
+            elif (
+                self._mode == "odom"
+                and parent == self._child
+                and norm(translation) + norm(rotation[:3]) < 1e9
+            ):
+                # The odometry may end at a frame that is fixed to base_link, such as base_footprint.
+                in_base = Pose() if child == mounting.base_frame else mounting.in_base(child)
+                if in_base:
+                    self._odom.add_odometry(stamp, Pose(rotation, translation).then(in_base.inverse()))
+
+    def _report_rival(self, parent: str, remedy: str) -> None:
+        other = "odom" if self._mode == "base" else "none"
+        text = (
+            f"Another node publishes {parent} → {self._child}, and a frame can have only one parent. "
+            f"{remedy} use tf.mode: {other}."
+        )
+        self._navigator.health.report("tf/parent", text, Level.ERROR, lasts=2.0 * _LISTEN_EVERY)

@@ -1,0 +1,1 @@
+"""Trajectories with exact truth, seeded sensor models, and the paper's scenario."""
