@@ -24,10 +24,10 @@ def test_the_live_node_follows_the_flight_and_replay_agrees(robot, logs, tmp_pat
     flight = recordings.load(logs, "plane_aerobatic")
     bag = bag_of((r for r in flight.readings() if r.stamp < flight.stamp(566)), tmp_path / "flight")
     robot.start({**FLIGHT_GAINS, "gnss.delay": 0.25, "output.convention": "ned", "tf.mode": "none"})
-    player = robot.run([*PLAYER_COMMAND, bag, "--speed", "10"])
+    player = robot.run([*PLAYER_COMMAND, bag, "--speed", "8"])
     robot.wait(lambda: player.popen.poll() is not None, 200.0)
-    robot.idle(1.0)
     odometry = robot.heard["/odometry/filtered"]
+    robot.wait(lambda: stamp_of(odometry[-1]) > flight.stamp(565.9))
     times = np.array([(stamp_of(message) - flight.epoch) * 1e-9 for message in odometry])
     attitudes, positions = map(np.array, zip(*map(pose_of, odometry), strict=True))
 

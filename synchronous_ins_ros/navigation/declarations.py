@@ -19,8 +19,7 @@ _SWITCHES = (
 
 _GAINS = (
     Setting(
-        "gains.auto",
-        False,
+        "gains.auto", True,
         "Compute the gains from noise.* and the data; false uses the paper's fixed gains.",
     ),
     _fixed("gains.k_p", 1.0, "GNSS position's gain on position and velocity."),

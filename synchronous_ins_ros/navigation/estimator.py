@@ -192,16 +192,21 @@ class Estimator:
         gains.correct_parameter(GYRO_BIAS, mean, variances)
         self._read_calibration()
 
-    def realign(self, gains: AutomaticGains) -> None:
-        """Trust nothing about the attitude: take the tilt from the accelerometer, and find the heading anew."""
+    def realign(self, gains: AutomaticGains, keep_tilt: bool = False) -> None:
+        """Find the heading and the calibration anew, and take the tilt from the accelerometer."""
         self.catch_up()
         gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
-        force = rotate(self.state.attitude, as_vector(self.monitor.recent(1).mean[3:]))
-        gains.turn(shortest_turn(force, scale(self.state.gravity, -1.0)))
-        gains.covariance.reset(TILT, ROUGH_TILT**2)
+        if not keep_tilt:
+            force = rotate(self.state.attitude, as_vector(self.monitor.recent(1).mean[3:]))
+            gains.turn(shortest_turn(force, scale(self.state.gravity, -1.0)))
+        gains.covariance.reset(TILT, (ROUGH_TILT / 2.0 if keep_tilt else ROUGH_TILT) ** 2)
         gains.forget_heading()
         for name in gains.covariance.rows:
             gains.covariance.forget(name)
+            parameter = self.calibration[name]
+            # What was learnt with a wrong attitude may be far out.
+            parameter.value = parameter.initial + np.clip(parameter.value - parameter.initial, -parameter.sigma, parameter.sigma)
+        self._read_calibration()
 
     def state_covariance(self) -> Array:
         return (self.automatic or self.fixed).state_covariance()

@@ -202,12 +202,7 @@ class Navigator:
         if gains := estimator.automatic:
             if has_block:
                 run.standstill.update(estimator, gains)
-            if gains.check.fails:
-                gains.forget_heading()
-                gains.loosen_attitude(0.05**2)
-                self.health.report(
-                    "heading/wrong", "The motion contradicted the heading, which is being found anew."
-                )
+            run.recovery.review_heading(estimator, gains)
         if not estimator.is_sane():
             return False
         run.frame.follow(estimator.state.position)

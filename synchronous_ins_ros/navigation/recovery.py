@@ -6,7 +6,7 @@ and at last the attitude.
 
 from math import inf
 
-from ..observer.automatic_gains import HARD_GATE, SOFT_GATE, AutomaticGains, Outcome
+from ..observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
 from .estimator import UNKNOWN_PLACE, UNKNOWN_SPEED, Estimator
 from .health import Health
 
@@ -39,6 +39,13 @@ class Recovery:
         self._health = health
         self._position, self._velocity = Disagreement(), Disagreement()
         self._gave_way = -inf
+        self.contradictions = 0  # how often the motion has overruled the heading
+
+    def review_heading(self, estimator: Estimator, gains: AutomaticGains) -> None:
+        if gains.check.fails:
+            self.contradictions += 1
+            estimator.realign(gains, keep_tilt=True)
+            self._health.report("heading/wrong", "The motion contradicted the heading, which is being found anew.")
 
     def review_position(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
         time = estimator.time

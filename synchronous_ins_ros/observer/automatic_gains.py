@@ -107,8 +107,10 @@ class AutomaticGains:
         moves_pivot = bool(spread) and max(observation.variances[:2]) < inf
 
         turning = np.zeros((3, len(covariance.matrix)))  # how the attitude error shows in the residual
-        turning[:, TILT] = -skew(predicted)[:, :2]
+        is_direction = not (c_v or c_p)  # then y is known better than its prediction
+        turning[:, ATTITUDE] = -skew(arm if is_direction else predicted)
         jacobian = turning.copy()
+        jacobian[:, YAW] = 0.0
         jacobian[:, VELOCITY], jacobian[:, POSITION] = c_v * _EYE, c_p * _EYE
         for rows, sensitivity in columns:
             jacobian[:, rows] = sensitivity
@@ -116,9 +118,9 @@ class AutomaticGains:
         # The linear model's own error, which matters while the tilt is far from known.
         variances += (self.tilt_sigma**2 * norm(predicted)) ** 2
         arm_variance = min(observation.variances[:2]) + spread
-        residual, tested = self._add_heading(
-            turning, arm, predicted, arm_variance, prior[:2].mean(), variances
-        )
+        residual = tested = np.array(subtract(arm, predicted))
+        if not is_direction:
+            residual, tested = self._add_heading(turning, arm, predicted, arm_variance, prior[:2].mean(), variances)
         jacobian[:, YAW], jacobian[:, STRETCH] = turning[:, YAW], turning[:, STRETCH]
 
         jacobian, innovation, tested = axes @ jacobian, axes @ residual, axes @ tested
@@ -226,8 +228,7 @@ class AutomaticGains:
         """Fill in the heading's columns. Returns the residual, and the one for the gate to test."""
         residual = np.array(subtract(arm, predicted))
         if self.phasor is None:
-            is_direction = arm_variance == min(variances[:2]) and False
-            share = 1.0 if is_direction else significance(predicted, TUNE["yawk"] * predicted_variance)
+            share = significance(predicted, TUNE["yawk"] * predicted_variance)
             turning[:2, YAW] = (-share * predicted[1], share * predicted[0])
             return residual, residual
         share = significance(arm, TUNE["sigk"] * arm_variance)

@@ -20,11 +20,11 @@ from ..simulation.sensors import Simulation
 from ..simulation.trajectories import circle
 from .runtime import private_network, ros_running
 
-DURATION, SPEED = 40.0, 2.0
+DURATION = 16.0  # s
 
 
 def run(node_command: Sequence[str], player_command: Sequence[str], show: Callable[[Errors], None]) -> Errors:
-    """Calls `show` with the newest error every two simulated seconds, and returns them all."""
+    """Calls `show` with the newest error every second, and returns them all."""
     os.environ.update(private_network())
     simulation = Simulation(circle(), DURATION)
     parameters = {
@@ -50,14 +50,14 @@ def run(node_command: Sequence[str], player_command: Sequence[str], show: Callab
         rows.append(
             (simulation.time_of(stamp_of(message)), attitude, velocity, vector_of(message.pose.pose.position))
         )
-        if len(rows) == 1 or rows[-1][0] // 2 > rows[-2][0] // 2:
+        if len(rows) == 1 or int(rows[-1][0]) > int(rows[-2][0]):
             show(errors(-1))
 
     with ros_running([]) as stop:
         listener = rclpy.create_node("ins_demo")
         listener.create_subscription(Odometry, "odometry/filtered", take, 1000)
         node = subprocess.Popen([*node_command, "--ros-args", "--log-level", "warn", *options])
-        arguments = ["circle", "--sensors", "perfect", "--duration", str(DURATION), "--speed", str(SPEED)]
+        arguments = ["circle", "--sensors", "perfect", "--duration", str(DURATION)]
         player = subprocess.Popen([*player_command, *arguments])
         try:
             while player.poll() is None and node.poll() is None and not stop.is_set():

@@ -1,13 +1,19 @@
-"""A magnetometer: the Earth's field is y = R b, where b is the reading less the vehicle's own field."""
+"""A magnetometer: the Earth's field is y = R b, where b is the reading less the vehicle's own field.
 
-from math import atan2, hypot, inf
+Fixed gains use the reading's direction, as the paper does. Automatic gains also estimate the vehicle's
+own field (hard iron) and the Earth's, and blame the compass first for any disagreement. Fields are in
+units of the first reading's strength, so the driver's unit does not matter.
+"""
+
+from math import atan2, hypot, sqrt
 
 import numpy as np
 
-from ...observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
+from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Vector, as_array, as_vector, norm, rotate, scale, subtract
+from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, norm, rotate, scale, subtract
+from .compass_check import CompassCheck
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..magnetic_model import field_at
@@ -16,6 +22,13 @@ from ..readings import MagneticField
 from .sensor import CHECK_DRIVER, Run, Sensor, Vehicle
 
 HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
+_CALIBRATED_IRON = 0.04  # of the Earth's field, 1σ on each axis
+_SUSPECT_IRON = 0.5
+_EARTH_SIGMA = 0.02  # the model's error in direction, rad
+_LATENCY = 0.05  # s, 1σ; it is not estimated
+_LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little about the heading
+_MEMORY = 0.1  # weight of each reading in the running means: about 2 s
+TUNE = dict(hi=0.04, hw=1e-3, hk=1.0, hj=6.0, mr=1.0)
 
 
 class Magnetometer(Sensor[MagneticField]):
@@ -27,7 +40,11 @@ class Magnetometer(Sensor[MagneticField]):
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
-        self._rotation_setting: Vector | None = None
+        self._check = CompassCheck(vehicle.health)
+        self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
+        self._last_residual: Vector | None = None
+        self._scatter = 0.0  # mean square of the change in the residual from one reading to the next
+        self._offset = ZERO  # mean residual
 
     def screen(self, reading: MagneticField) -> None:
         if not 1e-12 < norm(reading.field) < 1e12:
@@ -35,18 +52,66 @@ class Magnetometer(Sensor[MagneticField]):
 
     def observe(self, reading: MagneticField, epoch: Epoch, run: Run) -> Observation:
         field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, run)
-        direction = scale(field, 1.0 / norm(field))
-        if run.estimator.automatic:
-            raise UnusableError("todo")
-        return Observation((scale(reference, 1.0 / norm(reference)), direction, 0.0, 0.0), ZERO)
+        north = scale(reference, 1.0 / norm(reference))
+        if not (gains := run.estimator.automatic):
+            return Observation((north, scale(field, 1.0 / norm(field)), 0.0, 0.0), ZERO)
+
+        run.standstill.note_field(run.estimator.time, field)
+        measured = rotate(epoch.attitude, field)
+        try:
+            self._check.require_plausible(measured, reference, gains, run)
+        except UnusableError:
+            self._unit = 0.0
+            raise
+        is_new = not self._unit or not gains.knows_heading
+        if is_new:
+            self._begin(field, measured, north, gains, run)
+            epoch = run.estimator.epoch(epoch.age)
+        calibration = run.estimator.calibration
+        y = add(north, as_vector(calibration[EARTH_FIELD].value))
+        b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value))
+        self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, gains)
+        smear = _LATENCY * norm(epoch.angular_rate)
+        variance = self.vehicle.settings["noise.mag"] ** 2 + smear**2 + TUNE["mr"] * (self._scatter + dot(self._offset, self._offset))
+        sensitivities = {HARD_IRON: -as_array(epoch.attitude), EARTH_FIELD: -np.eye(3)}
+        return Observation((y, b, 0.0, 0.0), (variance, variance, variance), sensitivities=sensitivities)
+
+    def _begin(self, field: Vector, measured: Vector, north: Vector, gains: AutomaticGains, run: Run) -> None:
+        """Start the calibration afresh, and give the heading its first value if it has none."""
+        iron = _SUSPECT_IRON if self._check.is_suspect else TUNE["hi"]
+        if not gains.knows_heading:
+            if self._check.is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
+                raise UnusableError("it is not trusted to find the heading")
+            gains.set_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
+            self._check.gave_heading(run)
+        self._unit, self._last_residual, self._offset = norm(field), None, ZERO
+        calibration = run.estimator.calibration
+        calibration[HARD_IRON] = Parameter.zeros(3, iron, TUNE["hw"], bound=5.0)
+        calibration[EARTH_FIELD] = Parameter.zeros(3, _EARTH_SIGMA, bound=5.0)
+        for name in (HARD_IRON, EARTH_FIELD):
+            gains.covariance.forget(name)
+        rows = gains.covariance.rows_of(EARTH_FIELD)
+        gains.covariance.matrix[rows, rows] += np.outer(north, north) * (2.0 * iron) ** 2  # the unit is a guess
+
+    def _allow_for_disturbance(self, residual: Vector, earth: Vector, gains: AutomaticGains) -> None:
+        """Let the hard iron take up a sudden change, and a lasting one that no turn about the vertical explains."""
+        jump = 0.0
+        if self._last_residual is not None:
+            change = subtract(residual, self._last_residual)
+            squared = dot(change, change)
+            jump = max(squared - TUNE["hj"] * 3.0 * self._scatter, 0.0)
+            self._scatter += _MEMORY * ((squared - jump) / 3.0 + 1e-5 * bool(jump) - self._scatter)
+        self._last_residual = residual
+        self._offset = add(scale(self._offset, 1.0 - _MEMORY), scale(residual, _MEMORY))
+        along = (self._offset[0] * earth[0] + self._offset[1] * earth[1]) / (hypot(earth[0], earth[1]) + 1e-9)
+        lasting = TUNE["hk"] * _MEMORY * (along**2 + self._offset[2] ** 2)
+        gains.covariance.widen(gains.covariance.rows_of(HARD_IRON), min(jump + lasting, 1.0))
 
     def _in_imu_axes(self, reading: MagneticField) -> Vector:
-        settings, mounting = self.vehicle.settings, self.vehicle.mounting
-        if settings["mag.rotation"] is not self._rotation_setting:
-            self._rotation_setting = settings["mag.rotation"]
-            self._fallback = pose_from_settings(settings["mag.rotation"])
+        mounting = self.vehicle.mounting
         pose = mounting.in_base(reading.frame) if reading.frame != mounting.imu_frame else None
-        return rotate((mounting.base.then(pose) if pose else self._fallback).rotation, reading.field)
+        pose = mounting.base.then(pose) if pose else pose_from_settings(self.vehicle.settings["mag.rotation"])
+        return rotate(pose.rotation, reading.field)
 
     def _reference(self, stamp: int, run: Run) -> Vector:
         reference: Vector = self.vehicle.settings["mag.reference"]

@@ -1,0 +1,60 @@
+"""Whether the compass resembles the Earth's field at all: in dip, in strength and in heading."""
+
+from math import atan2, degrees, hypot, pi, radians, remainder
+
+from ...observer.automatic_gains import AutomaticGains
+from ...observer.vectors import Vector, norm
+from ..health import Health, UnusableError
+from .sensor import Run
+
+_SETTLED_TILT = 0.1  # rad, 1σ
+_DIP_LIMIT = radians(15.0)
+_HEADING_LIMIT = radians(35.0)
+_STRENGTHS = (0.6, 1.5)  # of the model's
+_SAME_UNIT = (0.1, 10.0)  # outside this, the driver uses another unit, and the strength says nothing
+_READINGS_TO_REPORT = 15
+_READINGS_TO_FORGIVE = 50
+
+
+class CompassCheck:
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self.is_suspect = False  # it has been wrong, so its word on the heading is not taken alone
+        self._doubt = 0  # rises with each implausible reading, and falls with each plausible one
+        self._is_left_out = False
+        self._contradictions: int | None = None
+
+    def gave_heading(self, run: Run) -> None:
+        self._contradictions = run.recovery.contradictions
+
+    def require_plausible(self, measured: Vector, reference: Vector, gains: AutomaticGains, run: Run) -> None:
+        """Both fields are in the world frame. Raises UnusableError."""
+        if gains.tilt_sigma > _SETTLED_TILT:
+            raise UnusableError("the tilt is not known yet")
+        if self._contradictions is not None and run.recovery.contradictions > self._contradictions:
+            self.is_suspect = True
+        fault = _fault(measured, reference, gains.knows_heading)
+        self._doubt = min(self._doubt + 1, _READINGS_TO_FORGIVE) if fault else max(self._doubt - 1, 0)
+        if self._doubt >= _READINGS_TO_REPORT and fault:
+            self._is_left_out = self.is_suspect = True
+            text = (
+                f"mag: {fault}, so the compass is left out. Either iron or a current is near it, or its axes "
+                "differ from the IMU's: move or calibrate it, or set mag.rotation."
+            )
+            self._health.report("mag/disagrees", text)
+        self._is_left_out = self._is_left_out and self._doubt > 0
+        if fault or self._is_left_out:
+            raise UnusableError("it does not resemble the Earth's field")
+
+
+def _fault(measured: Vector, reference: Vector, knows_heading: bool) -> str:
+    dip = atan2(measured[2], hypot(*measured[:2])) - atan2(reference[2], hypot(*reference[:2]))
+    if abs(dip) > _DIP_LIMIT:
+        return f"its dip disagrees with the Earth's field by {degrees(abs(dip)):.0f}°"
+    strength = norm(measured) / norm(reference)
+    if _SAME_UNIT[0] < strength < _SAME_UNIT[1] and not _STRENGTHS[0] < strength < _STRENGTHS[1]:
+        return f"its strength is {strength:.1f} times the Earth's field"
+    heading = remainder(atan2(measured[1], measured[0]) - atan2(reference[1], reference[0]), 2.0 * pi)
+    if knows_heading and abs(heading) > _HEADING_LIMIT:
+        return f"its heading disagrees with the estimate by {degrees(abs(heading)):.0f}°"
+    return ""
