@@ -73,7 +73,7 @@ def test_remainder_undoes_compose():
 
 @pytest.mark.parametrize("age", [0.0, 0.004, 0.01, 0.105, 0.777, 1.95])
 def test_history_gives_the_increment_since_any_recent_time(age):
-    history, expected = History(0.0), NOTHING
+    history, expected = History(0.0, v.ZERO, v.ZERO), NOTHING
     for step, (rate, force) in enumerate(np.random.default_rng(3).normal(size=(500, 2, 3)).tolist(), 1):
         history.append(step / 100, integrate(rate, force, 0.01), rate, force)
         expected = compose(

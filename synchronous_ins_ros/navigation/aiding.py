@@ -5,7 +5,7 @@ from typing import Any
 
 from ..observer.history import SPAN
 from .health import SensorRecord, UnusableError
-from .inbox import OLDEST, Inbox
+from .inbox import Inbox
 from .messages import CHANNEL_OF
 from .sensors.sensor import Run, Sensor
 
@@ -45,10 +45,8 @@ class Aiding:
         """The stamp of the oldest waiting reading."""
         return self.inbox.waiting[0].stamp if self.inbox.waiting else inf
 
-    def discard_older_than(self, stamp: int) -> None:
-        waiting = self.inbox.waiting
-        while waiting and (stamp - waiting[0].stamp) * 1e-9 > OLDEST:
-            waiting.pop(0)
+    def discard_before(self, stamp: float) -> None:
+        self.inbox.waiting = [reading for reading in self.inbox.waiting if reading.stamp >= stamp]
 
     def apply_next(self, imu_stamp: int, run: Run) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
@@ -79,7 +77,7 @@ class Aiding:
         if gains := estimator.automatic:
             estimator.catch_up()
             epoch = estimator.epoch(age)
-            outcome = estimator.correct(gains, sensor.observe(reading, epoch, run), epoch)
+            outcome = estimator.correct(gains, self.topic, sensor.observe(reading, epoch, run), epoch)
             sensor.review(outcome, gains, run)
         else:
             k_v, k_r = self.fixed_gains()

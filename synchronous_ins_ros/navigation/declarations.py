@@ -36,12 +36,12 @@ _GAINS = (
 )
 
 _NOISE = (
-    _automatic("noise.gyro", 2e-4, "Least gyro noise density. Measured vibration adds to it.", "rad/√s"),
+    _automatic("noise.gyro", 2e-4, "Least gyro noise density. More is used where it is measured.", "rad/√s"),
     _automatic(
-        "noise.accel", 3e-3, "Least accelerometer noise density. Measured vibration adds to it.", "m/s/√s"
+        "noise.accel", 3e-3, "Least accelerometer noise density. More is used where it is measured.", "m/s/√s"
     ),
     _automatic("noise.gyro_bias", 0.02, "Gyro bias at the start, 1σ.", "rad/s"),
-    _automatic("noise.accel_bias", 0.2, "Accelerometer bias at the start, 1σ.", "m/s²"),
+    _automatic("noise.accel_bias", 0.15, "Accelerometer bias at the start, 1σ.", "m/s²"),
     _automatic("noise.gyro_bias_walk", 3e-5, "How fast the gyro bias wanders.", "rad/s/√s"),
     _automatic("noise.accel_bias_walk", 1e-3, "How fast the accelerometer bias wanders.", "m/s²/√s"),
     _automatic("noise.imu_scale", 0.01, "Scale error of the gyro and the accelerometer, 1σ."),

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..observer.alignment import FOUND_SIGMA, Alignment, Fit
 from ..observer.automatic_gains import AutomaticGains, Outcome
 from ..observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, Calibration, Parameter
-from ..observer.covariance import TILT, YAW, ImuNoise
+from ..observer.covariance import ATTITUDE, BIASES, TILT, YAW, ImuNoise
 from ..observer.fixed_gains import FixedGains, Latch
-from ..observer.heading import LOST_SIGMA
+from ..observer.heading import LOST_SIGMA, UNIFORM_VARIANCE
 from ..observer.history import History
 from ..observer.increment import Increment, integrate
 from ..observer.measurement import Observation, age
@@ -22,12 +23,14 @@ from ..observer.vectors import (
     add_scaled,
     as_vector,
     dot,
+    multiply,
     norm,
     orthonormalised,
     rotate,
     scale,
     shortest_turn,
     subtract,
+    transpose,
 )
 from .imu_monitor import ImuMonitor
 from .settings import Settings
@@ -35,7 +38,7 @@ from .settings import Settings
 UNKNOWN_SPEED = 50.0  # m/s, 1σ
 UNKNOWN_PLACE = 1e3  # m, 1σ
 ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
-TUNE = dict(vg=1.0, va=1.0, mg=0.0, ma=0.0, qp=0.03, gap=1.0)
+TUNE = dict(vg=1.0, va=1.0, mg=0.0, ma=0.0, wt=60.0, gap=1.0)
 
 
 class Epoch(NamedTuple):
@@ -55,11 +58,13 @@ class Estimator:
         self.monitor = monitor
         self.time = 0.0  # s since the start
         self.rate = ZERO  # of the last step, calibrated
+        self.wander = (0.0, 0.0)  # m², horizontal and vertical: the part of the fixes' error that no averaging removes
         self.calibration: Calibration = {}
         self.fixed = FixedGains(state, 0.0, 0.0)
         self.automatic: AutomaticGains | None = None
+        self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
         self.settings = settings
-        self._history = History(0.0)
+        self._history = self._new_history()
         self._caught_up = 0.0
         self._turn = self._push = ZERO  # integrals since then
         self.configure(settings)
@@ -81,9 +86,10 @@ class Estimator:
         fixed.align = settings["latch.align"]
         if settings["gains.auto"] and not self.automatic:
             self.automatic = self._take_over_from(fixed)
+            self.doubt_attitude()
         elif self.automatic and not settings["gains.auto"]:
             fixed.attitude_variances = self.automatic.state_covariance().diagonal()[:3].tolist()
-            self.automatic = None
+            self.automatic = self.alignment = None
         if self.automatic:
             self.automatic.covariance.refresh_walks()
 
@@ -133,19 +139,23 @@ class Estimator:
             return
         self.state.attitude = orthonormalised(self.state.attitude)
         if self.automatic:
-            self.automatic.propagate(duration, self._turn, self._push, self.noise(duration))
+            self.automatic.propagate(duration, self._turn, self._push, self._noise())
+            if self.alignment:
+                raw = (np.array(self._turn + self._push) / duration / self._scales + self._biases) / 2.0
+                self.alignment.add_step(duration, as_vector(raw[:3]), as_vector(raw[3:]))
+            elif not self.automatic.knows_heading:
+                self.doubt_attitude()
             self._turn = self._push = ZERO
         else:
             self.fixed.follow_attitude_error(duration)
 
-    def noise(self, duration: float) -> ImuNoise:
+    def _noise(self) -> ImuNoise:
+        """Vibration that the IMU samples too slowly to follow acts as white noise, so it is measured as that."""
         measured, settings = self.monitor.noise, self.settings
-        rate = norm(self._turn) / duration
-        excess = abs(norm(self._push) / duration - 9.8)
         return ImuNoise(
-            settings["noise.gyro"] ** 2 + TUNE["vg"] * measured[:3] + (TUNE["mg"] * rate) ** 2,
-            settings["noise.accel"] ** 2 + TUNE["va"] * measured[3:] + (TUNE["ma"] * excess) ** 2,
-            TUNE["qp"],
+            np.maximum(TUNE["vg"] * measured[:3], settings["noise.gyro"] ** 2),
+            np.maximum(TUNE["va"] * measured[3:], settings["noise.accel"] ** 2),
+            self.wander[0] / TUNE["wt"],
         )
 
     def allow_for_lost_samples(self, missed: float) -> None:
@@ -161,11 +171,14 @@ class Estimator:
         self.catch_up()
         state = self.state
         self.time = self._caught_up = self.time + duration
-        self._history = History(self.time)
+        self._history = self._new_history()
+        self.fixed.attitude_variances = [UNIFORM_VARIANCE] * 3
         self.fixed.latches.clear()
         state.position = add_scaled(state.position, state.velocity, duration)
         state.pivot_velocity, state.pivot_position = state.velocity, state.position
         state.relax(1.0, 0.0, duration)
+        if self.automatic:
+            self.realign(self.automatic)
 
     def epoch(self, seconds_ago: float) -> Epoch:
         since, rate = self._history.since(self.time - seconds_ago)
@@ -177,39 +190,64 @@ class Estimator:
         if self.fixed.align:
             measurement = age(measurement, epoch.since, self.state.gravity)
         self.fixed.latches[name] = Latch(measurement, k_v, k_r, self.settings["latch.timeout"])
-        return Outcome(norm(subtract(*self.state.arms(measurement))), 0.0, 0.0)
+        return Outcome(norm(subtract(*self.state.arms(measurement))))
 
-    def correct(self, gains: AutomaticGains, observation: Observation, epoch: Epoch) -> Outcome:
+    def correct(self, gains: AutomaticGains, name: str, observation: Observation, epoch: Epoch) -> Outcome:
         """Hand a measurement to the automatic gains."""
-        self.catch_up()
+        _, _, c_v, c_p = observation.measurement
         observation.measurement = age(observation.measurement, epoch.since, self.state.gravity)
-        outcome = gains.correct(observation)
+        outcome = gains.correct(observation) if gains.knows_heading or not observation.needs_heading else Outcome(0.0)
+        if self.alignment and (c_v or c_p) and not outcome.is_rejected:
+            self.alignment.add(name, observation)
         self._read_calibration()
         return outcome
 
     def measure_gyro_bias(self, gains: AutomaticGains, mean: Array, variances: Array) -> None:
-        self.catch_up()
-        gains.correct_parameter(GYRO_BIAS, mean, variances)
+        if gains.correct_parameter(GYRO_BIAS, mean, variances) and self.alignment:
+            self.alignment.prior[:3], self.alignment.prior_sigmas[:3] = mean, 2.0 * np.sqrt(variances)
         self._read_calibration()
 
-    def realign(self, gains: AutomaticGains, keep_tilt: bool = False) -> None:
-        """Find the heading and the calibration anew, and take the tilt from the accelerometer."""
+    def set_heading(self, gains: AutomaticGains, correction: float, sigma: float) -> None:
+        """Take a sensor's word for the heading."""
+        self._free_translation(gains)
+        gains.set_heading(correction, sigma)
+
+    def doubt_attitude(self) -> None:
+        """Have the coming motion confirm the attitude, or overrule it."""
+        biases = [self.calibration[name] for name in (GYRO_BIAS, ACCEL_BIAS)]
+        sigmas = np.repeat([parameter.sigma for parameter in biases], 3) + 1e-6
+        self.alignment = Alignment(np.concatenate([parameter.value for parameter in biases]), sigmas)
+
+    def realign(self, gains: AutomaticGains) -> None:
+        """Take the tilt from the accelerometer, and find the heading and the calibration anew."""
         self.catch_up()
         gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
-        if not keep_tilt:
-            force = rotate(self.state.attitude, as_vector(self.monitor.recent(1).mean[3:]))
-            gains.turn(shortest_turn(force, scale(self.state.gravity, -1.0)))
-        gains.covariance.reset(TILT, (ROUGH_TILT / 2.0 if keep_tilt else ROUGH_TILT) ** 2)
+        force = rotate(self.state.attitude, as_vector(self.monitor.recent(1).mean[3:]))
+        gains.turn(shortest_turn(force, scale(self.state.gravity, -1.0)))
+        gains.covariance.reset(TILT, ROUGH_TILT**2)
         gains.forget_heading()
-        for name in gains.covariance.rows:
-            gains.covariance.forget(name)
-            parameter = self.calibration[name]
-            # What was learnt with a wrong attitude may be far out.
-            parameter.value = parameter.initial + np.clip(parameter.value - parameter.initial, -parameter.sigma, parameter.sigma)
+        self._reopen_calibration(gains)
+        self.doubt_attitude()
+
+    def adopt(self, gains: AutomaticGains, fit: Fit) -> None:
+        """Start again from what the alignment found."""
+        self._free_translation(gains)
+        gains.turn(multiply(fit.attitude, transpose(self.state.attitude)))
+        gains.set_heading(0.0, 0.0)
+        self._reopen_calibration(gains)
+        self.calibration[GYRO_BIAS].value, self.calibration[ACCEL_BIAS].value = np.split(fit.biases, 2)
+        gains.covariance.reset(ATTITUDE, 0.0)
+        rows = np.r_[ATTITUDE, BIASES]
+        gains.covariance.matrix[np.ix_(rows, rows)] = fit.covariance
+        gains.covariance.widen(YAW, FOUND_SIGMA**2)  # it knew nothing of the delay
         self._read_calibration()
 
     def state_covariance(self) -> Array:
-        return (self.automatic or self.fixed).state_covariance()
+        if not self.automatic:
+            return self.fixed.state_covariance()
+        covariance = self.automatic.state_covariance()
+        covariance[(6, 7, 8), (6, 7, 8)] += (self.wander[0], *self.wander)
+        return covariance
 
     def is_sane(self) -> bool:
         """False once absurd input has pushed the numbers beyond any vehicle's."""
@@ -220,6 +258,25 @@ class Estimator:
         variances = self.automatic.covariance.matrix.diagonal() if self.automatic else np.zeros(1)
         return bool(variances.min() >= 0.0 and variances.max() < inf)
 
+    def _new_history(self) -> History:
+        mean = self.monitor.recent(1).mean
+        return History(self.time, as_vector(mean[:3]), as_vector(mean[3:]))
+
+    def _free_translation(self, gains: AutomaticGains) -> None:
+        """Without a heading the delay is not estimated, so the estimate has followed late measurements."""
+        variances = gains.state_covariance().diagonal()
+        lag = 0.5 * norm(self.state.velocity)
+        gains.forget_translation(sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag)
+
+    def _reopen_calibration(self, gains: AutomaticGains) -> None:
+        for name in gains.covariance.rows:
+            gains.covariance.forget(name)
+            parameter = self.calibration[name]
+            # What was learnt with a wrong attitude may be far out.
+            learnt = np.clip(parameter.value - parameter.initial, -parameter.sigma, parameter.sigma)
+            parameter.value = parameter.initial + learnt
+        self._read_calibration()
+
     def _take_over_from(self, fixed: FixedGains) -> AutomaticGains:
         gains = AutomaticGains(self.state, self.calibration)
         velocity, _, position = self.state.sigma
@@ -227,8 +284,6 @@ class Estimator:
         gains.covariance.reset(TILT, min(max(fixed.attitude_variances[:2]), ROUGH_TILT**2))
         if self.knows_heading:
             gains.set_heading(0.0, min(3.0 * sqrt(fixed.attitude_variances[YAW]), 0.5))
-        else:
-            gains.forget_heading()
         fixed.latches.clear()
         return gains
 

@@ -11,7 +11,7 @@ BLOCK_DURATION = 0.25  # s
 MOST_SAMPLES = 1000  # in a block
 _FEWEST_SAMPLES = 4
 _BLOCKS_KEPT = 8
-_NOISE_MEMORY = 1.0  # s
+_NOISE_BLOCKS = 4
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class ImuMonitor:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
         self.noise = np.zeros(6)  # white noise density, squared
+        self._noises: deque[Array] = deque(maxlen=_NOISE_BLOCKS)
 
     def close_block(self, duration: float) -> bool:
         if len(self.samples) < _FEWEST_SAMPLES:
@@ -40,9 +41,14 @@ class ImuMonitor:
         # Second differences take out the motion, and leave six times the variance of white noise.
         bends = samples[2:] - 2.0 * samples[1:-1] + samples[:-2]
         noise = (bends * bends).sum(axis=0) * (duration / count / 6.0 / len(bends))
-        self.noise += (noise - self.noise) * (min(duration / _NOISE_MEMORY, 1.0) if self.blocks else 1.0)
+        self._noises.append(noise)
+        self.noise = sum(self._noises) / len(self._noises)
         self.blocks.append(Block(duration, mean, (samples * samples).sum(axis=0) / count))
         return True
+
+    def start_again(self, sample: tuple[float, ...]) -> None:
+        self.samples[:] = [sample]
+        self.blocks.clear()
 
     def recent(self, blocks: int = _BLOCKS_KEPT) -> Block:
         """The last few blocks as one."""

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..observer.vectors import ZERO, Vector, add, add_rotated, cross, multiply, norm, rotate, unrotate
+from ..observer.vectors import ZERO, Vector, add_rotated, cross, multiply, norm, rotate, unrotate
 from .aiding import Aiding
 from .conventions import swap_world
 from .earth import LocalFrame
 from .estimator import Estimator
 from .health import Health, Level, Phase, SensorRecord, UnusableError
 from .imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor
+from .inbox import OLDEST
 from .mounting import Mounting
 from .readings import Fix, Imu, Reading, Transform, Velocity
 from .recovery import Recovery
@@ -22,9 +23,11 @@ from .settings import Settings
 from .solution import Solution, Uncertainty
 from .start import place_of, start_estimator
 from .timeline import Tick, Timeline
+from .watchdog import Watchdog
 
-_FASTEST_TURN = 200.0  # rad/s; with the next, beyond the range of any navigation IMU
-_HARDEST_PUSH = 2000.0  # m/s²
+_FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation IMU
+_HARDEST_PUSH = 500.0  # m/s²
+_FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
 COASTING_AFTER = 2.5  # s without a usable fix
 _LOST_SAMPLES = 2.5  # periods without a sample
@@ -83,7 +86,7 @@ class Navigator:
         """Forget the estimate and the calibration, keep the origin, and start again at the next fix."""
         self._run: Run | None = None
         self._aiding = {sensor.reading_type: Aiding(sensor(self._vehicle)) for sensor in SENSORS}
-        self._monitor = ImuMonitor()
+        self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
         self._burst: list[tuple[float, ...]] = []
         self._sample: tuple[float, ...] = ()
         self._block_start = self._upkeep_due = self.health.time
@@ -153,12 +156,11 @@ class Navigator:
         elif tick is not Tick.BURST:
             self.health.time += dt
             if self._run and tick is Tick.GAP:
+                self._monitor.start_again(sample)
+                self._block_start = self.health.time
                 self._run.estimator.skip(dt)
-                self._monitor.samples.clear()
-                self._monitor.blocks.clear()
-                self._monitor.samples.append(sample)
-                if gains := self._run.estimator.automatic:
-                    self._run.estimator.realign(gains)
+                for aiding in self._aiding.values():
+                    aiding.discard_before(self._timeline.stamp)
             elif self._run and self._burst:
                 # The samples of a burst have no times of their own, so they share the interval equally.
                 mean = tuple(np.mean([self._sample, *self._burst], axis=0).tolist())
@@ -178,6 +180,8 @@ class Navigator:
         has_block = is_full and monitor.close_block(min(now - self._block_start, 1.0))
         if has_block:
             self._block_start = now
+            in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
+            self._watchdog.check(monitor.blocks[-1], self.phase, in_use)
         run = self._run = self._run or self._try_to_start()
         if run:
             try:
@@ -191,6 +195,8 @@ class Navigator:
                 )
                 self.health.report("diverged", text, Level.ERROR)
                 self.reset()
+            elif norm(run.estimator.state.position) > _FARTHEST and self.phase is not Phase.COASTING:
+                self._leave_origin()
         self._next_due = min(aiding.next_due() for aiding in self._aiding.values())
 
     def _advance(self, run: Run, has_block: bool) -> bool:
@@ -202,7 +208,7 @@ class Navigator:
         if gains := estimator.automatic:
             if has_block:
                 run.standstill.update(estimator, gains)
-            run.recovery.review_heading(estimator, gains)
+            run.recovery.review_attitude(estimator, gains)
         if not estimator.is_sane():
             return False
         run.frame.follow(estimator.state.position)
@@ -210,10 +216,19 @@ class Navigator:
         self._uncertainty = self._assess(estimator)
         return True
 
+    def _leave_origin(self) -> None:
+        text = f"The vehicle is over {_FARTHEST / 1e3:.0f} km from the origin"
+        if any(self.settings["origin"]):
+            self.health.report("origin", f"{text}, which is too far to navigate well. Check origin.", Level.ERROR)
+        else:
+            self.health.report("origin", f"{text}. Starting again, with the next fix as the origin.")
+            self._frame = None
+            self.reset()
+
     def _try_to_start(self) -> Run | None:
         stamp, settings = self._timeline.stamp, self.settings
         for aiding in self._aiding.values():
-            aiding.discard_older_than(stamp)
+            aiding.discard_before(stamp - OLDEST * 1e9)
         if self._aiding[Fix].next_due() > stamp + 1e9:
             return None
         fix, velocities = self._aiding[Fix].inbox.waiting[0], self._aiding[Velocity].inbox.waiting

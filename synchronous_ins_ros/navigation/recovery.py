@@ -1,19 +1,28 @@
-"""Keeps the gate from locking good GNSS out, and recovers from an attitude upset.
+"""Keeps the gate from locking good GNSS out, and the attitude from staying wrong.
 
-The longer GNSS disagrees, the more of the estimate is given up: first the position, then the velocity,
-and at last the attitude.
+The worse GNSS disagrees, the more of the estimate is given up: the position, then the velocity, and at
+last the attitude.
 """
 
-from math import inf
+from math import dist, inf, sqrt
 
 from ..observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
+from ..observer.vectors import ZERO, Vector
 from .estimator import UNKNOWN_PLACE, UNKNOWN_SPEED, Estimator
 from .health import Health
 
 PATIENCE = 3.0  # s of disagreement; a glitch that is shorter is ridden through
 _FEWEST_REJECTIONS = 3
 _RELAPSE = 15.0  # s within which a second disagreement is blamed on the attitude
-_SUSPECT_TILT = 0.03  # rad
+_RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in the wrong place
+_SUSPECT_TILT = 0.05  # rad
+_ALIGNMENT_PERIOD = 1.0  # s
+_CONFIRMED = 0.2  # rad between the estimate and the alignment
+
+_REALIGNED = (
+    "GNSS and the IMU disagreed badly, so the attitude is being found anew. After a tumble this is normal; "
+    "otherwise check the IMU's range and vibration, and the view of the sky."
+)
 
 
 class Disagreement:
@@ -21,17 +30,18 @@ class Disagreement:
 
     def __init__(self) -> None:
         self.agreed = -inf
+        self.velocity: Vector = ZERO  # the estimate's, at that time
         self._count = 0
 
-    def is_lasting(self, outcome: Outcome, time: float) -> bool:
+    def is_lasting(self, outcome: Outcome, estimator: Estimator) -> bool:
         if max(outcome.horizontal, outcome.vertical) <= 2.0 * SOFT_GATE or self.agreed == -inf:
-            self.agreed, self._count = time, 0
+            self.forgive(estimator)
         else:
             self._count += 1
-        return self._count >= _FEWEST_REJECTIONS and time - self.agreed > PATIENCE
+        return self._count >= _FEWEST_REJECTIONS and estimator.time - self.agreed > PATIENCE
 
-    def forgive(self, time: float) -> None:
-        self.agreed, self._count = time, 0
+    def forgive(self, estimator: Estimator) -> None:
+        self.agreed, self.velocity, self._count = estimator.time, estimator.state.velocity, 0
 
 
 class Recovery:
@@ -39,46 +49,62 @@ class Recovery:
         self._health = health
         self._position, self._velocity = Disagreement(), Disagreement()
         self._gave_way = -inf
+        self._solved = 0.0
         self.contradictions = 0  # how often the motion has overruled the heading
 
-    def review_heading(self, estimator: Estimator, gains: AutomaticGains) -> None:
-        if gains.check.fails:
-            self.contradictions += 1
-            estimator.realign(gains, keep_tilt=True)
-            self._health.report("heading/wrong", "The motion contradicted the heading, which is being found anew.")
-
     def review_position(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
-        time = estimator.time
-        if not self._position.is_lasting(outcome, time):
+        if not self._position.is_lasting(outcome, estimator):
             return
-        self._position.forgive(time)
-        if time - self._velocity.agreed < 1.5:
-            gains.loosen_translation(0.0, max(3.0 * outcome.residual, 1.0))
-            text = f"gnss/fix: the fixes moved by {outcome.residual:.1f} m and stayed there. Following them."
-            self._health.report("gnss/fix/jump", text)
-        else:
-            self._give_way(estimator, gains, outcome)
+        if estimator.time - self._velocity.agreed > PATIENCE / 2.0:
+            self._give_way(self._position, estimator, gains, outcome)
+            return
+        self._position.forgive(estimator)
+        gains.loosen_translation(0.0, max(3.0 * outcome.residual, 1.0))
+        if estimator.alignment:
+            estimator.doubt_attitude()  # its window must not span the jump
+        text = f"gnss/fix: the fixes moved by {outcome.residual:.1f} m and stayed there. Following them."
+        self._health.report("gnss/fix/jump", text)
 
     def review_velocity(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
-        if self._velocity.is_lasting(outcome, estimator.time):
-            self._give_way(estimator, gains, outcome)
+        if self._velocity.is_lasting(outcome, estimator):
+            self._give_way(self._velocity, estimator, gains, outcome)
 
-    def _give_way(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
+    def review_attitude(self, estimator: Estimator, gains: AutomaticGains) -> None:
+        if gains.check.fails:
+            self._note_contradiction()
+            gains.forget_heading()
+            gains.loosen_attitude(_SUSPECT_TILT**2)
+        if not estimator.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
+            return
+        self._solved = estimator.time
+        if fit := estimator.alignment.solve(estimator.state.gravity):
+            estimator.alignment = None
+            is_off = dist(fit.attitude, estimator.state.attitude) / sqrt(2.0) > _CONFIRMED
+            if is_off and gains.knows_heading:
+                self._note_contradiction()
+            if is_off or not gains.knows_heading:
+                estimator.adopt(gains, fit)
+
+    def _note_contradiction(self) -> None:
+        self.contradictions += 1
+        text = "The motion contradicted the heading, and overruled it. If this repeats, check the compass."
+        self._health.report("heading/wrong", text)
+
+    def _give_way(self, disagreement: Disagreement, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
         time = estimator.time
-        self._position.forgive(time)
+        acceleration = dist(estimator.state.velocity, disagreement.velocity) / (time - disagreement.agreed)
+        is_runaway = acceleration > _RUNAWAY and outcome.residual > _RUNAWAY * PATIENCE
+        self._position.forgive(estimator)
         if self._velocity.agreed > -inf:
-            self._velocity.forgive(time)
-        if time - self._gave_way < _RELAPSE:
+            self._velocity.forgive(estimator)
+        if is_runaway or time - self._gave_way < _RELAPSE:
             self._gave_way = -inf
             estimator.realign(gains)
-            text = (
-                "GNSS and the IMU keep disagreeing, so the attitude is being found anew. After a tumble "
-                "this is normal; otherwise check the IMU's range and vibration, and the sky view."
-            )
-            self._health.report("realigned", text)
+            self._health.report("realigned", _REALIGNED)
         else:
             self._gave_way = time
-            gains.forget_translation(UNKNOWN_SPEED, max(UNKNOWN_PLACE, 3.0 * outcome.residual))
+            gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
             gains.loosen_attitude(_SUSPECT_TILT**2)
-            text = f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
-            self._health.report("gnss/disagreed", text)
+            estimator.doubt_attitude()
+            self._health.report("gnss/disagreed", f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS.")
+        gains.loosen_translation(outcome.residual, outcome.residual)

@@ -17,7 +17,7 @@ from ..observer.vectors import (
 )
 from .conventions import from_euler, to_euler
 from .earth import LocalFrame
-from .estimator import UNKNOWN_PLACE, UNKNOWN_SPEED, Estimator
+from .estimator import Estimator
 from .imu_monitor import ImuMonitor
 from .mounting import Mounting
 from .readings import Fix
@@ -51,5 +51,5 @@ def start_estimator(
     state = State(multiply(attitude, imu.rotation), velocity, position, sigma, frame.gravity)
     estimator = Estimator(state, settings, monitor)
     if estimator.automatic:
-        estimator.automatic.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
+        estimator.realign(estimator.automatic)
     return estimator

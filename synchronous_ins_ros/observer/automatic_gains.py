@@ -10,46 +10,31 @@ calibration's change, and whatever the pull left of e.
 """
 
 from dataclasses import dataclass
-from math import atan2, exp, hypot, inf, sqrt
+from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from . import heading
 from .calibration import Calibration
-from .covariance import ATTITUDE, POSITION, STRETCH, TILT, VELOCITY, YAW, Covariance, ImuNoise
-from .heading import HeadingCheck, significance
+from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise
+from .heading import LOST_SIGMA, UNIFORM_VARIANCE, HeadingCheck, Manoeuvre
 from .measurement import Observation
 from .state import State
-from .vectors import (
-    Array,
-    Matrix,
-    Vector,
-    add,
-    as_array,
-    as_vector,
-    exponential,
-    multiply,
-    norm,
-    scale,
-    skew,
-    subtract,
-)
+from .vectors import Array, Matrix, Vector, add, as_array, as_vector, exponential, multiply, norm, rotate, scale, skew, subtract
 
 SOFT_GATE = 12.0  # of the squared, normalised residual: beyond it a measurement counts for less,
 HARD_GATE = 60.0  # and beyond this for nothing
 _PIVOT_NOISE = 2e-3  # m²/s³ added to K_q, so that the pivot stays near even with a very good IMU
 _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought back
+_PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _EYE = np.eye(3)
-TUNE = dict(yawk=2.0, sigk=8.0)
 
 
 @dataclass(frozen=True)
 class Outcome:
     residual: float  # |y − ŷ| on the measured axes
-    horizontal: float  # squared, normalised residual on the first two axes; 0 if not measured
-    vertical: float  # and on the third
-    innovation: Array | None = None
-    predicted_variance: Array | None = None
+    horizontal: float = 0.0  # squared, normalised residual on the first two axes; 0 if not measured
+    vertical: float = 0.0  # and on the third
+    innovation: Array | None = None  # y − ŷ along the axes
 
     @property
     def is_rejected(self) -> bool:
@@ -61,99 +46,72 @@ class AutomaticGains:
         self.state = state
         self.covariance = Covariance(calibration)
         self.check = HeadingCheck()
-        self.phasor: float | None = None  # w, while the heading is unknown
+        self.knows_heading = False
+        self._manoeuvre = Manoeuvre()
+        self._pulls = 0
         self._mark()
 
     @property
-    def knows_heading(self) -> bool:
-        return self.phasor is None
-
-    @property
     def tilt_sigma(self) -> float:
-        return sqrt(self.covariance.variance(TILT).sum())
+        doubt = 0.0 if self.knows_heading else self._manoeuvre.false_tilt
+        return sqrt(self.covariance.matrix[0, 0] + self.covariance.matrix[1, 1] + doubt**2)
 
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""
         covariance = self.covariance.of_state(self.state.levers())
-        if self.phasor is not None:
-            covariance[YAW, YAW] += heading.UNIFORM_VARIANCE
+        if not self.knows_heading:
+            covariance[(0, 1, 2), (0, 1, 2)] += (*[self._manoeuvre.false_tilt**2] * 2, UNIFORM_VARIANCE)
         return covariance
 
     def propagate(self, duration: float, turn: Vector, push: Vector, noise: ImuNoise) -> None:
         """Catch up with the IMU steps that the state has taken since the last call."""
         state, covariance = self.state, self.covariance
         velocity, position = state.levers()
-        attitude = 0.5 * (as_array(self._last_attitude) + as_array(state.attitude))
+        attitude = as_array(self._last_attitude) * 0.5 + as_array(state.attitude) * 0.5
         levers = (scale(add(velocity, self._last_lever), 0.5), position)
         covariance.propagate(duration, attitude, levers, turn, push, noise)
         state.relax(noise.accel.max() + _PIVOT_NOISE, noise.position, duration)
         self.check.fade(duration)
-        if self.phasor is not None:
-            self._fade_phasor(self.phasor, exp(-duration / heading.PHASOR_MEMORY))
-        elif covariance.variance(YAW) > heading.LOST_SIGMA**2:
+        if not self.knows_heading:
+            stray = self._manoeuvre.noise(rotate(state.attitude, scale(push, 1.0 / duration)), duration)
+            covariance.widen(slice(3, 5), stray * duration)
+            if covariance.variance(YAW) > 1.0:
+                covariance.reset(YAW, 0.0)
+        elif covariance.variance(YAW) > LOST_SIGMA**2:
             self.forget_heading()
         if abs(velocity[2]) > _LONGEST_FALL:
             self._lift_pivot(velocity[2], position[2])
         self._mark()
 
     def correct(self, observation: Observation) -> Outcome:
-        state, covariance = self.state, self.covariance
-        _, _, c_v, c_p = observation.measurement
-        columns = [(covariance.rows_of(name), d) for name, d in observation.sensitivities.items()]
-        arm, predicted = state.arms(observation.measurement)
-        spread_v, spread_p, spread = state.spread(c_v, c_p)
+        arm, predicted = self.state.arms(observation.measurement)
+        jacobian = self._jacobian(observation, arm, predicted)
+        turning = jacobian[:, ATTITUDE]
         axes = _EYE if observation.axes is None else observation.axes
-        variances = np.array(observation.variances)
-        moves_pivot = bool(spread) and max(observation.variances[:2]) < inf
+        jacobian, innovation = axes @ jacobian, axes @ subtract(arm, predicted)
+        # The last term is the linear model's own error, which matters while the tilt is far from known.
+        variances = np.add(observation.variances, (self.tilt_sigma**2 * norm(predicted)) ** 2)
+        cross = jacobian @ self.covariance.matrix
+        expected = (cross * jacobian).sum(axis=1) + variances
+        first, second, third = (innovation * innovation / expected).tolist()
+        outcome = Outcome(norm(as_vector(innovation * (variances < inf))), first + second, third, innovation)
 
-        turning = np.zeros((3, len(covariance.matrix)))  # how the attitude error shows in the residual
-        is_direction = not (c_v or c_p)  # then y is known better than its prediction
-        turning[:, ATTITUDE] = -skew(arm if is_direction else predicted)
-        jacobian = turning.copy()
-        jacobian[:, YAW] = 0.0
-        jacobian[:, VELOCITY], jacobian[:, POSITION] = c_v * _EYE, c_p * _EYE
-        for rows, sensitivity in columns:
-            jacobian[:, rows] = sensitivity
-        prior = ((jacobian @ covariance.matrix) * jacobian).sum(axis=1)
-        # The linear model's own error, which matters while the tilt is far from known.
-        variances += (self.tilt_sigma**2 * norm(predicted)) ** 2
-        arm_variance = min(observation.variances[:2]) + spread
-        residual = tested = np.array(subtract(arm, predicted))
-        if not is_direction:
-            residual, tested = self._add_heading(turning, arm, predicted, arm_variance, prior[:2].mean(), variances)
-        jacobian[:, YAW], jacobian[:, STRETCH] = turning[:, YAW], turning[:, STRETCH]
-
-        jacobian, innovation, tested = axes @ jacobian, axes @ residual, axes @ tested
-        if self.phasor is None:
-            prior = ((jacobian @ covariance.matrix) * jacobian).sum(axis=1)
-        expected = prior + variances
-        ratios = tested * tested / expected
-        outcome = Outcome(
-            float(np.linalg.norm(tested[variances < inf])), ratios[0] + ratios[1], ratios[2], tested, prior
-        )
-        if moves_pivot and self.phasor is None and outcome.horizontal <= HARD_GATE:
-            self.check.add(arm, predicted, expected[:2].mean() + spread)
         for rows, ratio in ((slice(0, 2), outcome.horizontal), (slice(2, 3), outcome.vertical)):
             if not ratio <= HARD_GATE:
                 variances[rows] = inf
             elif ratio > SOFT_GATE:
                 variances[rows] += expected[rows] * (ratio / SOFT_GATE - 1.0)
         used = variances < inf
-        if not used.any():
-            return outcome
-
-        error = self._update(jacobian[used], innovation[used], variances[used])
-        if moves_pivot and used[0]:
-            # Axes that were not measured move the pivot alone, which only changes coordinates.
-            kept = axes[used].T @ axes[used]
-            pulled = as_vector(kept @ subtract(arm, predicted))
-            gain = 1.0 / (variances[:2].mean() + spread)
-            state.pull(add(predicted, pulled), pulled, spread_v, spread_p, gain, gain)
-            change = covariance.identity()
-            for rows, k in ((VELOCITY, gain * spread_v), (POSITION, gain * spread_p)):
-                change[rows] += k * turning
-                error[rows] += k * (turning @ error - kept @ residual)
-            covariance.transform(change)
+        if not used.all():
+            if not used.any():
+                return outcome
+            jacobian, innovation, axes = jacobian[used], innovation[used], axes[used]
+        error = self._update(jacobian, innovation, variances[used])
+        _, _, c_v, c_p = observation.measurement
+        if (c_v or c_p) and used[0] and used[1]:
+            if self.knows_heading:
+                self.check.add(arm, predicted, expected[0] + self.state.spread(c_v, c_p)[2])
+            self._pull(c_v, c_p, variances[0], predicted, innovation @ axes, turning, error)
         self._apply(error)
         return outcome
 
@@ -168,33 +126,25 @@ class AutomaticGains:
         return True
 
     def turn(self, rotation: Matrix) -> None:
-        """Turn the estimate about the pivot. Its errors are in its own frame, so they turn with it."""
+        """Turn the estimate about the pivot. The sensors' errors act in its own frame, so P turns with it."""
         self.state.turn(rotation)
-        change, block = self.covariance.identity(), as_array(rotation)
-        change[VELOCITY, VELOCITY] = change[POSITION, POSITION] = block
         angle = atan2(rotation[3] - rotation[1], rotation[0] + rotation[4])
-        cos, sin = np.cos(angle), np.sin(angle)
-        change[TILT, TILT] = ((cos, -sin), (sin, cos))
-        if self.phasor is not None:
-            change[STRETCH, STRETCH], change[STRETCH, YAW] = cos, -sin
-            change[YAW, STRETCH], change[YAW, YAW] = sin, cos
+        change = self.covariance.identity()
+        change[VELOCITY, VELOCITY] = change[POSITION, POSITION] = as_array(rotation)
+        change[TILT, TILT] = ((cos(angle), -sin(angle)), (sin(angle), cos(angle)))
         self.covariance.transform(change)
         self.check.follow_turn(angle)
         self._mark()
 
     def forget_heading(self) -> None:
-        self.phasor = 0.0
-        self.check = HeadingCheck()
-        self.covariance.reset(YAW, heading.PHASOR_VARIANCE)
-        self.covariance.reset(STRETCH, heading.PHASOR_VARIANCE)
+        self.knows_heading = False
+        self.check, self._manoeuvre = HeadingCheck(), Manoeuvre()
+        self.covariance.reset(YAW, 0.0)
 
     def set_heading(self, correction: float, sigma: float) -> None:
-        """Take a sensor's word for the heading."""
         self.turn(exponential((0.0, 0.0, correction)))
-        self.phasor = None
-        self.check = HeadingCheck()
+        self.knows_heading, self.check = True, HeadingCheck()
         self.covariance.reset(YAW, sigma**2)
-        self.covariance.reset(STRETCH, 0.0)
 
     def forget_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """Start the pivot anew at the estimate, ready to believe the next measurements."""
@@ -203,6 +153,7 @@ class AutomaticGains:
         state.sigma = (velocity_sigma**2, 0.0, position_sigma**2)
         self.covariance.reset(VELOCITY, velocity_sigma**2)
         self.covariance.reset(POSITION, position_sigma**2)
+        self._pulls = 0
         self._mark()
 
     def loosen_translation(self, velocity_sigma: float, position_sigma: float) -> None:
@@ -216,76 +167,56 @@ class AutomaticGains:
         effect = np.vstack([_EYE, *map(skew, self.state.levers())])
         self.covariance.matrix[:9, :9] += variance * effect @ effect.T
 
-    def _add_heading(
-        self,
-        turning: Array,
-        arm: Vector,
-        predicted: Vector,
-        arm_variance: float,
-        predicted_variance: float,
-        variances: Array,
-    ) -> tuple[Array, Array]:
-        """Fill in the heading's columns. Returns the residual, and the one for the gate to test."""
-        residual = np.array(subtract(arm, predicted))
-        if self.phasor is None:
-            share = significance(predicted, TUNE["yawk"] * predicted_variance)
-            turning[:2, YAW] = (-share * predicted[1], share * predicted[0])
-            return residual, residual
-        share = significance(arm, TUNE["sigk"] * arm_variance)
-        north, east = share * arm[0], share * arm[1]
-        turning[:2, YAW], turning[:2, STRETCH] = (-east, north), (north, east)
-        lengths = hypot(arm[0], arm[1]), hypot(predicted[0], predicted[1])
-        variances[:2] += 2.0 * ((1.0 - share) * min(lengths)) ** 2
-        tested = np.array([lengths[0] - lengths[1], 0.0, residual[2]])  # no heading changes a length
-        residual[:2] += ((self.phasor - 1.0) * north, (self.phasor - 1.0) * east)
-        return residual, tested
+    def _jacobian(self, observation: Observation, arm: Vector, predicted: Vector) -> Array:
+        covariance = self.covariance
+        _, _, c_v, c_p = observation.measurement
+        columns = [(covariance.rows_of(name), d) for name, d in observation.sensitivities.items()]
+        jacobian = np.zeros((3, len(covariance.matrix)))
+        # Of μ and μ̂, use the one with less noise. For a direction that is μ, which is a constant.
+        jacobian[:, ATTITUDE] = -skew(predicted if c_v or c_p else arm)
+        jacobian[:, VELOCITY], jacobian[:, POSITION] = c_v * _EYE, c_p * _EYE
+        for rows, sensitivity in columns:
+            jacobian[:, rows] = sensitivity
+        if not self.knows_heading:
+            jacobian[:, YAW] = 0.0
+        return jacobian
 
     def _update(self, jacobian: Array, innovation: Array, variances: Array) -> Array:
         """The Kalman update, in Joseph form. Returns the estimated error."""
         covariance = self.covariance
         cross = jacobian @ covariance.matrix
         gain = np.linalg.solve(cross @ jacobian.T + np.diag(variances), cross).T
+        if not self.knows_heading:
+            gain[YAW] = 0.0
         covariance.transform(covariance.identity() - gain @ jacobian)
         covariance.matrix += (gain * variances) @ gain.T
         return gain @ innovation
 
+    def _pull(
+        self, c_v: float, c_p: float, variance: float, predicted: Vector, residual: Array, turning: Array, error: Array
+    ) -> None:
+        """The paper's pull. It is a known change of the error, which `error` and P are made to follow."""
+        spread_v, spread_p, spread = self.state.spread(c_v, c_p)
+        gain = 1.0 / (float(variance) + spread)
+        arm = add(predicted, as_vector(residual))
+        self.state.pull(arm, as_vector(residual), spread_v, spread_p, gain, gain)
+        self._pulls += 1
+        if not self.knows_heading and self._pulls > _PULLS_TO_SETTLE:
+            self._manoeuvre.add_pull(scale(arm, gain * spread_v))
+        change, left = self.covariance.identity(), turning @ error[ATTITUDE] - residual
+        for rows, k in ((VELOCITY, gain * spread_v), (POSITION, gain * spread_p)):
+            change[rows, ATTITUDE] = k * turning
+            error[rows] += k * left
+        self.covariance.transform(change)
+
     def _apply(self, error: Array) -> None:
         state, covariance = self.state, self.covariance
         for name, rows in covariance.rows.items():
-            parameter = covariance.calibration[name]
-            parameter.value = np.minimum(
-                np.maximum(parameter.value + error[rows], parameter.bounds[0]), parameter.bounds[1]
-            )
-        state.velocity = add(state.velocity, as_vector(error[VELOCITY]))
-        state.position = add(state.position, as_vector(error[POSITION]))
-        north, east, yaw = error[ATTITUDE].tolist()
-        if self.phasor is not None:
-            along = self.phasor - error[STRETCH]
-            self.phasor = hypot(along, yaw)
-            yaw = atan2(yaw, along) if self.phasor > 1e-6 else 0.0
+            covariance.calibration[name].add(error[rows])
+        north, east, yaw, *translation = error[:9].tolist()
+        state.velocity = add(state.velocity, as_vector(translation[:3]))
+        state.position = add(state.position, as_vector(translation[3:]))
         self.turn(multiply(exponential((0.0, 0.0, yaw)), exponential((north, east, 0.0))))
-        if self.phasor is not None:
-            sigma = sqrt(max(covariance.variance(YAW), covariance.variance(STRETCH)))
-            if sigma < heading.FOUND_SIGMA and abs(self.phasor - 1.0) < 0.4:
-                self._settle_heading(self.phasor)
-
-    def _settle_heading(self, phasor: float) -> None:
-        """Return to a small yaw error, using the fact that |w| is 1."""
-        covariance = self.covariance
-        row = covariance.identity()[STRETCH : STRETCH + 1]
-        error = self._update(row, np.array([phasor - 1.0]), np.array([1e-4]))
-        covariance.reset(STRETCH, 0.0)
-        covariance.widen(YAW, heading.FOUND_SIGMA**2)
-        self.phasor = None
-        self._apply(error)
-
-    def _fade_phasor(self, phasor: float, kept: float) -> None:
-        self.phasor = phasor * kept
-        matrix = self.covariance.matrix
-        for row in (YAW, STRETCH):
-            matrix[row, :] *= kept
-            matrix[:, row] *= kept
-            matrix[row, row] += (1.0 - kept * kept) * heading.PHASOR_VARIANCE
 
     def _lift_pivot(self, velocity: float, position: float) -> None:
         """In a long outage the pivot falls ever farther. Moving it back only changes coordinates."""

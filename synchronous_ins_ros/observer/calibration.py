@@ -21,6 +21,9 @@ class Parameter:
     def __post_init__(self) -> None:
         self.initial = self.value
 
+    def add(self, change: Array) -> None:
+        self.value = np.minimum(np.maximum(self.value + change, self.bounds[0]), self.bounds[1])
+
     @classmethod
     def zeros(cls, size: int, sigma: float | Array, walk: float = 0.0, bound: float = inf) -> "Parameter":
         return cls(np.zeros(size), sigma, walk, (-bound, bound))

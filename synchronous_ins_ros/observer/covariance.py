@@ -15,8 +15,8 @@ from .vectors import Array, Vector, skew
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
-STRETCH = 9  # see heading.py
-_CORE = 10
+BIASES = slice(9, 15)
+_CORE = 9
 _EYE = np.eye(3)
 
 
@@ -112,5 +112,4 @@ class Covariance:
         jacobian = self._eye[:9, :_CORE].copy()
         for rows, lever in zip((VELOCITY, POSITION), levers, strict=True):
             jacobian[rows, ATTITUDE] = -skew(lever)
-            jacobian[rows, STRETCH] = (lever[0], lever[1], 0.0)
         return jacobian @ self.matrix[:_CORE, :_CORE] @ jacobian.T

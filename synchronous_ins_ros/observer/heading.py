@@ -1,42 +1,22 @@
-"""Finding the heading with no first guess, and noticing when it is wrong.
-
-Write horizontal vectors as complex numbers. Once the tilt is roughly right, a heading error ψ of any
-size enters a measurement as
-
-    w μ = μ̂ + e c        w = exp(−iψ)
-
-which is linear in w. While the heading is unknown, w's two parts are estimated in place of a small yaw
-error: the part along the estimate (the stretch) and the part across it. They start from a uniform
-heading's mean of 0 and variance of ½. The estimate is turned after each update to keep w real.
-"""
+"""What the motion says about the heading, and when it says nothing."""
 
 import cmath
-from math import exp, pi, radians
+from math import exp, hypot, pi, radians
 
-from .vectors import Vector
+from .vectors import ZERO, Vector, add_scaled, subtract
 
 UNIFORM_VARIANCE = pi**2 / 3.0  # of an angle about which nothing is known
-PHASOR_VARIANCE = 0.5
-PHASOR_MEMORY = 60.0  # s; gyro bias spoils older evidence
-FOUND_SIGMA = 0.2  # rad; small enough for the linear model
 LOST_SIGMA = 0.7  # rad
 
 _CHECK_MEMORY = 20.0  # s
 _CHECK_EVIDENCE = 12.0  # log-likelihood ratio
 _CHECK_ANGLE = radians(40.0)
-
-
-def significance(arm: Vector, variance: float) -> float:
-    """The share, 0 to 1, of an arm's horizontal part that is motion and not noise of that variance.
-
-    Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
-    """
-    squared = arm[0] * arm[0] + arm[1] * arm[1]
-    return 1.0 - variance / squared if squared > variance else 0.0
+_SMOOTHING = 1.0  # s
+_MANOEUVRE = 3.0  # s for which an acceleration typically lasts
 
 
 class HeadingCheck:
-    """Sums μ · conj(μ̂) / s, whose argument is the likeliest heading error, however large."""
+    """Sums μ · conj(μ̂) / s over the horizontal plane. Its argument is the heading error, however large."""
 
     def __init__(self) -> None:
         self._sum = 0j
@@ -54,3 +34,29 @@ class HeadingCheck:
     def fails(self) -> bool:
         total = self._sum
         return abs(total) - total.real > _CHECK_EVIDENCE and abs(cmath.phase(total)) > _CHECK_ANGLE
+
+
+class Manoeuvre:
+    """With the heading unknown, a horizontal acceleration may be integrated in any direction: it is noise.
+
+    The pivot's acceleration comes from the measurements alone, and is free of tilt error. A change in the
+    IMU's shows sooner.
+    """
+
+    def __init__(self) -> None:
+        self.false_tilt = 0.0  # rad that recent manoeuvres may have been taken for
+        self._of_pivot = ZERO
+        self._of_imu: Vector | None = None
+
+    def add_pull(self, velocity_change: Vector) -> None:
+        self._of_pivot = add_scaled(self._of_pivot, velocity_change, 1.0 / _SMOOTHING)
+
+    def noise(self, force: Vector, dt: float) -> float:
+        """The noise density, in m²/s³, given the specific force in the world frame over the last dt."""
+        weight = 1.0 - exp(-dt / _SMOOTHING)
+        self._of_pivot = add_scaled(self._of_pivot, self._of_pivot, -weight)
+        change = subtract(force, self._of_imu or force)
+        self._of_imu = add_scaled(self._of_imu or force, change, weight)
+        acceleration = hypot(*self._of_pivot[:2])
+        self.false_tilt = max(min(acceleration / 9.8, 1.0), self.false_tilt * exp(-dt / _MANOEUVRE))
+        return 4.0 * (_MANOEUVRE * acceleration**2 + dt * hypot(*change[:2]) ** 2)

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import deque
 
 from .increment import NOTHING, Increment, compose, integrate, remainder
-from .vectors import ZERO, Vector
+from .vectors import Vector
 
 SPAN = 2.0  # s kept
 _BLOCK_DURATION = 0.1  # s
@@ -16,9 +16,9 @@ _Step = tuple[float, Increment, Vector, Vector]  # end time, increment since the
 class History:
     """Steps are summed in short blocks, so a look-up composes a few sums and not every step."""
 
-    def __init__(self, time: float) -> None:
+    def __init__(self, time: float, rate: Vector, force: Vector) -> None:
         self._blocks: deque[list[_Step]] = deque(maxlen=round(SPAN / _BLOCK_DURATION) + 2)
-        self._blocks.append([(time, NOTHING, ZERO, ZERO)])
+        self._blocks.append([(time, NOTHING, rate, force)])
 
     def append(self, time: float, increment: Increment, rate: Vector, force: Vector) -> None:
         block = self._blocks[-1]
@@ -41,8 +41,6 @@ class History:
             index -= 1
         block = blocks[index]
         step = min(bisect_left(block, (time,)), len(block) - 1)
-        if block[step][1] is NOTHING and len(block) > 1:
-            step = 1
         end, total, rate, force = block[step]
         part = integrate(rate, force, end - time)
         return compose(compose(part, remainder(total, block[-1][1])), later), rate

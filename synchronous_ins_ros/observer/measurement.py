@@ -38,5 +38,7 @@ class Observation:
     """Along each axis; infinite where the sensor says nothing."""
     axes: Array | None = None
     """Three orthonormal rows in the world frame; north, east and down by default."""
+    needs_heading: bool = False
+    """Whether a wrong heading makes it wrong even at a steady speed. Until then it serves only the alignment."""
     sensitivities: Mapping[str, Array] = field(default_factory=dict)
     """For each parameter, the 3×k change in y − ŷ that its error causes."""

@@ -84,7 +84,8 @@ class Diagnostics:
             level, text = Level.OK, "off"
         elif silence >= _SILENT_AFTER:
             level, text = Level.WARN if switch else Level.ERROR, source.explain_silence()
-            if silence == _SILENT_AFTER and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
+            is_news = silence == _SILENT_AFTER and (topic == "imu" or not record.received)  # or a finding says it
+            if is_news and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
                 self._logged[topic] = self._ticks
                 self._node.get_logger().warning(text)
         age = 0.0 if record.last_received is None else self._navigator.health.time - record.last_received

@@ -28,6 +28,8 @@ class SensorModel:
     gyro_bias: float = 0.0  # rad/s; drawn once for each axis, as are the scale errors
     accel_bias: float = 0.0  # m/s²
     scale_error: float = 0.0
+    gyro_bias_walk: float = 0.0  # rad/s/√s
+    accel_bias_walk: float = 0.0  # m/s²/√s
     imu_position: Vector = ZERO  # FRD in base_link
 
     gnss_rate: float = 5.0
@@ -49,7 +51,9 @@ MEMS = SensorModel(
     accel_noise=5e-3,
     gyro_bias=0.01,
     accel_bias=0.1,
-    scale_error=0.003,
+    scale_error=0.01,
+    gyro_bias_walk=3e-5,
+    accel_bias_walk=1e-3,
     position_noise=0.5,
     velocity_noise=0.05,
     delay=0.12,
@@ -78,7 +82,7 @@ class Simulation:
 
     def readings(self) -> Iterator[Reading]:
         """Every reading, in the order of its stamp. Each sensor has its own stream of noise."""
-        model = self.model
+        model, self._walked = self.model, np.zeros((2, 1, 3))
         sources: list[tuple[float, Callable[[Array, np.random.Generator], list[Reading]]]] = [
             (model.gnss_rate, self._fixes),
             (model.gnss_rate * model.has_velocity, self._velocities),
@@ -122,7 +126,10 @@ class Simulation:
             force += np.cross(spin_up, model.imu_position) + np.cross(
                 rate, np.cross(rate, model.imu_position)
             )
-        white = noise.standard_normal((2, len(times), 3)) * sqrt(model.imu_rate)
+        white = noise.standard_normal((4, len(times), 3)) * sqrt(model.imu_rate)
+        walks = self._walked + np.cumsum(white[2:], axis=1) / model.imu_rate
+        self._walked = walks[:, -1:]
+        rate, force = rate + walks[0] * model.gyro_bias_walk, force + walks[1] * model.accel_bias_walk
         rate = rate * self._gyro_scale + self.gyro_bias + white[0] * model.gyro_noise
         force = force * self._accel_scale + self.accel_bias + white[1] * model.accel_noise
         rows = zip(self._stamps(times), _vectors(rate), _vectors(force), strict=True)

@@ -3,16 +3,16 @@
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.vectors import Array, Vector, dot
+from ...observer.vectors import Array, Vector, norm
 from ..mounting import pose_from_settings
 from .sensor import R, Run, Sensor
 
 DELAY = "gnss_delay"
-_DELAY_SIGMA = 0.15  # s
+DELAY_SIGMA = 0.15  # s
 _DELAY_WALK = 1e-4  # s/√s
 _EARLIEST = -0.1  # s; the IMU's own stamps can be the later ones
 _LATEST = 0.6  # s beyond gnss.delay
-TUNE = dict(dk=25.0, dw=1e-4, sep=0.0, vv=2.0, pv=2.0, ra=0.0)
+TUNE = dict(dk=25.0, dw=1e-4, sep=0.0, vv=2.0, pv=2.0, ra=0.0, sp=0.8, sv=0.8)
 
 
 class GnssSensor(Sensor[R]):
@@ -30,7 +30,7 @@ class GnssSensor(Sensor[R]):
 
     def delay(self, run: Run) -> float:
         settings, estimator = self.vehicle.settings, run.estimator
-        given, sigma = settings["gnss.delay"], _DELAY_SIGMA * settings["gnss.estimate_delay"]
+        given, sigma = settings["gnss.delay"], DELAY_SIGMA * settings["gnss.estimate_delay"]
         parameter = estimator.calibration.get(DELAY)
         if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
             walk = TUNE["dw"] if sigma else 0.0
@@ -41,13 +41,12 @@ class GnssSensor(Sensor[R]):
                 estimator.automatic.covariance.refresh_walks()
         return float(parameter.value[0])
 
-    def delay_sensitivity(self, run: Run, rate: Vector, rate_variance: float) -> dict[str, Array]:
+    def delay_sensitivity(self, run: Run, rate: Vector, least_rate: float) -> dict[str, Array]:
         """A longer delay moves a measurement back along its own rate of change.
 
-        The rate is an estimate, and counts only as far as it stands out from its error: on a slow vehicle
-        the delay would otherwise be fitted to noise.
+        The rate is only an estimate. Below `least_rate` it is left out, or the delay would be fitted to noise.
         """
-        squared, floor = dot(rate, rate), TUNE["dk"] * rate_variance
-        if not run.estimator.knows_heading or squared <= floor:
+        speed = norm(rate)
+        if not run.estimator.knows_heading or speed <= least_rate:
             return {}
-        return {DELAY: np.array(rate).reshape(3, 1) * (floor / squared - 1.0)}
+        return {DELAY: np.array(rate).reshape(3, 1) * ((least_rate / speed) ** 2 - 1.0)}

@@ -1,19 +1,22 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
-from math import inf, isnan
+from math import dist, inf, isnan, sqrt
 
 from ...observer.automatic_gains import AutomaticGains, Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import add_rotated, as_array, norm
+from ...observer.vectors import Vector, add_rotated, as_array
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..messages import known
 from ..readings import Fix
-from .gnss import GnssSensor, TUNE
+from .gnss import DELAY_SIGMA, GnssSensor, TUNE
+from .scatter import Scatter
 from .sensor import CHECK_DRIVER, Run, Vehicle
 
 _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
+_LONGEST_LEAP = 1e3  # m, and as much again for each second since the last fix
+_LEAPS_TO_BELIEVE = 5
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
 _HELD_HEIGHT_VARIANCE = 10.0**2  # m²
@@ -29,7 +32,9 @@ class GnssPosition(GnssSensor[Fix]):
         super().__init__(vehicle)
         self._unknowns = 0
         self._height = 0.0  # down, when it was last measured
-        self._knew_heading = False
+        self._scatter = Scatter()
+        self._last: tuple[float, Vector] | None = None
+        self._leaps = 0
 
     def screen(self, reading: Fix) -> None:
         vehicle = self.vehicle
@@ -56,6 +61,9 @@ class GnssPosition(GnssSensor[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or TUNE["pv"] ** 2 * horizontal, _FINEST)
+        scatter = self._scatter
+        estimator.wander = (max(horizontal - 2.0 * scatter.horizontal, 0.0), max(vertical - 2.0 * scatter.vertical, 0.0))
+        horizontal, vertical = max(horizontal, TUNE["sp"] * scatter.horizontal), max(vertical, TUNE["sp"] * scatter.vertical)
         altitude = reading.altitude
         if isnan(altitude):
             north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
@@ -65,22 +73,27 @@ class GnssPosition(GnssSensor[Fix]):
                 self._height, vertical = down, inf
             altitude = float(run.frame.to_geodetic(north, east, down)[2])
         place = run.frame.to_ned(reading.latitude, reading.longitude, altitude)
+        self._require_reachable(place, estimator.time)
+        run.velocity_check.add_fix(estimator.time, place)
         if not isnan(reading.altitude):
             run.height_aided, self._height = estimator.time, place[2]
 
         observation = Observation((place, antenna, 0.0, 1.0), (horizontal, horizontal, vertical))
-        if gains := estimator.automatic:
+        if estimator.automatic:
             observation.axes = as_array(run.frame.level).T
-            speed_variance = gains.state_covariance().diagonal()[3:5].mean()
-            observation.sensitivities = self.delay_sensitivity(run, epoch.velocity, speed_variance)
-            if (
-                gains.knows_heading
-                and not self._knew_heading
-                and self.vehicle.settings["gnss.estimate_delay"]
-            ):
-                gains.loosen_translation(0.15 * 2.0, 0.15 * norm(epoch.velocity))
-            self._knew_heading = gains.knows_heading
+            slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
+            observation.sensitivities = self.delay_sensitivity(run, epoch.velocity, slowest)
         return observation
 
+    def _require_reachable(self, place: Vector, time: float) -> None:
+        """One fix from far away is a corrupt message. Several in a row are believed."""
+        if self._last and dist(place, self._last[1]) > _LONGEST_LEAP * (1.0 + time - self._last[0]):
+            self._leaps += 1
+            if self._leaps < _LEAPS_TO_BELIEVE:
+                raise UnusableError("it is absurdly far from the fix before", CHECK_DRIVER)
+        self._last, self._leaps = (time, place), 0
+
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
+        if gains.knows_heading:
+            self._scatter.add(outcome)
         run.recovery.review_position(run.estimator, gains, outcome)

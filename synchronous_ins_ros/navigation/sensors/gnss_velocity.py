@@ -1,19 +1,20 @@
 """A GNSS velocity, with the antenna at l: y = R (ω × l) + v."""
 
-from math import inf
+from math import inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains, Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import add_rotated, as_array, cross, dot, rotate, scale, subtract, unrotate
 from ..conventions import swap_world
 from ..estimator import Epoch
-from ..health import UnusableError
+from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Velocity
 from .gnss import GnssSensor, TUNE
+from .scatter import Scatter
 from .sensor import Run, Vehicle, require_within
 
-_FASTEST = 2e3  # m/s
+_FASTEST = 600.0  # m/s
 _FINEST = 0.01**2  # m²/s²
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
@@ -27,6 +28,7 @@ class GnssVelocity(GnssSensor[Velocity]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._has_vertical = False  # many drivers leave it at exactly 0
+        self._scatter = Scatter()
 
     def screen(self, reading: Velocity) -> None:
         require_within(reading.velocity, _FASTEST)
@@ -35,12 +37,14 @@ class GnssVelocity(GnssSensor[Velocity]):
         settings, estimator, level = self.vehicle.settings, run.estimator, run.frame.level
         if not self.vehicle.has_fix:
             raise UnusableError("the receiver has no fix")
+        self._check_frame(reading, run)
         velocity = (
             reading.velocity if settings["gnss.velocity_frame"] == "enu" else swap_world(reading.velocity)
         )
         swing = cross(epoch.angular_rate, self.antenna())
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
         vertical = max(known(reading.vertical_variance) or TUNE["vv"] ** 2 * horizontal, _FINEST)
+        horizontal, vertical = max(horizontal, TUNE["sv"] * self._scatter.horizontal), max(vertical, TUNE["sv"] * self._scatter.vertical)
         self._has_vertical = self._has_vertical or velocity[2] != 0.0
         if self._has_vertical:
             run.height_aided = estimator.time
@@ -58,14 +62,27 @@ class GnssVelocity(GnssSensor[Velocity]):
             )
             span = before.age - after.age
             acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
-            error = estimator.monitor.noise[3:].max() / span + (9.8 * gains.tilt_sigma) ** 2
+            shaking = sqrt(estimator.monitor.noise[3:].sum() / span)
             observation.axes = as_array(level).T
-            observation.sensitivities = self.delay_sensitivity(run, acceleration, error * 0.1)
+            observation.sensitivities = self.delay_sensitivity(run, acceleration, shaking)
             extra = dot(acceleration, acceleration) * (
                 TUNE["ra"] ** 2 + (0.0 if gains.knows_heading else 0.1**2)
             )
             observation.variances = (horizontal + extra, horizontal + extra, vertical + extra)
         return observation
 
+    def _check_frame(self, reading: Velocity, run: Run) -> None:
+        run.velocity_check.add_velocity(run.estimator.time, rotate(run.frame.level, reading.velocity))
+        configured, found = self.vehicle.settings["gnss.velocity_frame"], run.velocity_check.frame
+        if found not in ("", configured):
+            text = (
+                f"gnss/vel: read as {configured.upper()} it disagrees with the fixes' own motion, and as "
+                f"{found.upper()} it agrees, so it is left out. Set gnss.velocity_frame: {found}."
+            )
+            self.vehicle.health.report("gnss/vel/frame", text, Level.ERROR, lasts=3.0)
+            raise UnusableError("it disagrees with the fixes' own motion")
+
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
+        if gains.knows_heading:
+            self._scatter.add(outcome)
         run.recovery.review_velocity(run.estimator, gains, outcome)

@@ -27,6 +27,7 @@ _SUSPECT_IRON = 0.5
 _EARTH_SIGMA = 0.02  # the model's error in direction, rad
 _LATENCY = 0.05  # s, 1σ; it is not estimated
 _LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little about the heading
+_STRONGEST = 10.0  # times the reading before
 _MEMORY = 0.1  # weight of each reading in the running means: about 2 s
 TUNE = dict(hi=0.04, hw=1e-3, hk=1.0, hj=6.0, mr=1.0)
 
@@ -41,14 +42,19 @@ class Magnetometer(Sensor[MagneticField]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._check = CompassCheck(vehicle.health)
+        self._strength = 0.0  # of the last reading
         self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
         self._last_residual: Vector | None = None
         self._scatter = 0.0  # mean square of the change in the residual from one reading to the next
         self._offset = ZERO  # mean residual
 
     def screen(self, reading: MagneticField) -> None:
-        if not 1e-12 < norm(reading.field) < 1e12:
+        strength = norm(reading.field)
+        if not 1e-12 < strength < 1e12:
             raise UnusableError("a value is zero, NaN, infinite or absurd", CHECK_DRIVER)
+        last, self._strength = self._strength or strength, strength
+        if not last / _STRONGEST < strength < last * _STRONGEST:
+            raise UnusableError("its strength leapt absurdly", CHECK_DRIVER)
 
     def observe(self, reading: MagneticField, epoch: Epoch, run: Run) -> Observation:
         field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, run)
@@ -63,8 +69,7 @@ class Magnetometer(Sensor[MagneticField]):
         except UnusableError:
             self._unit = 0.0
             raise
-        is_new = not self._unit or not gains.knows_heading
-        if is_new:
+        if not (gains.knows_heading and self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST):
             self._begin(field, measured, north, gains, run)
             epoch = run.estimator.epoch(epoch.age)
         calibration = run.estimator.calibration
@@ -82,7 +87,7 @@ class Magnetometer(Sensor[MagneticField]):
         if not gains.knows_heading:
             if self._check.is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 raise UnusableError("it is not trusted to find the heading")
-            gains.set_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
+            run.estimator.set_heading(gains, atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
             self._check.gave_heading(run)
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
         calibration = run.estimator.calibration

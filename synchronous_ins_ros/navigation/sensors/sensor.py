@@ -15,6 +15,7 @@ from ..mounting import Mounting
 from ..recovery import Recovery
 from ..settings import Settings
 from ..standstill import Standstill
+from .velocity_check import VelocityCheck
 
 R = TypeVar("R")
 
@@ -41,8 +42,8 @@ class Run:
     recovery: Recovery
     started: float  # in Health's time
     standstill: Standstill = field(default_factory=Standstill)
+    velocity_check: VelocityCheck = field(default_factory=VelocityCheck)
     height_aided: float = 0.0  # the estimator's time when the vertical was last corrected
-    wander: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
 
 class Sensor(ABC, Generic[R]):
