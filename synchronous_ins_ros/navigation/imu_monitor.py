@@ -13,6 +13,8 @@ _FEWEST_SAMPLES = 4
 _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
 
+Sample = tuple[float, ...]  # the angular rate, then the specific force
+
 
 @dataclass(frozen=True)
 class Block:

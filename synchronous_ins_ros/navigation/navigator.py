@@ -124,15 +124,12 @@ class Navigator:
         tick = timeline.advance(stamp)
         record.used += 1
         sample = (*rate, *force)
-        if (
-            tick is Tick.STEP
-            and not self._burst
-            and self._run
-            and timeline.dt < _LOST_SAMPLES * timeline.period
-        ):
-            self._run.estimator.step(self._sample, sample, timeline.dt)
+        run = self._run
+        if tick is Tick.STEP and run and not self._burst and timeline.dt < _LOST_SAMPLES * timeline.period:
+            calibrated = run.estimator.calibrated(sample)
+            run.estimator.step(self._calibrated, calibrated, timeline.dt)
             health.time += timeline.dt
-            self._sample = sample
+            self._sample, self._calibrated = sample, calibrated
         else:
             self._take_irregular(tick, sample)
         samples = self._monitor.samples
@@ -143,7 +140,7 @@ class Navigator:
             or len(samples) >= MOST_SAMPLES
         ):
             self._upkeep()
-        return self._solution(stamp, sample, self._run) if self._run else None
+        return self._solution(stamp, self._run) if self._run else None
 
     def _take_irregular(self, tick: Tick, sample: tuple[float, ...]) -> None:
         """Every sample but one that follows its predecessor by about a period, once started."""
@@ -164,12 +161,15 @@ class Navigator:
             elif self._run and self._burst:
                 # The samples of a burst have no times of their own, so they share the interval equally.
                 mean = tuple(np.mean([self._sample, *self._burst], axis=0).tolist())
+                mean = self._run.estimator.calibrated(mean)
                 self._run.estimator.step(mean, mean, dt)
             elif self._run:
-                self._run.estimator.step(self._sample, sample, dt)
+                self._run.estimator.step(self._calibrated, self._run.estimator.calibrated(sample), dt)
                 self._run.estimator.allow_for_lost_samples(dt - self._timeline.period)
         self._burst = []
         self._sample = sample
+        if self._run:
+            self._calibrated = self._run.estimator.calibrated(sample)
 
     def _upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
@@ -209,6 +209,8 @@ class Navigator:
             if has_block:
                 run.standstill.update(estimator, gains)
             run.recovery.review_attitude(estimator, gains)
+        estimator.read_calibration()
+        self._calibrated = estimator.calibrated(self._sample)
         if not estimator.is_sane():
             return False
         run.frame.follow(estimator.state.position)
@@ -251,10 +253,10 @@ class Navigator:
             rotate(state.attitude, base.translation),
         )
 
-    def _solution(self, stamp: int, sample: tuple[float, ...], run: Run) -> Solution:
+    def _solution(self, stamp: int, run: Run) -> Solution:
         state, mounting = run.estimator.state, self.mounting
         attitude, velocity, position = state.attitude, state.velocity, state.position
-        rate = run.estimator.calibrated_rate(sample)
+        rate = self._calibrated[:3]
         if not mounting.is_identity:
             rotation, offset = mounting.base
             position = add_rotated(position, attitude, offset)

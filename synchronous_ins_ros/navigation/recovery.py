@@ -8,8 +8,9 @@ from math import dist, inf, sqrt
 
 from ..observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
 from ..observer.vectors import ZERO, Vector
-from .estimator import UNKNOWN_PLACE, UNKNOWN_SPEED, Estimator
+from .estimator import Estimator
 from .health import Health
+from .restarts import UNKNOWN_PLACE, UNKNOWN_SPEED
 
 PATIENCE = 3.0  # s of disagreement; a glitch that is shorter is ridden through
 _FEWEST_REJECTIONS = 3
@@ -17,7 +18,7 @@ _RELAPSE = 15.0  # s within which a second disagreement is blamed on the attitud
 _RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in the wrong place
 _SUSPECT_TILT = 0.05  # rad
 _ALIGNMENT_PERIOD = 1.0  # s
-_CONFIRMED = 0.2  # rad between the estimate and the alignment
+_CONTRADICTION = 0.35  # rad between the estimate and the alignment
 
 _REALIGNED = (
     "GNSS and the IMU disagreed badly, so the attitude is being found anew. After a tumble this is normal; "
@@ -60,8 +61,8 @@ class Recovery:
             return
         self._position.forgive(estimator)
         gains.loosen_translation(0.0, max(3.0 * outcome.residual, 1.0))
-        if estimator.alignment:
-            estimator.doubt_attitude()  # its window must not span the jump
+        if estimator.restarts.alignment:
+            estimator.restarts.doubt_attitude()  # its window must not span the jump
         text = f"gnss/fix: the fixes moved by {outcome.residual:.1f} m and stayed there. Following them."
         self._health.report("gnss/fix/jump", text)
 
@@ -72,18 +73,18 @@ class Recovery:
     def review_attitude(self, estimator: Estimator, gains: AutomaticGains) -> None:
         if gains.check.fails:
             self._note_contradiction()
-            gains.forget_heading()
-            gains.loosen_attitude(_SUSPECT_TILT**2)
-        if not estimator.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
+            estimator.realign()
+        restarts = estimator.restarts
+        restarts.keep_checkpoint(estimator.time)
+        if not restarts.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
             return
         self._solved = estimator.time
-        if fit := estimator.alignment.solve(estimator.state.gravity):
-            estimator.alignment = None
-            is_off = dist(fit.attitude, estimator.state.attitude) / sqrt(2.0) > _CONFIRMED
-            if is_off and gains.knows_heading:
+        if fit := restarts.alignment.solve(estimator.state.gravity):
+            restarts.alignment = None
+            if gains.knows_heading and dist(fit.attitude, estimator.state.attitude) / sqrt(2.0) > _CONTRADICTION:
                 self._note_contradiction()
-            if is_off or not gains.knows_heading:
-                estimator.adopt(gains, fit)
+            if not (gains.knows_heading and restarts.agrees_with(fit)):
+                restarts.adopt(fit, estimator.monitor.recent().mean)
 
     def _note_contradiction(self) -> None:
         self.contradictions += 1
@@ -99,12 +100,12 @@ class Recovery:
             self._velocity.forgive(estimator)
         if is_runaway or time - self._gave_way < _RELAPSE:
             self._gave_way = -inf
-            estimator.realign(gains)
+            estimator.realign()
             self._health.report("realigned", _REALIGNED)
         else:
             self._gave_way = time
             gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
             gains.loosen_attitude(_SUSPECT_TILT**2)
-            estimator.doubt_attitude()
+            estimator.restarts.doubt_attitude()
             self._health.report("gnss/disagreed", f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS.")
         gains.loosen_translation(outcome.residual, outcome.residual)

@@ -51,5 +51,5 @@ def start_estimator(
     state = State(multiply(attitude, imu.rotation), velocity, position, sigma, frame.gravity)
     estimator = Estimator(state, settings, monitor)
     if estimator.automatic:
-        estimator.realign(estimator.automatic)
+        estimator.realign()
     return estimator

@@ -41,18 +41,25 @@ class Fit:
 
 
 class Alignment:
-    def __init__(self, biases: Array, sigmas: Array) -> None:
-        """The arguments are what is known of the six biases."""
-        self.prior, self.prior_sigmas = biases, sigmas
+    def __init__(self, biases: Array, sigmas: Array, widest: Array) -> None:
+        """What is known of the six biases, and their σ with no such knowledge."""
+        self._prior, self._sigmas, self._widest = biases, sigmas + 1e-6, widest + 1e-6
         self._biases = biases
+        self._known_since = 0.0
         self._steps: deque[tuple[float, ...]] = deque()  # duration, raw rate, raw force
         self._rows: deque[tuple[float, ...]] = deque()  # step, y, b, c_v, c_p, variances
         self._taken: dict[str, float] = {}
         self._first_step = 0
         self._time = self._span = 0.0
 
-    def add_step(self, duration: float, rate: Vector, force: Vector) -> None:
-        self._steps.append((duration, *rate, *force))
+    def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
+        self._prior = np.concatenate([bias, self._prior[3:]])
+        self._sigmas = np.concatenate([sigmas, self._sigmas[3:]])
+        self._known_since = self._time
+
+    def add_step(self, duration: float, inputs: Array) -> None:
+        """The mean angular rate and specific force over a step, biases included."""
+        self._steps.append((duration, *inputs.tolist()))
         self._time += duration
         self._span += duration
         while self._span > WINDOW or len(self._steps) > MOST_STEPS:
@@ -75,12 +82,15 @@ class Alignment:
         if self._span < _SHORTEST or len(self._rows) < _FEWEST_MEASUREMENTS:
             return None
         window = _Window(np.array(self._steps), np.array(self._rows), self._first_step, gravity)
+        # Knowledge of the biases ages, so a wrong value cannot block the fit for good.
+        staleness = min(max((self._time - self._known_since) / WINDOW - 1.0, 0.0) / 5.0, 1.0)
+        prior, sigmas = self._prior, np.maximum(self._sigmas, staleness * self._widest)
         biases, start = self._biases, None
         for _ in range(_ITERATIONS):
-            start, biases, sigma, change = window.improve(start, biases, self.prior, self.prior_sigmas)
+            start, biases, sigma, change = window.improve(start, biases, prior, sigmas)
             if sigma > _HOPELESS_SIGMA or change < 0.01:
                 break
-        self._biases = np.clip(biases, self.prior - 4.0 * self.prior_sigmas, self.prior + 4.0 * self.prior_sigmas)
+        self._biases = np.clip(biases, prior - 4.0 * sigmas, prior + 4.0 * sigmas)
         if not (sigma < FOUND_SIGMA and change < 0.01):
             return None
         return Fit(as_matrix(start @ window.turned), biases, window.covariance)

@@ -26,6 +26,9 @@ HARD_GATE = 60.0  # and beyond this for nothing
 _PIVOT_NOISE = 2e-3  # m²/s³ added to K_q, so that the pivot stays near even with a very good IMU
 _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought back
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
+_CALM = 0.05  # rad of false tilt
+_STATE = 9
+TUNE = dict(yk=1.0)
 _EYE = np.eye(3)
 
 
@@ -143,6 +146,8 @@ class AutomaticGains:
 
     def set_heading(self, correction: float, sigma: float) -> None:
         self.turn(exponential((0.0, 0.0, correction)))
+        if not self.knows_heading:
+            self.covariance.widen(TILT, self._manoeuvre.false_tilt**2)
         self.knows_heading, self.check = True, HeadingCheck()
         self.covariance.reset(YAW, sigma**2)
 
@@ -179,6 +184,10 @@ class AutomaticGains:
             jacobian[:, rows] = sensitivity
         if not self.knows_heading:
             jacobian[:, YAW] = 0.0
+        elif c_v or c_p:
+            # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
+            squared, noise = predicted[0] ** 2 + predicted[1] ** 2, TUNE["yk"] * self.state.spread(c_v, c_p)[2]
+            jacobian[:, YAW] *= 1.0 - noise / squared if squared > noise else 0.0
         return jacobian
 
     def _update(self, jacobian: Array, innovation: Array, variances: Array) -> Array:
@@ -188,6 +197,8 @@ class AutomaticGains:
         gain = np.linalg.solve(cross @ jacobian.T + np.diag(variances), cross).T
         if not self.knows_heading:
             gain[YAW] = 0.0
+            if self._manoeuvre.false_tilt > _CALM:
+                gain[_STATE:] = 0.0  # it would be learnt as bias
         covariance.transform(covariance.identity() - gain @ jacobian)
         covariance.matrix += (gain * variances) @ gain.T
         return gain @ innovation

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_SCALE, Calibration
+from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
 from .vectors import Array, Vector, skew
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
-BIASES = slice(9, 15)
+BIASES, SCALES = slice(9, 15), slice(15, 21)  # each the gyro's, then the accelerometer's
 _CORE = 9
+_AXIS_OF_PARAMETER = np.array([*range(6), *range(6), 0, 0, 1, 1, 2, 2])
 _EYE = np.eye(3)
 
 
@@ -35,7 +36,7 @@ class Covariance:
         self.matrix = np.zeros((_CORE, _CORE))
         self.rows: dict[str, slice] = {}
         self._walks = np.zeros(_CORE)
-        for name in (GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE):
+        for name in (GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS):
             self.rows_of(name)
         self._imu = slice(_CORE, len(self.matrix))
 
@@ -99,9 +100,9 @@ class Covariance:
         effect[POSITION, 3:] = 0.5 * duration * attitude
         change = self.identity()
         change[POSITION, VELOCITY] = duration * _EYE
-        change[:9, self._imu] = np.concatenate(
-            [effect * -duration, effect * np.negative(turn + push)], axis=1
-        )
+        x, y, z = turn
+        amounts = (duration,) * 6 + turn + push + (y, z, x, z, x, y)
+        change[:9, self._imu] = effect[:, _AXIS_OF_PARAMETER] * np.negative(amounts)
         self.transform(change)
         self.matrix[:9, :9] += (effect * (np.concatenate([noise.gyro, noise.accel]) * duration)) @ effect.T
         self._walks[POSITION] = noise.position

@@ -58,5 +58,5 @@ class Manoeuvre:
         change = subtract(force, self._of_imu or force)
         self._of_imu = add_scaled(self._of_imu or force, change, weight)
         acceleration = hypot(*self._of_pivot[:2])
-        self.false_tilt = max(min(acceleration / 9.8, 1.0), self.false_tilt * exp(-dt / _MANOEUVRE))
+        self.false_tilt = max(min(2.0 * acceleration / 9.8, 1.0), self.false_tilt * exp(-dt / _MANOEUVRE))
         return 4.0 * (_MANOEUVRE * acceleration**2 + dt * hypot(*change[:2]) ** 2)

@@ -27,7 +27,7 @@ class SensorModel:
     accel_noise: float = 0.0  # m/s/√s
     gyro_bias: float = 0.0  # rad/s; drawn once for each axis, as are the scale errors
     accel_bias: float = 0.0  # m/s²
-    scale_error: float = 0.0
+    scale_error: float = 0.0  # on each axis, and between the gyro's axes
     gyro_bias_walk: float = 0.0  # rad/s/√s
     accel_bias_walk: float = 0.0  # m/s²/√s
     imu_position: Vector = ZERO  # FRD in base_link
@@ -73,9 +73,10 @@ class Simulation:
     accel_bias: Array = field(init=False)
 
     def __post_init__(self) -> None:
-        draws = np.random.default_rng([self.seed, 0]).standard_normal((4, 3))
+        draws = np.random.default_rng([self.seed, 0]).standard_normal((6, 3))
         self.gyro_bias, self.accel_bias = draws[0] * self.model.gyro_bias, draws[1] * self.model.accel_bias
-        self._gyro_scale, self._accel_scale = 1.0 + draws[2:] * self.model.scale_error
+        self._accel_scale = 1.0 + draws[2] * self.model.scale_error
+        self._gyro_matrix = np.eye(3) + draws[3:] * self.model.scale_error
 
     def time_of(self, stamp: int) -> float:
         return (stamp - self.start_stamp) * 1e-9
@@ -130,7 +131,7 @@ class Simulation:
         walks = self._walked + np.cumsum(white[2:], axis=1) / model.imu_rate
         self._walked = walks[:, -1:]
         rate, force = rate + walks[0] * model.gyro_bias_walk, force + walks[1] * model.accel_bias_walk
-        rate = rate * self._gyro_scale + self.gyro_bias + white[0] * model.gyro_noise
+        rate = rate @ self._gyro_matrix + self.gyro_bias + white[0] * model.gyro_noise
         force = force * self._accel_scale + self.accel_bias + white[1] * model.accel_noise
         rows = zip(self._stamps(times), _vectors(rate), _vectors(force), strict=True)
         return [Imu(*row, "base_link") for row in rows]

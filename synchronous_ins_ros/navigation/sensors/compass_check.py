@@ -1,6 +1,6 @@
 """Whether the compass resembles the Earth's field at all: in dip, in strength and in heading."""
 
-from math import atan2, degrees, hypot, pi, radians, remainder
+from math import atan2, degrees, hypot, inf, pi, radians, remainder
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.vectors import Vector, norm
@@ -12,6 +12,7 @@ _DIP_LIMIT = radians(15.0)
 _HEADING_LIMIT = radians(35.0)
 _STRENGTHS = (0.6, 1.5)  # of the model's
 _SAME_UNIT = (0.1, 10.0)  # outside this, the driver uses another unit, and the strength says nothing
+_STEADY = 1.2  # most strength over least
 _READINGS_TO_REPORT = 15
 _READINGS_TO_FORGIVE = 50
 
@@ -22,6 +23,7 @@ class CompassCheck:
         self.is_suspect = False  # it has been wrong, so its word on the heading is not taken alone
         self._doubt = 0  # rises with each implausible reading, and falls with each plausible one
         self._is_left_out = False
+        self._strengths = (inf, 0.0)  # the least and the most
         self._contradictions: int | None = None
 
     def gave_heading(self, run: Run) -> None:
@@ -33,15 +35,17 @@ class CompassCheck:
             raise UnusableError("the tilt is not known yet")
         if self._contradictions is not None and run.recovery.contradictions > self._contradictions:
             self.is_suspect = True
+        self._strengths = (min(self._strengths[0], norm(measured)), max(self._strengths[1], norm(measured)))
         fault = _fault(measured, reference, gains.knows_heading)
         self._doubt = min(self._doubt + 1, _READINGS_TO_FORGIVE) if fault else max(self._doubt - 1, 0)
         if self._doubt >= _READINGS_TO_REPORT and fault:
             self._is_left_out = self.is_suspect = True
-            text = (
-                f"mag: {fault}, so the compass is left out. Either iron or a current is near it, or its axes "
-                "differ from the IMU's: move or calibrate it, or set mag.rotation."
-            )
-            self._health.report("mag/disagrees", text)
+            # Wrong axes never change the strength.
+            if self._strengths[1] > _STEADY * self._strengths[0]:
+                key, remedy = "disturbed", "Iron or a current is near it: move it, or calibrate it."
+            else:
+                key, remedy = "axes", "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it."
+            self._health.report(f"mag/{key}", f"mag: {fault}, so the compass is left out. {remedy}")
         self._is_left_out = self._is_left_out and self._doubt > 0
         if fault or self._is_left_out:
             raise UnusableError("it does not resemble the Earth's field")

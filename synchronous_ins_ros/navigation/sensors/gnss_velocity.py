@@ -1,10 +1,10 @@
 """A GNSS velocity, with the antenna at l: y = R (ω × l) + v."""
 
-from math import inf, sqrt
+from math import hypot, inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains, Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import add_rotated, as_array, cross, dot, rotate, scale, subtract, unrotate
+from ...observer.vectors import add_rotated, as_array, cross, dot, norm, rotate, scale, subtract, unrotate
 from ..conventions import swap_world
 from ..estimator import Epoch
 from ..health import Level, UnusableError
@@ -16,6 +16,7 @@ from .sensor import Run, Vehicle, require_within
 
 _FASTEST = 600.0  # m/s
 _FINEST = 0.01**2  # m²/s²
+_GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
 
@@ -64,7 +65,7 @@ class GnssVelocity(GnssSensor[Velocity]):
             acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
             shaking = sqrt(estimator.monitor.noise[3:].sum() / span)
             observation.axes = as_array(level).T
-            observation.sensitivities = self.delay_sensitivity(run, acceleration, shaking)
+            observation.sensitivities = self.delay_sensitivity(run, acceleration, hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)))
             extra = dot(acceleration, acceleration) * (
                 TUNE["ra"] ** 2 + (0.0 if gains.knows_heading else 0.1**2)
             )

@@ -87,7 +87,7 @@ class Magnetometer(Sensor[MagneticField]):
         if not gains.knows_heading:
             if self._check.is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 raise UnusableError("it is not trusted to find the heading")
-            run.estimator.set_heading(gains, atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
+            run.estimator.restarts.set_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
             self._check.gave_heading(run)
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
         calibration = run.estimator.calibration

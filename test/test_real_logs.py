@@ -1,0 +1,50 @@
+"""The default configuration on the real recordings."""
+
+import drift
+import numpy as np
+import pytest
+import recordings
+
+from synchronous_ins_ros.navigation import Navigator, Settings
+from synchronous_ins_ros.navigation.health import Level
+from synchronous_ins_ros.offline.evaluation import summarise_gaps
+
+FLIGHTS = ("plane_aerobatic", "plane_circuits", "copter_ardupilot", "copter_px4", "copter_bad_compass")
+OTHERS = ("copter_gnss_glitch", "car_rtk", "cart_rtk", "rover_husky")
+
+
+@pytest.mark.parametrize("name", FLIGHTS + OTHERS)
+def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, name):
+    recording, navigator = recordings.load(logs, name), Navigator()
+    solutions, delay = [], None
+    for reading in recording.readings():
+        if solution := navigator.add(reading):
+            solutions.append(solution)
+            if reading.stamp < recording.stamp(recording.window[1]):
+                delay = navigator.calibration.get("gnss_delay")
+    assert np.isfinite([(*s.position, *s.velocity, *s.attitude, *s.pose_covariance.flat) for s in solutions[::10]]).all()
+    if name in FLIGHTS:
+        assert delay[0] == pytest.approx(recording.delay, abs=0.06)
+
+    last, (time, *place) = solutions[-1], recording.tables["fix"][-1]
+    reach = 3.0 + np.linalg.norm(last.velocity) * (abs(last.stamp - recording.stamp(time)) * 1e-9 + recording.delay)
+    assert np.linalg.norm(np.subtract(last.position, last.frame.to_ned(*place))[:2]) < reach
+
+    findings = navigator.health.findings
+    assert not [key for key in findings if key.endswith(("units", "frame", "axes", "clock", "stamps", "back"))]
+    assert all(finding.level is not Level.ERROR for finding in findings.values())
+
+
+@pytest.mark.parametrize(
+    "name, most",
+    [
+        # One and a half times PX4's EKF2 (docs/accuracy.md). `make bench` runs the longer logs too.
+        ("plane_circuits", 14.25),
+        ("copter_px4", 45.45),
+        ("copter_bad_compass", 7.05),
+        ("copter_gnss_glitch", 5.25),
+        ("cart_rtk", 6.5),
+    ],
+)
+def test_drift_after_ten_seconds(logs, name, most):
+    assert summarise_gaps(drift.gaps_of(recordings.load(logs, name), Settings()))["median"] <= most
