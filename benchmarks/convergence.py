@@ -93,7 +93,9 @@ def coverage(vehicle: str, has_compass: bool, seed: int) -> np.ndarray:
         (body_velocity - [solution.body_velocity for solution in solutions], twist[:, :3, :3]),
         (Rotation.from_matrix(truth.attitude @ attitudes.transpose(0, 2, 1)).as_rotvec(), pose[:, 3:, 3:]),
     )
-    squared = [np.einsum("ni,nij,nj->n", error, np.linalg.inv(covariance), error) for error, covariance in pairs]
+    squared = [
+        np.einsum("ni,nij,nj->n", error, np.linalg.inv(covariance), error) for error, covariance in pairs
+    ]
     return np.mean(np.array(squared) < chi2.ppf(0.95, 3), axis=1)
 
 
@@ -114,7 +116,9 @@ def main() -> None:
                     f"  start: median {np.median(starts):.1f} s, worst {starts.max():.1f} s, late seeds {late}\n"
                     f"  upset: median {np.median(upsets):.1f} s, worst {upsets.max():.1f} s, "
                     f"{np.mean(upsets <= 30.0):.1%} within 30 s\n"
-                    "  inside the 95% region: position {:.1%}, velocity {:.1%}, attitude {:.1%}".format(*inside),
+                    "  inside the 95% region: position {:.1%}, velocity {:.1%}, attitude {:.1%}".format(
+                        *inside
+                    ),
                     flush=True,
                 )
 

@@ -48,7 +48,9 @@ def main() -> None:
         print(f"{name:20}{line.format(**summary)}  delay error {delay_error:+.3f} s")
         medians += [] if name in POSITION_ONLY else [summary["median"]]
     covered = np.mean([gap.is_covered for gaps, _ in results for gap in gaps])
-    print(f"geometric mean of those with velocity {np.exp(np.mean(np.log(medians))):.2f} m; in the region {covered:.0%}")
+    print(
+        f"geometric mean of those with velocity {np.exp(np.mean(np.log(medians))):.2f} m; in the region {covered:.0%}"
+    )
 
 
 if __name__ == "__main__":

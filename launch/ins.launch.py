@@ -1,6 +1,5 @@
 """The node on a robot."""
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
@@ -8,12 +7,17 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
+from launch import LaunchDescription
+
 PACKAGE = "synchronous_ins_ros"
 TOPICS = {
     "imu_topic": "imu",
     "fix_topic": "gnss/fix",
     "vel_topic": "gnss/vel",
     "mag_topic": "mag",
+    "wheel_topic": "wheel/odometry",
+    "pressure_topic": "pressure",
+    "heading_topic": "gnss/heading",
     "odometry_topic": "odometry/filtered",
 }
 

@@ -117,7 +117,9 @@ class Robot:
             publishers[type(reading)].publish(write(reading))
             if isinstance(reading, Imu) and (count := count + 1) % lead == 0:
                 patience = 1.0 if len(odometry) > first else 0.2  # nothing comes before the first fix
-                self.wait(lambda r=reading: odometry and stamp_of(odometry[-1]) == r.stamp, patience, required=False)
+                self.wait(
+                    lambda r=reading: odometry and stamp_of(odometry[-1]) == r.stamp, patience, required=False
+                )
         self.idle(0.3)
         return odometry[first:]
 

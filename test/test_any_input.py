@@ -70,7 +70,9 @@ def everything_on(simulation, **changes):
 def test_arbitrary_messages(seed):
     noisy, clean = mems(plane(), 30.0, seed), mems(plane(seed), 70.0, seed)
     is_automatic = seed % 4 != 0
-    navigator = Navigator(everything_on(clean, **{"gains.auto": is_automatic, "origin": clean.origin if seed % 2 else ZERO}))
+    navigator = Navigator(
+        everything_on(clean, **{"gains.auto": is_automatic, "origin": clean.origin if seed % 2 else ZERO})
+    )
     writer = OdometryWriter(navigator.settings, make)
     for count, reading in enumerate(arbitrary(seed, noisy)):
         if solution := navigator.add(reading):
@@ -94,8 +96,15 @@ def test_arbitrary_valid_settings(seed):
     draw, simulation = random.Random(seed), mems(plane(), 12.0, seed)
 
     def any_settings():
-        values = {name: draw.choice((0.0, 1e-12, 1.0, 1e12)) for name in DECLARATIONS if name.startswith(("gains.k", "noise."))}
-        return {"gains.auto": draw.random() < 0.5, **{n: max(v, DECLARATIONS[n].minimum) for n, v in values.items()}}
+        values = {
+            name: draw.choice((0.0, 1e-12, 1.0, 1e12))
+            for name in DECLARATIONS
+            if name.startswith(("gains.k", "noise."))
+        }
+        return {
+            "gains.auto": draw.random() < 0.5,
+            **{n: max(v, DECLARATIONS[n].minimum) for n, v in values.items()},
+        }
 
     result = navigate(simulation, any_settings(), changes={time: any_settings() for time in (3.0, 6.0, 9.0)})
     writer = OdometryWriter(result.navigator.settings, make)

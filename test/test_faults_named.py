@@ -37,7 +37,10 @@ def test_gnss_on_another_clock(tmp_path, capsys, offset):
 
     assert replay_with_arrivals(tmp_path, restamp) == 1
     error = capsys.readouterr().err
-    assert f"{abs(offset)}.0 s {'ahead of' if offset > 0 else 'behind'}" in error.replace(".9 s", ".0 s") or f"{abs(offset)}.0 s" in error
+    assert (
+        f"{abs(offset)}.0 s {'ahead of' if offset > 0 else 'behind'}" in error.replace(".9 s", ".0 s")
+        or f"{abs(offset)}.0 s" in error
+    )
     assert "stamp_on_arrival: true" in error
     assert replay_with_arrivals(tmp_path, None, "-p", "stamp_on_arrival:=true") == 0
 
@@ -53,7 +56,9 @@ def test_a_status_that_stays_unknown():
     readings = list(altered(DRIVE, Fix, lambda r: r._replace(status=-2)))
     refused = navigate(DRIVE, readings=readings)
     assert not refused.solutions
-    assert any("never sets it" in text and "gnss.accept_unknown_status" in text for text in refused.findings.values())
+    assert any(
+        "never sets it" in text and "gnss.accept_unknown_status" in text for text in refused.findings.values()
+    )
     assert navigate(DRIVE, {"gnss.accept_unknown_status": True}, readings).worst(40.0)[1] < 1.5
 
 
@@ -67,7 +72,10 @@ def test_acceleration_in_g_or_without_gravity(trajectory):
 
     in_g = altered(simulation, Imu, lambda r: r._replace(specific_force=scale(r.specific_force, 1 / 9.81)))
     assert "it is in g" in navigate(simulation, readings=in_g).findings["imu/units"]
-    assert "gravity has been removed" in navigate(simulation, readings=altered(simulation, Imu, without_gravity)).findings["imu/units"]
+    assert (
+        "gravity has been removed"
+        in navigate(simulation, readings=altered(simulation, Imu, without_gravity)).findings["imu/units"]
+    )
 
 
 @pytest.mark.parametrize("configured, actual", [("enu", "ned"), ("ned", "enu")])
@@ -86,7 +94,9 @@ def test_velocity_in_the_other_frame(configured, actual):
     "axes, word", [(swap_body, "dip"), (lambda f: (f[1], -f[0], f[2]), "heading"), (swap_world, "dip")]
 )
 def test_magnetometer_axes_that_differ_from_the_imus(axes, word):
-    result = navigate(DRIVE, readings=altered(DRIVE, MagneticField, lambda r: r._replace(field=axes(r.field))))
+    result = navigate(
+        DRIVE, readings=altered(DRIVE, MagneticField, lambda r: r._replace(field=axes(r.field)))
+    )
     text = result.findings["mag/axes"]
     assert f"its {word} disagrees" in text and "left out" in text and "mag.rotation" in text
     assert result.worst(40.0)[0] < 3.0

@@ -35,7 +35,10 @@ def assert_recovered(result, start=50.0, degrees=3.0, metres=1.5):
 def test_a_bad_value_drops_its_message_first_or_later(topic, value):
     kind, spoil = SPOILERS[topic]
     short = replace(DRIVE, duration=25.0)
-    readings = [spoil(r, value) if isinstance(r, kind) and short.time_of(r.stamp) in (0.0, 20.0) else r for r in short.readings()]
+    readings = [
+        spoil(r, value) if isinstance(r, kind) and short.time_of(r.stamp) in (0.0, 20.0) else r
+        for r in short.readings()
+    ]
     result = navigate(short, readings=readings)
     assert result.record(topic.strip()).rejected >= 2 and "absurd" in result.record(topic.strip()).last_reason
     assert_recovered(result, 20.0)
@@ -59,7 +62,9 @@ def test_nan_altitude_is_a_horizontal_fix(has_velocity):
 
 def test_null_island_never_becomes_the_origin():
     navigator = Navigator()
-    for reading in altered(DRIVE, Fix, lambda r: r._replace(latitude=0.0, longitude=0.0, altitude=0.0), end=3.0):
+    for reading in altered(
+        DRIVE, Fix, lambda r: r._replace(latitude=0.0, longitude=0.0, altitude=0.0), end=3.0
+    ):
         navigator.add(reading)
     assert navigator.origin[:2] == pytest.approx(DRIVE.origin[:2], abs=1e-4)
     assert navigator.health.sensors["gnss/fix"].rejected == 15
@@ -88,7 +93,11 @@ def test_one_stray_stamp_causes_no_reset(kind, offset):
     readings = altered(DRIVE, kind, lambda r: r._replace(stamp=r.stamp + offset * SECOND), 40.0, 40.01)
     result = navigate(DRIVE, readings=readings)
     assert_recovered(result, 35.0)
-    assert len(result.solutions) == 3000 - (kind is Imu) and not {"clock/back", "clock/forward", "imu/gap"} & set(result.findings)
+    assert len(result.solutions) == 3000 - (kind is Imu) and not {
+        "clock/back",
+        "clock/forward",
+        "imu/gap",
+    } & set(result.findings)
 
 
 @pytest.mark.parametrize("gap", [0.5, 10.0])
@@ -110,8 +119,12 @@ def test_a_looping_bag_restarts_with_the_same_origin():
 
 def test_a_clock_that_steps_forward_by_years():
     years = 3 * 365 * 86400 * SECOND
-    result = navigate(DRIVE, readings=altered(DRIVE, tuple, lambda r: r._replace(stamp=r.stamp + years), 40.01))
-    result.solutions = [replace(s, stamp=s.stamp - years) for s in result.solutions if s.stamp > DRIVE.start_stamp + years]
+    result = navigate(
+        DRIVE, readings=altered(DRIVE, tuple, lambda r: r._replace(stamp=r.stamp + years), 40.01)
+    )
+    result.solutions = [
+        replace(s, stamp=s.stamp - years) for s in result.solutions if s.stamp > DRIVE.start_stamp + years
+    ]
     assert_recovered(result, 40.0)
     assert "clock/forward" in result.findings and len(result.solutions) > 990
 
@@ -121,7 +134,10 @@ def test_a_clock_that_steps_forward_by_years():
 def test_a_sensor_stops_and_the_others_carry_on(kind, topic, end):
     result = navigate(DRIVE, readings=altered(DRIVE, kind, lambda r: None, 40.0, end))
     assert_recovered(result, 40.0)
-    assert result.navigator.health.is_active(f"{topic}/silent") == (end > 60.0) and f"{topic}/silent" in result.findings
+    assert (
+        result.navigator.health.is_active(f"{topic}/silent") == (end > 60.0)
+        and f"{topic}/silent" in result.findings
+    )
 
 
 def test_gnss_gone_for_ten_minutes():
@@ -137,7 +153,9 @@ def test_gnss_gone_for_ten_minutes():
 @pytest.mark.parametrize("has_velocity", [True, False])
 def test_a_jump_that_stays_is_accepted(has_velocity):
     simulation = mems(car(1.0), 60.0, has_velocity=has_velocity)
-    result = navigate(simulation, readings=altered(simulation, Fix, lambda r: r._replace(latitude=r.latitude + 9e-4), 40.0))
+    result = navigate(
+        simulation, readings=altered(simulation, Fix, lambda r: r._replace(latitude=r.latitude + 9e-4), 40.0)
+    )
     assert result.worst(40.0, 42.5)[1] < 2.0
     assert result.errors.between(45.0).position == pytest.approx(100.0, abs=2.5)
     assert result.worst(40.0)[0] < 6.0
@@ -167,7 +185,9 @@ def test_a_tumble_that_clips_the_gyro_and_the_accelerometer():
     def clip(r):
         return r._replace(
             angular_rate=tuple(np.clip(r.angular_rate, -8.7, 8.7).tolist()),
-            specific_force=tuple(np.clip(r.specific_force, -12.5, 12.5).tolist()) if r.angular_rate[0] > 1 else r.specific_force,
+            specific_force=tuple(np.clip(r.specific_force, -12.5, 12.5).tolist())
+            if r.angular_rate[0] > 1
+            else r.specific_force,
         )
 
     result = navigate(simulation, readings=altered(simulation, Imu, clip))

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
 import pytest
 from simulated import altered, bag_of, command, mems, navigate, read_csv
 
@@ -52,7 +51,9 @@ def test_clean_input_draws_no_finding():
 
 
 def test_a_bag_may_hold_either_twist_type(tmp_path):
-    readings = list(altered(DRIVE, Velocity, lambda r: r._replace(horizontal_variance=0.0, vertical_variance=0.0)))[:1500]
+    readings = list(
+        altered(DRIVE, Velocity, lambda r: r._replace(horizontal_variance=0.0, vertical_variance=0.0))
+    )[:1500]
     with new_bag(tmp_path / "plain") as write:
         for reading in readings:
             channel = CHANNEL_OF[type(reading)]
@@ -79,11 +80,18 @@ def test_velocity_is_ignored_while_there_is_no_fix():
     lost = altered(DRIVE, Fix, lambda r: r._replace(status=-1), 30.0, 35.0)
     garbage = altered(DRIVE, Velocity, lambda r: r._replace(velocity=(0.1, 0.1, 0.1)), 30.0, 35.0, lost)
     result = navigate(DRIVE, readings=garbage)
-    assert_same(result, navigate(DRIVE, readings=altered(DRIVE, (Fix, Velocity), lambda r: None, 30.0, 35.0)), 0.01)
-    assert (result.record("gnss/vel").rejected, result.record("gnss/vel").last_reason) == (25, "the receiver has no fix")
+    assert_same(
+        result, navigate(DRIVE, readings=altered(DRIVE, (Fix, Velocity), lambda r: None, 30.0, 35.0)), 0.01
+    )
+    assert (result.record("gnss/vel").rejected, result.record("gnss/vel").last_reason) == (
+        25,
+        "the receiver has no fix",
+    )
 
 
-@pytest.mark.parametrize("factor", [1e4, 1e6, 1e7, 1 / 58e-6, 1e10], ids=["gauss", "µT", "mG", "unitless", "1e10"])
+@pytest.mark.parametrize(
+    "factor", [1e4, 1e6, 1e7, 1 / 58e-6, 1e10], ids=["gauss", "µT", "mG", "unitless", "1e10"]
+)
 def test_the_magnetometer_may_use_any_unit(factor):
     scaled = altered(DRIVE, MagneticField, lambda r: r._replace(field=scale(r.field, factor)))
     assert_same(navigate(DRIVE, readings=scaled), clean_drive())
@@ -93,7 +101,10 @@ def test_the_magnetometer_may_use_any_unit(factor):
 def test_a_covariance_that_means_unknown_is_taken_as_zero_is(value):
     def stating(number):
         def change(message):
-            for covariance in (getattr(message, "position_covariance", None), getattr(getattr(message, "twist", None), "covariance", None)):
+            for covariance in (
+                getattr(message, "position_covariance", None),
+                getattr(getattr(message, "twist", None), "covariance", None),
+            ):
                 if covariance is not None:
                     covariance[:] = number
 
@@ -125,7 +136,9 @@ def transform(parent, child, rotation=ZERO, translation=ZERO):
     return Transform(1, parent, child, *pose_from_settings(rotation, translation))
 
 
-@pytest.mark.parametrize("rotation", [(math.pi, 0.0, 0.0), (math.pi / 2, 0.0, -math.pi / 2)], ids=["upside down", "side"])
+@pytest.mark.parametrize(
+    "rotation", [(math.pi, 0.0, 0.0), (math.pi / 2, 0.0, -math.pi / 2)], ids=["upside down", "side"]
+)
 @pytest.mark.parametrize("source", ["tf", "parameter"])
 def test_an_imu_may_be_mounted_any_way_up(rotation, source):
     turn = pose_from_settings(rotation).rotation
@@ -152,8 +165,12 @@ def test_an_imu_may_be_mounted_any_way_up(rotation, source):
 
 def test_a_magnetometer_may_have_its_own_frame():
     turn = pose_from_settings((0.0, 1.0, 2.0)).rotation
-    readings = list(altered(DRIVE, MagneticField, lambda r: MagneticField(r.stamp, unrotate(turn, r.field), "mag")))
-    assert_same(navigate(DRIVE, readings=[transform("base_link", "mag", (0.0, 1.0, 2.0)), *readings]), clean_drive())
+    readings = list(
+        altered(DRIVE, MagneticField, lambda r: MagneticField(r.stamp, unrotate(turn, r.field), "mag"))
+    )
+    assert_same(
+        navigate(DRIVE, readings=[transform("base_link", "mag", (0.0, 1.0, 2.0)), *readings]), clean_drive()
+    )
     assert_same(navigate(DRIVE, {"mag.rotation": (0.0, 1.0, 2.0)}, readings), clean_drive())
 
 
@@ -165,7 +182,10 @@ def test_lever_arms(source):
     readings = list(altered(simulation, (Imu, Fix), lambda r: r._replace(frame=frames[type(r)])))
     antenna, imu = (-0.7, -0.3, 1.0), (0.3, 0.4, 0.0)
     if source == "tf":
-        tree = [transform("base_link", "gps", translation=antenna), transform("base_link", "imu", translation=imu)]
+        tree = [
+            transform("base_link", "gps", translation=antenna),
+            transform("base_link", "imu", translation=imu),
+        ]
         result = navigate(simulation, readings=tree + readings)
     else:
         result = navigate(simulation, {"gnss.antenna": antenna, "imu.position": imu}, readings)
@@ -199,7 +219,9 @@ def test_100_km_from_the_origin(latitude):
 
 @pytest.mark.parametrize("imu_rate, gnss_rate", [(10.0, 1.0), (10.0, 20.0), (2000.0, 1.0), (400.0, 20.0)])
 def test_any_rates(imu_rate, gnss_rate):
-    assert_close_to_truth(navigate(mems(car(1.0), 50.0, imu_rate=imu_rate, gnss_rate=gnss_rate)), 40.0, 3.0, 2.0)
+    assert_close_to_truth(
+        navigate(mems(car(1.0), 50.0, imu_rate=imu_rate, gnss_rate=gnss_rate)), 40.0, 3.0, 2.0
+    )
 
 
 @pytest.mark.parametrize("lateness", [[0.5], [0.0, 0.45], [-0.05]], ids=["late", "out of order", "ahead"])

@@ -82,13 +82,19 @@ def test_the_states_and_the_other_outputs(robot):
     assert robot.set("use_mag", True).successful
     assert play_until(16.0, "tracking")["level"] == 0
     record = robot.status("gnss/fix")
-    assert (record["rate (Hz)"], record["used"], record["rejected"]) == ("5", "70", "0") and 0 < float(record["residual"]) < 5
+    assert (record["rate (Hz)"], record["used"], record["rejected"]) == ("5", "70", "0") and 0 < float(
+        record["residual"]
+    ) < 5
     good = fixes[-1]
-    assert good.status.status == 0 and (good.latitude, good.longitude) == pytest.approx(simulation.origin[:2], abs=1e-5)
+    assert good.status.status == 0 and (good.latitude, good.longitude) == pytest.approx(
+        simulation.origin[:2], abs=1e-5
+    )
     assert vector_of(biases[-1].vector) == pytest.approx(swap_body(simulation.gyro_bias), abs=1e-3) and delays
 
     play_until(24.0, "coasting")
-    assert fixes[-1].status.status == -1 and fixes[-1].position_covariance[0] > 2 * good.position_covariance[0]
+    assert (
+        fixes[-1].status.status == -1 and fixes[-1].position_covariance[0] > 2 * good.position_covariance[0]
+    )
     (origin,) = robot.wait(lambda: robot.listen("/gnss/origin", "sensor_msgs/msg/NavSatFix", LATCHED))
     assert (origin.latitude, origin.longitude) == pytest.approx(simulation.origin[:2], abs=3e-5)
 
@@ -104,7 +110,9 @@ def test_reset_starts_again_with_the_same_origin(robot):
 
 
 def test_the_mounting_comes_from_tf_static(robot):
-    upside_down = make.transforms(make.header(0, "base_link"), "imu", from_euler((math.pi, 0.0, 0.0)), (0.0, 0.0, 0.0))
+    upside_down = make.transforms(
+        make.header(0, "base_link"), "imu", from_euler((math.pi, 0.0, 0.0)), (0.0, 0.0, 0.0)
+    )
     robot.publisher("/tf_static", TF, LATCHED, needs_listener=False).publish(upside_down)
     robot.start()
     robot.idle(1.0)
@@ -127,13 +135,17 @@ def test_odom_mode_matches_the_robots_odometry_in_time(robot):
         robot.play(readings[start : start + 20])
         stamp = readings[start].stamp - 110_000_000  # late, and between two IMU messages
         in_odom = turn.T @ ([5.0 * CRUISE.time_of(stamp), 0.0, -0.2] - shift)
-        publisher.publish(make.transforms(make.header(stamp, "odom"), "base_footprint", as_matrix(turn.T), in_odom))
+        publisher.publish(
+            make.transforms(make.header(stamp, "odom"), "base_footprint", as_matrix(turn.T), in_odom)
+        )
     ours = [t for message in heard for t in message.transforms if t.header.frame_id == "map"]
     assert {t.child_frame_id for t in ours} == {"odom"} and stamp_of(ours[-1]) == readings[-1].stamp
     attitude, position = pose_of(robot.heard["/odometry/filtered"][-1])
     correction = as_array(rotation_of(ours[-1].transform.rotation))
     through_tf = correction @ turn.T @ ([39.8, 0.0, 0.0] - shift) + vector_of(ours[-1].transform.translation)
-    assert through_tf == pytest.approx(position, abs=0.05) and correction @ turn.T == pytest.approx(attitude, abs=0.01)
+    assert through_tf == pytest.approx(position, abs=0.05) and correction @ turn.T == pytest.approx(
+        attitude, abs=0.01
+    )
 
 
 def test_a_second_parent_for_base_link_is_named(robot):
@@ -153,20 +165,36 @@ def test_two_nodes_in_two_namespaces(robot):
     still = robot.play(replace(CRUISE, trajectory=straight()).readings(), "/b", lead=1000)
     robot.wait(lambda: len(robot.heard["/b/odometry/filtered"]) == 40)
     assert pose_of(robot.heard["/b/odometry/filtered"][-1])[1] == pytest.approx((0, 0, 0), abs=0.1) and still
-    assert {(t.header.frame_id, t.child_frame_id) for m in heard for t in m.transforms} == {("a/map", "a/base_link")}
-    assert robot.status("a/synchronous_ins: gnss/fix")["used"] == robot.status("b/synchronous_ins: gnss/fix")["used"] == "40"
+    assert {(t.header.frame_id, t.child_frame_id) for m in heard for t in m.transforms} == {
+        ("a/map", "a/base_link")
+    }
+    assert (
+        robot.status("a/synchronous_ins: gnss/fix")["used"]
+        == robot.status("b/synchronous_ins: gnss/fix")["used"]
+        == "40"
+    )
 
 
 def test_unstamped_messages_take_simulated_time_on_arrival(robot):
     robot.start({"use_sim_time": True, "stamp_on_arrival": True})
     clock = robot.publisher("/clock", "rosgraph_msgs/msg/Clock")
-    imu, fix = (robot.publisher(f"/{CHANNEL_OF[kind].topic}", CHANNEL_OF[kind].message_types[0]) for kind in (Imu, Fix))
+    imu, fix = (
+        robot.publisher(f"/{CHANNEL_OF[kind].topic}", CHANNEL_OF[kind].message_types[0])
+        for kind in (Imu, Fix)
+    )
     for reading in altered(replace(CRUISE, duration=1.0), (Velocity, MagneticField), lambda r: None):
         clock.publish(make("rosgraph_msgs/Clock", clock=make.time(reading.stamp)))
         robot.idle(0.05)
-        (imu if isinstance(reading, Imu) else fix).publish(CHANNEL_OF[type(reading)].write(reading._replace(stamp=0), make))
+        (imu if isinstance(reading, Imu) else fix).publish(
+            CHANNEL_OF[type(reading)].write(reading._replace(stamp=0), make)
+        )
         robot.idle(0.02)
-    robot.wait(lambda: robot.heard["/odometry/filtered"] and stamp_of(robot.heard["/odometry/filtered"][-1]) == reading.stamp)
+    robot.wait(
+        lambda: (
+            robot.heard["/odometry/filtered"]
+            and stamp_of(robot.heard["/odometry/filtered"][-1]) == reading.stamp
+        )
+    )
 
 
 def test_a_burst_after_a_stall_loses_no_imu_message(robot):
@@ -180,12 +208,21 @@ def test_a_burst_after_a_stall_loses_no_imu_message(robot):
 
 
 def test_bad_parameters_are_named_at_the_start_and_live(robot):
-    process = robot.start({"gains.kp": 2.0, "gnss.antenna": [1.0, 2.0], "gnss.delay": 1, "imu.position": [1, 2, 3]})
-    assert "the nearest is gains.k_p" in process.output and "gnss.antenna must be 3 finite numbers" in process.output
+    process = robot.start(
+        {"gains.kp": 2.0, "gnss.antenna": [1.0, 2.0], "gnss.delay": 1, "imu.position": [1, 2, 3]}
+    )
+    assert (
+        "the nearest is gains.k_p" in process.output
+        and "gnss.antenna must be 3 finite numbers" in process.output
+    )
     assert (robot.get("gnss.delay"), list(robot.get("imu.position"))) == (1.0, [1.0, 2.0, 3.0])
     assert "the nearest is use_mag" in robot.set("use_magg", True).reason
     assert "only when the node starts" in robot.set("tf.mode", "odom").reason
-    assert not robot.set("imu.position", [1.0]).successful and list(robot.get("imu.position")) == [1.0, 2.0, 3.0]
+    assert not robot.set("imu.position", [1.0]).successful and list(robot.get("imu.position")) == [
+        1.0,
+        2.0,
+        3.0,
+    ]
     assert robot.set("gains.k_p", 2).successful
     robot.wait(lambda: "gains.k_p is now 2.0, but is not used while gains.auto is true" in process.output)
 
@@ -216,8 +253,17 @@ def with_robot_localization(tmp_path):
     environment = dict(os.environ)
     if optional_type("robot_localization/srv/FromLL"):
         return environment
-    prefix, point, place = tmp_path / "prefix", "geometry_msgs/Point map_point", "geographic_msgs/GeoPoint ll_point"
-    build_interfaces("geographic_msgs", {"msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude\n"}, [], prefix)
+    prefix, point, place = (
+        tmp_path / "prefix",
+        "geometry_msgs/Point map_point",
+        "geographic_msgs/GeoPoint ll_point",
+    )
+    build_interfaces(
+        "geographic_msgs",
+        {"msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude\n"},
+        [],
+        prefix,
+    )
     services = {"srv/FromLL.srv": f"{place}\n---\n{point}\n", "srv/ToLL.srv": f"{point}\n---\n{place}\n"}
     build_interfaces("robot_localization", services, ["geometry_msgs", "geographic_msgs"], prefix)
     modules = next(prefix.glob("**/robot_localization/__init__.py")).parent.parent
@@ -228,7 +274,13 @@ def with_robot_localization(tmp_path):
 
 def test_from_ll_and_to_ll(robot, with_robot_localization):
     robot.start({"origin": [0.0, 10.0, 0.0]}, environment=with_robot_localization)
-    done = subprocess.run([sys.executable, "-c", CLIENT], env=with_robot_localization, capture_output=True, text=True, timeout=90)
+    done = subprocess.run(
+        [sys.executable, "-c", CLIENT],
+        env=with_robot_localization,
+        capture_output=True,
+        text=True,
+        timeout=90,
+    )
     numbers = [float(word) for word in done.stdout.split()]
     assert numbers[:3] == pytest.approx((222.64, 110.57, 5.0), abs=0.01), done.stderr
     assert numbers[3:] == pytest.approx((0.001, 10.002, 5.0), abs=1e-7)

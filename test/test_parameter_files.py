@@ -6,7 +6,11 @@ import pytest
 import yaml
 
 from synchronous_ins_ros.navigation import InputError
-from synchronous_ins_ros.navigation.parameter_file import format_parameter_file, load_settings, read_parameter_file
+from synchronous_ins_ros.navigation.parameter_file import (
+    format_parameter_file,
+    load_settings,
+    read_parameter_file,
+)
 
 VALUES = {"gains.k_p": 10.0, "gains.auto": False, "noise.gyro": 3e-6, "gnss.antenna": (1.0, 0.0, 2.5)}
 DOTTED = "gains.k_p: 10\ngains.auto: false\nnoise.gyro: 3e-6  # µ\ngnss.antenna: [1, 0, 2.5]\n"
@@ -43,13 +47,19 @@ def test_each_form_gives_the_same_values(tmp_path, form):
     "text, message",
     [
         (under("/**", "use_mag: true\ngains.k_p: -1"), "line 4: gains.k_p must be"),
-        (under("/**", "gnss:\n  dealy: 0.1"), "line 4: there is no parameter 'gnss.dealy'; the nearest is gnss.delay"),
+        (
+            under("/**", "gnss:\n  dealy: 0.1"),
+            "line 4: there is no parameter 'gnss.dealy'; the nearest is gnss.delay",
+        ),
         (under("/**", "gnss.delay: 0,1"), "line 3: gnss.delay must be"),
         (under("/**", "gnss.delay:"), "line 3: gnss.delay must be"),
         (under("/**", "gnss.delay: 0.1\ngnss: {delay: 0.2}"), "line 4: gnss.delay is set twice"),
         ("/**:\n\tros__parameters:\n", "line 2: not valid YAML"),
         ("/**:\n  ros_parameters:\n    use_mag: true\n", "line 3: there is no parameter"),
-        (under("a", "x: 1") + under("b", "x: 1"), "expected /\\*\\* or one synchronous_ins section, but found a, b"),
+        (
+            under("a", "x: 1") + under("b", "x: 1"),
+            "expected /\\*\\* or one synchronous_ins section, but found a, b",
+        ),
         ("use_mag: !!python/object/apply:os.getcwd []", "line 1: use_mag must be"),
         ("- 1\n", "line 1: expected NAME: VALUE"),
     ],
@@ -62,7 +72,13 @@ def test_a_fault_is_named_with_its_line(tmp_path, text, message):
 
 def test_assignments_override_the_file(tmp_path):
     (tmp_path / "p.yaml").write_bytes(FORMS["wildcard"])
-    settings = load_settings(tmp_path / "p.yaml", ["gains.k_p:=3", "imu.position:=[1, 2, 3e-1]", "tf.mode:=odom"])
-    assert (settings["gains.k_p"], settings["imu.position"], settings["noise.gyro"]) == (3.0, (1.0, 2.0, 0.3), 3e-6)
+    settings = load_settings(
+        tmp_path / "p.yaml", ["gains.k_p:=3", "imu.position:=[1, 2, 3e-1]", "tf.mode:=odom"]
+    )
+    assert (settings["gains.k_p"], settings["imu.position"], settings["noise.gyro"]) == (
+        3.0,
+        (1.0, 2.0, 0.3),
+        3e-6,
+    )
     with pytest.raises(InputError, match="NAME:=VALUE"):
         load_settings(None, ["gains.k_p=3"])

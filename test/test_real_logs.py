@@ -22,16 +22,22 @@ def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, n
             solutions.append(solution)
             if reading.stamp < recording.stamp(recording.window[1]):
                 delay = navigator.calibration.get("gnss_delay")
-    assert np.isfinite([(*s.position, *s.velocity, *s.attitude, *s.pose_covariance.flat) for s in solutions[::10]]).all()
+    assert np.isfinite(
+        [(*s.position, *s.velocity, *s.attitude, *s.pose_covariance.flat) for s in solutions[::10]]
+    ).all()
     if name in FLIGHTS:
         assert delay[0] == pytest.approx(recording.delay, abs=0.06)
 
     last, (time, *place) = solutions[-1], recording.tables["fix"][-1]
-    reach = 3.0 + np.linalg.norm(last.velocity) * (abs(last.stamp - recording.stamp(time)) * 1e-9 + recording.delay)
+    reach = 3.0 + np.linalg.norm(last.velocity) * (
+        abs(last.stamp - recording.stamp(time)) * 1e-9 + recording.delay
+    )
     assert np.linalg.norm(np.subtract(last.position, last.frame.to_ned(*place))[:2]) < reach
 
     findings = navigator.health.findings
-    assert not [key for key in findings if key.endswith(("units", "frame", "axes", "clock", "stamps", "back"))]
+    assert not [
+        key for key in findings if key.endswith(("units", "frame", "axes", "clock", "stamps", "back"))
+    ]
     assert all(finding.level is not Level.ERROR for finding in findings.values())
 
 

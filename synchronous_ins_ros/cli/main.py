@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Sequence
 from importlib import import_module
+from math import inf
 from pathlib import Path
 
 from . import exits, options
@@ -29,6 +30,41 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("--geojson", type=Path, metavar="FILE", help="the ground track, for a map")
     replay.add_argument("--bag", type=Path, metavar="DIR", help="a new ROS 2 bag of the outputs")
     replay.add_argument("--report", type=Path, metavar="FILE.html", help="one page of plots and findings")
+
+    convert = command("convert", "convert", "Write a log's sensor data as a standard ROS 2 bag.")
+    convert.add_argument("log", type=Path, metavar="LOG", help=_LOG)
+    convert.add_argument("bag", type=Path, metavar="DIR", help="the new bag")
+    options.add_topics(convert)
+
+    evaluate = command("evaluate", "evaluate", "Withhold GNSS in windows, and report the drift.")
+    evaluate.add_argument("logs", type=Path, nargs="+", metavar="LOG", help=_LOG)
+    evaluate.add_argument(
+        "--gap", type=options.positive, default=10.0, metavar="S", help="a window's length (default 10)"
+    )
+    evaluate.add_argument(
+        "--delay", type=options.finite, metavar="S", help="the fixes' true delay (default: as estimated)"
+    )
+    evaluate.add_argument("--json", action="store_true", help="print JSON, with every window")
+
+    tune = command("tune", "tune", "Search the noise settings, or with gains.auto false the paper's gains.")
+    tune.add_argument("log", type=Path, metavar="LOG", help=_LOG)
+    tune.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="the parameter file to write"
+    )
+    tune.add_argument("--trials", type=int, default=40, metavar="N", help="runs over the log (default 40)")
+
+    for added in (evaluate, tune):
+        options.add_settings(added)
+        options.add_topics(added)
+        added.add_argument(
+            "--start",
+            type=options.finite,
+            metavar="S",
+            help="from the first IMU message (default: 30 s after the first fix)",
+        )
+        added.add_argument(
+            "--end", type=options.positive, default=inf, metavar="S", help="default: the log's end"
+        )
 
     paper = command("paper", "showcase", "Run the paper's simulation, and draw its two figures.")
     paper.add_argument("--figures", type=Path, default=Path("out"), metavar="DIR", help="default: out")

@@ -9,9 +9,14 @@ if TYPE_CHECKING:
     from ..navigation import Settings
 
 
+def finite(text: str) -> float:
+    if not isfinite(number := float(text)):
+        raise argparse.ArgumentTypeError(f"{text} is not a finite number")
+    return number
+
+
 def positive(text: str) -> float:
-    number = float(text)
-    if not (isfinite(number) and number > 0.0):
+    if (number := finite(text)) <= 0.0:
         raise argparse.ArgumentTypeError(f"{text} is not a positive number")
     return number
 

@@ -9,6 +9,7 @@ from ..offline import writers
 from ..offline.bag_writer import output_bag
 from ..offline.files import check_outputs
 from ..offline.readers import open_log
+from ..offline.recorder import Recorder
 from ..offline.replay import check_inputs, solutions
 from ..offline.summary import SENSOR_COLUMNS, Summary, summarise
 from ..offline.track import Track, batches
@@ -37,7 +38,7 @@ def replay(arguments: argparse.Namespace) -> None:
         if arguments.report:
             from ..offline import report  # slow to import
 
-            recorder = report.Recorder(navigator)
+            recorder = Recorder(navigator)
             records = recorder.watch(records)
             watchers.append(recorder.add)
         with terminal.progress("Replaying") as show:
@@ -49,7 +50,7 @@ def replay(arguments: argparse.Namespace) -> None:
                         write(batch, track)
         summary = summarise(log, navigator, batch[-1])
         if arguments.report:
-            report.write_report(arguments.report, log, recorder, summary)
+            report.write_report(arguments.report, log, recorder, summary, batch[-1].frame.origin)
     _print(summary)
     for path in filter(None, outputs):
         print(terminal.printable(f"Wrote {path}"))

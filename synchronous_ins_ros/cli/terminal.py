@@ -33,6 +33,11 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda share: bar.update(task, completed=share)
 
 
+def warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        print(printable(f"warning: {text}"), file=sys.stderr)
+
+
 def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     table = Table(*columns, box=None, pad_edge=False)
     for row in rows:

@@ -8,8 +8,20 @@ for reading in readings:
 
 from ..errors import InputError
 from .navigator import Navigator
-from .readings import Fix, Imu, MagneticField, Velocity
+from .readings import Fix, Heading, Imu, MagneticField, Pressure, Velocity, WheelOdometry
 from .settings import Settings
 from .solution import Solution
 
-__all__ = ["Fix", "Imu", "InputError", "MagneticField", "Navigator", "Settings", "Solution", "Velocity"]
+__all__ = [
+    "Fix",
+    "Heading",
+    "Imu",
+    "InputError",
+    "MagneticField",
+    "Navigator",
+    "Pressure",
+    "Settings",
+    "Solution",
+    "Velocity",
+    "WheelOdometry",
+]

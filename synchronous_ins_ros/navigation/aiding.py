@@ -6,14 +6,13 @@ from typing import Any
 from ..observer.history import SPAN
 from .health import SensorRecord, UnusableError
 from .inbox import Inbox
-from .messages import CHANNEL_OF
 from .sensors.sensor import Run, Sensor
 
 
 class Aiding:
     def __init__(self, sensor: Sensor[Any]) -> None:
         self.sensor = sensor
-        self.topic = CHANNEL_OF[sensor.reading_type].topic
+        self.topic = sensor.topic()
         self._vehicle = sensor.vehicle
         self._health = sensor.vehicle.health
         self.record = self._health.sensors.setdefault(self.topic, SensorRecord())

@@ -15,11 +15,20 @@ _SWITCHES = (
     ),
     Setting("use_gnss_velocity", True, "Correct with gnss/vel."),
     Setting("use_mag", True, "Correct with mag."),
+    Setting("use_wheels", False, "Correct with the twist of wheel/odometry."),
+    _automatic(
+        "use_ground_constraint",
+        False,
+        "The vehicle rolls: it moves neither sideways nor vertically in its own frame.",
+    ),
+    _automatic("use_pressure", False, "Correct the height with pressure."),
+    Setting("use_gnss_heading", False, "Correct with gnss/heading, from two antennas."),
 )
 
 _GAINS = (
     Setting(
-        "gains.auto", True,
+        "gains.auto",
+        True,
         "Compute the gains from noise.* and the data; false uses the paper's fixed gains.",
     ),
     _fixed("gains.k_p", 1.0, "GNSS position's gain on position and velocity."),
@@ -27,6 +36,9 @@ _GAINS = (
     _fixed("gains.k_v", 1.0, "GNSS velocity's gain on velocity."),
     _fixed("gains.k_d", 0.001, "GNSS velocity's gain on attitude."),
     _fixed("gains.k_m", 0.168, "The magnetometer's gain on attitude, for unit vectors."),
+    _fixed("gains.k_wheel_v", 1.0, "Wheel odometry's gain on velocity."),
+    _fixed("gains.k_wheel_r", 0.001, "Wheel odometry's gain on attitude."),
+    _fixed("gains.k_heading", 0.25, "The two-antenna heading's gain on attitude."),
     _fixed("gains.k_q_v", 0.1, "Velocity element of K_q. More follows the measurements more closely."),
     _fixed("gains.k_q_p", 0.02, "Position element of K_q."),
     _fixed(
@@ -59,6 +71,15 @@ _NOISE = (
         "Magnetometer error after calibration, as a share of the Earth's field.",
         minimum=1e-3,
     ),
+    _automatic("noise.wheel_speed", 0.05, "Least 1σ of the wheels' speed.", "m/s", minimum=1e-3),
+    _automatic(
+        "noise.ground_slip", 0.1, "Sideways and vertical speed of a rolling vehicle, 1σ.", "m/s", minimum=1e-3
+    ),
+    _automatic("noise.pressure_height", 0.5, "Noise of the barometer's height, 1σ.", "m", minimum=1e-3),
+    _automatic("noise.pressure_drift", 0.1, "How fast its offset from GNSS wanders.", "m/√s"),
+    _automatic(
+        "noise.gnss_heading", 0.02, "1σ of a two-antenna heading that states none.", "rad", minimum=1e-3
+    ),
 )
 
 _SENSORS = (
@@ -71,6 +92,13 @@ _SENSORS = (
     ),
     _automatic("gnss.estimate_delay", True, "Estimate the delay; false holds it at gnss.delay."),
     Setting("gnss.antenna", ZERO, "Antenna in base_link (x, y, z), where /tf_static gives none.", "m"),
+    Setting(
+        "gnss.baseline_yaw",
+        0.0,
+        "Yaw, in base_link, of the baseline whose direction gnss/heading gives.",
+        "rad",
+        minimum=-7.0,
+    ),
     Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),
     Setting("gnss.accept_unknown_status", False, "Use fixes of status -2, from a driver that never sets it."),
     Setting("imu.rotation", ZERO, "IMU in base_link (roll, pitch, yaw), where /tf_static gives none.", "rad"),

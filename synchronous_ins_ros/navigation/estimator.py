@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..observer.automatic_gains import AutomaticGains, Outcome
-from ..observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration, Parameter
+from ..observer.calibration import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    GYRO_BIAS,
+    GYRO_CROSS_AXIS,
+    GYRO_SCALE,
+    Calibration,
+    Parameter,
+)
 from ..observer.covariance import TILT, YAW, ImuNoise
 from ..observer.fixed_gains import FixedGains, Latch
 from ..observer.heading import LOST_SIGMA, UNIFORM_VARIANCE
@@ -22,20 +30,19 @@ from ..observer.vectors import (
     add_scaled,
     as_vector,
     dot,
-    multiply,
     norm,
     orthonormalised,
     rotate,
-    scale,
-    shortest_turn,
     subtract,
-    transpose,
 )
 from .imu_monitor import ImuMonitor, Sample
 from .restarts import ROUGH_TILT, Restarts
 from .settings import Settings
 
-TUNE = dict(vg=1.0, va=1.0, mg=0.0, ma=0.0, wt=60.0, gap=1.0, cx=1.0)
+_WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
+_MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
+_SETTLING = 30.0  # s before the fixed gains' own heading is believed
+_CROSS_AXIS = 0.5  # of the scale error
 
 
 class Epoch(NamedTuple):
@@ -54,13 +61,17 @@ class Estimator:
         self.state = state
         self.monitor = monitor
         self.time = 0.0  # s since the start
-        self.wander = (0.0, 0.0)  # m², horizontal and vertical: the part of the fixes' error that no averaging removes
+        self.wander = (
+            0.0,
+            0.0,
+        )  # m², horizontal and vertical: the part of the fixes' error that no averaging removes
         self.calibration: Calibration = {}
         self.fixed = FixedGains(state, 0.0, 0.0)
         self.automatic: AutomaticGains | None = None
         self.restarts: Restarts  # of the automatic gains
         self.settings = settings
         self._history = self._new_history()
+        self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
         self._caught_up = 0.0
         self._turn = self._push = ZERO  # integrals since then
         self.configure(settings)
@@ -73,7 +84,7 @@ class Estimator:
             (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 2.0),
             (GYRO_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
             (ACCEL_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
-            (GYRO_CROSS_AXIS, 6, settings["noise.imu_scale"] * TUNE["cx"], 0.0, 0.1),
+            (GYRO_CROSS_AXIS, 6, settings["noise.imu_scale"] * _CROSS_AXIS, 0.0, 0.1),
         ):
             parameter = self.calibration.setdefault(name, Parameter.zeros(size, sigma, walk, bound))
             parameter.sigma, parameter.walk = min(sigma, bound), min(walk, bound)
@@ -87,6 +98,8 @@ class Estimator:
             self.restarts.doubt_attitude()
         elif self.automatic and not settings["gains.auto"]:
             fixed.attitude_variances = self.automatic.state_covariance().diagonal()[:3].tolist()
+            covariance = self.automatic.covariance
+            self._learnt = {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
             self.automatic = None
         if self.automatic:
             self.automatic.covariance.refresh_walks()
@@ -125,7 +138,7 @@ class Estimator:
             return
         self.state.attitude = orthonormalised(self.state.attitude)
         if self.automatic:
-            self.automatic.propagate(duration, self._turn, self._push, self._noise())
+            self.automatic.propagate(duration, self._turn, self._push, self.noise())
             if alignment := self.restarts.alignment:
                 alignment.add_step(duration, np.array(self._turn + self._push) / duration + self._biases)
             elif not self.automatic.knows_heading:
@@ -134,20 +147,20 @@ class Estimator:
         else:
             self.fixed.follow_attitude_error(duration)
 
-    def _noise(self) -> ImuNoise:
+    def noise(self) -> ImuNoise:
         """Vibration that the IMU samples too slowly to follow acts as white noise, so it is measured as that."""
         measured, settings = self.monitor.noise, self.settings
         return ImuNoise(
-            np.maximum(TUNE["vg"] * measured[:3] + TUNE["mg"]**2 * dot(self._turn, self._turn) * 100, settings["noise.gyro"] ** 2),
-            np.maximum(TUNE["va"] * measured[3:], settings["noise.accel"] ** 2),
-            self.wander[0] / TUNE["wt"],
+            np.maximum(measured[:3], settings["noise.gyro"] ** 2),
+            np.maximum(measured[3:], settings["noise.accel"] ** 2),
+            min(self.wander[0], _MOST_WANDER) / _WANDER_TIME,
         )
 
     def allow_for_lost_samples(self, missed: float) -> None:
-        """Over a gap the IMU's input was a guess, as uncertain as its recent readings were varied."""
+        """Over a gap the input was interpolated, which leaves about a third of its recent variance."""
         if self.automatic:
             self.catch_up()
-            variance = self.monitor.recent().variance * missed**2 * min(missed / 0.5, 1.0) * TUNE["gap"]
+            variance = self.monitor.recent().variance * missed**2 * min(missed / 0.5, 1.0) / 3.0
             self.automatic.loosen_attitude(variance[:3].max())
             self.automatic.loosen_translation(sqrt(variance[3:].max()), 0.0)
 
@@ -182,14 +195,20 @@ class Estimator:
         """Hand a measurement to the automatic gains."""
         _, _, c_v, c_p = observation.measurement
         observation.measurement = age(observation.measurement, epoch.since, self.state.gravity)
-        outcome = gains.correct(observation) if gains.knows_heading or not observation.needs_heading else Outcome(0.0)
+        outcome = (
+            gains.correct(observation)
+            if gains.knows_heading or not observation.needs_heading
+            else Outcome(0.0)
+        )
         if self.restarts.alignment and (c_v or c_p):
-            self.restarts.alignment.add(name, observation)  # even if rejected: the estimate may be what is wrong
+            self.restarts.alignment.add(
+                name, observation
+            )  # even if rejected: the estimate may be what is wrong
         return outcome
 
     def measure_gyro_bias(self, gains: AutomaticGains, mean: Array, variances: Array) -> None:
-        if gains.correct_parameter(GYRO_BIAS, mean, variances) and self.restarts.alignment:
-            self.restarts.alignment.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
+        if gains.correct_parameter(GYRO_BIAS, mean, variances):
+            self.restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
 
     def realign(self) -> None:
         self.restarts.realign(as_vector(self.monitor.recent(1).mean[3:]))
@@ -218,9 +237,13 @@ class Estimator:
         gains = AutomaticGains(self.state, self.calibration)
         velocity, _, position = self.state.sigma
         gains.forget_translation(sqrt(velocity) + 1.0, sqrt(position) + 1.0)
-        gains.covariance.reset(TILT, min(max(fixed.attitude_variances[:2]), ROUGH_TILT**2))
-        if self.knows_heading:
-            gains.set_heading(0.0, min(3.0 * sqrt(fixed.attitude_variances[YAW]), 0.5))
+        for name, variances in self._learnt.items():
+            gains.covariance.reset(gains.covariance.rows_of(name), 4.0 * variances)
+        # The fixed gains' variances allow for biases that are not known.
+        north, east, yaw = np.multiply(fixed.attitude_variances, 0.1 if self._learnt and self.knows_heading else 1.0)
+        gains.covariance.reset(TILT, min(max(north, east), ROUGH_TILT**2))
+        if self.knows_heading and (self._learnt or self.time > _SETTLING):
+            gains.set_heading(0.0, sqrt(yaw))
         fixed.latches.clear()
         return gains
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from math import isfinite, nan
+from math import atan2, isfinite, nan, pi
 from typing import Any
 
 import numpy as np
 
-from ..observer.vectors import Matrix, Vector, from_quaternion, to_quaternion
-from .conventions import swap_body, swap_mounting, swap_world
-from .readings import Fix, Imu, MagneticField, Reading, Transform, Velocity
+from ..observer.vectors import ZERO, Matrix, Vector, from_quaternion
+from .builder import Builder
+from .conventions import from_euler, swap_body, swap_mounting, swap_world
+from .readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Transform, Velocity, WheelOdometry
 
 _LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
 
@@ -37,57 +38,6 @@ def known(variance: float) -> float:
 
 def _variances(x: float, y: float, z: float) -> tuple[float, float]:
     return (max(known(x), known(y)), known(z)) if not x < 0.0 else (0.0, 0.0)
-
-
-class Builder:
-    """Makes messages, given the function that finds a class by a name such as `std_msgs/msg/Header`."""
-
-    def __init__(self, find_type: Callable[[str], Any]) -> None:
-        self._find_type = find_type
-
-    def __call__(self, name: str, **fields: Any) -> Any:
-        return self._find_type(name.replace("/", "/msg/"))(**fields)
-
-    def time(self, stamp: int) -> Any:
-        return self("builtin_interfaces/Time", sec=stamp // 1_000_000_000, nanosec=stamp % 1_000_000_000)
-
-    def header(self, stamp: int, frame: str) -> Any:
-        return self("std_msgs/Header", stamp=self.time(stamp), frame_id=frame)
-
-    def vector(self, v: Vector = (0.0, 0.0, 0.0), kind: str = "Vector3") -> Any:
-        return self(f"geometry_msgs/{kind}", x=float(v[0]), y=float(v[1]), z=float(v[2]))
-
-    def quaternion(self, rotation: Matrix | None = None) -> Any:
-        w, x, y, z = to_quaternion(rotation) if rotation else (1.0, 0.0, 0.0, 0.0)
-        return self("geometry_msgs/Quaternion", x=x, y=y, z=z, w=w)
-
-    def twist(self, linear: Vector, variances: Vector) -> Any:
-        twist = self("geometry_msgs/Twist", linear=self.vector(linear), angular=self.vector())
-        covariance = np.diag([*variances, 0.0, 0.0, 0.0]).ravel()
-        return self("geometry_msgs/TwistWithCovariance", twist=twist, covariance=covariance)
-
-    def imu(
-        self, header: Any, rate: Vector, force: Vector, rotation: Matrix | None, variances: Vector
-    ) -> Any:
-        return self(
-            "sensor_msgs/Imu",
-            header=header,
-            orientation=self.quaternion(rotation),
-            orientation_covariance=np.diag(variances).ravel(),
-            angular_velocity=self.vector(rate),
-            angular_velocity_covariance=np.zeros(9),
-            linear_acceleration=self.vector(force),
-            linear_acceleration_covariance=np.zeros(9),
-        )
-
-    def transforms(self, header: Any, child: str, rotation: Matrix | None, translation: Vector) -> Any:
-        pose = self(
-            "geometry_msgs/Transform",
-            translation=self.vector(translation),
-            rotation=self.quaternion(rotation),
-        )
-        stamped = self("geometry_msgs/TransformStamped", header=header, child_frame_id=child, transform=pose)
-        return self("tf2_msgs/TFMessage", transforms=[stamped])
 
 
 def _read_imu(message: Any) -> Imu:
@@ -152,6 +102,40 @@ def _write_field(reading: MagneticField, make: Builder) -> Any:
     )
 
 
+def _read_wheels(message: Any) -> WheelOdometry:
+    twist, frames = message.twist, (message.child_frame_id, message.header.frame_id)
+    return WheelOdometry(
+        stamp_of(message), swap_body(vector_of(twist.twist.linear)), known(twist.covariance[0]), *frames
+    )
+
+
+def _write_wheels(reading: WheelOdometry, make: Builder) -> Any:
+    header = make.header(reading.stamp, reading.world_frame)
+    return make.odometry(header, reading.frame, swap_body(reading.velocity), (reading.variance, 0.0, 0.0))
+
+
+def _read_heading(message: Any) -> Heading:
+    rotation, covariance = rotation_of(message.orientation), message.orientation_covariance
+    heading = nan if covariance[0] == -1.0 else atan2(rotation[0], rotation[3])  # of its x axis, in ENU
+    return Heading(stamp_of(message), heading, known(covariance[8]), message.header.frame_id)
+
+
+def _write_heading(reading: Heading, make: Builder) -> Any:
+    is_valid = isfinite(reading.heading)
+    rotation = from_euler((0.0, 0.0, pi / 2.0 - reading.heading)) if is_valid else None
+    variances = (1e3 if is_valid else -1.0, 1e3, reading.variance)
+    return make.imu(make.header(reading.stamp, reading.frame), ZERO, ZERO, rotation, variances)
+
+
+def _read_pressure(message: Any) -> Pressure:
+    return Pressure(stamp_of(message), message.fluid_pressure, message.header.frame_id)
+
+
+def _write_pressure(reading: Pressure, make: Builder) -> Any:
+    header = make.header(reading.stamp, reading.frame)
+    return make("sensor_msgs/FluidPressure", header=header, fluid_pressure=reading.pressure, variance=0.0)
+
+
 def read_transforms(message: Any) -> Iterator[Transform]:
     for stamped in message.transforms:
         rotation = swap_mounting(rotation_of(stamped.transform.rotation))
@@ -191,5 +175,19 @@ CHANNELS = (
     Channel("gnss/fix", Fix, ("sensor_msgs/msg/NavSatFix",), _read_fix, _write_fix),
     Channel("gnss/vel", Velocity, _TWISTS, _read_velocity, _write_velocity, "use_gnss_velocity"),
     Channel("mag", MagneticField, ("sensor_msgs/msg/MagneticField",), _read_field, _write_field, "use_mag"),
+    Channel(
+        "wheel/odometry", WheelOdometry, ("nav_msgs/msg/Odometry",), _read_wheels, _write_wheels, "use_wheels"
+    ),
+    Channel(
+        "pressure",
+        Pressure,
+        ("sensor_msgs/msg/FluidPressure",),
+        _read_pressure,
+        _write_pressure,
+        "use_pressure",
+    ),
+    Channel(
+        "gnss/heading", Heading, ("sensor_msgs/msg/Imu",), _read_heading, _write_heading, "use_gnss_heading"
+    ),
 )
 CHANNEL_OF = {channel.reading_type: channel for channel in CHANNELS}

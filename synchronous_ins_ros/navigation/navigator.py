@@ -15,7 +15,7 @@ from .health import Health, Level, Phase, SensorRecord, UnusableError
 from .imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor
 from .inbox import OLDEST
 from .mounting import Mounting
-from .readings import Fix, Imu, Reading, Transform, Velocity
+from .readings import Fix, Imu, Moment, Reading, Transform, Velocity
 from .recovery import Recovery
 from .sensors import SENSORS
 from .sensors.sensor import CHECK_DRIVER, Run, Vehicle
@@ -202,6 +202,8 @@ class Navigator:
     def _advance(self, run: Run, has_block: bool) -> bool:
         estimator, stamp = run.estimator, self._timeline.stamp
         estimator.catch_up()
+        if self._aiding[Moment].is_on:
+            self._aiding[Moment].receive(Moment(stamp), stamp, False)
         for aiding in self._aiding.values():
             while aiding.next_due() <= stamp and aiding.apply_next(stamp, run):
                 pass
@@ -221,7 +223,9 @@ class Navigator:
     def _leave_origin(self) -> None:
         text = f"The vehicle is over {_FARTHEST / 1e3:.0f} km from the origin"
         if any(self.settings["origin"]):
-            self.health.report("origin", f"{text}, which is too far to navigate well. Check origin.", Level.ERROR)
+            self.health.report(
+                "origin", f"{text}, which is too far to navigate well. Check origin.", Level.ERROR
+            )
         else:
             self.health.report("origin", f"{text}. Starting again, with the next fix as the origin.")
             self._frame = None

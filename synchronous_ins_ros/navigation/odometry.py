@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..observer.vectors import ZERO, Vector, to_quaternion
+from .builder import Builder
 from .conventions import (
     swap_attitude,
     swap_body,
@@ -13,7 +12,6 @@ from .conventions import (
     swap_world_covariance,
 )
 from .health import Phase
-from .messages import Builder
 from .navigator import Navigator
 from .settings import Settings
 from .solution import Solution, Uncertainty
@@ -40,15 +38,8 @@ class OdometryWriter:
         self._is_enu = settings["output.convention"] == "enu"
         self._uncertainty: Uncertainty | None = None
         world, body = output_frames(settings)
-        pose = make("geometry_msgs/Pose", position=make.vector(kind="Point"), orientation=make.quaternion())
-        self.message = make(
-            "nav_msgs/Odometry",
-            header=make.header(0, world),
-            child_frame_id=body,
-            pose=make("geometry_msgs/PoseWithCovariance", pose=pose, covariance=np.zeros(36)),
-            twist=make.twist(ZERO, ZERO),
-        )
-        twist = self.message.twist.twist
+        self.message = make.odometry(make.header(0, world), body, ZERO, ZERO)
+        pose, twist = self.message.pose.pose, self.message.twist.twist
         self._fields = (
             self.message.header.stamp,
             pose.position,

@@ -48,7 +48,7 @@ def _has_list(values: Mapping[str, Any]) -> bool:
 def read_parameter_file(path: Path) -> dict[str, Any]:
     """This node's values in a file. Raises InputError with the line at fault."""
     try:
-        root = yaml.compose(_decode(path.read_bytes()), Loader=yaml.SafeLoader)
+        root = yaml.compose(decode_text(path.read_bytes()), Loader=yaml.SafeLoader)
         values = {}
         for name, node, line in _own_entries(root):
             if not is_owned_by_ros(name):
@@ -68,7 +68,8 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, {error}") from None
 
 
-def _decode(data: bytes) -> str:
+def decode_text(data: bytes) -> str:
+    """A text file in whatever encoding an editor saved it."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -43,6 +43,35 @@ class MagneticField(NamedTuple):
     frame: str = ""
 
 
+class WheelOdometry(NamedTuple):
+    stamp: int
+    velocity: Vector  # m/s, FRD in `frame`
+    variance: float = 0.0  # m²/s², of the forward speed
+    frame: str = ""
+    world_frame: str = "odom"
+
+
+class Heading(NamedTuple):
+    """The direction of the baseline between two antennas."""
+
+    stamp: int
+    heading: float  # rad, clockwise from true north
+    variance: float = 0.0  # rad²
+    frame: str = ""
+
+
+class Moment(NamedTuple):
+    """The navigator's own prompt to a source of knowledge that needs no sensor."""
+
+    stamp: int
+
+
+class Pressure(NamedTuple):
+    stamp: int
+    pressure: float  # Pa, static
+    frame: str = ""
+
+
 class Transform(NamedTuple):
     """The fixed pose of a child frame in its parent."""
 
@@ -53,4 +82,4 @@ class Transform(NamedTuple):
     translation: Vector
 
 
-Reading = Imu | Fix | Velocity | MagneticField | Transform
+Reading = Imu | Fix | Velocity | MagneticField | WheelOdometry | Heading | Pressure | Transform

@@ -14,6 +14,8 @@ from .restarts import UNKNOWN_PLACE, UNKNOWN_SPEED
 
 PATIENCE = 3.0  # s of disagreement; a glitch that is shorter is ridden through
 _FEWEST_REJECTIONS = 3
+_LONG_OUTAGE = 40.0  # s
+_LOST_TILT = 1.5  # rad, 1σ
 _RELAPSE = 15.0  # s within which a second disagreement is blamed on the attitude
 _RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in the wrong place
 _SUSPECT_TILT = 0.05  # rad
@@ -50,8 +52,16 @@ class Recovery:
         self._health = health
         self._position, self._velocity = Disagreement(), Disagreement()
         self._gave_way = -inf
-        self._solved = 0.0
+        self._solved = self._last_gnss = 0.0
         self.contradictions = 0  # how often the motion has overruled the heading
+
+    def expect_gnss(self, estimator: Estimator) -> None:
+        """After a long outage the estimate is too far off for a linear correction, so it starts from GNSS."""
+        outage, self._last_gnss = estimator.time - self._last_gnss, estimator.time
+        if outage > _LONG_OUTAGE and (gains := estimator.automatic):
+            sigmas = gains.state_covariance().diagonal() ** 0.5
+            gains.forget_translation(10.0 * sigmas[3:6].max(), 10.0 * sigmas[6:].max())
+            estimator.restarts.doubt_attitude()
 
     def review_position(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
         if not self._position.is_lasting(outcome, estimator):
@@ -74,14 +84,19 @@ class Recovery:
         if gains.check.fails:
             self._note_contradiction()
             estimator.realign()
+        elif gains.tilt_sigma > _LOST_TILT and estimator.time - self._last_gnss < PATIENCE:
+            estimator.realign()
         restarts = estimator.restarts
         restarts.keep_checkpoint(estimator.time)
         if not restarts.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
             return
         self._solved = estimator.time
-        if fit := restarts.alignment.solve(estimator.state.gravity):
+        if fit := restarts.alignment.solve(estimator.state.gravity, estimator.noise()):
             restarts.alignment = None
-            if gains.knows_heading and dist(fit.attitude, estimator.state.attitude) / sqrt(2.0) > _CONTRADICTION:
+            if (
+                gains.knows_heading
+                and dist(fit.attitude, estimator.state.attitude) / sqrt(2.0) > _CONTRADICTION
+            ):
                 self._note_contradiction()
             if not (gains.knows_heading and restarts.agrees_with(fit)):
                 restarts.adopt(fit, estimator.monitor.recent().mean)
@@ -91,7 +106,9 @@ class Recovery:
         text = "The motion contradicted the heading, and overruled it. If this repeats, check the compass."
         self._health.report("heading/wrong", text)
 
-    def _give_way(self, disagreement: Disagreement, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
+    def _give_way(
+        self, disagreement: Disagreement, estimator: Estimator, gains: AutomaticGains, outcome: Outcome
+    ) -> None:
         time = estimator.time
         acceleration = dist(estimator.state.velocity, disagreement.velocity) / (time - disagreement.agreed)
         is_runaway = acceleration > _RUNAWAY and outcome.residual > _RUNAWAY * PATIENCE
@@ -107,5 +124,7 @@ class Recovery:
             gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
             gains.loosen_attitude(_SUSPECT_TILT**2)
             estimator.restarts.doubt_attitude()
-            self._health.report("gnss/disagreed", f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS.")
+            self._health.report(
+                "gnss/disagreed", f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
+            )
         gains.loosen_translation(outcome.residual, outcome.residual)

@@ -9,7 +9,17 @@ from ..observer.alignment import FOUND_SIGMA, Alignment, Fit
 from ..observer.automatic_gains import AutomaticGains
 from ..observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE
 from ..observer.covariance import ATTITUDE, BIASES, SCALES, TILT, YAW
-from ..observer.vectors import Array, Vector, as_array, multiply, norm, rotate, scale, shortest_turn, transpose
+from ..observer.vectors import (
+    Array,
+    Vector,
+    as_array,
+    multiply,
+    norm,
+    rotate,
+    scale,
+    shortest_turn,
+    transpose,
+)
 
 UNKNOWN_SPEED = 50.0  # m/s, 1σ
 UNKNOWN_PLACE = 1e3  # m, 1σ
@@ -28,6 +38,7 @@ class Restarts:
         self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
         self._checkpoint_time = 0.0
+        self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
 
     def keep_checkpoint(self, time: float) -> None:
         """An upset spoils the calibration before it is noticed, so an earlier one is kept."""
@@ -39,6 +50,12 @@ class Restarts:
                     for name, rows in covariance.rows.items()
                 }
             )
+
+    def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
+        """From a standstill, which needs no attitude."""
+        self._gyro_bias_at_rest = bias
+        if self.alignment:
+            self.alignment.know_gyro_bias(bias, sigmas)
 
     def doubt_attitude(self) -> None:
         """Have the coming motion confirm the attitude, or overrule it."""
@@ -90,12 +107,11 @@ class Restarts:
     def _trusted(self, name: str) -> tuple[Array, Array]:
         parameter = self._calibration[name]
         widest = parameter.sigma * np.ones(len(parameter.value))
-        if self._checkpoints and name in self._checkpoints[0] and name in (GYRO_BIAS, ACCEL_BIAS):
+        if self._checkpoints and name in self._checkpoints[0]:
             value, sigma = self._checkpoints[0][name]
-            return value, np.minimum(sigma, widest)
-        value = self._checkpoints[0].get(name, (parameter.value,))[0] if self._checkpoints else parameter.value
-        # What was learnt with a wrong attitude may be far out.
-        return parameter.initial + np.clip(value - parameter.initial, -2.0 * widest, 2.0 * widest), widest
+            return value, np.minimum(sigma, widest) if name in (GYRO_BIAS, ACCEL_BIAS) else widest
+        # What was learnt since may have been learnt with a wrong attitude.
+        return self._gyro_bias_at_rest if name == GYRO_BIAS else parameter.initial, widest
 
     def _restore_calibration(self, keep: tuple[str, ...] = ()) -> None:
         covariance = self._gains.covariance
@@ -109,4 +125,6 @@ class Restarts:
         """Without a heading the delay is not estimated, so the estimate has followed late measurements."""
         variances = self._gains.state_covariance().diagonal()
         lag = _LONGEST_LAG * norm(self._gains.state.velocity)
-        self._gains.forget_translation(sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag)
+        self._gains.forget_translation(
+            sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag
+        )

@@ -2,18 +2,17 @@
 
 from math import isnan
 
+import numpy as np
+
 from ..observer.state import State, sigma_from_scaling
 from ..observer.vectors import (
-    ZERO,
     Vector,
     add_rotated,
     as_vector,
     exponential,
     multiply,
     rotate,
-    scale,
     shortest_turn,
-    subtract,
 )
 from .conventions import from_euler, to_euler
 from .earth import LocalFrame
@@ -22,8 +21,6 @@ from .imu_monitor import ImuMonitor
 from .mounting import Mounting
 from .readings import Fix
 from .settings import Settings
-
-import numpy as np
 
 
 def place_of(fix: Fix, altitude_if_none: float = 0.0) -> Vector:

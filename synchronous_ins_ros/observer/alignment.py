@@ -11,13 +11,14 @@ likelihood of every heading at once, and so an honest measure of whether the mot
 
 from collections import deque
 from dataclasses import dataclass
-from itertools import accumulate
 from math import inf
 
 import numpy as np
 
+from .covariance import ImuNoise
 from .measurement import Observation
-from .vectors import IDENTITY, Array, Matrix, Vector, as_array, as_matrix, exponential, multiply
+from .vectors import Array, Matrix, Vector, as_matrix
+from .window_fit import WindowFit
 
 WINDOW = 20.0  # s
 MOST_STEPS = 600
@@ -27,10 +28,6 @@ _FEWEST_MEASUREMENTS = 6
 _CLOSEST = 0.15  # s between two measurements of one sensor
 _ITERATIONS = 5
 _HOPELESS_SIGMA = 0.6  # rad; no use iterating
-_ERROR_MEMORY = 2.0  # s over which the fit's residuals are tested for correlation
-_CAUTION = 4.0  # on the variances handed on, for all that this model leaves out
-_HEADINGS = np.radians(np.arange(-180.0, 180.0))
-_PHASORS = np.array([np.cos(_HEADINGS), np.sin(_HEADINGS), np.ones(len(_HEADINGS))])
 
 
 @dataclass(frozen=True)
@@ -77,11 +74,11 @@ class Alignment:
             step = self._first_step + len(self._steps)
             self._rows.append((step, *y, *b, c_v, c_p, horizontal, horizontal, observation.variances[2]))
 
-    def solve(self, gravity: Vector) -> Fit | None:
+    def solve(self, gravity: Vector, noise: ImuNoise) -> Fit | None:
         """None until the motion has shown the heading."""
         if self._span < _SHORTEST or len(self._rows) < _FEWEST_MEASUREMENTS:
             return None
-        window = _Window(np.array(self._steps), np.array(self._rows), self._first_step, gravity)
+        window = WindowFit(np.array(self._steps), np.array(self._rows), self._first_step, gravity, noise)
         # Knowledge of the biases ages, so a wrong value cannot block the fit for good.
         staleness = min(max((self._time - self._known_since) / WINDOW - 1.0, 0.0) / 5.0, 1.0)
         prior, sigmas = self._prior, np.maximum(self._sigmas, staleness * self._widest)
@@ -94,104 +91,3 @@ class Alignment:
         if not (sigma < FOUND_SIGMA and change < 0.01):
             return None
         return Fit(as_matrix(start @ window.turned), biases, window.covariance)
-
-
-class _Window:
-    """The fit over one set of steps and measurements."""
-
-    def __init__(self, steps: Array, rows: Array, first_step: int, gravity: Vector) -> None:
-        self._dt, self._inputs = steps[:, :1], steps[:, 1:]
-        self._index = rows[:, 0].astype(int) - first_step
-        self._b, self._c_v, self._c_p = rows[:, 4:7], rows[:, 7:8], rows[:, 8:9]
-        self._weights = rows[:, 9:] ** -0.5
-        self._times = _running_sum(self._dt)[self._index]
-        self._c = np.hstack([self._c_v + self._c_p * self._times, self._c_p])
-        self._y = rows[:, 1:4] - (self._c_v + 0.5 * self._c_p * self._times) * self._times * gravity
-        self._y = self._unexplained(self._y)
-
-    def improve(
-        self, start: Array | None, biases: Array, prior: Array, sigmas: Array
-    ) -> tuple[Array, Array, float, float]:
-        """One iteration. Returns R₀, the biases, the heading's σ, and the size of the turn just made."""
-        b, by_biases, drift = self._reckon(biases)
-        b = self._unexplained(b)
-        if start is None:
-            left, _, right = np.linalg.svd((self._y * self._weights[:, :1] ** 2).T @ b)
-            start = left @ np.diag([1.0, 1.0, np.linalg.det(left @ right)]) @ right
-        predicted, weights = b @ start.T, self._weights[:, :, None]
-
-        # Columns: the attitude, the biases, V₀. The residual is [cos ψ, sin ψ, 1] times `parts`.
-        translation = np.concatenate([self._c[:, k, None, None] * np.eye(3) for k in (0, 1)], axis=2)
-        jacobian = (np.concatenate([-_skews(predicted), start @ by_biases, translation], axis=2) * weights).reshape(-1, 15)
-        north, east, down = self._y.T
-        zero = np.zeros(len(north))
-        parts = np.array([[north, east, zero], [east, -north, zero], [zero, zero, down] - predicted.T])
-        parts = (parts.transpose(2, 1, 0) * weights).reshape(-1, 3)
-        known = np.diag(np.concatenate([np.ones(3), 1.0 / sigmas, np.full(6, 1e-4)]))
-        offsets = np.zeros((15, 3))
-        offsets[3:9, 2] = (prior - biases) / sigmas
-
-        others = np.delete(np.vstack([jacobian, known]), 2, axis=1)
-        parts = np.vstack([parts, offsets])
-        fitted = np.linalg.solve(others.T @ others, others.T @ parts)
-        left_over = parts - others @ fitted
-        costs = (_PHASORS * (left_over.T @ left_over @ _PHASORS)).sum(axis=0)
-        best = int(costs.argmin())
-        inflation = self._inflation((left_over @ _PHASORS[:, best])[:-15].reshape(-1, 3))
-        likelihood = np.exp((costs[best] - costs) / (2.0 * inflation))
-        distances = (_HEADINGS - _HEADINGS[best] + np.pi) % (2.0 * np.pi) - np.pi
-        sigma = float(np.sqrt(likelihood @ distances**2 / likelihood.sum()))
-
-        step, yaw = fitted @ _PHASORS[:, best], as_array(exponential((0.0, 0.0, _HEADINGS[best])))
-        to_end = np.eye(9)
-        to_end[:3, 3:6] = -start @ drift
-        information = jacobian.T @ jacobian / (_CAUTION * inflation) + known**2
-        self.covariance = to_end @ np.linalg.inv(information)[:9, :9] @ to_end.T
-        change = np.linalg.norm(step[:2]) + max(abs(_HEADINGS[best]) - 0.02, 0.0) + np.linalg.norm(drift @ step[2:5])
-        self.turned = as_array(exponential(tuple(-drift @ step[2:5]))) @ self.turned
-        return yaw @ as_array(exponential((step[0], step[1], 0.0))) @ start, biases + step[2:8], sigma, float(change)
-
-    def _reckon(self, biases: Array) -> tuple[Array, Array, Array]:
-        """b' for each measurement, its derivative by the biases, and ∫ R dt over the window."""
-        dt, inputs = self._dt, (self._inputs - biases) * self._dt
-        turns = map(exponential, inputs[:, :3].tolist())
-        attitudes = np.array(list(accumulate(turns, multiply, initial=IDENTITY))).reshape(-1, 3, 3)
-        self.turned = attitudes[-1]
-        means = _midpoints(attitudes)
-        pushes = np.einsum("nij,nj->ni", means, inputs[:, 3:])
-        drifts = _running_sum(means * dt[:, :, None])
-        # Each velocity and position carries its six derivatives beside it.
-        slopes = [pushes[:, :, None], _skews(pushes) @ _midpoints(drifts), -means * dt[:, :, None]]
-        velocities = _running_sum(np.concatenate(slopes, axis=2))
-        positions = _running_sum(_midpoints(velocities) * dt[:, :, None])
-
-        index = self._index
-        both = self._c_v[:, :, None] * velocities[index] + self._c_p[:, :, None] * positions[index]
-        arms = np.einsum("nij,nj->ni", attitudes[index], self._b)
-        both[:, :, 1:4] += _skews(arms) @ drifts[index]
-        return both[:, :, 0] + arms, both[:, :, 1:], drifts[-1]
-
-    def _unexplained(self, vectors: Array) -> Array:
-        """What no choice of V₀ can account for."""
-        weights = self._weights[:, :1]
-        return vectors - self._c @ np.linalg.lstsq(self._c * weights, vectors * weights, rcond=None)[0]
-
-    def _inflation(self, residuals: Array) -> float:
-        """How much larger than stated the errors are, counting those that persist as many."""
-        bins = (self._times[:, 0] // _ERROR_MEMORY).astype(int)
-        sums = [np.bincount(bins, column) for column in residuals[:, :2].T]
-        return max(1.0, float(np.mean(residuals[:, :2] ** 2)), float(np.sum(np.square(sums))) / len(bins))
-
-
-def _running_sum(values: Array) -> Array:
-    return np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
-
-
-def _midpoints(values: Array) -> Array:
-    return 0.5 * (values[1:] + values[:-1])
-
-
-def _skews(vectors: Array) -> Array:
-    skews = np.zeros((len(vectors), 3, 3))
-    skews[:, (2, 0, 1), (1, 2, 0)] = vectors
-    return skews - skews.transpose(0, 2, 1)

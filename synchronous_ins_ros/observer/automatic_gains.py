@@ -19,7 +19,21 @@ from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, Imu
 from .heading import LOST_SIGMA, UNIFORM_VARIANCE, HeadingCheck, Manoeuvre
 from .measurement import Observation
 from .state import State
-from .vectors import Array, Matrix, Vector, add, as_array, as_vector, exponential, multiply, norm, rotate, scale, skew, subtract
+from .vectors import (
+    Array,
+    Matrix,
+    Vector,
+    add,
+    as_array,
+    as_vector,
+    exponential,
+    multiply,
+    norm,
+    rotate,
+    scale,
+    skew,
+    subtract,
+)
 
 SOFT_GATE = 12.0  # of the squared, normalised residual: beyond it a measurement counts for less,
 HARD_GATE = 60.0  # and beyond this for nothing
@@ -28,7 +42,6 @@ _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought b
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _CALM = 0.05  # rad of false tilt
 _STATE = 9
-TUNE = dict(yk=1.0)
 _EYE = np.eye(3)
 
 
@@ -37,7 +50,7 @@ class Outcome:
     residual: float  # |y − ŷ| on the measured axes
     horizontal: float = 0.0  # squared, normalised residual on the first two axes; 0 if not measured
     vertical: float = 0.0  # and on the third
-    innovation: Array | None = None  # y − ŷ along the axes
+    innovation: list[float] | None = None  # y − ŷ along the axes
 
     @property
     def is_rejected(self) -> bool:
@@ -58,6 +71,10 @@ class AutomaticGains:
     def tilt_sigma(self) -> float:
         doubt = 0.0 if self.knows_heading else self._manoeuvre.false_tilt
         return sqrt(self.covariance.matrix[0, 0] + self.covariance.matrix[1, 1] + doubt**2)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.knows_heading and self._pulls > _PULLS_TO_SETTLE
 
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""
@@ -97,7 +114,7 @@ class AutomaticGains:
         cross = jacobian @ self.covariance.matrix
         expected = (cross * jacobian).sum(axis=1) + variances
         first, second, third = (innovation * innovation / expected).tolist()
-        outcome = Outcome(norm(as_vector(innovation * (variances < inf))), first + second, third, innovation)
+        outcome = Outcome(norm(as_vector(innovation * (variances < inf))), first + second, third, innovation.tolist())
 
         for rows, ratio in ((slice(0, 2), outcome.horizontal), (slice(2, 3), outcome.vertical)):
             if not ratio <= HARD_GATE:
@@ -186,7 +203,7 @@ class AutomaticGains:
             jacobian[:, YAW] = 0.0
         elif c_v or c_p:
             # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
-            squared, noise = predicted[0] ** 2 + predicted[1] ** 2, TUNE["yk"] * self.state.spread(c_v, c_p)[2]
+            squared, noise = predicted[0] ** 2 + predicted[1] ** 2, self.state.spread(c_v, c_p)[2]
             jacobian[:, YAW] *= 1.0 - noise / squared if squared > noise else 0.0
         return jacobian
 
@@ -204,7 +221,14 @@ class AutomaticGains:
         return gain @ innovation
 
     def _pull(
-        self, c_v: float, c_p: float, variance: float, predicted: Vector, residual: Array, turning: Array, error: Array
+        self,
+        c_v: float,
+        c_p: float,
+        variance: float,
+        predicted: Vector,
+        residual: Array,
+        turning: Array,
+        error: Array,
     ) -> None:
         """The paper's pull. It is a known change of the error, which `error` and P are made to follow."""
         spread_v, spread_p, spread = self.state.spread(c_v, c_p)

@@ -16,7 +16,7 @@ class Parameter:
     value: Array
     sigma: float | Array  # before any data
     walk: float = 0.0  # its random walk, per √s
-    bounds: tuple[float, float] = (-inf, inf)
+    bounds: tuple[float | Array, float | Array] = (-inf, inf)
     initial: Array = field(init=False)
 
     def __post_init__(self) -> None:

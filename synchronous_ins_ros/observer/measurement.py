@@ -9,7 +9,6 @@
 The form is closed under an IMU step, so an old measurement can be restated, exactly, as one of the present.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .increment import Increment
@@ -40,5 +39,5 @@ class Observation:
     """Three orthonormal rows in the world frame; north, east and down by default."""
     needs_heading: bool = False
     """Whether a wrong heading makes it wrong even at a steady speed. Until then it serves only the alignment."""
-    sensitivities: Mapping[str, Array] = field(default_factory=dict)
+    sensitivities: dict[str, Array] = field(default_factory=dict)
     """For each parameter, the 3×k change in y − ŷ that its error causes."""

@@ -8,15 +8,15 @@ from math import inf, isnan
 
 import numpy as np
 
-from ..navigation import Fix, Imu, Navigator, Settings, Solution, Velocity
+from ..navigation import Fix, Heading, Imu, Navigator, Settings, Solution, Velocity
 from ..navigation.mounting import pose_from_settings
 from ..navigation.readings import Reading
-from ..observer.vectors import add_rotated
+from ..observer.vectors import Array, add_rotated
 from .readers.log import Record
 
 PHASES = 3  # runs, each with every third gap, so that twice a gap's length of GNSS precedes each
 SETTLING = 30.0  # s from the first fix to the first gap, by default
-WITHHELD = (Fix, Velocity)
+WITHHELD = (Fix, Velocity, Heading)
 _MARGIN = 0.05  # s before a gap's end, so that the scored fix has a solution on either side
 _CHI2_95 = 5.991  # two degrees of freedom
 _MOST_SOLUTIONS = 5000
@@ -38,6 +38,26 @@ class Gap:
     horizontal: float  # m from the estimate to the last withheld fix
     vertical: float  # NaN if that has no altitude
     is_covered: bool  # by the stated 95% region
+
+
+def is_position(reading: Reading) -> bool:
+    """Whether a reading is a fix that is fit to compare with."""
+    if not isinstance(reading, Fix) or reading.status == -1:
+        return False
+    return (
+        abs(reading.latitude) <= 90.0
+        and abs(reading.longitude) <= 360.0
+        and any(reading[1:3])
+        and not abs(reading.altitude) > 1e5
+    )
+
+
+def antenna_of(solution: Solution, fix: Fix, navigator: Navigator) -> Array:
+    """Where a solution puts the antenna."""
+    pose = navigator.mounting.in_base(fix.frame) or pose_from_settings(
+        translation=navigator.settings["gnss.antenna"]
+    )
+    return np.array(add_rotated(solution.position, solution.attitude, pose.translation))
 
 
 def evaluate(records: Iterable[Record], settings: Settings, windows: Windows) -> list[Gap]:
@@ -74,8 +94,11 @@ class _Run:
             index = -int((first_start - time) // gap) - 1
             start = first_start + index * gap
             if index % PHASES == self._phase and start + gap < self._windows.end:
-                is_good = isinstance(reading, Fix) and reading.status != -1 and 0.0 < abs(reading.latitude) <= 90.0
-                if is_good and isinstance(reading, Fix) and start + 0.8 * gap < time < start + gap - _MARGIN:
+                if (
+                    isinstance(reading, Fix)
+                    and is_position(reading)
+                    and start + 0.8 * gap < time < start + gap - _MARGIN
+                ):
                     self._pending = (start, reading)
                 return
         if solution := self.navigator.add(reading):
@@ -90,15 +113,16 @@ class _Run:
         if pair is None or pair[1].stamp == pair[0].stamp:
             return
         before, after = pair
-        antenna = navigator.mounting.in_base(fix.frame) or pose_from_settings(translation=navigator.settings["gnss.antenna"])
-        first, second = (np.array(add_rotated(s.position, s.attitude, antenna.translation)) for s in pair)
+        first, second = (antenna_of(solution, fix, navigator) for solution in pair)
         estimate = first + (second - first) * (epoch - before.stamp) / (after.stamp - before.stamp)
         altitude = after.geodetic[2] if isnan(fix.altitude) else fix.altitude
         error = estimate - after.frame.to_ned(fix.latitude, fix.longitude, altitude)
         if np.isfinite(error).all():
             squared = error[:2] @ np.linalg.solve(after.pose_covariance[:2, :2], error[:2])
             vertical = np.nan if isnan(fix.altitude) else abs(error[2])
-            self.gaps.append(Gap(start, float(np.hypot(*error[:2])), float(vertical), bool(squared < _CHI2_95)))
+            self.gaps.append(
+                Gap(start, float(np.hypot(*error[:2])), float(vertical), bool(squared < _CHI2_95))
+            )
 
 
 def summarise_gaps(gaps: list[Gap]) -> dict[str, float | None]:

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
 from ..navigation import Fix, Imu, Navigator, Settings, Solution
+from ..navigation.declarations import DECLARATIONS
 from ..navigation.health import Level
-from ..navigation.messages import CHANNEL_OF
+from ..navigation.messages import CHANNEL_OF, CHANNELS
 from .readers.log import Log, Record
 
 
@@ -19,6 +20,12 @@ def check_inputs(log: Log, settings: Settings) -> None:
     for switch, doubt in log.doubts.items():
         if settings[switch]:
             raise InputError(doubt)
+    for channel in CHANNELS:
+        was_asked_for = (
+            channel.switch and settings[channel.switch] and not DECLARATIONS[channel.switch].default
+        )
+        if was_asked_for and channel not in log.channels:
+            log.warn(f"{channel.switch} is true, but the log has no {channel.topic}. --topic can name one.")
 
 
 def solutions(

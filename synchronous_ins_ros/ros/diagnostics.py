@@ -9,6 +9,7 @@ from rclpy.node import Node
 
 from ..navigation import Navigator, Solution
 from ..navigation.health import Finding, Level, Phase
+from ..navigation.sensors import SENSORS
 from .inputs import Input
 
 _SILENT_AFTER = 3  # s
@@ -52,6 +53,7 @@ class Diagnostics:
         self._ticks += 1
         findings = self._navigator.health.active()
         sensors = [self._sensor_status(source, findings) for source in self._inputs]
+        sensors += [self._record_status(name, Level.OK, "on", 0) for name in self._inputless()]
         message = DiagnosticArray(status=[self._state_status(solution, findings), *sensors])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
@@ -84,13 +86,22 @@ class Diagnostics:
             level, text = Level.OK, "off"
         elif silence >= _SILENT_AFTER:
             level, text = Level.WARN if switch else Level.ERROR, source.explain_silence()
-            is_news = silence == _SILENT_AFTER and (topic == "imu" or not record.received)  # or a finding says it
+            is_news = silence == _SILENT_AFTER and (
+                topic == "imu" or not record.received
+            )  # or a finding says it
             if is_news and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
                 self._logged[topic] = self._ticks
                 self._node.get_logger().warning(text)
+        return self._record_status(topic, level, text, silence)
+
+    def _inputless(self) -> list[str]:
+        settings = self._navigator.settings
+        return [s.topic() for s in SENSORS if s.topic() not in self._counts and settings[s.switch]]
+
+    def _record_status(self, topic: str, level: Level, text: str, silence: int) -> DiagnosticStatus:
+        record = self._navigator.health.sensors[topic]
         age = 0.0 if record.last_received is None else self._navigator.health.time - record.last_received
         values = {
-            "topic": source.topic,
             "rate (Hz)": 0.0 if silence >= _SILENT_AFTER else record.rate,
             "age (s)": max(age, float(silence)),
             "residual": "" if record.residual is None else record.residual,

@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from ..navigation.messages import Builder
+from ..navigation.builder import Builder
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_TF2_MSGS = "tf2_msgs is not installed, so there is no TF. Run `synchronous-ins build-tf2-msgs`."

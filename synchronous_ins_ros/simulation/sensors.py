@@ -9,11 +9,13 @@ import pymap3d
 
 from ..navigation.earth import normal_gravity
 from ..navigation.magnetic_model import field_at
-from ..navigation.readings import Fix, Imu, MagneticField, Reading, Velocity
+from ..navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity, WheelOdometry
 from ..observer.vectors import ZERO, Array, Vector
 from .trajectories import Trajectory, Truth
 
 _CHUNK = 20.0  # s generated at a time, which bounds the memory of a long run
+
+_SCALE_HEIGHT = 8580.0  # m, of air at 20 °C throughout; deliberately not the standard atmosphere
 
 Spans = tuple[tuple[float, float], ...]
 
@@ -44,6 +46,18 @@ class SensorModel:
     mag_noise: float = 0.0  # of the Earth's field
     hard_iron: Vector = ZERO  # of the Earth's field
 
+    wheel_rate: float = 0.0
+    wheel_noise: float = 0.0  # m/s
+    wheel_scale: float = 1.0  # reported speed over true
+
+    pressure_rate: float = 0.0
+    pressure_noise: float = 0.0  # Pa
+    sea_level_pressure: float = 100_700.0  # Pa
+
+    heading_rate: float = 0.0
+    heading_noise: float = 0.0  # rad; the receiver states it
+    baseline: Vector = (1.0, 0.0, 0.0)  # FRD in base_link
+
 
 PERFECT = SensorModel()
 MEMS = SensorModel(
@@ -58,6 +72,10 @@ MEMS = SensorModel(
     velocity_noise=0.05,
     delay=0.12,
     mag_noise=0.01,
+    wheel_noise=0.02,
+    wheel_scale=1.03,
+    pressure_noise=3.0,
+    heading_noise=0.007,
 )
 
 
@@ -88,6 +106,9 @@ class Simulation:
             (model.gnss_rate, self._fixes),
             (model.gnss_rate * model.has_velocity, self._velocities),
             (model.mag_rate, self._fields),
+            (model.wheel_rate, self._wheels),
+            (model.pressure_rate, self._pressures),
+            (model.heading_rate, self._headings),
             (model.imu_rate, self._inertial),
         ]
         streams = [np.random.default_rng([self.seed, *source.__name__.encode()]) for _, source in sources]
@@ -171,6 +192,30 @@ class Simulation:
             MagneticField(*row, "base_link")
             for row in zip(self._stamps(times), _vectors(measured), strict=True)
         ]
+
+    def _wheels(self, times: Array, noise: np.random.Generator) -> list[Reading]:
+        truth, model = self.trajectory.at(times), self.model
+        speeds = _to_body(truth, truth.velocity)[:, 0] * model.wheel_scale
+        speeds += noise.standard_normal(len(times)) * model.wheel_noise * (speeds != 0.0)
+        rows = zip(self._stamps(times), speeds.tolist(), strict=True)
+        return [WheelOdometry(stamp, (speed, 0.0, 0.0), 0.0, "base_link") for stamp, speed in rows]
+
+    def _pressures(self, times: Array, noise: np.random.Generator) -> list[Reading]:
+        altitudes = self._geodetic(self.trajectory.at(times).position)[:, 2]
+        pressures = self.model.sea_level_pressure * np.exp(-altitudes / _SCALE_HEIGHT)
+        pressures += noise.standard_normal(len(times)) * self.model.pressure_noise
+        return [
+            Pressure(*row, "base_link") for row in zip(self._stamps(times), pressures.tolist(), strict=True)
+        ]
+
+    def _headings(self, times: Array, noise: np.random.Generator) -> list[Reading]:
+        sigma = self.model.heading_noise
+        times, truth, errors = self._antenna(times, sigma, noise)
+        if not len(times):
+            return []
+        north, east, _ = (self._local_axes(truth.position) @ truth.attitude @ self.model.baseline).T
+        rows = zip(self._stamps(times), (np.arctan2(east, north) + errors[:, 0]).tolist(), strict=True)
+        return [Heading(*row, sigma**2, "base_link") for row in rows]
 
 
 def _to_body(truth: Truth, vectors: Array) -> Array:

@@ -44,7 +44,10 @@ class CompassCheck:
             if self._strengths[1] > _STEADY * self._strengths[0]:
                 key, remedy = "disturbed", "Iron or a current is near it: move it, or calibrate it."
             else:
-                key, remedy = "axes", "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it."
+                key, remedy = (
+                    "axes",
+                    "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it.",
+                )
             self._health.report(f"mag/{key}", f"mag: {fault}, so the compass is left out. {remedy}")
         self._is_left_out = self._is_left_out and self._doubt > 0
         if fault or self._is_left_out:

@@ -12,7 +12,6 @@ DELAY_SIGMA = 0.15  # s
 _DELAY_WALK = 1e-4  # s/√s
 _EARLIEST = -0.1  # s; the IMU's own stamps can be the later ones
 _LATEST = 0.6  # s beyond gnss.delay
-TUNE = dict(dk=25.0, dw=1e-4, sep=0.0, vv=2.0, pv=2.0, ra=0.0, sp=0.8, sv=0.8)
 
 
 class GnssSensor(Sensor[R]):
@@ -33,7 +32,7 @@ class GnssSensor(Sensor[R]):
         given, sigma = settings["gnss.delay"], DELAY_SIGMA * settings["gnss.estimate_delay"]
         parameter = estimator.calibration.get(DELAY)
         if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
-            walk = TUNE["dw"] if sigma else 0.0
+            walk = _DELAY_WALK if sigma else 0.0
             parameter = Parameter(np.array([given]), sigma, walk, (_EARLIEST, given + _LATEST))
             estimator.calibration[DELAY] = parameter
             if estimator.automatic:

@@ -9,7 +9,7 @@ from ..estimator import Epoch
 from ..health import UnusableError
 from ..messages import known
 from ..readings import Fix
-from .gnss import DELAY_SIGMA, GnssSensor, TUNE
+from .gnss import DELAY_SIGMA, GnssSensor
 from .scatter import Scatter
 from .sensor import CHECK_DRIVER, Run, Vehicle
 
@@ -17,6 +17,7 @@ _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
 _LONGEST_LEAP = 1e3  # m, and as much again for each second since the last fix
 _LEAPS_TO_BELIEVE = 5
+_WANDER_WEIGHT = 0.02  # of each fix; the estimate takes up a new error slowly
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
 _HELD_HEIGHT_VARIANCE = 10.0**2  # m²
@@ -31,7 +32,7 @@ class GnssPosition(GnssSensor[Fix]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._unknowns = 0
-        self._height = 0.0  # down, when it was last measured
+        self._height: float | None = None  # down, when it was last measured
         self._scatter = Scatter()
         self._last: tuple[float, Vector] | None = None
         self._leaps = 0
@@ -58,19 +59,22 @@ class GnssPosition(GnssSensor[Fix]):
 
     def observe(self, reading: Fix, epoch: Epoch, run: Run) -> Observation:
         estimator, antenna = run.estimator, self.antenna()
+        run.recovery.expect_gnss(estimator)
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
-        vertical = max(known(reading.vertical_variance) or TUNE["pv"] ** 2 * horizontal, _FINEST)
-        scatter = self._scatter
-        estimator.wander = (max(horizontal - 2.0 * scatter.horizontal, 0.0), max(vertical - 2.0 * scatter.vertical, 0.0))
-        horizontal, vertical = max(horizontal, TUNE["sp"] * scatter.horizontal), max(vertical, TUNE["sp"] * scatter.vertical)
+        vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
+        self._follow_wander(horizontal, vertical, run)
+        horizontal, vertical = self._scatter.at_least(horizontal, vertical)
         altitude = reading.altitude
         if isnan(altitude):
             north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
-            if estimator.time - run.height_aided > _UNAIDED_HEIGHT:
+            unaided = estimator.time - run.height_aided
+            if self._height is None:
+                self._height, vertical = down, horizontal  # any height will do, but it must be one
+            elif unaided > _UNAIDED_HEIGHT:
                 down, vertical = self._height, _HELD_HEIGHT_VARIANCE  # or it would drift without bound
             else:
-                self._height, vertical = down, inf
+                self._height, vertical = down if unaided < 1.0 else self._height, inf
             altitude = float(run.frame.to_geodetic(north, east, down)[2])
         place = run.frame.to_ned(reading.latitude, reading.longitude, altitude)
         self._require_reachable(place, estimator.time)
@@ -85,6 +89,13 @@ class GnssPosition(GnssSensor[Fix]):
             observation.sensitivities = self.delay_sensitivity(run, epoch.velocity, slowest)
         return observation
 
+    def _follow_wander(self, horizontal: float, vertical: float, run: Run) -> None:
+        """What a receiver states beyond its scatter is an error that changes slowly, and does not average out."""
+        weight = _WANDER_WEIGHT if self._last else 1.0
+        pairs = zip(run.estimator.wander, (horizontal, vertical), (self._scatter.horizontal, self._scatter.vertical), strict=True)
+        first, second = (min(old + weight * (max(stated - 2.0 * scatter, 0.0) - old), 4.0 * stated) for old, stated, scatter in pairs)
+        run.estimator.wander = (first, second)
+
     def _require_reachable(self, place: Vector, time: float) -> None:
         """One fix from far away is a corrupt message. Several in a row are believed."""
         if self._last and dist(place, self._last[1]) > _LONGEST_LEAP * (1.0 + time - self._last[0]):
@@ -94,6 +105,5 @@ class GnssPosition(GnssSensor[Fix]):
         self._last, self._leaps = (time, place), 0
 
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
-        if gains.knows_heading:
-            self._scatter.add(outcome)
+        self._scatter.add(outcome, gains.is_settled)
         run.recovery.review_position(run.estimator, gains, outcome)

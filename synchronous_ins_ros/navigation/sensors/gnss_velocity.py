@@ -10,12 +10,14 @@ from ..estimator import Epoch
 from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Velocity
-from .gnss import GnssSensor, TUNE
+from .gnss import GnssSensor
 from .scatter import Scatter
 from .sensor import Run, Vehicle, require_within
 
 _FASTEST = 600.0  # m/s
 _FINEST = 0.01**2  # m²/s²
+_TRACKING_LAG = 0.02  # s, 1σ: a receiver follows an acceleration imperfectly
+_UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
@@ -39,13 +41,14 @@ class GnssVelocity(GnssSensor[Velocity]):
         if not self.vehicle.has_fix:
             raise UnusableError("the receiver has no fix")
         self._check_frame(reading, run)
+        run.recovery.expect_gnss(estimator)
         velocity = (
             reading.velocity if settings["gnss.velocity_frame"] == "enu" else swap_world(reading.velocity)
         )
         swing = cross(epoch.angular_rate, self.antenna())
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
-        vertical = max(known(reading.vertical_variance) or TUNE["vv"] ** 2 * horizontal, _FINEST)
-        horizontal, vertical = max(horizontal, TUNE["sv"] * self._scatter.horizontal), max(vertical, TUNE["sv"] * self._scatter.vertical)
+        vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
+        horizontal, vertical = self._scatter.at_least(horizontal, vertical)
         self._has_vertical = self._has_vertical or velocity[2] != 0.0
         if self._has_vertical:
             run.height_aided = estimator.time
@@ -65,9 +68,13 @@ class GnssVelocity(GnssSensor[Velocity]):
             acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
             shaking = sqrt(estimator.monitor.noise[3:].sum() / span)
             observation.axes = as_array(level).T
-            observation.sensitivities = self.delay_sensitivity(run, acceleration, hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)))
+            observation.sensitivities = self.delay_sensitivity(
+                run,
+                acceleration,
+                hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)),
+            )
             extra = dot(acceleration, acceleration) * (
-                TUNE["ra"] ** 2 + (0.0 if gains.knows_heading else 0.1**2)
+                _TRACKING_LAG**2 + (0.0 if gains.knows_heading else _UNKNOWN_DELAY**2)
             )
             observation.variances = (horizontal + extra, horizontal + extra, vertical + extra)
         return observation
@@ -84,6 +91,5 @@ class GnssVelocity(GnssSensor[Velocity]):
             raise UnusableError("it disagrees with the fixes' own motion")
 
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
-        if gains.knows_heading:
-            self._scatter.add(outcome)
+        self._scatter.add(outcome, gains.is_settled)
         run.recovery.review_velocity(run.estimator, gains, outcome)

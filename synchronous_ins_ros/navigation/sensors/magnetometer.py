@@ -5,7 +5,7 @@ own field (hard iron) and the Earth's, and blame the compass first for any disag
 units of the first reading's strength, so the driver's unit does not matter.
 """
 
-from math import atan2, hypot, sqrt
+from math import atan2, hypot
 
 import numpy as np
 
@@ -13,23 +13,24 @@ from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, norm, rotate, scale, subtract
-from .compass_check import CompassCheck
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..magnetic_model import field_at
 from ..mounting import pose_from_settings
 from ..readings import MagneticField
+from .compass_check import CompassCheck
 from .sensor import CHECK_DRIVER, Run, Sensor, Vehicle
 
 HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
 _CALIBRATED_IRON = 0.04  # of the Earth's field, 1σ on each axis
 _SUSPECT_IRON = 0.5
+_IRON_WALK = 1e-3  # per √s
+_JUMP = 6.0  # times the usual squared change between readings
 _EARTH_SIGMA = 0.02  # the model's error in direction, rad
 _LATENCY = 0.05  # s, 1σ; it is not estimated
 _LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little about the heading
 _STRONGEST = 10.0  # times the reading before
 _MEMORY = 0.1  # weight of each reading in the running means: about 2 s
-TUNE = dict(hi=0.04, hw=1e-3, hk=1.0, hj=6.0, mr=1.0)
 
 
 class Magnetometer(Sensor[MagneticField]):
@@ -77,26 +78,34 @@ class Magnetometer(Sensor[MagneticField]):
         b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value))
         self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, gains)
         smear = _LATENCY * norm(epoch.angular_rate)
-        variance = self.vehicle.settings["noise.mag"] ** 2 + smear**2 + TUNE["mr"] * (self._scatter + dot(self._offset, self._offset))
+        variance = (
+            self.vehicle.settings["noise.mag"] ** 2
+            + smear**2
+            + (self._scatter + dot(self._offset, self._offset))
+        )
         sensitivities = {HARD_IRON: -as_array(epoch.attitude), EARTH_FIELD: -np.eye(3)}
         return Observation((y, b, 0.0, 0.0), (variance, variance, variance), sensitivities=sensitivities)
 
     def _begin(self, field: Vector, measured: Vector, north: Vector, gains: AutomaticGains, run: Run) -> None:
         """Start the calibration afresh, and give the heading its first value if it has none."""
-        iron = _SUSPECT_IRON if self._check.is_suspect else TUNE["hi"]
+        iron = _SUSPECT_IRON if self._check.is_suspect else _CALIBRATED_IRON
         if not gains.knows_heading:
             if self._check.is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 raise UnusableError("it is not trusted to find the heading")
-            run.estimator.restarts.set_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
+            run.estimator.restarts.set_heading(
+                atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5
+            )
             self._check.gave_heading(run)
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
         calibration = run.estimator.calibration
-        calibration[HARD_IRON] = Parameter.zeros(3, iron, TUNE["hw"], bound=5.0)
+        calibration[HARD_IRON] = Parameter.zeros(3, iron, _IRON_WALK, bound=5.0)
         calibration[EARTH_FIELD] = Parameter.zeros(3, _EARTH_SIGMA, bound=5.0)
         for name in (HARD_IRON, EARTH_FIELD):
             gains.covariance.forget(name)
         rows = gains.covariance.rows_of(EARTH_FIELD)
-        gains.covariance.matrix[rows, rows] += np.outer(north, north) * (2.0 * iron) ** 2  # the unit is a guess
+        gains.covariance.matrix[rows, rows] += (
+            np.outer(north, north) * (2.0 * iron) ** 2
+        )  # the unit is a guess
 
     def _allow_for_disturbance(self, residual: Vector, earth: Vector, gains: AutomaticGains) -> None:
         """Let the hard iron take up a sudden change, and a lasting one that no turn about the vertical explains."""
@@ -104,12 +113,12 @@ class Magnetometer(Sensor[MagneticField]):
         if self._last_residual is not None:
             change = subtract(residual, self._last_residual)
             squared = dot(change, change)
-            jump = max(squared - TUNE["hj"] * 3.0 * self._scatter, 0.0)
+            jump = max(squared - _JUMP * 3.0 * self._scatter, 0.0)
             self._scatter += _MEMORY * ((squared - jump) / 3.0 + 1e-5 * bool(jump) - self._scatter)
         self._last_residual = residual
         self._offset = add(scale(self._offset, 1.0 - _MEMORY), scale(residual, _MEMORY))
         along = (self._offset[0] * earth[0] + self._offset[1] * earth[1]) / (hypot(earth[0], earth[1]) + 1e-9)
-        lasting = TUNE["hk"] * _MEMORY * (along**2 + self._offset[2] ** 2)
+        lasting = _MEMORY * (along**2 + self._offset[2] ** 2)
         gains.covariance.widen(gains.covariance.rows_of(HARD_IRON), min(jump + lasting, 1.0))
 
     def _in_imu_axes(self, reading: MagneticField) -> Vector:

@@ -1,9 +1,11 @@
 """What a sensor's residuals say about its noise, for when the stated accuracy is missing or wrong."""
 
+from collections import deque
+
 from ...observer.automatic_gains import Outcome
-from ...observer.vectors import Array
 
 _MEMORY = 50  # readings
+_OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
 
 
 class Scatter:
@@ -11,14 +13,20 @@ class Scatter:
 
     def __init__(self) -> None:
         self.horizontal = self.vertical = 0.0
-        self._last: Array | None = None
-        self._count = 0
+        self._last: list[float] | None = None
+        self._horizontals: deque[float] = deque(maxlen=_MEMORY)
+        self._verticals: deque[float] = deque(maxlen=_MEMORY)
 
-    def add(self, outcome: Outcome) -> None:
-        last, self._last = self._last, None if outcome.is_rejected else outcome.innovation
-        if last is None or self._last is None:
-            return
-        north, east, down = ((self._last - last) ** 2 / 2.0).tolist()
-        self._count = min(self._count + 1, _MEMORY)
-        self.horizontal += ((north + east) / 2.0 - self.horizontal) / self._count
-        self.vertical += (down - self.vertical) / self._count
+    def at_least(self, horizontal: float, vertical: float) -> tuple[float, float]:
+        """Stated variances, raised where the residuals show them to be too hopeful."""
+        return max(horizontal, _OWN_SHARE * self.horizontal), max(vertical, _OWN_SHARE * self.vertical)
+
+    def add(self, outcome: Outcome, is_settled: bool) -> None:
+        """`is_settled` is false while the estimate's own jumps would count as the sensor's."""
+        last, self._last = self._last, outcome.innovation if is_settled and not outcome.is_rejected else None
+        if last and self._last:
+            north, east, down = (a - b for a, b in zip(self._last, last, strict=True))
+            self._horizontals.append((north * north + east * east) / 4.0)
+            self._verticals.append(down * down / 2.0)
+            self.horizontal = sum(self._horizontals) / len(self._horizontals)
+            self.vertical = sum(self._verticals) / len(self._verticals)

@@ -11,6 +11,7 @@ from ...observer.vectors import Vector, norm
 from ..earth import LocalFrame
 from ..estimator import Epoch, Estimator
 from ..health import Health, UnusableError
+from ..messages import CHANNEL_OF
 from ..mounting import Mounting
 from ..recovery import Recovery
 from ..settings import Settings
@@ -43,7 +44,8 @@ class Run:
     started: float  # in Health's time
     standstill: Standstill = field(default_factory=Standstill)
     velocity_check: VelocityCheck = field(default_factory=VelocityCheck)
-    height_aided: float = 0.0  # the estimator's time when the vertical was last corrected
+    wheels_used: float = -inf  # the estimator's time
+    height_aided: float = -inf  # the estimator's time when the vertical was last corrected
 
 
 class Sensor(ABC, Generic[R]):
@@ -59,6 +61,10 @@ class Sensor(ABC, Generic[R]):
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle
+
+    @classmethod
+    def topic(cls) -> str:
+        return CHANNEL_OF[cls.reading_type].topic
 
     @abstractmethod
     def screen(self, reading: R) -> None:

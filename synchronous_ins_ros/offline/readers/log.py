@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 from ...navigation.messages import Channel
 from ...navigation.readings import Reading
-from ...observer.vectors import Vector
+from ...observer.vectors import Array
 
 Record = tuple[int, Reading]  # when it arrived, in nanoseconds, and the reading
 
 
 class Reference(NamedTuple):
-    """The vehicle's own estimate."""
+    """The vehicle's own estimate. Each table has Unix seconds and three values in a row, and may be empty."""
 
-    stamp: int
-    place: Vector  # latitude, longitude, altitude; NaN before it has one
-    velocity: Vector  # NED
-    euler: Vector  # rad
+    name: str
+    euler: Array  # rad
+    velocity: Array  # NED
+    place: Array  # latitude, longitude, altitude
 
 
 class Log(ABC):
@@ -28,16 +28,12 @@ class Log(ABC):
         self.warnings: list[str] = []
         self.doubts: dict[str, str] = {}  # by switch: the error, if that input is wanted
         self.contents = ""  # for when an input is missing
-        self.reference_name = ""
+        self.reference: Reference | None = None
         self.progress = 0.0  # from 0 to 1, as `records` is read
 
     @abstractmethod
     def records(self) -> Iterator[Record]:
         """Every reading, in the order of arrival. It can be called again."""
-
-    def reference(self) -> list[Reference]:
-        """Complete once `records` has been read to its end."""
-        return []
 
     def first_seconds(self, duration: float | None) -> Iterator[Record]:
         end = None

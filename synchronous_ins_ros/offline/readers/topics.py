@@ -24,6 +24,11 @@ _NAMES = {
         f"{_ESTIMATES}|cmd|command|setpoint|teleop|joy|wheel|odom|local|body",
     ),
     "mag": Names(("/mag$",)),
+    "wheel/odometry": Names(
+        ("wheel|encoder|controller", "/odom$"), f"{_ESTIMATES}|gps|gnss|global|local|truth|visual|lidar"
+    ),
+    "pressure": Names(("static|baro",), "diff|dynamic|pitot"),
+    "gnss/heading": Names((), "^(?!.*(heading|relpos))"),
 }
 
 

@@ -1,0 +1,27 @@
+"""`convert`."""
+
+import argparse
+from collections.abc import Iterator
+
+from ..navigation import Settings
+from ..offline.bag_writer import write_readings
+from ..offline.readers import open_log
+from ..offline.readers.log import Record
+from ..offline.replay import check_inputs
+from . import terminal
+
+
+def convert(arguments: argparse.Namespace) -> None:
+    with open_log(arguments.log, arguments.topics) as log, terminal.progress("Converting") as show:
+        check_inputs(log, Settings())
+
+        def records() -> Iterator[Record]:
+            for index, record in enumerate(log.records()):
+                if index % 1000 == 0:
+                    show(log.progress)
+                yield record
+
+        count = write_readings(records(), arguments.bag)
+    terminal.warn(log.warnings)
+    topics = ", ".join(f"/{channel.topic}" for channel in log.channels)
+    print(terminal.printable(f"Wrote {arguments.bag}: {count} messages on {topics}"))

@@ -1,0 +1,75 @@
+"""`evaluate`."""
+
+import argparse
+import json
+import os
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from math import isnan
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+from ..errors import InputError
+from ..navigation import Settings
+from ..offline.evaluation import Windows, summarise_gaps
+from ..offline.evaluation import evaluate as gaps_in
+from ..offline.readers import open_log
+from ..offline.replay import check_inputs
+from . import options, terminal
+
+_COLUMNS = ("log", "gaps", "median (m)", "worst (m)", "height, median (m)", "in the 95% region")
+
+
+def evaluate(arguments: argparse.Namespace) -> None:
+    windows = Windows(arguments.gap, arguments.start, arguments.end, arguments.delay)
+    work = partial(_evaluate_one, options.settings_of(arguments), windows, arguments.topics)
+    results = []
+    with (
+        ProcessPoolExecutor(min(len(arguments.logs), os.cpu_count() or 1)) as pool,
+        terminal.progress("Evaluating") as show,
+    ):
+        for result in pool.map(work, arguments.logs):
+            results.append(result)
+            show(len(results) / len(arguments.logs))
+    good = [result for result in results if "error" not in result]
+    mean = geometric_mean([max(result["median"], 1e-9) for result in good]) if good else None
+    terminal.warn(warning for result in good for warning in result["warnings"])
+    if arguments.json:
+        print(json.dumps({"gap": windows.gap, "logs": results, "geometric_mean": mean}, indent=2))
+    elif good:
+        print(f"Distance from the last withheld fix, after {windows.gap:g} s without GNSS:")
+        terminal.print_table(_COLUMNS, map(_row, good))
+        if len(good) > 1:
+            print(f"Geometric mean of the medians: {mean:.2f} m")
+    if errors := [result["error"] for result in results if "error" in result]:
+        raise InputError("; ".join(errors))
+
+
+def _evaluate_one(settings: Settings, windows: Windows, topics: list[str], path: Path) -> dict[str, Any]:
+    try:
+        with open_log(path, topics) as log:
+            check_inputs(log, settings)
+            gaps = gaps_in(log.records(), settings, windows)
+        if not gaps:
+            raise InputError(
+                f"{path} has no {windows.gap:g} s of fixes to withhold; see --start, and what replay says"
+            )
+    except InputError as error:
+        return {"log": str(path), "error": str(error)}
+    each = [
+        {
+            "start": gap.start,
+            "horizontal": gap.horizontal,
+            "vertical": None if isnan(gap.vertical) else gap.vertical,
+        }
+        for gap in gaps
+    ]
+    return {"log": str(path), **summarise_gaps(gaps), "windows": each, "warnings": log.warnings}
+
+
+def _row(result: dict[str, Any]) -> list[str]:
+    figures = [
+        "-" if result[key] is None else f"{result[key]:.2f}" for key in ("median", "worst", "vertical_median")
+    ]
+    return [Path(result["log"]).name, str(result["gaps"]), *figures, f"{result['covered']:.0%}"]

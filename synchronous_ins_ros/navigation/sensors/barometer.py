@@ -1,0 +1,75 @@
+"""A barometer: y = p along the vertical alone, with an offset that the weather moves.
+
+A measurement of one axis is outside the paper's proof, so this needs automatic gains.
+"""
+
+from math import inf
+
+import numpy as np
+
+from ...observer.calibration import Parameter
+from ...observer.measurement import Observation
+from ...observer.vectors import ZERO, add_scaled, as_array
+from ..estimator import Epoch
+from ..health import UnusableError
+from ..readings import Pressure
+from .sensor import Run, Sensor, Vehicle
+
+ERRORS = "pressure_height"  # an offset in metres, and a scale error for air that is not standard
+_SIGMAS = np.array([100.0, 0.04])
+_STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
+_PRESSURES = (2e3, 1.2e5)  # Pa; hectopascals fall below
+
+
+def standard_height(pressure: float) -> float:
+    """In the troposphere of the International Standard Atmosphere."""
+    return float(44330.8 * (1.0 - (pressure / 101325.0) ** 0.190263))
+
+
+class Barometer(Sensor[Pressure]):
+    reading_type = Pressure
+    switch = "use_pressure"
+    gains = None
+    unit = "m"
+    interval = 0.09
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        super().__init__(vehicle)
+        self._first_height = self._last_residual = self._last_time = 0.0
+
+    def screen(self, reading: Pressure) -> None:
+        if not _PRESSURES[0] < reading.pressure < _PRESSURES[1]:
+            raise UnusableError(
+                "a value is NaN, infinite or absurd", "Check that the driver publishes pascals."
+            )
+
+    def observe(self, reading: Pressure, epoch: Epoch, run: Run) -> Observation:
+        settings, estimator = self.vehicle.settings, run.estimator
+        height, estimated = (
+            standard_height(reading.pressure),
+            float(run.frame.to_geodetic(*epoch.position)[2]),
+        )
+        if ERRORS not in estimator.calibration:
+            self._first_height = height
+            bounds = (np.array([-inf, -0.3]), np.array([inf, 0.3]))
+            estimator.calibration[ERRORS] = Parameter(
+                np.array([estimated - height, 0.0]), _SIGMAS, bounds=bounds
+            )
+        errors, climb = estimator.calibration[ERRORS], height - self._first_height
+        residual = float(height + errors.value @ (1.0, climb) - estimated)
+
+        sigma = settings["noise.pressure_height"]
+        step, self._last_residual = residual - self._last_residual, residual
+        elapsed, self._last_time = estimator.time - self._last_time, estimator.time
+        if estimator.automatic:
+            covariance = estimator.automatic.covariance
+            drift = settings["noise.pressure_drift"] ** 2 * elapsed
+            covariance.widen(
+                covariance.rows_of(ERRORS).start,
+                drift + (100.0 * step**2 if abs(step) > _STEP * sigma else 0.0),
+            )
+        run.height_aided = estimator.time
+        level = as_array(run.frame.level)
+        y = add_scaled(epoch.position, run.frame.level[2::3], -residual)
+        sensitivities = {ERRORS: np.outer(level[:, 2], (1.0, climb))}
+        return Observation((y, ZERO, 0.0, 1.0), (inf, inf, sigma**2), level.T, sensitivities=sensitivities)

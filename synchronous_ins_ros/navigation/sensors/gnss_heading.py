@@ -1,0 +1,87 @@
+"""Two antennas: the direction of the baseline between them is y = R b."""
+
+from math import atan2, cos, hypot, inf, sin
+
+import numpy as np
+
+from ...observer.automatic_gains import AutomaticGains, Outcome
+from ...observer.measurement import Observation
+from ...observer.vectors import ZERO, as_array, rotate, unrotate
+from ..conventions import swap_body
+from ..estimator import Epoch
+from ..health import UnusableError
+from ..messages import known
+from ..readings import Heading
+from ..recovery import Disagreement
+from .gnss import DELAY, GnssSensor
+from .sensor import CHECK_DRIVER, Run, Vehicle
+
+_VAGUEST = 0.5**2  # rad²; u-blox drivers state 1000 when the receiver has no heading
+_FINEST = 0.002**2  # rad²
+_SETTLED_TILT = 0.3  # rad, 1σ
+_LEAST_HORIZONTAL = 0.3  # of the baseline
+
+
+class GnssHeading(GnssSensor[Heading]):
+    reading_type = Heading
+    switch = "use_gnss_heading"
+    gains = ("", "gains.k_heading")
+    unit = "rad"
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        super().__init__(vehicle)
+        self._disagreement = Disagreement()
+        self._is_overruling = False
+        self._contradictions: int | None = None  # the count when it first gave the heading
+
+    def screen(self, reading: Heading) -> None:
+        if not abs(reading.heading) < 10.0:
+            raise UnusableError("its orientation is absent or not valid", CHECK_DRIVER)
+        if known(reading.variance) > _VAGUEST:
+            raise UnusableError("the receiver has no heading", "Check both antennas' view of the sky.")
+
+    def observe(self, reading: Heading, epoch: Epoch, run: Run) -> Observation:
+        settings, level = self.vehicle.settings, run.frame.level
+        yaw, north, east = settings["gnss.baseline_yaw"], cos(reading.heading), sin(reading.heading)
+        b = rotate(self.vehicle.mounting.base.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
+        if not (gains := run.estimator.automatic):
+            # The receiver gives no elevation. Taking it as level keeps y independent of the estimate.
+            return Observation((rotate(level, (north, east, 0.0)), b, 0.0, 0.0), ZERO)
+
+        x, y, down = unrotate(level, rotate(epoch.attitude, b))
+        if (across := hypot(x, y)) < _LEAST_HORIZONTAL or gains.tilt_sigma > _SETTLED_TILT:
+            raise UnusableError("the baseline is near the vertical, or the tilt is not known yet")
+        if self._is_overruling or not gains.knows_heading:
+            self._give_heading(reading.heading - atan2(y, x), run)
+        variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST) * across**2
+        axes = np.array([[-east, north, 0.0], [north, east, 0.0], [0.0, 0.0, 1.0]]) @ as_array(level).T
+        direction = rotate(level, (across * north, across * east, down))
+        swing = np.cross(rotate(epoch.attitude, epoch.angular_rate), direction)
+        # The second axis says nothing new, but lets the gate see a heading that is 180° out.
+        return Observation(
+            (direction, b, 0.0, 0.0),
+            (variance, 0.1**2, inf),
+            axes,
+            sensitivities={DELAY: -swing.reshape(3, 1)},
+        )
+
+    def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
+        if self._disagreement.is_lasting(outcome, run.estimator):
+            self._disagreement.forgive(run.estimator)
+            # It outranks a compass, but not the motion.
+            self._is_overruling = run.estimator.restarts.alignment is not None
+            self._report()
+
+    def _give_heading(self, correction: float, run: Run) -> None:
+        self._is_overruling = False
+        if self._contradictions is not None and run.recovery.contradictions > self._contradictions:
+            self._report()
+            raise UnusableError("the motion has contradicted it")
+        self._contradictions = run.recovery.contradictions
+        run.estimator.restarts.set_heading(correction, 0.3)
+
+    def _report(self) -> None:
+        text = (
+            "gnss/heading: it disagrees with the estimate. Check gnss.baseline_yaw, and that the yaw is ENU."
+        )
+        self.vehicle.health.report("gnss/heading/disagrees", text)

@@ -1,0 +1,49 @@
+"""What wheel odometry and the ground constraint share: a body velocity u gives 0 = R (ω × l − u) + v.
+
+Here l is base_link's place in the IMU's frame. The way that the vehicle rolls is never exactly the
+x axis that the IMU was given, nor its axle exactly at base_link, so automatic gains estimate both.
+"""
+
+import numpy as np
+
+from ...observer.calibration import Parameter
+from ...observer.measurement import Observation
+from ...observer.vectors import Vector, as_array, cross, exponential, multiply, rotate, skew, subtract
+from ..estimator import Epoch
+from ..mounting import Pose
+from .sensor import Run
+
+MISALIGNMENT, AXLE_OFFSET = "misalignment", "axle_offset"
+_MISALIGNMENT_SIGMA = 0.07  # rad, in pitch and in yaw
+_AXLE_SIGMA = 0.7  # m along x
+_SIDESLIP = 0.005  # rad for each m/s² of sideways acceleration
+_BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
+
+
+def rolling_frame(vehicle: Pose, run: Run) -> Pose:
+    """The frame, in the IMU's, whose origin moves along its own x axis."""
+    calibration = run.estimator.calibration
+    if MISALIGNMENT not in calibration:
+        calibration[MISALIGNMENT] = Parameter.zeros(2, _MISALIGNMENT_SIGMA, 1e-4, bound=0.35)
+        calibration[AXLE_OFFSET] = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)
+    pitch, yaw = calibration[MISALIGNMENT].value.tolist()
+    return vehicle.then(
+        Pose(exponential((0.0, pitch, yaw)), (float(calibration[AXLE_OFFSET].value[0]), 0.0, 0.0))
+    )
+
+
+def body_velocity(
+    velocity: Vector, frame: Pose, epoch: Epoch, forward_variance: float, sigma: float
+) -> Observation:
+    """`velocity` is in `frame`, and `sigma` is its error sideways and vertically."""
+    b = subtract(cross(epoch.angular_rate, frame.translation), rotate(frame.rotation, velocity))
+    axes = as_array(multiply(epoch.attitude, frame.rotation))
+    roll_rate, pitch_rate, yaw_rate = as_array(frame.rotation).T @ epoch.angular_rate
+    sideways = sigma**2 + (_SIDESLIP * yaw_rate * velocity[0] ** 2) ** 2 + (_BOUNCE * roll_rate) ** 2
+    vertical = sigma**2 + (_BOUNCE * pitch_rate) ** 2
+    sensitivities = {
+        MISALIGNMENT: axes @ skew(velocity)[:, 1:],
+        AXLE_OFFSET: axes @ np.array([[0.0], [yaw_rate], [-pitch_rate]]),
+    }
+    variances = (forward_variance, float(sideways), float(vertical))
+    return Observation(((0.0, 0.0, 0.0), b, 1.0, 0.0), variances, axes.T, sensitivities=sensitivities)

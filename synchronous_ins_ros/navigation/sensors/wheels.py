@@ -1,0 +1,52 @@
+"""Wheel odometry: the body's velocity. Slip shows as a residual beyond the gate, and is ridden through."""
+
+from ...observer.calibration import Parameter
+from ...observer.measurement import Observation
+from ...observer.vectors import as_array, multiply, norm, scale
+from ..estimator import Epoch
+from ..health import UnusableError
+from ..messages import known
+from ..mounting import Pose, plain_frame
+from ..readings import WheelOdometry
+from .ground import body_velocity, rolling_frame
+from .sensor import Run, Sensor, require_within
+
+SCALE = "wheel_scale"
+_SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
+_FASTEST = 150.0  # m/s
+_STILL = 0.01  # m/s
+_LATENCY = 0.05  # s, 1σ; it is not estimated
+
+
+class Wheels(Sensor[WheelOdometry]):
+    reading_type = WheelOdometry
+    switch = "use_wheels"
+    gains = ("gains.k_wheel_v", "gains.k_wheel_r")
+    unit = "m/s"
+    interval = 0.09
+
+    def screen(self, reading: WheelOdometry) -> None:
+        require_within(reading.velocity, _FASTEST)
+        if plain_frame(reading.world_frame).removesuffix("_ned") == self.vehicle.settings[
+            "frames.map"
+        ].removesuffix("_ned"):
+            raise UnusableError(
+                "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
+            )
+
+    def observe(self, reading: WheelOdometry, epoch: Epoch, run: Run) -> Observation:
+        mounting, settings, estimator = self.vehicle.mounting, self.vehicle.settings, run.estimator
+        frame = rolling_frame(mounting.base.then(mounting.in_base(reading.frame) or Pose()), run)
+        error = estimator.calibration.setdefault(
+            SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
+        )
+        velocity = scale(reading.velocity, 1.0 + float(error.value[0]))
+        earlier = estimator.epoch(epoch.age + 0.1)
+        lag = _LATENCY * (norm(epoch.velocity) - norm(earlier.velocity)) / 0.1
+        variance = max(known(reading.variance), settings["noise.wheel_speed"] ** 2) + lag**2
+        observation = body_velocity(velocity, frame, epoch, variance, settings["noise.ground_slip"])
+        travel = as_array(multiply(epoch.attitude, frame.rotation)) @ reading.velocity
+        observation.sensitivities[SCALE] = -travel.reshape(3, 1)
+        observation.needs_heading = norm(velocity) > _STILL
+        run.height_aided = run.wheels_used = estimator.time
+        return observation

@@ -1,0 +1,125 @@
+"""ArduPilot's DataFlash logs, binary and text.
+
+Fields and units are those of the LogStructure.h files in ArduPilot's source. Since 4.1 a message names
+its sensor in a field I (or C, for an EKF core); before, the second IMU was IMU2. Since 3.4 the time is
+TimeUS; before, it was TimeMS, but T in GPS, whose TimeMS was the time of the week.
+"""
+
+import tempfile
+from array import array
+from collections import defaultdict
+from math import cos, radians, sin
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pymavlink import DFReader
+
+from ...errors import InputError
+from ...navigation.parameter_file import decode_text
+from ...observer.vectors import Array
+from .autopilot import AutopilotLog, Tables, parsing
+from .bag_files import start_of
+from .log import Log, Reference
+
+_HEADER = b"\xa3\x95"
+_MILLIGAUSS = 1e-7  # T
+_ESTIMATORS = {"XKF1": "EKF3", "NKF1": "EKF2", "EKF1": "EKF1"}
+_FIELDS = {
+    "IMU": ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
+    "GPS": ("Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ"),
+    "GPA": ("HAcc", "VAcc", "SAcc"),
+    "MAG": ("MagX", "MagY", "MagZ"),
+    "BARO": ("Press",),
+    "ATT": ("Roll", "Pitch", "Yaw"),
+    "POS": ("Lat", "Lng", "Alt"),
+    **dict.fromkeys(_ESTIMATORS, ("VN", "VE", "VD")),
+}
+_MAY_BE_ABSENT = ("VZ", "HAcc", "VAcc", "SAcc")
+
+
+def read_ardupilot(path: Path) -> Log:
+    is_binary = _HEADER + b"\x80" in start_of(path, 4096)
+    with parsing(path, "ArduPilot log") as printed, tempfile.TemporaryDirectory() as folder:
+        if is_binary:
+            reader = DFReader.DFReader_binary(str(path))
+            is_cut = _ends_mid_message(reader)
+        else:
+            plain = Path(folder, "plain.log")
+            is_cut = _write_whole_lines(path, plain)
+            reader = DFReader.DFReader_text(str(plain))
+        try:
+            rows, is_spoilt = _read_rows(reader)
+        finally:
+            reader.close()
+    if "IMU" in reader.name_to_id and not len(rows["IMU"]) and reader.counts and is_spoilt:
+        raise InputError(f"{path} has IMU messages, but they are corrupt or carry no time")
+
+    chosen = {2.0: "NKF1", 3.0: "XKF1"}.get(reader.params.get("AHRS_EKF_TYPE"), "")
+    estimator = next((name for name in (chosen, *_ESTIMATORS) if name and len(rows[name])), "XKF1")
+    name = _ESTIMATORS[estimator] if len(rows[estimator]) else "AHRS"
+    attitude = rows["ATT"] * [1.0, *[np.pi / 180.0] * 3]
+    reference = Reference(f"ArduPilot {name}", attitude, rows[estimator], rows["POS"])
+    field = rows["MAG"] * [1.0, *[_MILLIGAUSS] * 3]
+    tables = Tables(rows["IMU"], *_gnss(rows["GPS"], rows["GPA"]), field, rows["BARO"], reference)
+    boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
+    is_damaged = is_cut or is_spoilt or "bad " in printed.getvalue()
+    return AutopilotLog(
+        path, f"an ArduPilot log with {name}; the first of each sensor", tables, boot, is_damaged
+    )
+
+
+def _read_rows(reader: Any) -> tuple[dict[str, Array], bool]:
+    """A table for each message in _FIELDS, and whether any message was unreadable."""
+    numbers: dict[str, array[float]] = defaultdict(lambda: array("d"))
+    is_spoilt = False
+    while message := reader.recv_match(type=set(_FIELDS)):
+        kind = message.get_type()
+        try:
+            if getattr(message, "I", 0) or (kind in _ESTIMATORS and getattr(message, "C", 0)):
+                continue
+            time = (
+                message.TimeUS
+                if hasattr(message, "TimeUS")
+                else 1e3 * getattr(message, "T" if kind == "GPS" else "TimeMS")
+            )
+            values = [
+                getattr(message, name, 0.0) if name in _MAY_BE_ABSENT else getattr(message, name)
+                for name in _FIELDS[kind]
+            ]
+            numbers[kind].extend([float(time), *map(float, values)])
+        except (AttributeError, IndexError, TypeError, ValueError):
+            is_spoilt = is_spoilt or kind == "IMU"
+    return {
+        kind: np.array(numbers[kind]).reshape(-1, len(names) + 1) for kind, names in _FIELDS.items()
+    }, is_spoilt
+
+
+def _gnss(gps: Array, accuracies: Array) -> tuple[Array, Array]:
+    stated = {row[0]: row[1:] for row in accuracies.tolist()}  # GPA carries the time of its GPS
+    fixes, velocities = [], []
+    for time, kind, latitude, longitude, altitude, speed, course, down in gps.tolist():
+        horizontal, vertical, speed_sigma = stated.get(time, (0.0, 0.0, 0.0))
+        fixes.append((time, kind, latitude, longitude, altitude, horizontal, vertical))
+        if kind >= 2 and abs(course) <= 360.0:
+            velocities.append(
+                (time, speed * cos(radians(course)), speed * sin(radians(course)), down, speed_sigma)
+            )
+    return np.reshape(fixes, (-1, 7)), np.reshape(velocities, (-1, 5))
+
+
+def _ends_mid_message(reader: Any) -> bool:
+    ends = [
+        offsets[-1] + reader.formats[kind].len
+        for kind, offsets in enumerate(reader.offsets)
+        if len(offsets) and kind in reader.formats
+    ]
+    end = max(ends, default=0)
+    return bool(end > reader.data_len or reader.data_map[end : end + 1] == _HEADER[:1])
+
+
+def _write_whole_lines(path: Path, plain: Path) -> bool:
+    """Copy a text log as ASCII, without a last line that power loss cut. Returns whether there was one."""
+    *lines, rest = decode_text(path.read_bytes()).replace("\r\n", "\n").split("\n")
+    plain.write_bytes("".join(f"{line}\n" for line in lines if "," in line).encode("ascii", "replace"))
+    return bool(rest.strip())

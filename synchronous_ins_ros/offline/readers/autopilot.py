@@ -1,0 +1,117 @@
+"""What ArduPilot's and PX4's logs have in common, once read into tables."""
+
+import heapq
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from functools import partial
+from math import nan
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...navigation.messages import CHANNEL_OF
+from ...navigation.readings import Fix, Imu, MagneticField, Pressure, Reading, Velocity
+from ...observer.vectors import Array
+from .log import Log, Record, Reference
+
+_FRAME = "base_link"
+_ROWS_AT_A_TIME = 4096
+_FIX_2D, _DIFFERENTIAL, _RTK_FLOAT = 2, 4, 5  # MAVLink's GPS_FIX_TYPE, which both autopilots follow
+
+
+@dataclass
+class Tables:
+    """Each row starts with microseconds since the autopilot started. Units are SI, and axes FRD or NED."""
+
+    imu: Array  # angular rate, specific force
+    fix: Array  # fix type, latitude, longitude, altitude above sea level, horizontal σ, vertical σ
+    velocity: Array  # north, east, down, σ
+    field: Array
+    pressure: Array
+    reference: Reference  # with the same times
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[io.StringIO]:
+    """Around a parser that prints its complaints, and fails in many ways. Yields what it printed."""
+    printed = io.StringIO()
+    try:
+        with redirect_stdout(printed), redirect_stderr(printed):
+            yield printed
+    except (InputError, OSError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is a corrupt {kind}: {type(error).__name__} {error}") from None
+
+
+def _imu(stamp: int, wx: float, wy: float, wz: float, ax: float, ay: float, az: float) -> Imu:
+    return Imu(stamp, (wx, wy, wz), (ax, ay, az), _FRAME)
+
+
+def _fix(
+    stamp: int, kind: float, latitude: float, longitude: float, altitude: float, across: float, up: float
+) -> Fix:
+    status = -1 if not kind >= _FIX_2D else 2 if kind >= _RTK_FLOAT else 1 if kind == _DIFFERENTIAL else 0
+    return Fix(
+        stamp,
+        latitude,
+        longitude,
+        nan if kind == _FIX_2D else altitude,
+        status,
+        across * across,
+        up * up,
+        _FRAME,
+    )
+
+
+def _velocity(stamp: int, north: float, east: float, down: float, sigma: float) -> Velocity:
+    return Velocity(stamp, (north, east, down), sigma * sigma, 0.0, _FRAME)
+
+
+def _field(stamp: int, x: float, y: float, z: float) -> MagneticField:
+    return MagneticField(stamp, (x, y, z), _FRAME)
+
+
+class AutopilotLog(Log):
+    def __init__(self, path: Path, description: str, tables: Tables, boot: int, is_damaged: bool) -> None:
+        """`boot` is the Unix time, in microseconds, at which the autopilot started; 0 if it never knew."""
+        super().__init__(path.name)
+        self._boot = boot if 0 < boot < 2e15 else 0
+        sources: dict[type, tuple[Array, Callable[..., Reading]]] = {
+            Fix: (tables.fix, _fix),
+            Velocity: (tables.velocity, _velocity),
+            MagneticField: (tables.field, _field),
+            Pressure: (tables.pressure, partial(Pressure, frame=_FRAME)),
+            Imu: (tables.imu, _imu),
+        }
+        self._sources = [(_in_order(table), make) for table, make in sources.values() if len(table)]
+        self.channels = [CHANNEL_OF[kind] for kind, (table, _) in sources.items() if len(table)]
+        self.notes.append(description)
+        name, *estimates = tables.reference
+        if any(map(len, estimates)):
+            in_seconds = [(_in_order(table) + [self._boot, 0, 0, 0]) * [1e-6, 1, 1, 1] for table in estimates]
+            self.reference = Reference(name, *in_seconds)
+        if is_damaged:
+            self.warn(f"{path.name} is cut short or damaged, and was read as far as it goes.")
+
+    def records(self) -> Iterator[Record]:
+        total = sum(len(table) for table, _ in self._sources)
+        merged = heapq.merge(
+            *(self._readings(*source) for source in self._sources), key=lambda reading: reading.stamp
+        )
+        for count, reading in enumerate(merged, 1):
+            self.progress = count / total
+            yield reading.stamp, reading
+
+    def _readings(self, table: Array, make: Callable[..., Reading]) -> Iterator[Reading]:
+        for start in range(0, len(table), _ROWS_AT_A_TIME):
+            for time, *values in table[start : start + _ROWS_AT_A_TIME].tolist():
+                yield make((self._boot + round(time)) * 1000, *values)
+
+
+def _in_order(table: Array) -> Array:
+    table = table[(table[:, 0] >= 0) & (table[:, 0] < 1e14)]  # a corrupt time is no time
+    return table[np.argsort(table[:, 0], kind="stable")]
