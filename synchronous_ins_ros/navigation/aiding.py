@@ -36,7 +36,7 @@ class Aiding:
             is_early = abs(reading.stamp - self._last_taken) * 1e-9 < self.sensor.interval
             if not (is_early and self._vehicle.settings["gains.auto"]):
                 self._last_taken = reading.stamp
-                self.inbox.hold(reading)
+                self.inbox.hold(reading._replace(stamp=self.sensor.instant(reading.stamp)))
         except UnusableError as error:
             self._health.reject(self.topic, error)
 

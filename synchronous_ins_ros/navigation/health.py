@@ -38,7 +38,8 @@ class Finding:
     key: str  # the kind, such as "mag/dip"; keys come from a fixed set, which bounds the findings
     level: Level
     text: str  # the cause and the remedy
-    count: int = 0
+    first: float  # in Health's time
+    last: float = 0.0
     expires: float = inf
     announced: float = -inf
 
@@ -70,10 +71,10 @@ class Health:
 
     def report(self, key: str, text: str, level: Level = Level.WARN, lasts: float = 10.0) -> None:
         """State a finding. It is announced when it appears, and stays active for `lasts` seconds."""
-        finding = self.findings.setdefault(key, Finding(key, level, text, expires=-inf))
+        finding = self.findings.setdefault(key, Finding(key, level, text, self.time, expires=-inf))
         is_new = finding.expires <= self.time and self.time - finding.announced >= _REPEAT_AFTER
         finding.level, finding.text, finding.expires = level, text, self.time + lasts
-        finding.count += 1
+        finding.last = self.time
         if is_new:
             finding.announced = self.time
             self.news.append(finding)

@@ -5,7 +5,7 @@ from math import degrees
 
 from ..navigation import Navigator, Solution
 from ..navigation.conventions import swap_body
-from ..navigation.health import Level
+from ..navigation.health import Finding, Level
 from ..observer.vectors import as_vector
 from .readers.log import Log
 
@@ -17,6 +17,11 @@ class Summary:
     facts: list[tuple[str, str]]
     sensors: list[tuple[str, ...]]  # rows of SENSOR_COLUMNS
     findings: list[tuple[Level, str]]
+
+
+def _when(finding: Finding) -> str:
+    first, last = round(finding.first), round(finding.last)
+    return f"[{first} s] " if first == last else f"[{first}–{last} s] "
 
 
 def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
@@ -44,5 +49,5 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
         if record.received
     ]
     findings = [(Level.WARN, warning) for warning in log.warnings]
-    findings += [(finding.level, finding.text) for finding in health.findings.values()]
+    findings += [(finding.level, _when(finding) + finding.text) for finding in health.findings.values()]
     return Summary(facts, list(sensors), findings)

@@ -29,7 +29,7 @@ class SensorModel:
     accel_noise: float = 0.0  # m/s/√s
     gyro_bias: float = 0.0  # rad/s; drawn once for each axis, as are the scale errors
     accel_bias: float = 0.0  # m/s²
-    scale_error: float = 0.0  # on each axis, and between the gyro's axes
+    scale_error: float = 0.0  # on each axis; half of it between the gyro's axes
     gyro_bias_walk: float = 0.0  # rad/s/√s
     accel_bias_walk: float = 0.0  # m/s²/√s
     imu_position: Vector = ZERO  # FRD in base_link
@@ -94,7 +94,7 @@ class Simulation:
         draws = np.random.default_rng([self.seed, 0]).standard_normal((6, 3))
         self.gyro_bias, self.accel_bias = draws[0] * self.model.gyro_bias, draws[1] * self.model.accel_bias
         self._accel_scale = 1.0 + draws[2] * self.model.scale_error
-        self._gyro_matrix = np.eye(3) + draws[3:] * self.model.scale_error
+        self._gyro_matrix = np.eye(3) + draws[3:] * self.model.scale_error * (0.5 + 0.5 * np.eye(3))
 
     def time_of(self, stamp: int) -> float:
         return (stamp - self.start_stamp) * 1e-9

@@ -17,7 +17,7 @@ _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
 _LONGEST_LEAP = 1e3  # m, and as much again for each second since the last fix
 _LEAPS_TO_BELIEVE = 5
-_WANDER_WEIGHT = 0.02  # of each fix; the estimate takes up a new error slowly
+_WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
 _HELD_HEIGHT_VARIANCE = 10.0**2  # m²
@@ -91,10 +91,13 @@ class GnssPosition(GnssSensor[Fix]):
 
     def _follow_wander(self, horizontal: float, vertical: float, run: Run) -> None:
         """What a receiver states beyond its scatter is an error that changes slowly, and does not average out."""
-        weight = _WANDER_WEIGHT if self._last else 1.0
-        pairs = zip(run.estimator.wander, (horizontal, vertical), (self._scatter.horizontal, self._scatter.vertical), strict=True)
-        first, second = (min(old + weight * (max(stated - 2.0 * scatter, 0.0) - old), 4.0 * stated) for old, stated, scatter in pairs)
-        run.estimator.wander = (first, second)
+        seen = (self._scatter.horizontal, self._scatter.vertical)
+        wander = []
+        for old, stated, scatter in zip(run.estimator.wander, (horizontal, vertical), seen, strict=True):
+            new = max(stated - 2.0 * scatter, 0.0)
+            weight = (_WANDER_RISE if new > old else _WANDER_FALL) if self._last else 1.0
+            wander.append(old + weight * (new - old))
+        run.estimator.wander = (wander[0], wander[1])
 
     def _require_reachable(self, place: Vector, time: float) -> None:
         """One fix from far away is a corrupt message. Several in a row are believed."""

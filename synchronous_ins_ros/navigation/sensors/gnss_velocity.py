@@ -3,6 +3,7 @@
 from math import hypot, inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains, Outcome
+from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import add_rotated, as_array, cross, dot, norm, rotate, scale, subtract, unrotate
 from ..conventions import swap_world
@@ -10,10 +11,11 @@ from ..estimator import Epoch
 from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Velocity
-from .gnss import GnssSensor
+from .gnss import DELAY, TUNE, GnssSensor
 from .scatter import Scatter
 from .sensor import Run, Vehicle, require_within
 
+LAG = "gnss_velocity_lag"
 _FASTEST = 600.0  # m/s
 _FINEST = 0.01**2  # m²/s²
 _TRACKING_LAG = 0.02  # s, 1σ: a receiver follows an acceleration imperfectly
@@ -35,6 +37,12 @@ class GnssVelocity(GnssSensor[Velocity]):
 
     def screen(self, reading: Velocity) -> None:
         require_within(reading.velocity, _FASTEST)
+
+    def delay(self, run: Run) -> float:
+        """Receivers smooth the velocity, or difference positions for it, so it lags by more than the fix."""
+        if LAG not in run.estimator.calibration:
+            run.estimator.calibration[LAG] = Parameter.zeros(1, TUNE["lag"], bound=0.3)
+        return super().delay(run) + float(run.estimator.calibration[LAG].value[0])
 
     def observe(self, reading: Velocity, epoch: Epoch, run: Run) -> Observation:
         settings, estimator, level = self.vehicle.settings, run.estimator, run.frame.level
@@ -73,6 +81,8 @@ class GnssVelocity(GnssSensor[Velocity]):
                 acceleration,
                 hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)),
             )
+            if DELAY in observation.sensitivities:
+                observation.sensitivities[LAG] = observation.sensitivities[DELAY]
             extra = dot(acceleration, acceleration) * (
                 _TRACKING_LAG**2 + (0.0 if gains.knows_heading else _UNKNOWN_DELAY**2)
             )
