@@ -49,5 +49,17 @@ lint: env
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
+bench: export PYTHONPATH := test:$(PYTHONPATH)
+bench: export OPENBLAS_NUM_THREADS := 1
+bench: env
+	$(BIN)/python benchmarks/node_load.py
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/endurance.py
+	$(BIN)/python benchmarks/drift.py
+	$(BIN)/python benchmarks/drift.py -p use_mag:=false
+	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk
+	$(BIN)/python benchmarks/optional_sensors.py
+	$(BIN)/python benchmarks/convergence.py
+
 clean:
 	rm -rf $(VENV) out build dist *.egg-info

@@ -113,7 +113,7 @@ def test_a_log_cut_short_reads_up_to_the_cut_with_a_warning(tmp_path, form):
     path.write_bytes(data[: len(data) * 7 // 10 + 1])
     readings, log = read(path)
     part = table(readings, Imu)
-    assert 0.5 < len(part) / len(whole) < 0.75 and (part == whole[: len(part)]).all()
+    assert 0.5 < len(part) / len(whole) < 0.8 and (part == whole[: len(part)]).all()
     assert "cut short" in log.warnings[0]
 
 

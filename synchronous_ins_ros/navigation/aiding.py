@@ -1,6 +1,6 @@
 """Takes one sensor's readings from their arrival to the estimator, and keeps the count."""
 
-from math import inf
+from math import ceil, inf
 from typing import Any
 
 from ..observer.history import SPAN
@@ -18,6 +18,7 @@ class Aiding:
         self.record = self._health.sensors.setdefault(self.topic, SensorRecord())
         self.inbox = Inbox(self.topic, self._health)
         self._last_taken = 0
+        self._lead = 0  # ns by which a negative delay puts the epoch after the stamp
 
     @property
     def is_on(self) -> bool:
@@ -36,13 +37,13 @@ class Aiding:
             is_early = abs(reading.stamp - self._last_taken) * 1e-9 < self.sensor.interval
             if not (is_early and self._vehicle.settings["gains.auto"]):
                 self._last_taken = reading.stamp
-                self.inbox.hold(reading._replace(stamp=self.sensor.instant(reading.stamp)))
+                self.inbox.hold(reading)
         except UnusableError as error:
             self._health.reject(self.topic, error)
 
     def next_due(self) -> float:
-        """The stamp of the oldest waiting reading."""
-        return self.inbox.waiting[0].stamp if self.inbox.waiting else inf
+        """The IMU stamp from which the oldest waiting reading can be used."""
+        return self.inbox.waiting[0].stamp + self._lead if self.inbox.waiting else inf
 
     def discard_before(self, stamp: float) -> None:
         self.inbox.waiting = [reading for reading in self.inbox.waiting if reading.stamp >= stamp]
@@ -50,7 +51,8 @@ class Aiding:
     def apply_next(self, imu_stamp: int, run: Run) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
         waiting = self.inbox.waiting
-        age = (imu_stamp - waiting[0].stamp) * 1e-9 + self.sensor.delay(run)
+        delay = self.sensor.delay(run)
+        age, self._lead = (imu_stamp - waiting[0].stamp) * 1e-9 + delay, max(ceil(-delay * 1e9), 0)
         if age < 0.0:
             return False
         reading = waiting.pop(0)

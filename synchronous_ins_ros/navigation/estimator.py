@@ -150,10 +150,11 @@ class Estimator:
     def noise(self) -> ImuNoise:
         """Vibration that the IMU samples too slowly to follow acts as white noise, so it is measured as that."""
         measured, settings = self.monitor.noise, self.settings
+        horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in self.wander)
         return ImuNoise(
             np.maximum(measured[:3], settings["noise.gyro"] ** 2),
             np.maximum(measured[3:], settings["noise.accel"] ** 2),
-            min(self.wander[0], _MOST_WANDER) / _WANDER_TIME,
+            (horizontal, horizontal, vertical),
         )
 
     def allow_for_lost_samples(self, missed: float) -> None:

@@ -197,7 +197,8 @@ class Navigator:
                 self.reset()
             elif norm(run.estimator.state.position) > _FARTHEST and self.phase is not Phase.COASTING:
                 self._leave_origin()
-        self._next_due = min(aiding.next_due() for aiding in self._aiding.values())
+        awaited = self._aiding.values() if self._run else [self._aiding[Fix]]
+        self._next_due = min(aiding.next_due() for aiding in awaited)
 
     def _advance(self, run: Run, has_block: bool) -> bool:
         estimator, stamp = run.estimator, self._timeline.stamp

@@ -27,7 +27,8 @@ ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
 _CHECKPOINT_PERIOD = 6.0  # s; longer than it takes to notice an upset
 _CAUTION = 2.0  # on a checkpoint's σ
 _LONGEST_LAG = 0.5  # s
-_CONFIRMED = 30.0  # χ² of nine errors
+_CONFIRMED = 12.0  # χ² of three errors
+_TILT_TOLERANCE = 0.02  # rad
 
 _Checkpoint = dict[str, tuple[Array, Array]]  # each parameter's value and σ
 
@@ -82,9 +83,8 @@ class Restarts:
         turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))
         if turn.trace() < 2.0:
             return False
-        biases = np.concatenate([self._calibration[name].value for name in (GYRO_BIAS, ACCEL_BIAS)])
-        difference = np.concatenate([0.5 * (turn - turn.T)[(2, 0, 1), (1, 2, 0)], fit.biases - biases])
-        spread = fit.covariance + np.diag([0.01, 0.01, FOUND_SIGMA, 1e-3, 1e-3, 1e-3, 0.1, 0.1, 0.1]) ** 2
+        difference = 0.5 * (turn - turn.T)[(2, 0, 1), (1, 2, 0)]
+        spread = fit.covariance[:3, :3] + np.diag([_TILT_TOLERANCE, _TILT_TOLERANCE, FOUND_SIGMA]) ** 2
         return bool(difference @ np.linalg.solve(spread, difference) < _CONFIRMED)
 
     def adopt(self, fit: Fit, inputs: Array) -> None:

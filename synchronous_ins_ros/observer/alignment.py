@@ -23,6 +23,7 @@ from .window_fit import WindowFit
 WINDOW = 20.0  # s
 MOST_STEPS = 600
 FOUND_SIGMA = 0.1  # rad
+_ENOUGH_SIGMA = 0.22  # rad, once waiting brings no more data; a linear filter can take it from there
 _SHORTEST = 2.0  # s
 _FEWEST_MEASUREMENTS = 6
 _CLOSEST = 0.15  # s between two measurements of one sensor
@@ -88,6 +89,7 @@ class Alignment:
             if sigma > _HOPELESS_SIGMA or change < 0.01:
                 break
         self._biases = np.clip(biases, prior - 4.0 * sigmas, prior + 4.0 * sigmas)
-        if not (sigma < FOUND_SIGMA and change < 0.01):
+        enough = _ENOUGH_SIGMA if self._time > WINDOW else FOUND_SIGMA
+        if not (sigma < enough and change < 0.01):
             return None
         return Fit(as_matrix(start @ window.turned), biases, window.covariance)

@@ -14,7 +14,7 @@ from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import Calibration
+from .calibration import GYRO_BIAS, Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise
 from .heading import LOST_SIGMA, UNIFORM_VARIANCE, HeadingCheck, Manoeuvre
 from .measurement import Observation
@@ -90,7 +90,7 @@ class AutomaticGains:
         attitude = as_array(self._last_attitude) * 0.5 + as_array(state.attitude) * 0.5
         levers = (scale(add(velocity, self._last_lever), 0.5), position)
         covariance.propagate(duration, attitude, levers, turn, push, noise)
-        state.relax(noise.accel.max() + _PIVOT_NOISE, noise.position, duration)
+        state.relax(noise.accel.max() + _PIVOT_NOISE, noise.position[0], duration)
         self.check.fade(duration)
         if not self.knows_heading:
             stray = self._manoeuvre.noise(rotate(state.attitude, scale(push, 1.0 / duration)), duration)
@@ -142,7 +142,7 @@ class AutomaticGains:
         innovation = measured - covariance.calibration[name].value
         if (innovation**2 / (covariance.variance(rows) + variances)).sum() > SOFT_GATE:
             return False
-        self._apply(self._update(covariance.identity()[rows], innovation, variances))
+        self._apply(self._update(covariance.identity()[rows], innovation, variances, is_about_state=False))
         return True
 
     def turn(self, rotation: Matrix) -> None:
@@ -207,18 +207,24 @@ class AutomaticGains:
             jacobian[:, YAW] *= 1.0 - noise / squared if squared > noise else 0.0
         return jacobian
 
-    def _update(self, jacobian: Array, innovation: Array, variances: Array) -> Array:
+    def _update(self, jacobian: Array, innovation: Array, variances: Array, is_about_state: bool = True) -> Array:
         """The Kalman update, in Joseph form. Returns the estimated error."""
         covariance = self.covariance
         cross = jacobian @ covariance.matrix
         gain = np.linalg.solve(cross @ jacobian.T + np.diag(variances), cross).T
-        if not self.knows_heading:
-            gain[YAW] = 0.0
-            if self._manoeuvre.false_tilt > _CALM:
-                gain[_STATE:] = 0.0  # it would be learnt as bias
+        if not self.knows_heading and is_about_state:
+            self._withhold_what_needs_heading(gain)
         covariance.transform(covariance.identity() - gain @ jacobian)
         covariance.matrix += (gain * variances) @ gain.T
         return gain @ innovation
+
+    def _withhold_what_needs_heading(self, gain: Array) -> None:
+        gain[YAW] = 0.0
+        if self._manoeuvre.false_tilt > _CALM:
+            gain[_STATE:] = 0.0  # the manoeuvre would be learnt as bias
+        else:
+            down, rows = np.array(self.state.attitude[6:]), self.covariance.rows[GYRO_BIAS]
+            gain[rows] -= np.outer(down, down @ gain[rows])
 
     def _pull(
         self,

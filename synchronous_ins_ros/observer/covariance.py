@@ -27,7 +27,7 @@ class ImuNoise:
 
     gyro: Array  # rad²/s, on each body axis
     accel: Array  # m²/s³, on each body axis
-    position: float = 0.0  # m²/s
+    position: Vector  # m²/s, NED
 
 
 class Covariance:

@@ -8,6 +8,7 @@ from .covariance import ImuNoise
 from .vectors import IDENTITY, Array, Vector, as_array, dot, exponential, multiply
 
 _ERROR_MEMORY = 2.0  # s over which the fit's residuals are tested for correlation
+_MOST_DOUBT = 20.0
 _KICK_PERIOD = 2.0  # s
 _CAUTION = 4.0  # on the variances handed on, for all that this model leaves out
 _HEADINGS = np.radians(np.arange(-180.0, 180.0))
@@ -30,12 +31,13 @@ class WindowFit:
         # The IMU's noise, as a kick to the position, the velocity and the tilt every so often.
         since = self._times - np.arange(0.5 * _KICK_PERIOD, self._dt.sum(), _KICK_PERIOD)
         effects = (
-            (noise.position, self._c_p * np.ones_like(since)),
+            (noise.position[0], self._c_p * np.ones_like(since)),
             (noise.accel.mean(), self._c_v + self._c_p * since),
             (noise.gyro.mean() * dot(gravity, gravity), (self._c_v + 0.5 * self._c_p * since) * since),
         )
         kicks = np.hstack([np.sqrt(density * _KICK_PERIOD) * effect * (since > 0.0) for density, effect in effects])
         self._shapes, sizes, _ = np.linalg.svd(self._weights.T[:, :, None] * kicks, full_matrices=False)
+        self._doubt = 1.0  # how much larger the errors have proved, in variance
         self._discounts = (1.0 - (1.0 + sizes**2) ** -0.5)[:, :, None]
 
     def improve(
@@ -66,7 +68,10 @@ class WindowFit:
         left_over = parts - others @ fitted
         costs = (_PHASORS * (left_over.T @ left_over @ _PHASORS)).sum(axis=0)
         best = int(costs.argmin())
-        inflation = self._inflation((left_over @ _PHASORS[:, best])[:-15].reshape(-1, 3))
+        residuals = (left_over @ _PHASORS[:, best])[:-15].reshape(-1, 3)
+        # Only a little of the doubt goes into the weights: far from the answer, it is the fit that is poor.
+        total = self._inflation(residuals * self._doubt**0.5)
+        inflation, self._doubt = total / self._doubt, min(total, _MOST_DOUBT)
         likelihood = np.exp((costs[best] - costs) / (2.0 * inflation))
         distances = (_HEADINGS - _HEADINGS[best] + np.pi) % (2.0 * np.pi) - np.pi
         sigma = float(np.sqrt(likelihood @ distances**2 / likelihood.sum()))
@@ -113,7 +118,7 @@ class WindowFit:
         """N×3×k values as 3N×k, scaled and mixed so that their errors are independent and of unit size."""
         by_axis = (values * self._weights[:, :, None]).transpose(1, 0, 2)
         by_axis = by_axis - self._shapes @ (self._discounts * (self._shapes.transpose(0, 2, 1) @ by_axis))
-        return by_axis.transpose(1, 0, 2).reshape(-1, values.shape[2])
+        return by_axis.transpose(1, 0, 2).reshape(-1, values.shape[2]) / self._doubt**0.5
 
     def _unexplained(self, vectors: Array) -> Array:
         """What no choice of V₀ can account for."""

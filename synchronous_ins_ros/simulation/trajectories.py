@@ -99,12 +99,15 @@ def plane(heading: float = 0.0) -> Trajectory:
     return _nose_first(lambda t: 22 + 2 * np.sin(0.15 * t), euler)
 
 
-def car(heading: float = 0.0, wait: float = 10.0, bends: float = 1.0) -> Trajectory:
-    """Still for `wait` seconds, then 7 to 13 m/s on a winding road; `bends=0` makes it straight."""
+def car(heading: float = 0.0, wait: float = 10.0, bends: float = 1.0, circling: float = 0.0) -> Trajectory:
+    """Still for `wait` seconds, then 7 to 13 m/s on a winding road.
+
+    `bends=0` makes the road straight, and `circling`, in rad/s, brings it round in laps.
+    """
 
     def euler(t: Array) -> Array:
         s, moving = t - wait, _ramp(t, wait, 8.0)
-        yaw = heading + bends * moving * (0.9 * np.sin(0.15 * s) + 0.7 * np.sin(0.05 * s))
+        yaw = heading + moving * (bends * (0.9 * np.sin(0.15 * s) + 0.7 * np.sin(0.05 * s)) + circling * s)
         return _columns(t, 0.02 * moving * np.sin(0.4 * s), 0.03 * moving * np.sin(0.11 * s), yaw)
 
     return _nose_first(lambda t: _ramp(t, wait, 8.0) * (10 + 3 * np.sin(0.2 * (t - wait))), euler)

@@ -12,6 +12,7 @@ _DIP_LIMIT = radians(15.0)
 _HEADING_LIMIT = radians(35.0)
 _STRENGTHS = (0.6, 1.5)  # of the model's
 _SAME_UNIT = (0.1, 10.0)  # outside this, the driver uses another unit, and the strength says nothing
+_WRONG_AXES = radians(50.0)
 _STEADY = 1.2  # most strength over least
 _READINGS_TO_REPORT = 15
 _READINGS_TO_FORGIVE = 50
@@ -36,32 +37,30 @@ class CompassCheck:
         if self._contradictions is not None and run.recovery.contradictions > self._contradictions:
             self.is_suspect = True
         self._strengths = (min(self._strengths[0], norm(measured)), max(self._strengths[1], norm(measured)))
-        fault = _fault(measured, reference, gains.knows_heading)
+        fault, angle = _fault(measured, reference, gains.knows_heading)
         self._doubt = min(self._doubt + 1, _READINGS_TO_FORGIVE) if fault else max(self._doubt - 1, 0)
         if self._doubt >= _READINGS_TO_REPORT and fault:
             self._is_left_out = self.is_suspect = True
-            # Wrong axes never change the strength.
-            if self._strengths[1] > _STEADY * self._strengths[0]:
-                key, remedy = "disturbed", "Iron or a current is near it: move it, or calibrate it."
+            # Wrong axes turn the field a long way, and never change its strength.
+            if angle > _WRONG_AXES and self._strengths[1] < _STEADY * self._strengths[0]:
+                key, remedy = "axes", "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it."
             else:
-                key, remedy = (
-                    "axes",
-                    "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it.",
-                )
+                key, remedy = "disturbed", "Iron or a current is near it: move it, or calibrate it."
             self._health.report(f"mag/{key}", f"mag: {fault}, so the compass is left out. {remedy}")
         self._is_left_out = self._is_left_out and self._doubt > 0
         if fault or self._is_left_out:
             raise UnusableError("it does not resemble the Earth's field")
 
 
-def _fault(measured: Vector, reference: Vector, knows_heading: bool) -> str:
+def _fault(measured: Vector, reference: Vector, knows_heading: bool) -> tuple[str, float]:
+    """What is wrong, if anything, and by what angle."""
     dip = atan2(measured[2], hypot(*measured[:2])) - atan2(reference[2], hypot(*reference[:2]))
     if abs(dip) > _DIP_LIMIT:
-        return f"its dip disagrees with the Earth's field by {degrees(abs(dip)):.0f}°"
+        return f"its dip disagrees with the Earth's field by {degrees(abs(dip)):.0f}°", abs(dip)
     strength = norm(measured) / norm(reference)
     if _SAME_UNIT[0] < strength < _SAME_UNIT[1] and not _STRENGTHS[0] < strength < _STRENGTHS[1]:
-        return f"its strength is {strength:.1f} times the Earth's field"
+        return f"its strength is {strength:.1f} times the Earth's field", 0.0
     heading = remainder(atan2(measured[1], measured[0]) - atan2(reference[1], reference[0]), 2.0 * pi)
     if knows_heading and abs(heading) > _HEADING_LIMIT:
-        return f"its heading disagrees with the estimate by {degrees(abs(heading)):.0f}°"
-    return ""
+        return f"its heading disagrees with the estimate by {degrees(abs(heading)):.0f}°", abs(heading)
+    return "", 0.0

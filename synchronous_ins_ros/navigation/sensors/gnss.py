@@ -6,30 +6,21 @@ from ...observer.calibration import Parameter
 from ...observer.vectors import Array, Vector, norm
 from ..conventions import swap_body
 from ..mounting import Pose
-from .cadence import Cadence
-from .sensor import R, Run, Sensor, Vehicle
+from .sensor import R, Run, Sensor
 
 DELAY = "gnss_delay"
 DELAY_SIGMA = 0.15  # s
 _DELAY_WALK = 1e-4  # s/√s
 _EARLIEST = -0.1  # s; the IMU's own stamps can be the later ones
 _LATEST = 0.6  # s beyond gnss.delay
-TUNE = dict(cad=1, lag=0.0)
 
 
 class GnssSensor(Sensor[R]):
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
-        self._cadence = Cadence()
-
     def antenna(self) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
         vehicle = self.vehicle
         given = Pose(translation=swap_body(vehicle.settings["gnss.antenna"]))
         return vehicle.mounting.in_imu("gnss/fix", vehicle.fix_frame, given, "gnss.antenna").translation
-
-    def instant(self, stamp: int) -> int:
-        return self._cadence.steady(stamp) if TUNE["cad"] else stamp
 
     def delay(self, run: Run) -> float:
         settings, estimator = self.vehicle.settings, run.estimator

@@ -3,7 +3,6 @@
 from math import hypot, inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains, Outcome
-from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import add_rotated, as_array, cross, dot, norm, rotate, scale, subtract, unrotate
 from ..conventions import swap_world
@@ -11,14 +10,12 @@ from ..estimator import Epoch
 from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Velocity
-from .gnss import DELAY, TUNE, GnssSensor
-from .scatter import Scatter
+from .gnss import GnssSensor
+from .scatter import Scatter, TrackingError
 from .sensor import Run, Vehicle, require_within
 
-LAG = "gnss_velocity_lag"
 _FASTEST = 600.0  # m/s
 _FINEST = 0.01**2  # m²/s²
-_TRACKING_LAG = 0.02  # s, 1σ: a receiver follows an acceleration imperfectly
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
@@ -33,16 +30,10 @@ class GnssVelocity(GnssSensor[Velocity]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._has_vertical = False  # many drivers leave it at exactly 0
-        self._scatter = Scatter()
+        self._scatter, self._tracking = Scatter(), TrackingError()
 
     def screen(self, reading: Velocity) -> None:
         require_within(reading.velocity, _FASTEST)
-
-    def delay(self, run: Run) -> float:
-        """Receivers smooth the velocity, or difference positions for it, so it lags by more than the fix."""
-        if LAG not in run.estimator.calibration:
-            run.estimator.calibration[LAG] = Parameter.zeros(1, TUNE["lag"], bound=0.3)
-        return super().delay(run) + float(run.estimator.calibration[LAG].value[0])
 
     def observe(self, reading: Velocity, epoch: Epoch, run: Run) -> Observation:
         settings, estimator, level = self.vehicle.settings, run.estimator, run.frame.level
@@ -81,11 +72,9 @@ class GnssVelocity(GnssSensor[Velocity]):
                 acceleration,
                 hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)),
             )
-            if DELAY in observation.sensitivities:
-                observation.sensitivities[LAG] = observation.sensitivities[DELAY]
-            extra = dot(acceleration, acceleration) * (
-                _TRACKING_LAG**2 + (0.0 if gains.knows_heading else _UNKNOWN_DELAY**2)
-            )
+            squared = dot(acceleration, acceleration)
+            extra = self._tracking.variance(squared, horizontal)
+            extra += 0.0 if gains.knows_heading else squared * _UNKNOWN_DELAY**2
             observation.variances = (horizontal + extra, horizontal + extra, vertical + extra)
         return observation
 
@@ -102,4 +91,5 @@ class GnssVelocity(GnssSensor[Velocity]):
 
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
         self._scatter.add(outcome, gains.is_settled)
+        self._tracking.add(outcome, gains.is_settled)
         run.recovery.review_velocity(run.estimator, gains, outcome)

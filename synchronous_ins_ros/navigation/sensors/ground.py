@@ -14,17 +14,16 @@ from ..mounting import Pose
 from .sensor import Run
 
 MISALIGNMENT, AXLE_OFFSET = "misalignment", "axle_offset"
-_MISALIGNMENT_SIGMA = 0.07  # rad, in pitch and in yaw
 _AXLE_SIGMA = 0.7  # m along x
 _SIDESLIP = 0.005  # rad for each m/s² of sideways acceleration
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 
 
-def rolling_frame(vehicle: Pose, run: Run) -> Pose:
-    """The frame, in the IMU's, whose origin moves along its own x axis."""
+def rolling_frame(vehicle: Pose, misalignment_sigma: float, run: Run) -> Pose:
+    """The frame, in the IMU's, whose origin moves along its own x axis. The σ is in pitch and in yaw."""
     calibration = run.estimator.calibration
     if MISALIGNMENT not in calibration:
-        calibration[MISALIGNMENT] = Parameter.zeros(2, _MISALIGNMENT_SIGMA, 1e-4, bound=0.35)
+        calibration[MISALIGNMENT] = Parameter.zeros(2, misalignment_sigma, 1e-4, bound=0.35)
         calibration[AXLE_OFFSET] = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)
     pitch, yaw = calibration[MISALIGNMENT].value.tolist()
     return vehicle.then(

@@ -10,6 +10,8 @@ from ..readings import Moment
 from .ground import body_velocity, rolling_frame
 from .sensor import Run, Sensor
 
+_MISALIGNMENT = 0.07  # rad: an IMU put on a dashboard
+
 
 class GroundConstraint(Sensor[Moment]):
     reading_type = Moment
@@ -30,7 +32,7 @@ class GroundConstraint(Sensor[Moment]):
             raise UnusableError("the heading is not known yet")
         if run.estimator.time - run.wheels_used < 1.0:
             raise UnusableError("the wheel odometry already says it")
-        frame = rolling_frame(self.vehicle.mounting.base, run)
+        frame = rolling_frame(self.vehicle.mounting.base, _MISALIGNMENT, run)
         velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
         forward = unrotate(frame.rotation, velocity)[0]
         return body_velocity(

@@ -70,10 +70,6 @@ class Sensor(ABC, Generic[R]):
     def screen(self, reading: R) -> None:
         """Look at a reading as it arrives. Raises UnusableError."""
 
-    def instant(self, stamp: int) -> int:
-        """A better stamp for a reading, if there is one."""
-        return stamp
-
     def delay(self, run: Run) -> float:
         """Seconds from the instant that a reading describes to its stamp."""
         return 0.0

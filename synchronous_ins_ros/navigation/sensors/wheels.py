@@ -13,6 +13,7 @@ from .sensor import Run, Sensor, require_within
 
 SCALE = "wheel_scale"
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
+_MISALIGNMENT = 0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
 _FASTEST = 150.0  # m/s
 _STILL = 0.01  # m/s
 _LATENCY = 0.05  # s, 1σ; it is not estimated
@@ -36,7 +37,7 @@ class Wheels(Sensor[WheelOdometry]):
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, run: Run) -> Observation:
         mounting, settings, estimator = self.vehicle.mounting, self.vehicle.settings, run.estimator
-        frame = rolling_frame(mounting.base.then(mounting.in_base(reading.frame) or Pose()), run)
+        frame = rolling_frame(mounting.base.then(mounting.in_base(reading.frame) or Pose()), _MISALIGNMENT, run)
         error = estimator.calibration.setdefault(
             SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
         )

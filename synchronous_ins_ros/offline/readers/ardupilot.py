@@ -5,6 +5,7 @@ its sensor in a field I (or C, for an EKF core); before, the second IMU was IMU2
 TimeUS; before, it was TimeMS, but T in GPS, whose TimeMS was the time of the week.
 """
 
+import os
 import tempfile
 from array import array
 from collections import defaultdict
@@ -42,6 +43,7 @@ def read_ardupilot(path: Path) -> Log:
     is_binary = _HEADER + b"\x80" in start_of(path, 4096)
     with parsing(path, "ArduPilot log") as printed, tempfile.TemporaryDirectory() as folder:
         if is_binary:
+            os.environ["PYMAVLINK_FAST_INDEX"] = "0"  # the compiled indexer floods the terminal on a bad file
             reader = DFReader.DFReader_binary(str(path))
             is_cut = _ends_mid_message(reader)
         else:

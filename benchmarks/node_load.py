@@ -1,0 +1,126 @@
+"""The node's CPU, latency and memory beside an empty relay's, and its losses at 1 kHz. Linux only."""
+
+import argparse
+import gc
+import os
+import signal
+import struct
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.serialization import serialize_message
+
+from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
+from synchronous_ins_ros.navigation import Imu
+from synchronous_ins_ros.navigation.messages import CHANNEL_OF
+from synchronous_ins_ros.ros.runtime import find_type, make, private_network
+from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
+from synchronous_ins_ros.simulation.trajectories import car
+
+RELAY_COMMAND = (sys.executable, str(Path(__file__).with_name("relay.py")))
+WARM_UP = 8.0  # s, by which the car's heading is found
+OUTPUTS = {
+    "/tf": "tf2_msgs/msg/TFMessage",
+    "gnss/filtered": "sensor_msgs/msg/NavSatFix",
+    "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+}
+
+Script = list[tuple[int, type, bytes]]
+
+
+def script(rate: float, duration: float) -> Script:
+    """Messages serialised beforehand, so that the driver leaves the machine to the node."""
+    simulation = Simulation(car(wait=0.0), duration, replace(MEMS, imu_rate=rate))
+    return [(r.stamp, type(r), serialize_message(CHANNEL_OF[type(r)].write(r, make))) for r in simulation.readings()]
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def resident_mib(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
+def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[str, float]:
+    driver, listeners = rclpy.create_node("driver"), rclpy.create_node("listeners")
+    executor = SingleThreadedExecutor()
+    executor.add_node(driver)
+    sent: dict[int, float] = {}
+    latencies: dict[int, float] = {}
+
+    def receive(data: bytes) -> None:
+        seconds, nanoseconds = struct.unpack_from("<iI", data, 4)
+        if (stamp := seconds * 10**9 + nanoseconds) in sent:
+            latencies[stamp] = time.perf_counter() - sent[stamp]
+
+    driver.create_subscription(find_type("nav_msgs/msg/Odometry"), "odometry/filtered", receive, 5000, raw=True)
+    for topic, kind in OUTPUTS.items():  # matched, so that they are really sent
+        listeners.create_subscription(find_type(kind), topic, lambda _: None, 1, raw=True)
+    publishers = {
+        kind: driver.create_publisher(find_type(CHANNEL_OF[kind].message_types[0]), CHANNEL_OF[kind].topic, 100)
+        for kind in {kind for _, kind, _ in messages}
+    }
+    process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    try:
+        while not publishers[Imu].get_subscription_count() and process.poll() is None:
+            time.sleep(0.1)
+        time.sleep(2.0)
+        start, cpu = time.perf_counter(), None
+        for stamp, kind, data in messages:
+            elapsed = (stamp - messages[0][0]) * 1e-9
+            while (wait := start + elapsed - time.perf_counter()) > 0.0:
+                executor.spin_once(timeout_sec=wait)
+            if elapsed >= warm_up and kind is Imu:
+                cpu = cpu_seconds(process.pid) if cpu is None else cpu
+                sent[stamp] = time.perf_counter()
+            publishers[kind].publish(data)
+        deadline = time.perf_counter() + 5.0
+        while len(latencies) < len(sent) and time.perf_counter() < deadline:
+            executor.spin_once(timeout_sec=0.1)
+        median, slow = np.percentile(list(latencies.values()), [50, 99]) * 1e6
+        return {
+            "CPU (µs a message)": (cpu_seconds(process.pid) - cpu) / len(sent) * 1e6,
+            "latency, median (µs)": median,
+            "latency, 99% (µs)": slow,
+            "memory (MiB)": resident_mib(process.pid),
+            "lost": len(sent) - len(latencies),
+        }
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.wait()
+        driver.destroy_node()
+        listeners.destroy_node()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--burst", type=float, default=60.0, metavar="S", help="seconds at 1 kHz")
+    arguments = parser.parse_args()
+    os.environ.update(private_network())
+    rclpy.init()
+    messages = script(400.0, WARM_UP + 10.0)
+    gc.freeze()
+    runs = [[measure(c, messages, WARM_UP) for c in (NODE_COMMAND, RELAY_COMMAND)] for _ in range(arguments.repeats)]
+    print(f"{'400 Hz':24}{'node':>9}{'relay':>9}{'ratio':>7}")
+    for name in runs[0][0]:
+        node, relay = np.median([[run[name] for run in pair] for pair in runs], axis=0)
+        print(f"{name:24}{node:9.0f}{relay:9.0f}" + (f"{node / relay:7.2f}" if relay else ""))
+    if arguments.burst:
+        messages = script(1000.0, arguments.burst)
+        gc.freeze()
+        result = measure(NODE_COMMAND, messages, 0.0)
+        print(f"1 kHz for {arguments.burst:g} s: {result['lost']} lost, {result['CPU (µs a message)']:.0f} µs a message")
+
+
+if __name__ == "__main__":
+    main()
