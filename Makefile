@@ -23,7 +23,7 @@ READY := $(VENV)/.ready-$(FLAVOUR)
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: env demo test lint bench clean
+.PHONY: env demo test lint bench docs clean
 
 env: $(READY)
 
@@ -45,6 +45,7 @@ lint: env
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
@@ -60,6 +61,9 @@ bench: env
 	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk
 	$(BIN)/python benchmarks/optional_sensors.py
 	$(BIN)/python benchmarks/convergence.py
+
+docs: env
+	$(BIN)/python docs/generate.py
 
 clean:
 	rm -rf $(VENV) out build dist *.egg-info

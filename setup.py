@@ -4,7 +4,8 @@ from xml.etree import ElementTree
 from setuptools import find_packages, setup
 
 NAME = "synchronous_ins_ros"
-MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
+SOURCE = Path(__file__).resolve().parent  # colcon may run this file through a link
+MANIFEST = ElementTree.parse(SOURCE / "package.xml")
 (MAINTAINER,) = MANIFEST.findall("maintainer")
 
 
@@ -13,7 +14,7 @@ def files(pattern: str) -> list[str]:
 
 
 def requirements(name: str) -> list[str]:
-    lines = Path("requirements", f"{name}.txt").read_text().splitlines()
+    lines = (SOURCE / "requirements" / f"{name}.txt").read_text().splitlines()
     return [line for line in lines if line and not line.startswith("#")]
 
 
@@ -40,7 +41,7 @@ setup(
         "pymap3d",
         "pyyaml",
         "rich",
-        "rosbags>=0.10.10",
+        "rosbags>=0.11.9",
         "transforms3d",
     ],
     extras_require={

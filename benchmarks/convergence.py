@@ -78,7 +78,7 @@ def after_an_upset(vehicle: str, has_compass: bool, seed: int) -> float:
 
 
 def coverage(vehicle: str, has_compass: bool, seed: int) -> np.ndarray:
-    """The share of the time, from 30 s on, that position, body velocity and attitude are in their 95% regions."""
+    """How often, from 30 s on, position, body velocity and attitude are in their 95% regions."""
     simulation = scenario(vehicle, seed, 120.0)
     simulation = replace(simulation, model=replace(MODEL, outages=((80.0, 90.0),)))
     solutions = navigate(simulation, simulation.readings(), {"use_mag": has_compass})
@@ -113,7 +113,8 @@ def main() -> None:
                 late = np.flatnonzero(starts > deadline(vehicle, has_compass)).tolist()
                 print(
                     f"{vehicle}, {'compass' if has_compass else 'no compass'}:\n"
-                    f"  start: median {np.median(starts):.1f} s, worst {starts.max():.1f} s, late seeds {late}\n"
+                    f"  start: median {np.median(starts):.1f} s, worst {starts.max():.1f} s, "
+                    f"late seeds {late}\n"
                     f"  upset: median {np.median(upsets):.1f} s, worst {upsets.max():.1f} s, "
                     f"{np.mean(upsets <= 30.0):.1%} within 30 s\n"
                     "  inside the 95% region: position {:.1%}, velocity {:.1%}, attitude {:.1%}".format(

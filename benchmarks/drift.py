@@ -49,7 +49,8 @@ def main() -> None:
         medians += [] if name in POSITION_ONLY else [summary["median"]]
     covered = np.mean([gap.is_covered for gaps, _ in results for gap in gaps])
     print(
-        f"geometric mean of those with velocity {np.exp(np.mean(np.log(medians))):.2f} m; in the region {covered:.0%}"
+        f"geometric mean of those with velocity {np.exp(np.mean(np.log(medians))):.2f} m; "
+        f"in the region {covered:.0%}"
     )
 
 

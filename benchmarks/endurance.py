@@ -26,7 +26,10 @@ def main() -> None:
         if count % (10 * RATE) == 0 and count > 60 * RATE:
             kept.append(solution)
         if count % (3600 * RATE) == 0:
-            errors, rotations = errors_of(kept, simulation), np.reshape([s.attitude for s in kept], (-1, 3, 3))
+            errors, rotations = (
+                errors_of(kept, simulation),
+                np.reshape([s.attitude for s in kept], (-1, 3, 3)),
+            )
             skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max()
             kept.clear()
             gc.collect()

@@ -38,7 +38,10 @@ Script = list[tuple[int, type, bytes]]
 def script(rate: float, duration: float) -> Script:
     """Messages serialised beforehand, so that the driver leaves the machine to the node."""
     simulation = Simulation(car(wait=0.0), duration, replace(MEMS, imu_rate=rate))
-    return [(r.stamp, type(r), serialize_message(CHANNEL_OF[type(r)].write(r, make))) for r in simulation.readings()]
+    return [
+        (r.stamp, type(r), serialize_message(CHANNEL_OF[type(r)].write(r, make)))
+        for r in simulation.readings()
+    ]
 
 
 def cpu_seconds(pid: int) -> float:
@@ -62,11 +65,15 @@ def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[st
         if (stamp := seconds * 10**9 + nanoseconds) in sent:
             latencies[stamp] = time.perf_counter() - sent[stamp]
 
-    driver.create_subscription(find_type("nav_msgs/msg/Odometry"), "odometry/filtered", receive, 5000, raw=True)
+    driver.create_subscription(
+        find_type("nav_msgs/msg/Odometry"), "odometry/filtered", receive, 5000, raw=True
+    )
     for topic, kind in OUTPUTS.items():  # matched, so that they are really sent
         listeners.create_subscription(find_type(kind), topic, lambda _: None, 1, raw=True)
     publishers = {
-        kind: driver.create_publisher(find_type(CHANNEL_OF[kind].message_types[0]), CHANNEL_OF[kind].topic, 100)
+        kind: driver.create_publisher(
+            find_type(CHANNEL_OF[kind].message_types[0]), CHANNEL_OF[kind].topic, 100
+        )
         for kind in {kind for _, kind, _ in messages}
     }
     process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
@@ -110,7 +117,10 @@ def main() -> None:
     rclpy.init()
     messages = script(400.0, WARM_UP + 10.0)
     gc.freeze()
-    runs = [[measure(c, messages, WARM_UP) for c in (NODE_COMMAND, RELAY_COMMAND)] for _ in range(arguments.repeats)]
+    runs = [
+        [measure(c, messages, WARM_UP) for c in (NODE_COMMAND, RELAY_COMMAND)]
+        for _ in range(arguments.repeats)
+    ]
     print(f"{'400 Hz':24}{'node':>9}{'relay':>9}{'ratio':>7}")
     for name in runs[0][0]:
         node, relay = np.median([[run[name] for run in pair] for pair in runs], axis=0)
@@ -119,7 +129,10 @@ def main() -> None:
         messages = script(1000.0, arguments.burst)
         gc.freeze()
         result = measure(NODE_COMMAND, messages, 0.0)
-        print(f"1 kHz for {arguments.burst:g} s: {result['lost']} lost, {result['CPU (µs a message)']:.0f} µs a message")
+        print(
+            f"1 kHz for {arguments.burst:g} s: {result['lost']} lost, "
+            f"{result['CPU (µs a message)']:.0f} µs a message"
+        )
 
 
 if __name__ == "__main__":

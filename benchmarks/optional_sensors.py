@@ -38,7 +38,9 @@ def heading_from_course(folder: Path, changes: dict) -> float:
 
 
 def height_error(folder: Path, changes: dict) -> float:
-    return summarise_gaps([gap for name in FLIGHTS for gap in gaps_of(folder, name, changes)])["vertical_median"]
+    return summarise_gaps([gap for name in FLIGHTS for gap in gaps_of(folder, name, changes)])[
+        "vertical_median"
+    ]
 
 
 def main() -> None:
@@ -49,7 +51,10 @@ def main() -> None:
     for is_on in (False, True):
         changes = {**HUSKY, "use_wheels": is_on}
         drift = summarise_gaps(gaps_of(folder, "rover_husky.bag", changes))["median"]
-        print(f"use_wheels {is_on}: drift {drift:.2f} m, heading {heading_from_course(folder, changes):.1f}° from the course")
+        print(
+            f"use_wheels {is_on}: drift {drift:.2f} m, "
+            f"heading {heading_from_course(folder, changes):.1f}° from the course"
+        )
     for is_on in (False, True):
         print(f"use_pressure {is_on}: height error {height_error(folder, {'use_pressure': is_on}):.2f} m")
 

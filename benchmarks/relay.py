@@ -25,7 +25,9 @@ def main() -> None:
         odometry.publish(message)
         transforms.publish(TFMessage(transforms=[transform]))
 
-    node.create_subscription(Imu, "imu", relay, QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT))
+    node.create_subscription(
+        Imu, "imu", relay, QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+    )
     with suppress(KeyboardInterrupt, ExternalShutdownException):
         rclpy.spin(node)
 

@@ -10,6 +10,7 @@ from statistics import median
 
 import literal_observer as literal
 import numpy as np
+from simulated import COMMAND
 
 from synchronous_ins_ros.navigation import Navigator, Settings
 from synchronous_ins_ros.navigation.readings import Reading
@@ -19,7 +20,6 @@ from synchronous_ins_ros.simulation.trajectories import car, plane
 
 REPEATS = 5
 RATE, DURATION = 400.0, 60.0
-COMMAND = (sys.executable, "-c", "import sys, synchronous_ins_ros.cli.main as m; sys.exit(m.main())")
 
 
 def literal_cost() -> float:
@@ -45,7 +45,9 @@ def navigator_cost(readings: list[Reading], is_automatic: bool) -> float:
 def replay_cost(bag: Path) -> tuple[float, float]:
     """Wall seconds and peak MiB of the whole command."""
     start = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, "replay", bag, "--csv", bag.with_suffix(".csv")], stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        [*COMMAND, "replay", bag, "--csv", bag.with_suffix(".csv")], stdout=subprocess.DEVNULL
+    )
     peak = 0
     while process.poll() is None:
         status = Path(f"/proc/{process.pid}/status").read_text()
@@ -58,7 +60,10 @@ def replay_cost(bag: Path) -> tuple[float, float]:
 
 def main() -> None:
     readings = list(Simulation(plane(), DURATION, replace(MEMS, imu_rate=RATE)).readings())
-    rounds = [(literal_cost(), navigator_cost(readings, True), navigator_cost(readings, False)) for _ in range(REPEATS)]
+    rounds = [
+        (literal_cost(), navigator_cost(readings, True), navigator_cost(readings, False))
+        for _ in range(REPEATS)
+    ]
     baseline, automatic, fixed = np.median(rounds, axis=0) * 1e6
     print(f"literal transcription  {baseline:6.1f} µs a step")
     for name, cost in (("automatic", automatic), ("fixed", fixed)):
@@ -71,7 +76,10 @@ def main() -> None:
             bag = Path(folder, f"bag{duration:.0f}")
             write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
             seconds, memory = map(median, zip(*(replay_cost(bag) for _ in range(3)), strict=True))
-            print(f"replay of {duration:4.0f} s at 200 Hz: {seconds:5.1f} s, {duration / seconds:.0f} times real time, {memory:.0f} MiB")
+            print(
+                f"replay of {duration:4.0f} s at 200 Hz: {seconds:5.1f} s, "
+                f"{duration / seconds:.0f} times real time, {memory:.0f} MiB"
+            )
 
 
 if __name__ == "__main__":

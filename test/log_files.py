@@ -4,6 +4,7 @@ import math
 import struct
 from itertools import groupby
 
+import pytest
 from rosbags import rosbag1, rosbag2
 
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Pressure, Velocity
@@ -29,22 +30,45 @@ def ardupilot_messages(readings, is_old):
         if fix := now.get(Fix):
             north, east, down = now[Velocity].velocity
             week, milliseconds = divmod(stamp // 10**6 - (315_964_800 - 18) * 1000, 604_800_000)
-            rest = {"Lat": fix.latitude, "Lng": fix.longitude, "Alt": fix.altitude, "Spd": math.hypot(north, east)}
+            rest = {
+                "Lat": fix.latitude,
+                "Lng": fix.longitude,
+                "Alt": fix.altitude,
+                "Spd": math.hypot(north, east),
+            }
             rest |= {"GCrs": math.degrees(math.atan2(east, north)) % 360, "VZ": down}
             if is_old:
-                yield "GPS", "BIHLLeeefI", {"Status": 3, "TimeMS": milliseconds, "Week": week, **rest, "T": time // 1000}
+                yield (
+                    "GPS",
+                    "BIHLLeeefI",
+                    {"Status": 3, "TimeMS": milliseconds, "Week": week, **rest, "T": time // 1000},
+                )
             else:
                 yield "GPS", "QBBIHLLefff", {**clock, "Status": 3, "GMS": milliseconds, "GWk": week, **rest}
                 yield "GPA", "QBCCC", {**clock, "HAcc": 0.5, "VAcc": 1.0, "SAcc": 0.05}
         if field := now.get(MagneticField):
-            yield "MAG", head + "hhh", {**clock, **{f"Mag{a}": x * 1e7 for a, x in zip("XYZ", field.field, strict=True)}}
+            yield (
+                "MAG",
+                head + "hhh",
+                {**clock, **{f"Mag{a}": x * 1e7 for a, x in zip("XYZ", field.field, strict=True)}},
+            )
         if pressure := now.get(Pressure):
             yield "BARO", head + "f", {**clock, "Press": pressure.pressure}
         if imu := now.get(Imu):
-            values = dict(zip(("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"), imu.angular_rate + imu.specific_force, strict=True))
+            values = dict(
+                zip(
+                    ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
+                    imu.angular_rate + imu.specific_force,
+                    strict=True,
+                )
+            )
             yield "IMU", head + "ffffff", {**clock, **values}
             second = dict.fromkeys(values, 9.0)
-            yield ("IMU2", "Iffffff", {**clock, **second}) if is_old else ("IMU", "QBffffff", {**clock, "I": 1, **second})
+            yield (
+                ("IMU2", "Iffffff", {**clock, **second})
+                if is_old
+                else ("IMU", "QBffffff", {**clock, "I": 1, **second})
+            )
         if fix:
             when = dict(list(clock.items())[:1])
             yield "ATT", head[0] + "ccC", {**when, "Roll": 1.0, "Pitch": -2.0, "Yaw": 350.0}
@@ -52,13 +76,17 @@ def ardupilot_messages(readings, is_old):
 
 
 def write_ardupilot(path, readings, is_old=False, is_text=False):
+    pytest.importorskip("pymavlink", reason="the ardupilot extra is not installed")
     ids, chunks = {}, []
 
     def define(number, name, length, characters, columns):
         if is_text:
             chunks.append(f"FMT, {number}, {length}, {name}, {characters}, {columns}\r\n".encode())
         else:
-            chunks.append(b"\xa3\x95\x80" + struct.pack("<BB4s16s64s", number, length, *map(str.encode, (name, characters, columns))))
+            chunks.append(
+                b"\xa3\x95\x80"
+                + struct.pack("<BB4s16s64s", number, length, *map(str.encode, (name, characters, columns)))
+            )
 
     define(128, "FMT", 89, "BBnNZ", "Type,Length,Name,Format,Columns")
     for name, characters, fields in ardupilot_messages(readings, is_old):
@@ -68,7 +96,9 @@ def write_ardupilot(path, readings, is_old=False, is_text=False):
             define(ids[name], name, 3 + struct.calcsize(layout), characters, ",".join(fields))
         pairs = list(zip(characters, fields.values(), strict=True))
         if is_text:
-            chunks.append(f"{name}, {', '.join(str(round(v) if c in 'QIHBh' else v) for c, v in pairs)}\r\n".encode())
+            chunks.append(
+                f"{name}, {', '.join(str(round(v) if c in 'QIHBh' else v) for c, v in pairs)}\r\n".encode()
+            )
         else:
             raw = [v if c == "f" else round(v * _DATAFLASH[c][1]) for c, v in pairs]
             chunks.append(b"\xa3\x95" + bytes([ids[name]]) + struct.pack(layout, *raw))
@@ -83,13 +113,26 @@ def px4_messages(readings, is_old):
         when = [("uint64_t", "timestamp", time)]
         if fix := now.get(Fix):
             if is_old:
-                place = zip(("lat", "lon", "alt"), (fix.latitude * 1e7, fix.longitude * 1e7, fix.altitude * 1e3), strict=True)
+                place = zip(
+                    ("lat", "lon", "alt"),
+                    (fix.latitude * 1e7, fix.longitude * 1e7, fix.altitude * 1e3),
+                    strict=True,
+                )
                 place = [("int32_t", name, round(value)) for name, value in place]
             else:
-                place = [("double", *pair) for pair in zip(("latitude_deg", "longitude_deg", "altitude_msl_m"), fix[1:4], strict=True)]
+                place = [
+                    ("double", *pair)
+                    for pair in zip(
+                        ("latitude_deg", "longitude_deg", "altitude_msl_m"), fix[1:4], strict=True
+                    )
+                ]
             floats = {"eph": 0.5, "epv": 1.0, "s_variance_m_s": 0.05}
             floats |= {f"vel_{axis}_m_s": v for axis, v in zip("ned", now[Velocity].velocity, strict=True)}
-            flags = [("uint64_t", "time_utc_usec", stamp // 1000), ("uint8_t", "fix_type", 3), ("bool", "vel_ned_valid", True)]
+            flags = [
+                ("uint64_t", "time_utc_usec", stamp // 1000),
+                ("uint8_t", "fix_type", 3),
+                ("bool", "vel_ned_valid", True),
+            ]
             yield "vehicle_gps_position", when + place + [("float", *pair) for pair in floats.items()] + flags
             yield "vehicle_attitude", [*when, ("float[4]", "q", (math.cos(0.5), 0.0, 0.0, math.sin(0.5)))]
         if MagneticField in now:
@@ -99,13 +142,30 @@ def px4_messages(readings, is_old):
         if Pressure in now and not is_old:
             yield "vehicle_air_data", [*when, ("float", "baro_pressure_pa", now[Pressure].pressure)]
         if imu := now.get(Imu):
-            fields = [*when, ("float[3]", "gyro_rad", imu.angular_rate), ("float[3]", "accelerometer_m_s2", imu.specific_force)]
-            extra = [("int32_t", "magnetometer_timestamp_relative", field[1] - time), ("float[3]", "magnetometer_ga", field[0])]
+            fields = [
+                *when,
+                ("float[3]", "gyro_rad", imu.angular_rate),
+                ("float[3]", "accelerometer_m_s2", imu.specific_force),
+            ]
+            extra = [
+                ("int32_t", "magnetometer_timestamp_relative", field[1] - time),
+                ("float[3]", "magnetometer_ga", field[0]),
+            ]
             yield "sensor_combined", fields + extra * is_old
 
 
 def write_px4(path, readings, is_old=False):
-    codes = {"uint64_t": "Q", "int32_t": "i", "uint8_t": "B", "bool": "?", "float": "f", "double": "d", "float[3]": "3f", "float[4]": "4f"}
+    pytest.importorskip("pyulog", reason="the px4 extra is not installed")
+    codes = {
+        "uint64_t": "Q",
+        "int32_t": "i",
+        "uint8_t": "B",
+        "bool": "?",
+        "float": "f",
+        "double": "d",
+        "float[3]": "3f",
+        "float[4]": "4f",
+    }
 
     def record(kind, body):
         return struct.pack("<Hc", len(body), kind) + body
@@ -114,9 +174,13 @@ def write_px4(path, readings, is_old=False):
     for topic, fields in px4_messages(readings, is_old):
         if topic not in ids:
             ids[topic] = len(ids)
-            formats.append(record(b"F", f"{topic}:{''.join(f'{kind} {name};' for kind, name, _ in fields)}".encode()))
+            formats.append(
+                record(b"F", f"{topic}:{''.join(f'{kind} {name};' for kind, name, _ in fields)}".encode())
+            )
             data.append(record(b"A", struct.pack("<BH", 0, ids[topic]) + topic.encode()))
-        body = b"".join(struct.pack("<" + codes[kind], *(value if "[" in kind else [value])) for kind, _, value in fields)
+        body = b"".join(
+            struct.pack("<" + codes[kind], *(value if "[" in kind else [value])) for kind, _, value in fields
+        )
         data.append(record(b"D", struct.pack("<H", ids[topic]) + body))
     path.write_bytes(b"ULog\x01\x12\x35\x01" + struct.pack("<Q", 0) + b"".join(formats + data))
     return path
@@ -138,7 +202,11 @@ def write_ros2(path, messages, storage="SQLITE3", compression=None):
     with writer:
         for topic, kind, time, data in messages:
             if topic not in connections:
-                known = {"typestore": ros2_types()} if kind in ros2_types().types else {"msgdef": "bool x", "rihs01": "RIHS01_" + "0" * 64}
+                known = (
+                    {"typestore": ros2_types()}
+                    if kind in ros2_types().types
+                    else {"msgdef": "bool x", "rihs01": "RIHS01_" + "0" * 64}
+                )
                 connections[topic] = writer.add_connection(topic, kind, **known)
             writer.write(connections[topic], time, data)
     return path
@@ -152,6 +220,8 @@ def write_ros1(path, messages):
         for topic, kind, time, data in messages:
             if topic not in connections:
                 digest = ros1_types().generate_msgdef(kind)[1]
-                connections[topic] = writer.add_connection(topic, kind, msgdef="Header header\n", md5sum=digest)
+                connections[topic] = writer.add_connection(
+                    topic, kind, msgdef="Header header\n", md5sum=digest
+                )
             writer.write(connections[topic], time, ros2_types().cdr_to_ros1(data, kind))
     return path

@@ -1,5 +1,6 @@
 """Runs the navigator on a simulation, and the commands on a bag."""
 
+import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +14,7 @@ from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.simulation.errors import errors_of
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 
+COMMAND = (sys.executable, "-c", "import sys, synchronous_ins_ros.cli.main as m; sys.exit(m.main())")
 ROOT = Path(__file__).parent.parent
 FLIGHT_GAINS = read_parameter_file(ROOT / "config" / "paper_flight.yaml")
 

@@ -33,13 +33,28 @@ def assert_one_line(capsys, text):
 
 def test_the_csv_is_the_navigators_track_in_ned_whatever_the_convention(bag, tmp_path):
     for convention in ("enu", "ned"):
-        assert command("replay", bag, "--csv", tmp_path / f"{convention}.csv", *ORIGIN, "-p", f"output.convention:={convention}") == 0
+        assert (
+            command(
+                "replay",
+                bag,
+                "--csv",
+                tmp_path / f"{convention}.csv",
+                *ORIGIN,
+                "-p",
+                f"output.convention:={convention}",
+            )
+            == 0
+        )
     text = (tmp_path / "enu.csv").read_text()
-    assert text == (tmp_path / "ned.csv").read_text() and text.splitlines()[2].startswith("1750000000.020000,")
+    assert text == (tmp_path / "ned.csv").read_text() and text.splitlines()[2].startswith(
+        "1750000000.020000,"
+    )
     track, solutions = read_csv(tmp_path / "enu.csv"), navigate(FLIGHT).solutions
     last, row = solutions[-1], track[-1]
     assert len(track) == len(solutions) == 1500
-    assert [row[name] for name in ("north", "east", "down", "v_north", "v_east", "v_down")] == pytest.approx(last.position + last.velocity, abs=1e-4)
+    assert [row[name] for name in ("north", "east", "down", "v_north", "v_east", "v_down")] == pytest.approx(
+        last.position + last.velocity, abs=1e-4
+    )
     assert (row["latitude"], row["longitude"]) == pytest.approx(last.geodetic[:2], abs=1e-9)
     truth = np.degrees(FLIGHT.trajectory._euler(np.array([29.98]))[0])
     assert [row[name] for name in ("roll_deg", "pitch_deg", "yaw_deg")] == pytest.approx(truth, abs=3.0)
@@ -47,19 +62,39 @@ def test_the_csv_is_the_navigators_track_in_ned_whatever_the_convention(bag, tmp
 
 
 def test_the_other_outputs(bag, tmp_path, capsys):
-    from evo.tools.file_interface import read_tum_trajectory_file
-
-    assert command("replay", bag, *ORIGIN, "--tum", tmp_path / "t.tum", "--geojson", tmp_path / "t.json", "--bag", tmp_path / "out") == 0
+    evo = pytest.importorskip("evo.tools.file_interface", reason="evo is not installed")
+    assert (
+        command(
+            "replay",
+            bag,
+            *ORIGIN,
+            "--tum",
+            tmp_path / "t.tum",
+            "--geojson",
+            tmp_path / "t.json",
+            "--bag",
+            tmp_path / "out",
+        )
+        == 0
+    )
     assert re.search(r"Gyro bias .*\nAccel bias .*\nGNSS delay +0\.\d+ s", capsys.readouterr().out)
     north, east, down = (last := navigate(FLIGHT).solutions[-1]).position
 
-    trajectory = read_tum_trajectory_file(tmp_path / "t.tum")
-    assert trajectory.check()[0] and trajectory.positions_xyz[-1] == pytest.approx((east, north, -down), abs=1e-3)
+    trajectory = evo.read_tum_trajectory_file(tmp_path / "t.tum")
+    assert trajectory.check()[0] and trajectory.positions_xyz[-1] == pytest.approx(
+        (east, north, -down), abs=1e-3
+    )
     points = json.loads((tmp_path / "t.json").read_text())["features"][0]["geometry"]["coordinates"]
     assert len(points) == 150 and points[-1][:2] == pytest.approx(last.geodetic[1::-1], abs=1e-4)
     with AnyReader([tmp_path / "out"]) as reader:
-        assert {c.topic: c.msgcount for c in reader.connections} == {"/odometry/filtered": 1500, "/tf": 1500, "/gnss/filtered": 300}
-        connection, _, data = list(reader.messages([c for c in reader.connections if "odometry" in c.topic]))[-1]
+        assert {c.topic: c.msgcount for c in reader.connections} == {
+            "/odometry/filtered": 1500,
+            "/tf": 1500,
+            "/gnss/filtered": 300,
+        }
+        connection, _, data = list(reader.messages([c for c in reader.connections if "odometry" in c.topic]))[
+            -1
+        ]
         assert reader.deserialize(data, connection.msgtype).pose.pose.position.x == east
 
 
@@ -69,7 +104,9 @@ def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
     assert command("replay", hostile, "--report", tmp_path / "r.html") == 0
     page = (tmp_path / "r.html").read_text()
     assert "<script" not in page and "<b>" not in page and "&lt;script&gt;alert(1)" in page
-    assert [source[:21] for source in re.findall(r'<img[^>]*src="?([^" >]*)', page)] == ["data:image/png;base64"] * 5
+    assert [source[:21] for source in re.findall(r'<img[^>]*src="?([^" >]*)', page)] == [
+        "data:image/png;base64"
+    ] * 5
 
 
 def test_the_report_compares_with_the_autopilot(tmp_path):
@@ -99,7 +136,10 @@ def test_a_converted_log_gives_the_same_track_in_replay_and_in_the_live_node(rob
     robot.wait(lambda: len(odometry) >= len(track) - 2 and player.popen.poll() == 0)
     robot.idle(0.3)
     live = np.array([pose_of(message)[1] for message in odometry[-500:]])
-    assert np.median(np.abs(live - np.column_stack([track[name][-500:] for name in ("north", "east", "down")]))) < 0.02
+    assert (
+        np.median(np.abs(live - np.column_stack([track[name][-500:] for name in ("north", "east", "down")])))
+        < 0.02
+    )
 
 
 def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
@@ -107,11 +147,17 @@ def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
     logs = [bag_of(simulation.readings(), tmp_path / name) for name in ("a", "b")]
     assert command("evaluate", *logs, "--json", "--delay", "0.12") == 0
     first, second = json.loads(capsys.readouterr().out)["logs"]
-    assert [window["start"] for window in first["windows"]] == pytest.approx([30, 40, 50], abs=0.1) and first["median"] == second["median"]
+    assert [window["start"] for window in first["windows"]] == pytest.approx([30, 40, 50], abs=0.1) and first[
+        "median"
+    ] == second["median"]
 
     start = first["windows"][1]["start"]
-    coasted = navigate(simulation, readings=altered(simulation, (Fix, Velocity), lambda r: None, start + 1e-6, start + 10.0))
-    assert first["windows"][1]["horizontal"] == pytest.approx(coasted.worst(49.6, 49.8)[1], abs=1.5)  # a fix has its own error
+    coasted = navigate(
+        simulation, readings=altered(simulation, (Fix, Velocity), lambda r: None, start + 1e-6, start + 10.0)
+    )
+    assert first["windows"][1]["horizontal"] == pytest.approx(
+        coasted.worst(49.6, 49.8)[1], abs=1.5
+    )  # a fix has its own error
 
     assert command("evaluate", logs[0], tmp_path / "missing", "--gap", "5") == 1
     output = capsys.readouterr()
@@ -119,17 +165,37 @@ def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
 
 
 def unstated(simulation):
-    return list(altered(simulation, (Fix, Velocity), lambda r: r._replace(horizontal_variance=0.0, vertical_variance=0.0)))
+    return list(
+        altered(
+            simulation, (Fix, Velocity), lambda r: r._replace(horizontal_variance=0.0, vertical_variance=0.0)
+        )
+    )
 
 
 def test_tune_lowers_the_true_error_when_the_noise_is_far_from_the_defaults(tmp_path, capsys):
-    simulation = mems(car(), 130.0, imu_rate=20.0, gnss_rate=2.0, mag_rate=0.0, gyro_bias_walk=2e-3, position_noise=0.05, velocity_noise=0.02)
+    simulation = mems(
+        car(),
+        130.0,
+        imu_rate=20.0,
+        gnss_rate=2.0,
+        mag_rate=0.0,
+        gyro_bias_walk=2e-3,
+        position_noise=0.05,
+        velocity_noise=0.02,
+    )
     readings = unstated(simulation)
-    assert command("tune", bag_of(readings, tmp_path / "bag"), "-o", tmp_path / "p.yaml", "--trials", "16") == 0
+    assert (
+        command("tune", bag_of(readings, tmp_path / "bag"), "-o", tmp_path / "p.yaml", "--trials", "16") == 0
+    )
     tuned = read_parameter_file(tmp_path / "p.yaml")
-    before, after = (navigate(simulation, settings, readings).errors.between(60.0) for settings in ({}, tuned))
+    before, after = (
+        navigate(simulation, settings, readings).errors.between(60.0) for settings in ({}, tuned)
+    )
     print(tuned, *(f"{e.position.mean():.3f} m {e.attitude_deg.mean():.2f}°" for e in (before, after)))
-    assert after.position.mean() < 0.7 * before.position.mean() and after.attitude_deg.mean() < before.attitude_deg.mean()
+    assert (
+        after.position.mean() < 0.7 * before.position.mean()
+        and after.attitude_deg.mean() < before.attitude_deg.mean()
+    )
     assert "held out" in capsys.readouterr().out
 
 
@@ -142,7 +208,21 @@ def test_tune_says_when_it_gains_nothing_and_keeps_the_users_settings(tmp_path, 
 
 def test_tune_searches_the_papers_gains_and_the_node_loads_the_file(robot, tmp_path):
     log = bag_of(mems(plane(), 75.0, imu_rate=20.0, gnss_rate=2.0).readings(), tmp_path / "bag")
-    assert command("tune", log, "-o", tmp_path / "p.yaml", "--trials", "12", "-p", "gains.auto:=false", "-p", "gains.k_c:=1e-5") == 0
+    assert (
+        command(
+            "tune",
+            log,
+            "-o",
+            tmp_path / "p.yaml",
+            "--trials",
+            "12",
+            "-p",
+            "gains.auto:=false",
+            "-p",
+            "gains.k_c:=1e-5",
+        )
+        == 0
+    )
     tuned = read_parameter_file(tmp_path / "p.yaml")
     assert tuned["gains.auto"] is False and len(tuned) > 2
     robot.start(arguments=["--params-file", tmp_path / "p.yaml"])
@@ -173,14 +253,21 @@ def test_a_bad_file_gets_one_line(tmp_path, capfd, content, cause):
 
 @pytest.mark.parametrize(
     "kind, change, cause",
-    [(Imu, lambda r: None, "has no IMU"), (Fix, lambda r: None, "has no GNSS fix"), (Fix, lambda r: r._replace(status=-1), "has no fix")],
+    [
+        (Imu, lambda r: None, "has no IMU"),
+        (Fix, lambda r: None, "has no GNSS fix"),
+        (Fix, lambda r: r._replace(status=-1), "has no fix"),
+    ],
 )
 def test_a_log_without_what_is_needed_leaves_the_outputs_as_they_were(tmp_path, capsys, kind, change, cause):
     log = bag_of(altered(mems(car(), 2.0), kind, change), tmp_path / "log")
     (tmp_path / "t.csv").write_text("earlier")
     assert command("replay", log, "--csv", tmp_path / "t.csv", "--bag", tmp_path / "out") == 1
     assert_one_line(capsys, cause)
-    assert (tmp_path / "t.csv").read_text() == "earlier" and sorted(p.name for p in tmp_path.iterdir()) == ["log", "t.csv"]
+    assert (tmp_path / "t.csv").read_text() == "earlier" and sorted(p.name for p in tmp_path.iterdir()) == [
+        "log",
+        "t.csv",
+    ]
 
 
 def test_an_input_or_a_bag_is_never_overwritten(bag, tmp_path, capsys):
@@ -202,6 +289,7 @@ def test_an_input_or_a_bag_is_never_overwritten(bag, tmp_path, capsys):
 
 def test_a_missing_extra_is_named(tmp_path):
     log = write_px4(tmp_path / "a.ulg", list(mems(car(), 1.0).readings()))
-    program = "import sys; sys.modules['pyulog'] = None; from synchronous_ins_ros.cli.main import main; sys.exit(main())"
+    program = "import sys; sys.modules['pyulog'] = None; "
+    program += "from synchronous_ins_ros.cli.main import main; sys.exit(main())"
     done = subprocess.run([sys.executable, "-c", program, "replay", log], capture_output=True, text=True)
     assert done.returncode == 1 and 'pip install ".[px4]"' in done.stderr and done.stderr.count("\n") == 1

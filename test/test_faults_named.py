@@ -37,10 +37,7 @@ def test_gnss_on_another_clock(tmp_path, capsys, offset):
 
     assert replay_with_arrivals(tmp_path, restamp) == 1
     error = capsys.readouterr().err
-    assert (
-        f"{abs(offset)}.0 s {'ahead of' if offset > 0 else 'behind'}" in error.replace(".9 s", ".0 s")
-        or f"{abs(offset)}.0 s" in error
-    )
+    assert f"{abs(offset)}.0 s {'ahead of' if offset > 0 else 'behind'}" in error
     assert "stamp_on_arrival: true" in error
     assert replay_with_arrivals(tmp_path, None, "-p", "stamp_on_arrival:=true") == 0
 

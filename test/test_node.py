@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated import FLIGHT_GAINS, ROOT, altered, navigate
+from simulated import COMMAND, FLIGHT_GAINS, ROOT, altered, navigate
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
@@ -148,7 +148,7 @@ def test_descriptors_suit_rqt(robot):
 
 
 def test_the_demo_converges_and_ends_by_itself(robot, tmp_path):
-    demo = robot.run(["synchronous-ins", "demo", "--plot", tmp_path / "demo.png"])
+    demo = robot.run([*COMMAND, "demo", "--plot", tmp_path / "demo.png"])
     assert demo.popen.wait(60) == 0, demo.output
     degrees = [float(line.split()[2].rstrip("°")) for line in demo.output.splitlines() if "°" in line]
     assert degrees[0] > 170 and degrees[-1] < 0.1 and (tmp_path / "demo.png").stat().st_size > 5000

@@ -45,7 +45,9 @@ def test_wheels_allow_for_the_lever_arm():
 @pytest.mark.parametrize("outages", [(), ((58.0, 70.0),)], ids=["with GNSS", "without"])
 def test_a_slip_of_three_seconds_is_ridden_through(factor, outages):
     simulation = mems(car(), 70.0, wheel_rate=20.0, outages=outages)
-    slipping = altered(simulation, WheelOdometry, lambda r: r._replace(velocity=scale(r.velocity, factor)), 60.0, 63.0)
+    slipping = altered(
+        simulation, WheelOdometry, lambda r: r._replace(velocity=scale(r.velocity, factor)), 60.0, 63.0
+    )
     result = navigate(simulation, WHEELS, slipping)
     assert result.worst(55.0)[0] < 2.0 and result.worst(55.0)[1] < 2.0
     assert result.record("wheel/odometry").rejected == 30
@@ -53,7 +55,9 @@ def test_a_slip_of_three_seconds_is_ridden_through(factor, outages):
 
 def test_the_nodes_own_output_is_never_taken_for_wheels(tmp_path, capsys):
     simulation = mems(car(), 5.0, wheel_rate=10.0)
-    log = bag_of(altered(simulation, WheelOdometry, lambda r: r._replace(world_frame="map")), tmp_path / "log")
+    log = bag_of(
+        altered(simulation, WheelOdometry, lambda r: r._replace(world_frame="map")), tmp_path / "log"
+    )
     assert command("replay", log, "-p", "use_wheels:=true") == 0
     output = capsys.readouterr().out
     assert "perhaps this node's" in output and output.split("wheel/odometry  ")[1].split()[1:3] == ["0", "50"]
@@ -64,8 +68,15 @@ def test_the_ground_constraint_cuts_drift_though_the_imu_is_askew():
     drifts = []
     for seed in range(3):
         simulation = mems(car(), 110.0, seed, mag_rate=0.0, outages=((80.0, 110.0),))
-        readings = list(altered(simulation, Imu, lambda r: Imu(r.stamp, *(unrotate(askew, v) for v in r[1:3]), r.frame)))
-        drifts.append([navigate(simulation, {"use_ground_constraint": on}, readings).worst(109.0)[1] for on in (False, True)])
+        readings = list(
+            altered(simulation, Imu, lambda r: Imu(r.stamp, *(unrotate(askew, v) for v in r[1:3]), r.frame))
+        )
+        drifts.append(
+            [
+                navigate(simulation, {"use_ground_constraint": on}, readings).worst(109.0)[1]
+                for on in (False, True)
+            ]
+        )
     without, constrained = np.mean(drifts, axis=0)
     assert constrained < 0.7 * without
 
@@ -78,7 +89,9 @@ def height_errors(result, start):
 
 def test_the_barometer_holds_the_height_in_an_outage():
     simulation = mems(plane(), 160.0, pressure_rate=10.0, outages=((60.0, 160.0),))
-    without, held = (height_errors(navigate(simulation, {"use_pressure": on}), 60.0).max() for on in (False, True))
+    without, held = (
+        height_errors(navigate(simulation, {"use_pressure": on}), 60.0).max() for on in (False, True)
+    )
     assert held < 1.5 and held < without / 2
 
 
@@ -89,30 +102,46 @@ def test_a_pressure_step_does_not_move_the_height(pascals):
     assert height_errors(navigate(simulation, {"use_pressure": True}, stepped), 40.0).max() < 1.5
 
 
-@pytest.mark.parametrize("switch, topic", [("use_pressure", "pressure"), ("use_ground_constraint", "ground_constraint")])
+@pytest.mark.parametrize(
+    "switch, topic", [("use_pressure", "pressure"), ("use_ground_constraint", "ground_constraint")]
+)
 def test_what_needs_automatic_gains_says_so(switch, topic):
     result = navigate(mems(car(), 3.0, **ALL), {"gains.auto": False, switch: True})
-    assert result.record(topic).used == 0 and any("gains.auto: true" in text for text in result.findings.values())
+    assert result.record(topic).used == 0 and any(
+        "gains.auto: true" in text for text in result.findings.values()
+    )
 
 
 @pytest.mark.parametrize("auto", [True, False])
 @pytest.mark.parametrize("heading, baseline_yaw", [(2.0, 0.0), (-3.0, math.pi / 2), (0.3, -2.0)])
 def test_two_antennas_give_the_heading_at_standstill(auto, heading, baseline_yaw):
     baseline = (math.cos(baseline_yaw), -math.sin(baseline_yaw), 0.0)
-    simulation = mems(straight(heading), 40.0, heading_rate=5.0, baseline=baseline, gyro_bias=0.01 if auto else 0.002)
-    result = navigate(simulation, {"gains.auto": auto, "use_gnss_heading": True, "gnss.baseline_yaw": baseline_yaw, "use_mag": auto})
+    simulation = mems(
+        straight(heading), 40.0, heading_rate=5.0, baseline=baseline, gyro_bias=0.01 if auto else 0.002
+    )
+    result = navigate(
+        simulation,
+        {"gains.auto": auto, "use_gnss_heading": True, "gnss.baseline_yaw": baseline_yaw, "use_mag": auto},
+    )
     yaws = np.array([math.atan2(s.attitude[3], s.attitude[0]) for s in result.solutions[1000:]])
     assert np.degrees(np.abs(yaws - heading)).max() < 1.0
 
 
 def test_a_wrong_baseline_is_named_and_overruled_by_the_motion():
-    result = navigate(mems(car(), 60.0, heading_rate=5.0, mag_rate=0.0), {"use_gnss_heading": True, "gnss.baseline_yaw": math.pi})
+    result = navigate(
+        mems(car(), 60.0, heading_rate=5.0, mag_rate=0.0),
+        {"use_gnss_heading": True, "gnss.baseline_yaw": math.pi},
+    )
     assert "gnss.baseline_yaw" in result.findings["gnss/heading/disagrees"] and result.worst(40.0)[0] < 3.0
 
 
 def test_a_heading_that_the_receiver_marks_invalid_is_dropped():
     simulation = mems(straight(), 5.0, heading_rate=5.0)
-    result = navigate(simulation, {"use_gnss_heading": True}, altered(simulation, Heading, lambda r: r._replace(variance=1000.0)))
+    result = navigate(
+        simulation,
+        {"use_gnss_heading": True},
+        altered(simulation, Heading, lambda r: r._replace(variance=1000.0)),
+    )
     assert (result.record("gnss/heading").used, result.record("gnss/heading").rejected) == (0, 25)
 
 
@@ -121,18 +150,29 @@ def test_switching_at_random_never_destabilises(seed):
     draw, names = random.Random(seed), (*SWITCHES, "use_mag", "use_gnss_velocity", "use_gnss_position")
     changes = {float(time): {name: draw.random() < 0.6 for name in names} for time in range(1, 120, 2)}
     automatic = seed != 0
-    result = navigate(mems(car(1.0), 120.0, seed, **ALL), {"gains.auto": automatic, "gnss.delay": 0.12}, changes=changes)
+    result = navigate(
+        mems(car(1.0), 120.0, seed, **ALL), {"gains.auto": automatic, "gnss.delay": 0.12}, changes=changes
+    )
     attitude, position = result.worst(40.0)
     assert (attitude < 3.0 and position < 3.0) if automatic else (attitude < 15.0 and position < 25.0)
 
 
-@pytest.mark.parametrize("sensors", [("use_wheels",), ("use_gnss_heading",), ("use_wheels", "use_gnss_heading", "use_gnss_position")])
+@pytest.mark.parametrize(
+    "sensors",
+    [("use_wheels",), ("use_gnss_heading",), ("use_wheels", "use_gnss_heading", "use_gnss_position")],
+)
 @pytest.mark.parametrize("seed", range(3))
 def test_under_fixed_gains_the_lyapunov_function_does_not_rise(sensors, seed):
     model = replace(PERFECT, imu_rate=50.0, wheel_rate=10.0, heading_rate=5.0)
     simulation = Simulation(straight(1.0, 1.0, turn_rate=0.3), 20.0, model)
-    switches = {name: name in sensors for name in (*SWITCHES, "use_mag", "use_gnss_velocity", "use_gnss_position")}
-    start = {"initial.auto": False, "initial.attitude": np.random.default_rng(seed).uniform(-3, 3, 3), "initial.position": (5, 5, 5)}
+    switches = {
+        name: name in sensors for name in (*SWITCHES, "use_mag", "use_gnss_velocity", "use_gnss_position")
+    }
+    start = {
+        "initial.auto": False,
+        "initial.attitude": np.random.default_rng(seed).uniform(-3, 3, 3),
+        "initial.position": (5, 5, 5),
+    }
     navigator = Navigator(Settings({"gains.auto": False, "origin": simulation.origin, **switches, **start}))
     truth, costs = simulation.trajectory.at(np.arange(1000) / 50.0), []
     for reading in simulation.readings():
@@ -148,5 +188,8 @@ def test_the_node_takes_all_of_them_live(robot):
     assert all(robot.set(switch, True).successful for switch in SWITCHES)
     last = robot.play(mems(straight(2.0, 1.0), 8.0, imu_rate=25.0, **ALL).readings(), lead=5)[-1]
     assert last.twist.twist.linear.x == pytest.approx(1.0, abs=0.1) and last.pose.covariance[35] < 0.03**2
-    assert all(int(robot.status(f": {topic}")["used"]) > 20 for topic in ("wheel/odometry", "pressure", "gnss/heading"))
+    assert all(
+        int(robot.status(f": {topic}")["used"]) > 20
+        for topic in ("wheel/odometry", "pressure", "gnss/heading")
+    )
     assert "already says it" in robot.status("ground_constraint")["last reason"]

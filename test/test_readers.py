@@ -30,7 +30,11 @@ def read(path):
 
 def table(readings, kind):
     """Stamp in seconds, then the measured values."""
-    rows = [(r.stamp * 1e-9, *np.hstack(r[1:4] if kind is Fix else r[1:3] if kind is Imu else r[1:2])) for r in readings if isinstance(r, kind)]
+    rows = [
+        (r.stamp * 1e-9, *np.hstack(r[1:4] if kind is Fix else r[1:3] if kind is Imu else r[1:2]))
+        for r in readings
+        if isinstance(r, kind)
+    ]
     return np.array(rows)
 
 
@@ -58,7 +62,10 @@ def split(folder):
 
 
 def with_strangers(folder):
-    strangers = [("/camera", "sensor_msgs/msg/Image", 1, b"not an image"), ("/x", "acme_msgs/msg/Thing", 2, b"?")]
+    strangers = [
+        ("/camera", "sensor_msgs/msg/Image", 1, b"not an image"),
+        ("/x", "acme_msgs/msg/Thing", 2, b"?"),
+    ]
     return write_ros2(folder / "bag", [*strangers, *serialised(READINGS)])
 
 
@@ -68,7 +75,9 @@ BAGS = {
     "bare sqlite": lambda folder: bare(folder, "SQLITE3", "Vol d'été #2 100%.DB3"),
     "bare mcap": lambda folder: bare(folder, "MCAP", "RUN 1.MCAP"),
     "compressed files": lambda folder: write_ros2(folder / "bag", serialised(READINGS), compression="FILE"),
-    "compressed messages": lambda folder: write_ros2(folder / "bag", serialised(READINGS), compression="MESSAGE"),
+    "compressed messages": lambda folder: write_ros2(
+        folder / "bag", serialised(READINGS), compression="MESSAGE"
+    ),
     "compressed chunks": lambda folder: write_ros2(folder / "bag", serialised(READINGS), "MCAP", "STORAGE"),
     "no definitions": without_definitions,
     "split": split,
@@ -121,7 +130,10 @@ def test_a_killed_recorder_leaves_no_metadata_and_a_write_ahead_log(tmp_path):
     source = only_file(write_ros2(tmp_path / "bag", serialised(READINGS)))
     (tmp_path / "killed").mkdir()
     with closing(sqlite3.connect(source, isolation_level=None)) as database:
-        database.executescript("PRAGMA journal_mode = WAL; INSERT INTO messages SELECT id + 5000, topic_id, timestamp, data FROM messages;")
+        database.executescript(
+            "PRAGMA journal_mode = WAL;"
+            "INSERT INTO messages SELECT id + 5000, topic_id, timestamp, data FROM messages;"
+        )
         for ending in ("", "-wal"):
             shutil.copy(f"{source}{ending}", tmp_path / "killed")
     assert len(read(tmp_path / "killed")[0]) == 2 * len(READINGS)
@@ -143,24 +155,34 @@ def test_the_raw_sensor_is_chosen_and_never_an_estimate_or_a_command():
         "/mavros/local_position/velocity_body": TWIST,
         "/odometry/filtered": ODOMETRY,
     }
-    assert chosen(types) == {"imu": "/mavros/imu/data_raw", "gnss/fix": "/mavros/global_position/raw/fix", "gnss/heading": "/navheading"}
+    assert chosen(types) == {
+        "imu": "/mavros/imu/data_raw",
+        "gnss/fix": "/mavros/global_position/raw/fix",
+        "gnss/heading": "/navheading",
+    }
     assert "not /mavros/imu/data" in choose_topics(types, []).notes[0]
 
 
 def test_an_unclear_choice_lists_the_topics_and_the_option():
     types = {"/front/imu": IMU, "/rear/imu": IMU}
-    with pytest.raises(InputError, match="/front/imu, /rear/imu. Choose with --topic imu:=TOPIC"):
+    with pytest.raises(InputError, match=r"/front/imu, /rear/imu\. Choose with --topic imu:=TOPIC"):
         chosen(types)
     assert chosen(types, "imu:=rear/imu") == {"imu": "/rear/imu"}
     with pytest.raises(InputError, match="it has: /front/imu, /rear/imu"):
         chosen(types, "imu:=/side")
 
 
-@pytest.mark.parametrize("name", ["cart_rtk.db3", "copter_ardupilot.bin", "copter_bad_compass.bin", "copter_px4.ulg", "rover_husky.bag"])
+@pytest.mark.parametrize(
+    "name",
+    ["cart_rtk.db3", "copter_ardupilot.bin", "copter_bad_compass.bin", "copter_px4.ulg", "rover_husky.bag"],
+)
 def test_the_original_files_match_their_tables(logs, name):
     readings = [r for r in read(logs / "original" / name)[0] if not (isinstance(r, Fix) and r.status < 0)]
     tables = recordings.load(logs, name.partition(".")[0]).tables
-    ours = {key: table(readings, kind) for key, kind in {"imu": Imu, "fix": Fix, "vel": Velocity, "mag": MagneticField}.items()}
+    ours = {
+        key: table(readings, kind)
+        for key, kind in {"imu": Imu, "fix": Fix, "vel": Velocity, "mag": MagneticField}.items()
+    }
     if name == "rover_husky.bag":  # its table is in base_link
         mounting = as_array(pose_from_settings((math.pi / 2, 0.0, -math.pi / 2)).rotation)
         ours["imu"][:, 1:] = ours["imu"][:, 1:] @ np.kron(np.eye(2), mounting.T)
@@ -169,4 +191,6 @@ def test_the_original_files_match_their_tables(logs, name):
         assert len(values) == len(tables[key]), key
         if len(values):
             np.testing.assert_allclose(values[:, 0] - zero, tables[key][:, 0], atol=2e-6)
-            np.testing.assert_allclose(values[:, 1:], tables[key][:, 1:], atol={"mag": 1e-10, "fix": 1e-8}.get(key, 1e-5), rtol=0)
+            np.testing.assert_allclose(
+                values[:, 1:], tables[key][:, 1:], atol={"mag": 1e-10, "fix": 1e-8}.get(key, 1e-5), rtol=0
+            )

@@ -41,9 +41,7 @@ def tune(arguments: argparse.Namespace) -> None:
         )
         settings = settings.updated(changed)
     else:
-        print(
-            "Tuning gains nothing on the part that it did not fit, so the file keeps the settings as they were."
-        )
+        print("Tuning gains nothing on the part that it did not fit, so the file keeps the old settings.")
     values = {
         name: value
         for name, value in settings.items()

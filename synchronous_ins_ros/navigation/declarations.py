@@ -125,7 +125,10 @@ _START = (
         check_rule=": a latitude within 90, a longitude within 180 and an altitude within 100 km",
     ),
     Setting(
-        "initial.auto", True, "Start from the accelerometer and the first fix; false starts from initial.*."
+        "initial.auto",
+        True,
+        "Start from the accelerometer and the first fix; false starts from initial.*, "
+        "though automatic gains still level at once.",
     ),
     Setting("initial.attitude", ZERO, "Roll, pitch and yaw of base_link at the start, as FRD in NED.", "rad"),
     Setting("initial.velocity", ZERO, "Velocity at the start, NED.", "m/s"),

@@ -148,7 +148,7 @@ class Estimator:
             self.fixed.follow_attitude_error(duration)
 
     def noise(self) -> ImuNoise:
-        """Vibration that the IMU samples too slowly to follow acts as white noise, so it is measured as that."""
+        """Vibration too fast for the IMU to follow acts as white noise, and is measured as that."""
         measured, settings = self.monitor.noise, self.settings
         horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in self.wander)
         return ImuNoise(
@@ -241,7 +241,9 @@ class Estimator:
         for name, variances in self._learnt.items():
             gains.covariance.reset(gains.covariance.rows_of(name), 4.0 * variances)
         # The fixed gains' variances allow for biases that are not known.
-        north, east, yaw = np.multiply(fixed.attitude_variances, 0.1 if self._learnt and self.knows_heading else 1.0)
+        north, east, yaw = np.multiply(
+            fixed.attitude_variances, 0.1 if self._learnt and self.knows_heading else 1.0
+        )
         gains.covariance.reset(TILT, min(max(north, east), ROUGH_TILT**2))
         if self.knows_heading and (self._learnt or self.time > _SETTLING):
             gains.set_heading(0.0, sqrt(yaw))

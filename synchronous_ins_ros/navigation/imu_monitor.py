@@ -29,7 +29,7 @@ class ImuMonitor:
     def __init__(self) -> None:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
-        self.noise = np.zeros(6)  # white noise density, squared
+        self.noise: Array = np.zeros(6)  # white noise density, squared
         self._noises: deque[Array] = deque(maxlen=_NOISE_BLOCKS)
 
     def close_block(self, duration: float) -> bool:
@@ -44,7 +44,7 @@ class ImuMonitor:
         bends = samples[2:] - 2.0 * samples[1:-1] + samples[:-2]
         noise = (bends * bends).sum(axis=0) * (duration / count / 6.0 / len(bends))
         self._noises.append(noise)
-        self.noise = sum(self._noises) / len(self._noises)
+        self.noise = np.sum(self._noises, axis=0) / len(self._noises)
         self.blocks.append(Block(duration, mean, (samples * samples).sum(axis=0) / count))
         return True
 

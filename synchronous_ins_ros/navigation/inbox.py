@@ -63,7 +63,8 @@ class Inbox:
         if self._offsets < _FEWEST_OFFSETS or now - self._offset_since < _STEADY_FOR:
             return False
         text = (
-            f"{self._topic}: stamps are {abs(offset):.1f} s {'ahead of' if offset > 0 else 'behind'} the IMU's, "
+            f"{self._topic}: stamps are {abs(offset):.1f} s {'ahead of' if offset > 0 else 'behind'} "
+            "the IMU's, "
             "so the two are on different clocks. Synchronise them, or set stamp_on_arrival: true."
         )
         self._health.report(f"{self._topic}/clock", text, Level.ERROR)

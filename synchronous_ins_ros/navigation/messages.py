@@ -1,4 +1,4 @@
-"""ROS messages to readings and back. rclpy's and rosbags' messages have the same fields, so both come here."""
+"""ROS messages to readings and back. It serves rclpy's and rosbags' alike, whose fields are the same."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

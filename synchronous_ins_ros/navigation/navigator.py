@@ -12,7 +12,7 @@ from .conventions import swap_world
 from .earth import LocalFrame
 from .estimator import Estimator
 from .health import Health, Level, Phase, SensorRecord, UnusableError
-from .imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor
+from .imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .inbox import OLDEST
 from .mounting import Mounting
 from .readings import Fix, Imu, Moment, Reading, Transform, Velocity
@@ -65,7 +65,7 @@ class Navigator:
 
     @property
     def calibration(self) -> dict[str, tuple[float, ...]]:
-        """The estimated sensor errors by name, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
+        """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
         parameters = self._run.estimator.calibration if self._run else {}
         return {name: tuple(parameter.value.tolist()) for name, parameter in parameters.items()}
 
@@ -87,8 +87,9 @@ class Navigator:
         self._run: Run | None = None
         self._aiding = {sensor.reading_type: Aiding(sensor(self._vehicle)) for sensor in SENSORS}
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
-        self._burst: list[tuple[float, ...]] = []
-        self._sample: tuple[float, ...] = ()
+        self._burst: list[Sample] = []
+        self._sample: Sample = ()
+        self._calibrated: Sample = ()
         self._block_start = self._upkeep_due = self.health.time
         self._next_due = inf
 
@@ -142,7 +143,7 @@ class Navigator:
             self._upkeep()
         return self._solution(stamp, self._run) if self._run else None
 
-    def _take_irregular(self, tick: Tick, sample: tuple[float, ...]) -> None:
+    def _take_irregular(self, tick: Tick, sample: Sample) -> None:
         """Every sample but one that follows its predecessor by about a period, once started."""
         dt = self._timeline.dt
         if tick is Tick.RESTART:
@@ -261,7 +262,8 @@ class Navigator:
     def _solution(self, stamp: int, run: Run) -> Solution:
         state, mounting = run.estimator.state, self.mounting
         attitude, velocity, position = state.attitude, state.velocity, state.position
-        rate = self._calibrated[:3]
+        x, y, z, _, _, _ = self._calibrated
+        rate = (x, y, z)
         if not mounting.is_identity:
             rotation, offset = mounting.base
             position = add_rotated(position, attitude, offset)

@@ -37,12 +37,11 @@ def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> 
 def format_parameter_file(values: Mapping[str, Any]) -> str:
     """The text of a file that the node and `--params` both load."""
     plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
-    lines = yaml.safe_dump(plain, default_flow_style=None if _has_list(plain) else False, sort_keys=False)
-    return f"/**:\n  {_SECTION}:\n" + "".join(f"    {line}\n" for line in lines.splitlines())
-
-
-def _has_list(values: Mapping[str, Any]) -> bool:
-    return any(isinstance(value, list) for value in values.values())
+    lines = (
+        f"    {name}: {yaml.safe_dump([value], default_flow_style=True, width=999).strip()[1:-1]}\n"
+        for name, value in plain.items()
+    )
+    return f"/**:\n  {_SECTION}:\n" + "".join(lines)
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:

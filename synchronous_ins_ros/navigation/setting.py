@@ -26,6 +26,11 @@ class Setting:
     check_rule: str = ""
 
     @property
+    def summary(self) -> str:
+        unit = f" Unit: {self.unit}." if self.unit else ""
+        return self.description + unit + (f" Only with {self.mode} gains." if self.mode else "")
+
+    @property
     def rule(self) -> str:
         """What a value must be, in words."""
         if isinstance(self.default, bool):

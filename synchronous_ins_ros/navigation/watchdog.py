@@ -1,4 +1,4 @@
-"""Findings that come from what does not happen: a sensor that stops, a heading that stays unknown, no gravity."""
+"""Findings about what is missing: a sensor's data, the heading, or gravity."""
 
 from math import inf
 

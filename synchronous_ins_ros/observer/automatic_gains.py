@@ -114,7 +114,9 @@ class AutomaticGains:
         cross = jacobian @ self.covariance.matrix
         expected = (cross * jacobian).sum(axis=1) + variances
         first, second, third = (innovation * innovation / expected).tolist()
-        outcome = Outcome(norm(as_vector(innovation * (variances < inf))), first + second, third, innovation.tolist())
+        outcome = Outcome(
+            norm(as_vector(innovation * (variances < inf))), first + second, third, innovation.tolist()
+        )
 
         for rows, ratio in ((slice(0, 2), outcome.horizontal), (slice(2, 3), outcome.vertical)):
             if not ratio <= HARD_GATE:
@@ -207,7 +209,9 @@ class AutomaticGains:
             jacobian[:, YAW] *= 1.0 - noise / squared if squared > noise else 0.0
         return jacobian
 
-    def _update(self, jacobian: Array, innovation: Array, variances: Array, is_about_state: bool = True) -> Array:
+    def _update(
+        self, jacobian: Array, innovation: Array, variances: Array, is_about_state: bool = True
+    ) -> Array:
         """The Kalman update, in Joseph form. Returns the estimated error."""
         covariance = self.covariance
         cross = jacobian @ covariance.matrix

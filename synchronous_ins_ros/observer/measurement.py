@@ -38,6 +38,6 @@ class Observation:
     axes: Array | None = None
     """Three orthonormal rows in the world frame; north, east and down by default."""
     needs_heading: bool = False
-    """Whether a wrong heading makes it wrong even at a steady speed. Until then it serves only the alignment."""
+    """True if it is of no use without the heading. Until that is known, it serves only the alignment."""
     sensitivities: dict[str, Array] = field(default_factory=dict)
     """For each parameter, the 3×k change in y − ŷ that its error causes."""

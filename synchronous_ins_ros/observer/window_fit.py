@@ -35,8 +35,12 @@ class WindowFit:
             (noise.accel.mean(), self._c_v + self._c_p * since),
             (noise.gyro.mean() * dot(gravity, gravity), (self._c_v + 0.5 * self._c_p * since) * since),
         )
-        kicks = np.hstack([np.sqrt(density * _KICK_PERIOD) * effect * (since > 0.0) for density, effect in effects])
+        kicks = np.hstack(
+            [np.sqrt(density * _KICK_PERIOD) * effect * (since > 0.0) for density, effect in effects]
+        )
         self._shapes, sizes, _ = np.linalg.svd(self._weights.T[:, :, None] * kicks, full_matrices=False)
+        self.turned: Array = np.eye(3)  # from the start of the window to its end
+        self.covariance: Array = np.eye(9)
         self._doubt = 1.0  # how much larger the errors have proved, in variance
         self._discounts = (1.0 - (1.0 + sizes**2) ** -0.5)[:, :, None]
 
@@ -53,7 +57,9 @@ class WindowFit:
 
         # Columns: the attitude, the biases, V₀. The residual is [cos ψ, sin ψ, 1] times `parts`.
         translation = np.concatenate([self._c[:, k, None, None] * np.eye(3) for k in (0, 1)], axis=2)
-        jacobian = self._whitened(np.concatenate([-_skews(predicted), start @ by_biases, translation], axis=2))
+        jacobian = self._whitened(
+            np.concatenate([-_skews(predicted), start @ by_biases, translation], axis=2)
+        )
         north, east, down = self._y.T
         zero = np.zeros(len(north))
         parts = np.array([[north, east, zero], [east, -north, zero], [zero, zero, down] - predicted.T])

@@ -30,7 +30,8 @@ def new_bag(path: Path) -> Iterator[Callable[[str, int, Any], None]]:
     """Yields a function of a topic, a time and a message. The format is SQLite, which every ROS 2 plays."""
     if path.exists():
         raise InputError(f"{path} exists, and a bag is never overwritten; choose another name")
-    store, connections = ros2_types(), {}
+    store = ros2_types()
+    connections: dict[str, Any] = {}
 
     def write(topic: str, time: int, message: Any) -> None:
         kind = message.__msgtype__

@@ -42,8 +42,8 @@ def write_report(
     }
     if comparison.theirs and (differences := comparison.differences()):
         sections[f"Difference from {comparison.theirs.name}"] = (
-            f"<p>RMS from {comparison.aligned:.1f} s, when the heading became known. Neither estimate is the truth.</p>"
-            + _table(differences)
+            f"<p>RMS from {comparison.aligned:.1f} s, when the heading became known. "
+            "Neither estimate is the truth.</p>" + _table(differences)
         )
     sections["Uncertainty"] = _image(_uncertainty(recorder, comparison.zero), "Standard deviations")
     sections["Residuals"] = _image(_residuals(recorder, comparison.zero), "The residual of each sensor")

@@ -39,7 +39,7 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
     if settings["gains.auto"] and calibration:
         for label, name, unit in (("Gyro bias", "gyro_bias", "rad/s"), ("Accel bias", "accel_bias", "m/s²")):
             facts.append(
-                (label, "{:.4f}, {:.4f}, {:.4f} {}".format(*swap_body(as_vector(calibration[name])), unit))
+                (label, ", ".join(f"{x:.4f}" for x in swap_body(as_vector(calibration[name]))) + f" {unit}")
             )
     if "gnss_delay" in calibration:
         facts.append(("GNSS delay", f"{calibration['gnss_delay'][0]:.3f} s"))

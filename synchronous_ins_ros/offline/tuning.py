@@ -47,7 +47,8 @@ def tune(
     if (end - start) * 1e-9 * (1.0 - _FITTED_SHARE) < _FEWEST_GAPS * _PERIOD:
         needed = _FEWEST_GAPS * _PERIOD / (1.0 - _FITTED_SHARE)
         raise InputError(
-            f"tuning needs {needed:.0f} s of fixes after --start (by default {SETTLING:.0f} s after the first)"
+            f"tuning needs {needed:.0f} s of fixes after --start "
+            f"(by default {SETTLING:.0f} s after the first)"
         )
     split = start + _FITTED_SHARE * (end - start)
     names = _tunable(readings, settings)

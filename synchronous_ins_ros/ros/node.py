@@ -100,7 +100,8 @@ class InsNode(NodeWithSettings):
             if DECLARATIONS[name].mode in ("", mode):
                 self.get_logger().info(f"{name} is now {value}.")
             else:
-                text = f"{name} is now {value}, but is not used while gains.auto is {str(settings['gains.auto']).lower()}."
+                auto = str(settings["gains.auto"]).lower()
+                text = f"{name} is now {value}, but is not used while gains.auto is {auto}."
                 self.get_logger().warning(text)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

@@ -17,10 +17,8 @@ from ..navigation.settings import Settings, parse
 
 def descriptor_of(setting: Setting) -> ParameterDescriptor:
     """rqt gives a number with a range a slider, and one without a text box, which suits gains and noise."""
-    unit = f" Unit: {setting.unit}." if setting.unit else ""
-    mode = f" Only with {setting.mode} gains." if setting.mode else ""
     descriptor = ParameterDescriptor(
-        description=setting.description + unit + mode,
+        description=setting.summary,
         additional_constraints=setting.rule,
         read_only=not setting.live,
     )

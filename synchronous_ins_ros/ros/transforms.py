@@ -33,6 +33,8 @@ class Transforms:
             return
         self._publisher = node.create_publisher(self._type, "/tf", 100)
         is_odom = self._mode == "odom"
+        self._parent: str
+        self._child: str
         self._parent, self._child = (
             (settings["frames.map"], settings["frames.odom"]) if is_odom else output_frames(settings)
         )
@@ -73,8 +75,8 @@ class Transforms:
         self._seconds, self._matches = self._seconds + 1 if is_starved else 0, self._odom.matches
         if self._seconds >= _ODOMETRY_PATIENCE:
             text = (
-                f"tf.mode is odom, but /tf has no {self._child} → {self._navigator.mounting.base_frame} on the "
-                "IMU's clock. Start the robot's odometry, or use tf.mode: base."
+                f"tf.mode is odom, but /tf has no {self._child} → {self._navigator.mounting.base_frame} "
+                "on the IMU's clock. Start the robot's odometry, or use tf.mode: base."
             )
             self._navigator.health.report("tf/odom", text, Level.ERROR, lasts=2.0)
 

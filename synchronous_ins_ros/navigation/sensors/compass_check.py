@@ -43,7 +43,10 @@ class CompassCheck:
             self._is_left_out = self.is_suspect = True
             # Wrong axes turn the field a long way, and never change its strength.
             if angle > _WRONG_AXES and self._strengths[1] < _STEADY * self._strengths[0]:
-                key, remedy = "axes", "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it."
+                key, remedy = (
+                    "axes",
+                    "If its axes differ from the IMU's, set mag.rotation; if not, calibrate it.",
+                )
             else:
                 key, remedy = "disturbed", "Iron or a current is near it: move it, or calibrate it."
             self._health.report(f"mag/{key}", f"mag: {fault}, so the compass is left out. {remedy}")

@@ -38,7 +38,7 @@ class GnssSensor(Sensor[R]):
     def delay_sensitivity(self, run: Run, rate: Vector, least_rate: float) -> dict[str, Array]:
         """A longer delay moves a measurement back along its own rate of change.
 
-        The rate is only an estimate. Below `least_rate` it is left out, or the delay would be fitted to noise.
+        The rate is only an estimate. Below `least_rate` it is left out, lest the delay be fitted to noise.
         """
         speed = norm(rate)
         if not run.estimator.knows_heading or speed <= least_rate:

@@ -90,7 +90,7 @@ class GnssPosition(GnssSensor[Fix]):
         return observation
 
     def _follow_wander(self, horizontal: float, vertical: float, run: Run) -> None:
-        """What a receiver states beyond its scatter is an error that changes slowly, and does not average out."""
+        """What a receiver states beyond its scatter is a slow error, which does not average out."""
         seen = (self._scatter.horizontal, self._scatter.vertical)
         wander = []
         for old, stated, scatter in zip(run.estimator.wander, (horizontal, vertical), seen, strict=True):

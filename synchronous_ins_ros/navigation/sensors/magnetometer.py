@@ -108,7 +108,7 @@ class Magnetometer(Sensor[MagneticField]):
         )  # the unit is a guess
 
     def _allow_for_disturbance(self, residual: Vector, earth: Vector, gains: AutomaticGains) -> None:
-        """Let the hard iron take up a sudden change, and a lasting one that no turn about the vertical explains."""
+        """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
         jump = 0.0
         if self._last_residual is not None:
             change = subtract(residual, self._last_residual)

@@ -78,7 +78,7 @@ class Sensor(ABC, Generic[R]):
     def observe(self, reading: R, epoch: Epoch, run: Run) -> Observation:
         """The reading as a measurement of the IMU's state at its epoch. Raises UnusableError."""
 
-    def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:  # noqa: B027
+    def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
         """Learn from how the last observation compared with the estimate. Automatic gains only."""
 
 

@@ -37,7 +37,9 @@ class Wheels(Sensor[WheelOdometry]):
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, run: Run) -> Observation:
         mounting, settings, estimator = self.vehicle.mounting, self.vehicle.settings, run.estimator
-        frame = rolling_frame(mounting.base.then(mounting.in_base(reading.frame) or Pose()), _MISALIGNMENT, run)
+        frame = rolling_frame(
+            mounting.base.then(mounting.in_base(reading.frame) or Pose()), _MISALIGNMENT, run
+        )
         error = estimator.calibration.setdefault(
             SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
         )

@@ -92,7 +92,9 @@ class AutopilotLog(Log):
         self.notes.append(description)
         name, *estimates = tables.reference
         if any(map(len, estimates)):
-            in_seconds = [(_in_order(table) + [self._boot, 0, 0, 0]) * [1e-6, 1, 1, 1] for table in estimates]
+            in_seconds = [
+                np.add(_in_order(table), [self._boot, 0, 0, 0]) * [1e-6, 1, 1, 1] for table in estimates
+            ]
             self.reference = Reference(name, *in_seconds)
         if is_damaged:
             self.warn(f"{path.name} is cut short or damaged, and was read as far as it goes.")

@@ -35,9 +35,7 @@ _Topic = dict[str, Array]
 def read_px4(path: Path) -> Log:
     with parsing(path, "ULog"), path.open("rb") as file:
         log = ULog(file, _TOPICS, disable_str_exceptions=True)
-        topics = {
-            data.name: data.data for data in reversed(sorted(log.data_list, key=lambda data: data.multi_id))
-        }
+        topics = {data.name: data.data for data in sorted(log.data_list, key=lambda data: -data.multi_id)}
         combined = topics.get("sensor_combined", {})
         gps = topics.get("vehicle_gps_position") or topics.get("sensor_gps", {})
         tables = Tables(

@@ -53,7 +53,8 @@ def choose_topics(types: Mapping[str, str], requests: Iterable[str]) -> Choice:
             patterns = (f"^/?{channel.topic}$", *names.likely, "")
             best = next(filter(None, ([t for t in sensors if re.search(p, t.lower())] for p in patterns)), [])
         if len(best) > 1:
-            doubt = f"several topics could be {channel.topic}: {', '.join(best)}. Choose with --topic {channel.topic}:=TOPIC"
+            doubt = f"several topics could be {channel.topic}: {', '.join(best)}. "
+            doubt += f"Choose with --topic {channel.topic}:=TOPIC"
             if not channel.switch:
                 raise InputError(doubt)
             choice.doubts[channel.switch] = f"{doubt}, or go without with -p {channel.switch}:=false"

@@ -1,0 +1,178 @@
+# Every parameter, at its default. Copy this file, and keep the lines that you change.
+/**:
+  ros__parameters:
+    # Correct with gnss/fix. The first fix starts the navigator regardless.
+    use_gnss_position: true
+
+    # Correct with gnss/vel.
+    use_gnss_velocity: true
+
+    # Correct with mag.
+    use_mag: true
+
+    # Correct with the twist of wheel/odometry.
+    use_wheels: false
+
+    # The vehicle rolls: it moves neither sideways nor vertically in its own frame. Only with automatic gains.
+    use_ground_constraint: false
+
+    # Correct the height with pressure. Only with automatic gains.
+    use_pressure: false
+
+    # Correct with gnss/heading, from two antennas.
+    use_gnss_heading: false
+
+    # Compute the gains from noise.* and the data; false uses the paper's fixed gains.
+    gains.auto: true
+
+    # GNSS position's gain on position and velocity. Only with fixed gains.
+    gains.k_p: 1.0
+
+    # GNSS position's gain on attitude. Only with fixed gains.
+    gains.k_c: 0.01
+
+    # GNSS velocity's gain on velocity. Only with fixed gains.
+    gains.k_v: 1.0
+
+    # GNSS velocity's gain on attitude. Only with fixed gains.
+    gains.k_d: 0.001
+
+    # The magnetometer's gain on attitude, for unit vectors. Only with fixed gains.
+    gains.k_m: 0.168
+
+    # Wheel odometry's gain on velocity. Only with fixed gains.
+    gains.k_wheel_v: 1.0
+
+    # Wheel odometry's gain on attitude. Only with fixed gains.
+    gains.k_wheel_r: 0.001
+
+    # The two-antenna heading's gain on attitude. Only with fixed gains.
+    gains.k_heading: 0.25
+
+    # Velocity element of K_q. More follows the measurements more closely. Only with fixed gains.
+    gains.k_q_v: 0.1
+
+    # Position element of K_q. Only with fixed gains.
+    gains.k_q_p: 0.02
+
+    # Age each held measurement on every IMU step; false is the paper's plain hold. Only with fixed gains.
+    latch.align: true
+
+    # How long a measurement is held if no newer one comes. Unit: s. Only with fixed gains.
+    latch.timeout: 1.5
+
+    # Least gyro noise density. More is used where it is measured. Unit: rad/√s. Only with automatic gains.
+    noise.gyro: 2.0e-04
+
+    # Least accelerometer noise density. More is used where it is measured. Unit: m/s/√s. Only with automatic
+    # gains.
+    noise.accel: 0.003
+
+    # Gyro bias at the start, 1σ. Unit: rad/s. Only with automatic gains.
+    noise.gyro_bias: 0.02
+
+    # Accelerometer bias at the start, 1σ. Unit: m/s². Only with automatic gains.
+    noise.accel_bias: 0.15
+
+    # How fast the gyro bias wanders. Unit: rad/s/√s. Only with automatic gains.
+    noise.gyro_bias_walk: 3.0e-05
+
+    # How fast the accelerometer bias wanders. Unit: m/s²/√s. Only with automatic gains.
+    noise.accel_bias_walk: 0.001
+
+    # Scale error of the gyro and the accelerometer, 1σ. Only with automatic gains.
+    noise.imu_scale: 0.01
+
+    # Horizontal 1σ of a fix that states none; vertical is twice it. Unit: m. Only with automatic gains.
+    noise.gnss_position: 1.0
+
+    # The same for a GNSS velocity. Unit: m/s. Only with automatic gains.
+    noise.gnss_velocity: 0.2
+
+    # Magnetometer error after calibration, as a share of the Earth's field. Only with automatic gains.
+    noise.mag: 0.05
+
+    # Least 1σ of the wheels' speed. Unit: m/s. Only with automatic gains.
+    noise.wheel_speed: 0.05
+
+    # Sideways and vertical speed of a rolling vehicle, 1σ. Unit: m/s. Only with automatic gains.
+    noise.ground_slip: 0.1
+
+    # Noise of the barometer's height, 1σ. Unit: m. Only with automatic gains.
+    noise.pressure_height: 0.5
+
+    # How fast its offset from GNSS wanders. Unit: m/√s. Only with automatic gains.
+    noise.pressure_drift: 0.1
+
+    # 1σ of a two-antenna heading that states none. Unit: rad. Only with automatic gains.
+    noise.gnss_heading: 0.02
+
+    # Age of a GNSS measurement at its stamp; the first guess, if it is estimated. Unit: s.
+    gnss.delay: 0.0
+
+    # Estimate the delay; false holds it at gnss.delay. Only with automatic gains.
+    gnss.estimate_delay: true
+
+    # Antenna in base_link (x, y, z), where /tf_static gives none. Unit: m.
+    gnss.antenna: [0.0, 0.0, 0.0]
+
+    # Yaw, in base_link, of the baseline whose direction gnss/heading gives. Unit: rad.
+    gnss.baseline_yaw: 0.0
+
+    # Axes of gnss/vel.
+    gnss.velocity_frame: enu
+
+    # Use fixes of status -2, from a driver that never sets it.
+    gnss.accept_unknown_status: false
+
+    # IMU in base_link (roll, pitch, yaw), where /tf_static gives none. Unit: rad.
+    imu.rotation: [0.0, 0.0, 0.0]
+
+    # IMU in base_link (x, y, z), where /tf_static gives none. Unit: m.
+    imu.position: [0.0, 0.0, 0.0]
+
+    # Magnetometer in the IMU's frame (roll, pitch, yaw), where /tf_static gives none. Unit: rad.
+    mag.rotation: [0.0, 0.0, 0.0]
+
+    # The Earth's field in NED, in any unit. Zeros use the World Magnetic Model.
+    mag.reference: [0.0, 0.0, 0.0]
+
+    # Ignore the drivers' stamps, and stamp each message as it arrives.
+    stamp_on_arrival: false
+
+    # Latitude, longitude and altitude of the map frame. Zeros use the first good fix. Unit: deg, deg, m.
+    origin: [0.0, 0.0, 0.0]
+
+    # Start from the accelerometer and the first fix; false starts from initial.*, though automatic gains
+    # still level at once.
+    initial.auto: true
+
+    # Roll, pitch and yaw of base_link at the start, as FRD in NED. Unit: rad.
+    initial.attitude: [0.0, 0.0, 0.0]
+
+    # Velocity at the start, NED. Unit: m/s.
+    initial.velocity: [0.0, 0.0, 0.0]
+
+    # Position at the start, NED from the origin. Unit: m.
+    initial.position: [0.0, 0.0, 0.0]
+
+    # The paper's A_Z at the start, row by row. Only with fixed gains.
+    initial.a_z: [1.0, 0.0, 0.0, 1.0]
+
+    # ENU and FLU, or NED and FRD in frames ending _ned and _frd.
+    output.convention: enu
+
+    # Most odometry and TF messages a second; 0 gives one for each IMU message. Unit: Hz.
+    output.max_rate: 0.0
+
+    # Publish map to base_link, map to odom, or no transform.
+    tf.mode: base
+
+    # The world frame, fixed at the origin.
+    frames.map: map
+
+    # The frame of the robot's own odometry, for tf.mode odom.
+    frames.odom: odom
+
+    # The frame that the output describes.
+    frames.base: base_link

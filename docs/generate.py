@@ -1,0 +1,63 @@
+"""Writes config/default.yaml and docs/parameters.md from the declarations. Run it with `make docs`."""
+
+import textwrap
+from pathlib import Path
+
+from synchronous_ins_ros.navigation.declarations import DECLARATIONS
+from synchronous_ins_ros.navigation.setting import Setting
+
+ROOT = Path(__file__).parent.parent
+
+_INTRODUCTION = """# Parameters
+
+The node, `--params` and `-p` all take these names. This page and `config/default.yaml` are generated from
+`navigation/declarations.py` by `make docs`.
+
+A parameter can be changed while the node runs unless it is marked *at start*. `initial.*` apply at the
+next start or `~/reset`, and the σ of `noise.gyro_bias`, `noise.accel_bias` and `noise.imu_scale` at the
+next alignment. *Gains* names the mode that uses a parameter, where only one does.
+
+| Name | Default | Unit | Gains | Must be | Meaning |
+|---|---|---|---|---|---|
+"""
+
+
+def _value(setting: Setting) -> str:
+    value = setting.default
+    if isinstance(value, float):
+        return f"{value:.1e}" if 0.0 < value < 1e-3 else str(value)  # YAML needs the point before an exponent
+    return str(list(value)) if isinstance(value, tuple) else str(value).lower()
+
+
+def default_file() -> str:
+    lines = [
+        "# Every parameter, at its default. Copy this file, and keep the lines that you change.",
+        "/**:",
+        "  ros__parameters:",
+    ]
+    for setting in DECLARATIONS.values():
+        lines += textwrap.wrap(setting.summary, 110, initial_indent="    # ", subsequent_indent="    # ")
+        lines += [f"    {setting.name}: {_value(setting)}", ""]
+    return "\n".join(lines)
+
+
+def reference_page() -> str:
+    rows = [
+        (
+            f"`{s.name}`",
+            f"`{_value(s)}`",
+            s.unit,
+            s.mode,
+            s.rule,
+            s.description + ("" if s.live else " *At start.*"),
+        )
+        for s in DECLARATIONS.values()
+    ]
+    return _INTRODUCTION + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+FILES = {ROOT / "config" / "default.yaml": default_file, ROOT / "docs" / "parameters.md": reference_page}
+
+if __name__ == "__main__":
+    for path, text in FILES.items():
+        path.write_text(text(), encoding="utf-8")
