@@ -34,6 +34,7 @@ def test_helpers_match_their_matrix_forms(seed):
         (v.rotate(tm, a), m @ a),
         (v.unrotate(tm, a), m.T @ a),
         (v.add_rotated(b, tm, a), b + m @ a),
+        (v.rotate_about(b, tm, a), b + m @ (a - b)),
         (v.transpose(tm), m.T),
         (v.multiply(tm, tn), m @ n),
         (v.exponential(turn), m),

@@ -175,7 +175,7 @@ class Navigator:
     def _upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
         now, monitor = self.health.time, self._monitor
-        self._upkeep_due = now + _UPKEEP_PERIOD
+        self._upkeep_due = now + _UPKEEP_PERIOD - 1e-6  # so that rounding does not put it a sample late
         self._imu.last_received = now
         is_full = now - self._block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
         has_block = is_full and monitor.close_block(min(now - self._block_start, 1.0))

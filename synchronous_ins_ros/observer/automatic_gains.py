@@ -42,7 +42,7 @@ _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought b
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _CALM = 0.05  # rad of false tilt
 _STATE = 9
-_EYE = np.eye(3)
+_EYE, _STATE_EYE = np.eye(3), np.eye(_STATE)
 
 
 @dataclass(frozen=True)
@@ -151,10 +151,11 @@ class AutomaticGains:
         """Turn the estimate about the pivot. The sensors' errors act in its own frame, so P turns with it."""
         self.state.turn(rotation)
         angle = atan2(rotation[3] - rotation[1], rotation[0] + rotation[4])
-        change = self.covariance.identity()
+        change = np.zeros((_STATE, _STATE))
         change[VELOCITY, VELOCITY] = change[POSITION, POSITION] = as_array(rotation)
-        change[TILT, TILT] = ((cos(angle), -sin(angle)), (sin(angle), cos(angle)))
-        self.covariance.transform(change)
+        change[0, 0] = change[1, 1] = cos(angle)
+        change[0, 1], change[1, 0], change[YAW, YAW] = -sin(angle), sin(angle), 1.0
+        self.covariance.transform_state(change)
         self.check.follow_turn(angle)
         self._mark()
 
@@ -198,7 +199,8 @@ class AutomaticGains:
         jacobian = np.zeros((3, len(covariance.matrix)))
         # Of μ and μ̂, use the one with less noise. For a direction that is μ, which is a constant.
         jacobian[:, ATTITUDE] = -skew(predicted if c_v or c_p else arm)
-        jacobian[:, VELOCITY], jacobian[:, POSITION] = c_v * _EYE, c_p * _EYE
+        for axis in range(3):
+            jacobian[axis, 3 + axis], jacobian[axis, 6 + axis] = c_v, c_p
         for rows, sensitivity in columns:
             jacobian[:, rows] = sensitivity
         if not self.knows_heading:
@@ -248,11 +250,11 @@ class AutomaticGains:
         self._pulls += 1
         if not self.knows_heading and self._pulls > _PULLS_TO_SETTLE:
             self._manoeuvre.add_pull(scale(arm, gain * spread_v))
-        change, left = self.covariance.identity(), turning @ error[ATTITUDE] - residual
-        for rows, k in ((VELOCITY, gain * spread_v), (POSITION, gain * spread_p)):
-            change[rows, ATTITUDE] = k * turning
-            error[rows] += k * left
-        self.covariance.transform(change)
+        effect = np.array((gain * spread_v, gain * spread_p)).reshape(2, 1, 1)
+        change = _STATE_EYE.copy()
+        change[3:, ATTITUDE] = (effect * turning).reshape(6, 3)
+        error[3:_STATE] += (effect * (turning @ error[ATTITUDE] - residual)).ravel()
+        self.covariance.transform_state(change)
 
     def _apply(self, error: Array) -> None:
         state, covariance = self.state, self.covariance
@@ -265,12 +267,12 @@ class AutomaticGains:
 
     def _lift_pivot(self, velocity: float, position: float) -> None:
         """In a long outage the pivot falls ever farther. Moving it back only changes coordinates."""
-        state, change = self.state, self.covariance.identity()
+        state, change = self.state, _STATE_EYE.copy()
         state.pivot_velocity = add(state.pivot_velocity, (0.0, 0.0, velocity))
         state.pivot_position = add(state.pivot_position, (0.0, 0.0, position))
         change[VELOCITY, ATTITUDE] = -skew((0.0, 0.0, velocity))
         change[POSITION, ATTITUDE] = -skew((0.0, 0.0, position))
-        self.covariance.transform(change)
+        self.covariance.transform_state(change)
 
     def _mark(self) -> None:
         self._last_attitude = self.state.attitude

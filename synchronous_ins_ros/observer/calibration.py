@@ -16,14 +16,17 @@ class Parameter:
     value: Array
     sigma: float | Array  # before any data
     walk: float = 0.0  # its random walk, per √s
-    bounds: tuple[float | Array, float | Array] = (-inf, inf)
+    bounds: tuple[float, float] = (-inf, inf)
     initial: Array = field(init=False)
 
     def __post_init__(self) -> None:
         self.initial = self.value
 
     def add(self, change: Array) -> None:
-        self.value = np.minimum(np.maximum(self.value + change, self.bounds[0]), self.bounds[1])
+        self.value = self.value + change
+        values, (least, most) = self.value.tolist(), self.bounds
+        if min(values) < least or max(values) > most:
+            self.value = np.clip(self.value, least, most)
 
     @classmethod
     def zeros(cls, size: int, sigma: float | Array, walk: float = 0.0, bound: float = inf) -> "Parameter":

@@ -78,6 +78,12 @@ class Covariance:
         moved = change @ self.matrix @ change.T
         self.matrix = 0.5 * (moved + moved.T)
 
+    def transform_state(self, change: Array) -> None:
+        """A 9×9 change of (ε, e) alone."""
+        matrix = self.matrix
+        matrix[:_CORE] = change @ matrix[:_CORE]
+        matrix[:, :_CORE] = matrix[:, :_CORE] @ change.T
+
     def propagate(
         self,
         duration: float,

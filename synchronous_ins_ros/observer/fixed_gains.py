@@ -17,7 +17,7 @@ from .heading import UNIFORM_VARIANCE
 from .increment import Increment
 from .measurement import Measurement, age
 from .state import State
-from .vectors import Array, cross, dot, from_quaternion, rotate, scale, subtract
+from .vectors import Array, cross, dot, rodrigues, rotate, subtract
 
 _SETTLED_VARIANCE = 0.05**2  # rad²: what unmodelled sensor errors leave
 _DRIFT = 1e-4  # rad²/s, for the gyro bias that fixed gains do not estimate
@@ -33,11 +33,17 @@ def correct(state: State, measurement: Measurement, k_v: float, k_r: float, dt: 
         along = dot(arm, predicted) / lengths
         w = 1.0 + along + (1.0 - along) * left
         if w > 1e-100:
-            rotation = from_quaternion(w, scale(cross(predicted, arm), (1.0 - left) / lengths))
+            # The quaternion is (w, k · axis), so by Rodrigues:
+            axis, k = cross(predicted, arm), (1.0 - left) / lengths
+            second = 2.0 * k / (w * w + k * k * dot(axis, axis))
+            rotation = rodrigues(axis, second * w, second * k)
             state.turn(rotation)
             predicted = rotate(rotation, predicted)
 
-    spread_v, spread_p, spread = state.spread(measurement[2], measurement[3])
+    _, _, c_v, c_p = measurement
+    if not (c_v or c_p):
+        return
+    spread_v, spread_p, spread = state.spread(c_v, c_p)
     if spread > 0.0:
         information = k_v * spread * dt
         slowing = log1p(information) / information if information > 1e-12 else 1.0

@@ -12,13 +12,16 @@ attitude error is. The paper's Lyapunov function is tr(I − R_E) + tr(e Σ⁻¹
 from .increment import Increment
 from .measurement import Measurement
 from .vectors import (
+    ZERO,
     Matrix,
     Vector,
+    add,
     add_rotated,
     add_scaled,
     add_two_scaled,
     multiply,
     rotate,
+    rotate_about,
     subtract,
     transpose,
 )
@@ -81,11 +84,9 @@ class State:
         y, b, c_v, c_p = measurement
         if not (c_v or c_p):
             return y, rotate(self.attitude, b)
-        velocity, position = self.levers()
-        return (
-            add_two_scaled(y, self.pivot_velocity, -c_v, self.pivot_position, -c_p),
-            add_two_scaled(rotate(self.attitude, b), velocity, c_v, position, c_p),
-        )
+        pivot = add_two_scaled(ZERO, self.pivot_velocity, -c_v, self.pivot_position, -c_p)
+        estimate = add_two_scaled(pivot, self.velocity, c_v, self.position, c_p)
+        return add(y, pivot), add_rotated(estimate, self.attitude, b)
 
     def levers(self) -> tuple[Vector, Vector]:
         """The two columns of V̂ − B."""
@@ -93,10 +94,9 @@ class State:
 
     def turn(self, rotation: Matrix) -> None:
         """Rotate the whole estimate about the pivot, which changes R_E and leaves e alone."""
-        velocity, position = self.levers()
         self.attitude = multiply(rotation, self.attitude)
-        self.velocity = add_rotated(self.pivot_velocity, rotation, velocity)
-        self.position = add_rotated(self.pivot_position, rotation, position)
+        self.velocity = rotate_about(self.pivot_velocity, rotation, self.velocity)
+        self.position = rotate_about(self.pivot_position, rotation, self.position)
 
     def spread(self, c_v: float, c_p: float) -> tuple[float, float, float]:
         """The two elements of Σ c, then cᵀ Σ c."""

@@ -75,6 +75,14 @@ def add_rotated(base: Vector, m: Matrix, v: Vector) -> Vector:
     return (base[0] + a * x + b * y + c * z, base[1] + d * x + e * y + f * z, base[2] + g * x + h * y + i * z)
 
 
+def rotate_about(centre: Vector, m: Matrix, v: Vector) -> Vector:
+    """centre + M (v − centre)."""
+    a, b, c, d, e, f, g, h, i = m
+    cx, cy, cz = centre
+    x, y, z = v[0] - cx, v[1] - cy, v[2] - cz
+    return (cx + a * x + b * y + c * z, cy + d * x + e * y + f * z, cz + g * x + h * y + i * z)
+
+
 def transpose(m: Matrix) -> Matrix:
     a, b, c, d, e, f, g, h, i = m
     return (a, d, g, b, e, h, c, f, i)

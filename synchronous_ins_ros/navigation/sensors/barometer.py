@@ -51,10 +51,7 @@ class Barometer(Sensor[Pressure]):
         )
         if ERRORS not in estimator.calibration:
             self._first_height = height
-            bounds = (np.array([-inf, -0.3]), np.array([inf, 0.3]))
-            estimator.calibration[ERRORS] = Parameter(
-                np.array([estimated - height, 0.0]), _SIGMAS, bounds=bounds
-            )
+            estimator.calibration[ERRORS] = Parameter(np.array([estimated - height, 0.0]), _SIGMAS)
         errors, climb = estimator.calibration[ERRORS], height - self._first_height
         residual = float(height + errors.value @ (1.0, climb) - estimated)
 
