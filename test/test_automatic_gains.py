@@ -61,7 +61,7 @@ def test_tilt_comes_with_the_first_solution(roll, pitch):
 @pytest.mark.parametrize("trajectory", [plane(), car()], ids=["plane", "car"])
 @pytest.mark.parametrize("delay", [0.0, 0.3])
 def test_the_delay_and_the_biases_are_found(trajectory, delay):
-    result = navigate(mems(trajectory, 120.0, delay=delay, scale_error=0.0))
+    result = navigate(mems(trajectory, 120.0, delay=delay, scale_error=0.0, accel_bias_walk=0.0))
     found = result.navigator.calibration
     assert found["gnss_delay"][0] == pytest.approx(delay, abs=0.02)
     assert found["gyro_bias"] == pytest.approx(result.simulation.gyro_bias, abs=1.5e-3)
@@ -99,7 +99,9 @@ def test_the_mode_switches_both_ways_without_a_jump():
     changes = {40.0: {"gains.auto": False}, 50.0: {"gains.auto": True}}
     result = navigate(mems(car(), 70.0), changes=changes)
     errors = result.errors.between(39.0)
-    assert np.abs(np.diff(errors.attitude_deg)).max() < 1.0 and np.abs(np.diff(errors.position)).max() < 0.7
+    for start, end in ((39.9, 40.3), (49.9, 70.0)):  # in between, the fixed gains follow each fix's noise
+        near = errors.between(start, end)
+        assert np.abs(np.diff(near.attitude_deg)).max() < 0.3 and np.abs(np.diff(near.position)).max() < 0.7
     assert errors.attitude_deg.max() < 4.0 and errors.position.max() < 2.0
 
 

@@ -28,11 +28,13 @@ from ..observer.vectors import (
     Matrix,
     Vector,
     add_scaled,
+    as_array,
     as_vector,
     dot,
     norm,
     orthonormalised,
     rotate,
+    scale,
     subtract,
 )
 from .imu_monitor import ImuMonitor, Sample
@@ -42,6 +44,7 @@ from .settings import Settings
 _WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
 _MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
 _SETTLING = 30.0  # s before the fixed gains' own heading is believed
+_NO_AGE = 0.01  # s
 _CROSS_AXIS = 0.5  # of the scale error
 
 
@@ -61,10 +64,7 @@ class Estimator:
         self.state = state
         self.monitor = monitor
         self.time = 0.0  # s since the start
-        self.wander = (
-            0.0,
-            0.0,
-        )  # m², horizontal and vertical: the part of the fixes' error that no averaging removes
+        self.wander = (0.0, 0.0)  # m², horizontal and vertical: the fixes' error that does not average out
         self.calibration: Calibration = {}
         self.fixed = FixedGains(state, 0.0, 0.0)
         self.automatic: AutomaticGains | None = None
@@ -196,15 +196,20 @@ class Estimator:
         """Hand a measurement to the automatic gains."""
         _, _, c_v, c_p = observation.measurement
         observation.measurement = age(observation.measurement, epoch.since, self.state.gravity)
+        if (c_v or c_p) and epoch.age > _NO_AGE:
+            # Ageing integrated the accelerometer, errors and all. Without this they would seem observable.
+            weight = 0.5 * epoch.age * (c_v - 0.5 * c_p * epoch.age)
+            effect = (as_array(epoch.attitude) + as_array(self.state.attitude)) * weight
+            observation.sensitivities[ACCEL_BIAS] = effect
+            observation.sensitivities[ACCEL_SCALE] = effect * scale(epoch.since[1], 1.0 / epoch.age)
         outcome = (
             gains.correct(observation)
             if gains.knows_heading or not observation.needs_heading
             else Outcome(0.0)
         )
         if self.restarts.alignment and (c_v or c_p):
-            self.restarts.alignment.add(
-                name, observation
-            )  # even if rejected: the estimate may be what is wrong
+            # Even if it was rejected: the estimate may be what is wrong.
+            self.restarts.alignment.add(name, observation)
         return outcome
 
     def measure_gyro_bias(self, gains: AutomaticGains, mean: Array, variances: Array) -> None:
