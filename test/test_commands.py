@@ -155,9 +155,8 @@ def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
     coasted = navigate(
         simulation, readings=altered(simulation, (Fix, Velocity), lambda r: None, start + 1e-6, start + 10.0)
     )
-    assert first["windows"][1]["horizontal"] == pytest.approx(
-        coasted.worst(49.6, 49.8)[1], abs=1.5
-    )  # a fix has its own error
+    # A fix has its own error.
+    assert first["windows"][1]["horizontal"] == pytest.approx(coasted.worst(49.6, 49.8)[1], abs=1.5)
 
     assert command("evaluate", logs[0], tmp_path / "missing", "--gap", "5") == 1
     output = capsys.readouterr()

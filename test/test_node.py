@@ -77,7 +77,7 @@ def test_non_finite_messages_are_dropped(robot):
         Velocity: lambda r: r._replace(velocity=bad),
         MagneticField: lambda r: r._replace(field=bad),
     }
-    robot.start()
+    robot.start({"gains.auto": False})  # which rejects nothing else
     readings = [
         spoil[type(r)](r) if simulation.time_of(r.stamp) % 3 == 0 else r for r in simulation.readings()
     ]

@@ -35,7 +35,7 @@ def assert_cruised(odometry):
     assert attitude == pytest.approx(np.eye(3), abs=0.03) and position == pytest.approx((39.8, 0, 0), abs=0.3)
 
 
-def test_best_effort_publishers_and_a_change_of_twist_type(robot):
+def test_drivers_come_back_as_best_effort_and_with_the_other_twist_type(robot):
     def plain(reading):
         message = CHANNEL_OF[type(reading)].write(reading, make)
         if isinstance(reading, Velocity):
@@ -44,11 +44,13 @@ def test_best_effort_publishers_and_a_change_of_twist_type(robot):
 
     robot.start()
     readings = list(CRUISE.readings())
-    robot.play(readings[:160], qos=qos_profile_sensor_data, write=plain, lead=2)
+    half = len(readings) // 2
+    robot.play(readings[:half], write=plain, lead=2)
     assert robot.status("gnss/vel")["used"] == "20"
-    robot.withdraw("/gnss/vel")
+    for topic in ("/imu", "/gnss/fix", "/gnss/vel", "/mag"):
+        robot.withdraw(topic)
     robot.idle(0.5)
-    assert_cruised(robot.play(readings[160:], lead=2))
+    assert_cruised(robot.play(readings[half:], qos=qos_profile_sensor_data, lead=2))
     assert robot.status("gnss/vel")["used"] == "40"
 
 
@@ -200,11 +202,14 @@ def test_unstamped_messages_take_simulated_time_on_arrival(robot):
 def test_a_burst_after_a_stall_loses_no_imu_message(robot):
     process = robot.start()
     readings = list(Simulation(straight(), 2.0, replace(PERFECT, imu_rate=200.0, mag_rate=0.0)).readings())
-    robot.play(readings[:105])
+    robot.play(readings[:55])
+    robot.play(readings[55:105])
     os.kill(process.popen.pid, signal.SIGSTOP)
     robot.play(readings[105:], lead=1000)
+    robot.idle(2.0)  # long enough for Fast DDS to give up on its shared memory
     os.kill(process.popen.pid, signal.SIGCONT)
     robot.wait(lambda: len(robot.heard["/odometry/filtered"]) == 400)
+    assert robot.status(": imu")["used"] == "400"
 
 
 def test_bad_parameters_are_named_at_the_start_and_live(robot):

@@ -55,7 +55,7 @@ class Aiding:
         age, self._lead = (imu_stamp - waiting[0].stamp) * 1e-9 + delay, max(ceil(-delay * 1e9), 0)
         if age < 0.0:
             return False
-        reading = waiting.pop(0)
+        reading, self.record.residual = waiting.pop(0), None
         try:
             if age > SPAN:
                 raise UnusableError("it is too old")

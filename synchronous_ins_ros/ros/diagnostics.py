@@ -86,9 +86,8 @@ class Diagnostics:
             level, text = Level.OK, "off"
         elif silence >= _SILENT_AFTER:
             level, text = Level.WARN if switch else Level.ERROR, source.explain_silence()
-            is_news = silence == _SILENT_AFTER and (
-                topic == "imu" or not record.received
-            )  # or a finding says it
+            # An aiding sensor that stops has a finding of its own.
+            is_news = silence == _SILENT_AFTER and (topic == "imu" or not record.received)
             if is_news and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
                 self._logged[topic] = self._ticks
                 self._node.get_logger().warning(text)

@@ -7,22 +7,25 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from ..navigation.messages import Channel
+from ..navigation.messages import CHANNELS, Channel
 from ..navigation.readings import Imu, Reading
 from .runtime import find_type
 
 IMU_QUEUE = 2000  # messages
 OTHER_QUEUE = 200
+BEST_EFFORT, RELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE
 
 
 class Input:
+    """Subscribes as best effort, which matches any publisher."""
+
+    depth = OTHER_QUEUE
+
     def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
         self._node, self.channel, self._take = node, channel, take
         self.topic: str = node.resolve_topic_name(channel.topic)
-        self._subscription: Any = None
-        self._type = ""
-        if len(channel.message_types) == 1:
-            self._subscribe(channel.message_types[0])
+        self._type = channel.message_types[0]
+        self._subscription = self._subscribe(self._receive) if len(channel.message_types) == 1 else None
 
     def follow_publisher(self) -> None:
         """Where a channel has several types, subscribe to the one that is published. DDS allows only one."""
@@ -30,8 +33,9 @@ class Input:
             return
         offered = [kind for kind in self._published_types(self.topic) if kind in self.channel.message_types]
         if offered and not self._subscription:
+            self._type = offered[0]
             with suppress(RuntimeError):  # the executor may hold the old type for a moment longer
-                self._subscribe(offered[0])
+                self._subscription = self._subscribe(self._receive)
         elif offered and self._type not in offered:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
@@ -58,23 +62,64 @@ class Input:
             f"No data on {self.topic}: {cause}.{hint} Start the driver or remap {self.channel.topic}{switch}."
         )
 
-    def _published_types(self, topic: str) -> list[str]:
+    def _publishers(self, topic: str) -> list[Any]:
         node = self._node
         return [
-            publisher.topic_type
+            publisher
             for publisher in node.get_publishers_info_by_topic(topic)
             if (publisher.node_name, publisher.node_namespace) != (node.get_name(), node.get_namespace())
         ]
 
-    def _subscribe(self, message_type: str) -> None:
-        read, take = self.channel.read, self._take
+    def _published_types(self, topic: str) -> list[str]:
+        return [publisher.topic_type for publisher in self._publishers(topic)]
 
-        def receive(message: Any) -> None:
-            take(read(message))
+    def _subscribe(self, receive: Callable[[Any], None], reliability: Any = BEST_EFFORT) -> Any:
+        qos = QoSProfile(depth=self.depth, reliability=reliability)
+        return self._node.create_subscription(find_type(self._type), self.channel.topic, receive, qos)
 
-        depth = IMU_QUEUE if self.channel.reading_type is Imu else OTHER_QUEUE
-        qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches any publisher
-        self._type = message_type
-        self._subscription = self._node.create_subscription(
-            find_type(message_type), self.channel.topic, receive, qos
-        )
+    def _receive(self, message: Any) -> None:
+        self._take(self.channel.read(message))
+
+
+class ImuInput(Input):
+    """Becomes reliable if its publishers are, as best effort loses all that is sent while the process stalls.
+
+    Both subscriptions run until they have delivered the same message, so the change loses and repeats none.
+    """
+
+    depth = IMU_QUEUE
+
+    def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
+        super().__init__(node, channel, take)
+        self._reliable: Any = None
+        self._is_reliable = False
+        self._newest: list[Reading | None] = [None, None]  # from each subscription
+
+    def follow_publisher(self) -> None:
+        offered = {publisher.qos_profile.reliability for publisher in self._publishers(self.topic)}
+        if offered == {RELIABLE} and not self._reliable:
+            self._reliable = self._subscribe(self._receive_reliably, RELIABLE)
+        elif offered - {RELIABLE} and self._reliable:
+            self._node.destroy_subscription(self._reliable)
+            self._reliable, self._is_reliable, self._newest = None, False, [None, None]
+            self._subscription = self._subscription or self._subscribe(self._receive)
+        elif self._is_reliable and self._subscription:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def _receive(self, message: Any) -> None:
+        if not self._is_reliable:
+            reading = self._newest[0] = self.channel.read(message)
+            self._is_reliable = reading == self._newest[1]
+            self._take(reading)
+
+    def _receive_reliably(self, message: Any) -> None:
+        reading = self.channel.read(message)
+        if self._is_reliable:
+            self._take(reading)
+        elif self._reliable:
+            self._newest[1], self._is_reliable = reading, reading == self._newest[0]
+
+
+def subscribe_to_sensors(node: Node, take: Callable[[Reading], None]) -> list[Input]:
+    return [(ImuInput if channel.reading_type is Imu else Input)(node, channel, take) for channel in CHANNELS]

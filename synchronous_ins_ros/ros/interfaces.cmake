@@ -4,6 +4,7 @@ project(${PACKAGE} C CXX)
 
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(service_msgs QUIET)  # services need it from Iron on, and its targets need the same mending
 foreach(dependency IN LISTS DEPENDENCIES)
   find_package(${dependency} REQUIRED)
 endforeach()

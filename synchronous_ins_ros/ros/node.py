@@ -14,14 +14,13 @@ from ..navigation import Navigator, Solution
 from ..navigation.conventions import swap_body
 from ..navigation.declarations import DECLARATIONS
 from ..navigation.health import Level, Phase
-from ..navigation.messages import CHANNELS
 from ..navigation.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
 from ..navigation.parameter_file import NODE_NAME
 from ..navigation.readings import Reading
 from ..observer.vectors import as_vector
 from .diagnostics import Diagnostics
 from .geodesy import Geodesy
-from .inputs import Input
+from .inputs import subscribe_to_sensors
 from .parameters import NodeWithSettings
 from .runtime import make, ros_running, spin
 from .transforms import Transforms
@@ -51,7 +50,7 @@ class InsNode(NodeWithSettings):
         self._delay = self.create_publisher(Float64, "~/gnss_delay", 10)
         self._transforms = Transforms(self, navigator)
         self._geodesy = Geodesy(self, settings["frames.map"])
-        self._inputs = [Input(self, channel, self._take) for channel in CHANNELS]
+        self._inputs = subscribe_to_sensors(self, self._take)
         self._diagnostics = Diagnostics(self, navigator, self._inputs)
         self.create_service(Trigger, "~/reset", self._reset)
         self.on_change = self._reconfigure

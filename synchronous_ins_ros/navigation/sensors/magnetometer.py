@@ -103,9 +103,8 @@ class Magnetometer(Sensor[MagneticField]):
         for name in (HARD_IRON, EARTH_FIELD):
             gains.covariance.forget(name)
         rows = gains.covariance.rows_of(EARTH_FIELD)
-        gains.covariance.matrix[rows, rows] += (
-            np.outer(north, north) * (2.0 * iron) ** 2
-        )  # the unit is a guess
+        # The unit is a guess, so the Earth's field may be longer or shorter.
+        gains.covariance.matrix[rows, rows] += np.outer(north, north) * (2.0 * iron) ** 2
 
     def _allow_for_disturbance(self, residual: Vector, earth: Vector, gains: AutomaticGains) -> None:
         """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
