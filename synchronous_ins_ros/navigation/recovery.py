@@ -52,12 +52,13 @@ class Recovery:
         self._health = health
         self._position, self._velocity = Disagreement(), Disagreement()
         self._gave_way = -inf
-        self._solved = self._last_gnss = 0.0
+        self._solved = 0.0
+        self.last_gnss = 0.0  # the estimator's time
         self.contradictions = 0  # how often the motion has overruled the heading
 
     def expect_gnss(self, estimator: Estimator) -> None:
         """After a long outage the estimate is too far off for a linear correction, so it starts from GNSS."""
-        outage, self._last_gnss = estimator.time - self._last_gnss, estimator.time
+        outage, self.last_gnss = estimator.time - self.last_gnss, estimator.time
         if outage > _LONG_OUTAGE and (gains := estimator.automatic):
             sigmas = gains.state_covariance().diagonal() ** 0.5
             gains.forget_translation(10.0 * sigmas[3:6].max(), 10.0 * sigmas[6:].max())
@@ -84,7 +85,7 @@ class Recovery:
         if gains.check.fails:
             self._note_contradiction()
             estimator.realign()
-        elif gains.tilt_sigma > _LOST_TILT and estimator.time - self._last_gnss < PATIENCE:
+        elif gains.tilt_sigma > _LOST_TILT and estimator.time - self.last_gnss < PATIENCE:
             estimator.realign()
         restarts = estimator.restarts
         restarts.keep_checkpoint(estimator.time)

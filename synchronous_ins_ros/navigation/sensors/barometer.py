@@ -9,15 +9,17 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, add_scaled, as_array
+from ...observer.vectors import ZERO, add_scaled, as_array, dot
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..readings import Pressure
+from .scatter import MotionError
 from .sensor import Run, Sensor, Vehicle
 
 ERRORS = "pressure_height"  # an offset in metres, and a scale error for air that is not standard
 _SIGMAS = np.array([100.0, 0.04])
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
+_AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
 _PRESSURES = (2e3, 1.2e5)  # Pa; hectopascals fall below
 
 
@@ -36,6 +38,8 @@ class Barometer(Sensor[Pressure]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._first_height = self._last_residual = self._last_time = 0.0
+        # The port sees part of the dynamic pressure, which as a height is v² / 2g.
+        self._airflow = MotionError(least=0.02, most=1.0, gentle=3.0, lingering=0.9)
 
     def screen(self, reading: Pressure) -> None:
         if not _PRESSURES[0] < reading.pressure < _PRESSURES[1]:
@@ -45,28 +49,28 @@ class Barometer(Sensor[Pressure]):
 
     def observe(self, reading: Pressure, epoch: Epoch, run: Run) -> Observation:
         settings, estimator = self.vehicle.settings, run.estimator
-        height, estimated = (
-            standard_height(reading.pressure),
-            float(run.frame.to_geodetic(*epoch.position)[2]),
-        )
+        height = standard_height(reading.pressure)
+        estimated = float(run.frame.to_geodetic(*epoch.position)[2])
         if ERRORS not in estimator.calibration:
             self._first_height = height
             estimator.calibration[ERRORS] = Parameter(np.array([estimated - height, 0.0]), _SIGMAS)
         errors, climb = estimator.calibration[ERRORS], height - self._first_height
         residual = float(height + errors.value @ (1.0, climb) - estimated)
 
-        sigma = settings["noise.pressure_height"]
+        noise = settings["noise.pressure_height"] ** 2
+        airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * 9.8)) ** 2)
+        if estimator.time - run.recovery.last_gnss < 1.0:  # or the IMU's drift would be blamed on the air
+            self._airflow.add(residual**2 - noise)
         step, self._last_residual = residual - self._last_residual, residual
         elapsed, self._last_time = estimator.time - self._last_time, estimator.time
-        if estimator.automatic:
-            covariance = estimator.automatic.covariance
+        if gains := estimator.automatic:
             drift = settings["noise.pressure_drift"] ** 2 * elapsed
-            covariance.widen(
-                covariance.rows_of(ERRORS).start,
-                drift + (100.0 * step**2 if abs(step) > _STEP * sigma else 0.0),
-            )
+            leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
+            gains.covariance.widen(gains.covariance.rows_of(ERRORS).start, drift + leap)
         run.height_aided = estimator.time
+
+        variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
         level = as_array(run.frame.level)
         y = add_scaled(epoch.position, run.frame.level[2::3], -residual)
         sensitivities = {ERRORS: np.outer(level[:, 2], (1.0, climb))}
-        return Observation((y, ZERO, 0.0, 1.0), (inf, inf, sigma**2), level.T, sensitivities=sensitivities)
+        return Observation((y, ZERO, 0.0, 1.0), (inf, inf, variance), level.T, sensitivities=sensitivities)

@@ -11,7 +11,7 @@ from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Velocity
 from .gnss import GnssSensor
-from .scatter import Scatter, TrackingError
+from .scatter import MotionError, Scatter
 from .sensor import Run, Vehicle, require_within
 
 _FASTEST = 600.0  # m/s
@@ -30,7 +30,9 @@ class GnssVelocity(GnssSensor[Velocity]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._has_vertical = False  # many drivers leave it at exactly 0
-        self._scatter, self._tracking = Scatter(), TrackingError()
+        self._scatter, self._variance_at_rest = Scatter(), 0.0
+        # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
+        self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
 
     def screen(self, reading: Velocity) -> None:
         require_within(reading.velocity, _FASTEST)
@@ -73,7 +75,7 @@ class GnssVelocity(GnssSensor[Velocity]):
                 hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)),
             )
             squared = dot(acceleration, acceleration)
-            extra = self._tracking.variance(squared, horizontal)
+            extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
             extra += 0.0 if gains.knows_heading else squared * _UNKNOWN_DELAY**2
             observation.variances = (horizontal + extra, horizontal + extra, vertical + extra)
         return observation
@@ -91,5 +93,7 @@ class GnssVelocity(GnssSensor[Velocity]):
 
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
         self._scatter.add(outcome, gains.is_settled)
-        self._tracking.add(outcome, gains.is_settled)
+        if gains.is_settled and outcome.innovation and not outcome.is_rejected:
+            north, east, _ = outcome.innovation
+            self._tracking.add((north * north + east * east) / 2.0 - self._variance_at_rest)
         run.recovery.review_velocity(run.estimator, gains, outcome)

@@ -6,10 +6,7 @@ from ...observer.automatic_gains import Outcome
 
 _MEMORY = 50  # readings
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
-_LAGS = (0.02, 0.25)  # s: the least and the most error for each m/s²
-_LINGERING = 0.8  # of the squared acceleration, from one reading to the next
 _KEPT = 0.997  # of the regression's sums: a memory of about a minute
-_FIRST_WEIGHT = 1e3  # (m/s²)⁴, so that gentle motion teaches nothing
 
 
 class Scatter:
@@ -36,26 +33,25 @@ class Scatter:
             self.vertical = sum(self._verticals) / len(self._verticals)
 
 
-class TrackingError:
-    """How a receiver's velocity suffers in a manoeuvre, as its loops lag and the antenna tips from the sky.
+class MotionError:
+    """An error in proportion to some cause in the motion, such as the acceleration.
 
-    The squared residual is regressed on the squared acceleration, so a good receiver is not penalised.
+    The squared residual is regressed on the squared cause, so a good sensor is not penalised.
     """
 
-    def __init__(self) -> None:
-        self._squared_acceleration = self._stated = 0.0
-        self._products, self._squares = 0.0, _FIRST_WEIGHT
+    def __init__(self, least: float, most: float, gentle: float, lingering: float) -> None:
+        """Bounds on the proportion; the cause that is too small to learn from; and how much of the squared
+        cause lingers from one reading to the next.
+        """
+        self._least, self._most, self._lingering = least**2, most**2, lingering
+        self._squares = self._first_weight = gentle**4
+        self._products = self._squared_cause = 0.0
 
-    def variance(self, squared_acceleration: float, stated: float) -> float:
-        """What to add to a stated variance."""
-        self._squared_acceleration = max(squared_acceleration, _LINGERING * self._squared_acceleration)
-        self._stated = stated
-        squared_lag = min(max(self._products / self._squares, _LAGS[0] ** 2), _LAGS[1] ** 2)
-        return squared_lag * self._squared_acceleration
+    def variance(self, squared_cause: float) -> float:
+        self._squared_cause = max(squared_cause, self._lingering * self._squared_cause)
+        return min(max(self._products / self._squares, self._least), self._most) * self._squared_cause
 
-    def add(self, outcome: Outcome, is_settled: bool) -> None:
-        if is_settled and outcome.innovation and not outcome.is_rejected:
-            north, east, _ = outcome.innovation
-            excess = (north * north + east * east) / 2.0 - self._stated
-            self._products = _KEPT * self._products + self._squared_acceleration * excess
-            self._squares = max(_KEPT * self._squares + self._squared_acceleration**2, _FIRST_WEIGHT)
+    def add(self, excess: float) -> None:
+        """The last reading's squared residual, less the variance that it would have at rest."""
+        self._products = _KEPT * self._products + self._squared_cause * excess
+        self._squares = max(_KEPT * self._squares + self._squared_cause**2, self._first_weight)

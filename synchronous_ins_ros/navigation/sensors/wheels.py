@@ -28,9 +28,8 @@ class Wheels(Sensor[WheelOdometry]):
 
     def screen(self, reading: WheelOdometry) -> None:
         require_within(reading.velocity, _FASTEST)
-        if plain_frame(reading.world_frame).removesuffix("_ned") == self.vehicle.settings[
-            "frames.map"
-        ].removesuffix("_ned"):
+        own = self.vehicle.settings["frames.map"].removesuffix("_ned")
+        if plain_frame(reading.world_frame).removesuffix("_ned") == own:
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
