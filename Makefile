@@ -33,7 +33,7 @@ $(READY): setup.py package.xml $(wildcard requirements/*.txt)
 ifdef ROS_DISTRO
 	$(BIN)/python -m pip install --quiet --editable '.[$(EXTRAS)]' $(foreach pin,$(PINS),'$(pin)')
 else
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[$(EXTRAS)]' $(foreach pin,$(PINS),'$(pin)')
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[$(EXTRAS)]' $(foreach pin,$(PINS),'$(pin)')
 endif
 	$(BIN)/synchronous-ins build-tf2-msgs
 	touch $(VENV)/COLCON_IGNORE $@

@@ -20,26 +20,34 @@ from synchronous_ins_ros.simulation.trajectories import car, plane
 
 REPEATS = 5
 RATE, DURATION = 400.0, 60.0
+TURN, LITERAL_TURN = 1000, 100  # readings, and steps
 
 
-def literal_cost() -> float:
-    """Seconds for a step of the observer alone."""
-    (x, x_hat, z), gains, steps = literal.start(), literal.Gains(), 2000
+def literal_steps(count: int) -> None:
+    (x, x_hat, z), gains = literal.start(), literal.Gains()
     rate, force = np.array([0.0, 0.0, 1.0]), np.array([0.0, 0.0, -9.81])
-    start = time.process_time()
-    for _ in range(steps):
+    for _ in range(count):
         u = literal.input_matrix(rate, force)
         x_hat, z = literal.step(x_hat, z, u, x[:3, 4], x[:3, 3], literal.FIELD, gains, 1.0 / RATE)
-    return (time.process_time() - start) / steps
 
 
-def navigator_cost(readings: list[Reading], is_automatic: bool) -> float:
-    """Seconds for an IMU sample, with its share of everything else that the navigator does."""
-    add = Navigator(Settings({"gains.auto": is_automatic})).add
-    start = time.process_time()
-    for reading in readings:
-        add(reading)
-    return (time.process_time() - start) / (RATE * DURATION)
+def costs(readings: list[Reading]) -> np.ndarray:
+    """µs for a literal step, and for an IMU sample with its share of all else that the navigator does.
+
+    The three take turns, so that a change in the machine's load touches them alike.
+    """
+    navigators = [Navigator(Settings({"gains.auto": is_automatic})) for is_automatic in (True, False)]
+    seconds, starts = np.zeros(3), range(0, len(readings), TURN)
+    for start in starts:
+        times, turn = [time.process_time()], readings[start : start + TURN]
+        literal_steps(LITERAL_TURN)
+        times.append(time.process_time())
+        for navigator in navigators:
+            for reading in turn:
+                navigator.add(reading)
+            times.append(time.process_time())
+        seconds += np.diff(times)
+    return seconds * 1e6 / (LITERAL_TURN * len(starts), RATE * DURATION, RATE * DURATION)
 
 
 def replay_cost(bag: Path) -> tuple[float, float]:
@@ -60,11 +68,7 @@ def replay_cost(bag: Path) -> tuple[float, float]:
 
 def main() -> None:
     readings = list(Simulation(plane(), DURATION, replace(MEMS, imu_rate=RATE)).readings())
-    rounds = [
-        (literal_cost(), navigator_cost(readings, True), navigator_cost(readings, False))
-        for _ in range(REPEATS)
-    ]
-    baseline, automatic, fixed = np.median(rounds, axis=0) * 1e6
+    baseline, automatic, fixed = np.median([costs(readings) for _ in range(REPEATS)], axis=0)
     print(f"literal transcription  {baseline:6.1f} µs a step")
     for name, cost in (("automatic", automatic), ("fixed", fixed)):
         print(f"{name + ' gains':23}{cost:6.1f} µs a sample, {baseline / cost:.1f} times faster", flush=True)

@@ -7,7 +7,7 @@ import pymap3d
 
 from ..observer.vectors import IDENTITY, ZERO, Matrix, Vector, as_vector, multiply, scale, transpose
 
-_RELEVEL_DISTANCE = 20.0  # m; the vertical turns by 3 µrad over it
+_RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
 _MEAN_RADIUS = 6371e3
 
 

@@ -1,6 +1,7 @@
 """The running observer: its state, its IMU calibration, and whichever gains are in use."""
 
-from math import inf, sqrt
+from itertools import chain
+from math import hypot, inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +29,8 @@ from ..observer.vectors import (
     Matrix,
     Vector,
     add_scaled,
-    as_array,
     as_vector,
-    dot,
+    mean_array,
     norm,
     orthonormalised,
     rotate,
@@ -149,11 +149,12 @@ class Estimator:
 
     def noise(self) -> ImuNoise:
         """Vibration too fast for the IMU to follow acts as white noise, and is measured as that."""
-        measured, settings = self.monitor.noise, self.settings
+        wx, wy, wz, ax, ay, az = self.monitor.noise
+        gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
         horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in self.wander)
         return ImuNoise(
-            np.maximum(measured[:3], settings["noise.gyro"] ** 2),
-            np.maximum(measured[3:], settings["noise.accel"] ** 2),
+            (max(wx, gyro), max(wy, gyro), max(wz, gyro)),
+            (max(ax, accel), max(ay, accel), max(az, accel)),
             (horizontal, horizontal, vertical),
         )
 
@@ -198,8 +199,8 @@ class Estimator:
         observation.measurement = age(observation.measurement, epoch.since, self.state.gravity)
         if (c_v or c_p) and epoch.age > _NO_AGE:
             # Ageing integrated the accelerometer, errors and all. Without this they would seem observable.
-            weight = 0.5 * epoch.age * (c_v - 0.5 * c_p * epoch.age)
-            effect = (as_array(epoch.attitude) + as_array(self.state.attitude)) * weight
+            weight = epoch.age * (c_v - 0.5 * c_p * epoch.age)
+            effect = mean_array(epoch.attitude, self.state.attitude) * weight
             observation.sensitivities[ACCEL_BIAS] = effect
             observation.sensitivities[ACCEL_SCALE] = effect * scale(epoch.since[1], 1.0 / epoch.age)
         outcome = (
@@ -223,17 +224,18 @@ class Estimator:
         if not self.automatic:
             return self.fixed.state_covariance()
         covariance = self.automatic.state_covariance()
-        covariance[(6, 7, 8), (6, 7, 8)] += (self.wander[0], *self.wander)
+        for axis, wander in enumerate((self.wander[0], *self.wander), 6):
+            covariance[axis, axis] += wander
         return covariance
 
     def is_sane(self) -> bool:
         """False once absurd input has pushed the numbers beyond any vehicle's."""
         state = self.state
         vectors = (state.velocity, state.position, *state.levers(), state.attitude[:3])
-        if not sum(dot(v, v) for v in vectors) + state.sigma[0] + state.sigma[2] < 1e24:
+        if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < 1e12:
             return False
-        variances = self.automatic.covariance.matrix.diagonal() if self.automatic else np.zeros(1)
-        return bool(variances.min() >= 0.0 and variances.max() < inf)
+        variances = self.automatic.covariance.matrix.diagonal().tolist() if self.automatic else [0.0]
+        return sum(variances) < inf and min(variances) >= 0.0
 
     def _new_history(self) -> History:
         mean = self.monitor.recent(1).mean
@@ -259,7 +261,7 @@ class Estimator:
         """Keep the IMU's calibration as floats, for `calibrated`."""
         values = self.calibration
         self._biases = values[GYRO_BIAS].value.tolist() + values[ACCEL_BIAS].value.tolist()
-        self._accel_scales = (1.0 - values[ACCEL_SCALE].value).tolist()
-        xx, yy, zz = (1.0 - values[GYRO_SCALE].value).tolist()
-        xy, xz, yx, yz, zx, zy = (-values[GYRO_CROSS_AXIS].value).tolist()
-        self._gyro_matrix = (xx, xy, xz, yx, yy, yz, zx, zy, zz)
+        self._accel_scales = [1.0 - error for error in values[ACCEL_SCALE].value.tolist()]
+        xx, yy, zz = values[GYRO_SCALE].value.tolist()
+        xy, xz, yx, yz, zx, zy = values[GYRO_CROSS_AXIS].value.tolist()
+        self._gyro_matrix = (1.0 - xx, -xy, -xz, -yx, 1.0 - yy, -yz, -zx, -zy, 1.0 - zz)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -29,23 +30,24 @@ class ImuMonitor:
     def __init__(self) -> None:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
-        self.noise: Array = np.zeros(6)  # white noise density, squared
-        self._noises: deque[Array] = deque(maxlen=_NOISE_BLOCKS)
+        self.noise = [0.0] * 6  # white noise density, squared
+        self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)
 
     def close_block(self, duration: float) -> bool:
         if len(self.samples) < _FEWEST_SAMPLES:
             return False
-        samples = np.array(self.samples)
+        count = len(self.samples)
+        samples = np.fromiter(chain.from_iterable(self.samples), float, 6 * count).reshape(count, 6)
         self.samples.clear()
-        count = len(samples)
-        mean = samples.sum(axis=0) / count
+        weights = np.full(count, 1.0 / count)  # a product is quicker than numpy's sum along an axis
+        mean = weights.dot(samples)
         samples -= mean
         # Second differences take out the motion, and leave six times the variance of white noise.
-        bends = samples[2:] - 2.0 * samples[1:-1] + samples[:-2]
-        noise = (bends * bends).sum(axis=0) * (duration / count / 6.0 / len(bends))
-        self._noises.append(noise)
-        self.noise = np.sum(self._noises, axis=0) / len(self._noises)
-        self.blocks.append(Block(duration, mean, (samples * samples).sum(axis=0) / count))
+        steps = samples[1:] - samples[:-1]
+        bends = steps[1:] - steps[:-1]
+        self._noises.append((weights[2:].dot(bends * bends) * (duration / 6.0 / len(bends))).tolist())
+        self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
+        self.blocks.append(Block(duration, mean, weights.dot(samples * samples)))
         return True
 
     def start_again(self, sample: tuple[float, ...]) -> None:

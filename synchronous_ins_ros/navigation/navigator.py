@@ -31,6 +31,7 @@ _FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
 COASTING_AFTER = 2.5  # s without a usable fix
 _LOST_SAMPLES = 2.5  # periods without a sample
+_STEP = Tick.STEP  # an enum's members are slow to look up
 
 
 class Navigator:
@@ -126,7 +127,7 @@ class Navigator:
         record.used += 1
         sample = (*rate, *force)
         run = self._run
-        if tick is Tick.STEP and run and not self._burst and timeline.dt < _LOST_SAMPLES * timeline.period:
+        if tick is _STEP and run and not self._burst and timeline.dt < _LOST_SAMPLES * timeline.period:
             calibrated = run.estimator.calibrated(sample)
             run.estimator.step(self._calibrated, calibrated, timeline.dt)
             health.time += timeline.dt
@@ -250,7 +251,7 @@ class Navigator:
 
     def _assess(self, estimator: Estimator) -> Uncertainty:
         state, base = estimator.state, self.mounting.base
-        noise = self._monitor.noise[:3].max() + self.settings["noise.gyro"] ** 2
+        noise = max(self._monitor.noise[:3]) + self.settings["noise.gyro"] ** 2
         return Uncertainty(
             estimator.state_covariance(),
             noise / max(self._timeline.period, 1e-4),

@@ -1,8 +1,6 @@
 """Findings about what is missing: a sensor's data, the heading, or gravity."""
 
-from math import inf
-
-import numpy as np
+from math import hypot, inf
 
 from .health import Health, Level, Phase
 from .imu_monitor import Block
@@ -44,7 +42,7 @@ class Watchdog:
             health.report("heading/unknown", text, lasts=_BRIEFLY)
 
     def _check_units(self, block: Block) -> None:
-        force = float(np.linalg.norm(block.mean[3:]))
+        force = hypot(*block.mean[3:].tolist())
         self._force += (force - self._force) * min(block.duration / _WEAK_FOR, 1.0)
         if self._force > _WEAK_FORCE:
             self._weak, self._extremes = 0.0, (inf, 0.0)

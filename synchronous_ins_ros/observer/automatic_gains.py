@@ -9,13 +9,13 @@ shrinks e whatever the attitude error is. A Kalman update then gives the turn ab
 calibration's change, and whatever the pull left of e.
 """
 
-from dataclasses import dataclass
 from math import atan2, cos, inf, sin, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from .calibration import GYRO_BIAS, Calibration
-from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise
+from .covariance import ATTITUDE, POSITION, STATE_EYE, TILT, VELOCITY, YAW, Covariance, ImuNoise
 from .heading import LOST_SIGMA, UNIFORM_VARIANCE, HeadingCheck, Manoeuvre
 from .measurement import Observation
 from .state import State
@@ -27,11 +27,12 @@ from .vectors import (
     as_array,
     as_vector,
     exponential,
+    mean_array,
     multiply,
     norm,
     rotate,
     scale,
-    skew,
+    skews,
     subtract,
 )
 
@@ -42,11 +43,10 @@ _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought b
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _CALM = 0.05  # rad of false tilt
 _STATE = 9
-_EYE, _STATE_EYE = np.eye(3), np.eye(_STATE)
+_EYE = np.eye(3)
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     residual: float  # |y − ŷ| on the measured axes
     horizontal: float = 0.0  # squared, normalised residual on the first two axes; 0 if not measured
     vertical: float = 0.0  # and on the third
@@ -87,10 +87,10 @@ class AutomaticGains:
         """Catch up with the IMU steps that the state has taken since the last call."""
         state, covariance = self.state, self.covariance
         velocity, position = state.levers()
-        attitude = as_array(self._last_attitude) * 0.5 + as_array(state.attitude) * 0.5
+        attitude = mean_array(self._last_attitude, state.attitude)
         levers = (scale(add(velocity, self._last_lever), 0.5), position)
         covariance.propagate(duration, attitude, levers, turn, push, noise)
-        state.relax(noise.accel.max() + _PIVOT_NOISE, noise.position[0], duration)
+        state.relax(max(noise.accel) + _PIVOT_NOISE, noise.position[0], duration)
         self.check.fade(duration)
         if not self.knows_heading:
             stray = self._manoeuvre.noise(rotate(state.attitude, scale(push, 1.0 / duration)), duration)
@@ -104,37 +104,30 @@ class AutomaticGains:
         self._mark()
 
     def correct(self, observation: Observation) -> Outcome:
+        _, _, c_v, c_p = observation.measurement
         arm, predicted = self.state.arms(observation.measurement)
-        jacobian = self._jacobian(observation, arm, predicted)
-        turning = jacobian[:, ATTITUDE]
-        axes = _EYE if observation.axes is None else observation.axes
-        jacobian, innovation = axes @ jacobian, axes @ subtract(arm, predicted)
-        # The last term is the linear model's own error, which matters while the tilt is far from known.
-        variances = np.add(observation.variances, (self.tilt_sigma**2 * norm(predicted)) ** 2)
-        cross = jacobian @ self.covariance.matrix
-        expected = (cross * jacobian).sum(axis=1) + variances
-        first, second, third = (innovation * innovation / expected).tolist()
-        outcome = Outcome(
-            norm(as_vector(innovation * (variances < inf))), first + second, third, innovation.tolist()
-        )
-
-        for rows, ratio in ((slice(0, 2), outcome.horizontal), (slice(2, 3), outcome.vertical)):
-            if not ratio <= HARD_GATE:
-                variances[rows] = inf
-            elif ratio > SOFT_GATE:
-                variances[rows] += expected[rows] * (ratio / SOFT_GATE - 1.0)
-        used = variances < inf
-        if not used.all():
+        jacobian, innovation = self._jacobian(observation, arm, predicted), np.array(subtract(arm, predicted))
+        turning, axes = jacobian[:, ATTITUDE], _EYE if observation.axes is None else observation.axes
+        jacobian, innovation = axes.dot(jacobian), axes.dot(innovation)
+        cross = jacobian.dot(self.covariance.matrix)
+        spread = cross.dot(jacobian.T)
+        # The linear model's own error matters while the tilt is far from known.
+        curvature = (self.tilt_sigma**2 * norm(predicted)) ** 2
+        variances = [variance + curvature for variance in observation.variances]
+        expected = add(as_vector(variances), spread.diagonal().tolist())
+        outcome = _gate(innovation.tolist(), expected, variances)
+        if max(variances) == inf:
+            used = np.isfinite(variances)
             if not used.any():
                 return outcome
-            jacobian, innovation, axes = jacobian[used], innovation[used], axes[used]
-        error = self._update(jacobian, innovation, variances[used])
-        _, _, c_v, c_p = observation.measurement
-        if (c_v or c_p) and used[0] and used[1]:
+            cross, spread, innovation, axes = cross[used], spread[used][:, used], innovation[used], axes[used]
+        error = self._update(cross, spread + np.diag([v for v in variances if v < inf]), innovation)
+        change = STATE_EYE
+        if (c_v or c_p) and max(variances[:2]) < inf:
             if self.knows_heading:
                 self.check.add(arm, predicted, expected[0] + self.state.spread(c_v, c_p)[2])
-            self._pull(c_v, c_p, variances[0], predicted, innovation @ axes, turning, error)
-        self._apply(error)
+            change = self._pull(c_v, c_p, variances[0], predicted, innovation.dot(axes), turning, error)
+        self._apply(error, change)
         return outcome
 
     def correct_parameter(self, name: str, measured: Array, variances: Array) -> bool:
@@ -142,20 +135,22 @@ class AutomaticGains:
         covariance = self.covariance
         rows = covariance.rows_of(name)
         innovation = measured - covariance.calibration[name].value
-        if (innovation**2 / (covariance.variance(rows) + variances)).sum() > SOFT_GATE:
+        cross = covariance.matrix[rows].copy()
+        spread = cross[:, rows] + np.diag(variances)
+        if (innovation**2 / spread.diagonal()).sum() > SOFT_GATE:
             return False
-        self._apply(self._update(covariance.identity()[rows], innovation, variances, is_about_state=False))
+        self._apply(self._update(cross, spread, innovation, is_about_state=False), STATE_EYE)
         return True
 
-    def turn(self, rotation: Matrix) -> None:
+    def turn(self, rotation: Matrix, earlier_change: Array = STATE_EYE) -> None:
         """Turn the estimate about the pivot. The sensors' errors act in its own frame, so P turns with it."""
         self.state.turn(rotation)
         angle = atan2(rotation[3] - rotation[1], rotation[0] + rotation[4])
-        change = np.zeros((_STATE, _STATE))
+        change = STATE_EYE.copy()
         change[VELOCITY, VELOCITY] = change[POSITION, POSITION] = as_array(rotation)
         change[0, 0] = change[1, 1] = cos(angle)
-        change[0, 1], change[1, 0], change[YAW, YAW] = -sin(angle), sin(angle), 1.0
-        self.covariance.transform_state(change)
+        change[0, 1], change[1, 0] = -sin(angle), sin(angle)
+        self.covariance.transform_state(change.dot(earlier_change))
         self.check.follow_turn(angle)
         self._mark()
 
@@ -175,7 +170,7 @@ class AutomaticGains:
         """Start the pivot anew at the estimate, ready to believe the next measurements."""
         state = self.state
         state.pivot_velocity, state.pivot_position = state.velocity, state.position
-        state.sigma = (velocity_sigma**2, 0.0, position_sigma**2)
+        state.sigma = (float(velocity_sigma) ** 2, 0.0, float(position_sigma) ** 2)  # numpy's are slow
         self.covariance.reset(VELOCITY, velocity_sigma**2)
         self.covariance.reset(POSITION, position_sigma**2)
         self._pulls = 0
@@ -189,7 +184,7 @@ class AutomaticGains:
 
     def loosen_attitude(self, variance: float) -> None:
         """Widen the attitude's variance alone, as gyro noise does."""
-        effect = np.vstack([_EYE, *map(skew, self.state.levers())])
+        effect = np.vstack([_EYE, skews(*self.state.levers())])
         self.covariance.matrix[:9, :9] += variance * effect @ effect.T
 
     def _jacobian(self, observation: Observation, arm: Vector, predicted: Vector) -> Array:
@@ -197,32 +192,29 @@ class AutomaticGains:
         _, _, c_v, c_p = observation.measurement
         columns = [(covariance.rows_of(name), d) for name, d in observation.sensitivities.items()]
         jacobian = np.zeros((3, len(covariance.matrix)))
-        # Of μ and μ̂, use the one with less noise. For a direction that is μ, which is a constant.
-        jacobian[:, ATTITUDE] = -skew(predicted if c_v or c_p else arm)
-        for axis in range(3):
-            jacobian[axis, 3 + axis], jacobian[axis, 6 + axis] = c_v, c_p
         for rows, sensitivity in columns:
             jacobian[:, rows] = sensitivity
-        if not self.knows_heading:
-            jacobian[:, YAW] = 0.0
-        elif c_v or c_p:
+        for axis in range(3):
+            jacobian[axis, 3 + axis], jacobian[axis, 6 + axis] = c_v, c_p
+        # Of μ and μ̂, use the one with less noise. For a direction that is μ, which is a constant.
+        x, y, z = predicted if c_v or c_p else arm
+        share = float(self.knows_heading)
+        if share and (c_v or c_p):
             # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
-            squared, noise = predicted[0] ** 2 + predicted[1] ** 2, self.state.spread(c_v, c_p)[2]
-            jacobian[:, YAW] *= 1.0 - noise / squared if squared > noise else 0.0
+            squared, noise = x * x + y * y, self.state.spread(c_v, c_p)[2]
+            share = 1.0 - noise / squared if squared > noise else 0.0
+        jacobian[:, ATTITUDE] = ((0.0, z, -share * y), (-z, 0.0, share * x), (y, -x, 0.0))  # −μ̂^×
         return jacobian
 
-    def _update(
-        self, jacobian: Array, innovation: Array, variances: Array, is_about_state: bool = True
-    ) -> Array:
-        """The Kalman update, in Joseph form. Returns the estimated error."""
-        covariance = self.covariance
-        cross = jacobian @ covariance.matrix
-        gain = np.linalg.solve(cross @ jacobian.T + np.diag(variances), cross).T
+    def _update(self, cross: Array, spread: Array, innovation: Array, is_about_state: bool = True) -> Array:
+        """The Kalman update, given H P and H P Hᵀ + R. Returns the estimated error."""
+        gain = cross.T.dot(np.linalg.inv(spread))
         if not self.knows_heading and is_about_state:
             self._withhold_what_needs_heading(gain)
-        covariance.transform(covariance.identity() - gain @ jacobian)
-        covariance.matrix += (gain * variances) @ gain.T
-        return gain @ innovation
+        # The Joseph form, which holds for any gain, multiplied out.
+        half = gain.dot(0.5 * spread.dot(gain.T) - cross)
+        self.covariance.matrix += half + half.T
+        return gain.dot(innovation)
 
     def _withhold_what_needs_heading(self, gain: Array) -> None:
         gain[YAW] = 0.0
@@ -241,39 +233,51 @@ class AutomaticGains:
         residual: Array,
         turning: Array,
         error: Array,
-    ) -> None:
-        """The paper's pull. It is a known change of the error, which `error` and P are made to follow."""
+    ) -> Array:
+        """The paper's pull. It is a known change of the error, made to `error` and returned for P."""
         spread_v, spread_p, spread = self.state.spread(c_v, c_p)
-        gain = 1.0 / (float(variance) + spread)
-        arm = add(predicted, as_vector(residual))
-        self.state.pull(arm, as_vector(residual), spread_v, spread_p, gain, gain)
+        gain = 1.0 / (variance + spread)
+        moved = as_vector(residual.tolist())
+        arm = add(predicted, moved)
+        self.state.pull(arm, moved, spread_v, spread_p, gain, gain)
         self._pulls += 1
         if not self.knows_heading and self._pulls > _PULLS_TO_SETTLE:
             self._manoeuvre.add_pull(scale(arm, gain * spread_v))
-        effect = np.array((gain * spread_v, gain * spread_p)).reshape(2, 1, 1)
-        change = _STATE_EYE.copy()
-        change[3:, ATTITUDE] = (effect * turning).reshape(6, 3)
-        error[3:_STATE] += (effect * (turning @ error[ATTITUDE] - residual)).ravel()
-        self.covariance.transform_state(change)
+        change, left = STATE_EYE.copy(), turning.dot(error[ATTITUDE]) - residual
+        for rows, weight in ((VELOCITY, gain * spread_v), (POSITION, gain * spread_p)):
+            change[rows, ATTITUDE] = weight * turning
+            error[rows] += weight * left
+        return change
 
-    def _apply(self, error: Array) -> None:
-        state, covariance = self.state, self.covariance
-        for name, rows in covariance.rows.items():
-            covariance.calibration[name].add(error[rows])
-        north, east, yaw, *translation = error[:9].tolist()
-        state.velocity = add(state.velocity, as_vector(translation[:3]))
-        state.position = add(state.position, as_vector(translation[3:]))
-        self.turn(multiply(exponential((0.0, 0.0, yaw)), exponential((north, east, 0.0))))
+    def _apply(self, error: Array, earlier_change: Array) -> None:
+        state = self.state
+        self.covariance.correct_parameters(error)
+        north, east, yaw, *shift = error[:_STATE].tolist()
+        state.velocity = add(state.velocity, (shift[0], shift[1], shift[2]))
+        state.position = add(state.position, (shift[3], shift[4], shift[5]))
+        self.turn(multiply(exponential((0.0, 0.0, yaw)), exponential((north, east, 0.0))), earlier_change)
 
     def _lift_pivot(self, velocity: float, position: float) -> None:
         """In a long outage the pivot falls ever farther. Moving it back only changes coordinates."""
-        state, change = self.state, _STATE_EYE.copy()
+        state, change = self.state, STATE_EYE.copy()
         state.pivot_velocity = add(state.pivot_velocity, (0.0, 0.0, velocity))
         state.pivot_position = add(state.pivot_position, (0.0, 0.0, position))
-        change[VELOCITY, ATTITUDE] = -skew((0.0, 0.0, velocity))
-        change[POSITION, ATTITUDE] = -skew((0.0, 0.0, position))
+        change[3:, ATTITUDE] = -skews((0.0, 0.0, velocity), (0.0, 0.0, position))
         self.covariance.transform_state(change)
 
     def _mark(self) -> None:
         self._last_attitude = self.state.attitude
         self._last_lever = self.state.levers()[0]
+
+
+def _gate(innovation: list[float], expected: Vector, variances: list[float]) -> Outcome:
+    """Compare a residual with its expected variances, and raise `variances` where it is too large."""
+    squares = [value * value for value in innovation]
+    horizontal, vertical = squares[0] / expected[0] + squares[1] / expected[1], squares[2] / expected[2]
+    size = sqrt(sum([square for square, variance in zip(squares, variances, strict=True) if variance < inf]))
+    for axis, ratio in enumerate((horizontal, horizontal, vertical)):
+        if not ratio <= HARD_GATE:
+            variances[axis] = inf
+        elif ratio > SOFT_GATE:
+            variances[axis] += expected[axis] * (ratio / SOFT_GATE - 1.0)
+    return Outcome(size, horizontal, vertical, innovation)

@@ -22,12 +22,6 @@ class Parameter:
     def __post_init__(self) -> None:
         self.initial = self.value
 
-    def add(self, change: Array) -> None:
-        self.value = self.value + change
-        values, (least, most) = self.value.tolist(), self.bounds
-        if min(values) < least or max(values) > most:
-            self.value = np.clip(self.value, least, most)
-
     @classmethod
     def zeros(cls, size: int, sigma: float | Array, walk: float = 0.0, bound: float = inf) -> "Parameter":
         return cls(np.zeros(size), sigma, walk, (-bound, bound))

@@ -12,13 +12,10 @@ from .vectors import (
     ZERO,
     Matrix,
     Vector,
-    add_rotated,
     add_scaled,
-    add_two_scaled,
-    cross,
+    advance,
     multiply,
     rodrigues,
-    scale,
     subtract,
     transpose,
     unrotate,
@@ -44,27 +41,24 @@ def integrate(rate: Vector, force: Vector, dt: float) -> Increment:
         angle = sqrt(squared)
         c1, c2 = sin(angle) / angle, (1.0 - cos(angle)) / squared
         c3, c4 = (1.0 - c1) / squared, (0.5 - c2) / squared
-    turn = (x, y, z)
-    push = scale(force, dt)
-    once = cross(turn, push)
-    twice = cross(turn, once)
+    # With u = a dt, the integrals are series in u, φ × u and φ × (φ × u).
+    ux, uy, uz = force[0] * dt, force[1] * dt, force[2] * dt
+    vx, vy, vz = y * uz - z * uy, z * ux - x * uz, x * uy - y * ux
+    wx, wy, wz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
+    d0, d1, d2 = 0.5 * dt, c3 * dt, c4 * dt
     return (
-        rodrigues(turn, c1, c2),
-        add_two_scaled(push, once, c2, twice, c3),
-        add_two_scaled(scale(push, 0.5 * dt), once, c3 * dt, twice, c4 * dt),
+        rodrigues((x, y, z), c1, c2),
+        (ux + c2 * vx + c3 * wx, uy + c2 * vy + c3 * wy, uz + c2 * vz + c3 * wz),
+        (d0 * ux + d1 * vx + d2 * wx, d0 * uy + d1 * vy + d2 * wy, d0 * uz + d1 * vz + d2 * wz),
         dt,
     )
 
 
 def compose(first: Increment, second: Increment) -> Increment:
     rotation, velocity, position, duration = first
-    next_rotation, next_velocity, next_position, dt = second
-    return (
-        multiply(rotation, next_rotation),
-        add_rotated(velocity, rotation, next_velocity),
-        add_rotated(add_scaled(position, velocity, dt), rotation, next_position),
-        duration + dt,
-    )
+    next_rotation, push, shift, dt = second
+    velocity, position = advance(velocity, position, dt, rotation, push, shift)
+    return (multiply(rotation, next_rotation), velocity, position, duration + dt)
 
 
 def remainder(first: Increment, whole: Increment) -> Increment:

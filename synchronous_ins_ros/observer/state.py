@@ -19,6 +19,7 @@ from .vectors import (
     add_rotated,
     add_scaled,
     add_two_scaled,
+    fall,
     multiply,
     rotate,
     rotate_about,
@@ -51,15 +52,15 @@ class State:
 
     def step(self, increment: Increment) -> None:
         """Follow the IMU. The estimate and the pivot fall alike, which leaves the error as it was."""
-        rotation, velocity, position, dt = increment
-        attitude, gravity, drop = self.attitude, self.gravity, 0.5 * dt * dt
-        self.position = add_rotated(
-            add_two_scaled(self.position, self.velocity, dt, gravity, drop), attitude, position
+        rotation, push, shift, dt = increment
+        attitude, gravity = self.attitude, self.gravity
+        velocity, position = fall(self.velocity, self.position, dt, gravity)
+        self.velocity, self.position = (
+            add_rotated(velocity, attitude, push),
+            add_rotated(position, attitude, shift),
         )
-        self.velocity = add_rotated(add_scaled(self.velocity, gravity, dt), attitude, velocity)
         self.attitude = multiply(attitude, rotation)
-        self.pivot_position = add_two_scaled(self.pivot_position, self.pivot_velocity, dt, gravity, drop)
-        self.pivot_velocity = add_scaled(self.pivot_velocity, gravity, dt)
+        self.pivot_velocity, self.pivot_position = fall(self.pivot_velocity, self.pivot_position, dt, gravity)
 
     def relax(self, q_v: float, q_p: float, dt: float) -> None:
         """Carry Σ over an interval, with K_q = diag(q_v, q_p)."""

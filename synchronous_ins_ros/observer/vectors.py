@@ -75,6 +75,31 @@ def add_rotated(base: Vector, m: Matrix, v: Vector) -> Vector:
     return (base[0] + a * x + b * y + c * z, base[1] + d * x + e * y + f * z, base[2] + g * x + h * y + i * z)
 
 
+def advance(
+    velocity: Vector, position: Vector, dt: float, m: Matrix, push: Vector, shift: Vector
+) -> tuple[Vector, Vector]:
+    """v + M push, and p + v dt + M shift."""
+    a, b, c, d, e, f, g, h, i = m
+    (vx, vy, vz), (px, py, pz) = velocity, position
+    (x, y, z), (r, s, t) = push, shift
+    return (
+        (vx + a * x + b * y + c * z, vy + d * x + e * y + f * z, vz + g * x + h * y + i * z),
+        (
+            px + vx * dt + a * r + b * s + c * t,
+            py + vy * dt + d * r + e * s + f * t,
+            pz + vz * dt + g * r + h * s + i * t,
+        ),
+    )
+
+
+def fall(velocity: Vector, position: Vector, dt: float, gravity: Vector) -> tuple[Vector, Vector]:
+    """v + g dt, and p + v dt + g dt² / 2."""
+    (vx, vy, vz), (px, py, pz), (x, y, z) = velocity, position, gravity
+    x, y, z = x * dt, y * dt, z * dt
+    later = (px + (vx + 0.5 * x) * dt, py + (vy + 0.5 * y) * dt, pz + (vz + 0.5 * z) * dt)
+    return (vx + x, vy + y, vz + z), later
+
+
 def rotate_about(centre: Vector, m: Matrix, v: Vector) -> Vector:
     """centre + M (v − centre)."""
     a, b, c, d, e, f, g, h, i = m
@@ -146,8 +171,18 @@ def skew(v: Vector) -> Array:
     return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
+def skews(a: Vector, b: Vector) -> Array:
+    """6×3: a^× above b^×."""
+    (x, y, z), (u, v, w) = a, b
+    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0, 0.0, -w, v, w, 0.0, -u, -v, u, 0.0)).reshape(6, 3)
+
+
 def as_array(m: Matrix) -> Array:
     return np.array(m).reshape(3, 3)
+
+
+def mean_array(m: Matrix, n: Matrix) -> Array:
+    return np.array([0.5 * (a + b) for a, b in zip(m, n, strict=True)]).reshape(3, 3)
 
 
 def as_matrix(array: Array) -> Matrix:

@@ -32,8 +32,8 @@ class WindowFit:
         since = self._times - np.arange(0.5 * _KICK_PERIOD, self._dt.sum(), _KICK_PERIOD)
         effects = (
             (noise.position[0], self._c_p * np.ones_like(since)),
-            (noise.accel.mean(), self._c_v + self._c_p * since),
-            (noise.gyro.mean() * dot(gravity, gravity), (self._c_v + 0.5 * self._c_p * since) * since),
+            (sum(noise.accel) / 3.0, self._c_v + self._c_p * since),
+            (sum(noise.gyro) / 3.0 * dot(gravity, gravity), (self._c_v + 0.5 * self._c_p * since) * since),
         )
         kicks = np.hstack(
             [np.sqrt(density * _KICK_PERIOD) * effect * (since > 0.0) for density, effect in effects]

@@ -6,9 +6,11 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
 from ..navigation.messages import CHANNELS, Channel
 from ..navigation.readings import Imu, Reading
+from ..navigation.serialised import read_imu
 from .runtime import find_type
 
 IMU_QUEUE = 2000  # messages
@@ -19,7 +21,7 @@ BEST_EFFORT, RELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABL
 class Input:
     """Subscribes as best effort, which matches any publisher."""
 
-    depth = OTHER_QUEUE
+    depth, is_raw = OTHER_QUEUE, False
 
     def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
         self._node, self.channel, self._take = node, channel, take
@@ -75,7 +77,9 @@ class Input:
 
     def _subscribe(self, receive: Callable[[Any], None], reliability: Any = BEST_EFFORT) -> Any:
         qos = QoSProfile(depth=self.depth, reliability=reliability)
-        return self._node.create_subscription(find_type(self._type), self.channel.topic, receive, qos)
+        return self._node.create_subscription(
+            find_type(self._type), self.channel.topic, receive, qos, raw=self.is_raw
+        )
 
     def _receive(self, message: Any) -> None:
         self._take(self.channel.read(message))
@@ -87,7 +91,7 @@ class ImuInput(Input):
     Both subscriptions run until they have delivered the same message, so the change loses and repeats none.
     """
 
-    depth = IMU_QUEUE
+    depth, is_raw = IMU_QUEUE, True
 
     def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
         super().__init__(node, channel, take)
@@ -107,18 +111,25 @@ class ImuInput(Input):
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
-    def _receive(self, message: Any) -> None:
-        if not self._is_reliable:
-            reading = self._newest[0] = self.channel.read(message)
-            self._is_reliable = reading == self._newest[1]
+    def _receive(self, message: bytes) -> None:
+        if not self._is_reliable and (reading := self._read(message)):
+            self._newest[0], self._is_reliable = reading, reading == self._newest[1]
             self._take(reading)
 
-    def _receive_reliably(self, message: Any) -> None:
-        reading = self.channel.read(message)
-        if self._is_reliable:
-            self._take(reading)
-        elif self._reliable:
-            self._newest[1], self._is_reliable = reading, reading == self._newest[0]
+    def _receive_reliably(self, message: bytes) -> None:
+        if self._reliable and (reading := self._read(message)):
+            if self._is_reliable:
+                self._take(reading)
+            else:
+                self._newest[1], self._is_reliable = reading, reading == self._newest[0]
+
+    def _read(self, data: bytes) -> Reading | None:
+        try:
+            return read_imu(data) or self.channel.read(deserialize_message(data, find_type(self._type)))
+        except (RuntimeError, ValueError):
+            text = f"Dropped a message on {self.topic} that is not a valid {self._type}. Check the driver."
+            self._node.get_logger().warning(text, throttle_duration_sec=60.0)
+            return None
 
 
 def subscribe_to_sensors(node: Node, take: Callable[[Reading], None]) -> list[Input]:

@@ -67,7 +67,7 @@ class GnssVelocity(GnssSensor[Velocity]):
             )
             span = before.age - after.age
             acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
-            shaking = sqrt(estimator.monitor.noise[3:].sum() / span)
+            shaking = sqrt(sum(estimator.monitor.noise[3:]) / span)
             observation.axes = as_array(level).T
             observation.sensitivities = self.delay_sensitivity(
                 run,

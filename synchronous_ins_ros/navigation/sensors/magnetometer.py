@@ -74,8 +74,8 @@ class Magnetometer(Sensor[MagneticField]):
             self._begin(field, measured, north, gains, run)
             epoch = run.estimator.epoch(epoch.age)
         calibration = run.estimator.calibration
-        y = add(north, as_vector(calibration[EARTH_FIELD].value))
-        b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value))
+        y = add(north, as_vector(calibration[EARTH_FIELD].value.tolist()))
+        b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value.tolist()))
         self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, gains)
         smear = _LATENCY * norm(epoch.angular_rate)
         variance = (

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...navigation.messages import read_transforms
+from ...navigation.readings import Imu
+from ...navigation.serialised import read_imu
 from ..typestore import TF_MESSAGE, ros1_types, ros2_types
 from .bag_files import ZSTD_MAGIC, BagFile, files_in
 from .log import Log, Record
@@ -29,6 +31,7 @@ class Bag(Log):
         self._static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
         }
+        self._imu_topic = next((topic for topic, c in self._topics.items() if c.reading_type is Imu), None)
         self.channels = list(self._topics.values())
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
 
@@ -41,9 +44,13 @@ class Bag(Log):
         count = 0
         for file in self._files:
             decode = ros1_types().deserialize_ros1 if file.is_ros1 else ros2_types().deserialize_cdr
+            imu_topic = None if file.is_ros1 else self._imu_topic
             for topic, kind, time, data in file.messages(topics):
                 count += 1
                 self.progress = count / total
+                if topic == imu_topic and (imu := read_imu(data)):
+                    yield time, imu
+                    continue
                 try:
                     if not file.is_ros1 and data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
                         data = zstd().decompress(data)
