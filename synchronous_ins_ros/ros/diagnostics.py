@@ -28,6 +28,7 @@ class Diagnostics:
         self._ticks = 0
         self._logged = dict.fromkeys(self._counts, -_REPEAT_AFTER)
         self._phase: Phase | None = None
+        self._phase_tick = -1
 
     @property
     def has_imu(self) -> bool:
@@ -44,9 +45,10 @@ class Diagnostics:
                 logger.warning(finding.text)
             else:
                 logger.error(finding.text)
-        if (phase := self._navigator.phase) is not self._phase:
-            self._phase = phase
-            logger.info(f"State: {phase.value}.", throttle_duration_sec=1.0)
+        phase = self._navigator.phase
+        if phase is not self._phase and self._ticks > self._phase_tick:  # at most once a second
+            self._phase, self._phase_tick = phase, self._ticks
+            logger.info(f"State: {phase.value}.")
 
     def publish(self, solution: Solution | None) -> None:
         """Call once a second."""

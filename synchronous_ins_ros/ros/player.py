@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
 from ..navigation.messages import CHANNEL_OF, Channel, write_transforms
-from ..navigation.readings import Reading, Transform
+from ..navigation.readings import Imu, Reading, Transform
 from .runtime import LATCHED, NO_TF2_MSGS, find_type, make, optional_type, ros_running
 
 _CLOCK_PERIOD = 10_000_000  # ns
@@ -33,7 +33,7 @@ class Player(Node):
 
     def wait_for_listener(self, stop: Event) -> None:
         deadline = time.monotonic() + _PATIENCE
-        while not any(publisher.get_subscription_count() for publisher in self._topics.values()):
+        while Imu in self._topics and not self._topics[Imu].get_subscription_count():
             if stop.wait(0.05) or time.monotonic() > deadline:
                 return
         stop.wait(_SETTLING)
