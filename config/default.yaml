@@ -116,7 +116,7 @@
     # Antenna in base_link (x, y, z), where /tf_static gives none. Unit: m.
     gnss.antenna: [0.0, 0.0, 0.0]
 
-    # Yaw, in base_link, of the baseline whose direction gnss/heading gives. Unit: rad.
+    # Yaw of the baseline that gnss/heading gives, in that message's frame or else base_link. Unit: rad.
     gnss.baseline_yaw: 0.0
 
     # Axes of gnss/vel.

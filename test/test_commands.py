@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from log_files import serialised, write_ardupilot, write_px4, write_ros2
 from rosbags.highlevel import AnyReader
-from simulated import altered, bag_of, command, mems, navigate, read_csv
+from simulated import COMMAND, altered, bag_of, command, mems, navigate, read_csv
 
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
 from synchronous_ins_ros.navigation import Fix, Imu, Velocity
@@ -292,3 +292,15 @@ def test_a_missing_extra_is_named(tmp_path):
     program += "from synchronous_ins_ros.cli.main import main; sys.exit(main())"
     done = subprocess.run([sys.executable, "-c", program, "replay", log], capture_output=True, text=True)
     assert done.returncode == 1 and 'pip install ".[px4]"' in done.stderr and done.stderr.count("\n") == 1
+
+
+def test_the_rate_limit_thins_the_outputs_and_a_closed_pipe_is_no_error(tmp_path):
+    bag = bag_of(mems(car(), 30.0).readings(), tmp_path / "bag")
+    assert command("replay", bag, "--csv", tmp_path / "t.csv", "-p", "output.max_rate:=5") == 0
+    assert len(read_csv(tmp_path / "t.csv")) == 150
+    assert command("replay", bag, "--csv", tmp_path / ("x" * 300)) == 1
+    words = [*COMMAND, "replay", bag, "--csv", "/dev/stdout"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline().startswith(b"time,")
+        process.stdout.close()
+        assert process.stderr.read() == b""

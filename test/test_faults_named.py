@@ -125,3 +125,19 @@ def test_a_bad_parameter_is_named_and_changes_nothing(name, value, text):
     with pytest.raises(InputError, match=text):
         navigator.configure({"gains.k_c": 5.0, name: value})
     assert navigator.settings == Settings()
+
+
+def test_an_imu_stamp_that_never_changes():
+    result = navigate(DRIVE, readings=altered(DRIVE, Imu, lambda r: r._replace(stamp=DRIVE.start_stamp)))
+    assert "does not stamp" in result.findings["imu/stamps"] and len(result.solutions) < 500
+
+
+def test_gnss_stamps_about_a_second_ahead():
+    readings = altered(DRIVE, (Fix, Velocity), lambda r: r._replace(stamp=r.stamp + 1_200_000_000))
+    assert "different clocks" in navigate(DRIVE, readings=readings).findings["gnss/delay"]
+
+
+def test_wrong_compass_axes_under_fixed_gains():
+    readings = altered(DRIVE, MagneticField, lambda r: r._replace(field=swap_body(r.field)))
+    result = navigate(DRIVE, {"gains.auto": False, "gnss.delay": 0.12}, readings)
+    assert "mag.rotation" in result.findings["mag/axes"] and result.record("mag").used < 5

@@ -7,14 +7,16 @@ import numpy as np
 import pytest
 from simulated import altered, mems, navigate
 
-from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Navigator, Velocity
+from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Navigator, Settings, Velocity
 from synchronous_ins_ros.navigation.health import Phase
 from synchronous_ins_ros.navigation.inbox import MOST_WAITING
 from synchronous_ins_ros.observer.vectors import add
+from synchronous_ins_ros.simulation.errors import errors_of
 from synchronous_ins_ros.simulation.trajectories import Trajectory, car, plane
 
 DRIVE = mems(car(1.0), 60.0)
 SECOND = 10**9
+FIXED = {"gains.auto": False, "gnss.delay": 0.12}
 BOTH_GAINS = pytest.mark.parametrize("auto", [True, False], ids=["automatic", "fixed"])
 SPOILERS = {
     "imu": (Imu, lambda r, x: r._replace(angular_rate=(0.0, x, 0.0))),
@@ -100,6 +102,47 @@ def test_one_stray_stamp_causes_no_reset(kind, offset):
     } & set(result.findings)
 
 
+@pytest.mark.parametrize("offset", [0.15, 0.5, 0.9])
+def test_an_imu_stamp_a_little_ahead_causes_no_reset(offset):
+    flight = mems(plane(1.0), 45.0)
+    stray = altered(flight, Imu, lambda r: r._replace(stamp=r.stamp + round(offset * SECOND)), 40.0, 40.01)
+    result = navigate(flight, readings=stray)
+    assert_recovered(result, 41.0, degrees=1.0, metres=0.6)
+    assert result.record("imu").rejected == 1 and "clock/back" not in result.findings
+
+
+@pytest.mark.parametrize(
+    "kind, spoil",
+    [
+        (Fix, lambda r: r._replace(stamp=r.stamp + 20_100_000_000)),
+        (Fix, lambda r: r._replace(altitude=r.altitude + 900.0)),
+        (Velocity, lambda r: r._replace(velocity=(500.0, 0.0, 0.0))),
+    ],
+    ids=["stamp", "altitude", "velocity"],
+)
+def test_one_corrupt_message_does_not_upset_fixed_gains(kind, spoil):
+    result = navigate(DRIVE, FIXED, altered(DRIVE, kind, spoil, 30.0, 30.1))
+    assert result.record("gnss/fix").rejected + result.record("gnss/vel").rejected == 1
+    assert_recovered(result, 40.0, degrees=5.0, metres=2.5)
+
+
+@BOTH_GAINS
+def test_the_first_altitude_after_horizontal_fixes_moves_only_the_height(auto):
+    navigator = Navigator(Settings({**FIXED, "gains.auto": auto}))
+    readings = altered(DRIVE, Fix, lambda r: r._replace(altitude=math.nan), end=40.0)
+    solutions = [solution for reading in readings if (solution := navigator.add(reading))][2010:]
+    assert navigator.health.sensors["gnss/fix"].rejected == 0
+    downs = DRIVE.trajectory.at([DRIVE.time_of(s.stamp) for s in solutions[::50]]).position[:, 2]
+    assert [s.geodetic[2] for s in solutions[::50]] == pytest.approx(DRIVE.origin[2] - downs, abs=3.0)
+    assert errors_of(solutions, DRIVE).attitude_deg.max() < 5.0
+
+
+def test_a_short_jump_right_after_an_outage_is_still_rejected():
+    simulation = replace(DRIVE, model=replace(DRIVE.model, outages=((40.0, 43.0),)))
+    jumped = altered(simulation, Fix, lambda r: r._replace(latitude=r.latitude + 9e-4), 43.0, 45.0)
+    assert navigate(simulation, readings=jumped).worst(39.0)[1] < 2.0
+
+
 @pytest.mark.parametrize("gap", [0.5, 10.0])
 def test_an_imu_gap_grows_the_uncertainty_and_is_recovered_from(gap):
     simulation = mems(plane(1.0), 80.0)
@@ -107,6 +150,7 @@ def test_an_imu_gap_grows_the_uncertainty_and_is_recovered_from(gap):
     before, after = result.at(39.98), result.at(40.0 + gap + 0.02)
     assert np.trace(after.pose_covariance[3:, 3:]) > 2.0 * np.trace(before.pose_covariance[3:, 3:])
     assert_recovered(result, 72.0, metres=2.5)
+    assert len(result.solutions) == 4000 - gap * 50 - (gap > 1.0)  # a long jump needs a second stamp
 
 
 def test_a_looping_bag_restarts_with_the_same_origin():

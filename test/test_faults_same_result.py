@@ -8,6 +8,8 @@ import pytest
 from simulated import altered, bag_of, command, mems, navigate, read_csv
 
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Settings, Velocity
+from synchronous_ins_ros.navigation.conventions import from_euler, swap_body
+from synchronous_ins_ros.navigation.magnetic_model import field_at
 from synchronous_ins_ros.navigation.messages import CHANNEL_OF
 from synchronous_ins_ros.navigation.mounting import pose_from_settings
 from synchronous_ins_ros.navigation.readings import Transform
@@ -70,7 +72,7 @@ def test_a_bag_may_hold_either_twist_type(tmp_path):
 
 @pytest.mark.parametrize("auto", [True, False])
 def test_a_vertical_velocity_of_exactly_zero_does_not_flatten_a_climb(auto):
-    flat = altered(FLIGHT, Velocity, lambda r: r._replace(velocity=(*r.velocity[:2], 0.0)))
+    flat = altered(FLIGHT, Velocity, lambda r: r._replace(velocity=(*r.velocity[:2], 0.0)), 0.3)
     result = navigate(FLIGHT, {"gains.auto": auto, "gnss.delay": 0.12}, flat)
     climb = FLIGHT.trajectory.at([43.98]).velocity[0, 2]
     assert abs(climb) > 2.0 and result.at(43.98).velocity[2] == pytest.approx(climb, abs=0.3 if auto else 1.0)
@@ -238,3 +240,17 @@ def test_fixes_may_arrive_late_early_or_out_of_order(lateness):
 def test_an_integer_serves_for_a_float():
     settings = Settings({"gains.k_p": 2, "gnss.antenna": [1, 0, 2.5]})
     assert repr((settings["gains.k_p"], settings["gnss.antenna"])) == "(2.0, (1.0, 0.0, 2.5))"
+
+
+def test_a_compass_in_base_link_beside_an_imu_that_is_upside_down():
+    mounting = Transform(0, "base_link", "imu", from_euler((math.pi, 0.0, 0.0)), (0.0, 0.0, 0.0))
+    readings = altered(DRIVE, Imu, lambda r: Imu(r.stamp, *map(swap_body, r[1:3]), "imu"))
+    readings = altered(DRIVE, MagneticField, lambda r: r._replace(frame="base_link"), readings=readings)
+    result = navigate(DRIVE, readings=[mounting, *readings])
+    assert result.record("mag").used == clean_drive().record("mag").used
+    assert_close_to_truth(result)
+
+
+def test_the_magnetic_reference_may_have_any_unit():
+    reference = tuple(3.0 * x for x in field_at(DRIVE.origin, DRIVE.start_stamp))
+    assert_same(navigate(DRIVE, {"mag.reference": reference}), clean_drive())

@@ -17,6 +17,7 @@ from live import pose_of
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
+from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
 from synchronous_ins_ros.navigation.conventions import from_euler, swap_body
 from synchronous_ins_ros.navigation.messages import CHANNEL_OF, rotation_of, stamp_of, vector_of
@@ -150,12 +151,16 @@ def test_odom_mode_matches_the_robots_odometry_in_time(robot):
     )
 
 
-def test_a_second_parent_for_base_link_is_named(robot):
+@pytest.mark.parametrize("parent, mode", [("odom", "odom"), ("map", "none")])
+def test_a_second_publisher_for_base_link_is_named(robot, parent, mode):
     robot.start()
-    publisher = robot.publisher("/tf", TF, needs_listener=False)
-    rival = make.transforms(make.header(1, "odom"), "base_link", None, (0.0, 0.0, 0.0))
+    publisher = robot.publisher("/tf", TF)
+    robot.play(list(CRUISE.readings())[:40])
+    assert "tf/parent" not in robot.status("state")  # its own transforms come back to it
+    rival = make.transforms(make.header(1, parent), "base_link", None, (0.0, 0.0, 0.0))
     robot.node.create_timer(0.1, lambda: publisher.publish(rival))
-    assert "use tf.mode: odom" in robot.status("state", "odom → base_link")["tf/parent"]
+    robot.publisher("tf", TF, needs_listener=False)  # a new publisher makes it listen again
+    assert f"use tf.mode: {mode}" in robot.status("state", f"{parent} → base_link")["tf/parent"]
 
 
 def test_two_nodes_in_two_namespaces(robot):
@@ -230,6 +235,17 @@ def test_bad_parameters_are_named_at_the_start_and_live(robot):
     ]
     assert robot.set("gains.k_p", 2).successful
     robot.wait(lambda: "gains.k_p is now 2.0, but is not used while gains.auto is true" in process.output)
+
+
+def test_parameters_that_rcl_cannot_parse_are_respelt_or_named(robot, tmp_path):
+    (tmp_path / "p.yaml").write_text("origin: [48.1, 11.5, 560]\nuse_sim_time: true\n", encoding="utf-8-sig")
+    robot.start({"gnss.antenna": [0, 0, 1.5]}, arguments=["--params-file", tmp_path / "p.yaml"])
+    assert list(robot.get("gnss.antenna")) == [0.0, 0.0, 1.5] and robot.get("use_sim_time") is True
+    assert list(robot.get("origin")) == [48.1, 11.5, 560.0]
+    missing = robot.run([*NODE_COMMAND, "--ros-args", "--params-file", tmp_path / "none.yaml"])
+    assert (
+        missing.popen.wait(30) == 1 and "cannot read" in missing.output and "Traceback" not in missing.output
+    )
 
 
 CLIENT = """

@@ -8,8 +8,17 @@ import numpy as np
 import pytest
 from simulated import altered, bag_of, command, mems, navigate
 
-from synchronous_ins_ros.navigation import Heading, Imu, Navigator, Pressure, Settings, WheelOdometry
+from synchronous_ins_ros.navigation import (
+    Fix,
+    Heading,
+    Imu,
+    Navigator,
+    Pressure,
+    Settings,
+    WheelOdometry,
+)
 from synchronous_ins_ros.navigation.mounting import pose_from_settings
+from synchronous_ins_ros.navigation.readings import Transform
 from synchronous_ins_ros.observer.state import State
 from synchronous_ins_ros.observer.vectors import ZERO, as_matrix, scale, unrotate
 from synchronous_ins_ros.simulation.paper import lyapunov
@@ -193,3 +202,30 @@ def test_the_node_takes_all_of_them_live(robot):
         for topic in ("wheel/odometry", "pressure", "gnss/heading")
     )
     assert "already says it" in robot.status("ground_constraint")["last reason"]
+
+
+@pytest.mark.parametrize(
+    "altitude, start, end", [(30.0, 40.0, math.inf), (20.0, 0.0, 2.0), (math.nan, 0.0, 5.0)]
+)
+def test_the_barometer_does_not_hold_the_height_against_fixes_that_moved(altitude, start, end):
+    simulation = mems(car(1.0), 60.0, pressure_rate=10.0)
+    readings = altered(simulation, Fix, lambda r: r._replace(altitude=r.altitude + altitude), start, end)
+    result = navigate(simulation, {"use_pressure": True}, readings)
+    assert result.record("gnss/fix").rejected < 20
+    assert result.solutions[-1].position[2] == pytest.approx(-altitude if end > 60.0 else 0.0, abs=1.5)
+
+
+def test_dead_encoders_are_named_and_left_out():
+    simulation = mems(car(1.0), 70.0, wheel_rate=20.0)
+    result = navigate(
+        simulation, WHEELS, altered(simulation, WheelOdometry, lambda r: r._replace(velocity=ZERO))
+    )
+    assert "Check the encoders" in " ".join(result.findings.values())
+    assert result.worst(55.0)[0] < 5.0 and result.worst(30.0)[1] < 3.0
+
+
+def test_the_baseline_follows_its_frame_in_tf():
+    simulation = mems(straight(2.0), 20.0, heading_rate=5.0, mag_rate=0.0)
+    across = Transform(0, "base_link", "gps", pose_from_settings((0.0, 0.0, -math.pi / 2)).rotation, ZERO)
+    turned = altered(simulation, Heading, lambda r: r._replace(heading=r.heading + math.pi / 2, frame="gps"))
+    assert navigate(simulation, {"use_gnss_heading": True}, [across, *turned]).worst(10.0)[0] < 2.0

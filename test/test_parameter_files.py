@@ -26,6 +26,8 @@ FORMS = {
     "node name": under("synchronous_ins", NESTED + "use_sim_time: true").encode(),
     "namespace": under("/robot/synchronous_ins", DOTTED).encode(),
     "renamed": under("ins", DOTTED).encode(),
+    "renamed, beside a wildcard": (under("/**", "use_sim_time: true") + under("ins", DOTTED)).encode(),
+    "wildcard beside another node": (under("/**", DOTTED) + under("amcl", "particles: 9")).encode(),
     "among other nodes": (under("amcl", "particles: 9") + under("synchronous_ins", DOTTED)).encode(),
     "name over wildcard": (under("synchronous_ins", DOTTED) + under("/**", "gains.k_p: 1")).encode(),
     "byte-order mark": under("/**", DOTTED).encode("utf-8-sig"),
@@ -61,6 +63,7 @@ def test_each_form_gives_the_same_values(tmp_path, form):
             "expected /\\*\\* or one synchronous_ins section, but found a, b",
         ),
         ("use_mag: !!python/object/apply:os.getcwd []", "line 1: use_mag must be"),
+        (under("/a/**", "use_mag: true") + under("/b/**", "use_mag: false"), "but found a/"),
         ("- 1\n", "line 1: expected NAME: VALUE"),
     ],
 )

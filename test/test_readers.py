@@ -152,6 +152,7 @@ def test_the_raw_sensor_is_chosen_and_never_an_estimate_or_a_command():
         "/mavros/global_position/raw/fix": FIX,
         "/gnss/filtered": FIX,
         "/cmd_vel": TWIST,
+        "/filter/twist": TWIST,
         "/mavros/local_position/velocity_body": TWIST,
         "/odometry/filtered": ODOMETRY,
     }
@@ -161,6 +162,7 @@ def test_the_raw_sensor_is_chosen_and_never_an_estimate_or_a_command():
         "gnss/heading": "/navheading",
     }
     assert "not /mavros/imu/data" in choose_topics(types, []).notes[0]
+    assert chosen({"/local_robot/gnss/vel": TWIST}) == {"gnss/vel": "/local_robot/gnss/vel"}
 
 
 def test_an_unclear_choice_lists_the_topics_and_the_option():

@@ -13,7 +13,7 @@ from . import terminal
 
 def convert(arguments: argparse.Namespace) -> None:
     with open_log(arguments.log, arguments.topics) as log, terminal.progress("Converting") as show:
-        check_inputs(log, Settings())
+        check_inputs(log, Settings(), has_switches=False)
 
         def records() -> Iterator[Record]:
             for index, record in enumerate(log.records()):

@@ -1,5 +1,6 @@
 """Turns what can go wrong into one line and an exit status."""
 
+import os
 import sys
 from collections.abc import Callable
 
@@ -25,6 +26,11 @@ def run(program: str, action: Callable[[], None]) -> int:
     except ModuleNotFoundError as error:
         module = (error.name or "").partition(".")[0]
         return _fail(program, f"this needs {module}; {_REMEDIES.get(module, 'install it with pip')}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails too
+        return 141
+    except OSError as error:
+        return _fail(program, f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
         return 130
     return 0

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from ..navigation import Navigator
 from ..navigation.health import Level
+from ..navigation.odometry import RateLimit
 from ..offline import writers
 from ..offline.bag_writer import output_bag
 from ..offline.files import check_outputs
@@ -42,7 +43,8 @@ def replay(arguments: argparse.Namespace) -> None:
             records = recorder.watch(records)
             watchers.append(recorder.add)
         with terminal.progress("Replaying") as show:
-            for batch in batches(solutions(navigator, records, watchers)):
+            limit = RateLimit(settings["output.max_rate"])
+            for batch in batches(s for s in solutions(navigator, records, watchers) if limit.allows(s.stamp)):
                 show(log.progress)
                 if tables:
                     track = Track.of(batch)

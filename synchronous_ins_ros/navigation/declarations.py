@@ -95,7 +95,7 @@ _SENSORS = (
     Setting(
         "gnss.baseline_yaw",
         0.0,
-        "Yaw, in base_link, of the baseline whose direction gnss/heading gives.",
+        "Yaw of the baseline that gnss/heading gives, in that message's frame or else base_link.",
         "rad",
         minimum=-7.0,
     ),

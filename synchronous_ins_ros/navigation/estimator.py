@@ -1,5 +1,6 @@
 """The running observer: its state, its IMU calibration, and whichever gains are in use."""
 
+from copy import copy
 from itertools import chain
 from math import hypot, inf, sqrt
 from typing import NamedTuple
@@ -130,6 +131,12 @@ class Estimator:
             self._turn, self._push = add_scaled(self._turn, rate, dt), add_scaled(self._push, force, dt)
         else:
             self.fixed.step(increment)
+
+    def foresee(self, sample: Sample, dt: float) -> State:
+        """Where a calibrated sample would take the state in dt. The estimate stays as it is."""
+        state = copy(self.state)
+        state.step(integrate(as_vector(sample[:3]), as_vector(sample[3:]), dt))
+        return state
 
     def catch_up(self) -> None:
         """Do the work that need not follow every IMU step."""

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from .health import Health, Level, UnusableError
-from .timeline import NO_STAMPS
+from .timeline import NO_STAMPS, STRAY_STAMP
 
 OLDEST = 1.0  # s behind the IMU that a stamp may be
 MOST_WAITING = 512  # readings of one sensor
@@ -38,15 +38,16 @@ class Inbox:
                 self.waiting.clear()
                 raise UnusableError("stamp is on another clock than the IMU's")
             if not -OLDEST < offset < _FARTHEST_AHEAD:
-                raise UnusableError(
-                    "stamp is far from the IMU's", "If this repeats, check the driver's clock."
-                )
+                raise UnusableError("stamp is far from the IMU's", STRAY_STAMP)
         if stamp in self._recent:
             raise UnusableError("stamp repeats an earlier one")
         self._recent.append(stamp)
 
     def hold(self, reading: Any) -> None:
         insort(self.waiting, reading, key=lambda held: held.stamp)
+        if self.waiting[-1].stamp - reading.stamp > OLDEST * 1e9:
+            self.waiting.pop()
+            raise UnusableError("stamp is far ahead of the ones after it", STRAY_STAMP)
         if len(self.waiting) > MOST_WAITING:
             self.waiting.pop(0)
             raise UnusableError("too many are waiting for the IMU")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..observer.state import State
 from ..observer.vectors import ZERO, Vector, add_rotated, cross, multiply, norm, rotate, unrotate
 from .aiding import Aiding
 from .conventions import swap_world
@@ -22,7 +23,7 @@ from .sensors.sensor import CHECK_DRIVER, Run, Vehicle
 from .settings import Settings
 from .solution import Solution, Uncertainty
 from .start import place_of, start_estimator
-from .timeline import Tick, Timeline
+from .timeline import LOST_SAMPLES, Tick, Timeline
 from .watchdog import Watchdog
 
 _FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation IMU
@@ -30,7 +31,6 @@ _HARDEST_PUSH = 500.0  # m/s²
 _FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
 COASTING_AFTER = 2.5  # s without a usable fix
-_LOST_SAMPLES = 2.5  # periods without a sample
 _STEP = Tick.STEP  # an enum's members are slow to look up
 
 
@@ -127,11 +127,17 @@ class Navigator:
         record.used += 1
         sample = (*rate, *force)
         run = self._run
-        if tick is _STEP and run and not self._burst and timeline.dt < _LOST_SAMPLES * timeline.period:
+        if tick is _STEP and run and not self._burst and timeline.dt < LOST_SAMPLES * timeline.period:
             calibrated = run.estimator.calibrated(sample)
             run.estimator.step(self._calibrated, calibrated, timeline.dt)
             health.time += timeline.dt
             self._sample, self._calibrated = sample, calibrated
+        elif tick is Tick.DOUBT:
+            return (
+                self._solution(stamp, run.estimator.foresee(self._calibrated, timeline.dt), run)
+                if run
+                else None
+            )
         else:
             self._take_irregular(tick, sample)
         samples = self._monitor.samples
@@ -142,7 +148,7 @@ class Navigator:
             or len(samples) >= MOST_SAMPLES
         ):
             self._upkeep()
-        return self._solution(stamp, self._run) if self._run else None
+        return self._solution(stamp, self._run.estimator.state, self._run) if self._run else None
 
     def _take_irregular(self, tick: Tick, sample: Sample) -> None:
         """Every sample but one that follows its predecessor by about a period, once started."""
@@ -260,8 +266,8 @@ class Navigator:
             rotate(state.attitude, base.translation),
         )
 
-    def _solution(self, stamp: int, run: Run) -> Solution:
-        state, mounting = run.estimator.state, self.mounting
+    def _solution(self, stamp: int, state: State, run: Run) -> Solution:
+        mounting = self.mounting
         attitude, velocity, position = state.attitude, state.velocity, state.position
         x, y, z, _, _, _ = self._calibrated
         rate = (x, y, z)

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from ..errors import InputError
+from .declarations import DECLARATIONS
 from .settings import Settings, parse
 
 NODE_NAME = "synchronous_ins"
@@ -44,13 +45,15 @@ def format_parameter_file(values: Mapping[str, Any]) -> str:
     return f"/**:\n  {_SECTION}:\n" + "".join(lines)
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
+def read_parameter_file(path: Path, with_sim_time: bool = False) -> dict[str, Any]:
     """This node's values in a file. Raises InputError with the line at fault."""
     try:
         root = yaml.compose(decode_text(path.read_bytes()), Loader=yaml.SafeLoader)
         values = {}
         for name, node, line in _own_entries(root):
-            if not is_owned_by_ros(name):
+            if name == "use_sim_time" and with_sim_time:
+                values[name] = _plain(node) is True
+            elif not is_owned_by_ros(name):
                 try:
                     values[name] = parse(name, _plain(node))
                 except InputError as error:
@@ -92,13 +95,23 @@ def _own_entries(root: yaml.Node | None) -> list[_Entry]:
         if name:
             entries.append((name, node, line))
 
-    shared = [owner for owner in sections if not owner or owner.endswith("*")]
+    shared = [owner for owner in sections if owner in ("", "*", "**")]
+    spaced = [owner for owner in sections if owner.endswith(("/*", "/**"))]
     named = [owner for owner in sections if owner.rpartition("/")[2] == NODE_NAME]
-    if not shared and not named and len(sections) == 1:
-        named = list(sections)  # the node was renamed
-    if len(named) > 1 or (sections and not shared and not named):
+    others = [owner for owner in sections if owner not in shared + spaced + named]
+    if not named:  # the node may have been renamed
+        ours = [owner for owner in others if _are_ours([name for name, _, _ in sections[owner]])]
+        named = others if len(sections) == 1 else ours
+    if len(named) > 1 or len(spaced) > 1 or (sections and not shared + spaced + named):
         raise InputError(f"line 1: expected /** or one {NODE_NAME} section, but found {', '.join(sections)}")
-    return [entry for owner in shared + named for entry in sections[owner]]
+    return [entry for owner in shared + spaced + named for entry in sections[owner]]
+
+
+def _are_ours(names: list[str]) -> bool:
+    """Most of them: one may be misspelt, and another node may have an `origin` too."""
+    return 2 * sum(name in DECLARATIONS for name in names) >= max(
+        sum(not is_owned_by_ros(n) for n in names), 1
+    )
 
 
 def _leaves(mapping: yaml.MappingNode, prefix: str, depth: int) -> Iterator[_Entry]:

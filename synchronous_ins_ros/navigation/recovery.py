@@ -7,7 +7,7 @@ last the attitude.
 from math import dist, inf, sqrt
 
 from ..observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
-from ..observer.vectors import ZERO, Vector
+from ..observer.vectors import ZERO, Vector, add, norm
 from .estimator import Estimator
 from .health import Health
 from .restarts import UNKNOWN_PLACE, UNKNOWN_SPEED
@@ -34,14 +34,15 @@ class Disagreement:
     def __init__(self) -> None:
         self.agreed = -inf
         self.velocity: Vector = ZERO  # the estimate's, at that time
-        self._count = 0
+        self._count, self._since = 0, 0.0
 
     def is_lasting(self, outcome: Outcome, estimator: Estimator) -> bool:
         if max(outcome.horizontal, outcome.vertical) <= 2.0 * SOFT_GATE or self.agreed == -inf:
             self.forgive(estimator)
         else:
+            self._since = self._since if self._count else estimator.time  # an outage before does not count
             self._count += 1
-        return self._count >= _FEWEST_REJECTIONS and estimator.time - self.agreed > PATIENCE
+        return self._count >= _FEWEST_REJECTIONS and estimator.time - self._since > PATIENCE - 1e-6
 
     def forgive(self, estimator: Estimator) -> None:
         self.agreed, self.velocity, self._count = estimator.time, estimator.state.velocity, 0
@@ -54,6 +55,7 @@ class Recovery:
         self._gave_way = -inf
         self._solved = 0.0
         self.last_gnss = 0.0  # the estimator's time
+        self.jumps = 0.0  # m², summed: how far the estimate has been let go to follow the fixes
         self.contradictions = 0  # how often the motion has overruled the heading
 
     def expect_gnss(self, estimator: Estimator) -> None:
@@ -67,6 +69,7 @@ class Recovery:
     def review_position(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
         if not self._position.is_lasting(outcome, estimator):
             return
+        self.jumps += (3.0 * outcome.residual) ** 2
         if estimator.time - self._velocity.agreed > PATIENCE / 2.0:
             self._give_way(self._position, estimator, gains, outcome)
             return
@@ -76,6 +79,16 @@ class Recovery:
             estimator.restarts.doubt_attitude()  # its window must not span the jump
         text = f"gnss/fix: the fixes moved by {outcome.residual:.1f} m and stayed there. Following them."
         self._health.report("gnss/fix/jump", text)
+
+    def set_height(self, estimator: Estimator, shift: Vector, sigma: float) -> None:
+        """The estimate's height was a guess, so move it to the fix's without disturbing the rest."""
+        state = estimator.state
+        state.position, state.pivot_position = add(state.position, shift), add(state.pivot_position, shift)
+        self.jumps += (3.0 * norm(shift)) ** 2
+        if estimator.automatic:
+            estimator.automatic.loosen_translation(0.0, sigma)
+            if estimator.restarts.alignment:
+                estimator.restarts.doubt_attitude()  # its window must not span the jump
 
     def review_velocity(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
         if self._velocity.is_lasting(outcome, estimator):

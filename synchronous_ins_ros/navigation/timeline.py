@@ -9,14 +9,19 @@ _LONGEST_GAP = 120.0  # s; a longer jump is the clock being set, not lost data
 _END_OF_TIME = 2**31 * 10**9  # a ROS stamp holds no more
 _BURST = 0.2  # of the usual period: samples closer than this were stamped on delivery, not when taken
 _JITTER = 0.1  # s that a stamp may lag without being a step back
+LOST_SAMPLES = 2.5  # periods without a sample
+_LONGEST_BURST = 400  # samples with one stamp; more, and the clock is stuck
 _ZEROS_TO_REPORT = 10  # simulated time starts with a zero or two
 
 NO_STAMPS = "its driver does not stamp messages. Mend the driver, or set stamp_on_arrival: true."
+STRAY_STAMP = "If this repeats, check the driver's clock."
+_OUT_OF_LINE = "stamp is out of line with the ones before"
 
 
 class Tick(Enum):
     STEP = auto()  # time moved on by dt
     BURST = auto()  # no time to speak of has passed
+    DOUBT = auto()  # dt ahead: a short gap or a stray stamp, as the next sample will show
     GAP = auto()  # dt passed with no data
     RESTART = auto()  # time went back
 
@@ -29,7 +34,8 @@ class Timeline:
         self.period = 0.01  # the mean time between samples
         self._samples = 0
         self._suspect, self._agreeing = 0, 0
-        self._zeros = 0
+        self._zeros = self._repeats = 0
+        self._doubted = 0  # a stamp
 
     def advance(self, stamp: int) -> Tick:
         """Take a sample's stamp. Raises UnusableError for one that is out of line."""
@@ -48,6 +54,12 @@ class Timeline:
         if not -_JITTER < dt <= LONGEST_STEP:
             return self._jump(stamp, dt)
         self._agreeing = 0
+        if (self._doubted or (dt > _JITTER and dt > LOST_SAMPLES * self.period)) and self._doubts(stamp, dt):
+            return Tick.DOUBT
+        self._repeats = 0 if dt else self._repeats + 1
+        if self._repeats > _LONGEST_BURST:
+            self._health.report("imu/stamps", f"imu: the stamp never changes: {NO_STAMPS}", Level.ERROR)
+            raise UnusableError("stamp never changes")
         if self._samples < 100:
             self._samples += 1
         if self._samples > 1 and dt < _BURST * self.period:
@@ -59,14 +71,23 @@ class Timeline:
         self.stamp, self.dt = stamp, dt
         return Tick.STEP
 
+    def _doubts(self, stamp: int, dt: float) -> bool:
+        """A long step is taken only when a second sample agrees with it."""
+        doubted, self._doubted = self._doubted, 0
+        if not doubted:
+            self._doubted, self.dt = stamp, dt
+        elif 2 * stamp < self.stamp + doubted:
+            self._health.sensors["imu"].used -= 1
+            self._health.reject("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
+        return not doubted
+
     def _jump(self, stamp: int, dt: float) -> Tick:
         follows = self._agreeing and 0.0 <= (stamp - self._suspect) * 1e-9 <= LONGEST_STEP
         self._agreeing = self._agreeing + 1 if follows else 1
         self._suspect = stamp
         if self._agreeing < (2 if dt > 0.0 else 3):
-            remedy = "If this repeats, check the driver's clock." if self._agreeing == 1 else ""
-            raise UnusableError("stamp is out of line with the ones before", remedy)
-        self._agreeing = 0
+            raise UnusableError(_OUT_OF_LINE, STRAY_STAMP if self._agreeing == 1 else "")
+        self._agreeing = self._doubted = 0
         self.stamp = stamp
         if dt < 0.0:
             text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."

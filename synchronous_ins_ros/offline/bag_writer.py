@@ -64,18 +64,18 @@ def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution]
     """Yields a function that records what the node would publish for a solution."""
     settings = navigator.settings
     writer, fix_limit = OdometryWriter(settings, make), RateLimit(1.0 / FILTERED_FIX_PERIOD)
+    limit = RateLimit(settings["output.max_rate"])
     tf = make.transforms(writer.message.header, writer.message.child_frame_id, None, ZERO)
 
     def record(solution: Solution) -> None:
-        odometry = writer.write(solution)
-        write("/odometry/filtered", solution.stamp, odometry)
-        if settings["tf.mode"] == "base":
-            transform, pose = tf.transforms[0].transform, odometry.pose.pose
-            transform.translation, transform.rotation = (
-                make.vector(vector_of(pose.position)),
-                pose.orientation,
-            )
-            write("/tf", solution.stamp, tf)
+        if limit.allows(solution.stamp):
+            odometry = writer.write(solution)
+            write("/odometry/filtered", solution.stamp, odometry)
+            if settings["tf.mode"] == "base":
+                transform, pose = tf.transforms[0].transform, odometry.pose.pose
+                transform.translation = make.vector(vector_of(pose.position))
+                transform.rotation = pose.orientation
+                write("/tf", solution.stamp, tf)
         if fix_limit.allows(solution.stamp):
             write("/gnss/filtered", solution.stamp, filtered_fix(solution, navigator, make))
 

@@ -10,8 +10,8 @@ from ..navigation.messages import CHANNEL_OF, CHANNELS
 from .readers.log import Log, Record
 
 
-def check_inputs(log: Log, settings: Settings) -> None:
-    """Raises InputError if the log lacks what the navigator needs."""
+def check_inputs(log: Log, settings: Settings, has_switches: bool = True) -> None:
+    """Raises InputError if the log lacks what the navigator needs. `has_switches` if the command takes -p."""
     for reading_type, name in ((Imu, "IMU data"), (Fix, "GNSS fix")):
         if CHANNEL_OF[reading_type] not in log.channels:
             raise InputError(
@@ -19,7 +19,7 @@ def check_inputs(log: Log, settings: Settings) -> None:
             )
     for switch, doubt in log.doubts.items():
         if settings[switch]:
-            raise InputError(doubt)
+            raise InputError(f"{doubt}, or go without with -p {switch}:=false" if has_switches else doubt)
     for channel in CHANNELS:
         was_asked_for = (
             channel.switch and settings[channel.switch] and not DECLARATIONS[channel.switch].default

@@ -2,10 +2,13 @@
 
 import os
 import signal
+import sys
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
+from pathlib import Path
 from threading import Event
 from typing import Any
 
@@ -16,7 +19,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
+from ..errors import InputError
 from ..navigation.builder import Builder
+from .arguments import respelt
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_TF2_MSGS = "tf2_msgs is not installed, so there is no TF. Run `synchronous-ins build-tf2-msgs`."
@@ -54,13 +59,25 @@ def ros_running(arguments: list[str] | None = None) -> Iterator[Event]:
     stop = Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    _start_ros(sys.argv if arguments is None else arguments)
     try:
         yield stop
     finally:
         # A terminal and `ros2 launch` may each send one, and the second must not end the exit.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         rclpy.try_shutdown()
+
+
+def _start_ros(arguments: list[str]) -> None:
+    start = partial(rclpy.init, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        start(args=arguments)
+    except RuntimeError:
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                start(args=respelt(arguments, Path(folder)))
+            except RuntimeError as error:
+                raise InputError(f"ROS could not start: {' '.join(str(error).split())}") from None
 
 
 def spin(node: Node, stop: Event) -> None:

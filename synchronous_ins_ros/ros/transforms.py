@@ -1,5 +1,6 @@
 """TF in and out. It uses TFMessage directly, as tf2_ros is not everywhere that rclpy is."""
 
+from collections import deque
 from typing import Any
 
 from rclpy.node import Node
@@ -7,7 +8,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ..navigation import Navigator, Solution
 from ..navigation.health import Level
-from ..navigation.messages import read_transforms
+from ..navigation.messages import read_transforms, stamp_of
 from ..navigation.mounting import Pose, plain_frame
 from ..navigation.odom_frame import OdomFrame
 from ..navigation.odometry import output_frames, set_vector
@@ -17,6 +18,7 @@ from .runtime import LATCHED, NO_TF2_MSGS, make, optional_type
 # Listening to /tf brings back every transform that this node sends, so in base mode it listens in spells.
 _LISTEN_FOR, _LISTEN_EVERY = 3, 30  # s
 _ODOMETRY_PATIENCE = 3  # s
+_MOST_SENT = 2000  # transforms
 
 
 class Transforms:
@@ -40,6 +42,7 @@ class Transforms:
         )
         self._message = make.transforms(make.header(0, self._parent), self._child, None, ZERO)
         self._odom = OdomFrame()
+        self._sent: deque[tuple[int, float]] = deque(maxlen=_MOST_SENT)  # stamp and x, newest first
         self._listener = self._listen() if is_odom else None
         self._seconds = self._publishers = self._matches = 0
 
@@ -59,6 +62,7 @@ class Transforms:
             q.w, q.x, q.y, q.z = to_quaternion(correction.rotation)
         else:
             return
+        self._sent.appendleft((solution.stamp, transform.translation.x))
         self._publisher.publish(self._message)
 
     def check(self, is_navigating: bool) -> None:
@@ -100,12 +104,12 @@ class Transforms:
             self._navigator.add(transform)
 
     def _on_moving(self, message: Any) -> None:
-        if len(message.transforms) == 1 and message.transforms[0].header.frame_id == self._parent:
-            return  # most likely this node's own
+        if len(message.transforms) == 1 and self._is_own(message.transforms[0]):
+            return
         mounting = self._navigator.mounting
         for stamp, parent, child, rotation, translation in read_transforms(message):
             parent, child = plain_frame(parent), plain_frame(child)
-            if child == self._child and parent != self._parent:
+            if child == self._child:
                 self._report_rival(parent, "Stop that publisher, or")
             elif (
                 self._mode == "odom"
@@ -117,8 +121,13 @@ class Transforms:
                 if in_base:
                     self._odom.add_odometry(stamp, Pose(rotation, translation).then(in_base.inverse()))
 
+    def _is_own(self, stamped: Any) -> bool:
+        frames = (stamped.header.frame_id, stamped.child_frame_id)
+        sent = (stamp_of(stamped), stamped.transform.translation.x)
+        return frames == (self._parent, self._child) and sent in self._sent
+
     def _report_rival(self, parent: str, remedy: str) -> None:
-        other = "odom" if self._mode == "base" else "none"
+        other = "odom" if self._mode == "base" and parent != self._parent else "none"
         text = (
             f"Another node publishes {parent} → {self._child}, and a frame can have only one parent. "
             f"{remedy} use tf.mode: {other}."

@@ -37,7 +37,7 @@ class Barometer(Sensor[Pressure]):
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
-        self._first_height = self._last_residual = self._last_time = 0.0
+        self._first_height = self._last_residual = self._last_time = self._jumps = 0.0
         # The port sees part of the dynamic pressure, which as a height is v² / 2g.
         self._airflow = MotionError(least=0.02, most=1.0, gentle=3.0, lingering=0.9)
 
@@ -66,6 +66,8 @@ class Barometer(Sensor[Pressure]):
         if gains := estimator.automatic:
             drift = settings["noise.pressure_drift"] ** 2 * elapsed
             leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
+            # If the fixes have jumped, the offset must follow, or it would hold the height against them.
+            leap, self._jumps = leap + run.recovery.jumps - self._jumps, run.recovery.jumps
             gains.covariance.widen(gains.covariance.rows_of(ERRORS).start, drift + leap)
         run.height_aided = estimator.time
 

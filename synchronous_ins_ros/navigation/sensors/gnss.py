@@ -1,18 +1,41 @@
 """What a receiver's position and velocity share: its antenna and its delay."""
 
+from math import dist
+
 import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import Array, Vector, norm
 from ..conventions import swap_body
+from ..health import UnusableError
 from ..mounting import Pose
-from .sensor import R, Run, Sensor
+from .sensor import CHECK_DRIVER, R, Run, Sensor
 
 DELAY = "gnss_delay"
 DELAY_SIGMA = 0.15  # s
+FASTEST = 600.0  # m/s
 _DELAY_WALK = 1e-4  # s/√s
 _EARLIEST = -0.1  # s; the IMU's own stamps can be the later ones
 _LATEST = 0.6  # s beyond gnss.delay
+_LEAPS_TO_BELIEVE = 5
+
+
+class Leaps:
+    """One reading far from the one before is a corrupt message. Several in a row are believed."""
+
+    def __init__(self, longest: float, each_second: float) -> None:
+        self._longest, self._each_second = longest, each_second
+        self.last: tuple[float, Vector] | None = None
+        self._count = 0
+
+    def require_reachable(self, value: Vector, time: float) -> None:
+        if self.last and dist(value, self.last[1]) > self._longest + self._each_second * (
+            time - self.last[0]
+        ):
+            self._count += 1
+            if self._count < _LEAPS_TO_BELIEVE:
+                raise UnusableError("it is absurdly far from the one before", CHECK_DRIVER)
+        self.last, self._count = (time, value), 0
 
 
 class GnssSensor(Sensor[R]):
@@ -33,7 +56,14 @@ class GnssSensor(Sensor[R]):
             if estimator.automatic:
                 estimator.automatic.covariance.forget(DELAY)
                 estimator.automatic.covariance.refresh_walks()
-        return float(parameter.value[0])
+        delay = float(parameter.value[0])
+        if delay >= parameter.bounds[1]:
+            text = (
+                f"The GNSS delay has reached its limit of {delay:.2f} s. Raise gnss.delay, or if GNSS and "
+                "the IMU are on different clocks, synchronise them or set stamp_on_arrival: true."
+            )
+            self.vehicle.health.report("gnss/delay", text)
+        return delay
 
     def delay_sensitivity(self, run: Run, rate: Vector, least_rate: float) -> dict[str, Array]:
         """A longer delay moves a measurement back along its own rate of change.

@@ -11,6 +11,7 @@ from ..conventions import swap_body
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..messages import known
+from ..mounting import Pose
 from ..readings import Heading
 from ..recovery import Disagreement
 from .gnss import DELAY, GnssSensor
@@ -43,7 +44,9 @@ class GnssHeading(GnssSensor[Heading]):
     def observe(self, reading: Heading, epoch: Epoch, run: Run) -> Observation:
         settings, level = self.vehicle.settings, run.frame.level
         yaw, north, east = settings["gnss.baseline_yaw"], cos(reading.heading), sin(reading.heading)
-        b = rotate(self.vehicle.mounting.base.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
+        mounting = self.vehicle.mounting
+        frame = mounting.base.then(mounting.in_base(reading.frame) or Pose())
+        b = rotate(frame.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
         if not (gains := run.estimator.automatic):
             # The receiver gives no elevation. Taking it as level keeps y independent of the estimate.
             return Observation((rotate(level, (north, east, 0.0)), b, 0.0, 0.0), ZERO)

@@ -1,22 +1,20 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
-from math import dist, inf, isnan, sqrt
+from math import inf, isnan, sqrt
 
 from ...observer.automatic_gains import AutomaticGains, Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import Vector, add_rotated, as_array
+from ...observer.vectors import Vector, add_rotated, as_array, dot, scale, subtract
 from ..estimator import Epoch
-from ..health import UnusableError
+from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Fix
-from .gnss import DELAY_SIGMA, GnssSensor
+from .gnss import DELAY_SIGMA, FASTEST, GnssSensor, Leaps
 from .scatter import Scatter
 from .sensor import CHECK_DRIVER, Run, Vehicle
 
 _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
-_LONGEST_LEAP = 1e3  # m, and as much again for each second since the last fix
-_LEAPS_TO_BELIEVE = 5
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
@@ -34,8 +32,8 @@ class GnssPosition(GnssSensor[Fix]):
         self._unknowns = 0
         self._height: float | None = None  # down, when it was last measured
         self._scatter = Scatter()
-        self._last: tuple[float, Vector] | None = None
-        self._leaps = 0
+        self._is_height_a_guess = False
+        self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> None:
         vehicle = self.vehicle
@@ -58,36 +56,55 @@ class GnssPosition(GnssSensor[Fix]):
         vehicle.fix_frame = reading.frame
 
     def observe(self, reading: Fix, epoch: Epoch, run: Run) -> Observation:
-        estimator, antenna = run.estimator, self.antenna()
+        estimator = run.estimator
         run.recovery.expect_gnss(estimator)
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
         self._follow_wander(horizontal, vertical, run)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
-        altitude = reading.altitude
-        if isnan(altitude):
-            north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
-            unaided = estimator.time - run.height_aided
-            if self._height is None:
-                self._height, vertical = down, horizontal  # any height will do, but it must be one
-            elif unaided > _UNAIDED_HEIGHT:
-                down, vertical = self._height, _HELD_HEIGHT_VARIANCE  # or it would drift without bound
-            else:
-                self._height, vertical = down if unaided < 1.0 else self._height, inf
-            altitude = float(run.frame.to_geodetic(north, east, down)[2])
-        place = run.frame.to_ned(reading.latitude, reading.longitude, altitude)
-        self._require_reachable(place, estimator.time)
-        run.velocity_check.add_fix(estimator.time, place)
-        if not isnan(reading.altitude):
+        if isnan(reading.altitude):
+            place, vertical = self._place_without_altitude(reading, epoch, run, horizontal)
+            self._leaps.require_reachable(place, estimator.time)
+        else:
+            place = run.frame.to_ned(reading.latitude, reading.longitude, reading.altitude)
+            if self._is_height_a_guess:
+                self._take_height(place, epoch, run, sqrt(vertical))
+            self._leaps.require_reachable(place, estimator.time)
             run.height_aided, self._height = estimator.time, place[2]
+        run.velocity_check.add_fix(estimator.time, place)
+        run.wheel_check.add_fix(estimator.time, place, sqrt(horizontal))
 
-        observation = Observation((place, antenna, 0.0, 1.0), (horizontal, horizontal, vertical))
+        observation = Observation((place, self.antenna(), 0.0, 1.0), (horizontal, horizontal, vertical))
         if estimator.automatic:
             observation.axes = as_array(run.frame.level).T
             slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
             observation.sensitivities = self.delay_sensitivity(run, epoch.velocity, slowest)
         return observation
+
+    def _place_without_altitude(
+        self, fix: Fix, epoch: Epoch, run: Run, variance: float
+    ) -> tuple[Vector, float]:
+        """A place for a horizontal fix, and the variance of its height."""
+        north, east, down = add_rotated(epoch.position, epoch.attitude, self.antenna())
+        unaided = run.estimator.time - run.height_aided
+        if self._height is None:
+            self._height, self._is_height_a_guess = down, True  # any height will do, but it must be one
+        elif unaided > _UNAIDED_HEIGHT:
+            down, variance = self._height, _HELD_HEIGHT_VARIANCE  # or it would drift without bound
+            self._is_height_a_guess = True
+        else:
+            self._height, variance = down if unaided < 1.0 else self._height, inf
+        altitude = float(run.frame.to_geodetic(north, east, down)[2])
+        return run.frame.to_ned(fix.latitude, fix.longitude, altitude), variance
+
+    def _take_height(self, place: Vector, epoch: Epoch, run: Run, sigma: float) -> None:
+        down = run.frame.level[2::3]
+        error = subtract(place, add_rotated(epoch.position, epoch.attitude, self.antenna()))
+        run.recovery.set_height(run.estimator, scale(down, dot(down, error)), sigma)
+        self._is_height_a_guess, self._leaps.last = False, None
+        text = "gnss/fix: the fixes now have an altitude, so the height moves to it."
+        self.vehicle.health.report("gnss/fix/altitude", text, Level.OK)
 
     def _follow_wander(self, horizontal: float, vertical: float, run: Run) -> None:
         """What a receiver states beyond its scatter is a slow error, which does not average out."""
@@ -95,17 +112,9 @@ class GnssPosition(GnssSensor[Fix]):
         wander = []
         for old, stated, scatter in zip(run.estimator.wander, (horizontal, vertical), seen, strict=True):
             new = max(stated - 2.0 * scatter, 0.0)
-            weight = (_WANDER_RISE if new > old else _WANDER_FALL) if self._last else 1.0
+            weight = (_WANDER_RISE if new > old else _WANDER_FALL) if self._leaps.last else 1.0
             wander.append(old + weight * (new - old))
         run.estimator.wander = (wander[0], wander[1])
-
-    def _require_reachable(self, place: Vector, time: float) -> None:
-        """One fix from far away is a corrupt message. Several in a row are believed."""
-        if self._last and dist(place, self._last[1]) > _LONGEST_LEAP * (1.0 + time - self._last[0]):
-            self._leaps += 1
-            if self._leaps < _LEAPS_TO_BELIEVE:
-                raise UnusableError("it is absurdly far from the fix before", CHECK_DRIVER)
-        self._last, self._leaps = (time, place), 0
 
     def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
         self._scatter.add(outcome, gains.is_settled)

@@ -10,11 +10,10 @@ from ..estimator import Epoch
 from ..health import Level, UnusableError
 from ..messages import known
 from ..readings import Velocity
-from .gnss import GnssSensor
+from .gnss import FASTEST, GnssSensor, Leaps
 from .scatter import MotionError, Scatter
 from .sensor import Run, Vehicle, require_within
 
-_FASTEST = 600.0  # m/s
 _FINEST = 0.01**2  # m²/s²
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
@@ -29,18 +28,19 @@ class GnssVelocity(GnssSensor[Velocity]):
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
-        self._has_vertical = False  # many drivers leave it at exactly 0
+        self._leaps = Leaps(longest=30.0, each_second=100.0)
         self._scatter, self._variance_at_rest = Scatter(), 0.0
         # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
         self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
 
     def screen(self, reading: Velocity) -> None:
-        require_within(reading.velocity, _FASTEST)
+        require_within(reading.velocity, FASTEST)
 
     def observe(self, reading: Velocity, epoch: Epoch, run: Run) -> Observation:
         settings, estimator, level = self.vehicle.settings, run.estimator, run.frame.level
         if not self.vehicle.has_fix:
             raise UnusableError("the receiver has no fix")
+        self._leaps.require_reachable(reading.velocity, estimator.time)
         self._check_frame(reading, run)
         run.recovery.expect_gnss(estimator)
         velocity = (
@@ -50,8 +50,7 @@ class GnssVelocity(GnssSensor[Velocity]):
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
-        self._has_vertical = self._has_vertical or velocity[2] != 0.0
-        if self._has_vertical:
+        if velocity[2] != 0.0:  # many drivers leave it at exactly 0
             run.height_aided = estimator.time
         else:
             down = unrotate(level, add_rotated(epoch.velocity, epoch.attitude, swing))[2]

@@ -16,7 +16,7 @@ from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, nor
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..magnetic_model import field_at
-from ..mounting import pose_from_settings
+from ..mounting import Pose, plain_frame, pose_from_settings
 from ..readings import MagneticField
 from .compass_check import CompassCheck
 from .sensor import CHECK_DRIVER, Run, Sensor, Vehicle
@@ -61,6 +61,7 @@ class Magnetometer(Sensor[MagneticField]):
         field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, run)
         north = scale(reference, 1.0 / norm(reference))
         if not (gains := run.estimator.automatic):
+            self._check.require_right_dip(field, reference, run.estimator.monitor)
             return Observation((north, scale(field, 1.0 / norm(field)), 0.0, 0.0), ZERO)
 
         run.standstill.note_field(run.estimator.time, field)
@@ -121,9 +122,13 @@ class Magnetometer(Sensor[MagneticField]):
         gains.covariance.widen(gains.covariance.rows_of(HARD_IRON), min(jump + lasting, 1.0))
 
     def _in_imu_axes(self, reading: MagneticField) -> Vector:
-        mounting = self.vehicle.mounting
-        pose = mounting.in_base(reading.frame) if reading.frame != mounting.imu_frame else None
-        pose = mounting.base.then(pose) if pose else pose_from_settings(self.vehicle.settings["mag.rotation"])
+        mounting, given = self.vehicle.mounting, self.vehicle.settings["mag.rotation"]
+        frame = plain_frame(reading.frame)
+        pose = None
+        if frame != plain_frame(mounting.imu_frame):
+            is_base = frame == mounting.base_frame and not any(given)
+            pose = Pose() if is_base else mounting.in_base(frame)
+        pose = mounting.base.then(pose) if pose else pose_from_settings(given)
         return rotate(pose.rotation, reading.field)
 
     def _reference(self, stamp: int, run: Run) -> Vector:

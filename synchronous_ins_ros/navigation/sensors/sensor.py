@@ -17,6 +17,7 @@ from ..recovery import Recovery
 from ..settings import Settings
 from ..standstill import Standstill
 from .velocity_check import VelocityCheck
+from .wheel_check import WheelCheck
 
 R = TypeVar("R")
 
@@ -44,6 +45,7 @@ class Run:
     started: float  # in Health's time
     standstill: Standstill = field(default_factory=Standstill)
     velocity_check: VelocityCheck = field(default_factory=VelocityCheck)
+    wheel_check: WheelCheck = field(default_factory=WheelCheck)
     wheels_used: float = -inf  # the estimator's time
     height_aided: float = -inf  # the estimator's time when the vertical was last corrected
 

@@ -9,7 +9,7 @@ from ..messages import known
 from ..mounting import Pose, plain_frame
 from ..readings import WheelOdometry
 from .ground import body_velocity, rolling_frame
-from .sensor import Run, Sensor, require_within
+from .sensor import Run, Sensor, Vehicle, require_within
 
 SCALE = "wheel_scale"
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
@@ -26,6 +26,10 @@ class Wheels(Sensor[WheelOdometry]):
     unit = "m/s"
     interval = 0.09
 
+    def __init__(self, vehicle: Vehicle) -> None:
+        super().__init__(vehicle)
+        self._is_left_out = False
+
     def screen(self, reading: WheelOdometry) -> None:
         require_within(reading.velocity, _FASTEST)
         own = self.vehicle.settings["frames.map"].removesuffix("_ned")
@@ -36,6 +40,13 @@ class Wheels(Sensor[WheelOdometry]):
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, run: Run) -> Observation:
         mounting, settings, estimator = self.vehicle.mounting, self.vehicle.settings, run.estimator
+        run.wheel_check.add_speed(estimator.time, norm(reading.velocity))
+        was_left_out, self._is_left_out = self._is_left_out, run.wheel_check.fails
+        if self._is_left_out:
+            if estimator.automatic and not (was_left_out or estimator.knows_heading):
+                estimator.realign()  # what they said has been believed
+            remedy = "The wheels are left out. Check the encoders and the unit."
+            raise UnusableError("it counts far less distance than the fixes travel", remedy)
         frame = rolling_frame(
             mounting.base.then(mounting.in_base(reading.frame) or Pose()), _MISALIGNMENT, run
         )

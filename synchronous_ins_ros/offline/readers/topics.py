@@ -15,7 +15,7 @@ class Names(NamedTuple):
     never: str = ""  # an estimate or a command, not a sensor
 
 
-_ESTIMATES = "filtered|fused|ekf|ukf"
+_ESTIMATES = "filter|fused|ekf|ukf"
 _NAMES = {
     "imu": Names(("raw", "/imu/data$", "/imu$"), "heading|relpos"),
     "gnss/fix": Names(("raw", "/(gnss|gps)/fix$", "fix$"), f"{_ESTIMATES}|origin|datum"),
@@ -49,7 +49,7 @@ def choose_topics(types: Mapping[str, str], requests: Iterable[str]) -> Choice:
             best = [requested[channel.topic]]
         else:
             free = [topic for topic in typed if topic not in requested.values()]
-            sensors = [topic for topic in free if not (names.never and re.search(names.never, topic.lower()))]
+            sensors = [topic for topic in free if _may_be_sensor(topic, channel, names)]
             patterns = (f"^/?{channel.topic}$", *names.likely, "")
             best = next(filter(None, ([t for t in sensors if re.search(p, t.lower())] for p in patterns)), [])
         if len(best) > 1:
@@ -57,13 +57,18 @@ def choose_topics(types: Mapping[str, str], requests: Iterable[str]) -> Choice:
             doubt += f"Choose with --topic {channel.topic}:=TOPIC"
             if not channel.switch:
                 raise InputError(doubt)
-            choice.doubts[channel.switch] = f"{doubt}, or go without with -p {channel.switch}:=false"
+            choice.doubts[channel.switch] = doubt
         elif best:
             choice.topics[best[0]] = channel
             others = [topic for topic in typed if topic != best[0]] if channel.topic not in requested else []
             rest = f" (not {', '.join(others)}; --topic {channel.topic}:=TOPIC chooses)" if others else ""
             choice.notes.append(f"{channel.topic}: {best[0]}{rest}")
     return choice
+
+
+def _may_be_sensor(topic: str, channel: Channel, names: Names) -> bool:
+    has_full_name = "/" in channel.topic and topic.endswith(f"/{channel.topic}")  # in whatever namespace
+    return has_full_name or not (names.never and re.search(names.never, topic.lower()))
 
 
 def _parse(requests: Iterable[str], types: Mapping[str, str]) -> dict[str, str]:
