@@ -91,6 +91,7 @@ class Navigator:
         self._burst: list[Sample] = []
         self._sample: Sample = ()
         self._calibrated: Sample = ()
+        self._doubted: Sample = ()  # waits for the next stamp to confirm its own
         self._block_start = self._upkeep_due = self.health.time
         self._next_due = inf
 
@@ -123,6 +124,11 @@ class Navigator:
             raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
         if frame != self.mounting.imu_frame:
             self.mounting.set_imu_frame(frame)
+        if doubted := self._doubted:
+            self._doubted = ()
+            if timeline.confirm(stamp):
+                self._take_irregular(_STEP, doubted)
+                self._monitor.samples.append(doubted)
         tick = timeline.advance(stamp)
         record.used += 1
         sample = (*rate, *force)
@@ -133,11 +139,10 @@ class Navigator:
             health.time += timeline.dt
             self._sample, self._calibrated = sample, calibrated
         elif tick is Tick.DOUBT:
-            return (
-                self._solution(stamp, run.estimator.foresee(self._calibrated, timeline.dt), run)
-                if run
-                else None
-            )
+            self._doubted = sample
+            if not run:
+                return None
+            return self._solution(stamp, run.estimator.foresee(self._calibrated, timeline.dt), run)
         else:
             self._take_irregular(tick, sample)
         samples = self._monitor.samples

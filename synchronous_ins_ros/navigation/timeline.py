@@ -11,6 +11,7 @@ _BURST = 0.2  # of the usual period: samples closer than this were stamped on de
 _JITTER = 0.1  # s that a stamp may lag without being a step back
 LOST_SAMPLES = 2.5  # periods without a sample
 _LONGEST_BURST = 400  # samples with one stamp; more, and the clock is stuck
+_PERIOD_MEMORY = 100  # samples
 _ZEROS_TO_REPORT = 10  # simulated time starts with a zero or two
 
 NO_STAMPS = "its driver does not stamp messages. Mend the driver, or set stamp_on_arrival: true."
@@ -54,13 +55,14 @@ class Timeline:
         if not -_JITTER < dt <= LONGEST_STEP:
             return self._jump(stamp, dt)
         self._agreeing = 0
-        if (self._doubted or (dt > _JITTER and dt > LOST_SAMPLES * self.period)) and self._doubts(stamp, dt):
+        if dt > _JITTER and dt > LOST_SAMPLES * self.period:
+            self._doubted, self.dt = stamp, dt
             return Tick.DOUBT
         self._repeats = 0 if dt else self._repeats + 1
         if self._repeats > _LONGEST_BURST:
             self._health.report("imu/stamps", f"imu: the stamp never changes: {NO_STAMPS}", Level.ERROR)
             raise UnusableError("stamp never changes")
-        if self._samples < 100:
+        if self._samples < _PERIOD_MEMORY:
             self._samples += 1
         if self._samples > 1 and dt < _BURST * self.period:
             self.period -= self.period / self._samples
@@ -71,15 +73,16 @@ class Timeline:
         self.stamp, self.dt = stamp, dt
         return Tick.STEP
 
-    def _doubts(self, stamp: int, dt: float) -> bool:
-        """A long step is taken only when a second sample agrees with it."""
-        doubted, self._doubted = self._doubted, 0
-        if not doubted:
-            self._doubted, self.dt = stamp, dt
-        elif 2 * stamp < self.stamp + doubted:
+    def confirm(self, stamp: int) -> bool:
+        """Call with the stamp that follows a DOUBT. If it agrees, the doubted step is taken."""
+        if 2 * stamp < self.stamp + self._doubted:
             self._health.sensors["imu"].used -= 1
             self._health.reject("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
-        return not doubted
+            return False
+        self._samples = min(self._samples + 1, _PERIOD_MEMORY)
+        self.period += (self.dt - self.period) / self._samples
+        self.stamp = self._doubted
+        return True
 
     def _jump(self, stamp: int, dt: float) -> Tick:
         follows = self._agreeing and 0.0 <= (stamp - self._suspect) * 1e-9 <= LONGEST_STEP
@@ -87,7 +90,7 @@ class Timeline:
         self._suspect = stamp
         if self._agreeing < (2 if dt > 0.0 else 3):
             raise UnusableError(_OUT_OF_LINE, STRAY_STAMP if self._agreeing == 1 else "")
-        self._agreeing = self._doubted = 0
+        self._agreeing = 0
         self.stamp = stamp
         if dt < 0.0:
             text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."
