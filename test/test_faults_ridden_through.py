@@ -100,6 +100,7 @@ def test_one_stray_stamp_causes_no_reset(kind, offset):
         "clock/forward",
         "imu/gap",
     } & set(result.findings)
+    assert any("check the driver's clock" in text for text in result.findings.values())
 
 
 @pytest.mark.parametrize("offset", [0.15, 0.5, 0.9])

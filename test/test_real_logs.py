@@ -40,6 +40,7 @@ def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, n
     assert not [
         key for key in findings if key.endswith(("units", "frame", "axes", "clock", "stamps", "back"))
     ]
+    assert not [finding.text for finding in findings.values() if "clock" in finding.text]
     assert all(finding.level is not Level.ERROR for finding in findings.values())
 
 

@@ -54,7 +54,11 @@ class Timeline:
         dt = (stamp - self.stamp) * 1e-9
         if not -_JITTER < dt <= LONGEST_STEP:
             return self._jump(stamp, dt)
-        self._agreeing = 0
+        if self._agreeing:  # so that was no gap or step of the clock
+            self._agreeing = 0
+            self._health.report(
+                f"imu/{_OUT_OF_LINE}", f"imu: dropped a message: {_OUT_OF_LINE}. {STRAY_STAMP}"
+            )
         if dt > _JITTER and dt > LOST_SAMPLES * self.period:
             self._doubted, self.dt = stamp, dt
             return Tick.DOUBT
@@ -89,7 +93,7 @@ class Timeline:
         self._agreeing = self._agreeing + 1 if follows else 1
         self._suspect = stamp
         if self._agreeing < (2 if dt > 0.0 else 3):
-            raise UnusableError(_OUT_OF_LINE, STRAY_STAMP if self._agreeing == 1 else "")
+            raise UnusableError(_OUT_OF_LINE)
         self._agreeing = 0
         self.stamp = stamp
         if dt < 0.0:
