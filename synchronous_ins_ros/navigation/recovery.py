@@ -19,6 +19,7 @@ _LOST_TILT = 1.5  # rad, 1σ
 _RELAPSE = 15.0  # s within which a second disagreement is blamed on the attitude
 _RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in the wrong place
 _SUSPECT_TILT = 0.05  # rad
+_JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
 _ALIGNMENT_PERIOD = 1.0  # s
 _CONTRADICTION = 0.35  # rad between the estimate and the alignment
 
@@ -35,6 +36,10 @@ class Disagreement:
         self.agreed = -inf
         self.velocity: Vector = ZERO  # the estimate's, at that time
         self._count, self._since = 0, 0.0
+
+    @property
+    def is_under_way(self) -> bool:
+        return self._count > 0
 
     def is_lasting(self, outcome: Outcome, estimator: Estimator) -> bool:
         if max(outcome.horizontal, outcome.vertical) <= 2.0 * SOFT_GATE or self.agreed == -inf:
@@ -54,6 +59,7 @@ class Recovery:
         self._position, self._velocity = Disagreement(), Disagreement()
         self._gave_way = -inf
         self._solved = 0.0
+        self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
         self.last_gnss = 0.0  # the estimator's time
         self.jumps = 0.0  # m², summed: how far the estimate has been let go to follow the fixes
         self.contradictions = 0  # how often the motion has overruled the heading
@@ -100,6 +106,11 @@ class Recovery:
             estimator.realign()
         elif gains.tilt_sigma > _LOST_TILT and estimator.time - self.last_gnss < PATIENCE:
             estimator.realign()
+        elif gains.knows_heading and max(estimator.monitor.noise[:3]) > _JOLT**2:
+            estimator.restarts.doubt_attitude()
+            # The filter takes up a large error as if it were small, which spoils the calibration unnoticed.
+            self._was_jolted = True
+            self._is_upset = self._is_upset or self._position.is_under_way or self._velocity.is_under_way
         restarts = estimator.restarts
         restarts.keep_checkpoint(estimator.time)
         if not restarts.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
@@ -107,13 +118,13 @@ class Recovery:
         self._solved = estimator.time
         if fit := restarts.alignment.solve(estimator.state.gravity, estimator.noise()):
             restarts.alignment = None
-            if (
-                gains.knows_heading
-                and dist(fit.attitude, estimator.state.attitude) / sqrt(2.0) > _CONTRADICTION
-            ):
+            apart = dist(fit.attitude, estimator.state.attitude) / sqrt(2.0)
+            if gains.knows_heading and apart > _CONTRADICTION:
                 self._note_contradiction()
-            if not (gains.knows_heading and restarts.agrees_with(fit)):
+                self._is_upset = self._was_jolted
+            if self._is_upset or not (gains.knows_heading and restarts.agrees_with(fit)):
                 restarts.adopt(fit, estimator.monitor.recent().mean)
+            self._was_jolted = self._is_upset = False
 
     def _note_contradiction(self) -> None:
         self.contradictions += 1
