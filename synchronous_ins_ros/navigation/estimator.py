@@ -121,8 +121,10 @@ class Estimator:
 
     def step(self, first: Sample, last: Sample, dt: float) -> None:
         """Integrate between two calibrated samples. They are instants, so their mean stands for the step."""
-        rate = (0.5 * (first[0] + last[0]), 0.5 * (first[1] + last[1]), 0.5 * (first[2] + last[2]))
-        force = (0.5 * (first[3] + last[3]), 0.5 * (first[4] + last[4]), 0.5 * (first[5] + last[5]))
+        a, b, c, d, e, f = first
+        wx, wy, wz, ax, ay, az = last
+        rate = (0.5 * (a + wx), 0.5 * (b + wy), 0.5 * (c + wz))
+        force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
         self.time += dt
         increment = integrate(rate, force, dt)
         self._history.append(self.time, increment, rate, force)

@@ -120,7 +120,8 @@ class Navigator:
         health, record, timeline = self.health, self._imu, self._timeline
         record.received += 1
         record.stamps.append(stamp)
-        if not (hypot(*rate) < _FASTEST_TURN and hypot(*force) < _HARDEST_PUSH):
+        sample = wx, wy, wz, ax, ay, az = (*rate, *force)
+        if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
             raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
         if frame != self.mounting.imu_frame:
             self.mounting.set_imu_frame(frame)
@@ -131,7 +132,6 @@ class Navigator:
                 self._monitor.samples.append(doubted)
         tick = timeline.advance(stamp)
         record.used += 1
-        sample = (*rate, *force)
         run = self._run
         if tick is _STEP and run and not self._burst and timeline.dt < LOST_SAMPLES * timeline.period:
             calibrated = run.estimator.calibrated(sample)

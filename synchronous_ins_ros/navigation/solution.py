@@ -9,6 +9,8 @@ import numpy as np
 from ..observer.vectors import Array, Matrix, Vector, as_array, as_vector, skew, unrotate
 from .earth import LocalFrame
 
+_POSE_ROWS = np.eye(9)[[6, 7, 8, 0, 1, 2]]
+
 
 @dataclass(eq=False)
 class Uncertainty:
@@ -22,10 +24,9 @@ class Uncertainty:
 
     @cached_property
     def pose(self) -> Array:
-        jacobian = np.zeros((6, 9))
-        jacobian[:3, :3] = -skew(self.offset)
-        jacobian[:3, 6:] = jacobian[3:, :3] = np.eye(3)
-        return jacobian @ self.of_imu @ jacobian.T
+        jacobian = _POSE_ROWS.copy()
+        jacobian[:3, :3] -= skew(self.offset)
+        return jacobian.dot(self.of_imu).dot(jacobian.T)
 
     @cached_property
     def twist(self) -> Array:

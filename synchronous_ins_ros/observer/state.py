@@ -19,6 +19,7 @@ from .vectors import (
     add_rotated,
     add_scaled,
     add_two_scaled,
+    advance,
     fall,
     multiply,
     rotate,
@@ -55,10 +56,7 @@ class State:
         rotation, push, shift, dt = increment
         attitude, gravity = self.attitude, self.gravity
         velocity, position = fall(self.velocity, self.position, dt, gravity)
-        self.velocity, self.position = (
-            add_rotated(velocity, attitude, push),
-            add_rotated(position, attitude, shift),
-        )
+        self.velocity, self.position = advance(velocity, position, 0.0, attitude, push, shift)
         self.attitude = multiply(attitude, rotation)
         self.pivot_velocity, self.pivot_position = fall(self.pivot_velocity, self.pivot_position, dt, gravity)
 

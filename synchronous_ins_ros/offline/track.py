@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
+from math import degrees, sqrt
 
 import numpy as np
 
@@ -27,20 +28,24 @@ class Track:
 
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> "Track":
-        position = np.array([solution.position for solution in solutions])
+        position = _rows([solution.position for solution in solutions])
         runs = [(shared, len(list(run))) for shared, run in groupby(s.uncertainty for s in solutions)]
         return cls(
             np.array([solution.stamp for solution in solutions], dtype=np.int64),
             np.column_stack(solutions[0].frame.to_geodetic(*position.T)),
             position,
-            np.array([solution.velocity for solution in solutions]),
-            np.degrees(to_euler(np.array([solution.attitude for solution in solutions]))),
+            _rows([solution.velocity for solution in solutions]),
+            np.degrees(to_euler(_rows([solution.attitude for solution in solutions]))),
             np.repeat([_sigmas(shared) for shared, _ in runs], [count for _, count in runs], axis=0),
         )
 
 
+def _rows(tuples: Sequence[tuple[float, ...]]) -> Array:
+    return np.fromiter(chain.from_iterable(tuples), float).reshape(len(tuples), -1)
+
+
 def _sigmas(uncertainty: Uncertainty) -> tuple[float, ...]:
-    return (np.degrees(uncertainty.yaw_sigma), *np.sqrt(np.abs(uncertainty.pose.diagonal()[:3])))
+    return (degrees(uncertainty.yaw_sigma), *(sqrt(abs(v)) for v in uncertainty.pose.diagonal().tolist()[:3]))
 
 
 def batches(solutions: Iterable[Solution]) -> Iterator[list[Solution]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..navigation import Settings, Solution
 from ..navigation.conventions import swap_attitude, swap_world
-from ..observer.vectors import to_quaternion
+from ..observer.vectors import Array, to_quaternion
 from .files import whole_file
 from .track import Track
 
@@ -17,7 +17,7 @@ Write = Callable[[list[Solution], Track], None]
 
 # New columns go at the end: stored tracks, and the scripts that read them, must keep working.
 CSV_COLUMNS = {
-    "time": "%s",
+    "time": "%d.%06d",
     **dict.fromkeys(("latitude", "longitude"), "%.9f"),
     **dict.fromkeys(("altitude", "north", "east", "down", "v_north", "v_east", "v_down"), "%.4f"),
     **dict.fromkeys(("roll_deg", "pitch_deg", "yaw_deg", "yaw_sigma_deg"), "%.4f"),
@@ -26,21 +26,21 @@ CSV_COLUMNS = {
 _GEOJSON_PERIOD = 200_000_000  # ns
 
 
-def _seconds(stamp: int) -> str:
-    """Unix time to the microsecond, without a float's rounding."""
-    seconds, microseconds = divmod((stamp + 500) // 1000, 1_000_000)
-    return f"{seconds}.{microseconds:06d}"
+def _seconds_and_microseconds(stamps: Array) -> tuple[Array, Array]:
+    """Apart, as one float would round them."""
+    return np.divmod((stamps + 500) // 1000, 1_000_000)
 
 
 @contextmanager
 def csv_writer(path: Path) -> Iterator[Write]:
     line = ",".join(CSV_COLUMNS.values()) + "\n"
 
-    def write(solutions: list[Solution], track: Track) -> None:
-        table = np.hstack([track.place, track.position, track.velocity, track.euler_deg, track.sigmas])
-        file.writelines(
-            line % (_seconds(s.stamp), *row) for s, row in zip(solutions, table.tolist(), strict=True)
+    def write(_: list[Solution], track: Track) -> None:
+        time = _seconds_and_microseconds(track.stamp)
+        table = np.column_stack(
+            [*time, track.place, track.position, track.velocity, track.euler_deg, track.sigmas]
         )
+        file.write(line * len(table) % tuple(table.ravel().tolist()))
 
     with whole_file(path) as temporary, temporary.open("w") as file:
         file.write(",".join(CSV_COLUMNS) + "\n")
@@ -52,13 +52,11 @@ def tum_writer(path: Path, settings: Settings) -> Iterator[Write]:
     """`time x y z qx qy qz qw`, in the convention of the odometry."""
     is_enu = settings["output.convention"] == "enu"
 
-    def write(solutions: list[Solution], _: Track) -> None:
-        for solution in solutions:
+    def write(solutions: list[Solution], track: Track) -> None:
+        for solution, whole, part in zip(solutions, *_seconds_and_microseconds(track.stamp), strict=True):
             x, y, z = swap_world(solution.position) if is_enu else solution.position
             qw, qx, qy, qz = to_quaternion(swap_attitude(solution.attitude) if is_enu else solution.attitude)
-            file.write(
-                f"{_seconds(solution.stamp)} {x:.4f} {y:.4f} {z:.4f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n"
-            )
+            file.write(f"{whole}.{part:06d} {x:.4f} {y:.4f} {z:.4f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n")
 
     with whole_file(path) as temporary, temporary.open("w") as file:
         yield write

@@ -60,12 +60,10 @@ class GnssVelocity(GnssSensor[Velocity]):
             (rotate(level, velocity), swing, 1.0, 0.0), (horizontal, horizontal, vertical)
         )
         if gains := estimator.automatic:
-            before, after = (
-                estimator.epoch(epoch.age + _SMOOTHING),
-                estimator.epoch(max(epoch.age - _SMOOTHING, 0.0)),
-            )
-            span = before.age - after.age
-            acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
+            before, after = epoch.age + _SMOOTHING, max(epoch.age - _SMOOTHING, 0.0)
+            span = before - after
+            latest = estimator.epoch(after).velocity if after else estimator.state.velocity
+            acceleration = scale(subtract(latest, estimator.epoch(before).velocity), 1.0 / span)
             shaking = sqrt(sum(estimator.monitor.noise[3:]) / span)
             observation.axes = as_array(level).T
             observation.sensitivities = self.delay_sensitivity(
