@@ -9,6 +9,7 @@ pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes 
 
 from ament_index_python.packages import get_packages_with_prefixes
 
+from synchronous_ins_ros.navigation.messages import stamp_of
 from synchronous_ins_ros.simulation.trajectories import car
 
 pytestmark = pytest.mark.skipif(
@@ -21,6 +22,11 @@ def launch(robot, name, **arguments):
     return robot.run(
         [*ros2, "launch", "synchronous_ins_ros", name, *(f"{k}:={v}" for k, v in arguments.items())]
     )
+
+
+def ends_at(odometry, time):
+    """The start may be missed, as this listener and the node must discover each other first."""
+    return len(odometry) > 200 and mems(car(), 8.0).time_of(stamp_of(odometry[-1])) == pytest.approx(time)
 
 
 def test_the_robot_file_takes_topics_a_namespace_and_parameters(robot):
@@ -36,9 +42,9 @@ def test_the_robot_file_takes_topics_a_namespace_and_parameters(robot):
 
 def test_the_simulation_file_publishes_odometry_and_ends(robot):
     odometry = robot.listen("/odometry/filtered", "nav_msgs/msg/Odometry")
-    process = launch(robot, "simulation.launch.py", trajectory="car", duration=4)
+    process = launch(robot, "simulation.launch.py", trajectory="car", duration=8)
     robot.wait(lambda: process.popen.poll() is not None)
-    assert process.popen.returncode == 0 and len(odometry) > 300
+    assert process.popen.returncode == 0 and ends_at(odometry, 7.99)
 
 
 @pytest.mark.parametrize("builtin", ["true", "false"])
@@ -46,7 +52,7 @@ def test_the_replay_file_plays_a_bag(robot, tmp_path, builtin):
     if builtin == "false":
         pytest.importorskip("ros2bag", reason="`ros2 bag` is not installed")
     odometry = robot.listen("/odometry/filtered", "nav_msgs/msg/Odometry")
-    bag = bag_of(mems(car(), 4.0).readings(), tmp_path / "my bag")
+    bag = bag_of(mems(car(), 8.0).readings(), tmp_path / "my bag")
     process = launch(robot, "replay.launch.py", bag=bag, builtin_player=builtin)
     robot.wait(lambda: process.popen.poll() is not None)
-    assert process.popen.returncode == 0 and len(odometry) > 150
+    assert process.popen.returncode == 0 and ends_at(odometry, 7.98)

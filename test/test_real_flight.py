@@ -22,8 +22,12 @@ def test_the_live_node_follows_the_flight_and_replay_agrees(robot, logs, tmp_pat
     from live import pose_of
 
     flight = recordings.load(logs, "plane_aerobatic")
-    bag = bag_of((r for r in flight.readings() if r.stamp < flight.stamp(566)), tmp_path / "flight")
-    robot.start({**FLIGHT_GAINS, "gnss.delay": 0.25, "output.convention": "ned", "tf.mode": "none"})
+    start, end = flight.stamp(200), flight.stamp(566)  # it stands still for the first 250 s
+    bag = bag_of((r for r in flight.readings() if start <= r.stamp < end), tmp_path / "flight")
+    origin = tuple(flight.tables["fix"][0, 1:].tolist())
+    robot.start(
+        {**FLIGHT_GAINS, "origin": origin, "gnss.delay": 0.25, "output.convention": "ned", "tf.mode": "none"}
+    )
     player = robot.run([*PLAYER_COMMAND, bag, "--speed", "8"])
     robot.wait(lambda: player.popen.poll() is not None, 200.0)
     odometry = robot.heard["/odometry/filtered"]
@@ -35,15 +39,14 @@ def test_the_live_node_follows_the_flight_and_replay_agrees(robot, logs, tmp_pat
         return table[(table[:, 0] > 280) & (table[:, 0] < 565)]
 
     fixes, autopilot = scored(flight.tables["fix"]), scored(flight.tables["ref_att"])
-    frame = LocalFrame(tuple(flight.tables["fix"][0, 1:]))
+    frame = LocalFrame(origin)
     misses = resampled(fixes[:, 0] - 0.25, times, positions) - [frame.to_ned(*fix) for fix in fixes[:, 1:]]
     downs = resampled(autopilot[:, 0], times, attitudes[:, 2])
     tilts = np.arccos(np.clip((downs * rotations(autopilot[:, 1:])[:, 2]).sum(axis=1), -1, 1))
 
     gains = ROOT / "config" / "paper_flight.yaml"
-    assert (
-        command("replay", bag, "--csv", tmp_path / "t.csv", "--params", gains, "-p", "gnss.delay:=0.25") == 0
-    )
+    options = ("--params", gains, "-p", "gnss.delay:=0.25", "-p", f"origin:={list(origin)}")
+    assert command("replay", bag, "--csv", tmp_path / "t.csv", *options) == 0
     track = read_csv(tmp_path / "t.csv")
     replayed = np.column_stack([track["north"], track["east"], track["down"]])
     gaps = np.linalg.norm(resampled(times, track["time"] - flight.epoch / 1e9, replayed) - positions, axis=1)

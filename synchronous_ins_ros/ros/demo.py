@@ -56,14 +56,16 @@ def run(node_command: Sequence[str], player_command: Sequence[str], show: Callab
     with ros_running([]) as stop:
         listener = rclpy.create_node("ins_demo")
         listener.create_subscription(Odometry, "odometry/filtered", take, 1000)
-        node = subprocess.Popen([*node_command, "--ros-args", "--log-level", "warn", *options])
+        processes = [subprocess.Popen([*node_command, "--ros-args", "--log-level", "warn", *options])]
         arguments = ["circle", "--sensors", "perfect", "--duration", str(DURATION)]
-        player = subprocess.Popen([*player_command, *arguments])
         try:
-            while player.poll() is None and node.poll() is None and not stop.is_set():
+            while all(process.poll() is None for process in processes) and not stop.is_set():
                 rclpy.spin_once(listener, timeout_sec=0.1)
+                # Discovery can take seconds, in which the first of the odometry would go unheard.
+                if len(processes) == 1 and listener.count_publishers("odometry/filtered"):
+                    processes.append(subprocess.Popen([*player_command, *arguments]))
         finally:
-            for process in (player, node):
+            for process in reversed(processes):
                 process.send_signal(signal.SIGINT)
                 process.wait()
             listener.destroy_node()
