@@ -109,9 +109,8 @@ def _own_entries(root: yaml.Node | None) -> list[_Entry]:
 
 def _are_ours(names: list[str]) -> bool:
     """Most of them: one may be misspelt, and another node may have an `origin` too."""
-    return 2 * sum(name in DECLARATIONS for name in names) >= max(
-        sum(not is_owned_by_ros(n) for n in names), 1
-    )
+    names = [name for name in names if not is_owned_by_ros(name)]
+    return bool(names) and 2 * sum(name in DECLARATIONS for name in names) >= len(names)
 
 
 def _leaves(mapping: yaml.MappingNode, prefix: str, depth: int) -> Iterator[_Entry]:
