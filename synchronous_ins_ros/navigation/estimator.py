@@ -103,7 +103,7 @@ class Estimator:
             self._learnt = {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
             self.automatic = None
         if self.automatic:
-            self.automatic.covariance.refresh_walks()
+            self.automatic.covariance.refresh_walks_and_bounds()
 
     @property
     def knows_heading(self) -> bool:

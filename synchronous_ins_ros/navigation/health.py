@@ -93,5 +93,8 @@ class Health:
         record = self.sensors[topic]
         record.rejected += 1
         record.last_reason = str(error)
+        self.explain(topic, error)
+
+    def explain(self, topic: str, error: UnusableError) -> None:
         if error.remedy:
             self.report(f"{topic}/{error}", f"{topic}: dropped a message: {error}. {error.remedy}")

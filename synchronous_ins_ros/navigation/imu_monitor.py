@@ -2,11 +2,10 @@
 
 from collections import deque
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
 
-from ..observer.vectors import Array
+from ..observer.vectors import Array, as_rows
 
 BLOCK_DURATION = 0.25  # s
 MOST_SAMPLES = 1000  # in a block
@@ -36,8 +35,7 @@ class ImuMonitor:
     def close_block(self, duration: float) -> bool:
         if len(self.samples) < _FEWEST_SAMPLES:
             return False
-        count = len(self.samples)
-        samples = np.fromiter(chain.from_iterable(self.samples), float, 6 * count).reshape(count, 6)
+        count, samples = len(self.samples), as_rows(self.samples)
         self.samples.clear()
         weights = np.full(count, 1.0 / count)  # a product is quicker than numpy's sum along an axis
         mean = weights.dot(samples)

@@ -98,6 +98,10 @@ class Mounting:
             self.note_assumption(topic, frame, setting)
         return self.base.then(pose or fallback)
 
+    def in_imu_or_base(self, frame: str) -> Pose:
+        """A frame's pose in the IMU's frame; base_link's, if /tf_static gives none."""
+        return self.base.then(self.in_base(frame) or Pose())
+
     def note_imu_assumption(self) -> None:
         if self.imu == Pose() and self.in_base(self.imu_frame) is None:
             self.note_assumption("imu", self.imu_frame, "imu.rotation and imu.position")

@@ -80,9 +80,7 @@ class Recovery:
             self._give_way(self._position, estimator, gains, outcome)
             return
         self._position.forgive(estimator)
-        gains.loosen_translation(0.0, max(3.0 * outcome.residual, 1.0))
-        if estimator.restarts.alignment:
-            estimator.restarts.doubt_attitude()  # its window must not span the jump
+        _allow_jump(estimator, gains, max(3.0 * outcome.residual, 1.0))
         text = f"gnss/fix: the fixes moved by {outcome.residual:.1f} m and stayed there. Following them."
         self._health.report("gnss/fix/jump", text)
 
@@ -92,9 +90,7 @@ class Recovery:
         state.position, state.pivot_position = add(state.position, shift), add(state.pivot_position, shift)
         self.jumps += (3.0 * norm(shift)) ** 2
         if estimator.automatic:
-            estimator.automatic.loosen_translation(0.0, sigma)
-            if estimator.restarts.alignment:
-                estimator.restarts.doubt_attitude()  # its window must not span the jump
+            _allow_jump(estimator, estimator.automatic, sigma)
 
     def review_velocity(self, estimator: Estimator, gains: AutomaticGains, outcome: Outcome) -> None:
         if self._velocity.is_lasting(outcome, estimator):
@@ -153,3 +149,9 @@ class Recovery:
                 "gnss/disagreed", f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
             )
         gains.loosen_translation(outcome.residual, outcome.residual)
+
+
+def _allow_jump(estimator: Estimator, gains: AutomaticGains, sigma: float) -> None:
+    gains.loosen_translation(0.0, sigma)
+    if estimator.restarts.alignment:
+        estimator.restarts.doubt_attitude()  # its window must not span the jump

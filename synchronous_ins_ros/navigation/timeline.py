@@ -56,9 +56,7 @@ class Timeline:
             return self._jump(stamp, dt)
         if self._agreeing:  # so that was no gap or step of the clock
             self._agreeing = 0
-            self._health.report(
-                f"imu/{_OUT_OF_LINE}", f"imu: dropped a message: {_OUT_OF_LINE}. {STRAY_STAMP}"
-            )
+            self._health.explain("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
         if dt > _JITTER and dt > LOST_SAMPLES * self.period:
             self._doubted, self.dt = stamp, dt
             return Tick.DOUBT

@@ -51,10 +51,10 @@ class Covariance:
             self.matrix = np.pad(self.matrix, (0, size))
             self._walks = np.pad(self._walks, (0, size))
             self.forget(name)
-            self.refresh_walks()
+            self.refresh_walks_and_bounds()
         return self.rows[name]
 
-    def refresh_walks(self) -> None:
+    def refresh_walks_and_bounds(self) -> None:
         self._bounds = np.tile([[-inf], [inf]], len(self.matrix))
         for name, rows in self.rows.items():
             self._walks[rows] = self.calibration[name].walk ** 2

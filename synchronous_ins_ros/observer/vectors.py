@@ -1,9 +1,11 @@
 """3-vectors and 3×3 matrices as tuples of floats.
 
-At this size plain floats are several times faster than numpy. Every hand-expanded product lives here,
-and is tested against the matrix form.
+At this size plain floats are several times faster than numpy. The hand-expanded products live here and in
+`increment.integrate`, and are tested against the matrix form.
 """
 
+from collections.abc import Sequence
+from itertools import chain
 from math import cos, sin, sqrt
 from typing import Any
 
@@ -179,6 +181,11 @@ def skews(a: Vector, b: Vector) -> Array:
 
 def as_array(m: Matrix) -> Array:
     return np.array(m).reshape(3, 3)
+
+
+def as_rows(tuples: Sequence[tuple[float, ...]]) -> Array:
+    """As np.array, but quicker for many short tuples."""
+    return np.fromiter(chain.from_iterable(tuples), float).reshape(len(tuples), -1)
 
 
 def mean_array(m: Matrix, n: Matrix) -> Array:

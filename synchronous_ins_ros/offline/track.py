@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, groupby, islice
+from itertools import groupby, islice
 from math import degrees, sqrt
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ..navigation import Solution
 from ..navigation.conventions import to_euler
 from ..navigation.solution import Uncertainty
-from ..observer.vectors import Array
+from ..observer.vectors import Array, as_rows
 
 BATCH = 512  # solutions
 
@@ -28,20 +28,16 @@ class Track:
 
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> "Track":
-        position = _rows([solution.position for solution in solutions])
+        position = as_rows([solution.position for solution in solutions])
         runs = [(shared, len(list(run))) for shared, run in groupby(s.uncertainty for s in solutions)]
         return cls(
             np.array([solution.stamp for solution in solutions], dtype=np.int64),
             np.column_stack(solutions[0].frame.to_geodetic(*position.T)),
             position,
-            _rows([solution.velocity for solution in solutions]),
-            np.degrees(to_euler(_rows([solution.attitude for solution in solutions]))),
+            as_rows([solution.velocity for solution in solutions]),
+            np.degrees(to_euler(as_rows([solution.attitude for solution in solutions]))),
             np.repeat([_sigmas(shared) for shared, _ in runs], [count for _, count in runs], axis=0),
         )
-
-
-def _rows(tuples: Sequence[tuple[float, ...]]) -> Array:
-    return np.fromiter(chain.from_iterable(tuples), float).reshape(len(tuples), -1)
 
 
 def _sigmas(uncertainty: Uncertainty) -> tuple[float, ...]:

@@ -55,7 +55,7 @@ class GnssSensor(Sensor[R]):
             estimator.calibration[DELAY] = parameter
             if estimator.automatic:
                 estimator.automatic.covariance.forget(DELAY)
-                estimator.automatic.covariance.refresh_walks()
+                estimator.automatic.covariance.refresh_walks_and_bounds()
         delay = float(parameter.value[0])
         if delay >= parameter.bounds[1]:
             text = (

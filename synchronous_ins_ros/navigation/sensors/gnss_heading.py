@@ -11,7 +11,6 @@ from ..conventions import swap_body
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..messages import known
-from ..mounting import Pose
 from ..readings import Heading
 from ..recovery import Disagreement
 from .gnss import DELAY, GnssSensor
@@ -44,8 +43,7 @@ class GnssHeading(GnssSensor[Heading]):
     def observe(self, reading: Heading, epoch: Epoch, run: Run) -> Observation:
         settings, level = self.vehicle.settings, run.frame.level
         yaw, north, east = settings["gnss.baseline_yaw"], cos(reading.heading), sin(reading.heading)
-        mounting = self.vehicle.mounting
-        frame = mounting.base.then(mounting.in_base(reading.frame) or Pose())
+        frame = self.vehicle.mounting.in_imu_or_base(reading.frame)
         b = rotate(frame.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
         if not (gains := run.estimator.automatic):
             # The receiver gives no elevation. Taking it as level keeps y independent of the estimate.

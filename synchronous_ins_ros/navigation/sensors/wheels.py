@@ -6,7 +6,7 @@ from ...observer.vectors import as_array, multiply, norm, scale
 from ..estimator import Epoch
 from ..health import UnusableError
 from ..messages import known
-from ..mounting import Pose, plain_frame
+from ..mounting import plain_frame
 from ..readings import WheelOdometry
 from .ground import body_velocity, rolling_frame
 from .sensor import Run, Sensor, Vehicle, require_within
@@ -47,9 +47,7 @@ class Wheels(Sensor[WheelOdometry]):
                 estimator.realign()  # what they said has been believed
             remedy = "The wheels are left out. Check the encoders and the unit."
             raise UnusableError("it counts far less distance than the fixes travel", remedy)
-        frame = rolling_frame(
-            mounting.base.then(mounting.in_base(reading.frame) or Pose()), _MISALIGNMENT, run
-        )
+        frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, run)
         error = estimator.calibration.setdefault(
             SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
         )
