@@ -71,8 +71,9 @@ def test_a_bag_may_hold_either_twist_type(tmp_path):
 
 
 @pytest.mark.parametrize("auto", [True, False])
-def test_a_vertical_velocity_of_exactly_zero_does_not_flatten_a_climb(auto):
-    flat = altered(FLIGHT, Velocity, lambda r: r._replace(velocity=(*r.velocity[:2], 0.0)), 0.3)
+@pytest.mark.parametrize("start", [0.0, 0.3], ids=["always", "after a real one"])
+def test_a_vertical_velocity_of_exactly_zero_does_not_flatten_a_climb(auto, start):
+    flat = altered(FLIGHT, Velocity, lambda r: r._replace(velocity=(*r.velocity[:2], 0.0)), start)
     result = navigate(FLIGHT, {"gains.auto": auto, "gnss.delay": 0.12}, flat)
     climb = FLIGHT.trajectory.at([43.98]).velocity[0, 2]
     assert abs(climb) > 2.0 and result.at(43.98).velocity[2] == pytest.approx(climb, abs=0.3 if auto else 1.0)

@@ -24,9 +24,11 @@ def launch(robot, name, **arguments):
     )
 
 
-def ends_at(odometry, time):
-    """The start may be missed, as this listener and the node must discover each other first."""
-    return len(odometry) > 200 and mems(car(), 8.0).time_of(stamp_of(odometry[-1])) == pytest.approx(time)
+def assert_whole(odometry, rate):
+    """From 3 s on: the start may be missed, as this listener and the node must discover each other first."""
+    start = mems(car(), 8.0).start_stamp
+    steps = [round((stamp_of(message) - start) * 1e-9 * rate) for message in odometry]
+    assert steps[-5 * rate :] == list(range(3 * rate, 8 * rate))
 
 
 def test_the_robot_file_takes_topics_a_namespace_and_parameters(robot):
@@ -44,7 +46,8 @@ def test_the_simulation_file_publishes_odometry_and_ends(robot):
     odometry = robot.listen("/odometry/filtered", "nav_msgs/msg/Odometry")
     process = launch(robot, "simulation.launch.py", trajectory="car", duration=8)
     robot.wait(lambda: process.popen.poll() is not None)
-    assert process.popen.returncode == 0 and ends_at(odometry, 7.99)
+    assert process.popen.returncode == 0
+    assert_whole(odometry, 100)
 
 
 @pytest.mark.parametrize("builtin", ["true", "false"])
@@ -55,4 +58,5 @@ def test_the_replay_file_plays_a_bag(robot, tmp_path, builtin):
     bag = bag_of(mems(car(), 8.0).readings(), tmp_path / "my bag")
     process = launch(robot, "replay.launch.py", bag=bag, builtin_player=builtin)
     robot.wait(lambda: process.popen.poll() is not None)
-    assert process.popen.returncode == 0 and ends_at(odometry, 7.98)
+    assert process.popen.returncode == 0
+    assert_whole(odometry, 50)
