@@ -56,7 +56,8 @@ def run(node_command: Sequence[str], player_command: Sequence[str], show: Callab
     with ros_running([]) as stop:
         listener = rclpy.create_node("ins_demo")
         listener.create_subscription(Odometry, "odometry/filtered", take, 1000)
-        processes = [subprocess.Popen([*node_command, "--ros-args", "--log-level", "warn", *options])]
+        # Errors only: it would warn of silent topics while it waits for the player.
+        processes = [subprocess.Popen([*node_command, "--ros-args", "--log-level", "error", *options])]
         arguments = ["circle", "--sensors", "perfect", "--duration", str(DURATION)]
         try:
             while all(process.poll() is None for process in processes) and not stop.is_set():
