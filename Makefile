@@ -4,6 +4,9 @@ VENV ?= .venv
 WHEELS ?= ros
 # Further requirements, such as PINS='numpy<2'.
 PINS ?=
+# For test-oldest.
+PYTHON_3_10 ?= python3.10
+OLDEST := .venv-oldest
 
 BIN := $(abspath $(VENV))/bin
 EXTRAS := ardupilot,px4,tune,test,dev
@@ -23,7 +26,7 @@ READY := $(VENV)/.ready-$(FLAVOUR)
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: env demo test lint bench docs clean
+.PHONY: env demo test test-oldest lint bench docs clean
 
 env: $(READY)
 
@@ -50,10 +53,21 @@ lint: env
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
+$(OLDEST)/.ready: setup.py package.xml requirements/ubuntu-22.04.txt | $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(PYTHON_3_10) $(OLDEST)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(OLDEST)/bin/python \
+	  --requirement requirements/ubuntu-22.04.txt --editable '.[ardupilot,px4]' pytest-xdist
+	touch $(OLDEST)/COLCON_IGNORE $@
+
+# The tests that need no ROS, on Ubuntu 22.04's Python and libraries.
+test-oldest: $(OLDEST)/.ready
+	env -u PYTHONPATH $(OLDEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -rfE
+
 bench: export PYTHONPATH := test:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1
 bench: env
 	$(BIN)/python benchmarks/node_load.py
+	$(BIN)/python benchmarks/node_memory.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/endurance.py
 	$(BIN)/python benchmarks/drift.py
@@ -66,4 +80,4 @@ docs: env
 	$(BIN)/python docs/generate.py
 
 clean:
-	rm -rf $(VENV) out build dist *.egg-info
+	rm -rf $(VENV) $(OLDEST) out build dist *.egg-info

@@ -27,7 +27,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "ros/interfaces.cmake", "offline/report.html"]},
+    package_data={NAME: ["py.typed", "ros/interfaces.cmake", "offline/report.html", "navigation/wmm/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -37,7 +37,6 @@ setup(
     install_requires=[
         "matplotlib",
         "numpy>=1.21",
-        "pygeomag>=1.1",
         "pymap3d",
         "pyyaml",
         "rich",
@@ -50,7 +49,7 @@ setup(
         "tune": ["scipy"],
         "ros": requirements("kilted"),
         "ros-jazzy": requirements("jazzy"),
-        "test": ["pytest", "scipy"],
+        "test": ["pygeomag>=1.1", "pytest", "scipy"],
         "dev": ["evo", "import-linter", "mypy", "pytest-xdist", "ruff", "types-PyYAML"],
     },
     entry_points={

@@ -119,6 +119,9 @@
     # Yaw of the baseline that gnss/heading gives, in that message's frame or else base_link. Unit: rad.
     gnss.baseline_yaw: 0.0
 
+    # Of gnss/heading: ROS's yaw and variance, or the mirrored yaw and variance of ublox_gps 2.3.
+    gnss.heading_format: enu
+
     # Axes of gnss/vel.
     gnss.velocity_frame: enu
 

@@ -2,18 +2,23 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, IncludeLaunchDescription, Shutdown
-from launch.conditions import IfCondition, UnlessCondition
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 
-from launch import LaunchDescription
+from synchronous_ins_ros.ros.launching import is_true, node_actions, player
+
+
+def play(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    bag, speed = str(Path(given["bag"]).expanduser()), given["speed"]
+    if is_true(given, "builtin_player"):
+        return [player(context, bag, "--speed", speed)]
+    # The delay lets the node subscribe before the first message.
+    command = ["ros2", "bag", "play", bag, "--clock", "100", "--rate", speed, "--delay", "2"]
+    return [ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())]
 
 
 def generate_launch_description() -> LaunchDescription:
-    bag, speed, builtin = (LaunchConfiguration(name) for name in ("bag", "speed", "builtin_player"))
-    robot = PythonLaunchDescriptionSource(str(Path(__file__).with_name("ins.launch.py")))
     return LaunchDescription(
         [
             DeclareLaunchArgument("bag", description="The bag to play"),
@@ -23,22 +28,7 @@ def generate_launch_description() -> LaunchDescription:
                 default_value="false",
                 description="Use ins_player, which needs no `ros2 bag` and reads autopilot logs too",
             ),
-            IncludeLaunchDescription(robot, launch_arguments={"use_sim_time": "true"}.items()),
-            ExecuteProcess(
-                # The delay lets the node subscribe before the first message.
-                cmd=["ros2", "bag", "play", bag, "--clock", "100", "--rate", speed, "--delay", "2"],
-                output="screen",
-                on_exit=Shutdown(),
-                condition=UnlessCondition(builtin),
-            ),
-            Node(
-                package="synchronous_ins_ros",
-                executable="ins_player",
-                namespace=LaunchConfiguration("namespace"),
-                arguments=[bag, "--speed", speed],
-                output="screen",
-                on_exit=Shutdown(),
-                condition=IfCondition(builtin),
-            ),
+            *node_actions(is_replay=True),
+            OpaqueFunction(function=play),
         ]
     )

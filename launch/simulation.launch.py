@@ -1,13 +1,9 @@
 """The node on a simulated vehicle. The arguments of ins.launch.py work here too."""
 
-from pathlib import Path
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, Shutdown
-from launch.launch_description_sources import PythonLaunchDescriptionSource
-from launch.substitutions import LaunchConfiguration
-from launch_ros.actions import Node
-
-from launch import LaunchDescription
+from synchronous_ins_ros.ros.launching import node_actions, player
 
 OPTIONS = {
     "sensors": ("mems", "mems or perfect"),
@@ -17,9 +13,12 @@ OPTIONS = {
 }
 
 
+def play(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    return [player(context, given["trajectory"], *(f"--{name}={given[name]}" for name in OPTIONS))]
+
+
 def generate_launch_description() -> LaunchDescription:
-    robot = PythonLaunchDescriptionSource(str(Path(__file__).with_name("ins.launch.py")))
-    options = [word for name in OPTIONS for word in (f"--{name}", LaunchConfiguration(name))]
     return LaunchDescription(
         [
             DeclareLaunchArgument(
@@ -29,14 +28,7 @@ def generate_launch_description() -> LaunchDescription:
                 DeclareLaunchArgument(name, default_value=value, description=text)
                 for name, (value, text) in OPTIONS.items()
             ),
-            IncludeLaunchDescription(robot, launch_arguments={"use_sim_time": "true"}.items()),
-            Node(
-                package="synchronous_ins_ros",
-                executable="ins_player",
-                namespace=LaunchConfiguration("namespace"),
-                arguments=[LaunchConfiguration("trajectory"), *options],
-                output="screen",
-                on_exit=Shutdown(),
-            ),
+            *node_actions(is_replay=True),
+            OpaqueFunction(function=play),
         ]
     )

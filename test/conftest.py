@@ -1,9 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Not by pytest's pythonpath option, which Ubuntu 22.04's pytest 6 lacks.
+sys.path[:0] = [str(Path(__file__).parent.parent / folder) for folder in ("test", "benchmarks", "docs")]
 
 
 @pytest.fixture(scope="session")
@@ -23,3 +26,32 @@ def robot(tmp_path):
     bench = Robot(tmp_path)
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def with_robot_localization(tmp_path):
+    """An environment that has robot_localization's service types: the installed ones, or generated here."""
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    from synchronous_ins_ros.ros.interfaces import build_interfaces
+    from synchronous_ins_ros.ros.runtime import optional_type
+
+    environment = dict(os.environ)
+    if optional_type("robot_localization/srv/FromLL"):
+        return environment
+    prefix, point, place = (
+        tmp_path / "prefix",
+        "geometry_msgs/Point map_point",
+        "geographic_msgs/GeoPoint ll_point",
+    )
+    build_interfaces(
+        "geographic_msgs",
+        {"msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude\n"},
+        [],
+        prefix,
+    )
+    services = {"srv/FromLL.srv": f"{place}\n---\n{point}\n", "srv/ToLL.srv": f"{point}\n---\n{place}\n"}
+    build_interfaces("robot_localization", services, ["geometry_msgs", "geographic_msgs"], prefix)
+    modules = next(prefix.glob("**/robot_localization/__init__.py")).parent.parent
+    for name, folder in (("PYTHONPATH", modules), ("LD_LIBRARY_PATH", prefix / "lib")):
+        environment[name] = os.pathsep.join(filter(None, [str(folder), os.getenv(name)]))
+    return environment

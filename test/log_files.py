@@ -106,10 +106,11 @@ def write_ardupilot(path, readings, is_old=False, is_text=False):
     return path
 
 
-def px4_messages(readings, is_old):
+def px4_messages(readings, is_old, boot=BOOT, fix_type=3):
     """Topic, and fields as (type, name, value)."""
-    field = (0.0, 0.0, 0.0), None
+    field, height = ((0.0, 0.0, 0.0), None), (0.0, None)
     for time, stamp, now in _epochs(readings):
+        time += boot - BOOT
         when = [("uint64_t", "timestamp", time)]
         if fix := now.get(Fix):
             if is_old:
@@ -130,7 +131,7 @@ def px4_messages(readings, is_old):
             floats |= {f"vel_{axis}_m_s": v for axis, v in zip("ned", now[Velocity].velocity, strict=True)}
             flags = [
                 ("uint64_t", "time_utc_usec", stamp // 1000),
-                ("uint8_t", "fix_type", 3),
+                ("uint8_t", "fix_type", fix_type),
                 ("bool", "vel_ned_valid", True),
             ]
             yield "vehicle_gps_position", when + place + [("float", *pair) for pair in floats.items()] + flags
@@ -139,8 +140,10 @@ def px4_messages(readings, is_old):
             field = [x * 1e4 for x in now[MagneticField].field], time
             if not is_old:
                 yield "vehicle_magnetometer", [*when, ("float[3]", "magnetometer_ga", field[0])]
-        if Pressure in now and not is_old:
-            yield "vehicle_air_data", [*when, ("float", "baro_pressure_pa", now[Pressure].pressure)]
+        if Pressure in now:
+            height = 44330.8 * (1.0 - (now[Pressure].pressure / 101325.0) ** 0.190263), time
+            if not is_old:
+                yield "vehicle_air_data", [*when, ("float", "baro_pressure_pa", now[Pressure].pressure)]
         if imu := now.get(Imu):
             fields = [
                 *when,
@@ -150,11 +153,13 @@ def px4_messages(readings, is_old):
             extra = [
                 ("int32_t", "magnetometer_timestamp_relative", field[1] - time),
                 ("float[3]", "magnetometer_ga", field[0]),
+                ("int32_t", "baro_timestamp_relative", height[1] - time if height[1] else 0x7FFFFFFF),
+                ("float", "baro_alt_meter", height[0]),
             ]
             yield "sensor_combined", fields + extra * is_old
 
 
-def write_px4(path, readings, is_old=False):
+def write_px4(path, readings, is_old=False, **options):
     pytest.importorskip("pyulog", reason="the px4 extra is not installed")
     codes = {
         "uint64_t": "Q",
@@ -171,7 +176,7 @@ def write_px4(path, readings, is_old=False):
         return struct.pack("<Hc", len(body), kind) + body
 
     ids, formats, data = {}, [], []
-    for topic, fields in px4_messages(readings, is_old):
+    for topic, fields in px4_messages(readings, is_old, **options):
         if topic not in ids:
             ids[topic] = len(ids)
             formats.append(

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from log_files import serialised, write_ardupilot, write_px4, write_ros2
 from rosbags.highlevel import AnyReader
-from simulated import COMMAND, altered, bag_of, command, mems, navigate, read_csv
+from simulated import COMMAND, ROOT, altered, bag_of, command, mems, navigate, read_csv
 
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
 from synchronous_ins_ros.navigation import Fix, Imu, Velocity
@@ -291,7 +291,7 @@ def test_a_missing_extra_is_named(tmp_path):
     program = "import sys; sys.modules['pyulog'] = None; "
     program += "from synchronous_ins_ros.cli.main import main; sys.exit(main())"
     done = subprocess.run([sys.executable, "-c", program, "replay", log], capture_output=True, text=True)
-    assert done.returncode == 1 and 'pip install ".[px4]"' in done.stderr and done.stderr.count("\n") == 1
+    assert done.returncode == 1 and "pip install pyulog" in done.stderr and done.stderr.count("\n") == 1
 
 
 def test_the_rate_limit_thins_the_outputs_and_a_closed_pipe_is_no_error(tmp_path):
@@ -304,3 +304,40 @@ def test_the_rate_limit_thins_the_outputs_and_a_closed_pipe_is_no_error(tmp_path
         assert process.stdout.readline().startswith(b"time,")
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_the_systems_python_is_told_a_way_that_pep_668_allows(bag):
+    program = "import sys; sys.modules['rosbags'] = None; sys.prefix = sys.base_prefix; " + COMMAND[2]
+    done = subprocess.run([sys.executable, "-c", program, "replay", bag], capture_output=True, text=True)
+    assert done.returncode == 1 and "venv --system-site-packages" in done.stderr
+    assert f"pip install rosbags numpy=={np.__version__}" in done.stderr
+
+
+def test_an_autopilots_log_needs_no_rosbags(tmp_path):
+    log = write_ardupilot(tmp_path / "a.bin", list(mems(car(), 1.0).readings()))
+    program = "import sys; sys.modules['rosbags'] = None; " + COMMAND[2]
+    assert subprocess.run([sys.executable, "-c", program, "replay", log], capture_output=True).returncode == 0
+
+
+def test_the_version_is_the_manifests(capsys):
+    with pytest.raises(SystemExit):
+        command("--version")
+    assert f"<version>{capsys.readouterr().out.split()[1]}</version>" in (ROOT / "package.xml").read_text()
+
+
+@pytest.mark.parametrize(
+    "words, text",
+    [
+        (("-p", "gains.k_p:=50"), "gains.k_p is 50.0, but is not used while gains.auto is true"),
+        (
+            ("-p", "gains.auto:=false", "-p", "noise.mag:=1"),
+            "noise.mag is 1.0, but is not used while gains.auto",
+        ),
+        (("-p", "initial.velocity:=[1, 0, 0]"), "not used while initial.auto is true"),
+        (("--topic", "pressure:=/pressure"), "not used while use_pressure is false"),
+    ],
+)
+def test_what_is_given_to_no_effect_is_said(tmp_path, capsys, words, text):
+    log = bag_of(mems(car(), 1.0, pressure_rate=10.0).readings(), tmp_path / "bag")
+    assert command("replay", log, *words) == 0 and text in capsys.readouterr().out
+    assert command("replay", log) == 0 and "not used" not in capsys.readouterr().out

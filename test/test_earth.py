@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pytest
 from simulated import mems, navigate
@@ -41,15 +39,22 @@ def test_simulated_time_takes_the_nearest_valid_date():
     assert magnetic_model.field_at(place, 4 * 10**18) == magnetic_model.field_at(place, 3 * 10**18)
 
 
-def test_without_the_model_the_remedy_is_named_and_a_given_reference_works(monkeypatch):
+@pytest.mark.parametrize("year", range(2010, 2030))
+def test_the_magnetic_model_agrees_with_pygeomag_over_the_globe(year):
+    geomag = pytest.importorskip("pygeomag", reason="pygeomag is not installed").GeoMag(base_year=year)
+    random = np.random.default_rng(year)
+    for latitude in (-90.0, -89.999, *range(-80, 90, 20), 89.999, 90.0):
+        for date in (year, year + random.uniform(), year + 0.999):
+            longitude, altitude = random.uniform(-180.0, 180.0), random.uniform(-400.0, 3e4)
+            theirs = geomag.calculate(latitude, longitude, altitude / 1e3, date)
+            ours = np.multiply(magnetic_model.field_in_year((latitude, longitude, altitude), date), 1e9)
+            assert ours == pytest.approx((theirs.x, theirs.y, theirs.z), abs=0.01)  # nT
+
+
+def test_a_given_reference_replaces_the_model():
     simulation = mems(straight(2.0), 20.0)
-    readings = list(simulation.readings())
-    reference = magnetic_model.field_at(simulation.origin, simulation.start_stamp)
-    magnetic_model._field.cache_clear()
-    monkeypatch.setitem(sys.modules, "pygeomag", None)
-    assert any(
-        "pip install pygeomag" in text for text in navigate(simulation, {}, readings).findings.values()
-    )
+    north, east, down = magnetic_model.field_at(simulation.origin, simulation.start_stamp)
     assert (
-        navigate(simulation, {"mag.reference": np.multiply(reference, 1e6)}, readings).worst(15.0)[0] < 10.0
+        navigate(simulation, {"mag.reference": (north * 1e6, east * 1e6, down * 1e6)}).worst(15.0)[0] < 10.0
     )
+    assert navigate(simulation, {"mag.reference": (-north, -east, down)}).worst(15.0)[0] > 170.0

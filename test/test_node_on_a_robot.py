@@ -22,10 +22,11 @@ from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
 from synchronous_ins_ros.navigation.conventions import from_euler, swap_body
 from synchronous_ins_ros.navigation.messages import CHANNEL_OF, rotation_of, stamp_of, vector_of
 from synchronous_ins_ros.observer.vectors import as_array, as_matrix
-from synchronous_ins_ros.ros.interfaces import build_interfaces
-from synchronous_ins_ros.ros.runtime import LATCHED, make, optional_type
+from synchronous_ins_ros.ros.arguments import ignored_sections
+from synchronous_ins_ros.ros.runtime import LATCHED, make
 from synchronous_ins_ros.simulation.sensors import PERFECT, Simulation
 from synchronous_ins_ros.simulation.trajectories import straight
+from synchronous_ins_ros.version import version
 
 TF = "tf2_msgs/msg/TFMessage"
 CRUISE = Simulation(straight(math.pi / 2, 5.0), 8.0, replace(PERFECT, imu_rate=25.0))  # due east
@@ -248,6 +249,63 @@ def test_parameters_that_rcl_cannot_parse_are_respelt_or_named(robot, tmp_path):
     )
 
 
+def test_what_the_node_is_given_to_no_effect_is_logged(robot, tmp_path):
+    (tmp_path / "p.yaml").write_text("ins_node:\n  ros__parameters:\n    use_wheels: true\n")
+    arguments = ["--params-file", tmp_path / "p.yaml", "-r", "pressure:=/baro", "-r", "mag:=/compass"]
+    output = robot.start({"gains.k_p": 50.0}, arguments=arguments).output
+    assert f"synchronous_ins_ros {version()}" in output
+    assert "Ignored the section ins_node" in output and "Rename the section to /**" in output
+    assert "gains.k_p is 50.0, but is not used while gains.auto is true" in output
+    assert "not used while use_pressure is false" in output and "use_mag" not in output
+
+
+@pytest.mark.parametrize(
+    "owners, ignored",
+    [(["/**", "ins"], 1), (["/b/synchronous_ins"], 1), (["/*/synchronous_ins"], 0), (["/a/**", "/b/**"], 0)],
+)
+def test_a_section_for_another_node_is_named_unless_this_one_has_its_own(tmp_path, owners, ignored):
+    (tmp_path / "p.yaml").write_text(
+        "".join(f"{o}: {{ros__parameters: {{use_mag: true}}}}\n" for o in owners)
+    )
+    assert len(ignored_sections(["--params-file", str(tmp_path / "p.yaml")], "/a/synchronous_ins")) == ignored
+
+
+def test_a_paused_bag_is_no_silent_imu(robot):
+    process = robot.start({"use_sim_time": True})
+    clock = robot.publisher("/clock", "rosgraph_msgs/msg/Clock")
+    readings = list(CRUISE.readings())
+    clock.publish(make("rosgraph_msgs/Clock", clock=make.time(readings[-1].stamp)))
+    robot.play(readings)
+    robot.idle(5.0)
+    assert robot.status("state", "stands still")["message"] == "tracking"
+    assert robot.status(": imu")["level"] == 0 and "No data" not in process.output
+    for second in range(1, 6):  # time moves on, and now the IMU is at fault
+        clock.publish(make("rosgraph_msgs/Clock", clock=make.time(readings[-1].stamp + second * 10**9)))
+        robot.idle(1.0)
+    assert robot.status(": imu", "No data on /imu")["level"] == 2
+
+
+SPIN = """
+import gc, sys, threading, rclpy, rclpy.executors
+from synchronous_ins_ros.ros import runtime
+class Counting(threading.Event):
+    sizes = []
+    def is_set(self):
+        gc.collect()
+        self.sizes.append(len(gc.get_objects()))
+        return len(self.sizes) > 12
+rclpy.init()
+runtime.spin(rclpy.create_node("idle"), Counting(), {executor})
+print(Counting.sizes[-1] - Counting.sizes[3])
+"""
+
+
+@pytest.mark.parametrize("executor", ["rclpy.executors.SingleThreadedExecutor", "runtime.best_executor()"])
+def test_spinning_leaves_no_object_behind(robot, executor):
+    process = robot.run([sys.executable, "-c", SPIN.format(executor=executor)])
+    assert process.popen.wait(60) == 0 and int(process.output.split()[-1]) <= 2, process.output
+
+
 CLIENT = """
 import rclpy
 from robot_localization.srv import FromLL, ToLL
@@ -266,31 +324,6 @@ point = call(FromLL, "/fromLL", request).map_point
 place = call(ToLL, "/toLL", ToLL.Request(map_point=point)).ll_point
 print(point.x, point.y, point.z, place.latitude, place.longitude, place.altitude)
 """
-
-
-@pytest.fixture
-def with_robot_localization(tmp_path):
-    """An environment that has robot_localization's service types: the installed ones, or generated here."""
-    environment = dict(os.environ)
-    if optional_type("robot_localization/srv/FromLL"):
-        return environment
-    prefix, point, place = (
-        tmp_path / "prefix",
-        "geometry_msgs/Point map_point",
-        "geographic_msgs/GeoPoint ll_point",
-    )
-    build_interfaces(
-        "geographic_msgs",
-        {"msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude\n"},
-        [],
-        prefix,
-    )
-    services = {"srv/FromLL.srv": f"{place}\n---\n{point}\n", "srv/ToLL.srv": f"{point}\n---\n{place}\n"}
-    build_interfaces("robot_localization", services, ["geometry_msgs", "geographic_msgs"], prefix)
-    modules = next(prefix.glob("**/robot_localization/__init__.py")).parent.parent
-    for name, folder in (("PYTHONPATH", modules), ("LD_LIBRARY_PATH", prefix / "lib")):
-        environment[name] = os.pathsep.join(filter(None, [str(folder), os.getenv(name)]))
-    return environment
 
 
 def test_from_ll_and_to_ll(robot, with_robot_localization):

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated import altered, bag_of, command, mems, navigate
+from simulated import ROOT, altered, bag_of, command, mems, navigate
 
 from synchronous_ins_ros.navigation import (
     Fix,
@@ -18,6 +18,7 @@ from synchronous_ins_ros.navigation import (
     WheelOdometry,
 )
 from synchronous_ins_ros.navigation.mounting import pose_from_settings
+from synchronous_ins_ros.navigation.parameter_file import read_parameter_file
 from synchronous_ins_ros.navigation.readings import Transform
 from synchronous_ins_ros.observer.state import State
 from synchronous_ins_ros.observer.vectors import ZERO, as_matrix, scale, unrotate
@@ -229,3 +230,25 @@ def test_the_baseline_follows_its_frame_in_tf():
     across = Transform(0, "base_link", "gps", pose_from_settings((0.0, 0.0, -math.pi / 2)).rotation, ZERO)
     turned = altered(simulation, Heading, lambda r: r._replace(heading=r.heading + math.pi / 2, frame="gps"))
     assert navigate(simulation, {"use_gnss_heading": True}, [across, *turned]).worst(10.0)[0] < 2.0
+
+
+def test_pressure_in_hectopascals_is_used_and_said():
+    simulation = mems(plane(), 30.0, pressure_rate=10.0)
+    in_hectopascals = altered(simulation, Pressure, lambda r: r._replace(pressure=r.pressure / 100.0))
+    result, clean = (navigate(simulation, {"use_pressure": True}, r) for r in (in_hectopascals, None))
+    assert result.solutions[-1].position == pytest.approx(clean.solutions[-1].position, abs=1e-6)
+    assert result.record("pressure").used == 300 and "hectopascals" in result.findings["pressure/unit"]
+
+
+def test_the_heading_of_ublox_gps_2_3():
+    def as_published(r):  # its yaw is the heading less a right angle, and its accuracy is in 1e-5°, over 1e4
+        yaw, accuracy = r.heading - math.pi / 2, math.degrees(r.variance**0.5) * 1e5
+        return r._replace(heading=math.pi / 2 - yaw, variance=(accuracy / 1e4) ** 2)
+
+    simulation = mems(straight(0.6), 10.0, heading_rate=5.0, mag_rate=0.0)
+    readings = list(altered(simulation, Heading, as_published))
+    result = navigate(simulation, read_parameter_file(ROOT / "config" / "ublox_moving_base.yaml"), readings)
+    clean = navigate(simulation, {"use_gnss_heading": True})
+    assert result.solutions[-1].attitude == pytest.approx(clean.solutions[-1].attitude, abs=1e-6)
+    unset = navigate(simulation, {"use_gnss_heading": True}, readings)
+    assert "gnss.heading_format: ublox_2_3" in " ".join(unset.findings.values())

@@ -85,3 +85,40 @@ def test_assignments_override_the_file(tmp_path):
     )
     with pytest.raises(InputError, match="NAME:=VALUE"):
         load_settings(None, ["gains.k_p=3"])
+
+
+def nine_levels_of_aliases(opening, closing, item):
+    rows = ["a0: &a0 {x: 1}"]
+    for level in range(1, 10):
+        items = ", ".join(item.format(k=k, below=level - 1) for k in range(9))
+        rows.append(f"a{level}: &a{level} {opening}{items}{closing}")
+    return "\n".join(rows)
+
+
+TOO_MUCH = {
+    "aliases in mappings": (lambda: nine_levels_of_aliases("{", "}", "k{k}: *a{below}"), "20,000 values"),
+    "aliases in lists": (lambda: nine_levels_of_aliases("[", "]", "*a{below}"), "20,000 values"),
+    "many aliases": (lambda: "a: &a 1\nb: [" + "*a, " * 1001 + "]", "1,000 aliases"),
+    "an alias in itself": (lambda: "a: &a {b: *a}", "32 levels"),
+    "a chain of aliases": (
+        lambda: "a0: &a0 1\n" + "".join(f"a{k + 1}: &a{k + 1} {{x: *a{k}}}\n" for k in range(40)),
+        "32 levels",
+    ),
+    "a 5 MB list": (lambda: "origin: [" + "1.0, " * 10**6 + "]", "512 KiB"),
+    "a long list": (lambda: "origin: [" + "1," * 10**5 + "]", "20,000 values"),
+    "brackets": (lambda: "origin: " + "[" * 5000 + "]" * 5000, "32 levels"),
+    "a long name": (lambda: "? " + "x" * 10**4 + "\n: {a: 1}", "1,000 characters"),
+}
+
+
+@pytest.mark.parametrize("form", TOO_MUCH)
+def test_a_file_past_a_limit_is_refused_with_that_limit(tmp_path, form):
+    text, limit = TOO_MUCH[form]
+    (tmp_path / "p.yaml").write_text(text())
+    with pytest.raises(InputError, match=f"over the limit of {limit}"):
+        read_parameter_file(tmp_path / "p.yaml")
+
+
+def test_an_alias_may_share_a_value(tmp_path):
+    (tmp_path / "p.yaml").write_text(under("/**", "imu.position: &mast [0, 0, 1]\ngnss.antenna: *mast"))
+    assert read_parameter_file(tmp_path / "p.yaml")["gnss.antenna"] == (0.0, 0.0, 1.0)

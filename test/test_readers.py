@@ -106,9 +106,8 @@ def test_an_autopilot_log_gives_si_units_unix_time_and_its_own_estimate(tmp_path
     readings, log = read(AUTOPILOTS[form](tmp_path))
     tolerances = {Imu: 1e-5, Fix: (1e-7, 1e-7, 0.01), Velocity: 0.01, MagneticField: 1e-7, Pressure: 0.01}
     for kind, tolerance in tolerances.items():
-        if (form, kind) != ("old ulog", Pressure):
-            errors = np.abs(table(readings, kind) - table(READINGS, kind))
-            assert errors[:, 0].max() < 1e-5 and (errors[:, 1:] <= tolerance).all(), kind
+        errors = np.abs(table(readings, kind) - table(READINGS, kind))
+        assert errors[:, 0].max() < 1e-5 and (errors[:, 1:] <= tolerance).all(), kind
     fix = next(reading for reading in readings if isinstance(reading, Fix))
     assert fix.horizontal_variance == (0.0 if form in ("old bin", "old text") else 0.25) and not log.warnings
     expected = (0.0, 0.0, 1.0) if "ulog" in form else np.radians((1.0, -2.0, 350.0))
@@ -137,6 +136,44 @@ def test_a_killed_recorder_leaves_no_metadata_and_a_write_ahead_log(tmp_path):
         for ending in ("", "-wal"):
             shutil.copy(f"{source}{ending}", tmp_path / "killed")
     assert len(read(tmp_path / "killed")[0]) == 2 * len(READINGS)
+
+
+def test_a_ulog_may_be_stamped_in_unix_time(tmp_path):
+    readings, log = read(write_px4(tmp_path / "a.ulg", READINGS, boot=READINGS[0].stamp // 1000))
+    assert table(readings, Imu) == pytest.approx(table(READINGS, Imu), abs=1e-5) and not log.warnings
+
+
+def test_a_simulators_ulog_is_read_whole(logs):
+    assert len(table(read(logs / "more" / "px4_simulated.ulg")[0], Imu)) == 7783
+
+
+@pytest.mark.parametrize("write", [write_px4, write_ardupilot])
+def test_a_row_with_a_corrupt_time_is_counted(tmp_path, write):
+    stray = next(r for r in READINGS if isinstance(r, Imu))._replace(stamp=9 * 10**18)
+    readings, log = read(write(tmp_path / "log", [*READINGS, stray]))
+    assert len(table(readings, Imu)) == 600 and "Skipped 1 of 601 rows of imu" in log.warnings[0]
+
+
+@pytest.mark.parametrize("fix_type, status", [(3, 0), (6, 2), (8, -1)])
+def test_an_extrapolated_px4_fix_is_no_fix(tmp_path, fix_type, status):
+    readings, log = read(write_px4(tmp_path / "a.ulg", READINGS, fix_type=fix_type))
+    assert {r.status for r in readings if isinstance(r, Fix)} == {status}
+    assert any("extrapolated" in note for note in log.notes) == (status < 0)
+
+
+@pytest.mark.parametrize("magic", [b"\xfe", b"\xfd"], ids=["MAVLink 1", "MAVLink 2"])
+def test_a_telemetry_log_is_told_which_file_to_use(tmp_path, magic):
+    (tmp_path / "a").write_bytes(((1_700_000_000 * 10**6).to_bytes(8, "big") + magic + bytes(16)) * 9)
+    with pytest.raises(InputError, match=r"telemetry log.*\.bin.*\.ulg"):
+        read(tmp_path / "a")
+
+
+def test_a_preferred_topic_counts_only_if_the_bag_has_it():
+    types = {"/front/imu": IMU, "/rear/imu": IMU, "/fix": FIX}
+    assert list(choose_topics(types, [], ["imu:=/rear/imu", "gnss/fix:=/gps"]).topics) == [
+        "/rear/imu",
+        "/fix",
+    ]
 
 
 def chosen(types, *requests):

@@ -25,7 +25,7 @@ jobs:
           apt-get install -y python3-pip ros-${{ matrix.distro }}-robot-localization
           rosdep update --rosdistro ${{ matrix.distro }}
           rosdep install --from-paths src --ignore-src --rosdistro ${{ matrix.distro }} -y
-          python3 -m pip install pygeomag pymavlink pyulog 'numpy<2'
+          python3 -m pip install pygeomag pymavlink pyulog rosbags 'numpy<2'  # for the tests alone
       - name: Build and test
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash

@@ -3,19 +3,13 @@
 import os
 import sys
 from collections.abc import Callable
+from importlib import metadata
 
 from ..errors import InputError
 
-_INSTALL = 'install it with `pip install ".[{}]"` in the project\'s folder'
-_REMEDIES = {
-    "pymavlink": _INSTALL.format("ardupilot"),
-    "pyulog": _INSTALL.format("px4"),
-    "scipy": _INSTALL.format("tune"),
-    "rosbags": "install it with `pip install rosbags`",
-    **dict.fromkeys(
-        ("rclpy", "rcl_interfaces", "geometry_msgs", "nav_msgs"), "source ROS 2, or " + _INSTALL.format("ros")
-    ),
-}
+_FROM_APT = {"matplotlib", "numpy", "pymap3d", "rich", "scipy", "transforms3d", "yaml"}
+_FROM_ROS = ("rclpy", "rcl_interfaces", "geometry_msgs", "nav_msgs")
+_TOOLS = "~/ins-tools"
 
 
 def run(program: str, action: Callable[[], None]) -> int:
@@ -25,7 +19,7 @@ def run(program: str, action: Callable[[], None]) -> int:
         return _fail(program, str(error))
     except ModuleNotFoundError as error:
         module = (error.name or "").partition(".")[0]
-        return _fail(program, f"this needs {module}; {_REMEDIES.get(module, 'install it with pip')}")
+        return _fail(program, f"this needs {module}; {_how_to_get(module)}")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush fails too
         return 141
@@ -34,6 +28,22 @@ def run(program: str, action: Callable[[], None]) -> int:
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _how_to_get(module: str) -> str:
+    if module in _FROM_ROS:
+        return 'source ROS 2, or install it with `pip install ".[ros]"` in the project\'s folder'
+    if sys.prefix != sys.base_prefix:
+        return f"install it with `{sys.executable} -m pip install {'pyyaml' if module == 'yaml' else module}`"
+    if module in _FROM_APT:
+        return f"install it with `sudo apt install python3-{module}`"
+    # The system's Python refuses pip (PEP 668). This environment shares its numpy, which ROS was built for.
+    packages = "{}/lib/python{}.{}/site-packages".format(_TOOLS, *sys.version_info)
+    return (
+        f"apt does not have it, so run `python3 -m venv --system-site-packages {_TOOLS} && "
+        f"{_TOOLS}/bin/pip install {module} numpy=={metadata.version('numpy')} && "
+        f"export PYTHONPATH={packages}:$PYTHONPATH`"
+    )
 
 
 def _fail(program: str, cause: str) -> int:

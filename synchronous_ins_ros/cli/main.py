@@ -6,6 +6,7 @@ from importlib import import_module
 from math import inf
 from pathlib import Path
 
+from ..version import version
 from . import exits, options
 
 PROGRAM = "synchronous-ins"
@@ -14,6 +15,7 @@ _LOG = "a ROS 1 or ROS 2 bag, an ArduPilot .bin or .log, or a PX4 .ulg"
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(PROGRAM, description="GNSS/INS navigation with a synchronous observer.")
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, module: str, text: str) -> argparse.ArgumentParser:

@@ -7,7 +7,6 @@ from ..navigation import Navigator
 from ..navigation.health import Level
 from ..navigation.odometry import RateLimit
 from ..offline import writers
-from ..offline.bag_writer import output_bag
 from ..offline.files import check_outputs
 from ..offline.readers import open_log
 from ..offline.recorder import Recorder
@@ -35,7 +34,11 @@ def replay(arguments: argparse.Namespace) -> None:
         if arguments.geojson:
             tables.append(stack.enter_context(writers.geojson_writer(arguments.geojson, log.name)))
         records = log.records()
-        watchers = [stack.enter_context(output_bag(arguments.bag, navigator))] if arguments.bag else []
+        watchers = []
+        if arguments.bag:
+            from ..offline.bag_writer import output_bag  # needs rosbags, which an autopilot's log does not
+
+            watchers.append(stack.enter_context(output_bag(arguments.bag, navigator)))
         if arguments.report:
             from ..offline import report  # slow to import
 

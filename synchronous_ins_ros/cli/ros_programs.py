@@ -33,6 +33,13 @@ def player() -> int:
     parser.add_argument("--sensors", choices=("mems", "perfect"), default="mems", help="of a simulation")
     parser.add_argument("--seed", type=int, default=0, help="of a simulation")
     options.add_topics(parser)
+    parser.add_argument(
+        "--prefer",
+        action="append",
+        default=[],
+        metavar="INPUT:=TOPIC",
+        help="as --topic, but only if the log is a bag that has that topic",
+    )
     arguments = parser.parse_args(_own_arguments())
     return exits.run("ins_player", lambda: _play(arguments))
 
@@ -56,10 +63,12 @@ def _play(arguments: argparse.Namespace) -> None:
         trajectory = TRAJECTORIES[arguments.source]()
         log = SimulatedLog(Simulation(trajectory, arguments.duration or 600.0, model, abs(arguments.seed)))
     elif Path(arguments.source).exists():
-        log = open_log(Path(arguments.source), arguments.topics)
+        log = open_log(Path(arguments.source), arguments.topics, arguments.prefer)
     else:
         raise InputError(f"{arguments.source} is neither a file nor one of {', '.join(TRAJECTORIES)}")
     with log:
-        for note in log.notes:
-            print(note)
+        for note in (*log.notes, *log.doubts.values()):
+            print(note, flush=True)
         player.run(log.first_seconds(arguments.duration), log.channels, arguments.speed)
+        for warning in log.warnings:
+            print(f"warning: {warning}", file=sys.stderr)

@@ -99,6 +99,12 @@ _SENSORS = (
         "rad",
         minimum=-7.0,
     ),
+    Setting(
+        "gnss.heading_format",
+        "enu",
+        "Of gnss/heading: ROS's yaw and variance, or the mirrored yaw and variance of ublox_gps 2.3.",
+        choices=("enu", "ublox_2_3"),
+    ),
     Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),
     Setting("gnss.accept_unknown_status", False, "Use fixes of status -2, from a driver that never sets it."),
     Setting("imu.rotation", ZERO, "IMU in base_link (roll, pitch, yaw), where /tf_static gives none.", "rad"),

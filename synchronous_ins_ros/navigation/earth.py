@@ -5,10 +5,11 @@ from typing import Any
 
 import pymap3d
 
-from ..observer.vectors import IDENTITY, ZERO, Matrix, Vector, as_vector, multiply, scale, transpose
+from ..observer.vectors import IDENTITY, ZERO, Array, Matrix, Vector, as_vector, multiply, scale, transpose
 
 _RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
 _MEAN_RADIUS = 6371e3
+_TOP_OF_AIR, _SEA_LEVEL_PRESSURE, _AIR_EXPONENT = 44330.8, 101325.0, 0.190263  # m, Pa
 
 
 def normal_gravity(latitude: float, altitude: float) -> float:
@@ -16,6 +17,16 @@ def normal_gravity(latitude: float, altitude: float) -> float:
     s2 = sin(radians(latitude)) ** 2
     surface = 9.7803253359 * (1.0 + 0.00193185265241 * s2) / sqrt(1.0 - 0.00669437999013 * s2)
     return surface * (_MEAN_RADIUS / (_MEAN_RADIUS + max(altitude, -1e4))) ** 2
+
+
+def standard_height(pressure: float) -> float:
+    """Metres, in the troposphere of the International Standard Atmosphere."""
+    return float(_TOP_OF_AIR * (1.0 - (pressure / _SEA_LEVEL_PRESSURE) ** _AIR_EXPONENT))
+
+
+def standard_pressure(heights: Array) -> Array:
+    """Its inverse, in pascals."""
+    return _SEA_LEVEL_PRESSURE * (1.0 - heights / _TOP_OF_AIR).clip(0.0) ** (1.0 / _AIR_EXPONENT)
 
 
 def _ned_axes(latitude: float, longitude: float) -> Matrix:

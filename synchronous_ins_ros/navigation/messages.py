@@ -167,6 +167,9 @@ class Channel:
     write: Callable[[Any, Builder], Any]
     switch: str = ""  # the setting that puts it to use
 
+    def why_off(self) -> str:
+        return f"A topic is given for {self.topic}, but it is not used while {self.switch} is false."
+
 
 _TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
 

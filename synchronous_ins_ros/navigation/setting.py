@@ -47,7 +47,7 @@ class Setting:
         """The value in the setting's own type. Integers, and numbers that YAML left as text, are taken."""
         parsed = self._convert(value)
         if parsed is None or (self.check and not self.check(parsed)):
-            raise InputError(f"{self.name} must be {self.rule}, not {value!r}")
+            raise InputError(f"{self.name} must be {self.rule}, not {repr(value)[:200]}")
         return parsed
 
     def _convert(self, value: Any) -> Any:

@@ -7,6 +7,8 @@ from typing import Any
 from ..errors import InputError
 from .declarations import DECLARATIONS
 
+_GIVEN_START = ("initial.attitude", "initial.velocity", "initial.position")
+
 
 def parse(name: str, value: Any) -> Any:
     """A value in its setting's type. Raises InputError with the name and the rule."""
@@ -26,6 +28,25 @@ class Settings(Mapping[str, Any]):
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         return Settings({**self._values, **changes})
+
+    def why_unused(self, name: str) -> str:
+        """A sentence, if another setting makes this one do nothing."""
+        mode = DECLARATIONS[name].mode
+        if mode and (mode == "automatic") != self["gains.auto"]:
+            switch = "gains.auto"
+        elif name in _GIVEN_START and self["initial.auto"]:
+            switch = "initial.auto"
+        else:
+            return ""
+        return f"is not used while {switch} is {str(self[switch]).lower()}"
+
+    def unused(self) -> list[str]:
+        """A warning for each value that differs from its default to no effect."""
+        return [
+            f"{name} is {value}, but {reason}."
+            for name, value in self.items()
+            if value != DECLARATIONS[name].default and (reason := self.why_unused(name))
+        ]
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

@@ -7,13 +7,13 @@ At this size plain floats are several times faster than numpy. The hand-expanded
 from collections.abc import Sequence
 from itertools import chain
 from math import cos, sin, sqrt
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 Vector = tuple[float, float, float]
 Matrix = tuple[float, float, float, float, float, float, float, float, float]  # row-major
-Array = np.ndarray[Any, Any]
+Array: TypeAlias = np.ndarray  # without its parameters, as numpy 1.21 cannot subscript it
 
 ZERO: Vector = (0.0, 0.0, 0.0)
 IDENTITY: Matrix = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)

@@ -20,6 +20,12 @@ def check_inputs(log: Log, settings: Settings, has_switches: bool = True) -> Non
     for switch, doubt in log.doubts.items():
         if settings[switch]:
             raise InputError(f"{doubt}, or go without with -p {switch}:=false" if has_switches else doubt)
+    if not has_switches:
+        return
+    log.warnings += settings.unused()
+    for channel in log.requested:
+        if channel.switch and not settings[channel.switch]:
+            log.warn(channel.why_off())
     for channel in CHANNELS:
         was_asked_for = (
             channel.switch and settings[channel.switch] and not DECLARATIONS[channel.switch].default

@@ -24,15 +24,14 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._counts = {source.channel.topic: 0 for source in inputs}
-        self._silences = dict(self._counts)  # s
+        self._silences = dict.fromkeys(self._counts, 0.0)  # s in which data was due
+        self._stamp = 0  # the node's clock at the last tick
+        self._is_paused = False
+        self.has_imu = False  # in the last second
         self._ticks = 0
         self._logged = dict.fromkeys(self._counts, -_REPEAT_AFTER)
         self._phase: Phase | None = None
         self._phase_tick = -1
-
-    @property
-    def has_imu(self) -> bool:
-        return self._silences["imu"] == 0
 
     def log_news(self) -> None:
         news, logger = self._navigator.health.news, self._node.get_logger()
@@ -54,11 +53,26 @@ class Diagnostics:
         """Call once a second."""
         self._ticks += 1
         findings = self._navigator.health.active()
-        sensors = [self._sensor_status(source, findings) for source in self._inputs]
+        elapsed = self._time_elapsed()
+        self.has_imu = self._navigator.health.sensors["imu"].received != self._counts["imu"]
+        sensors = [self._sensor_status(source, findings, elapsed) for source in self._inputs]
         sensors += [self._record_status(name, Level.OK, "on", 0) for name in self._inputless()]
         message = DiagnosticArray(status=[self._state_status(solution, findings), *sensors])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
+
+    def _time_elapsed(self) -> float:
+        """Of the last second, how much passed for the drivers: less if simulated time is slow or paused."""
+        node, before = self._node, self._stamp
+        self._stamp = node.get_clock().now().nanoseconds
+        if not (
+            node.get_parameter("use_sim_time").value and (self._stamp or node.count_publishers("/clock"))
+        ):
+            return 1.0
+        was_paused, self._is_paused = self._is_paused, self._stamp == before
+        if self._is_paused and not was_paused:
+            node.get_logger().info("Simulated time stands still, as when a bag is paused or has ended.")
+        return min(abs(self._stamp - before) * 1e-9, 1.0)
 
     def _state_status(self, solution: Solution | None, findings: list[Finding]) -> DiagnosticStatus:
         navigator = self._navigator
@@ -67,6 +81,8 @@ class Diagnostics:
             "state": phase.value,
             "gains": "automatic" if navigator.settings["gains.auto"] else "fixed",
         }
+        if self._is_paused:
+            values["simulated time"] = "stands still"
         if solution:
             values["horizontal sigma (m)"] = sqrt(max(solution.pose_covariance.diagonal()[:2]))
             values["yaw sigma (deg)"] = degrees(solution.uncertainty.yaw_sigma)
@@ -75,12 +91,11 @@ class Diagnostics:
         level = max([Level.OK if phase is Phase.TRACKING else Level.WARN, *(f.level for f in findings)])
         return self._status("state", level, phase.value, values)
 
-    def _sensor_status(self, source: Input, findings: list[Finding]) -> DiagnosticStatus:
+    def _sensor_status(self, source: Input, findings: list[Finding], elapsed: float) -> DiagnosticStatus:
         topic, switch = source.channel.topic, source.channel.switch
         record = self._navigator.health.sensors[topic]
-        silence = self._silences[topic] = (
-            0 if record.received != self._counts[topic] else self._silences[topic] + 1
-        )
+        before = self._silences[topic]
+        silence = self._silences[topic] = 0.0 if record.received != self._counts[topic] else before + elapsed
         self._counts[topic] = record.received
         own = [finding for finding in findings if finding.key.startswith(f"{topic}/")]
         level, text = max(((finding.level, finding.text) for finding in own), default=(Level.OK, "ok"))
@@ -89,7 +104,7 @@ class Diagnostics:
         elif silence >= _SILENT_AFTER:
             level, text = Level.WARN if switch else Level.ERROR, source.explain_silence()
             # An aiding sensor that stops has a finding of its own.
-            is_news = silence == _SILENT_AFTER and (topic == "imu" or not record.received)
+            is_news = before < _SILENT_AFTER and (topic == "imu" or not record.received)
             if is_news and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
                 self._logged[topic] = self._ticks
                 self._node.get_logger().warning(text)
@@ -99,12 +114,12 @@ class Diagnostics:
         settings = self._navigator.settings
         return [s.topic() for s in SENSORS if s.topic() not in self._counts and settings[s.switch]]
 
-    def _record_status(self, topic: str, level: Level, text: str, silence: int) -> DiagnosticStatus:
+    def _record_status(self, topic: str, level: Level, text: str, silence: float) -> DiagnosticStatus:
         record = self._navigator.health.sensors[topic]
         age = 0.0 if record.last_received is None else self._navigator.health.time - record.last_received
         values = {
             "rate (Hz)": 0.0 if silence >= _SILENT_AFTER else record.rate,
-            "age (s)": max(age, float(silence)),
+            "age (s)": max(age, silence),
             "residual": "" if record.residual is None else record.residual,
             "used": record.used,
             "rejected": record.rejected,

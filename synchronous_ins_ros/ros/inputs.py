@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 from ..navigation.messages import CHANNELS, Channel
 from ..navigation.readings import Imu, Reading
 from ..navigation.serialised import read_imu
+from ..navigation.settings import Settings
 from .runtime import find_type
 
 IMU_QUEUE = 2000  # messages
@@ -41,6 +42,11 @@ class Input:
         elif offered and self._type not in offered:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
+
+    def is_in_vain(self, settings: Settings) -> bool:
+        """Whether it was remapped, and yet is switched off."""
+        own_name = self._node.resolve_topic_name(self.channel.topic, only_expand=True)
+        return self.topic != own_name and bool(self.channel.switch) and not settings[self.channel.switch]
 
     def explain_silence(self) -> str:
         wanted = self.channel.message_types

@@ -1,5 +1,6 @@
 """The node: sensor topics through the navigator to odometry and TF."""
 
+import sys
 from math import inf
 from typing import Any
 
@@ -12,17 +13,18 @@ from std_srvs.srv import Trigger
 
 from ..navigation import Navigator, Solution
 from ..navigation.conventions import swap_body
-from ..navigation.declarations import DECLARATIONS
 from ..navigation.health import Level, Phase
 from ..navigation.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
 from ..navigation.parameter_file import NODE_NAME
 from ..navigation.readings import Reading
 from ..observer.vectors import as_vector
+from ..version import version
+from .arguments import ignored_sections
 from .diagnostics import Diagnostics
 from .geodesy import Geodesy
 from .inputs import subscribe_to_sensors
 from .parameters import NodeWithSettings
-from .runtime import make, ros_running, spin
+from .runtime import best_executor, make, ros_running, spin
 from .transforms import Transforms
 
 _CHORE_PERIOD = 0.2  # s
@@ -33,7 +35,9 @@ class InsNode(NodeWithSettings):
         super().__init__(NODE_NAME)
         settings = self.initial_settings
         self._navigator = navigator = Navigator(settings)
-        for index, text in enumerate(self.refused_at_start):
+        self.get_logger().info(f"synchronous_ins_ros {version()}")
+        ignored = ignored_sections(sys.argv, self.get_fully_qualified_name())
+        for index, text in enumerate(self.refused_at_start + ignored):
             navigator.health.report(f"parameter {index + 1}", text, Level.ERROR, lasts=inf)
         self._solution: Solution | None = None
         self._stamps_on_arrival = settings["stamp_on_arrival"]
@@ -51,6 +55,9 @@ class InsNode(NodeWithSettings):
         self._transforms = Transforms(self, navigator)
         self._geodesy = Geodesy(self, settings["frames.map"])
         self._inputs = subscribe_to_sensors(self, self._take)
+        switched_off = [source.channel.why_off() for source in self._inputs if source.is_in_vain(settings)]
+        for text in settings.unused() + switched_off:
+            self.get_logger().warning(text)
         self._diagnostics = Diagnostics(self, navigator, self._inputs)
         self.create_service(Trigger, "~/reset", self._reset)
         self.on_change = self._reconfigure
@@ -94,14 +101,11 @@ class InsNode(NodeWithSettings):
         self._navigator.configure(changes)
         settings = self._navigator.settings
         self._odometry_limit = RateLimit(settings["output.max_rate"])
-        mode = "automatic" if settings["gains.auto"] else "fixed"
         for name, value in changes.items():
-            if DECLARATIONS[name].mode in ("", mode):
-                self.get_logger().info(f"{name} is now {value}.")
+            if reason := settings.why_unused(name):
+                self.get_logger().warning(f"{name} is now {value}, but {reason}.")
             else:
-                auto = str(settings["gains.auto"]).lower()
-                text = f"{name} is now {value}, but is not used while gains.auto is {auto}."
-                self.get_logger().warning(text)
+                self.get_logger().info(f"{name} is now {value}.")
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._navigator.reset()
@@ -110,6 +114,6 @@ class InsNode(NodeWithSettings):
         return response
 
 
-def run() -> None:
+def run(executor_type: Any = None) -> None:
     with ros_running() as stop:
-        spin(InsNode(), stop)
+        spin(InsNode(), stop, executor_type or best_executor())

@@ -80,16 +80,20 @@ def _start_ros(arguments: list[str]) -> None:
                 raise InputError(f"ROS could not start: {' '.join(str(error).split())}") from None
 
 
-def spin(node: Node, stop: Event) -> None:
+def best_executor() -> Any:
     try:
-        from rclpy.experimental import EventsExecutor as Executor  # about a third less CPU
+        from rclpy.experimental import EventsExecutor  # about a third less CPU
     except ImportError:
-        Executor = SingleThreadedExecutor
-    executor = Executor()
+        return SingleThreadedExecutor
+    return EventsExecutor
+
+
+def spin(node: Node, stop: Event, executor_type: Any) -> None:
+    executor = executor_type()
     executor.add_node(node)
-    never = Future()
     while not stop.is_set():
-        # Not spin(), which hangs with the events executor of the PyPI wheels.
-        executor.spin_until_future_complete(never, timeout_sec=0.25)
+        # Not spin(), which hangs with the events executor of the PyPI wheels. The future is new each time,
+        # as the executor leaves a callback on it.
+        executor.spin_until_future_complete(Future(), timeout_sec=0.25)
     executor.shutdown()
     node.destroy_node()

@@ -85,7 +85,7 @@ class Transforms:
             self._navigator.health.report("tf/odom", text, Level.ERROR, lasts=2.0)
 
     def _listen_for_rivals(self) -> None:
-        publishers = self._node.count_publishers("/tf")
+        publishers = self._node.count_publishers(self._node.resolve_topic_name("/tf"))
         self._seconds = self._seconds + 1 if publishers == self._publishers else 0
         self._publishers = publishers
         should_listen = publishers > 1 and self._seconds % _LISTEN_EVERY < _LISTEN_FOR

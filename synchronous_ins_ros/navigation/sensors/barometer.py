@@ -10,22 +10,19 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, add_scaled, as_array, dot
+from ..earth import standard_height
 from ..estimator import Epoch
-from ..health import UnusableError
+from ..health import Level, UnusableError
 from ..readings import Pressure
 from .scatter import MotionError
-from .sensor import Run, Sensor, Vehicle
+from .sensor import CHECK_DRIVER, Run, Sensor, Vehicle
 
 ERRORS = "pressure_height"  # an offset in metres, and a scale error for air that is not standard
 _SIGMAS = np.array([100.0, 0.04])
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
-_PRESSURES = (2e3, 1.2e5)  # Pa; hectopascals fall below
-
-
-def standard_height(pressure: float) -> float:
-    """In the troposphere of the International Standard Atmosphere."""
-    return float(44330.8 * (1.0 - (pressure / 101325.0) ** 0.190263))
+_PASCALS = (2e3, 1.2e5)
+_HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km up
 
 
 class Barometer(Sensor[Pressure]):
@@ -38,18 +35,26 @@ class Barometer(Sensor[Pressure]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._first_height = self._last_residual = self._last_time = self._jumps = 0.0
+        self._in_hectopascals: bool | None = None  # the last reading
         # The port sees part of the dynamic pressure, which as a height is v² / 2g.
         self._airflow = MotionError(least=0.02, most=1.0, gentle=3.0, lingering=0.9)
 
     def screen(self, reading: Pressure) -> None:
-        if not _PRESSURES[0] < reading.pressure < _PRESSURES[1]:
+        in_hectopascals = _HECTOPASCALS[0] < reading.pressure < _HECTOPASCALS[1]
+        if not (in_hectopascals or _PASCALS[0] < reading.pressure < _PASCALS[1]):
             raise UnusableError(
                 "a value is NaN, infinite or absurd", "Check that the driver publishes pascals."
             )
+        before, self._in_hectopascals = self._in_hectopascals, in_hectopascals
+        if before not in (None, in_hectopascals):
+            raise UnusableError("it is a hundred times off the one before", CHECK_DRIVER)
+        if before and "pressure/unit" not in self.vehicle.health.findings:
+            text = f"pressure: {reading.pressure:.0f} is in hectopascals, not pascals, and is used as that."
+            self.vehicle.health.report("pressure/unit", text, Level.OK, lasts=inf)
 
     def observe(self, reading: Pressure, epoch: Epoch, run: Run) -> Observation:
         settings, estimator = self.vehicle.settings, run.estimator
-        height = standard_height(reading.pressure)
+        height = standard_height(reading.pressure * (100.0 if reading.pressure < _PASCALS[0] else 1.0))
         estimated = float(run.frame.to_geodetic(*epoch.position)[2])
         if ERRORS not in estimator.calibration:
             self._first_height = height

@@ -1,6 +1,6 @@
 """Two antennas: the direction of the baseline between them is y = R b."""
 
-from math import atan2, cos, hypot, inf, sin
+from math import atan2, cos, hypot, inf, pi, radians, sin
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from ..recovery import Disagreement
 from .gnss import DELAY, GnssSensor
 from .sensor import CHECK_DRIVER, Run, Vehicle
 
-_VAGUEST = 0.5**2  # rad²; u-blox drivers state 1000 when the receiver has no heading
+_FORMAT = "gnss.heading_format"
+_UBLOX_NO_HEADING = 1000.0  # as a variance
+_VAGUEST = 0.5**2  # rad²
 _FINEST = 0.002**2  # rad²
 _SETTLED_TILT = 0.3  # rad, 1σ
 _LEAST_HORIZONTAL = 0.3  # of the baseline
@@ -37,10 +39,20 @@ class GnssHeading(GnssSensor[Heading]):
     def screen(self, reading: Heading) -> None:
         if not abs(reading.heading) < 10.0:
             raise UnusableError("its orientation is absent or not valid", CHECK_DRIVER)
-        if known(reading.variance) > _VAGUEST:
+        if reading.variance == _UBLOX_NO_HEADING:
             raise UnusableError("the receiver has no heading", "Check both antennas' view of the sky.")
+        if known(self._as_meant(reading).variance) > _VAGUEST:
+            remedy = f"Check both antennas' view of the sky. For ublox_gps 2.3, set {_FORMAT}: ublox_2_3."
+            raise UnusableError("its variance is too large for a heading", remedy)
+
+    def _as_meant(self, reading: Heading) -> Heading:
+        """ublox_gps 2.3 mirrors the yaw, and states its σ in tenths of a degree."""
+        if self.vehicle.settings[_FORMAT] == "enu":
+            return reading
+        return reading._replace(heading=pi - reading.heading, variance=reading.variance * radians(0.1) ** 2)
 
     def observe(self, reading: Heading, epoch: Epoch, run: Run) -> Observation:
+        reading = self._as_meant(reading)
         settings, level = self.vehicle.settings, run.frame.level
         yaw, north, east = settings["gnss.baseline_yaw"], cos(reading.heading), sin(reading.heading)
         frame = self.vehicle.mounting.in_imu_or_base(reading.frame)
@@ -82,7 +94,5 @@ class GnssHeading(GnssSensor[Heading]):
         run.estimator.restarts.set_heading(correction, 0.3)
 
     def _report(self) -> None:
-        text = (
-            "gnss/heading: it disagrees with the estimate. Check gnss.baseline_yaw, and that the yaw is ENU."
-        )
+        text = f"gnss/heading: it disagrees with the estimate. Check gnss.baseline_yaw and {_FORMAT}."
         self.vehicle.health.report("gnss/heading/disagrees", text)

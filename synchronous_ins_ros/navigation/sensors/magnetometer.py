@@ -134,9 +134,5 @@ class Magnetometer(Sensor[MagneticField]):
     def _reference(self, stamp: int, run: Run) -> Vector:
         reference: Vector = self.vehicle.settings["mag.reference"]
         if norm(reference) < 1e-12:
-            try:
-                reference = field_at(run.frame.origin, stamp)
-            except ImportError:
-                remedy = "Run `pip install pygeomag`, or set mag.reference."
-                raise UnusableError("the World Magnetic Model is not installed", remedy) from None
+            reference = field_at(run.frame.origin, stamp)
         return rotate(run.frame.level, reference)

@@ -1,37 +1,40 @@
 """One reader for each kind of log. The kind is told by a file's content, never by its name."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import InputError
 from .log import Log
+from .signatures import BAG_MAGICS, ULOG_MAGIC, is_ardupilot, is_telemetry, start_of
 
 
-def open_log(path: Path, topics: Sequence[str] = ()) -> Log:
-    """`topics` are INPUT:=TOPIC choices for a bag. Raises InputError."""
-    from .bag import Bag
-    from .bag_files import MAGICS, start_of
+def open_log(path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = ()) -> Log:
+    """`topics` are INPUT:=TOPIC choices for a bag; `preferred` count only if it has them. Raises InputError.
 
+    Each reader is imported when it is needed, as each needs a package of its own.
+    """
     try:
         if path.name == "metadata.yaml" and path.exists():
             path = path.parent
-        if path.is_dir():
-            return Bag(path, topics)
-        start = start_of(path, 4096)
+        start = b"" if path.is_dir() else start_of(path, 4096)
+        if path.is_dir() or start.startswith(BAG_MAGICS):
+            from .bag import Bag
+
+            return Bag(path, topics, preferred)
         if not start:
             raise InputError(f"{path} is empty")
-        if start.startswith(MAGICS):
-            return Bag(path, topics)
-        is_ulog = start.startswith(b"ULog")
-        is_ardupilot = b"\xa3\x95\x80" in start or re.search(rb"FMT, ?128", start.replace(b"\0", b""))
-        if topics and (is_ulog or is_ardupilot):
+        if is_telemetry(start):
+            raise InputError(
+                f"{path} is a telemetry log (.tlog), in which a ground station keeps too few IMU samples. "
+                "Use the log on the autopilot's own SD card: ArduPilot's .bin, or PX4's .ulg"
+            )
+        if topics and (start.startswith(ULOG_MAGIC) or is_ardupilot(start)):
             raise InputError(f"--topic is for bags, and {path} is an autopilot's log")
-        if is_ulog:
+        if start.startswith(ULOG_MAGIC):
             from .px4 import read_px4
 
             return read_px4(path)
-        if is_ardupilot:
+        if is_ardupilot(start):
             from .ardupilot import read_ardupilot
 
             return read_ardupilot(path)

@@ -8,7 +8,7 @@ TimeUS; before, it was TimeMS, but T in GPS, whose TimeMS was the time of the we
 import os
 import tempfile
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from math import cos, radians, sin
 from pathlib import Path
 from typing import Any
@@ -17,13 +17,12 @@ import numpy as np
 from pymavlink import DFReader
 
 from ...errors import InputError
-from ...navigation.parameter_file import decode_text
 from ...observer.vectors import Array
+from ...text import decode_text
 from .autopilot import AutopilotLog, Tables, parsing
-from .bag_files import start_of
 from .log import Log, Reference
+from .signatures import DATAFLASH_FORMAT, start_of
 
-_HEADER = b"\xa3\x95"
 _MILLIGAUSS = 1e-7  # T
 _ESTIMATORS = {"XKF1": "EKF3", "NKF1": "EKF2", "EKF1": "EKF1"}
 _FIELDS = {
@@ -40,7 +39,7 @@ _MAY_BE_ABSENT = ("VZ", "HAcc", "VAcc", "SAcc")
 
 
 def read_ardupilot(path: Path) -> Log:
-    is_binary = _HEADER + b"\x80" in start_of(path, 4096)
+    is_binary = DATAFLASH_FORMAT in start_of(path, 4096)
     with parsing(path, "ArduPilot log") as printed, tempfile.TemporaryDirectory() as folder:
         if is_binary:
             os.environ["PYMAVLINK_FAST_INDEX"] = "0"  # the compiled indexer floods the terminal on a bad file
@@ -51,10 +50,10 @@ def read_ardupilot(path: Path) -> Log:
             is_cut = _write_whole_lines(path, plain)
             reader = DFReader.DFReader_text(str(plain))
         try:
-            rows, is_spoilt = _read_rows(reader)
+            rows, unreadable = _read_rows(reader)
         finally:
             reader.close()
-    if "IMU" in reader.name_to_id and not len(rows["IMU"]) and reader.counts and is_spoilt:
+    if "IMU" in reader.name_to_id and not len(rows["IMU"]) and unreadable["IMU"]:
         raise InputError(f"{path} has IMU messages, but they are corrupt or carry no time")
 
     chosen = {2.0: "NKF1", 3.0: "XKF1"}.get(reader.params.get("AHRS_EKF_TYPE"), "")
@@ -63,18 +62,25 @@ def read_ardupilot(path: Path) -> Log:
     attitude = rows["ATT"] * [1.0, *[np.pi / 180.0] * 3]
     reference = Reference(f"ArduPilot {name}", attitude, rows[estimator], rows["POS"])
     field = rows["MAG"] * [1.0, *[_MILLIGAUSS] * 3]
-    tables = Tables(rows["IMU"], *_gnss(rows["GPS"], rows["GPA"]), field, rows["BARO"], reference)
+    fixes, velocities = _gnss(rows["GPS"], rows["GPA"])
+    without = len(fixes) - len(velocities)
+    notes = [f"{without} GPS rows with no fix or no course, which give no velocity"] if without else []
+    warnings = [
+        f"Skipped {count} {kind} messages that are corrupt, or lack a field."
+        for kind, count in unreadable.items()
+    ]
+    tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, warnings)
     boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
-    is_damaged = is_cut or is_spoilt or "bad " in printed.getvalue()
+    is_damaged = is_cut or bool(unreadable["IMU"]) or "bad " in printed.getvalue()
     return AutopilotLog(
         path, f"an ArduPilot log with {name}; the first of each sensor", tables, boot, is_damaged
     )
 
 
-def _read_rows(reader: Any) -> tuple[dict[str, Array], bool]:
-    """A table for each message in _FIELDS, and whether any message was unreadable."""
+def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
+    """A table for each message in _FIELDS, and how many of each were unreadable."""
     numbers: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    is_spoilt = False
+    unreadable: Counter[str] = Counter()
     while message := reader.recv_match(type=set(_FIELDS)):
         kind = message.get_type()
         try:
@@ -91,10 +97,10 @@ def _read_rows(reader: Any) -> tuple[dict[str, Array], bool]:
             ]
             numbers[kind].extend([float(time), *map(float, values)])
         except (AttributeError, IndexError, TypeError, ValueError):
-            is_spoilt = is_spoilt or kind == "IMU"
+            unreadable[kind] += 1
     return {
         kind: np.array(numbers[kind]).reshape(-1, len(names) + 1) for kind, names in _FIELDS.items()
-    }, is_spoilt
+    }, unreadable
 
 
 def _gnss(gps: Array, accuracies: Array) -> tuple[Array, Array]:
@@ -117,7 +123,7 @@ def _ends_mid_message(reader: Any) -> bool:
         if len(offsets) and kind in reader.formats
     ]
     end = max(ends, default=0)
-    return bool(end > reader.data_len or reader.data_map[end : end + 1] == _HEADER[:1])
+    return bool(end > reader.data_len or reader.data_map[end : end + 1] == DATAFLASH_FORMAT[:1])
 
 
 def _write_whole_lines(path: Path, plain: Path) -> bool:

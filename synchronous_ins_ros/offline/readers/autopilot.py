@@ -19,12 +19,14 @@ from .log import Log, Record, Reference
 
 _FRAME = "base_link"
 _ROWS_AT_A_TIME = 4096
+_SAME_RUN = 1e14  # µs from the median time, beyond which a time is corrupt
+_END_OF_TIME = 2**31 * 1e6  # µs; a ROS stamp holds no more
 _FIX_2D, _DIFFERENTIAL, _RTK_FLOAT = 2, 4, 5  # MAVLink's GPS_FIX_TYPE, which both autopilots follow
 
 
 @dataclass
 class Tables:
-    """Each row starts with microseconds since the autopilot started. Units are SI, and axes FRD or NED."""
+    """Each row starts with microseconds on the autopilot's clock. Units are SI, and axes FRD or NED."""
 
     imu: Array  # angular rate, specific force
     fix: Array  # fix type, latitude, longitude, altitude above sea level, horizontal σ, vertical σ
@@ -32,6 +34,8 @@ class Tables:
     field: Array
     pressure: Array
     reference: Reference  # with the same times
+    notes: list[str]  # rows that the log itself marks as no reading
+    warnings: list[str]  # rows that could not be read
 
 
 @contextmanager
@@ -87,13 +91,18 @@ class AutopilotLog(Log):
             Pressure: (tables.pressure, partial(Pressure, frame=_FRAME)),
             Imu: (tables.imu, _imu),
         }
-        self._sources = [(_in_order(table), make) for table, make in sources.values() if len(table)]
-        self.channels = [CHANNEL_OF[kind] for kind, (table, _) in sources.items() if len(table)]
-        self.notes.append(description)
+        self.notes += [description, *tables.notes]
+        self.warnings += tables.warnings
+        self._sources = []
+        for kind, (table, make) in sources.items():
+            if len(table := self._in_order(table, CHANNEL_OF[kind].topic)):
+                self._sources.append((table, make))
+                self.channels.append(CHANNEL_OF[kind])
         name, *estimates = tables.reference
         if any(map(len, estimates)):
             in_seconds = [
-                np.add(_in_order(table), [self._boot, 0, 0, 0]) * [1e-6, 1, 1, 1] for table in estimates
+                np.add(self._in_order(table, name), [self._boot, 0, 0, 0]) * [1e-6, 1, 1, 1]
+                for table in estimates
             ]
             self.reference = Reference(name, *in_seconds)
         if is_damaged:
@@ -113,7 +122,11 @@ class AutopilotLog(Log):
             for time, *values in table[start : start + _ROWS_AT_A_TIME].tolist():
                 yield make((self._boot + round(time)) * 1000, *values)
 
-
-def _in_order(table: Array) -> Array:
-    table = table[(table[:, 0] >= 0) & (table[:, 0] < 1e14)]  # a corrupt time is no time
-    return table[np.argsort(table[:, 0], kind="stable")]
+    def _in_order(self, table: Array, name: str) -> Array:
+        times = table[:, 0]
+        is_sound = (times >= 0) & (times + self._boot < _END_OF_TIME)
+        if is_sound.any():
+            is_sound &= abs(times - np.sort(times[is_sound])[is_sound.sum() // 2]) < _SAME_RUN
+        if not is_sound.all():
+            self.warn(f"Skipped {(~is_sound).sum()} of {len(table)} rows of {name}: their time is corrupt.")
+        return table[is_sound][np.argsort(times[is_sound], kind="stable")]

@@ -9,14 +9,15 @@ from ...navigation.messages import read_transforms
 from ...navigation.readings import Imu
 from ...navigation.serialised import read_imu
 from ..typestore import TF_MESSAGE, ros1_types, ros2_types
-from .bag_files import ZSTD_MAGIC, BagFile, files_in
+from .bag_files import BagFile, files_in
 from .log import Log, Record
 from .salvage import zstd
-from .topics import choose_topics
+from .signatures import ZSTD_MAGIC
+from .topics import choose_topics, parse_requests
 
 
 class Bag(Log):
-    def __init__(self, path: Path, requests: Iterable[str]) -> None:
+    def __init__(self, path: Path, requests: Iterable[str], preferred: Iterable[str] = ()) -> None:
         super().__init__(path.name)
         with ExitStack() as resources:
             self._files = [BagFile(part, resources) for part in (files_in(path) if path.is_dir() else [path])]
@@ -26,7 +27,8 @@ class Bag(Log):
                 raise InputError(
                     f"{path} {'is corrupt: no message can be read' if is_damaged else 'holds no messages'}"
                 )
-            self._topics, self.notes, self.doubts = choose_topics(types, requests)
+            self._topics, self.notes, self.doubts = choose_topics(types, requests, preferred)
+            self.requested = [self._topics[topic] for topic in parse_requests(requests, types).values()]
             self._resources = resources.pop_all()
         self._static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")

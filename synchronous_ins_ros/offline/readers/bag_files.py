@@ -15,24 +15,18 @@ from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from ...errors import InputError
 from . import salvage
 from .salvage import Message
+from .signatures import BAG_MAGICS, MCAP_MAGIC, ROS1_MAGIC, SQLITE_MAGIC, ZSTD_MAGIC, start_of
 
-ROS1_MAGIC, ZSTD_MAGIC = b"#ROSBAG V2.0", b"\x28\xb5\x2f\xfd"
 _FORMATS = {
-    b"SQLite format 3": (Sqlite3Reader, salvage.sqlite_messages),
-    b"\x89MCAP0": (McapReader, salvage.mcap_messages),
+    SQLITE_MAGIC: (Sqlite3Reader, salvage.sqlite_messages),
+    MCAP_MAGIC: (McapReader, salvage.mcap_messages),
     ROS1_MAGIC: (Ros1Reader, salvage.ros1_messages),
 }
-MAGICS = (*_FORMATS, ZSTD_MAGIC)
-
-
-def start_of(path: Path, size: int = 16) -> bytes:
-    with path.open("rb") as file:
-        return file.read(size)
 
 
 def files_in(folder: Path) -> list[Path]:
     """A bag's parts in order. They are found by content, as a recorder that was killed leaves no metadata."""
-    parts = [path for path in folder.iterdir() if path.is_file() and start_of(path).startswith(MAGICS)]
+    parts = [path for path in folder.iterdir() if path.is_file() and start_of(path).startswith(BAG_MAGICS)]
     parts = [path for path in parts if path.suffix != ".zstd" or path.with_suffix("") not in parts]
     if not parts:
         raise InputError(f"{folder} is a folder with no bag in it")

@@ -24,6 +24,7 @@ class Log(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.channels: list[Channel] = []  # the inputs that it has
+        self.requested: list[Channel] = []  # those whose topic the user chose
         self.notes: list[str] = []  # what was found and chosen
         self.warnings: list[str] = []
         self.doubts: dict[str, str] = {}  # by switch: the error, if that input is wanted

@@ -2,7 +2,7 @@
 
 Fields and units are those of the .msg files in PX4's source. Since 1.15 the fix is in degrees and
 metres; before, in 1e-7 degrees and millimetres. Since 1.8 the magnetometer and the barometer have topics
-of their own; before, they were part of sensor_combined.
+of their own; before, they were part of sensor_combined, with the barometer as a height alone.
 """
 
 import struct
@@ -12,11 +12,13 @@ import numpy as np
 from pyulog import ULog
 
 from ...navigation.conventions import to_euler
+from ...navigation.earth import standard_pressure
 from ...observer.vectors import Array, from_quaternion
 from .autopilot import AutopilotLog, Tables, parsing
 from .log import Log, Reference
 
 _GAUSS = 1e-4  # T
+_EXTRAPOLATED = 8  # as a fix type
 _NO_READING = 0x7FFFFFFF  # as a relative timestamp
 _TOPICS = [
     "sensor_combined",
@@ -36,18 +38,9 @@ def read_px4(path: Path) -> Log:
     with parsing(path, "ULog"), path.open("rb") as file:
         log = ULog(file, _TOPICS, disable_str_exceptions=True)
         topics = {data.name: data.data for data in sorted(log.data_list, key=lambda data: -data.multi_id)}
-        combined = topics.get("sensor_combined", {})
-        gps = topics.get("vehicle_gps_position") or topics.get("sensor_gps", {})
-        tables = Tables(
-            _table(combined, *_axes("gyro_rad"), *_axes("accelerometer_m_s2")),
-            _fixes(gps),
-            _velocities(gps),
-            _own_or_combined(topics, "vehicle_magnetometer", "magnetometer", _axes("magnetometer_ga"))
-            * [1, *[_GAUSS] * 3],
-            _own_or_combined(topics, "vehicle_air_data", "baro", ["baro_pressure_pa"]),
-            _reference(topics),
-        )
-        clock = _table(gps, "time_utc_usec")
+        gps = "vehicle_gps_position" if "vehicle_gps_position" in topics else "sensor_gps"
+        tables = _Topics(topics).tables(gps)
+        clock = _columns(topics.get(gps, {}), "time_utc_usec")
     clock = clock[clock[:, 1] > 0]
     boot = round(np.median(clock[:, 1] - clock[:, 0])) if len(clock) else 0
     is_damaged = log.file_corruption or _ends_mid_message(path)
@@ -58,44 +51,95 @@ def _axes(name: str, count: int = 3) -> list[str]:
     return [f"{name}[{axis}]" for axis in range(count)]
 
 
-def _table(topic: _Topic, *names: str) -> Array:
+def _columns(topic: _Topic, *names: str) -> Array:
     """The timestamp and some fields. It is empty if the topic lacks any of them."""
     if not all(name in topic for name in ("timestamp", *names)):
         return np.zeros((0, len(names) + 1))
     return np.column_stack([topic[name].astype(float) for name in ("timestamp", *names)])
 
 
-def _fixes(gps: _Topic) -> Array:
-    if "latitude_deg" in gps:
-        return _table(gps, "fix_type", "latitude_deg", "longitude_deg", "altitude_msl_m", "eph", "epv")
-    return _table(gps, "fix_type", "lat", "lon", "alt", "eph", "epv") * [1, 1, 1e-7, 1e-7, 1e-3, 1, 1]
+class _Topics:
+    """Makes the tables, and keeps an account of every row that it leaves out."""
 
+    def __init__(self, topics: dict[str, _Topic]) -> None:
+        self._topics = topics
+        self._notes: list[str] = []
+        self._warnings: list[str] = []
 
-def _velocities(gps: _Topic) -> Array:
-    # Whatever its name, s_variance_m_s is a σ in m/s.
-    table = _table(gps, "vel_n_m_s", "vel_e_m_s", "vel_d_m_s", "s_variance_m_s", "vel_ned_valid")
-    return table[table[:, -1] > 0, :-1]
+    def tables(self, gps: str) -> Tables:
+        field = self._own_or_combined("vehicle_magnetometer", "magnetometer", _axes("magnetometer_ga"))
+        return Tables(
+            self._table("sensor_combined", *_axes("gyro_rad"), *_axes("accelerometer_m_s2")),
+            self._fixes(gps),
+            self._velocities(gps),
+            field * [1, *[_GAUSS] * 3],
+            self._pressures(),
+            self._reference(),
+            self._notes,
+            self._warnings,
+        )
 
+    def _has(self, topic: str, name: str) -> bool:
+        return name in self._topics.get(topic, {})
 
-def _own_or_combined(topics: dict[str, _Topic], own: str, sensor: str, names: list[str]) -> Array:
-    if own in topics:
-        return _table(topics[own], *names)
-    table = _table(topics.get("sensor_combined", {}), *names, f"{sensor}_timestamp_relative")
-    table = table[table[:, -1] != _NO_READING]
-    table[:, 0] += table[:, -1]
-    return table[np.unique(table[:, 0], return_index=True)[1], :-1]  # each reading repeats until the next
+    def _table(self, topic: str, *names: str) -> Array:
+        missing = [name for name in ("timestamp", *names) if not self._has(topic, name)]
+        if missing and topic in self._topics:
+            self._warnings.append(f"Skipped rows of {topic}, which has no field {missing[0]}.")
+        return _columns(self._topics.get(topic, {}), *names)
 
+    def _keep(self, table: Array, is_kept: Array, others: str) -> Array:
+        if not is_kept.all():
+            self._notes.append(f"{(~is_kept).sum()} {others}, which are left out")
+        return table[is_kept]
 
-def _reference(topics: dict[str, _Topic]) -> Reference:
-    turns = _table(topics.get("vehicle_attitude", {}), *_axes("q", 4))
-    turns = turns[np.abs(np.linalg.norm(turns[:, 1:], axis=1) - 1.0) < 0.1]
-    euler = to_euler(np.array([from_quaternion(w, (x, y, z)) for w, x, y, z in turns[:, 1:].tolist()]))
-    return Reference(
-        "PX4 EKF2",
-        np.column_stack([turns[:, 0], euler]),
-        _table(topics.get("vehicle_local_position", {}), "vx", "vy", "vz"),
-        _table(topics.get("vehicle_global_position", {}), "lat", "lon", "alt"),
-    )
+    def _fixes(self, gps: str) -> Array:
+        if self._has(gps, "latitude_deg"):
+            table = self._table(
+                gps, "fix_type", "latitude_deg", "longitude_deg", "altitude_msl_m", "eph", "epv"
+            )
+        else:
+            table = self._table(gps, "fix_type", "lat", "lon", "alt", "eph", "epv")
+            table *= [1, 1, 1e-7, 1e-7, 1e-3, 1, 1]
+        if (is_guess := table[:, 1] == _EXTRAPOLATED).any():
+            self._notes.append(
+                f"{is_guess.sum()} fixes that the receiver extrapolated, which count as no fix"
+            )
+            table[is_guess, 1] = 0
+        return table
+
+    def _velocities(self, gps: str) -> Array:
+        # Whatever its name, s_variance_m_s is a σ in m/s.
+        table = self._table(gps, "vel_n_m_s", "vel_e_m_s", "vel_d_m_s", "s_variance_m_s", "vel_ned_valid")
+        return self._keep(table[:, :-1], table[:, -1] > 0, "GNSS velocities marked as not valid")
+
+    def _pressures(self) -> Array:
+        source = "vehicle_air_data" if "vehicle_air_data" in self._topics else "sensor_combined"
+        if self._has(source, "baro_pressure_pa"):
+            return self._own_or_combined("vehicle_air_data", "baro", ["baro_pressure_pa"])
+        table = self._own_or_combined("vehicle_air_data", "baro", ["baro_alt_meter"])
+        table[:, 1] = standard_pressure(table[:, 1])
+        return table
+
+    def _own_or_combined(self, own: str, sensor: str, names: list[str]) -> Array:
+        if own in self._topics or not self._has("sensor_combined", names[0]):
+            return self._table(own, *names)
+        table = self._table("sensor_combined", *names, f"{sensor}_timestamp_relative")
+        table = self._keep(table, table[:, -1] != _NO_READING, f"{sensor} rows marked as no reading")
+        table[:, 0] += table[:, -1]
+        return table[np.unique(table[:, 0], return_index=True)[1], :-1]  # each reading repeats until the next
+
+    def _reference(self) -> Reference:
+        turns = self._table("vehicle_attitude", *_axes("q", 4))
+        is_unit = np.abs(np.linalg.norm(turns[:, 1:], axis=1) - 1.0) < 0.1
+        turns = self._keep(turns, is_unit, "attitudes of EKF2 that are no rotation")
+        euler = to_euler(np.array([from_quaternion(w, (x, y, z)) for w, x, y, z in turns[:, 1:].tolist()]))
+        return Reference(
+            "PX4 EKF2",
+            np.column_stack([turns[:, 0], euler]),
+            self._table("vehicle_local_position", "vx", "vy", "vz"),
+            self._table("vehicle_global_position", "lat", "lon", "alt"),
+        )
 
 
 def _ends_mid_message(path: Path) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 from ...errors import InputError
@@ -38,9 +39,13 @@ class Choice(NamedTuple):
     doubts: dict[str, str]  # for an optional input with no clear topic: its switch, and the error if it is on
 
 
-def choose_topics(types: Mapping[str, str], requests: Iterable[str]) -> Choice:
+def choose_topics(types: Mapping[str, str], requests: Iterable[str], preferred: Iterable[str] = ()) -> Choice:
     """`types` maps each topic to its message type, and `requests` are the user's INPUT:=TOPIC."""
-    requested = _parse(requests, types)
+    requested: dict[str, str] = {}
+    for request in preferred:
+        with suppress(InputError):
+            requested |= parse_requests([request], types)
+    requested |= parse_requests(requests, types)
     choice = Choice({}, [], {})
     for channel in CHANNELS:
         names = _NAMES.get(channel.topic, Names(()))
@@ -71,7 +76,7 @@ def _may_be_sensor(topic: str, channel: Channel, names: Names) -> bool:
     return has_full_name or not (names.never and re.search(names.never, topic.lower()))
 
 
-def _parse(requests: Iterable[str], types: Mapping[str, str]) -> dict[str, str]:
+def parse_requests(requests: Iterable[str], types: Mapping[str, str]) -> dict[str, str]:
     channels = {channel.topic: channel for channel in CHANNELS}
     by_plain_name = {topic.lstrip("/"): topic for topic in types}
     requested = {}

@@ -1,0 +1,24 @@
+"""How each kind of log begins."""
+
+import re
+from pathlib import Path
+
+ROS1_MAGIC, SQLITE_MAGIC, MCAP_MAGIC = b"#ROSBAG V2.0", b"SQLite format 3", b"\x89MCAP0"
+ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+BAG_MAGICS = (ROS1_MAGIC, SQLITE_MAGIC, MCAP_MAGIC, ZSTD_MAGIC)
+ULOG_MAGIC = b"ULog"
+DATAFLASH_FORMAT = b"\xa3\x95\x80"  # the message that defines the others
+
+
+def start_of(path: Path, size: int = 16) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+def is_ardupilot(start: bytes) -> bool:
+    return DATAFLASH_FORMAT in start or bool(re.search(rb"FMT, ?128", start.replace(b"\0", b"")))
+
+
+def is_telemetry(start: bytes) -> bool:
+    """A .tlog is MAVLink packets, each after its Unix time in big-endian microseconds."""
+    return start[8:9] in (b"\xfd", b"\xfe") and int.from_bytes(start[:8], "big") < 2**32 * 10**6

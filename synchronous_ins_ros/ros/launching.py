@@ -1,0 +1,121 @@
+"""What the launch files share: their arguments, the node, and the player."""
+
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchContext
+from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, Shutdown
+from launch.events import matches_action
+from launch.events.process import ShutdownProcess
+from launch_ros.actions import Node
+
+from ..errors import InputError
+from ..navigation.declarations import DECLARATIONS
+from ..navigation.parameter_file import NODE_NAME
+
+PACKAGE = "synchronous_ins_ros"
+_INPUTS = {
+    "imu_topic": "imu",
+    "fix_topic": "gnss/fix",
+    "vel_topic": "gnss/vel",
+    "mag_topic": "mag",
+    "wheel_topic": "wheel/odometry",
+    "pressure_topic": "pressure",
+    "heading_topic": "gnss/heading",
+}
+_NAMES = {
+    **_INPUTS,
+    "odometry_topic": "odometry/filtered",
+    "tf_topic": "/tf",
+    "tf_static_topic": "/tf_static",
+    "from_ll_service": "fromLL",
+    "to_ll_service": "toLL",
+}
+_SWITCHES = {
+    **{name: setting.description for name, setting in DECLARATIONS.items() if name.startswith("use_")},
+    "use_sim_time": "Follow /clock.",
+}
+_OTHERS = ("namespace", "params_file", "rqt")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+
+
+def node_actions(is_replay: bool = False) -> list[Any]:
+    """The arguments of ins.launch.py, and the node. A replay follows /clock, and ends with the node."""
+    defaults = Path(get_package_share_directory(PACKAGE), "config", "default.yaml")
+    return [
+        *(
+            DeclareLaunchArgument(argument, default_value=name, description=f"The name to use for {name}")
+            for argument, name in _NAMES.items()
+        ),
+        *(
+            DeclareLaunchArgument(name, default_value="", description=f"{text} Overrides params_file")
+            for name, text in _SWITCHES.items()
+        ),
+        DeclareLaunchArgument("namespace", default_value="", description="The node's namespace"),
+        DeclareLaunchArgument("params_file", default_value=str(defaults), description="A parameter file"),
+        DeclareLaunchArgument("rqt", default_value="false", description="Open rqt_reconfigure"),
+        OpaqueFunction(function=_start_node, args=[is_replay]),
+    ]
+
+
+def player(context: LaunchContext, *arguments: str) -> Node:
+    """ins_player, on the node's topics. As with `ros2 bag play`, those choose among a bag's topics too."""
+    given = context.launch_configurations
+    chosen = [f"--prefer={name}:={given[argument]}" for argument, name in _INPUTS.items()]
+    return Node(
+        package=PACKAGE,
+        executable="ins_player",
+        namespace=given["namespace"],
+        arguments=[*arguments, *chosen],
+        remappings=_remappings(given),
+        output="screen",
+        on_exit=Shutdown(),
+    )
+
+
+def is_true(given: dict[str, str], name: str) -> bool:
+    if given[name].strip().lower() not in _TRUTH:
+        raise InputError(f"{name} must be true or false, not {given[name]!r}")
+    return _TRUTH[given[name].strip().lower()]
+
+
+def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
+    given = context.launch_configurations
+    file = Path(given["params_file"]).expanduser()
+    if not file.is_file():
+        raise InputError(f"params_file: there is no file {file.absolute()}")
+    switches = {name: is_true(given, name) for name in _SWITCHES if given[name]}
+    if is_replay:
+        switches.setdefault("use_sim_time", True)
+    viewers = [Node(package="rqt_reconfigure", executable="rqt_reconfigure")] if is_true(given, "rqt") else []
+    # Only the viewers end with the node, as a robot's own launch file may include this one.
+    closing = [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(v))) for v in viewers]
+    node = Node(
+        package=PACKAGE,
+        executable="ins_node",
+        name=NODE_NAME,
+        namespace=given["namespace"],
+        parameters=[str(file), switches] if switches else [str(file)],
+        remappings=_remappings(given),
+        output="screen",
+        on_exit=[Shutdown()] if is_replay else closing,
+    )
+    return [*(LogInfo(msg=text) for text in _strays(given)), node, *viewers]
+
+
+def _remappings(given: dict[str, str]) -> list[tuple[str, str]]:
+    return [(name, given[argument]) for argument, name in _NAMES.items()]
+
+
+def _strays(given: dict[str, str]) -> list[str]:
+    """launch takes any NAME:=VALUE. Most are an outer launch file's, but some were meant for this one."""
+    known = [*_NAMES, *_SWITCHES, *_OTHERS]
+    texts = []
+    for name in sorted(given.keys() - known):
+        if name in DECLARATIONS:
+            texts.append(f"Ignored {name}:=, which is no launch argument. Set it in params_file.")
+        elif nearest := get_close_matches(name, known, n=1, cutoff=0.85):
+            texts.append(f"Ignored {name}:=, which is no launch argument. The nearest is {nearest[0]}.")
+    return texts

@@ -1,0 +1,13 @@
+"""Text files as editors save them."""
+
+import codecs
+
+
+def decode_text(data: bytes) -> str:
+    """A text file in whatever encoding an editor saved it."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    # Names and values are ASCII, so a legacy code page can only have touched the comments.
+    return data.decode("utf-8-sig", errors="replace")
