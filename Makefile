@@ -63,7 +63,7 @@ $(OLDEST)/.ready: setup.py package.xml requirements/ubuntu-22.04.txt | $(READY)
 test-oldest: $(OLDEST)/.ready
 	env -u PYTHONPATH $(OLDEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -rfE
 
-bench: export PYTHONPATH := test:$(PYTHONPATH)
+bench: export PYTHONPATH := test/support:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1
 bench: env
 	$(BIN)/python benchmarks/node_load.py

@@ -27,7 +27,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "ros/interfaces.cmake", "offline/report.html", "navigation/wmm/*"]},
+    package_data={
+        NAME: ["py.typed", "ros/interfaces.cmake", "offline/report.html", "navigation/frames/wmm/*"]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -9,8 +9,8 @@ import numpy as np
 import recordings
 
 from synchronous_ins_ros.navigation import Navigator, Settings
-from synchronous_ins_ros.navigation.parameter_file import load_settings
 from synchronous_ins_ros.offline.evaluation import Gap, Windows, evaluate, summarise_gaps
+from synchronous_ins_ros.settings.parameter_file import load_settings
 
 POSITION_ONLY = ("cart_rtk", "rover_husky")
 

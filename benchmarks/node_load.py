@@ -18,8 +18,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 
 from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
+from synchronous_ins_ros.messages.channels import CHANNEL_OF
 from synchronous_ins_ros.navigation import Imu
-from synchronous_ins_ros.navigation.messages import CHANNEL_OF
 from synchronous_ins_ros.ros.runtime import find_type, make, private_network
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car

@@ -3,15 +3,15 @@
 import textwrap
 from pathlib import Path
 
-from synchronous_ins_ros.navigation.declarations import DECLARATIONS
-from synchronous_ins_ros.navigation.setting import Setting
+from synchronous_ins_ros.settings.declarations import DECLARATIONS
+from synchronous_ins_ros.settings.setting import Setting
 
 ROOT = Path(__file__).parent.parent
 
 _INTRODUCTION = """# Parameters
 
 The node, `--params` and `-p` all take these names. This page and `config/default.yaml` are generated from
-`navigation/declarations.py` by `make docs`.
+`settings/declarations.py` by `make docs`.
 
 A parameter can be changed while the node runs unless it is marked *at start*. `initial.*` apply at the
 next start or `~/reset`, and the σ of `noise.gyro_bias`, `noise.accel_bias` and `noise.imu_scale` at the

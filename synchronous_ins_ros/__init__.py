@@ -6,11 +6,13 @@ Imports point only downward:
     ros          the node and the player; the only importer of rclpy
     offline      log readers and writers, replay, evaluation and the report
     simulation   trajectories with exact truth, and sensor models
+    messages     ROS messages to readings, and solutions to ROS messages
     navigation   readings in, solution out
+    settings     the parameters' declarations, their validation, and their files
     observer     the mathematics
 
 Inside, units are SI and radians, world axes are north-east-down (NED) at the origin, and a sensor's
-axes are forward-right-down (FRD). `navigation.conventions` converts from and to ROS's ENU and FLU.
+axes are forward-right-down (FRD). `navigation.frames.conventions` converts from and to ROS's ENU and FLU.
 A `stamp` is integer nanoseconds; a `time` is seconds.
 
 The public Python interface is what `synchronous_ins_ros.navigation.__all__` lists.

@@ -6,7 +6,9 @@ import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Not by pytest's pythonpath option, which Ubuntu 22.04's pytest 6 lacks.
-sys.path[:0] = [str(Path(__file__).parent.parent / folder) for folder in ("test", "benchmarks", "docs")]
+sys.path[:0] = [
+    str(Path(__file__).parent.parent / folder) for folder in ("test/support", "benchmarks", "docs")
+]
 
 
 @pytest.fixture(scope="session")

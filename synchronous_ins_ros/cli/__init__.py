@@ -1,4 +1,7 @@
-"""The commands. Each imports what it needs only when it runs, so the node never loads the offline tools."""
+"""The commands. Each imports what it needs only when it runs, so the node never loads the offline tools.
+
+They hold arguments and printing alone, and may import every other package.
+"""
 
 import os
 

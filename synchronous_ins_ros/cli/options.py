@@ -46,6 +46,6 @@ def add_topics(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_of(arguments: argparse.Namespace) -> "Settings":
-    from ..navigation.parameter_file import load_settings
+    from ..settings.parameter_file import load_settings
 
     return load_settings(arguments.params, arguments.assignments)

@@ -3,9 +3,9 @@
 import argparse
 from contextlib import ExitStack
 
+from ..messages.odometry import RateLimit
 from ..navigation import Navigator
 from ..navigation.health import Level
-from ..navigation.odometry import RateLimit
 from ..offline import writers
 from ..offline.files import check_outputs
 from ..offline.readers import open_log

@@ -2,13 +2,13 @@
 
 import argparse
 
-from ..navigation.declarations import DECLARATIONS
-from ..navigation.parameter_file import format_parameter_file
 from ..offline import tuning
 from ..offline.evaluation import Windows
 from ..offline.files import check_outputs, whole_file
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
+from ..settings.declarations import DECLARATIONS
+from ..settings.parameter_file import format_parameter_file
 from . import options, terminal
 
 

@@ -4,12 +4,15 @@ navigator = Navigator(Settings({"gnss.delay": 0.1}))
 for reading in readings:
     if solution := navigator.add(reading):
         print(solution.position)
+
+A reading travels one way: `intake`, `checks`, one of the `sensors`, `estimation`, and out as a solution.
+This package may import `settings` and `observer`. It reads no clock, and knows no ROS message.
 """
 
 from ..errors import InputError
+from ..settings.values import Settings
 from .navigator import Navigator
 from .readings import Fix, Heading, Imu, MagneticField, Pressure, Velocity, WheelOdometry
-from .settings import Settings
 from .solution import Solution
 
 __all__ = [

@@ -4,15 +4,16 @@ from math import ceil, inf
 from typing import Any
 
 from ..observer.history import SPAN
+from .estimation.estimator import Estimator
 from .health import SensorRecord, UnusableError
-from .inbox import Inbox
-from .sensors.sensor import Run, Sensor
+from .intake.inbox import Inbox
+from .sensors.sensor import Sensor
 
 
 class Aiding:
     def __init__(self, sensor: Sensor[Any]) -> None:
         self.sensor = sensor
-        self.topic = sensor.topic()
+        self.topic = sensor.topic
         self._vehicle = sensor.vehicle
         self._health = sensor.vehicle.health
         self.record = self._health.sensors.setdefault(self.topic, SensorRecord())
@@ -48,10 +49,10 @@ class Aiding:
     def discard_before(self, stamp: float) -> None:
         self.inbox.waiting = [reading for reading in self.inbox.waiting if reading.stamp >= stamp]
 
-    def apply_next(self, imu_stamp: int, run: Run) -> bool:
+    def apply_next(self, imu_stamp: int, estimator: Estimator) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
         waiting = self.inbox.waiting
-        delay = self.sensor.delay(run)
+        delay = self.sensor.delay(estimator)
         age, self._lead = (imu_stamp - waiting[0].stamp) * 1e-9 + delay, max(ceil(-delay * 1e9), 0)
         if age < 0.0:
             return False
@@ -60,30 +61,13 @@ class Aiding:
             if age > SPAN:
                 raise UnusableError("it is too old")
             if self.is_on:
-                self._apply(reading, age, run)
+                self._apply(reading, age, estimator)
         except UnusableError as error:
             self._health.reject(self.topic, error)
         return True
 
-    def fixed_gains(self) -> tuple[float, float]:
-        if self.sensor.gains is None:
-            raise UnusableError(
-                "it needs automatic gains", f"Set gains.auto: true, or {self.sensor.switch}: false."
-            )
-        k_v, k_r = (self._vehicle.settings[name] if name else 0.0 for name in self.sensor.gains)
-        return k_v, k_r
-
-    def _apply(self, reading: Any, age: float, run: Run) -> None:
-        estimator, sensor = run.estimator, self.sensor
-        if gains := estimator.automatic:
-            estimator.catch_up()
-            epoch = estimator.epoch(age)
-            outcome = estimator.correct(gains, self.topic, sensor.observe(reading, epoch, run), epoch)
-            sensor.review(outcome, gains, run)
-        else:
-            k_v, k_r = self.fixed_gains()
-            epoch = estimator.epoch(age)
-            outcome = estimator.latch(self.topic, sensor.observe(reading, epoch, run), epoch, k_v, k_r)
+    def _apply(self, reading: Any, age: float, estimator: Estimator) -> None:
+        outcome = estimator.apply(self.sensor, reading, age, self.sensor.aids(reading))
         self.record.residual = outcome.residual
         if outcome.is_rejected:
             raise UnusableError("it disagrees with the estimate", "If this repeats, look for interference.")

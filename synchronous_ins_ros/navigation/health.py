@@ -8,6 +8,8 @@ from math import inf
 _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
 _RATE_WINDOW = 50  # messages
 
+CHECK_DRIVER = "Check the driver."
+
 
 class UnusableError(Exception):
     """A reading cannot be used. The message is the reason, and `remedy` what the user can do about it."""

@@ -8,23 +8,22 @@ import numpy as np
 
 from ..observer.state import State
 from ..observer.vectors import ZERO, Vector, add_rotated, cross, multiply, norm, rotate, unrotate
+from ..settings.values import Settings
 from .aiding import Aiding
-from .conventions import swap_world
-from .earth import LocalFrame
-from .estimator import Estimator
-from .health import Health, Level, Phase, SensorRecord, UnusableError
-from .imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
-from .inbox import OLDEST
-from .mounting import Mounting
+from .checks.watchdog import Watchdog
+from .estimation.estimator import Estimator
+from .estimation.start import place_of, start_estimator
+from .frames.conventions import swap_world
+from .frames.earth import LocalFrame
+from .frames.mounting import Mounting
+from .health import CHECK_DRIVER, Health, Level, Phase, SensorRecord, UnusableError
+from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
+from .intake.inbox import OLDEST
+from .intake.timeline import LOST_SAMPLES, Tick, Timeline
 from .readings import Fix, Imu, Moment, Reading, Transform, Velocity
-from .recovery import Recovery
 from .sensors import SENSORS
-from .sensors.sensor import CHECK_DRIVER, Run, Vehicle
-from .settings import Settings
+from .sensors.sensor import Vehicle
 from .solution import Solution, Uncertainty
-from .start import place_of, start_estimator
-from .timeline import LOST_SAMPLES, Tick, Timeline
-from .watchdog import Watchdog
 
 _FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation IMU
 _HARDEST_PUSH = 500.0  # m/s²
@@ -58,34 +57,30 @@ class Navigator:
 
     @property
     def phase(self) -> Phase:
-        if not self._run:
+        if not self._estimator:
             return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
-        if self.health.time - max(self._aiding[Fix].record.last_used, self._run.started) > COASTING_AFTER:
+        if self.health.time - max(self._aiding[Fix].record.last_used, self._started) > COASTING_AFTER:
             return Phase.COASTING
-        return Phase.TRACKING if self._run.estimator.knows_heading else Phase.ALIGNING
+        return Phase.TRACKING if self._estimator.law.knows_heading else Phase.ALIGNING
 
     @property
     def calibration(self) -> dict[str, tuple[float, ...]]:
         """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
-        parameters = self._run.estimator.calibration if self._run else {}
+        parameters = self._estimator.calibration if self._estimator else {}
         return {name: tuple(parameter.value.tolist()) for name, parameter in parameters.items()}
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
         settings = self._vehicle.settings = self.settings.updated(changes)
         self.mounting.configure(settings)
-        if self._run:
-            estimator = self._run.estimator
-            estimator.configure(settings)
-            for aiding in self._aiding.values():
-                if not aiding.is_on:
-                    estimator.fixed.latches.pop(aiding.topic, None)
-                elif latch := estimator.fixed.latches.get(aiding.topic):
-                    latch.k_v, latch.k_r = aiding.fixed_gains()
+        if self._estimator:
+            self._estimator.configure(settings)
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again at the next fix."""
-        self._run: Run | None = None
+        self._estimator: Estimator | None = None
+        self._vehicle = Vehicle(self.settings, self.health, self.mounting, self._vehicle.receiver)
+        self._started = 0.0  # in Health's time
         self._aiding = {sensor.reading_type: Aiding(sensor(self._vehicle)) for sensor in SENSORS}
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
         self._burst: list[Sample] = []
@@ -132,17 +127,17 @@ class Navigator:
                 self._monitor.samples.append(doubted)
         tick = timeline.advance(stamp)
         record.used += 1
-        run = self._run
-        if tick is _STEP and run and not self._burst and timeline.dt < LOST_SAMPLES * timeline.period:
-            calibrated = run.estimator.calibrated(sample)
-            run.estimator.step(self._calibrated, calibrated, timeline.dt)
+        estimator = self._estimator
+        if tick is _STEP and estimator and not self._burst and timeline.dt < LOST_SAMPLES * timeline.period:
+            calibrated = estimator.calibrated(sample)
+            estimator.step(self._calibrated, calibrated, timeline.dt)
             health.time += timeline.dt
             self._sample, self._calibrated = sample, calibrated
         elif tick is Tick.DOUBT:
             self._doubted = sample
-            if not run:
+            if not estimator:
                 return None
-            return self._solution(stamp, run.estimator.foresee(self._calibrated, timeline.dt), run)
+            return self._solution(stamp, estimator.foresee(self._calibrated, timeline.dt), estimator)
         else:
             self._take_irregular(tick, sample)
         samples = self._monitor.samples
@@ -153,7 +148,7 @@ class Navigator:
             or len(samples) >= MOST_SAMPLES
         ):
             self._upkeep()
-        return self._solution(stamp, self._run.estimator.state, self._run) if self._run else None
+        return self._solution(stamp, self._estimator.state, self._estimator) if self._estimator else None
 
     def _take_irregular(self, tick: Tick, sample: Sample) -> None:
         """Every sample but one that follows its predecessor by about a period, once started."""
@@ -165,24 +160,24 @@ class Navigator:
             return
         elif tick is not Tick.BURST:
             self.health.time += dt
-            if self._run and tick is Tick.GAP:
+            if self._estimator and tick is Tick.GAP:
                 self._monitor.start_again(sample)
                 self._block_start = self.health.time
-                self._run.estimator.skip(dt)
+                self._estimator.skip(dt)
                 for aiding in self._aiding.values():
                     aiding.discard_before(self._timeline.stamp)
-            elif self._run and self._burst:
+            elif self._estimator and self._burst:
                 # The samples of a burst have no times of their own, so they share the interval equally.
                 mean = tuple(np.mean([self._sample, *self._burst], axis=0).tolist())
-                mean = self._run.estimator.calibrated(mean)
-                self._run.estimator.step(mean, mean, dt)
-            elif self._run:
-                self._run.estimator.step(self._calibrated, self._run.estimator.calibrated(sample), dt)
-                self._run.estimator.allow_for_lost_samples(dt - self._timeline.period)
+                mean = self._estimator.calibrated(mean)
+                self._estimator.step(mean, mean, dt)
+            elif self._estimator:
+                self._estimator.step(self._calibrated, self._estimator.calibrated(sample), dt)
+                self._estimator.law.allow_for_lost_samples(dt - self._timeline.period)
         self._burst = []
         self._sample = sample
-        if self._run:
-            self._calibrated = self._run.estimator.calibrated(sample)
+        if self._estimator:
+            self._calibrated = self._estimator.calibrated(sample)
 
     def _upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
@@ -195,11 +190,11 @@ class Navigator:
             self._block_start = now
             in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
             self._watchdog.check(monitor.blocks[-1], self.phase, in_use)
-        run = self._run = self._run or self._try_to_start()
-        if run:
+        estimator = self._estimator = self._estimator or self._try_to_start()
+        if estimator:
             try:
                 with np.errstate(all="ignore"):
-                    is_sane = self._advance(run, has_block)
+                    is_sane = self._advance(estimator, has_block)
             except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
                 is_sane = False
             if not is_sane:
@@ -208,29 +203,26 @@ class Navigator:
                 )
                 self.health.report("diverged", text, Level.ERROR)
                 self.reset()
-            elif norm(run.estimator.state.position) > _FARTHEST and self.phase is not Phase.COASTING:
+            elif norm(estimator.state.position) > _FARTHEST and self.phase is not Phase.COASTING:
                 self._leave_origin()
-        awaited = self._aiding.values() if self._run else [self._aiding[Fix]]
+        awaited = self._aiding.values() if self._estimator else [self._aiding[Fix]]
         self._next_due = min(aiding.next_due() for aiding in awaited)
 
-    def _advance(self, run: Run, has_block: bool) -> bool:
-        estimator, stamp = run.estimator, self._timeline.stamp
+    def _advance(self, estimator: Estimator, has_block: bool) -> bool:
+        stamp = self._timeline.stamp
         estimator.catch_up()
         if self._aiding[Moment].is_on:
             self._aiding[Moment].receive(Moment(stamp), stamp, False)
         for aiding in self._aiding.values():
-            while aiding.next_due() <= stamp and aiding.apply_next(stamp, run):
+            while aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
                 pass
-        if gains := estimator.automatic:
-            if has_block:
-                run.standstill.update(estimator, gains)
-            run.recovery.review_attitude(estimator, gains)
+        estimator.law.review(has_block)
         estimator.read_calibration()
         self._calibrated = estimator.calibrated(self._sample)
         if not estimator.is_sane():
             return False
-        run.frame.follow(estimator.state.position)
-        estimator.state.gravity = run.frame.gravity
+        estimator.frame.follow(estimator.state.position)
+        estimator.state.gravity = estimator.frame.gravity
         self._uncertainty = self._assess(estimator)
         return True
 
@@ -245,7 +237,7 @@ class Navigator:
             self._frame = None
             self.reset()
 
-    def _try_to_start(self) -> Run | None:
+    def _try_to_start(self) -> Estimator | None:
         stamp, settings = self._timeline.stamp, self.settings
         for aiding in self._aiding.values():
             aiding.discard_before(stamp - OLDEST * 1e9)
@@ -257,21 +249,21 @@ class Navigator:
             velocity = swap_world(velocity)
         frame = self._frame = self._frame or LocalFrame(place_of(fix))
         self.mounting.note_imu_assumption()
-        estimator = start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor)
-        return Run(frame, estimator, Recovery(self.health), self.health.time)
+        self._started = self.health.time
+        return start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor, self.health)
 
     def _assess(self, estimator: Estimator) -> Uncertainty:
         state, base = estimator.state, self.mounting.base
         noise = max(self._monitor.noise[:3]) + self.settings["noise.gyro"] ** 2
         return Uncertainty(
-            estimator.state_covariance(),
+            estimator.law.state_covariance(),
             noise / max(self._timeline.period, 1e-4),
             multiply(state.attitude, base.rotation),
             state.velocity,
             rotate(state.attitude, base.translation),
         )
 
-    def _solution(self, stamp: int, state: State, run: Run) -> Solution:
+    def _solution(self, stamp: int, state: State, estimator: Estimator) -> Solution:
         mounting = self.mounting
         attitude, velocity, position = state.attitude, state.velocity, state.position
         x, y, z, _, _, _ = self._calibrated
@@ -281,4 +273,4 @@ class Navigator:
             position = add_rotated(position, attitude, offset)
             velocity = add_rotated(velocity, attitude, cross(rate, offset))
             attitude, rate = multiply(attitude, rotation), unrotate(rotation, rate)
-        return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, run.frame)
+        return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, estimator.frame)

@@ -1,8 +1,16 @@
 """What the navigator is fed. Vectors are FRD in the sensor's frame, or NED; a variance of 0 is unknown."""
 
+from math import isfinite
 from typing import NamedTuple
 
 from ..observer.vectors import Matrix, Vector
+
+_LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
+
+
+def known(variance: float) -> float:
+    """A stated variance, or 0 for every way that drivers have to say that they do not know it."""
+    return float(variance) if isfinite(variance) and 0.0 < variance < _LARGEST_VARIANCE else 0.0
 
 
 class Imu(NamedTuple):
@@ -83,3 +91,13 @@ class Transform(NamedTuple):
 
 
 Reading = Imu | Fix | Velocity | MagneticField | WheelOdometry | Heading | Pressure | Transform
+
+TOPICS: dict[type, str] = {
+    Imu: "imu",
+    Fix: "gnss/fix",
+    Velocity: "gnss/vel",
+    MagneticField: "mag",
+    WheelOdometry: "wheel/odometry",
+    Pressure: "pressure",
+    Heading: "gnss/heading",
+}

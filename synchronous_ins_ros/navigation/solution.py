@@ -7,7 +7,7 @@ from math import sqrt
 import numpy as np
 
 from ..observer.vectors import Array, Matrix, Vector, as_array, as_vector, skew, unrotate
-from .earth import LocalFrame
+from .frames.earth import LocalFrame
 
 _POSE_ROWS = np.eye(9)[[6, 7, 8, 0, 1, 2]]
 

@@ -9,9 +9,9 @@ from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, Qo
 from rosbags.rosbag2 import Writer
 
 from ..errors import InputError
+from ..messages.channels import CHANNEL_OF, vector_of, write_transforms
+from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
 from ..navigation import Navigator, Solution
-from ..navigation.messages import CHANNEL_OF, vector_of, write_transforms
-from ..navigation.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
 from ..navigation.readings import Transform
 from ..observer.vectors import ZERO
 from .files import whole_file

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pymap3d
 
-from ..navigation.conventions import to_euler
+from ..navigation.frames.conventions import to_euler
 from ..observer.vectors import Array, Vector
 from ..simulation.trajectories import rotations
 from .readers.log import Reference

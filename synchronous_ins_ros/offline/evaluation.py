@@ -9,7 +9,7 @@ from math import inf, isnan
 import numpy as np
 
 from ..navigation import Fix, Heading, Imu, Navigator, Settings, Solution, Velocity
-from ..navigation.mounting import pose_from_settings
+from ..navigation.frames.mounting import pose_from_settings
 from ..navigation.readings import Reading
 from ..observer.vectors import Array, add_rotated
 from .readers.log import Record

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..navigation.conventions import to_euler
+from ..navigation.frames.conventions import to_euler
 from ..observer.vectors import Array
 from ..simulation.errors import Errors
 from ..simulation.paper import Run

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..navigation import Fix, Navigator, Solution, Velocity
-from ..navigation.conventions import swap_world
+from ..navigation.frames.conventions import swap_world
 from ..observer.vectors import Array
 from .evaluation import is_position
 from .readers.log import Record

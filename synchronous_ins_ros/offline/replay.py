@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
+from ..messages.channels import CHANNEL_OF, CHANNELS
 from ..navigation import Fix, Imu, Navigator, Settings, Solution
-from ..navigation.declarations import DECLARATIONS
 from ..navigation.health import Level
-from ..navigation.messages import CHANNEL_OF, CHANNELS
+from ..settings.declarations import DECLARATIONS
 from .readers.log import Log, Record
 
 

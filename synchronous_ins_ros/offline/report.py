@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..navigation.conventions import swap_body
+from ..navigation.frames.conventions import swap_body
 from ..navigation.sensors import SENSORS
 from ..observer.vectors import Array
 from .comparison import Comparison, compare
@@ -138,7 +138,7 @@ def _uncertainty(recorder: Recorder, zero: float) -> Figure:
 
 
 def _residuals(recorder: Recorder, zero: float) -> Figure:
-    units = {sensor.topic(): sensor.unit for sensor in SENSORS}
+    units = {sensor.topic: sensor.unit for sensor in SENSORS}
     tables = {f"{topic} ({unit})": recorder.table(f"residual {topic}", 1) for topic, unit in units.items()}
     tables = {label: table for label, table in tables.items() if len(table)}
     figure, axes = _row_of_plots(list(tables) or ["no sensor was used"])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import degrees
 
 from ..navigation import Navigator, Solution
-from ..navigation.conventions import swap_body
+from ..navigation.frames.conventions import swap_body
 from ..navigation.health import Finding, Level
 from ..observer.vectors import as_vector
 from .readers.log import Log
@@ -29,7 +29,7 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
     facts = [
         ("Log", f"{log.name}: {health.time:.1f} s of IMU data"),
         *(("Found", note) for note in log.notes),
-        ("Gains", "automatic" if settings["gains.auto"] else "fixed"),
+        ("Gains", settings.gain_law),
         ("Origin", "{:.7f}°, {:.7f}°, {:.1f} m".format(*last.frame.origin)),
         (
             "At the end",

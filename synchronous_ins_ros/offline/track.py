@@ -8,7 +8,7 @@ from math import degrees, sqrt
 import numpy as np
 
 from ..navigation import Solution
-from ..navigation.conventions import to_euler
+from ..navigation.frames.conventions import to_euler
 from ..navigation.solution import Uncertainty
 from ..observer.vectors import Array, as_rows
 

@@ -9,9 +9,9 @@ from scipy.optimize import minimize
 
 from ..errors import InputError
 from ..navigation import Fix, Imu, MagneticField, Navigator, Settings, Velocity
-from ..navigation.declarations import DECLARATIONS
 from ..navigation.readings import Reading
 from ..observer.vectors import Array
+from ..settings.declarations import DECLARATIONS
 from .evaluation import SETTLING, WITHHELD, Windows, antenna_of, is_position
 
 _GAP, _PERIOD = 3.0, 8.0  # s; short gaps, so that even a short log has many

@@ -5,7 +5,7 @@ from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from ..navigation.builder import Builder
+from ..messages.builder import Builder
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 

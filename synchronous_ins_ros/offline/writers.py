@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..navigation import Settings, Solution
-from ..navigation.conventions import swap_attitude, swap_world
+from ..navigation.frames.conventions import swap_attitude, swap_world
 from ..observer.vectors import Array, to_quaternion
 from .files import whole_file
 from .track import Track

@@ -1,1 +1,1 @@
-"""The ROS 2 node and the player. No other layer imports rclpy."""
+"""The ROS 2 node and the player. No other layer imports rclpy, and the node imports nothing of `offline`."""

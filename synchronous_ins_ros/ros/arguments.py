@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from ..errors import InputError
-from ..navigation.declarations import DECLARATIONS
-from ..navigation.parameter_file import are_ours, format_parameter_file, names_by_section, read_parameter_file
-from ..navigation.settings import parse
+from ..settings.declarations import DECLARATIONS
+from ..settings.parameter_file import are_ours, format_parameter_file, names_by_section, read_parameter_file
+from ..settings.values import parse
 
 
 def respelt(words: Sequence[str], folder: Path) -> list[str]:

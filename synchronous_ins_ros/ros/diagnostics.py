@@ -79,7 +79,7 @@ class Diagnostics:
         phase = Phase.WAITING_FOR_IMU if self._silences["imu"] >= _SILENT_AFTER else navigator.phase
         values: dict[str, Any] = {
             "state": phase.value,
-            "gains": "automatic" if navigator.settings["gains.auto"] else "fixed",
+            "gains": navigator.settings.gain_law,
         }
         if self._is_paused:
             values["simulated time"] = "stands still"
@@ -112,7 +112,7 @@ class Diagnostics:
 
     def _inputless(self) -> list[str]:
         settings = self._navigator.settings
-        return [s.topic() for s in SENSORS if s.topic() not in self._counts and settings[s.switch]]
+        return [s.topic for s in SENSORS if s.topic not in self._counts and settings[s.switch]]
 
     def _record_status(self, topic: str, level: Level, text: str, silence: float) -> DiagnosticStatus:
         record = self._navigator.health.sensors[topic]

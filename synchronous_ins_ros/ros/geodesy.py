@@ -6,11 +6,11 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from ..messages.channels import CHANNEL_OF, vector_of
+from ..messages.odometry import set_vector
 from ..navigation import Fix
-from ..navigation.conventions import swap_world
-from ..navigation.earth import LocalFrame
-from ..navigation.messages import CHANNEL_OF, vector_of
-from ..navigation.odometry import set_vector
+from ..navigation.frames.conventions import swap_world
+from ..navigation.frames.earth import LocalFrame
 from ..observer.vectors import Vector, as_vector, norm
 from .runtime import find_type, make, optional_type
 

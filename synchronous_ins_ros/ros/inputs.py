@@ -8,10 +8,10 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..navigation.messages import CHANNELS, Channel
+from ..messages.channels import CHANNELS, Channel
+from ..messages.serialised import read_imu
 from ..navigation.readings import Imu, Reading
-from ..navigation.serialised import read_imu
-from ..navigation.settings import Settings
+from ..settings.values import Settings
 from .runtime import find_type
 
 IMU_QUEUE = 2000  # messages

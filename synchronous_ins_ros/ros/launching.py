@@ -12,8 +12,8 @@ from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from ..errors import InputError
-from ..navigation.declarations import DECLARATIONS
-from ..navigation.parameter_file import NODE_NAME
+from ..settings.declarations import DECLARATIONS
+from ..settings.parameter_file import NODE_NAME
 
 PACKAGE = "synchronous_ins_ros"
 _INPUTS = {

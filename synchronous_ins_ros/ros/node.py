@@ -11,13 +11,13 @@ from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
+from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
 from ..navigation import Navigator, Solution
-from ..navigation.conventions import swap_body
+from ..navigation.frames.conventions import swap_body
 from ..navigation.health import Level, Phase
-from ..navigation.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
-from ..navigation.parameter_file import NODE_NAME
 from ..navigation.readings import Reading
 from ..observer.vectors import as_vector
+from ..settings.parameter_file import NODE_NAME
 from ..version import version
 from .arguments import ignored_sections
 from .diagnostics import Diagnostics

@@ -9,10 +9,10 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..errors import InputError
-from ..navigation.declarations import DECLARATIONS
-from ..navigation.parameter_file import is_owned_by_ros
-from ..navigation.setting import Setting
-from ..navigation.settings import Settings, parse
+from ..settings.declarations import DECLARATIONS
+from ..settings.parameter_file import is_owned_by_ros
+from ..settings.setting import Setting
+from ..settings.values import Settings, parse
 
 
 def descriptor_of(setting: Setting) -> ParameterDescriptor:

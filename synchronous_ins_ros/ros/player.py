@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from ..navigation.messages import CHANNEL_OF, Channel, write_transforms
+from ..messages.channels import CHANNEL_OF, Channel, write_transforms
 from ..navigation.readings import Imu, Reading, Transform
 from .runtime import LATCHED, NO_TF2_MSGS, find_type, make, optional_type, ros_running
 

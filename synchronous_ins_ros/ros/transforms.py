@@ -6,12 +6,12 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from ..messages.channels import read_transforms, stamp_of
+from ..messages.odometry import output_frames, set_vector
 from ..navigation import Navigator, Solution
+from ..navigation.frames.mounting import Pose, plain_frame
+from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
-from ..navigation.messages import read_transforms, stamp_of
-from ..navigation.mounting import Pose, plain_frame
-from ..navigation.odom_frame import OdomFrame
-from ..navigation.odometry import output_frames, set_vector
 from ..observer.vectors import ZERO, norm, to_quaternion
 from .runtime import LATCHED, NO_TF2_MSGS, make, optional_type
 

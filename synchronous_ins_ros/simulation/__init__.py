@@ -1,1 +1,4 @@
-"""Trajectories with exact truth, seeded sensor models, and the paper's scenario."""
+"""Trajectories with exact truth, seeded sensor models, and the paper's scenario.
+
+It may import `navigation` and all below it.
+"""

@@ -7,8 +7,8 @@ from math import ceil, sqrt
 import numpy as np
 import pymap3d
 
-from ..navigation.earth import normal_gravity
-from ..navigation.magnetic_model import field_at
+from ..navigation.frames.earth import normal_gravity
+from ..navigation.frames.magnetic_model import field_at
 from ..navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity, WheelOdometry
 from ..observer.vectors import ZERO, Array, Vector
 from .trajectories import Trajectory, Truth

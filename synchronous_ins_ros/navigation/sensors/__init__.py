@@ -1,4 +1,8 @@
-"""One module for each aiding sensor. Each turns a reading into y = R b + V c."""
+"""One module for each aiding sensor. Each turns a reading into y = R b + V c.
+
+A new sensor is a module here, and an entry in `SENSORS`. It may import `checks`, `estimation`, `intake` and
+`frames`. It imports no other sensor, and does not ask which gain law runs.
+"""
 
 from typing import Any
 

@@ -10,12 +10,14 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, add_scaled, as_array, dot
-from ..earth import standard_height
-from ..estimator import Epoch
-from ..health import Level, UnusableError
+from ..estimation.estimator import Estimator
+from ..estimation.law import Epoch
+from ..estimation.ledger import Aid
+from ..frames.earth import standard_height
+from ..health import CHECK_DRIVER, Level, UnusableError
 from ..readings import Pressure
 from .scatter import MotionError
-from .sensor import CHECK_DRIVER, Run, Sensor, Vehicle
+from .sensor import Sensor, Vehicle
 
 ERRORS = "pressure_height"  # an offset in metres, and a scale error for air that is not standard
 _SIGMAS = np.array([100.0, 0.04])
@@ -52,10 +54,13 @@ class Barometer(Sensor[Pressure]):
             text = f"pressure: {reading.pressure:.0f} is in hectopascals, not pascals, and is used as that."
             self.vehicle.health.report("pressure/unit", text, Level.OK, lasts=inf)
 
-    def observe(self, reading: Pressure, epoch: Epoch, run: Run) -> Observation:
-        settings, estimator = self.vehicle.settings, run.estimator
+    def aids(self, reading: Pressure) -> tuple[Aid, ...]:
+        return (Aid.HEIGHT,)
+
+    def observe(self, reading: Pressure, epoch: Epoch, estimator: Estimator) -> Observation:
+        settings = self.vehicle.settings
         height = standard_height(reading.pressure * (100.0 if reading.pressure < _PASCALS[0] else 1.0))
-        estimated = float(run.frame.to_geodetic(*epoch.position)[2])
+        estimated = float(estimator.frame.to_geodetic(*epoch.position)[2])
         if ERRORS not in estimator.calibration:
             self._first_height = height
             estimator.calibration[ERRORS] = Parameter(np.array([estimated - height, 0.0]), _SIGMAS)
@@ -64,20 +69,18 @@ class Barometer(Sensor[Pressure]):
 
         noise = settings["noise.pressure_height"] ** 2
         airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * 9.8)) ** 2)
-        if estimator.time - run.recovery.last_gnss < 1.0:  # or the IMU's drift would be blamed on the air
+        if estimator.time - estimator.ledger.last_gnss < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
         step, self._last_residual = residual - self._last_residual, residual
         elapsed, self._last_time = estimator.time - self._last_time, estimator.time
-        if gains := estimator.automatic:
-            drift = settings["noise.pressure_drift"] ** 2 * elapsed
-            leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
-            # If the fixes have jumped, the offset must follow, or it would hold the height against them.
-            leap, self._jumps = leap + run.recovery.jumps - self._jumps, run.recovery.jumps
-            gains.covariance.widen(gains.covariance.rows_of(ERRORS).start, drift + leap)
-        run.height_aided = estimator.time
+        drift = settings["noise.pressure_drift"] ** 2 * elapsed
+        leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
+        # If the fixes have jumped, the offset must follow, or it would hold the height against them.
+        leap, self._jumps = leap + estimator.ledger.jumps - self._jumps, estimator.ledger.jumps
+        estimator.law.allow_for_drift(ERRORS, np.array([drift + leap, 0.0]))
 
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
-        level = as_array(run.frame.level)
-        y = add_scaled(epoch.position, run.frame.level[2::3], -residual)
+        level = as_array(estimator.frame.level)
+        y = add_scaled(epoch.position, estimator.frame.level[2::3], -residual)
         sensitivities = {ERRORS: np.outer(level[:, 2], (1.0, climb))}
         return Observation((y, ZERO, 0.0, 1.0), (inf, inf, variance), level.T, sensitivities=sensitivities)

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import Array, Vector, norm
-from ..conventions import swap_body
-from ..health import UnusableError
-from ..mounting import Pose
-from .sensor import CHECK_DRIVER, R, Run, Sensor
+from ..estimation.estimator import Estimator
+from ..frames.conventions import swap_body
+from ..frames.mounting import Pose
+from ..health import CHECK_DRIVER, UnusableError
+from .sensor import R, Sensor
 
 DELAY = "gnss_delay"
 DELAY_SIGMA = 0.15  # s
@@ -43,19 +44,16 @@ class GnssSensor(Sensor[R]):
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
         vehicle = self.vehicle
         given = Pose(translation=swap_body(vehicle.settings["gnss.antenna"]))
-        return vehicle.mounting.in_imu("gnss/fix", vehicle.fix_frame, given, "gnss.antenna").translation
+        return vehicle.mounting.in_imu("gnss/fix", vehicle.receiver.frame, given, "gnss.antenna").translation
 
-    def delay(self, run: Run) -> float:
-        settings, estimator = self.vehicle.settings, run.estimator
+    def delay(self, estimator: Estimator) -> float:
+        settings = self.vehicle.settings
         given, sigma = settings["gnss.delay"], DELAY_SIGMA * settings["gnss.estimate_delay"]
         parameter = estimator.calibration.get(DELAY)
         if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
             walk = _DELAY_WALK if sigma else 0.0
             parameter = Parameter(np.array([given]), sigma, walk, (_EARLIEST, given + _LATEST))
-            estimator.calibration[DELAY] = parameter
-            if estimator.automatic:
-                estimator.automatic.covariance.forget(DELAY)
-                estimator.automatic.covariance.refresh_walks_and_bounds()
+            estimator.set_parameter(DELAY, parameter)
         delay = float(parameter.value[0])
         if delay >= parameter.bounds[1]:
             text = (
@@ -65,12 +63,12 @@ class GnssSensor(Sensor[R]):
             self.vehicle.health.report("gnss/delay", text)
         return delay
 
-    def delay_sensitivity(self, run: Run, rate: Vector, least_rate: float) -> dict[str, Array]:
+    def delay_sensitivity(self, estimator: Estimator, rate: Vector, least_rate: float) -> dict[str, Array]:
         """A longer delay moves a measurement back along its own rate of change.
 
         The rate is only an estimate. Below `least_rate` it is left out, lest the delay be fitted to noise.
         """
         speed = norm(rate)
-        if not run.estimator.knows_heading or speed <= least_rate:
+        if not estimator.law.knows_heading or speed <= least_rate:
             return {}
         return {DELAY: np.array(rate).reshape(3, 1) * ((least_rate / speed) ** 2 - 1.0)}

@@ -4,17 +4,17 @@ from math import atan2, cos, hypot, inf, pi, radians, sin
 
 import numpy as np
 
-from ...observer.automatic_gains import AutomaticGains, Outcome
-from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, as_array, rotate, unrotate
-from ..conventions import swap_body
-from ..estimator import Epoch
-from ..health import UnusableError
-from ..messages import known
-from ..readings import Heading
-from ..recovery import Disagreement
+from ...observer.automatic_gains import Outcome
+from ...observer.measurement import Measurement, Observation
+from ...observer.vectors import Vector, as_array, rotate, unrotate
+from ..estimation.estimator import Estimator
+from ..estimation.law import Epoch
+from ..estimation.recovery import Disagreement
+from ..frames.conventions import swap_body
+from ..health import CHECK_DRIVER, UnusableError
+from ..readings import Heading, known
 from .gnss import DELAY, GnssSensor
-from .sensor import CHECK_DRIVER, Run, Vehicle
+from .sensor import Vehicle
 
 _FORMAT = "gnss.heading_format"
 _UBLOX_NO_HEADING = 1000.0  # as a variance
@@ -51,21 +51,27 @@ class GnssHeading(GnssSensor[Heading]):
             return reading
         return reading._replace(heading=pi - reading.heading, variance=reading.variance * radians(0.1) ** 2)
 
-    def observe(self, reading: Heading, epoch: Epoch, run: Run) -> Observation:
-        reading = self._as_meant(reading)
-        settings, level = self.vehicle.settings, run.frame.level
-        yaw, north, east = settings["gnss.baseline_yaw"], cos(reading.heading), sin(reading.heading)
-        frame = self.vehicle.mounting.in_imu_or_base(reading.frame)
-        b = rotate(frame.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
-        if not (gains := run.estimator.automatic):
-            # The receiver gives no elevation. Taking it as level keeps y independent of the estimate.
-            return Observation((rotate(level, (north, east, 0.0)), b, 0.0, 0.0), ZERO)
+    def measure(self, reading: Heading, epoch: Epoch, estimator: Estimator) -> Measurement:
+        """The receiver gives no elevation. Taking it as level keeps y independent of the estimate."""
+        heading = self._as_meant(reading).heading
+        y = rotate(estimator.frame.level, (cos(heading), sin(heading), 0.0))
+        return (y, self._baseline(reading), 0.0, 0.0)
 
+    def _baseline(self, reading: Heading) -> Vector:
+        """In the IMU's frame."""
+        yaw = self.vehicle.settings["gnss.baseline_yaw"]
+        frame = self.vehicle.mounting.in_imu_or_base(reading.frame)
+        return rotate(frame.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
+
+    def observe(self, reading: Heading, epoch: Epoch, estimator: Estimator) -> Observation:
+        reading = self._as_meant(reading)
+        settings, level = self.vehicle.settings, estimator.frame.level
+        north, east, b = cos(reading.heading), sin(reading.heading), self._baseline(reading)
         x, y, down = unrotate(level, rotate(epoch.attitude, b))
-        if (across := hypot(x, y)) < _LEAST_HORIZONTAL or gains.tilt_sigma > _SETTLED_TILT:
+        if (across := hypot(x, y)) < _LEAST_HORIZONTAL or estimator.law.tilt_sigma > _SETTLED_TILT:
             raise UnusableError("the baseline is near the vertical, or the tilt is not known yet")
-        if self._is_overruling or not gains.knows_heading:
-            self._give_heading(reading.heading - atan2(y, x), run)
+        if self._is_overruling or not estimator.law.knows_heading:
+            self._give_heading(reading.heading - atan2(y, x), estimator)
         variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST) * across**2
         axes = np.array([[-east, north, 0.0], [north, east, 0.0], [0.0, 0.0, 1.0]]) @ as_array(level).T
         direction = rotate(level, (across * north, across * east, down))
@@ -78,20 +84,20 @@ class GnssHeading(GnssSensor[Heading]):
             sensitivities={DELAY: -swing.reshape(3, 1)},
         )
 
-    def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
-        if self._disagreement.is_lasting(outcome, run.estimator):
-            self._disagreement.forgive(run.estimator)
+    def review(self, outcome: Outcome, estimator: Estimator) -> None:
+        if self._disagreement.is_lasting(outcome, estimator):
+            self._disagreement.forgive(estimator)
             # It outranks a compass, but not the motion.
-            self._is_overruling = run.estimator.restarts.alignment is not None
+            self._is_overruling = estimator.law.is_heading_provisional
             self._report()
 
-    def _give_heading(self, correction: float, run: Run) -> None:
+    def _give_heading(self, correction: float, estimator: Estimator) -> None:
         self._is_overruling = False
-        if self._contradictions is not None and run.recovery.contradictions > self._contradictions:
+        if self._contradictions is not None and estimator.ledger.contradictions > self._contradictions:
             self._report()
             raise UnusableError("the motion has contradicted it")
-        self._contradictions = run.recovery.contradictions
-        run.estimator.restarts.set_heading(correction, 0.3)
+        self._contradictions = estimator.ledger.contradictions
+        estimator.law.take_heading(correction, 0.3)
 
     def _report(self) -> None:
         text = f"gnss/heading: it disagrees with the estimate. Check gnss.baseline_yaw and {_FORMAT}."

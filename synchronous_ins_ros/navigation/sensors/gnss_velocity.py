@@ -2,17 +2,18 @@
 
 from math import hypot, inf, sqrt
 
-from ...observer.automatic_gains import AutomaticGains, Outcome
+from ...observer.automatic_gains import Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import add_rotated, as_array, cross, dot, norm, rotate, scale, subtract, unrotate
-from ..conventions import swap_world
-from ..estimator import Epoch
+from ..estimation.estimator import Estimator
+from ..estimation.law import Anchor, Epoch
+from ..estimation.ledger import Aid
+from ..frames.conventions import swap_world
 from ..health import Level, UnusableError
-from ..messages import known
-from ..readings import Velocity
+from ..readings import Velocity, known
 from .gnss import FASTEST, GnssSensor, Leaps
 from .scatter import MotionError, Scatter
-from .sensor import Run, Vehicle, require_within
+from .sensor import Vehicle, require_within
 
 _FINEST = 0.01**2  # m²/s²
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
@@ -25,6 +26,7 @@ class GnssVelocity(GnssSensor[Velocity]):
     switch = "use_gnss_velocity"
     gains = ("gains.k_v", "gains.k_d")
     unit = "m/s"
+    anchor = Anchor.VELOCITY
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
@@ -36,13 +38,16 @@ class GnssVelocity(GnssSensor[Velocity]):
     def screen(self, reading: Velocity) -> None:
         require_within(reading.velocity, FASTEST)
 
-    def observe(self, reading: Velocity, epoch: Epoch, run: Run) -> Observation:
-        settings, estimator, level = self.vehicle.settings, run.estimator, run.frame.level
-        if not self.vehicle.has_fix:
+    def aids(self, reading: Velocity) -> tuple[Aid, ...]:
+        return (Aid.HEIGHT,) if reading.velocity[2] else ()
+
+    def observe(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> Observation:
+        settings, level = self.vehicle.settings, estimator.frame.level
+        if not self.vehicle.receiver.has_fix:
             raise UnusableError("the receiver has no fix")
         self._leaps.require_reachable(reading.velocity, estimator.time)
-        self._check_frame(reading, run)
-        run.recovery.expect_gnss(estimator)
+        self._check_frame(reading, estimator)
+        estimator.expect_gnss()
         velocity = (
             reading.velocity if settings["gnss.velocity_frame"] == "enu" else swap_world(reading.velocity)
         )
@@ -50,36 +55,31 @@ class GnssVelocity(GnssSensor[Velocity]):
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
-        if velocity[2] != 0.0:  # many drivers leave it at exactly 0
-            run.height_aided = estimator.time
-        else:
+        if velocity[2] == 0.0:  # as many drivers leave it
             down = unrotate(level, add_rotated(epoch.velocity, epoch.attitude, swing))[2]
             velocity, vertical = (velocity[0], velocity[1], down), inf
 
-        observation = Observation(
-            (rotate(level, velocity), swing, 1.0, 0.0), (horizontal, horizontal, vertical)
+        before, after = epoch.age + _SMOOTHING, max(epoch.age - _SMOOTHING, 0.0)
+        span = before - after
+        latest = estimator.epoch(after).velocity if after else estimator.state.velocity
+        acceleration = scale(subtract(latest, estimator.epoch(before).velocity), 1.0 / span)
+        shaking = sqrt(sum(estimator.monitor.noise[3:]) / span)
+        gentlest = hypot(shaking, _GENTLE + 9.8 * estimator.law.tilt_sigma * (norm(epoch.velocity) < 0.5))
+        squared = dot(acceleration, acceleration)
+        extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
+        extra += 0.0 if estimator.law.knows_heading else squared * _UNKNOWN_DELAY**2
+        return Observation(
+            (rotate(level, velocity), swing, 1.0, 0.0),
+            (horizontal + extra, horizontal + extra, vertical + extra),
+            as_array(level).T,
+            sensitivities=self.delay_sensitivity(estimator, acceleration, gentlest),
         )
-        if gains := estimator.automatic:
-            before, after = epoch.age + _SMOOTHING, max(epoch.age - _SMOOTHING, 0.0)
-            span = before - after
-            latest = estimator.epoch(after).velocity if after else estimator.state.velocity
-            acceleration = scale(subtract(latest, estimator.epoch(before).velocity), 1.0 / span)
-            shaking = sqrt(sum(estimator.monitor.noise[3:]) / span)
-            observation.axes = as_array(level).T
-            observation.sensitivities = self.delay_sensitivity(
-                run,
-                acceleration,
-                hypot(shaking, _GENTLE + 9.8 * gains.tilt_sigma * (norm(epoch.velocity) < 0.5)),
-            )
-            squared = dot(acceleration, acceleration)
-            extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
-            extra += 0.0 if gains.knows_heading else squared * _UNKNOWN_DELAY**2
-            observation.variances = (horizontal + extra, horizontal + extra, vertical + extra)
-        return observation
 
-    def _check_frame(self, reading: Velocity, run: Run) -> None:
-        run.velocity_check.add_velocity(run.estimator.time, rotate(run.frame.level, reading.velocity))
-        configured, found = self.vehicle.settings["gnss.velocity_frame"], run.velocity_check.frame
+    def _check_frame(self, reading: Velocity, estimator: Estimator) -> None:
+        self.vehicle.velocity_check.add_velocity(
+            estimator.time, rotate(estimator.frame.level, reading.velocity)
+        )
+        configured, found = self.vehicle.settings["gnss.velocity_frame"], self.vehicle.velocity_check.frame
         if found not in ("", configured):
             text = (
                 f"gnss/vel: read as {configured.upper()} it disagrees with the fixes' own motion, and as "
@@ -88,9 +88,8 @@ class GnssVelocity(GnssSensor[Velocity]):
             self.vehicle.health.report("gnss/vel/frame", text, Level.ERROR, lasts=3.0)
             raise UnusableError("it disagrees with the fixes' own motion")
 
-    def review(self, outcome: Outcome, gains: AutomaticGains, run: Run) -> None:
-        self._scatter.add(outcome, gains.is_settled)
-        if gains.is_settled and outcome.innovation and not outcome.is_rejected:
+    def review(self, outcome: Outcome, estimator: Estimator) -> None:
+        self._scatter.add(outcome, estimator.law.is_settled)
+        if estimator.law.is_settled and outcome.innovation and not outcome.is_rejected:
             north, east, _ = outcome.innovation
             self._tracking.add((north * north + east * east) / 2.0 - self._variance_at_rest)
-        run.recovery.review_velocity(run.estimator, gains, outcome)

@@ -9,9 +9,9 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import Vector, as_array, cross, exponential, multiply, rotate, skew, subtract
-from ..estimator import Epoch
-from ..mounting import Pose
-from .sensor import Run
+from ..estimation.estimator import Estimator
+from ..estimation.law import Epoch
+from ..frames.mounting import Pose
 
 MISALIGNMENT, AXLE_OFFSET = "misalignment", "axle_offset"
 _AXLE_SIGMA = 0.7  # m along x
@@ -19,9 +19,9 @@ _SIDESLIP = 0.005  # rad for each m/s² of sideways acceleration
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 
 
-def rolling_frame(vehicle: Pose, misalignment_sigma: float, run: Run) -> Pose:
+def rolling_frame(vehicle: Pose, misalignment_sigma: float, estimator: Estimator) -> Pose:
     """The frame, in the IMU's, whose origin moves along its own x axis. The σ is in pitch and in yaw."""
-    calibration = run.estimator.calibration
+    calibration = estimator.calibration
     if MISALIGNMENT not in calibration:
         calibration[MISALIGNMENT] = Parameter.zeros(2, misalignment_sigma, 1e-4, bound=0.35)
         calibration[AXLE_OFFSET] = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)

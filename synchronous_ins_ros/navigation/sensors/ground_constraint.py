@@ -4,11 +4,13 @@ from math import inf
 
 from ...observer.measurement import Observation
 from ...observer.vectors import add, cross, unrotate
-from ..estimator import Epoch
+from ..estimation.estimator import Estimator
+from ..estimation.law import Epoch
+from ..estimation.ledger import Aid
 from ..health import UnusableError
 from ..readings import Moment
 from .ground import body_velocity, rolling_frame
-from .sensor import Run, Sensor
+from .sensor import Sensor
 
 _MISALIGNMENT = 0.07  # rad: an IMU put on a dashboard
 
@@ -19,20 +21,17 @@ class GroundConstraint(Sensor[Moment]):
     gains = None
     unit = "m/s"
     interval = 0.19
-
-    @classmethod
-    def topic(cls) -> str:
-        return "ground_constraint"
+    topic = "ground_constraint"
 
     def screen(self, reading: Moment) -> None:
         """There is nothing to be wrong."""
 
-    def observe(self, reading: Moment, epoch: Epoch, run: Run) -> Observation:
-        if not run.estimator.knows_heading:
+    def observe(self, reading: Moment, epoch: Epoch, estimator: Estimator) -> Observation:
+        if not estimator.law.knows_heading:
             raise UnusableError("the heading is not known yet")
-        if run.estimator.time - run.wheels_used < 1.0:
+        if estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0:
             raise UnusableError("the wheel odometry already says it")
-        frame = rolling_frame(self.vehicle.mounting.base, _MISALIGNMENT, run)
+        frame = rolling_frame(self.vehicle.mounting.base, _MISALIGNMENT, estimator)
         velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
         forward = unrotate(frame.rotation, velocity)[0]
         return body_velocity(

@@ -9,17 +9,17 @@ from math import atan2, hypot
 
 import numpy as np
 
-from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import Parameter
-from ...observer.measurement import Observation
+from ...observer.measurement import Measurement, Observation
 from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, norm, rotate, scale, subtract
-from ..estimator import Epoch
-from ..health import UnusableError
-from ..magnetic_model import field_at
-from ..mounting import Pose, plain_frame, pose_from_settings
+from ..checks.compass import CompassCheck
+from ..estimation.estimator import Estimator
+from ..estimation.law import Epoch
+from ..frames.magnetic_model import field_at
+from ..frames.mounting import Pose, plain_frame, pose_from_settings
+from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField
-from .compass_check import CompassCheck
-from .sensor import CHECK_DRIVER, Run, Sensor, Vehicle
+from .sensor import Sensor, Vehicle
 
 HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
 _CALIBRATED_IRON = 0.04  # of the Earth's field, 1σ on each axis
@@ -57,27 +57,30 @@ class Magnetometer(Sensor[MagneticField]):
         if not last / _STRONGEST < strength < last * _STRONGEST:
             raise UnusableError("its strength leapt absurdly", CHECK_DRIVER)
 
-    def observe(self, reading: MagneticField, epoch: Epoch, run: Run) -> Observation:
-        field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, run)
-        north = scale(reference, 1.0 / norm(reference))
-        if not (gains := run.estimator.automatic):
-            self._check.require_right_dip(field, reference, run.estimator.monitor)
-            return Observation((north, scale(field, 1.0 / norm(field)), 0.0, 0.0), ZERO)
+    def measure(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Measurement:
+        field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
+        self._check.require_right_dip(field, reference, estimator.monitor)
+        return (scale(reference, 1.0 / norm(reference)), scale(field, 1.0 / norm(field)), 0.0, 0.0)
 
-        run.standstill.note_field(run.estimator.time, field)
+    def observe(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Observation:
+        field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
+        north = scale(reference, 1.0 / norm(reference))
+        estimator.law.note_field(field)
         measured = rotate(epoch.attitude, field)
         try:
-            self._check.require_plausible(measured, reference, gains, run)
+            self._check.require_plausible(measured, reference, estimator)
         except UnusableError:
             self._unit = 0.0
             raise
-        if not (gains.knows_heading and self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST):
-            self._begin(field, measured, north, gains, run)
-            epoch = run.estimator.epoch(epoch.age)
-        calibration = run.estimator.calibration
+        if not (
+            estimator.law.knows_heading and self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST
+        ):
+            self._begin(field, measured, north, estimator)
+            epoch = estimator.epoch(epoch.age)
+        calibration = estimator.calibration
         y = add(north, as_vector(calibration[EARTH_FIELD].value.tolist()))
         b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value.tolist()))
-        self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, gains)
+        self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, estimator)
         smear = _LATENCY * norm(epoch.angular_rate)
         variance = (
             self.vehicle.settings["noise.mag"] ** 2
@@ -87,27 +90,21 @@ class Magnetometer(Sensor[MagneticField]):
         sensitivities = {HARD_IRON: -as_array(epoch.attitude), EARTH_FIELD: -np.eye(3)}
         return Observation((y, b, 0.0, 0.0), (variance, variance, variance), sensitivities=sensitivities)
 
-    def _begin(self, field: Vector, measured: Vector, north: Vector, gains: AutomaticGains, run: Run) -> None:
+    def _begin(self, field: Vector, measured: Vector, north: Vector, estimator: Estimator) -> None:
         """Start the calibration afresh, and give the heading its first value if it has none."""
         iron = _SUSPECT_IRON if self._check.is_suspect else _CALIBRATED_IRON
-        if not gains.knows_heading:
+        if not estimator.law.knows_heading:
             if self._check.is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 raise UnusableError("it is not trusted to find the heading")
-            run.estimator.restarts.set_heading(
-                atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5
-            )
-            self._check.gave_heading(run)
+            estimator.law.take_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
+            self._check.gave_heading(estimator)
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
-        calibration = run.estimator.calibration
-        calibration[HARD_IRON] = Parameter.zeros(3, iron, _IRON_WALK, bound=5.0)
-        calibration[EARTH_FIELD] = Parameter.zeros(3, _EARTH_SIGMA, bound=5.0)
-        for name in (HARD_IRON, EARTH_FIELD):
-            gains.covariance.forget(name)
-        rows = gains.covariance.rows_of(EARTH_FIELD)
+        estimator.set_parameter(HARD_IRON, Parameter.zeros(3, iron, _IRON_WALK, bound=5.0))
         # The unit is a guess, so the Earth's field may be longer or shorter.
-        gains.covariance.matrix[rows, rows] += np.outer(north, north) * (2.0 * iron) ** 2
+        length = np.outer(north, north) * (2.0 * iron) ** 2
+        estimator.set_parameter(EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length)
 
-    def _allow_for_disturbance(self, residual: Vector, earth: Vector, gains: AutomaticGains) -> None:
+    def _allow_for_disturbance(self, residual: Vector, earth: Vector, estimator: Estimator) -> None:
         """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
         jump = 0.0
         if self._last_residual is not None:
@@ -119,7 +116,7 @@ class Magnetometer(Sensor[MagneticField]):
         self._offset = add(scale(self._offset, 1.0 - _MEMORY), scale(residual, _MEMORY))
         along = (self._offset[0] * earth[0] + self._offset[1] * earth[1]) / (hypot(earth[0], earth[1]) + 1e-9)
         lasting = _MEMORY * (along**2 + self._offset[2] ** 2)
-        gains.covariance.widen(gains.covariance.rows_of(HARD_IRON), min(jump + lasting, 1.0))
+        estimator.law.allow_for_drift(HARD_IRON, min(jump + lasting, 1.0))
 
     def _in_imu_axes(self, reading: MagneticField) -> Vector:
         mounting, given = self.vehicle.mounting, self.vehicle.settings["mag.rotation"]
@@ -131,8 +128,8 @@ class Magnetometer(Sensor[MagneticField]):
         pose = mounting.base.then(pose) if pose else pose_from_settings(given)
         return rotate(pose.rotation, reading.field)
 
-    def _reference(self, stamp: int, run: Run) -> Vector:
+    def _reference(self, stamp: int, estimator: Estimator) -> Vector:
         reference: Vector = self.vehicle.settings["mag.reference"]
         if norm(reference) < 1e-12:
-            reference = field_at(run.frame.origin, stamp)
-        return rotate(run.frame.level, reference)
+            reference = field_at(estimator.frame.origin, stamp)
+        return rotate(estimator.frame.level, reference)

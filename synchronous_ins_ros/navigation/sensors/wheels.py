@@ -3,13 +3,14 @@
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import as_array, multiply, norm, scale
-from ..estimator import Epoch
+from ..estimation.estimator import Estimator
+from ..estimation.law import Epoch
+from ..estimation.ledger import Aid
+from ..frames.mounting import plain_frame
 from ..health import UnusableError
-from ..messages import known
-from ..mounting import plain_frame
-from ..readings import WheelOdometry
+from ..readings import WheelOdometry, known
 from .ground import body_velocity, rolling_frame
-from .sensor import Run, Sensor, Vehicle, require_within
+from .sensor import Sensor, Vehicle, require_within
 
 SCALE = "wheel_scale"
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
@@ -38,16 +39,19 @@ class Wheels(Sensor[WheelOdometry]):
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
 
-    def observe(self, reading: WheelOdometry, epoch: Epoch, run: Run) -> Observation:
-        mounting, settings, estimator = self.vehicle.mounting, self.vehicle.settings, run.estimator
-        run.wheel_check.add_speed(estimator.time, norm(reading.velocity))
-        was_left_out, self._is_left_out = self._is_left_out, run.wheel_check.fails
+    def aids(self, reading: WheelOdometry) -> tuple[Aid, ...]:
+        return (Aid.HEIGHT, Aid.ROLLING)
+
+    def observe(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> Observation:
+        mounting, settings = self.vehicle.mounting, self.vehicle.settings
+        self.vehicle.wheel_check.add_speed(estimator.time, norm(reading.velocity))
+        was_left_out, self._is_left_out = self._is_left_out, self.vehicle.wheel_check.fails
         if self._is_left_out:
-            if estimator.automatic and not (was_left_out or estimator.knows_heading):
-                estimator.realign()  # what they said has been believed
+            if not (was_left_out or estimator.law.knows_heading):
+                estimator.law.distrust_attitude()  # what they said has been believed
             remedy = "The wheels are left out. Check the encoders and the unit."
             raise UnusableError("it counts far less distance than the fixes travel", remedy)
-        frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, run)
+        frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, estimator)
         error = estimator.calibration.setdefault(
             SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
         )
@@ -59,5 +63,4 @@ class Wheels(Sensor[WheelOdometry]):
         travel = as_array(multiply(epoch.attitude, frame.rotation)) @ reading.velocity
         observation.sensitivities[SCALE] = -travel.reshape(3, 1)
         observation.needs_heading = norm(velocity) > _STILL
-        run.height_aided = run.wheels_used = estimator.time
         return observation

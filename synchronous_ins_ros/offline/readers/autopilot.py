@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...navigation.messages import CHANNEL_OF
+from ...messages.channels import CHANNEL_OF
 from ...navigation.readings import Fix, Imu, MagneticField, Pressure, Reading, Velocity
 from ...observer.vectors import Array
 from .log import Log, Record, Reference

@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...errors import InputError
-from ...navigation.messages import read_transforms
+from ...messages.channels import read_transforms
+from ...messages.serialised import read_imu
 from ...navigation.readings import Imu
-from ...navigation.serialised import read_imu
 from ..typestore import TF_MESSAGE, ros1_types, ros2_types
 from .bag_files import BagFile, files_in
 from .log import Log, Record

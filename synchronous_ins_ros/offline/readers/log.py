@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ...navigation.messages import Channel
+from ...messages.channels import Channel
 from ...navigation.readings import Reading
 from ...observer.vectors import Array
 

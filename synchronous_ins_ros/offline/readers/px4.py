@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from pyulog import ULog
 
-from ...navigation.conventions import to_euler
-from ...navigation.earth import standard_pressure
+from ...navigation.frames.conventions import to_euler
+from ...navigation.frames.earth import standard_pressure
 from ...observer.vectors import Array, from_quaternion
 from .autopilot import AutopilotLog, Tables, parsing
 from .log import Log, Reference

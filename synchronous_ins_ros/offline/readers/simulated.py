@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ...navigation.messages import CHANNELS
+from ...messages.channels import CHANNELS
 from ...simulation.sensors import Simulation
 from .log import Log, Record
 

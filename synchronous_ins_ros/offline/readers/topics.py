@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...navigation.messages import CHANNELS, Channel
+from ...messages.channels import CHANNELS, Channel
 
 
 class Names(NamedTuple):

@@ -1,0 +1,172 @@
+"""Automatic gains: each measurement is applied once, weighed by a covariance of state and calibration."""
+
+from math import inf, sqrt
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...observer.automatic_gains import AutomaticGains, Outcome
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE
+from ...observer.covariance import TILT
+from ...observer.increment import Increment
+from ...observer.measurement import Observation
+from ...observer.measurement import age as aged
+from ...observer.vectors import ZERO, Array, Vector, add_scaled, mean_array, scale
+from .law import Epoch, GainLaw, Source
+from .recovery import Recovery
+from .restarts import ROUGH_TILT, Restarts
+from .standstill import Standstill
+
+if TYPE_CHECKING:
+    from .estimator import Estimator
+
+_SETTLING = 30.0  # s before the fixed gains' own heading is believed
+_NO_AGE = 0.01  # s
+_LONG_OUTAGE = 40.0  # s
+
+
+class AutomaticLaw(GainLaw):
+    def __init__(self, estimator: "Estimator", before: GainLaw, learnt: dict[str, Array]) -> None:
+        """`learnt` has the calibration's variances, if automatic gains have run before."""
+        self._estimator = estimator
+        self._gains = _take_over(estimator, before, learnt)
+        self._restarts = Restarts(self._gains)
+        self._restarts.doubt_attitude()
+        self._recovery = Recovery(estimator, self._gains, self._restarts)
+        self._standstill = Standstill()
+        self._turn = self._push = ZERO  # integrals since the last catching up
+
+    @property
+    def knows_heading(self) -> bool:
+        return self._gains.knows_heading
+
+    @property
+    def tilt_sigma(self) -> float:
+        return self._gains.tilt_sigma
+
+    @property
+    def is_settled(self) -> bool:
+        return self._gains.is_settled
+
+    @property
+    def is_heading_provisional(self) -> bool:
+        return self._restarts.alignment is not None
+
+    def learnt(self) -> dict[str, Array]:
+        covariance = self._gains.covariance
+        return {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
+
+    def configure(self) -> None:
+        self._gains.covariance.refresh_walks_and_bounds()
+
+    def step(self, increment: Increment, rate: Vector, force: Vector) -> None:
+        self._gains.state.step(increment)
+        dt = increment[3]
+        self._turn, self._push = add_scaled(self._turn, rate, dt), add_scaled(self._push, force, dt)
+
+    def catch_up(self, duration: float) -> None:
+        self._gains.propagate(duration, self._turn, self._push, self._estimator.noise())
+        if alignment := self._restarts.alignment:
+            alignment.add_step(
+                duration, np.array(self._turn + self._push) / duration + self._estimator.biases
+            )
+        elif not self._gains.knows_heading:
+            self._restarts.doubt_attitude()
+        self._turn = self._push = ZERO
+
+    def apply(self, source: Source, reading: Any, age: float) -> Outcome:
+        estimator = self._estimator
+        estimator.catch_up()
+        epoch = estimator.epoch(age)
+        outcome = self._correct(source.topic, source.observe(reading, epoch, estimator), epoch)
+        source.review(outcome, estimator)
+        if source.anchor:
+            self._recovery.review(source.anchor, outcome)
+        return outcome
+
+    def _correct(self, name: str, observation: Observation, epoch: Epoch) -> Outcome:
+        gains, state = self._gains, self._gains.state
+        _, _, c_v, c_p = observation.measurement
+        observation.measurement = aged(observation.measurement, epoch.since, state.gravity)
+        if (c_v or c_p) and epoch.age > _NO_AGE:
+            # Ageing integrated the accelerometer, errors and all. Without this they would seem observable.
+            weight = epoch.age * (c_v - 0.5 * c_p * epoch.age)
+            effect = mean_array(epoch.attitude, state.attitude) * weight
+            observation.sensitivities[ACCEL_BIAS] = effect
+            observation.sensitivities[ACCEL_SCALE] = effect * scale(epoch.since[1], 1.0 / epoch.age)
+        is_usable = gains.knows_heading or not observation.needs_heading
+        outcome = gains.correct(observation) if is_usable else Outcome(0.0)
+        if self._restarts.alignment and (c_v or c_p):
+            # Even if it was rejected: the estimate may be what is wrong.
+            self._restarts.alignment.add(name, observation)
+        return outcome
+
+    def state_covariance(self) -> Array:
+        covariance, (horizontal, vertical) = self._gains.state_covariance(), self._estimator.wander
+        for axis, wander in enumerate((horizontal, horizontal, vertical), 6):
+            covariance[axis, axis] += wander
+        return covariance
+
+    def start_anew(self) -> None:
+        self._recovery.realign()
+
+    def distrust_attitude(self) -> None:
+        self._recovery.realign()
+
+    def is_sane(self) -> bool:
+        variances = self._gains.covariance.matrix.diagonal().tolist()
+        return sum(variances) < inf and min(variances) >= 0.0
+
+    def review(self, has_block: bool) -> None:
+        if has_block:
+            self._standstill.update(self._estimator, self._gains, self._restarts)
+        self._recovery.review_attitude()
+
+    def allow_for_lost_samples(self, missed: float) -> None:
+        """Interpolating the input leaves about a third of its recent variance."""
+        self._estimator.catch_up()
+        variance = self._estimator.monitor.recent().variance * missed**2 * min(missed / 0.5, 1.0) / 3.0
+        self._gains.loosen_attitude(variance[:3].max())
+        self._gains.loosen_translation(sqrt(variance[3:].max()), 0.0)
+
+    def allow_for_outage(self, duration: float) -> None:
+        """After a long one the estimate is too far off for a linear correction, so it starts from GNSS."""
+        if duration > _LONG_OUTAGE:
+            sigmas = self._gains.state_covariance().diagonal() ** 0.5
+            self._gains.forget_translation(10.0 * sigmas[3:6].max(), 10.0 * sigmas[6:].max())
+            self._restarts.doubt_attitude()
+
+    def allow_for_jump(self, sigma: float) -> None:
+        self._recovery.allow_for_jump(sigma)
+
+    def allow_for_drift(self, name: str, variance: float | Array) -> None:
+        covariance = self._gains.covariance
+        covariance.widen(covariance.rows_of(name), variance)
+
+    def renew(self, name: str, extra: Array | None = None) -> None:
+        covariance = self._gains.covariance
+        covariance.forget(name)
+        covariance.refresh_walks_and_bounds()
+        if extra is not None:
+            covariance.matrix[covariance.rows[name], covariance.rows[name]] += extra
+
+    def note_field(self, field: Vector) -> None:
+        self._standstill.note_field(self._estimator.time, field)
+
+    def take_heading(self, correction: float, sigma: float) -> None:
+        self._restarts.set_heading(correction, sigma)
+
+
+def _take_over(estimator: "Estimator", before: GainLaw, learnt: dict[str, Array]) -> AutomaticGains:
+    attitude_variances = before.state_covariance().diagonal()[:3]
+    gains = AutomaticGains(estimator.state, estimator.calibration)
+    velocity, _, position = estimator.state.sigma
+    gains.forget_translation(sqrt(velocity) + 1.0, sqrt(position) + 1.0)
+    for name, variances in learnt.items():
+        gains.covariance.reset(gains.covariance.rows_of(name), 4.0 * variances)
+    # The fixed gains' variances allow for biases that are not known.
+    north, east, yaw = attitude_variances * (0.1 if learnt and before.knows_heading else 1.0)
+    gains.covariance.reset(TILT, min(max(north, east), ROUGH_TILT**2))
+    if before.knows_heading and (learnt or estimator.time > _SETTLING):
+        gains.set_heading(0.0, sqrt(yaw))
+    return gains

@@ -1,0 +1,187 @@
+"""The running observer: its state, its IMU calibration, and whichever gains are in use."""
+
+from collections.abc import Iterable
+from copy import copy
+from itertools import chain
+from math import hypot, sqrt
+from typing import Any
+
+from ...observer.automatic_gains import Outcome
+from ...observer.calibration import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    GYRO_BIAS,
+    GYRO_CROSS_AXIS,
+    GYRO_SCALE,
+    Calibration,
+    Parameter,
+)
+from ...observer.covariance import ImuNoise
+from ...observer.history import History
+from ...observer.increment import integrate
+from ...observer.state import State
+from ...observer.vectors import (
+    Array,
+    Vector,
+    add,
+    add_scaled,
+    as_vector,
+    norm,
+    orthonormalised,
+    rotate,
+)
+from ...settings.values import Settings
+from ..frames.earth import LocalFrame
+from ..health import Health
+from ..intake.imu_monitor import ImuMonitor, Sample
+from .automatic_law import AutomaticLaw
+from .fixed_law import FixedLaw
+from .law import Epoch, GainLaw, Source
+from .ledger import Aid, Ledger
+
+_WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
+_MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
+_CROSS_AXIS = 0.5  # of the scale error
+
+
+class Estimator:
+    def __init__(
+        self, state: State, frame: LocalFrame, settings: Settings, monitor: ImuMonitor, health: Health
+    ) -> None:
+        self.state, self.frame, self.settings = state, frame, settings
+        self.monitor, self.health = monitor, health
+        self.time = 0.0  # s since the start
+        self.wander = (0.0, 0.0)  # m², horizontal and vertical: the fixes' error that does not average out
+        self.calibration: Calibration = {}
+        self.ledger = Ledger()
+        self.law: GainLaw = FixedLaw(self)
+        self._history = self._new_history()
+        self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
+        self._caught_up = 0.0
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self.catch_up()
+        self.settings = settings
+        for name, size, sigma, walk, bound in (
+            (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.2),
+            (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 2.0),
+            (GYRO_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
+            (ACCEL_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
+            (GYRO_CROSS_AXIS, 6, settings["noise.imu_scale"] * _CROSS_AXIS, 0.0, 0.1),
+        ):
+            parameter = self.calibration.setdefault(name, Parameter.zeros(size, sigma, walk, bound))
+            parameter.sigma, parameter.walk = min(sigma, bound), min(walk, bound)
+        self.read_calibration()
+        law = self.law
+        if settings["gains.auto"] and isinstance(law, FixedLaw):
+            self.law = AutomaticLaw(self, law, self._learnt)
+        elif not settings["gains.auto"] and isinstance(law, AutomaticLaw):
+            self._learnt = law.learnt()
+            self.law = FixedLaw(self, law.state_covariance().diagonal()[:3].tolist())
+        self.law.configure()
+
+    def calibrated(self, sample: Sample) -> Sample:
+        """A raw sample without the errors that are known."""
+        wx, wy, wz, ax, ay, az = sample
+        bx, by, bz, cx, cy, cz = self.biases
+        kx, ky, kz = self._accel_scales
+        wx, wy, wz = rotate(self._gyro_matrix, (wx - bx, wy - by, wz - bz))
+        return (wx, wy, wz, (ax - cx) * kx, (ay - cy) * ky, (az - cz) * kz)
+
+    def step(self, first: Sample, last: Sample, dt: float) -> None:
+        """Integrate between two calibrated samples. They are instants, so their mean stands for the step."""
+        a, b, c, d, e, f = first
+        wx, wy, wz, ax, ay, az = last
+        rate = (0.5 * (a + wx), 0.5 * (b + wy), 0.5 * (c + wz))
+        force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
+        self.time += dt
+        increment = integrate(rate, force, dt)
+        self._history.append(self.time, increment, rate, force)
+        self.law.step(increment, rate, force)
+
+    def foresee(self, sample: Sample, dt: float) -> State:
+        """Where a calibrated sample would take the state in dt. The estimate stays as it is."""
+        state = copy(self.state)
+        state.step(integrate(as_vector(sample[:3]), as_vector(sample[3:]), dt))
+        return state
+
+    def catch_up(self) -> None:
+        """Do the work that need not follow every IMU step."""
+        duration, self._caught_up = self.time - self._caught_up, self.time
+        if duration <= 0.0:
+            return
+        self.state.attitude = orthonormalised(self.state.attitude)
+        self.law.catch_up(duration)
+
+    def noise(self) -> ImuNoise:
+        """Vibration too fast for the IMU to follow acts as white noise, and is measured as that."""
+        wx, wy, wz, ax, ay, az = self.monitor.noise
+        gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
+        horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in self.wander)
+        return ImuNoise(
+            (max(wx, gyro), max(wy, gyro), max(wz, gyro)),
+            (max(ax, accel), max(ay, accel), max(az, accel)),
+            (horizontal, horizontal, vertical),
+        )
+
+    def skip(self, duration: float) -> None:
+        """Cross a gap too long to integrate over, at a constant velocity."""
+        self.catch_up()
+        state = self.state
+        self.time = self._caught_up = self.time + duration
+        self._history = self._new_history()
+        state.position = add_scaled(state.position, state.velocity, duration)
+        state.pivot_velocity, state.pivot_position = state.velocity, state.position
+        state.relax(1.0, 0.0, duration)
+        self.law.start_anew()
+        self.read_calibration()
+
+    def epoch(self, seconds_ago: float) -> Epoch:
+        since, rate = self._history.since(self.time - seconds_ago)
+        return Epoch(seconds_ago, since, *self.state.before(since), rate)
+
+    def apply(self, source: Source, reading: Any, age: float, aids: Iterable[Aid]) -> Outcome:
+        """Correct with a reading that is `age` seconds old. Raises UnusableError."""
+        outcome = self.law.apply(source, reading, age)
+        for aid in aids:
+            self.ledger.last_aided[aid] = self.time
+        return outcome
+
+    def expect_gnss(self) -> None:
+        """Call before a GNSS measurement is made."""
+        outage, self.ledger.last_gnss = self.time - self.ledger.last_gnss, self.time
+        self.law.allow_for_outage(outage)
+
+    def set_height(self, shift: Vector, sigma: float) -> None:
+        """The height was a guess, so move it without disturbing the rest."""
+        state = self.state
+        state.position, state.pivot_position = add(state.position, shift), add(state.pivot_position, shift)
+        self.ledger.jumps += (3.0 * norm(shift)) ** 2
+        self.law.allow_for_jump(sigma)
+
+    def set_parameter(self, name: str, parameter: Parameter, extra: Array | None = None) -> None:
+        """Start to estimate a parameter, or start again. `extra` is added to its covariance."""
+        self.calibration[name] = parameter
+        self.law.renew(name, extra)
+
+    def is_sane(self) -> bool:
+        """False once absurd input has pushed the numbers beyond any vehicle's."""
+        state = self.state
+        vectors = (state.velocity, state.position, *state.levers(), state.attitude[:3])
+        if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < 1e12:
+            return False
+        return self.law.is_sane()
+
+    def _new_history(self) -> History:
+        mean = self.monitor.recent(1).mean
+        return History(self.time, as_vector(mean[:3]), as_vector(mean[3:]))
+
+    def read_calibration(self) -> None:
+        """Keep the IMU's calibration as floats, for `calibrated`."""
+        values = self.calibration
+        self.biases = values[GYRO_BIAS].value.tolist() + values[ACCEL_BIAS].value.tolist()
+        self._accel_scales = [1.0 - error for error in values[ACCEL_SCALE].value.tolist()]
+        xx, yy, zz = values[GYRO_SCALE].value.tolist()
+        xy, xz, yx, yz, zx, zy = values[GYRO_CROSS_AXIS].value.tolist()
+        self._gyro_matrix = (1.0 - xx, -xy, -xz, -yx, 1.0 - yy, -yz, -zx, -zy, 1.0 - zz)

@@ -1,0 +1,126 @@
+"""What the fixed and the automatic gains have in common, and what they ask of a source of measurements."""
+
+from abc import ABC, abstractmethod
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+
+from ...observer.automatic_gains import Outcome
+from ...observer.increment import Increment
+from ...observer.measurement import Measurement, Observation
+from ...observer.vectors import Array, Matrix, Vector
+
+if TYPE_CHECKING:
+    from .estimator import Estimator
+
+
+class Epoch(NamedTuple):
+    """The estimate for the IMU at the instant that a measurement describes."""
+
+    age: float
+    since: Increment
+    attitude: Matrix
+    velocity: Vector
+    position: Vector
+    angular_rate: Vector
+
+
+class Anchor(Enum):
+    """The part of the estimate that gives way to a source, if they disagree for long."""
+
+    POSITION = auto()
+    VELOCITY = auto()
+
+
+class Source(Protocol):
+    """A sensor, as the laws see it. `sensors.sensor.Sensor` explains each member."""
+
+    topic: ClassVar[str]
+    switch: ClassVar[str]
+    gains: ClassVar[tuple[str, str] | None]
+    anchor: ClassVar[Anchor | None]
+    interval: ClassVar[float]
+
+    def observe(self, reading: Any, epoch: Epoch, estimator: "Estimator") -> Observation: ...
+
+    def measure(self, reading: Any, epoch: Epoch, estimator: "Estimator") -> Measurement: ...
+
+    def review(self, outcome: Outcome, estimator: "Estimator") -> None: ...
+
+
+class GainLaw(ABC):
+    """How measurements correct the state.
+
+    The methods that do nothing here tell of events. A law that keeps no covariance needs no answer to them.
+    """
+
+    @property
+    @abstractmethod
+    def knows_heading(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def tilt_sigma(self) -> float: ...
+
+    @property
+    def is_settled(self) -> bool:
+        """False while the estimate's own jumps would pass for a sensor's noise."""
+        return False
+
+    @abstractmethod
+    def configure(self) -> None:
+        """Follow a change of the estimator's settings."""
+
+    @abstractmethod
+    def step(self, increment: Increment, rate: Vector, force: Vector) -> None:
+        """Follow the IMU."""
+
+    @abstractmethod
+    def catch_up(self, duration: float) -> None:
+        """Do the work that need not follow every step."""
+
+    @abstractmethod
+    def apply(self, source: Source, reading: Any, age: float) -> Outcome:
+        """Correct with a reading that is `age` seconds old. Raises UnusableError."""
+
+    @abstractmethod
+    def state_covariance(self) -> Array:
+        """9×9: attitude, velocity, position."""
+
+    @abstractmethod
+    def start_anew(self) -> None:
+        """The IMU was not followed up to here, so the attitude is not known."""
+
+    def is_sane(self) -> bool:
+        return True
+
+    def review(self, has_block: bool) -> None:
+        """Call after the corrections. `has_block` if the IMU's monitor has a new block."""
+
+    def allow_for_lost_samples(self, missed: float) -> None:
+        """The last step was interpolated over this many seconds."""
+
+    def allow_for_outage(self, duration: float) -> None:
+        """GNSS is back after this many seconds."""
+
+    def allow_for_jump(self, sigma: float) -> None:
+        """The position may have moved by this much, at once."""
+
+    def allow_for_drift(self, name: str, variance: float | Array) -> None:
+        """A parameter may have changed."""
+
+    def renew(self, name: str, extra: Array | None = None) -> None:
+        """A parameter has been replaced, and has its own σ again, plus any `extra` covariance."""
+
+    def note_field(self, field: Vector) -> None:
+        """A magnetic field in the IMU's axes, which can tell a slow spin from a bias."""
+
+    def take_heading(self, correction: float, sigma: float) -> None:
+        """Take a sensor's word for the heading."""
+
+    def distrust_attitude(self) -> None:
+        """It was found with a sensor that has proved wrong."""
+
+    @property
+    def is_heading_provisional(self) -> bool:
+        """Whether the motion has yet to confirm it."""
+        return False

@@ -1,0 +1,130 @@
+"""The ways in which automatic gains give up part of the estimate, and what they fall back on."""
+
+from collections import deque
+from math import sqrt
+
+import numpy as np
+
+from ...observer.alignment import FOUND_SIGMA, Alignment, Fit
+from ...observer.automatic_gains import AutomaticGains
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE
+from ...observer.covariance import ATTITUDE, BIASES, SCALES, TILT, YAW
+from ...observer.vectors import (
+    Array,
+    Vector,
+    as_array,
+    multiply,
+    norm,
+    rotate,
+    scale,
+    shortest_turn,
+    transpose,
+)
+
+UNKNOWN_SPEED = 50.0  # m/s, 1σ
+UNKNOWN_PLACE = 1e3  # m, 1σ
+ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
+_CHECKPOINT_PERIOD = 6.0  # s; longer than it takes to notice an upset
+_CAUTION = 2.0  # on a checkpoint's σ
+_LONGEST_LAG = 0.5  # s
+_CONFIRMED = 12.0  # χ² of three errors
+_TILT_TOLERANCE = 0.02  # rad
+
+_Checkpoint = dict[str, tuple[Array, Array]]  # each parameter's value and σ
+
+
+class Restarts:
+    def __init__(self, gains: AutomaticGains) -> None:
+        self._gains, self._calibration = gains, gains.covariance.calibration
+        self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
+        self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
+        self._checkpoint_time = 0.0
+        self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
+
+    def keep_checkpoint(self, time: float) -> None:
+        """An upset spoils the calibration before it is noticed, so an earlier one is kept."""
+        if not self.alignment and time - self._checkpoint_time >= _CHECKPOINT_PERIOD:
+            self._checkpoint_time, covariance = time, self._gains.covariance
+            self._checkpoints.append(
+                {
+                    name: (self._calibration[name].value, _CAUTION * np.sqrt(covariance.variance(rows)))
+                    for name, rows in covariance.rows.items()
+                }
+            )
+
+    def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
+        """From a standstill, which needs no attitude."""
+        self._gyro_bias_at_rest = bias
+        if self.alignment:
+            self.alignment.know_gyro_bias(bias, sigmas)
+
+    def doubt_attitude(self) -> None:
+        """Have the coming motion confirm the attitude, or overrule it."""
+        values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
+        widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
+        self.alignment = Alignment(np.concatenate(values), np.concatenate(sigmas), widest)
+
+    def realign(self, force: Vector) -> None:
+        """Take the tilt from the specific force, and find the heading anew."""
+        gains, state = self._gains, self._gains.state
+        gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
+        gains.turn(shortest_turn(rotate(state.attitude, force), scale(state.gravity, -1.0)))
+        gains.covariance.reset(TILT, ROUGH_TILT**2)
+        gains.forget_heading()
+        self._restore_calibration()
+        self.doubt_attitude()
+
+    def set_heading(self, correction: float, sigma: float) -> None:
+        """Take a sensor's word for the heading."""
+        self._free_translation()
+        self._gains.set_heading(correction, sigma)
+
+    def agrees_with(self, fit: Fit) -> bool:
+        turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))
+        if turn.trace() < 2.0:
+            return False
+        difference = 0.5 * (turn - turn.T)[(2, 0, 1), (1, 2, 0)]
+        spread = fit.covariance[:3, :3] + np.diag([_TILT_TOLERANCE, _TILT_TOLERANCE, FOUND_SIGMA]) ** 2
+        return bool(difference @ np.linalg.solve(spread, difference) < _CONFIRMED)
+
+    def adopt(self, fit: Fit, inputs: Array) -> None:
+        """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
+        gains, covariance = self._gains, self._gains.covariance
+        self._free_translation()
+        gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
+        gains.set_heading(0.0, 0.0)
+        self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS))
+        self._calibration[GYRO_BIAS].value, self._calibration[ACCEL_BIAS].value = np.split(fit.biases, 2)
+        covariance.reset(ATTITUDE, 0.0)
+        rows = np.r_[ATTITUDE, BIASES]
+        covariance.matrix[np.ix_(rows, rows)] = fit.covariance
+        covariance.widen(YAW, FOUND_SIGMA**2)  # the fit knows nothing of the delay
+        change = np.eye(len(covariance.matrix))
+        change[BIASES, SCALES] = -np.diag(inputs)  # nor of the scales, whose errors its biases took up
+        covariance.transform(change)
+        self._checkpoints.clear()  # if this fails too, they are not to be trusted
+
+    def _trusted(self, name: str) -> tuple[Array, Array]:
+        parameter = self._calibration[name]
+        widest = parameter.sigma * np.ones(len(parameter.value))
+        if self._checkpoints and name in self._checkpoints[0]:
+            value, sigma = self._checkpoints[0][name]
+            return value, np.minimum(sigma, widest) if name in (GYRO_BIAS, ACCEL_BIAS) else widest
+        # What was learnt since may have been learnt with a wrong attitude.
+        return self._gyro_bias_at_rest if name == GYRO_BIAS else parameter.initial, widest
+
+    def _restore_calibration(self, keep: tuple[str, ...] = ()) -> None:
+        covariance = self._gains.covariance
+        for name, rows in covariance.rows.items():
+            value, sigma = self._trusted(name)
+            covariance.reset(rows, sigma**2)
+            if name not in keep:
+                self._calibration[name].value = value
+
+    def _free_translation(self) -> None:
+        """Without a heading the delay is not estimated, so the estimate has followed late measurements."""
+        variances = self._gains.state_covariance().diagonal()
+        lag = _LONGEST_LAG * norm(self._gains.state.velocity)
+        self._gains.forget_translation(
+            sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag
+        )

@@ -1,0 +1,68 @@
+"""While the vehicle stands still, the gyro's mean reading is its bias."""
+
+from collections import deque
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...observer.automatic_gains import AutomaticGains
+from ...observer.calibration import GYRO_BIAS
+from ...observer.vectors import Array, Vector, norm
+from .restarts import Restarts
+
+if TYPE_CHECKING:
+    from .estimator import Estimator
+
+_WINDOW = 1.9  # s, which is all that the monitor keeps
+_QUIET_RATE = 0.004  # rad/s: the spread of the gyro's quarter-second means
+_QUIET_FORCE = 0.05  # m/s², likewise
+_FASTEST = 0.3  # m/s
+_LARGEST_BIAS = 0.06  # rad/s
+_UNSEEN_RATE = 2e-4  # rad/s: the Earth's rotation, and swaying
+
+
+class Standstill:
+    def __init__(self) -> None:
+        self._fields: deque[tuple[float, Vector]] = deque(maxlen=256)
+        self._last_used = 0.0
+
+    def note_field(self, time: float, field: Vector) -> None:
+        """A magnetometer reading in the IMU's axes, which can tell a slow spin from a bias."""
+        self._fields.append((time, field))
+
+    def update(self, estimator: "Estimator", gains: AutomaticGains, restarts: Restarts) -> None:
+        speed = norm(estimator.state.velocity)
+        if speed > _FASTEST or estimator.time - self._last_used < _WINDOW:
+            return
+        means = np.array([block.mean for block in estimator.monitor.blocks])
+        duration = sum(block.duration for block in estimator.monitor.blocks)
+        if duration < _WINDOW:
+            return
+        mean, spread = means[:, :3].mean(axis=0), means.std(axis=0, ddof=1)
+        if (
+            spread[:3].max() > _QUIET_RATE
+            or spread[3:].max() > _QUIET_FORCE
+            or abs(mean).max() > _LARGEST_BIAS
+        ):
+            return
+        # A slow, steady turn is as quiet as standing. GNSS or the compass must tell them apart.
+        speed_sigma = np.sqrt(gains.state_covariance().diagonal()[3:5].max())
+        if speed_sigma > 1.0 or speed > 0.05 + 2.5 * speed_sigma:
+            return
+        if self._compass_sees(mean - estimator.calibration[GYRO_BIAS].initial, estimator.time):
+            return
+        self._last_used = estimator.time
+        variances = spread[:3] ** 2 / len(means) + _UNSEEN_RATE**2
+        if gains.correct_parameter(GYRO_BIAS, mean, variances):
+            restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
+
+    def _compass_sees(self, rate: Array, now: float) -> bool:
+        """Whether the field's drift fits a true turn at that rate better than it fits standing still."""
+        recent = [(time, *field) for time, field in self._fields if time > now - 3.0 * _WINDOW]
+        if len(recent) < 5 or recent[-1][0] == recent[0][0]:
+            return False
+        table = np.array(recent)
+        times, fields = table[:, 0] - table[:, 0].mean(), table[:, 1:]
+        drift = times @ fields / (times @ times)
+        turning = np.cross(fields.mean(axis=0), rate)
+        return bool(np.linalg.norm(drift - turning) < np.linalg.norm(drift))

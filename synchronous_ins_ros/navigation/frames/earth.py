@@ -1,0 +1,62 @@
+"""The navigation frame: NED axes fixed at an origin on WGS-84. The Earth's rotation is not modelled."""
+
+from math import cos, dist, radians, sin, sqrt
+from typing import Any
+
+import pymap3d
+
+from ...observer.vectors import IDENTITY, ZERO, Array, Matrix, Vector, as_vector, multiply, scale, transpose
+
+_RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
+_MEAN_RADIUS = 6371e3
+_TOP_OF_AIR, _SEA_LEVEL_PRESSURE, _AIR_EXPONENT = 44330.8, 101325.0, 0.190263  # m, Pa
+
+
+def normal_gravity(latitude: float, altitude: float) -> float:
+    """Somigliana's formula, falling with the square of the distance from the Earth's centre."""
+    s2 = sin(radians(latitude)) ** 2
+    surface = 9.7803253359 * (1.0 + 0.00193185265241 * s2) / sqrt(1.0 - 0.00669437999013 * s2)
+    return surface * (_MEAN_RADIUS / (_MEAN_RADIUS + max(altitude, -1e4))) ** 2
+
+
+def standard_height(pressure: float) -> float:
+    """Metres, in the troposphere of the International Standard Atmosphere."""
+    return float(_TOP_OF_AIR * (1.0 - (pressure / _SEA_LEVEL_PRESSURE) ** _AIR_EXPONENT))
+
+
+def standard_pressure(heights: Array) -> Array:
+    """Its inverse, in pascals."""
+    return _SEA_LEVEL_PRESSURE * (1.0 - heights / _TOP_OF_AIR).clip(0.0) ** (1.0 / _AIR_EXPONENT)
+
+
+def _ned_axes(latitude: float, longitude: float) -> Matrix:
+    """North, east and down as rows, in Earth-centred axes."""
+    sp, cp = sin(radians(latitude)), cos(radians(latitude))
+    sl, cl = sin(radians(longitude)), cos(radians(longitude))
+    return (-sp * cl, -sp * sl, cp, -sl, cl, 0.0, -cp * cl, -cp * sl, -sp)
+
+
+class LocalFrame:
+    """Converts to and from the frame, and knows which way is down where the vehicle is."""
+
+    def __init__(self, origin: Vector) -> None:
+        self.origin = origin  # degrees, degrees, m
+        self.level = IDENTITY  # turns NED at the vehicle into NED at the origin
+        self.gravity: Vector = (0.0, 0.0, normal_gravity(origin[0], origin[2]))
+        self._axes = _ned_axes(origin[0], origin[1])
+        self._levelled_at = ZERO
+
+    def to_ned(self, latitude: float, longitude: float, altitude: float) -> Vector:
+        return as_vector(pymap3d.geodetic2ned(latitude, longitude, altitude, *self.origin))
+
+    def to_geodetic(self, north: Any, east: Any, down: Any) -> tuple[Any, Any, Any]:
+        """Latitude, longitude and altitude of floats, or of arrays."""
+        return pymap3d.ned2geodetic(north, east, down, *self.origin)
+
+    def follow(self, position: Vector) -> None:
+        """Bring `level` and `gravity` up to date for the vehicle's position."""
+        if dist(position, self._levelled_at) > _RELEVEL_DISTANCE:
+            self._levelled_at = position
+            latitude, longitude, altitude = as_vector(self.to_geodetic(*position))
+            self.level = multiply(self._axes, transpose(_ned_axes(latitude, longitude)))
+            self.gravity = scale(self.level[2::3], normal_gravity(latitude, altitude))

@@ -1,0 +1,145 @@
+"""Where each sensor sits on the vehicle: from /tf_static, else from the settings, else at base_link."""
+
+from math import isfinite
+from typing import NamedTuple
+
+from ...observer.vectors import (
+    IDENTITY,
+    ZERO,
+    Matrix,
+    Vector,
+    add_rotated,
+    multiply,
+    norm,
+    scale,
+    transpose,
+    unrotate,
+)
+from ...settings.values import Settings
+from ..health import Health, Level
+from ..readings import Transform
+from .conventions import from_euler, swap_body, swap_mounting
+
+_MOST_FRAMES = 1024
+_LONGEST_CHAIN = 64
+_FARTHEST = 1e3  # m between two frames of one vehicle
+
+
+class Pose(NamedTuple):
+    """A child frame in its parent."""
+
+    rotation: Matrix = IDENTITY
+    translation: Vector = ZERO
+
+    def then(self, child: "Pose") -> "Pose":
+        return Pose(
+            multiply(self.rotation, child.rotation),
+            add_rotated(self.translation, self.rotation, child.translation),
+        )
+
+    def inverse(self) -> "Pose":
+        return Pose(transpose(self.rotation), scale(unrotate(self.rotation, self.translation), -1.0))
+
+
+def pose_from_settings(rotation: Vector = ZERO, translation: Vector = ZERO) -> Pose:
+    """Settings give mountings as ROS does: roll, pitch, yaw and metres, FLU."""
+    return Pose(swap_mounting(from_euler(rotation)), swap_body(translation))
+
+
+def plain_frame(name: str) -> str:
+    """`/gps` and `gps` are one frame."""
+    return name.strip().lstrip("/")
+
+
+class Mounting:
+    def __init__(self, settings: Settings, health: Health) -> None:
+        self._health = health
+        self._parents: dict[str, tuple[str, Pose]] = {}
+        self._found: dict[str, Pose | None] = {}
+        self.imu_frame = ""
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self.base_frame: str = settings["frames.base"]
+        self._imu_setting = pose_from_settings(settings["imu.rotation"], settings["imu.position"])
+        self._refresh()
+
+    def set_imu_frame(self, frame: str) -> None:
+        self.imu_frame = frame
+        self._refresh()
+
+    def add(self, transform: Transform) -> None:
+        parent, child = plain_frame(transform.parent), plain_frame(transform.child)
+        if not (all(map(isfinite, transform.rotation)) and abs(norm(transform.rotation[:3]) - 1.0) < 1e-3):
+            self._refuse(f"the rotation of {child!r} is not valid")
+        elif not norm(transform.translation) < _FARTHEST:
+            return  # a place in the world, not a mounting
+        elif child not in self._parents and len(self._parents) >= _MOST_FRAMES:
+            self._refuse(f"there are more than {_MOST_FRAMES} frames")
+        else:
+            self._parents[child] = (parent, Pose(transform.rotation, transform.translation))
+            self._refresh()
+
+    def parent_of(self, frame: str) -> str | None:
+        return self._parents[frame][0] if frame in self._parents else None
+
+    def in_base(self, frame: str) -> Pose | None:
+        """A frame's pose in base_link by /tf_static. None if it gives none, or the frame is base_link."""
+        if frame not in self._found:
+            if len(self._found) >= _MOST_FRAMES:
+                self._found.clear()
+            self._found[frame] = self._search(plain_frame(frame))
+        return self._found[frame]
+
+    def in_imu(self, topic: str, frame: str, fallback: Pose, setting: str) -> Pose:
+        """A sensor's pose in the IMU's frame. `fallback` is its pose in base_link by `setting`."""
+        pose = self.in_base(frame)
+        if pose is None and fallback == Pose():
+            self.note_assumption(topic, frame, setting)
+        return self.base.then(pose or fallback)
+
+    def in_imu_or_base(self, frame: str) -> Pose:
+        """A frame's pose in the IMU's frame; base_link's, if /tf_static gives none."""
+        return self.base.then(self.in_base(frame) or Pose())
+
+    def note_imu_assumption(self) -> None:
+        if self.imu == Pose() and self.in_base(self.imu_frame) is None:
+            self.note_assumption("imu", self.imu_frame, "imu.rotation and imu.position")
+
+    def note_assumption(self, topic: str, frame: str, setting: str) -> None:
+        key = f"{topic}/mounting"
+        if key not in self._health.findings and plain_frame(frame) not in ("", self.base_frame):
+            text = (
+                f"{topic}: /tf_static has no path from {self.base_frame} to {frame!r}, so they are taken to "
+                f"coincide. If they do not, publish the transform or set {setting}."
+            )
+            self._health.report(key, text, Level.OK)
+
+    def _refresh(self) -> None:
+        self._found.clear()
+        self.imu = self.in_base(self.imu_frame) or self._imu_setting  # the IMU in base_link
+        self.base = self.imu.inverse()  # base_link in the IMU's frame
+        self.is_identity = self.imu == Pose()
+
+    def _refuse(self, reason: str) -> None:
+        self._health.report("tf/invalid", f"/tf_static: ignored a transform: {reason}. Check its publisher.")
+
+    def _search(self, frame: str) -> Pose | None:
+        if frame == self.base_frame:
+            return None
+        above_base = self._ancestors(self.base_frame)
+        for ancestor, pose in self._ancestors(frame).items():
+            if ancestor in above_base:
+                return above_base[ancestor].inverse().then(pose)
+        return None
+
+    def _ancestors(self, frame: str) -> dict[str, Pose]:
+        """A frame's pose in itself and in each frame above it, nearest first."""
+        poses = {frame: Pose()}
+        while frame in self._parents and len(poses) < _LONGEST_CHAIN:
+            parent, pose = self._parents[frame]
+            if parent in poses:
+                break
+            poses[parent] = pose.then(poses[frame])
+            frame = parent
+        return poses

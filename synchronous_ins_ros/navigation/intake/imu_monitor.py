@@ -1,0 +1,63 @@
+"""Statistics of the raw IMU, a quarter of a second at a time: what it reads, and how much it shakes."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...observer.vectors import Array, as_rows
+
+BLOCK_DURATION = 0.25  # s
+MOST_SAMPLES = 1000  # in a block
+_FEWEST_SAMPLES = 4
+_BLOCKS_KEPT = 8
+_NOISE_BLOCKS = 4
+
+Sample = tuple[float, ...]  # the angular rate, then the specific force
+
+
+@dataclass(frozen=True)
+class Block:
+    """Each array has six elements: the gyro's axes, then the accelerometer's."""
+
+    duration: float
+    mean: Array
+    variance: Array
+
+
+class ImuMonitor:
+    def __init__(self) -> None:
+        self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
+        self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
+        self.noise = [0.0] * 6  # white noise density, squared
+        self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)
+
+    def close_block(self, duration: float) -> bool:
+        if len(self.samples) < _FEWEST_SAMPLES:
+            return False
+        count, samples = len(self.samples), as_rows(self.samples)
+        self.samples.clear()
+        weights = np.full(count, 1.0 / count)  # a product is quicker than numpy's sum along an axis
+        mean = weights.dot(samples)
+        samples -= mean
+        # Second differences take out the motion, and leave six times the variance of white noise.
+        steps = samples[1:] - samples[:-1]
+        bends = steps[1:] - steps[:-1]
+        self._noises.append((weights[2:].dot(bends * bends) * (duration / 6.0 / len(bends))).tolist())
+        self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
+        self.blocks.append(Block(duration, mean, weights.dot(samples * samples)))
+        return True
+
+    def start_again(self, sample: tuple[float, ...]) -> None:
+        self.samples[:] = [sample]
+        self.blocks.clear()
+
+    def recent(self, blocks: int = _BLOCKS_KEPT) -> Block:
+        """The last few blocks as one."""
+        last = list(self.blocks)[-blocks:]
+        if not last:
+            return Block(0.0, np.mean(self.samples or [(0.0,) * 6], axis=0), np.zeros(6))
+        means = np.array([block.mean for block in last])
+        mean = means.sum(axis=0) / len(last)
+        variance = (sum(block.variance for block in last) + ((means - mean) ** 2).sum(axis=0)) / len(last)
+        return Block(sum(block.duration for block in last), mean, variance)

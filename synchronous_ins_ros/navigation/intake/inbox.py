@@ -1,0 +1,72 @@
+"""Holds each aiding reading until the IMU reaches its stamp, and notices when their clocks differ."""
+
+from bisect import insort
+from collections import deque
+from math import inf
+from typing import Any
+
+from ..health import Health, Level, UnusableError
+from .timeline import NO_STAMPS, STRAY_STAMP
+
+OLDEST = 1.0  # s behind the IMU that a stamp may be
+MOST_WAITING = 512  # readings of one sensor
+_FARTHEST_AHEAD = 30.0  # s; less may only be the IMU's queue running behind
+_SAME_CLOCK = 1.5  # s
+_STEADY_FOR = 1.0  # s of IMU time over which an offset must hold to be the clock's
+_FEWEST_OFFSETS = 3
+
+
+class Inbox:
+    def __init__(self, topic: str, health: Health) -> None:
+        self._topic, self._health = topic, health
+        self.waiting: list[Any] = []  # oldest first
+        self._recent: deque[int] = deque(maxlen=4)
+        self._offset, self._offset_since, self._offsets = 0.0, inf, 0
+        self._zeros = 0
+
+    def check_stamp(self, stamp: int, imu_stamp: int) -> None:
+        """Raises UnusableError for a stamp that cannot be placed on the IMU's clock."""
+        self._zeros = 0 if stamp else self._zeros + 1
+        if not stamp:
+            if self._zeros >= _FEWEST_OFFSETS:
+                text = f"{self._topic}: all stamps are zero: {NO_STAMPS}"
+                self._health.report(f"{self._topic}/stamps", text, Level.ERROR)
+            raise UnusableError("stamp is zero")
+        if imu_stamp:
+            offset = (stamp - imu_stamp) * 1e-9
+            if self._is_another_clock(offset):
+                self.waiting.clear()
+                raise UnusableError("stamp is on another clock than the IMU's")
+            if not -OLDEST < offset < _FARTHEST_AHEAD:
+                raise UnusableError("stamp is far from the IMU's", STRAY_STAMP)
+        if stamp in self._recent:
+            raise UnusableError("stamp repeats an earlier one")
+        self._recent.append(stamp)
+
+    def hold(self, reading: Any) -> None:
+        insort(self.waiting, reading, key=lambda held: held.stamp)
+        if self.waiting[-1].stamp - reading.stamp > OLDEST * 1e9:
+            self.waiting.pop()
+            raise UnusableError("stamp is far ahead of the ones after it", STRAY_STAMP)
+        if len(self.waiting) > MOST_WAITING:
+            self.waiting.pop(0)
+            raise UnusableError("too many are waiting for the IMU")
+
+    def _is_another_clock(self, offset: float) -> bool:
+        now = self._health.time
+        if abs(offset) < _SAME_CLOCK and offset > -OLDEST:
+            self._offsets = 0
+            self._health.clear(f"{self._topic}/clock")
+            return False
+        if not self._offsets or abs(offset - self._offset) > 0.5:
+            self._offset, self._offset_since, self._offsets = offset, now, 0
+        self._offsets += 1
+        if self._offsets < _FEWEST_OFFSETS or now - self._offset_since < _STEADY_FOR:
+            return False
+        text = (
+            f"{self._topic}: stamps are {abs(offset):.1f} s {'ahead of' if offset > 0 else 'behind'} "
+            "the IMU's, "
+            "so the two are on different clocks. Synchronise them, or set stamp_on_arrival: true."
+        )
+        self._health.report(f"{self._topic}/clock", text, Level.ERROR)
+        return True

@@ -1,0 +1,36 @@
+"""What the GNSS receiver says of itself, which holds for its velocity as for its fixes."""
+
+from math import isnan
+
+from ..health import CHECK_DRIVER, UnusableError
+from ..readings import Fix
+
+_STATUS_UNKNOWN = -2
+_UNKNOWNS_TO_REPORT = 10
+
+
+class Receiver:
+    def __init__(self) -> None:
+        self.has_fix = True  # by its last word
+        self.frame = ""  # of its antenna
+        self._unknowns = 0
+
+    def screen(self, reading: Fix, accepts_unknown: bool) -> None:
+        """Raises UnusableError unless the fix is a place."""
+        is_unknown = reading.status == _STATUS_UNKNOWN and not accepts_unknown
+        self._unknowns = self._unknowns + 1 if is_unknown else 0
+        self.has_fix = reading.status >= 0 or (reading.status == _STATUS_UNKNOWN and not is_unknown)
+        if is_unknown:
+            remedy = "The driver never sets it. If its fixes are good, set gnss.accept_unknown_status: true."
+            raise UnusableError(
+                "status stays -2 (unknown)", remedy if self._unknowns >= _UNKNOWNS_TO_REPORT else ""
+            )
+        if not self.has_fix:
+            raise UnusableError("the receiver has no fix", "Check the antenna and its view of the sky.")
+        is_on_earth = abs(reading.latitude) <= 90.0 and abs(reading.longitude) <= 360.0
+        if not (is_on_earth and (isnan(reading.altitude) or -2e3 < reading.altitude < 1e5)):
+            raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+        if reading.latitude == 0.0 and reading.longitude == 0.0:
+            self.has_fix = False
+            raise UnusableError("the fix is at 0°, 0°", "The driver reports a fix before it has one.")
+        self.frame = reading.frame

@@ -1,0 +1,108 @@
+"""Turns the IMU's stamps, whatever the driver and the clock do to them, into steps of time."""
+
+from enum import Enum, auto
+
+from ..health import Health, Level, UnusableError
+
+LONGEST_STEP = 1.0  # s; a longer jump is believed only when the next stamps agree with it
+_LONGEST_GAP = 120.0  # s; a longer jump is the clock being set, not lost data
+_END_OF_TIME = 2**31 * 10**9  # a ROS stamp holds no more
+_BURST = 0.2  # of the usual period: samples closer than this were stamped on delivery, not when taken
+_JITTER = 0.1  # s that a stamp may lag without being a step back
+LOST_SAMPLES = 2.5  # periods without a sample
+_LONGEST_BURST = 400  # samples with one stamp; more, and the clock is stuck
+_PERIOD_MEMORY = 100  # samples
+_ZEROS_TO_REPORT = 10  # simulated time starts with a zero or two
+
+NO_STAMPS = "its driver does not stamp messages. Mend the driver, or set stamp_on_arrival: true."
+STRAY_STAMP = "If this repeats, check the driver's clock."
+_OUT_OF_LINE = "stamp is out of line with the ones before"
+
+
+class Tick(Enum):
+    STEP = auto()  # time moved on by dt
+    BURST = auto()  # no time to speak of has passed
+    DOUBT = auto()  # dt ahead: a short gap or a stray stamp, as the next sample will show
+    GAP = auto()  # dt passed with no data
+    RESTART = auto()  # time went back
+
+
+class Timeline:
+    def __init__(self, health: Health) -> None:
+        self._health = health
+        self.stamp = 0  # of the newest step
+        self.dt = 0.0
+        self.period = 0.01  # the mean time between samples
+        self._samples = 0
+        self._suspect, self._agreeing = 0, 0
+        self._zeros = self._repeats = 0
+        self._doubted = 0  # a stamp
+
+    def advance(self, stamp: int) -> Tick:
+        """Take a sample's stamp. Raises UnusableError for one that is out of line."""
+        if stamp == 0:
+            self._zeros += 1
+            if self._zeros >= _ZEROS_TO_REPORT:
+                self._health.report("imu/stamps", f"imu: all stamps are zero: {NO_STAMPS}", Level.ERROR)
+            raise UnusableError("stamp is zero")
+        self._zeros = 0
+        if not 0 < stamp < _END_OF_TIME:
+            raise UnusableError("stamp is absurd", "Check the driver's clock.")
+        if not self.stamp:
+            self.stamp = stamp
+            return Tick.BURST
+        dt = (stamp - self.stamp) * 1e-9
+        if not -_JITTER < dt <= LONGEST_STEP:
+            return self._jump(stamp, dt)
+        if self._agreeing:  # so that was no gap or step of the clock
+            self._agreeing = 0
+            self._health.explain("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
+        if dt > _JITTER and dt > LOST_SAMPLES * self.period:
+            self._doubted, self.dt = stamp, dt
+            return Tick.DOUBT
+        self._repeats = 0 if dt else self._repeats + 1
+        if self._repeats > _LONGEST_BURST:
+            self._health.report("imu/stamps", f"imu: the stamp never changes: {NO_STAMPS}", Level.ERROR)
+            raise UnusableError("stamp never changes")
+        if self._samples < _PERIOD_MEMORY:
+            self._samples += 1
+        if self._samples > 1 and dt < _BURST * self.period:
+            self.period -= self.period / self._samples
+            return Tick.BURST
+        if dt <= 0.0:
+            return Tick.BURST
+        self.period += (dt - self.period) / self._samples
+        self.stamp, self.dt = stamp, dt
+        return Tick.STEP
+
+    def confirm(self, stamp: int) -> bool:
+        """Call with the stamp that follows a DOUBT. If it agrees, the doubted step is taken."""
+        if 2 * stamp < self.stamp + self._doubted:
+            self._health.sensors["imu"].used -= 1
+            self._health.reject("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
+            return False
+        self._samples = min(self._samples + 1, _PERIOD_MEMORY)
+        self.period += (self.dt - self.period) / self._samples
+        self.stamp = self._doubted
+        return True
+
+    def _jump(self, stamp: int, dt: float) -> Tick:
+        follows = self._agreeing and 0.0 <= (stamp - self._suspect) * 1e-9 <= LONGEST_STEP
+        self._agreeing = self._agreeing + 1 if follows else 1
+        self._suspect = stamp
+        if self._agreeing < (2 if dt > 0.0 else 3):
+            raise UnusableError(_OUT_OF_LINE)
+        self._agreeing = 0
+        self.stamp = stamp
+        if dt < 0.0:
+            text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."
+            self._health.report("clock/back", text)
+            return Tick.RESTART
+        if dt > _LONGEST_GAP:
+            self._health.report("clock/forward", f"The clock stepped forward by {dt:.3g} s. Carrying on.")
+            self.dt = min(2.0 * self.period, LONGEST_STEP)
+            return Tick.STEP
+        text = f"imu: no data for {dt:.1f} s. Check the driver, the cable and the computer's load."
+        self._health.report("imu/gap", text)
+        self.dt = dt
+        return Tick.GAP

@@ -1,0 +1,113 @@
+"""Any floats, any stamps, any order: the navigator never raises, stays finite, and converges afterwards."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from simulated import mems, navigate
+
+from synchronous_ins_ros.messages.odometry import OdometryWriter, filtered_fix
+from synchronous_ins_ros.navigation import Navigator, Settings
+from synchronous_ins_ros.navigation.readings import Transform
+from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
+from synchronous_ins_ros.offline.typestore import make
+from synchronous_ins_ros.settings.declarations import DECLARATIONS
+from synchronous_ins_ros.simulation.errors import errors_of
+from synchronous_ins_ros.simulation.trajectories import plane
+
+SPECIAL = (math.nan, math.inf, -math.inf, 0.0, -0.0, 5e-324, 1e-200, 1.797e308, -1e155, 90.0, -1.0)
+
+
+def any_float(draw):
+    return draw.choice(SPECIAL) if draw.random() < 0.3 else draw.choice((-1, 1)) * 10 ** draw.uniform(-4, 4)
+
+
+def any_stamp(draw, stamp):
+    step = draw.choice((-1, 1)) * round(10 ** draw.uniform(0, 18))
+    return draw.choice((0, stamp + step, stamp + step, draw.randint(-(2**61), 2**62)))
+
+
+def mangled(draw, value, chance):
+    if isinstance(value, tuple):
+        return tuple(mangled(draw, item, chance) for item in value)
+    if draw.random() >= chance:
+        return value
+    if isinstance(value, float):
+        return any_float(draw)
+    return draw.choice(("", "/", "elsewhere")) if isinstance(value, str) else draw.randint(-3, 3)
+
+
+def arbitrary(seed, simulation):
+    draw = random.Random(seed)
+    readings = list(simulation.readings())
+    chance, offset = 0.0, 0
+    for index, reading in enumerate(readings):
+        if index % 150 == 0:
+            chance = draw.choice((0.0, 0.02, 0.2, 0.9))
+            offset = any_stamp(draw, reading.stamp) - reading.stamp if draw.random() < 0.15 else offset
+        if draw.random() < chance / 10:
+            reading = draw.choice((*readings[:50], Transform(1, "base_link", "other", IDENTITY, ZERO)))
+        stamp = any_stamp(draw, reading.stamp) if draw.random() < chance / 4 else reading.stamp + offset
+        yield type(reading)(stamp, *mangled(draw, tuple(reading[1:]), chance))
+
+
+def assert_finite(solution, navigator, writer):
+    message = writer.write(solution)
+    q = message.pose.pose.orientation
+    assert math.hypot(q.w, q.x, q.y, q.z) == pytest.approx(1.0)
+    numbers = [*solution.position, *solution.velocity, *solution.angular_rate, solution.uncertainty.yaw_sigma]
+    assert np.isfinite([*numbers, *message.pose.covariance, *message.twist.covariance]).all()
+    assert 0 <= message.header.stamp.sec < 2**31
+
+
+def everything_on(simulation, **changes):
+    switches = {name: name != "use_ground_constraint" for name in DECLARATIONS if name.startswith("use_")}
+    return Settings({**switches, "origin": simulation.origin, **changes})
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_arbitrary_messages(seed):
+    noisy, clean = mems(plane(), 30.0, seed), mems(plane(seed), 70.0, seed)
+    is_automatic = seed % 4 != 0
+    navigator = Navigator(
+        everything_on(clean, **{"gains.auto": is_automatic, "origin": clean.origin if seed % 2 else ZERO})
+    )
+    writer = OdometryWriter(navigator.settings, make)
+    for count, reading in enumerate(arbitrary(seed, noisy)):
+        if solution := navigator.add(reading):
+            assert_finite(solution, navigator, writer)
+            if count % 20 == 0:
+                fix = filtered_fix(solution, navigator, make)
+                assert np.isfinite([fix.latitude, fix.longitude, fix.altitude]).all()
+
+    # Clean input follows on at once, with no step back in time to hand the navigator a restart.
+    clean.start_stamp = max(navigator._timeline.stamp, 1) + 20_000_000
+    solutions = [solution for reading in clean.readings() if (solution := navigator.add(reading))]
+    last, truth = solutions[-1], clean.trajectory.at([69.98])
+    place = last.frame.to_ned(*clean._geodetic(truth.position)[0])
+    assert math.dist(last.position, place) < (3.0 if is_automatic else 6.0)
+    if last.frame.origin == clean.origin:
+        assert errors_of(solutions[-1:], clean).attitude_deg[0] < (5.0 if is_automatic else 30.0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_arbitrary_valid_settings(seed):
+    draw, simulation = random.Random(seed), mems(plane(), 12.0, seed)
+
+    def any_settings():
+        values = {
+            name: draw.choice((0.0, 1e-12, 1.0, 1e12))
+            for name in DECLARATIONS
+            if name.startswith(("gains.k", "noise."))
+        }
+        return {
+            "gains.auto": draw.random() < 0.5,
+            **{n: max(v, DECLARATIONS[n].minimum) for n, v in values.items()},
+        }
+
+    result = navigate(simulation, any_settings(), changes={time: any_settings() for time in (3.0, 6.0, 9.0)})
+    writer = OdometryWriter(result.navigator.settings, make)
+    assert len(result.solutions) > 100
+    for solution in result.solutions:
+        assert_finite(solution, result.navigator, writer)
