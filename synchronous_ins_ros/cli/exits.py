@@ -1,5 +1,6 @@
 """Turns what can go wrong into one line and an exit status."""
 
+import io
 import os
 import sys
 from collections.abc import Callable
@@ -13,6 +14,8 @@ _TOOLS = "~/ins-tools"
 
 
 def run(program: str, action: Callable[[], None]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may lack σ or °
     try:
         action()
     except InputError as error:

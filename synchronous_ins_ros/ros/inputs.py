@@ -1,5 +1,6 @@
 """The sensor subscriptions, and what the graph says about the ones that stay silent."""
 
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -45,8 +46,10 @@ class Input:
 
     def is_in_vain(self, settings: Settings) -> bool:
         """Whether it was remapped, and yet is switched off."""
-        own_name = self._node.resolve_topic_name(self.channel.topic, only_expand=True)
-        return self.topic != own_name and bool(self.channel.switch) and not settings[self.channel.switch]
+        name = self.channel.topic
+        is_spelt_out = any(word.startswith(f"{name}:=/") for word in sys.argv)  # though to the same topic
+        is_remapped = is_spelt_out or self.topic != self._node.resolve_topic_name(name, only_expand=True)
+        return is_remapped and bool(self.channel.switch) and not settings[self.channel.switch]
 
     def explain_silence(self) -> str:
         wanted = self.channel.message_types

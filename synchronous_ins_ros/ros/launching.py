@@ -13,7 +13,7 @@ from launch_ros.actions import Node
 
 from ..errors import InputError
 from ..settings.declarations import DECLARATIONS
-from ..settings.parameter_file import NODE_NAME
+from ..settings.parameter_file import NODE_NAME, read_parameter_file
 
 PACKAGE = "synchronous_ins_ros"
 _INPUTS = {
@@ -88,7 +88,7 @@ def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
         raise InputError(f"params_file: there is no file {file.absolute()}")
     switches = {name: is_true(given, name) for name in _SWITCHES if given[name]}
     if is_replay:
-        switches.setdefault("use_sim_time", True)
+        switches.setdefault("use_sim_time", _follows_clock(file))
     viewers = [Node(package="rqt_reconfigure", executable="rqt_reconfigure")] if is_true(given, "rqt") else []
     # Only the viewers end with the node, as a robot's own launch file may include this one.
     closing = [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(v))) for v in viewers]
@@ -100,9 +100,17 @@ def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
         parameters=[str(file), switches] if switches else [str(file)],
         remappings=_remappings(given),
         output="screen",
-        on_exit=[Shutdown()] if is_replay else closing,
+        on_exit=[Shutdown()] if is_replay else closing or None,  # launch cannot take an empty list
     )
     return [*(LogInfo(msg=text) for text in _strays(given)), node, *viewers]
+
+
+def _follows_clock(file: Path) -> bool:
+    """A replay does, unless the file says otherwise."""
+    try:
+        return bool(read_parameter_file(file, with_sim_time=True).get("use_sim_time", True))
+    except InputError:
+        return True  # the node names the fault
 
 
 def _remappings(given: dict[str, str]) -> list[tuple[str, str]]:

@@ -38,12 +38,11 @@ class NodeWithSettings(Node):
     def __init__(self, name: str) -> None:
         self.on_change: Callable[[dict[str, Any]], None] | None = None
         self.refused_at_start: list[str] = []
-        # Declared as they come first, to read what the user gave before rclpy checks its type.
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        super().__init__(name)
         given = {}
-        for key, parameter in self.get_parameters_by_prefix("").items():
+        # rclpy has no public way to read what the user gave before it checks the type.
+        for key, parameter in self._parameter_overrides.items():
             if not is_owned_by_ros(key):
-                self.undeclare_parameter(key)
                 try:
                     given[key] = parse(key, _plain(parameter))
                 except InputError as error:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from simulated import mems, navigate
 
-from synchronous_ins_ros.navigation import magnetic_model
+from synchronous_ins_ros.navigation.frames import magnetic_model
 from synchronous_ins_ros.navigation.frames.earth import LocalFrame, normal_gravity
 from synchronous_ins_ros.simulation.trajectories import straight
 

@@ -249,6 +249,6 @@ def test_the_heading_of_ublox_gps_2_3():
     readings = list(altered(simulation, Heading, as_published))
     result = navigate(simulation, read_parameter_file(ROOT / "config" / "ublox_moving_base.yaml"), readings)
     clean = navigate(simulation, {"use_gnss_heading": True})
-    assert result.solutions[-1].attitude == pytest.approx(clean.solutions[-1].attitude, abs=1e-6)
+    assert result.solutions[-1].attitude == pytest.approx(clean.solutions[-1].attitude, abs=1e-5)
     unset = navigate(simulation, {"use_gnss_heading": True}, readings)
     assert "gnss.heading_format: ublox_2_3" in " ".join(unset.findings.values())

@@ -1,6 +1,7 @@
 """`synchronous-ins`, as a user runs it."""
 
 import json
+import os
 import random
 import re
 import subprocess
@@ -341,3 +342,10 @@ def test_what_is_given_to_no_effect_is_said(tmp_path, capsys, words, text):
     log = bag_of(mems(car(), 1.0, pressure_rate=10.0).readings(), tmp_path / "bag")
     assert command("replay", log, *words) == 0 and text in capsys.readouterr().out
     assert command("replay", log) == 0 and "not used" not in capsys.readouterr().out
+
+
+def test_a_terminal_without_unicode_gets_the_summary(tmp_path):
+    bag = bag_of(mems(car(), 2.0).readings(), tmp_path / "bag")
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([*COMMAND, "replay", bag], capture_output=True, text=True, env=environment)
+    assert done.returncode == 0 and "heading known to" in done.stdout

@@ -338,3 +338,10 @@ def test_from_ll_and_to_ll(robot, with_robot_localization):
     numbers = [float(word) for word in done.stdout.split()]
     assert numbers[:3] == pytest.approx((222.64, 110.57, 5.0), abs=0.01), done.stderr
     assert numbers[3:] == pytest.approx((0.001, 10.002, 5.0), abs=1e-7)
+
+
+def test_an_empty_list_and_a_topic_spelt_out_in_vain_are_named(robot, tmp_path):
+    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {origin: []}}\n")
+    process = robot.start(arguments=["--params-file", str(tmp_path / "p.yaml"), "-r", "pressure:=/pressure"])
+    robot.idle(1.0)
+    assert "origin must be 3 finite numbers" in process.output and "use_pressure is false" in process.output
