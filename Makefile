@@ -75,6 +75,7 @@ bench: env
 	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk
 	$(BIN)/python benchmarks/optional_sensors.py
 	$(BIN)/python benchmarks/convergence.py
+	$(BIN)/python benchmarks/honesty.py
 
 docs: env
 	$(BIN)/python docs/generate.py

@@ -134,6 +134,18 @@
     # IMU in base_link (x, y, z), where /tf_static gives none. Unit: m.
     imu.position: [0.0, 0.0, 0.0]
 
+    # Factors on the gyro's x, y and z, for a wrong unit, range or sign.
+    imu.gyro_scale: [1.0, 1.0, 1.0]
+
+    # The same for the accelerometer.
+    imu.accel_scale: [1.0, 1.0, 1.0]
+
+    # Factor on the wheels' speed; negative if they count backwards.
+    wheel.scale: 1.0
+
+    # Age of the wheels' speed at its stamp; automatic gains estimate it from this first guess. Unit: s.
+    wheel.delay: 0.0
+
     # Magnetometer in the IMU's frame (roll, pitch, yaw), where /tf_static gives none. Unit: rad.
     mag.rotation: [0.0, 0.0, 0.0]
 

@@ -23,6 +23,7 @@ from ..navigation.readings import (
 )
 from ..observer.vectors import ZERO, Matrix, Vector, from_quaternion
 from .builder import Builder
+from .serialised import unless_absent
 
 
 def stamp_of(message: Any) -> int:
@@ -47,7 +48,9 @@ def _variances(x: float, y: float, z: float) -> tuple[float, float]:
 
 def _read_imu(message: Any) -> Imu:
     rate, force = vector_of(message.angular_velocity), vector_of(message.linear_acceleration)
-    return Imu(stamp_of(message), swap_body(rate), swap_body(force), message.header.frame_id)
+    marks = (message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0])
+    rate, force = map(unless_absent, (rate, force), marks)
+    return Imu(stamp_of(message), rate, force, message.header.frame_id)
 
 
 def _write_imu(imu: Imu, make: Builder) -> Any:
@@ -109,14 +112,15 @@ def _write_field(reading: MagneticField, make: Builder) -> Any:
 
 def _read_wheels(message: Any) -> WheelOdometry:
     twist, frames = message.twist, (message.child_frame_id, message.header.frame_id)
-    return WheelOdometry(
-        stamp_of(message), swap_body(vector_of(twist.twist.linear)), known(twist.covariance[0]), *frames
-    )
+    velocity, yaw_rate = swap_body(vector_of(twist.twist.linear)), -twist.twist.angular.z
+    return WheelOdometry(stamp_of(message), velocity, known(twist.covariance[0]), *frames, yaw_rate)
 
 
 def _write_wheels(reading: WheelOdometry, make: Builder) -> Any:
     header = make.header(reading.stamp, reading.world_frame)
-    return make.odometry(header, reading.frame, swap_body(reading.velocity), (reading.variance, 0.0, 0.0))
+    message = make.odometry(header, reading.frame, swap_body(reading.velocity), (reading.variance, 0.0, 0.0))
+    message.twist.twist.angular.z = -reading.yaw_rate + 0.0
+    return message
 
 
 def _read_heading(message: Any) -> Heading:

@@ -9,7 +9,6 @@ from ..navigation.frames.conventions import (
     swap_world,
     swap_world_covariance,
 )
-from ..navigation.health import Phase
 from ..navigation.navigator import Navigator
 from ..navigation.solution import Solution, Uncertainty
 from ..observer.vectors import ZERO, Vector, to_quaternion
@@ -86,7 +85,7 @@ class RateLimit:
 
 def filtered_fix(solution: Solution, navigator: Navigator, make: Builder) -> Any:
     """base_link as a NavSatFix, whose status is "no fix" while coasting."""
-    status = -1 if navigator.phase is Phase.COASTING else 0
+    status = -1 if navigator.is_coasting else 0
     frame = navigator.settings["frames.base"]
     latitude, longitude, altitude = solution.geodetic
     return make(

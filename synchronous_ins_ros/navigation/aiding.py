@@ -3,21 +3,26 @@
 from math import ceil, inf
 from typing import Any
 
+from ..observer.automatic_gains import SOFT_GATE
 from ..observer.history import SPAN
+from .checks.inspector import Inspector
 from .estimation.estimator import Estimator
-from .health import SensorRecord, UnusableError
+from .estimation.law import Epoch
+from .health import CHECK_DRIVER, SensorRecord, UnusableError
 from .intake.inbox import Inbox
+from .intake.repeats import Repeats
 from .sensors.sensor import Sensor
 
 
 class Aiding:
-    def __init__(self, sensor: Sensor[Any]) -> None:
-        self.sensor = sensor
+    def __init__(self, sensor: Sensor[Any], inspector: Inspector) -> None:
+        self.sensor, self.inspector = sensor, inspector
         self.topic = sensor.topic
         self._vehicle = sensor.vehicle
         self._health = sensor.vehicle.health
         self.record = self._health.sensors.setdefault(self.topic, SensorRecord())
         self.inbox = Inbox(self.topic, self._health)
+        self._repeats = Repeats()
         self._last_taken = 0
         self._lead = 0  # ns by which a negative delay puts the epoch after the stamp
 
@@ -36,7 +41,10 @@ class Aiding:
             self.inbox.check_stamp(reading.stamp, imu_stamp)
             self.sensor.screen(reading)
             is_early = abs(reading.stamp - self._last_taken) * 1e-9 < self.sensor.interval
-            if not (is_early and self._vehicle.settings["gains.auto"]):
+            if is_early and self._vehicle.settings["gains.auto"]:
+                return
+            payload = self.sensor.payload(reading)
+            if payload is None or not self._repeats.is_needless(payload, reading.stamp):
                 self._last_taken = reading.stamp
                 self.inbox.hold(reading)
         except UnusableError as error:
@@ -61,15 +69,34 @@ class Aiding:
             if age > SPAN:
                 raise UnusableError("it is too old")
             if self.is_on:
-                self._apply(reading, age, estimator)
+                self._apply(reading, age, age - delay, estimator)
         except UnusableError as error:
             self._health.reject(self.topic, error)
         return True
 
-    def _apply(self, reading: Any, age: float, estimator: Estimator) -> None:
-        outcome = estimator.apply(self.sensor, reading, age, self.sensor.aids(reading))
+    def _apply(self, reading: Any, age: float, waited: float, estimator: Estimator) -> None:
+        sensor, epoch = self.sensor, estimator.epoch(age)
+        self._require_fresh(reading, epoch, estimator)
+        if testimony := sensor.testimony(reading, epoch, estimator):
+            self.inspector.evidence.add(self.topic, self._health.time - waited, testimony)
+        if self.topic in self.inspector.left_out:
+            raise UnusableError("another input contradicts it")
+        outcome = estimator.apply(sensor, reading, epoch, sensor.aids(reading))
         self.record.residual = outcome.residual
+        self.record.test_ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE
         if outcome.is_rejected:
-            raise UnusableError("it disagrees with the estimate", "If this repeats, look for interference.")
+            raise UnusableError(
+                "it disagrees with the estimate"
+            )  # which of the two is wrong is the checks' to say
         self.record.used += 1
         self.record.last_used = self._health.time
+
+    def _require_fresh(self, reading: Any, epoch: Epoch, estimator: Estimator) -> None:
+        payload = self.sensor.payload(reading)
+        if payload is None or not self._repeats.is_copy(payload):
+            return
+        if self._repeats.is_stale(self.sensor.would_change(reading, epoch, estimator)):
+            if self._repeats.is_frozen:
+                text = "it is frozen: it repeats one reading while the vehicle moves, and is left out."
+                self._health.report(f"{self.topic}/frozen", f"{self.topic}: {text} {CHECK_DRIVER}", lasts=3.0)
+            raise UnusableError("it repeats an earlier reading")

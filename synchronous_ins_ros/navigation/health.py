@@ -33,6 +33,7 @@ class Phase(str, Enum):
     ALIGNING = "aligning"  # the heading is not known yet
     TRACKING = "tracking"
     COASTING = "coasting"  # no fix is being used
+    DEGRADED = "degraded"  # the inputs contradict each other, and the covariance covers every account
 
 
 @dataclass
@@ -53,6 +54,7 @@ class SensorRecord:
     rejected: int = 0
     last_reason: str = ""
     residual: float | None = None  # the last |y − ŷ|
+    test_ratio: float = 0.0  # of the last residual to the gate, from which on a reading counts for less
     last_received: float | None = None  # in navigator time
     last_used: float = -inf
     stamps: deque[int] = field(default_factory=lambda: deque(maxlen=_RATE_WINDOW))
@@ -84,6 +86,10 @@ class Health:
     def clear(self, key: str) -> None:
         if key in self.findings:
             self.findings[key].expires = -inf
+
+    def withdraw(self, key: str) -> None:
+        """The finding has proved wrong, or a better one replaces it."""
+        self.findings.pop(key, None)
 
     def is_active(self, key: str) -> bool:
         return key in self.findings and self.findings[key].expires > self.time

@@ -6,30 +6,41 @@ from typing import Any
 
 import numpy as np
 
-from ..observer.state import State
 from ..observer.vectors import ZERO, Vector, add_rotated, cross, multiply, norm, rotate, unrotate
 from ..settings.values import Settings
 from .aiding import Aiding
+from .checks.inspector import Inspector
+from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
 from .estimation.estimator import Estimator
 from .estimation.start import place_of, start_estimator
 from .frames.conventions import swap_world
 from .frames.earth import LocalFrame
 from .frames.mounting import Mounting
-from .health import CHECK_DRIVER, Health, Level, Phase, SensorRecord, UnusableError
+from .health import Health, Level, Phase, SensorRecord, UnusableError
+from .intake.imu_input import ImuInput
 from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .intake.inbox import OLDEST
+from .intake.pacer import Pacer
 from .intake.timeline import LOST_SAMPLES, Tick, Timeline
 from .readings import Fix, Imu, Moment, Reading, Transform, Velocity
 from .sensors import SENSORS
 from .sensors.sensor import Vehicle
 from .solution import Solution, Uncertainty
 
-_FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation IMU
-_HARDEST_PUSH = 500.0  # m/s²
 _FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
 COASTING_AFTER = 2.5  # s without a usable fix
+# What was learnt before one of these changed is of no use after.
+_SET_UP: tuple[str, ...] = (
+    "imu.gyro_scale",
+    "imu.accel_scale",
+    "imu.rotation",
+    "imu.position",
+    "wheel.scale",
+    "wheel.delay",
+)
+_SET_UP += ("gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference")
 _STEP = Tick.STEP  # an enum's members are slow to look up
 
 
@@ -42,6 +53,7 @@ class Navigator:
         self.mounting = Mounting(settings, self.health)
         self._vehicle = Vehicle(settings, self.health, self.mounting)
         self._imu = self.health.sensors["imu"] = SensorRecord()
+        self._input, self._pacer = ImuInput(settings, self.health), Pacer()
         self._timeline = Timeline(self.health)
         self._frame = LocalFrame(settings["origin"]) if any(settings["origin"]) else None
         self.reset()
@@ -59,9 +71,20 @@ class Navigator:
     def phase(self) -> Phase:
         if not self._estimator:
             return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
-        if self.health.time - max(self._aiding[Fix].record.last_used, self._started) > COASTING_AFTER:
+        if self._estimator.doubt.is_degraded:
+            return Phase.DEGRADED
+        if self.is_coasting:
             return Phase.COASTING
         return Phase.TRACKING if self._estimator.law.knows_heading else Phase.ALIGNING
+
+    @property
+    def is_coasting(self) -> bool:
+        return self.health.time - max(self._aiding[Fix].record.last_used, self._started) > COASTING_AFTER
+
+    @property
+    def faults(self) -> list[Fault]:
+        """What the checks hold against the inputs at present."""
+        return self._inspector.faults
 
     @property
     def calibration(self) -> dict[str, tuple[float, ...]]:
@@ -71,17 +94,30 @@ class Navigator:
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
-        settings = self._vehicle.settings = self.settings.updated(changes)
+        before, settings = self.settings, self.settings.updated(changes)
+        self._vehicle.settings = settings
         self.mounting.configure(settings)
+        self._input.configure(settings)
         if self._estimator:
             self._estimator.configure(settings)
+        if any(settings[name] != before[name] for name in _SET_UP):
+            self._take_new_set_up()
+
+    def _take_new_set_up(self) -> None:
+        """The evidence is void. If the old set-up was at fault, so is all that was estimated with it."""
+        if self.phase is Phase.DEGRADED or any(fault.remedy for fault in self.faults):
+            self.reset()
+        else:
+            self._inspector.start_again()
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again at the next fix."""
         self._estimator: Estimator | None = None
         self._vehicle = Vehicle(self.settings, self.health, self.mounting, self._vehicle.receiver)
         self._started = 0.0  # in Health's time
-        self._aiding = {sensor.reading_type: Aiding(sensor(self._vehicle)) for sensor in SENSORS}
+        self._inspector = Inspector(self._vehicle, self.health)
+        self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
+        self._lateness = 0.0  # s from an IMU sample to its stamp
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
         self._burst: list[Sample] = []
         self._sample: Sample = ()
@@ -103,7 +139,10 @@ class Navigator:
             except UnusableError as error:
                 self.health.reject("imu", error)
         elif isinstance(reading, Transform):
+            before = (self.mounting.imu, self._vehicle.antenna())
             self.mounting.add(reading)
+            if before != (self.mounting.imu, self._vehicle.antenna()):
+                self._take_new_set_up()
         else:
             aiding = self._aiding[type(reading)]
             aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix))
@@ -111,15 +150,12 @@ class Navigator:
         return None
 
     def _add_imu(self, imu: Imu) -> Solution | None:
-        stamp, rate, force, frame = imu
         health, record, timeline = self.health, self._imu, self._timeline
         record.received += 1
-        record.stamps.append(stamp)
-        sample = wx, wy, wz, ax, ay, az = (*rate, *force)
-        if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
-            raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
-        if frame != self.mounting.imu_frame:
-            self.mounting.set_imu_frame(frame)
+        record.stamps.append(imu.stamp)
+        sample, stamp = self._input.sample_of(imu), self._pacer.pace(imu.stamp)
+        if imu.frame != self.mounting.imu_frame:
+            self.mounting.set_imu_frame(imu.frame)
         if doubted := self._doubted:
             self._doubted = ()
             if timeline.confirm(stamp):
@@ -135,9 +171,7 @@ class Navigator:
             self._sample, self._calibrated = sample, calibrated
         elif tick is Tick.DOUBT:
             self._doubted = sample
-            if not estimator:
-                return None
-            return self._solution(stamp, estimator.foresee(self._calibrated, timeline.dt), estimator)
+            return self._solution(imu.stamp, timeline.dt, estimator) if estimator else None
         else:
             self._take_irregular(tick, sample)
         samples = self._monitor.samples
@@ -148,7 +182,8 @@ class Navigator:
             or len(samples) >= MOST_SAMPLES
         ):
             self._upkeep()
-        return self._solution(stamp, self._estimator.state, self._estimator) if self._estimator else None
+        estimator = self._estimator
+        return self._solution(imu.stamp, (imu.stamp - stamp) * 1e-9, estimator) if estimator else None
 
     def _take_irregular(self, tick: Tick, sample: Sample) -> None:
         """Every sample but one that follows its predecessor by about a period, once started."""
@@ -190,6 +225,10 @@ class Navigator:
             self._block_start = now
             in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
             self._watchdog.check(monitor.blocks[-1], self.phase, in_use)
+            self._input.spikes.review(monitor.blocks[-1])
+            self._inspector.add_block(monitor.blocks[-1])
+            with np.errstate(all="ignore"):
+                self._inspector.inspect(self._estimator)
         estimator = self._estimator = self._estimator or self._try_to_start()
         if estimator:
             try:
@@ -203,7 +242,7 @@ class Navigator:
                 )
                 self.health.report("diverged", text, Level.ERROR)
                 self.reset()
-            elif norm(estimator.state.position) > _FARTHEST and self.phase is not Phase.COASTING:
+            elif norm(estimator.state.position) > _FARTHEST and not self.is_coasting:
                 self._leave_origin()
         awaited = self._aiding.values() if self._estimator else [self._aiding[Fix]]
         self._next_due = min(aiding.next_due() for aiding in awaited)
@@ -223,7 +262,9 @@ class Navigator:
             return False
         estimator.frame.follow(estimator.state.position)
         estimator.state.gravity = estimator.frame.gravity
-        self._uncertainty = self._assess(estimator)
+        if self._input.spikes.is_frozen:
+            estimator.doubt.note_upset(estimator.time)
+        self._uncertainty, self._lateness = self._assess(estimator), estimator.imu_lateness()
         return True
 
     def _leave_origin(self) -> None:
@@ -255,16 +296,19 @@ class Navigator:
     def _assess(self, estimator: Estimator) -> Uncertainty:
         state, base = estimator.state, self.mounting.base
         noise = max(self._monitor.noise[:3]) + self.settings["noise.gyro"] ** 2
+        motion = (norm(state.velocity), hypot(*self._calibrated[:3]), self._lateness > 0.02)
         return Uncertainty(
-            estimator.law.state_covariance(),
+            estimator.doubt.widen(estimator.law.state_covariance(), estimator.time, *motion),
             noise / max(self._timeline.period, 1e-4),
             multiply(state.attitude, base.rotation),
             state.velocity,
             rotate(state.attitude, base.translation),
         )
 
-    def _solution(self, stamp: int, state: State, estimator: Estimator) -> Solution:
-        mounting = self.mounting
+    def _solution(self, stamp: int, ahead: float, estimator: Estimator) -> Solution:
+        """The stamp is `ahead` seconds after the last sample that was integrated."""
+        mounting, ahead = self.mounting, ahead + self._lateness
+        state = estimator.foresee(self._calibrated, ahead) if ahead else estimator.state
         attitude, velocity, position = state.attitude, state.velocity, state.position
         x, y, z, _, _, _ = self._calibrated
         rate = (x, y, z)

@@ -57,6 +57,7 @@ class WheelOdometry(NamedTuple):
     variance: float = 0.0  # m²/s², of the forward speed
     frame: str = ""
     world_frame: str = "odom"
+    yaw_rate: float = 0.0  # rad/s, to the right
 
 
 class Heading(NamedTuple):

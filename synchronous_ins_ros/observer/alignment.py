@@ -17,7 +17,7 @@ import numpy as np
 
 from .covariance import ImuNoise
 from .measurement import Observation
-from .vectors import Array, Matrix, Vector, as_matrix
+from .vectors import Array, Matrix, Vector, as_matrix, as_rows
 from .window_fit import WindowFit
 
 WINDOW = 20.0  # s
@@ -38,50 +38,76 @@ class Fit:
     covariance: Array  # 9×9: attitude, then the biases
 
 
-class Alignment:
-    def __init__(self, biases: Array, sigmas: Array, widest: Array) -> None:
-        """What is known of the six biases, and their σ with no such knowledge."""
-        self._prior, self._sigmas, self._widest = biases, sigmas + 1e-6, widest + 1e-6
-        self._biases = biases
-        self._known_since = 0.0
+class Window:
+    """The last steps and measurements. It is always kept, so that a fit can look back."""
+
+    def __init__(self) -> None:
+        self.time = self.span = 0.0
         self._steps: deque[tuple[float, ...]] = deque()  # duration, raw rate, raw force
-        self._rows: deque[tuple[float, ...]] = deque()  # step, y, b, c_v, c_p, variances
+        self._rows: deque[tuple[str, tuple[float, ...]]] = deque()  # sensor; step, y, b, c_v, c_p, variances
         self._taken: dict[str, float] = {}
         self._first_step = 0
-        self._time = self._span = 0.0
 
-    def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
-        self._prior = np.concatenate([bias, self._prior[3:]])
-        self._sigmas = np.concatenate([sigmas, self._sigmas[3:]])
-        self._known_since = self._time
+    @property
+    def next_step(self) -> int:
+        return self._first_step + len(self._steps)
 
-    def add_step(self, duration: float, inputs: Array) -> None:
+    def add_step(self, duration: float, inputs: list[float]) -> None:
         """The mean angular rate and specific force over a step, biases included."""
-        self._steps.append((duration, *inputs.tolist()))
-        self._time += duration
-        self._span += duration
-        while self._span > WINDOW or len(self._steps) > MOST_STEPS:
-            self._span -= self._steps.popleft()[0]
+        self._steps.append((duration, *inputs))
+        self.time += duration
+        self.span += duration
+        while self.span > WINDOW or len(self._steps) > MOST_STEPS:
+            self.span -= self._steps.popleft()[0]
             self._first_step += 1
-        while self._rows and self._rows[0][0] < self._first_step:
+        while self._rows and self._rows[0][1][0] < self._first_step:
             self._rows.popleft()
 
     def add(self, sensor: str, observation: Observation) -> None:
         """A measurement of the state at the end of the last step."""
         y, b, c_v, c_p = observation.measurement
         horizontal = max(observation.variances[:2])
-        if horizontal < inf and self._time - self._taken.get(sensor, -inf) >= _CLOSEST:
-            self._taken[sensor] = self._time
-            step = self._first_step + len(self._steps)
-            self._rows.append((step, *y, *b, c_v, c_p, horizontal, horizontal, observation.variances[2]))
+        if horizontal < inf and self.time - self._taken.get(sensor, -inf) >= _CLOSEST:
+            self._taken[sensor] = self.time
+            row = (self.next_step, *y, *b, c_v, c_p, horizontal, horizontal, observation.variances[2])
+            self._rows.append((sensor, row))
+
+    def drop(self, sensor: str) -> None:
+        self._rows = deque(entry for entry in self._rows if entry[0] != sensor)
+
+    def since(self, step: int) -> tuple[list[tuple[float, ...]], list[tuple[float, ...]], int]:
+        """The steps and the rows from a step on, and the number of the first."""
+        first = max(step, self._first_step)
+        rows = [row for _, row in self._rows if row[0] >= first + (step >= self._first_step)]
+        return list(self._steps)[first - self._first_step :], rows, first
+
+
+class Alignment:
+    def __init__(self, window: Window, biases: Array, sigmas: Array, widest: Array) -> None:
+        """What is known of the six biases, and their σ with no such knowledge."""
+        self._prior, self._sigmas, self._widest = biases, sigmas + 1e-6, widest + 1e-6
+        self._biases = biases
+        self._window = window
+        self._known_since = self._begun = window.time
+        self._from_step = window.next_step  # what came before is not to be fitted
+
+    def look_back(self) -> None:
+        """Fit all that the window holds."""
+        self._begun, self._from_step = self._window.time - self._window.span, 0
+
+    def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
+        self._prior = np.concatenate([bias, self._prior[3:]])
+        self._sigmas = np.concatenate([sigmas, self._sigmas[3:]])
+        self._known_since = self._window.time
 
     def solve(self, gravity: Vector, noise: ImuNoise) -> Fit | None:
         """None until the motion has shown the heading."""
-        if self._span < _SHORTEST or len(self._rows) < _FEWEST_MEASUREMENTS:
+        now, (steps, rows, first) = self._window.time, self._window.since(self._from_step)
+        if now - self._begun < _SHORTEST or len(rows) < _FEWEST_MEASUREMENTS:
             return None
-        window = WindowFit(np.array(self._steps), np.array(self._rows), self._first_step, gravity, noise)
+        window = WindowFit(as_rows(steps), as_rows(rows), first, gravity, noise)
         # Knowledge of the biases ages, so a wrong value cannot block the fit for good.
-        staleness = min(max((self._time - self._known_since) / WINDOW - 1.0, 0.0) / 5.0, 1.0)
+        staleness = min(max((now - self._known_since) / WINDOW - 1.0, 0.0) / 5.0, 1.0)
         prior, sigmas = self._prior, np.maximum(self._sigmas, staleness * self._widest)
         biases, start = self._biases, None
         for _ in range(_ITERATIONS):
@@ -89,7 +115,7 @@ class Alignment:
             if sigma > _HOPELESS_SIGMA or change < 0.01:
                 break
         self._biases = np.clip(biases, prior - 4.0 * sigmas, prior + 4.0 * sigmas)
-        enough = _ENOUGH_SIGMA if self._time > WINDOW else FOUND_SIGMA
+        enough = _ENOUGH_SIGMA if now - self._begun > WINDOW else FOUND_SIGMA
         if not (sigma < enough and change < 0.01):
             return None
         return Fit(as_matrix(start @ window.turned), biases, window.covariance)

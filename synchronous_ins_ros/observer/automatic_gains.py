@@ -74,7 +74,12 @@ class AutomaticGains:
 
     @property
     def is_settled(self) -> bool:
-        return self.knows_heading and self._pulls > _PULLS_TO_SETTLE
+        return self.knows_heading and self.is_following
+
+    @property
+    def is_following(self) -> bool:
+        """False while a new pivot is finding the velocity."""
+        return self._pulls > _PULLS_TO_SETTLE
 
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""
@@ -241,7 +246,7 @@ class AutomaticGains:
         arm = add(predicted, moved)
         self.state.pull(arm, moved, spread_v, spread_p, gain, gain)
         self._pulls += 1
-        if not self.knows_heading and self._pulls > _PULLS_TO_SETTLE:
+        if not self.knows_heading and self.is_following:
             self._manoeuvre.add_pull(scale(arm, gain * spread_v))
         change, left = STATE_EYE.copy(), turning.dot(error[ATTITUDE]) - residual
         for rows, weight in ((VELOCITY, gain * spread_v), (POSITION, gain * spread_p)):

@@ -8,6 +8,7 @@ import pymap3d
 from ..navigation.frames.conventions import to_euler
 from ..observer.vectors import Array, Vector
 from ..simulation.trajectories import rotations
+from .evaluation import fix_delay
 from .readers.log import Reference
 from .recorder import Recorder
 
@@ -65,7 +66,7 @@ class Comparison:
 def compare(recorder: Recorder, reference: Reference | None, origin: Vector) -> Comparison:
     state, variance = recorder.table("state", 15), recorder.table("variance", 6)
     zero = state[0, 0]
-    delay = recorder.navigator.calibration.get("gnss_delay", (0.0,))[0]
+    delay = fix_delay(recorder.navigator)
 
     def timed(times: Array, values: Array) -> Array:
         return np.column_stack([times - zero, values])

@@ -52,6 +52,11 @@ def is_position(reading: Reading) -> bool:
     )
 
 
+def fix_delay(navigator: Navigator) -> float:
+    """The estimated age of a fix at its stamp. A negative one is the IMU's, which solutions allow for."""
+    return max(navigator.calibration.get("gnss_delay", (0.0,))[0], 0.0)
+
+
 def antenna_of(solution: Solution, fix: Fix, navigator: Navigator) -> Array:
     """Where a solution puts the antenna."""
     pose = navigator.mounting.in_base(fix.frame) or pose_from_settings(
@@ -107,7 +112,7 @@ class _Run:
     def _score(self, start: float, fix: Fix) -> None:
         navigator, delay = self.navigator, self._windows.delay
         if delay is None:
-            delay = navigator.calibration.get("gnss_delay", (0.0,))[0]
+            delay = fix_delay(navigator)
         epoch = min(fix.stamp - round(delay * 1e9), self.solutions[-1].stamp if self.solutions else 0)
         pair = next(((a, b) for b, a in pairwise(reversed(self.solutions)) if a.stamp <= epoch), None)
         if pair is None or pair[1].stamp == pair[0].stamp:

@@ -12,7 +12,7 @@ from ..navigation import Fix, Imu, MagneticField, Navigator, Settings, Velocity
 from ..navigation.readings import Reading
 from ..observer.vectors import Array
 from ..settings.declarations import DECLARATIONS
-from .evaluation import SETTLING, WITHHELD, Windows, antenna_of, is_position
+from .evaluation import SETTLING, WITHHELD, Windows, antenna_of, fix_delay, is_position
 
 _GAP, _PERIOD = 3.0, 8.0  # s; short gaps, so that even a short log has many
 _FITTED_SHARE = 0.6
@@ -109,7 +109,7 @@ def _errors(readings: Sequence[Reading], settings: Settings, start: float, ends:
         if not (isinstance(reading, WITHHELD) and elapsed > 0.0 and elapsed % _PERIOD < _GAP):
             solution = navigator.add(reading) or solution
         elif isinstance(reading, Fix) and is_position(reading) and solution and reading.stamp <= ends[-1]:
-            lag = (solution.stamp - reading.stamp) * 1e-9 + navigator.calibration.get("gnss_delay", (0.0,))[0]
+            lag = (solution.stamp - reading.stamp) * 1e-9 + fix_delay(navigator)
             estimate = antenna_of(solution, reading, navigator) - np.multiply(solution.velocity, lag)
             fix = solution.frame.to_ned(reading.latitude, reading.longitude, solution.geodetic[2])
             misses[int(reading.stamp > ends[0])].append(float(np.hypot(*(estimate - fix)[:2])))

@@ -40,7 +40,7 @@ class Setting:
         if isinstance(self.default, tuple):
             return f"{len(self.default)} finite numbers{self.check_rule}"
         if self.maximum is None:
-            return f"a finite number, {self.minimum:g} or more"
+            return f"a finite number, {self.minimum:g} or more{self.check_rule}"
         return f"a number from {self.minimum:g} to {self.maximum:g}"
 
     def parse(self, value: Any) -> Any:

@@ -124,6 +124,41 @@ def rover(heading: float = 0.0, wait: float = 10.0) -> Trajectory:
     return _nose_first(lambda t: _ramp(t, wait, 4.0), euler)
 
 
+def mower(heading: float = 0.0, wait: float = 10.0, pivots: bool = False) -> Trajectory:
+    """Still for `wait` seconds, then lanes at 0.6 m/s with a U-turn every 22 s, or a turn on the spot."""
+
+    def lanes(t: Array) -> tuple[Array, Array]:
+        return np.divmod(np.maximum(t - wait, 0.0), 22.0)
+
+    def speed(t: Array) -> Array:
+        within = lanes(t)[1]
+        return 0.6 * (_ramp(t, wait, 1.5) - pivots * (_ramp(within, 12.5, 1.5) - _ramp(within, 20.5, 1.5)))
+
+    def euler(t: Array) -> Array:
+        lane, within = lanes(t)
+        turned = _ramp(within, 14.0, 6.5)
+        return _columns(t, 0.0, 0.0, heading + np.pi * np.where(lane % 2, 1.0 - turned, turned))
+
+    return _nose_first(speed, euler)
+
+
+def multirotor(heading: float = 0.0, wait: float = 10.0, wind: Vector = (2.0, -1.0, 0.0)) -> Trajectory:
+    """Hovers for `wait` seconds, then roams at up to 8 m/s. It tilts to accelerate, and against drag."""
+
+    def velocity(t: Array) -> Array:
+        waves = (5 * np.sin(0.21 * t) + 2 * np.sin(0.6 * t), 5 * np.cos(0.13 * t) + 2 * np.sin(0.47 * t))
+        return _ramp(t, wait, 6.0)[:, None] * _columns(t, *waves, np.sin(0.17 * t))
+
+    def euler(t: Array) -> Array:
+        yaw = heading + _ramp(t, wait, 6.0) * (1.5 * np.sin(0.08 * t) + 0.4 * np.sin(0.33 * t))
+        acceleration = (velocity(t + 0.01) - velocity(t - 0.01)) / 0.02
+        north, east, down = (acceleration + (velocity(t) - wind) / 4.0 - (0.0, 0.0, 9.8)).T  # the thrust
+        forward, right = north * np.cos(yaw) + east * np.sin(yaw), east * np.cos(yaw) - north * np.sin(yaw)
+        return _columns(t, np.arctan2(right, np.hypot(forward, down)), np.arctan2(-forward, -down), yaw)
+
+    return Trajectory(velocity, euler)
+
+
 def straight(heading: float = 0.0, speed: float = 0.0, turn_rate: float = 0.0) -> Trajectory:
     """Level, at a constant speed and rate of turn. By default, standing still."""
     return _nose_first(lambda t: np.full_like(t, speed), lambda t: _columns(t, 0, 0, heading + turn_rate * t))

@@ -91,11 +91,11 @@ def test_velocity_in_the_other_frame(configured, actual):
     "axes, word", [(swap_body, "dip"), (lambda f: (f[1], -f[0], f[2]), "heading"), (swap_world, "dip")]
 )
 def test_magnetometer_axes_that_differ_from_the_imus(axes, word):
-    result = navigate(
-        DRIVE, readings=altered(DRIVE, MagneticField, lambda r: r._replace(field=axes(r.field)))
-    )
+    drive = mems(car(0.2), 80.0)
+    readings = altered(drive, MagneticField, lambda r: r._replace(field=axes(r.field)))
+    result = navigate(drive, readings=readings)
     text = result.findings["mag/axes"]
-    assert f"its {word} disagrees" in text and "left out" in text and "mag.rotation" in text
+    assert f"its {word} disagrees" in text and "left out" in text and "Set mag.rotation" in text
     assert result.worst(40.0)[0] < 3.0
 
 
@@ -140,4 +140,4 @@ def test_gnss_stamps_about_a_second_ahead():
 def test_wrong_compass_axes_under_fixed_gains():
     readings = altered(DRIVE, MagneticField, lambda r: r._replace(field=swap_body(r.field)))
     result = navigate(DRIVE, {"gains.auto": False, "gnss.delay": 0.12}, readings)
-    assert "mag.rotation" in result.findings["mag/axes"] and result.record("mag").used < 5
+    assert "mag.rotation" in result.findings["mag/field"] and result.record("mag").used < 5

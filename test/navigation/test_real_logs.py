@@ -1,9 +1,12 @@
 """The default configuration on the real recordings."""
 
+import re
+
 import drift
 import numpy as np
 import pytest
 import recordings
+from simulated import command
 
 from synchronous_ins_ros.navigation import Navigator, Settings
 from synchronous_ins_ros.navigation.health import Level
@@ -41,6 +44,7 @@ def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, n
         key for key in findings if key.endswith(("units", "frame", "axes", "clock", "stamps", "back"))
     ]
     assert not [finding.text for finding in findings.values() if "clock" in finding.text]
+    assert not [finding.text for finding in findings.values() if "Set " in finding.text]
     assert all(finding.level is not Level.ERROR for finding in findings.values())
 
 
@@ -57,3 +61,11 @@ def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, n
 )
 def test_drift_after_ten_seconds(logs, name, most):
     assert summarise_gaps(drift.gaps_of(recordings.load(logs, name), Settings()))["median"] <= most
+
+
+def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, capsys):
+    assert command("replay", logs / "original" / "rover_husky.bag", "-p", "use_wheels:=true") == 0
+    assert re.findall("Set .*", capsys.readouterr().out) == ["Set imu.rotation: [1.5708, 0.0, -1.5708]."]
+    assert command("replay", logs / "more" / "cart_imu_stops.db3") == 0
+    said = capsys.readouterr().out
+    assert "imu: it has stopped" in said and "clock" not in said

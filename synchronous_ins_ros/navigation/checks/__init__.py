@@ -1,4 +1,5 @@
 """Compares inputs with each other, and says which one is at fault.
 
-A new check is a module here. It may import `estimation`, `intake` and `frames`, and no sensor.
+A check is a function from `Evidence` to a `Verdict`, with an entry in `inspector.py`. It works on the raw
+inputs, as a fault has already spoilt the estimate. It may import `estimation`, `intake` and `frames`.
 """

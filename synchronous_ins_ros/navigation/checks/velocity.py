@@ -1,40 +1,115 @@
-"""Whether the GNSS velocity agrees with the fixes' own motion, or would with ENU and NED swapped."""
+"""The integral of the GNSS velocity against the fixes' displacement. The fixes are never outvoted."""
 
-from math import dist
+from dataclasses import replace
 
-from ...observer.vectors import ZERO, Vector, add_scaled, norm, subtract
-from ..frames.conventions import swap_world
+import numpy as np
 
-_SHORTEST, _LONGEST = 1.5, 15.0  # s over which the two are compared
-_CLEAR_BY = 5.0  # m between the two readings of the velocity
-_LONGEST_SILENCE = 1.5  # s
-_VOTES = 2
+from ...observer.vectors import Array
+from .evidence import Evidence, Series
+from .regression import chord_length, regress
+from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
+
+_TOPIC = "gnss/vel"
+_RECENT, _AGAINST = 5, 3  # chords; a glitch of the fixes spoils two
+_TO_FORGIVE = 25  # chords; wrong axes agree on some courses
+_BIAS = 0.15  # m/s
+_SHARE = 0.06  # of a chord
+_LAG = 0.4  # s between the two
+_SHORTEST_WANDER = 20.0  # s
+_LEFT_OUT = "so it is left out"
 
 
-class VelocityCheck:
-    """It uses no estimate, which a wrong velocity would spoil. Velocities are given as if ENU were right."""
+def check_velocity(evidence: Evidence) -> Verdict:
+    fixes, velocity = evidence.planar("gnss/fix"), evidence.planar(_TOPIC)
+    if fixes is None or velocity is None:
+        return None
+    noise, travel = evidence.fix_noise(fixes), velocity.integral()
+    speed = max(abs(velocity.values[-1]), abs(fixes.changes(fixes.times[-1] - np.array([4.0, 0.0]))[0]) / 4.0)
+    length = chord_length(speed, noise, 12.0)
+    edges = fixes.edges(length) - 0.3  # the velocity of the newest fix may be yet to come
+    if len(edges) <= _AGAINST:
+        return None
+    moved, told = fixes.changes(edges), travel.changes(edges)
+    margin = 5.0 * noise + _BIAS * length + _SHARE * abs(moved) + _LAG * abs(_bend(moved) / length)
+    is_clear = fixes.covers(edges) & velocity.covers(edges) & (np.maximum(abs(moved), abs(told)) > margin)
+    # At rest the two agree, and the velocity can do no harm.
+    is_at_ease = len(moved) > 2 * _RECENT and not is_clear[-2 * _RECENT :].any()
+    once_agreed = bool((abs(moved - told) < margin)[is_clear][: 2 * _RECENT].sum() == 2 * _RECENT)
+    apart = float(abs(np.cumsum((moved - told)[is_clear])).max(initial=0.0)) / 2.0
+    moved, told, margin = (values[is_clear] for values in (moved, told, margin))
+    is_against = abs(moved - told) > margin
+    if is_against[-_RECENT:].sum() >= _AGAINST and is_against[-1] and not is_at_ease:
+        chosen = np.flatnonzero(is_against)[-_TO_FORGIVE:]
+        fault = _explain(moved[chosen], told[chosen], margin[chosen], evidence, length)
+        # Units and axes do not change on the way. If the two once agreed, either may have gone wrong.
+        return replace(fault, position=max(fault.position, apart)) if once_agreed else fault
+    return SOUND if is_at_ease or (len(moved) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()) else None
 
-    def __init__(self) -> None:
-        self.frame = ""  # "enu" or "ned", once the motion has shown which
-        self._start: tuple[float, Vector] | None = None
-        self._travel = ZERO
-        self._last_velocity = 0.0  # its time
-        self._votes = 0  # positive for ENU
 
-    def add_velocity(self, time: float, velocity: Vector) -> None:
-        dt, self._last_velocity = time - self._last_velocity, time
-        self._travel = add_scaled(self._travel, velocity, dt)
-        if dt > _LONGEST_SILENCE:
-            self._start = None
+def _bend(chords: Array) -> Array:
+    """How much each chord differs from the nearer of its neighbours, which a single jump does not raise."""
+    steps = np.pad(abs(np.diff(chords)), 1, mode="reflect")
+    return np.minimum(steps[1:], steps[:-1])
 
-    def add_fix(self, time: float, position: Vector) -> None:
-        if self._start and time - self._start[0] < _LONGEST:
-            enu, ned = self._travel, swap_world(self._travel)
-            if time - self._start[0] < _SHORTEST or dist(enu, ned) < _CLEAR_BY:
-                return
-            moved = subtract(position, self._start[1])
-            as_enu, as_ned = norm(subtract(moved, enu)), norm(subtract(moved, ned))
-            if min(as_enu, as_ned) < 0.4 * max(as_enu, as_ned):
-                self._votes = min(max(self._votes + (1 if as_enu < as_ned else -1), -_VOTES), _VOTES)
-                self.frame = {_VOTES: "enu", -_VOTES: "ned"}.get(self._votes, self.frame)
-        self._start, self._travel = (time, position), ZERO
+
+def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, length: float) -> Fault:
+    def fits(candidate: Array) -> bool:
+        return bool((abs(moved - candidate) < margin).all())
+
+    configured = evidence.setup.settings["gnss.velocity_frame"]
+    has_turned = abs(np.mean(moved / (abs(moved) + 1e-9))) < 0.97  # on a straight, any turn is a mirror
+    if has_turned and fits(1j * told.conj()):
+        other = "ned" if configured == "enu" else "enu"
+        text = (
+            f"read as {configured.upper()} it disagrees with the fixes' own motion, and as {other.upper()} "
+            f"it agrees, {_LEFT_OUT}."
+        )
+        return Fault(_TOPIC, "frame", text, {"gnss.velocity_frame": other}, leaves_out=True)
+    ratio = float(np.median(abs(told) / (abs(moved) + 1e-9)))
+    if fits(told * abs(moved) / (abs(told) + 1e-9)) and ratio > 0.0 and fits(told / ratio):
+        unit = nearest_unit(ratio, SPEED_UNITS)[1]
+        text = (
+            f"it is {ratio:.3g} times the fixes' own motion{f', as if in {unit}' if unit else ''}, "
+            f"{_LEFT_OUT}."
+        )
+        return Fault(_TOPIC, "unit", f"{text} Have the driver publish m/s.", leaves_out=True)
+    if (abs(abs(moved) - abs(told)) < margin).all():
+        text = f"its speed matches the fixes' own motion and its direction does not, {_LEFT_OUT}."
+        return Fault(_TOPIC, "axes", f"{text} Its axes must be ENU or NED, not the body's.", leaves_out=True)
+    apart = float(np.mean(abs(moved - told)))
+    text = (
+        f"it differs from the fixes' own motion by {apart / length:.2g} m/s, {_LEFT_OUT}. "
+        "Either it is stale or biased, or the fixes are drifting."
+    )
+    return Fault(_TOPIC, "disagrees", text, leaves_out=True, position=apart * _RECENT)
+
+
+def check_wander(evidence: Evidence) -> Verdict:
+    """Fixes that wander about the velocity's integral are no better than that, whatever they state."""
+    fixes, velocity = evidence.planar("gnss/fix"), evidence.planar(_TOPIC)
+    stated, table = evidence.table("gnss/fix"), evidence.table(_TOPIC)
+    if fixes is None or velocity is None or stated is None or table is None:
+        return None
+    times = _unbroken(fixes, velocity)
+    if len(times) < _SHORTEST_WANDER:
+        return SOUND
+    travel = velocity.integral().at(times)
+    apart = fixes.at(times) - travel
+    causes = (times - times[0], velocity.at(times))  # a bias and a lag are the velocity's own
+    slopes = regress(apart, *causes)
+    lag = float(slopes.value[1].real)
+    if abs(lag) > _LAG - 0.1 and abs(lag) > 6.0 * slopes.sigma[1] and slopes.fit[1] > 0.3:
+        text = f"it is {abs(lag):.1f} s {'behind' if lag > 0.0 else 'ahead of'} the fixes, {_LEFT_OUT}."
+        return Fault(_TOPIC, "lag", f"{text} Have the driver stamp the two alike.", leaves_out=True)
+    seen = float(np.mean(abs(apart - np.column_stack([*causes, np.ones(len(times))]) @ slopes.value) ** 2))
+    period = (velocity.times[-1] - velocity.times[0]) / len(velocity.times)
+    walk = table[-1, 4] ** 2 * period * len(times) / 15.0
+    excess = seen - 4.0 * (float(np.max(stated[:, 4])) ** 2 + fixes.scatter() ** 2) - 6.0 * walk
+    return Fault("gnss/fix", "wander", "", position=(2.0 * excess) ** 0.5) if excess > 0.0 else SOUND
+
+
+def _unbroken(fixes: Series, velocity: Series) -> Array:
+    """Each second since either last had a break."""
+    edges = fixes.edges(1.0)[:-1]
+    broken = np.flatnonzero(~(fixes.covers(edges) & velocity.covers(edges)))
+    return edges[broken[-1] + 1 :] if len(broken) else edges

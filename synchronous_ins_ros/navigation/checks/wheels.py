@@ -1,38 +1,88 @@
-"""Whether the wheels count the distance that the fixes travel. A dead encoder says "standing" for ever."""
+"""The distance that the wheels count against the distance that the fixes travel."""
 
-from math import dist
+import numpy as np
 
-from ...observer.vectors import Vector
+from ...observer.vectors import Array
+from .evidence import Evidence, Series
+from .regression import chord_length, regress
+from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
 
-_SHORTEST, _LONGEST = 1.5, 15.0  # s over which the two are compared
-_CLEAR_BY = 4.0  # m, and three times the fix's σ
-_LONGEST_SILENCE = 1.5  # s
-_VOTES = 2  # that a glitch can give: one away, and one back
+TOPIC = "wheel/odometry"
+_RECENT, _AGAINST = 6, 4  # chords; a glitch of the fixes spoils two
+_SHARE = 0.2  # of a chord; the estimate learns a smaller scale error
+_LAG = 0.8  # s between the two
+_STEADY = 0.12  # of the ratio, for it to be a scale
+_FEWEST_FOR_SCALE = 8
+_LEAST_TURN = 0.5  # rad, 1σ of the heading, to tell the body's axes from the world's
 
 
-class WheelCheck:
-    """It uses no estimate, which wrong wheels would spoil, and needs no heading."""
+def check_wheels(evidence: Evidence) -> Verdict:
+    fixes, wheels = evidence.planar("gnss/fix"), evidence.planar(TOPIC)
+    if fixes is None or wheels is None:
+        return None
+    noise = evidence.fix_noise(fixes)
+    speed = (
+        float(np.percentile(abs(fixes.changes(fixes.edges(2.0))), 80)) / 2.0 if len(fixes.times) > 25 else 0.0
+    )
+    edges = fixes.edges(chord_length(speed, noise, 25.0)) - 0.3
+    if len(edges) < 3:
+        return None
+    moved, rolled = fixes.changes(edges), wheels.integral().changes(edges)
+    speeds = Series(wheels.times, abs(wheels.values))
+    lag = _LAG * np.minimum(abs(speeds.changes(edges)), abs(moved) / (edges[1] - edges[0]))
+    margin = 6.0 * noise + 0.1 + _SHARE * abs(moved) + lag
+    # In a tight turn the antenna and the axle go different ways.
+    turns = abs(np.angle(moved[1:] * moved[:-1].conj()))
+    is_straight = (np.concatenate([turns, turns[-1:]]) < 0.8) | (abs(moved) < margin)
+    is_clear = fixes.covers(edges) & wheels.covers(edges) & (np.maximum(abs(moved), abs(rolled)) > margin)
+    moved, rolled, margin = (values[is_clear & is_straight] for values in (moved, rolled, margin))
+    is_against = (abs(abs(moved) - abs(rolled)) > margin)[-_RECENT:]
+    if is_against.sum() >= _AGAINST and is_against[-1]:
+        return _explain(abs(moved), abs(rolled), evidence)
+    if _follows_the_course(moved, rolled) and _has_turned(evidence):
+        text = (
+            "its twist turns with the vehicle's course, so it is in the world's axes, and is left out. "
+            "Have the driver publish it in child_frame_id."
+        )
+        return Fault(TOPIC, "frame", text, leaves_out=True)
+    is_lengthwise = abs(rolled.real).sum() > 4.0 * abs(rolled.imag).sum()
+    return SOUND if len(moved) >= _AGAINST and is_lengthwise and not is_against[-_AGAINST:].any() else None
 
-    def __init__(self) -> None:
-        self.fails = False
-        self._start: tuple[float, Vector] | None = None
-        self._rolled = self._last_speed = 0.0  # m since the start, and the time of the last speed
-        self._votes = 0  # against the wheels
 
-    def add_speed(self, time: float, speed: float) -> None:
-        dt, self._last_speed = time - self._last_speed, time
-        self._rolled += speed * dt
-        if dt > _LONGEST_SILENCE:
-            self._start = None
+def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
+    ratios = rolled / (moved + 1e-9)
+    ratio = float(np.median(ratios[-2 * _RECENT :]))
+    is_steady = np.mean(abs(ratios - ratio) < _STEADY * ratio) > 0.75  # since long before any slip
+    if is_steady and len(ratios) >= _FEWEST_FOR_SCALE and ratio > 0.0:
+        factor, unit = nearest_unit(ratio, SPEED_UNITS)
+        factor, unit = (factor, unit) if abs(factor / ratio - 1.0) < 0.04 else (ratio, "")
+        text = (
+            f"it counts {ratio:.3g} times the distance that the fixes travel"
+            f"{f', as if in {unit}' if unit else ''}, so it is left out."
+        )
+        remedy = {"wheel.scale": evidence.setup.settings["wheel.scale"] / factor}
+        return Fault(TOPIC, "scale", text, remedy, leaves_out=True)
+    text = (
+        f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
+        "so it is left out. Check the encoders, unless the wheels slip or the vehicle is carried."
+    )
+    return Fault(TOPIC, "distance", text, leaves_out=True)
 
-    def add_fix(self, time: float, position: Vector, sigma: float) -> None:
-        if self._start and time - self._last_speed < _LONGEST_SILENCE:
-            moved, margin = dist(position[:2], self._start[1][:2]), _CLEAR_BY + 3.0 * sigma
-            is_short = moved > 2.0 * self._rolled + margin
-            is_clear = is_short or self._rolled > margin
-            if time - self._start[0] < (_SHORTEST if is_clear else _LONGEST):
-                return
-            self._votes = min(self._votes + 1, _VOTES + 1) if is_short else max(self._votes - 1, 0)
-            # Standing still says nothing for a dead encoder.
-            self.fails = self._votes > _VOTES or (self.fails and not (is_clear and self._votes == 0))
-        self._start, self._rolled = (time, position), 0.0
+
+def _follows_the_course(moved: Array, rolled: Array) -> bool:
+    """Twist in the body's axes points one way, give or take. Only an omnidirectional base turns it."""
+    if (
+        len(moved) < _FEWEST_FOR_SCALE
+        or abs(np.mean((rolled / (abs(rolled) + 1e-9)) ** 2)) > 1.0 - _LEAST_TURN
+    ):
+        return False
+    return any(regress(moved, cause, has_offset=False).fit[0] > 0.97 for cause in (rolled, rolled.conj()))
+
+
+def _has_turned(evidence: Evidence) -> bool:
+    """If the body has not, its axes and the world's are as good as the same."""
+    imu = evidence.table("imu")
+    if imu is None:
+        return False
+    angles = Series(imu[:, 0], imu[:, 1:4] - evidence.rest_rate).integral().values
+    return bool(angles.std(axis=0).max() > _LEAST_TURN)

@@ -3,16 +3,15 @@
 from math import inf, sqrt
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
+from ...observer.alignment import Window
 from ...observer.automatic_gains import AutomaticGains, Outcome
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_DELAY
 from ...observer.covariance import TILT
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
-from ...observer.vectors import ZERO, Array, Vector, add_scaled, mean_array, scale
-from .law import Epoch, GainLaw, Source
+from ...observer.vectors import ZERO, Array, Matrix, Vector, add_scaled, dot, mean_array, scale, subtract
+from .law import Anchor, Epoch, GainLaw, Source
 from .recovery import Recovery
 from .restarts import ROUGH_TILT, Restarts
 from .standstill import Standstill
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
     from .estimator import Estimator
 
 _SETTLING = 30.0  # s before the fixed gains' own heading is believed
+_SETTLED_TILT = 0.1  # rad, 1σ
+_STARTING = 5.0  # s in which the estimate is no account of its own
 _NO_AGE = 0.01  # s
 _LONG_OUTAGE = 40.0  # s
 
@@ -66,20 +67,26 @@ class AutomaticLaw(GainLaw):
 
     def catch_up(self, duration: float) -> None:
         self._gains.propagate(duration, self._turn, self._push, self._estimator.noise())
-        if alignment := self._restarts.alignment:
-            alignment.add_step(
-                duration, np.array(self._turn + self._push) / duration + self._estimator.biases
-            )
-        elif not self._gains.knows_heading:
+        means = zip(self._turn + self._push, self._estimator.biases, strict=True)
+        self._restarts.window.add_step(duration, [total / duration + bias for total, bias in means])
+        if not (self._gains.knows_heading or self._restarts.alignment):
             self._restarts.doubt_attitude()
         self._turn = self._push = ZERO
 
-    def apply(self, source: Source, reading: Any, age: float) -> Outcome:
+    def apply(self, source: Source, reading: Any, epoch: Epoch) -> Outcome:
         estimator = self._estimator
-        estimator.catch_up()
-        epoch = estimator.epoch(age)
-        outcome = self._correct(source.topic, source.observe(reading, epoch, estimator), epoch)
+        observation = source.observe(reading, epoch, estimator)
+        before, is_motion = estimator.state.position, any(observation.measurement[2:])
+        was_following = self._gains.is_following and estimator.time > _STARTING
+        outcome = self._correct(source.topic, observation, epoch)
         source.review(outcome, estimator)
+        if is_motion and outcome.innovation and source.is_witness:
+            estimator.doubt.add(source.topic, outcome, estimator.time)
+        if source.anchor is Anchor.POSITION:
+            moved = subtract(estimator.state.position, before)
+            delay = self.variance_of(GNSS_DELAY)
+            lag = 0.0 if delay is None else float(delay[0]) * dot(epoch.velocity, epoch.velocity)
+            estimator.doubt.add_fix(outcome, moved, estimator.wander[0] + lag, estimator.time, was_following)
         if source.anchor:
             self._recovery.review(source.anchor, outcome)
         return outcome
@@ -96,9 +103,9 @@ class AutomaticLaw(GainLaw):
             observation.sensitivities[ACCEL_SCALE] = effect * scale(epoch.since[1], 1.0 / epoch.age)
         is_usable = gains.knows_heading or not observation.needs_heading
         outcome = gains.correct(observation) if is_usable else Outcome(0.0)
-        if self._restarts.alignment and (c_v or c_p):
+        if c_v or c_p:
             # Even if it was rejected: the estimate may be what is wrong.
-            self._restarts.alignment.add(name, observation)
+            self._restarts.window.add(name, observation)
         return outcome
 
     def state_covariance(self) -> Array:
@@ -107,11 +114,27 @@ class AutomaticLaw(GainLaw):
             covariance[axis, axis] += wander
         return covariance
 
+    def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
+        return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.knows_heading)
+
+    def variance_of(self, name: str) -> Array | None:
+        covariance = self._gains.covariance
+        return covariance.variance(covariance.rows[name]) if name in covariance.rows else None
+
+    def allow_for_speed_step(self, sigma: float) -> None:
+        self._gains.loosen_translation(sigma, 0.2 * sigma)
+        if self._restarts.alignment:
+            self._restarts.doubt_attitude()  # its window must not span the step
+
     def start_anew(self) -> None:
+        self._restarts.window = Window()
         self._recovery.realign()
 
-    def distrust_attitude(self) -> None:
+    def distrust(self, topic: str) -> None:
+        self._restarts.window.drop(topic)
         self._recovery.realign()
+        if self._restarts.alignment:
+            self._restarts.alignment.look_back()
 
     def is_sane(self) -> bool:
         variances = self._gains.covariance.matrix.diagonal().tolist()
@@ -133,6 +156,7 @@ class AutomaticLaw(GainLaw):
         """After a long one the estimate is too far off for a linear correction, so it starts from GNSS."""
         if duration > _LONG_OUTAGE:
             sigmas = self._gains.state_covariance().diagonal() ** 0.5
+            self._estimator.doubt.note_outage(float(sigmas[6:8].max() ** 2))
             self._gains.forget_translation(10.0 * sigmas[3:6].max(), 10.0 * sigmas[6:].max())
             self._restarts.doubt_attitude()
 

@@ -10,6 +10,7 @@ from ...observer.automatic_gains import Outcome
 from ...observer.calibration import (
     ACCEL_BIAS,
     ACCEL_SCALE,
+    GNSS_DELAY,
     GYRO_BIAS,
     GYRO_CROSS_AXIS,
     GYRO_SCALE,
@@ -35,12 +36,14 @@ from ..frames.earth import LocalFrame
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor, Sample
 from .automatic_law import AutomaticLaw
+from .doubt import Doubt
 from .fixed_law import FixedLaw
 from .law import Epoch, GainLaw, Source
 from .ledger import Aid, Ledger
 
 _WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
 _MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
+_LEAST_LATENESS = 0.005  # s
 _CROSS_AXIS = 0.5  # of the scale error
 
 
@@ -53,7 +56,7 @@ class Estimator:
         self.time = 0.0  # s since the start
         self.wander = (0.0, 0.0)  # m², horizontal and vertical: the fixes' error that does not average out
         self.calibration: Calibration = {}
-        self.ledger = Ledger()
+        self.ledger, self.doubt = Ledger(), Doubt()
         self.law: GainLaw = FixedLaw(self)
         self._history = self._new_history()
         self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
@@ -64,7 +67,7 @@ class Estimator:
         self.catch_up()
         self.settings = settings
         for name, size, sigma, walk, bound in (
-            (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.2),
+            (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.3),
             (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 2.0),
             (GYRO_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
             (ACCEL_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
@@ -141,12 +144,24 @@ class Estimator:
         since, rate = self._history.since(self.time - seconds_ago)
         return Epoch(seconds_ago, since, *self.state.before(since), rate)
 
-    def apply(self, source: Source, reading: Any, age: float, aids: Iterable[Aid]) -> Outcome:
-        """Correct with a reading that is `age` seconds old. Raises UnusableError."""
-        outcome = self.law.apply(source, reading, age)
+    def apply(self, source: Source, reading: Any, epoch: Epoch, aids: Iterable[Aid]) -> Outcome:
+        """Correct with a reading of that epoch. Raises UnusableError."""
+        outcome = self.law.apply(source, reading, epoch)
         for aid in aids:
             self.ledger.last_aided[aid] = self.time
         return outcome
+
+    def speed_sigma(self) -> float:
+        """Horizontal, in m/s."""
+        covariance = self.law.state_covariance()
+        return sqrt(max(covariance[3, 3], covariance[4, 4]))
+
+    def imu_lateness(self) -> float:
+        """Seconds from an IMU sample to its stamp, as far as it shows: GNSS cannot come before its epoch."""
+        variance = self.law.variance_of(GNSS_DELAY)
+        if variance is None or (delay := float(self.calibration[GNSS_DELAY].value[0])) > -_LEAST_LATENESS:
+            return 0.0
+        return -delay * delay**2 / (delay**2 + 9.0 * float(variance[0]))
 
     def expect_gnss(self) -> None:
         """Call before a GNSS measurement is made."""

@@ -9,12 +9,14 @@ from ...observer.fixed_gains import FixedGains, Latch
 from ...observer.heading import LOST_SIGMA, UNIFORM_VARIANCE
 from ...observer.increment import Increment
 from ...observer.measurement import age as aged
-from ...observer.vectors import Array, Vector, norm, subtract
+from ...observer.vectors import Array, Matrix, Vector, as_vector, norm, shortest_turn, subtract
 from ..health import UnusableError
-from .law import GainLaw, Source
+from .law import Epoch, GainLaw, Source
 
 if TYPE_CHECKING:
     from .estimator import Estimator
+
+_CALM_RATE, _CALM_FORCE = 0.1, 0.15  # rad/s, and m/s² from gravity
 
 
 class FixedLaw(GainLaw):
@@ -48,10 +50,9 @@ class FixedLaw(GainLaw):
     def catch_up(self, duration: float) -> None:
         self._gains.follow_attitude_error(duration)
 
-    def apply(self, source: Source, reading: Any, age: float) -> Outcome:
+    def apply(self, source: Source, reading: Any, epoch: Epoch) -> Outcome:
         estimator, state = self._estimator, self._gains.state
         k_v, k_r = self._gains_of(source)
-        epoch = estimator.epoch(age)
         measurement = source.measure(reading, epoch, estimator)
         if self._gains.align:
             measurement = aged(measurement, epoch.since, state.gravity)
@@ -61,6 +62,15 @@ class FixedLaw(GainLaw):
 
     def state_covariance(self) -> Array:
         return self._gains.state_covariance()
+
+    def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
+        """The estimate follows the compass, so only a calm accelerometer can tell the dip."""
+        blocks = self._estimator.monitor.blocks
+        mean = blocks[-1].mean.tolist() if blocks else [0.0] * 6
+        rate, force = as_vector(mean[:3]), as_vector(mean[3:])
+        if norm(rate) > _CALM_RATE or abs(norm(force) - 9.8) > _CALM_FORCE:
+            return None
+        return shortest_turn(force, (0.0, 0.0, -1.0)), False
 
     def start_anew(self) -> None:
         self._gains.attitude_variances = [UNIFORM_VARIANCE] * 3

@@ -29,6 +29,7 @@ class Anchor(Enum):
 
     POSITION = auto()
     VELOCITY = auto()
+    NOTHING = auto()  # but while it agrees, it vouches for the velocity
 
 
 class Source(Protocol):
@@ -39,6 +40,7 @@ class Source(Protocol):
     gains: ClassVar[tuple[str, str] | None]
     anchor: ClassVar[Anchor | None]
     interval: ClassVar[float]
+    is_witness: ClassVar[bool]
 
     def observe(self, reading: Any, epoch: Epoch, estimator: "Estimator") -> Observation: ...
 
@@ -79,8 +81,8 @@ class GainLaw(ABC):
         """Do the work that need not follow every step."""
 
     @abstractmethod
-    def apply(self, source: Source, reading: Any, age: float) -> Outcome:
-        """Correct with a reading that is `age` seconds old. Raises UnusableError."""
+    def apply(self, source: Source, reading: Any, epoch: Epoch) -> Outcome:
+        """Correct with a reading of that epoch. Raises UnusableError."""
 
     @abstractmethod
     def state_covariance(self) -> Array:
@@ -89,6 +91,17 @@ class GainLaw(ABC):
     @abstractmethod
     def start_anew(self) -> None:
         """The IMU was not followed up to here, so the attitude is not known."""
+
+    @abstractmethod
+    def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
+        """An attitude by which to judge a compass, and whether its heading counts. None if there is none."""
+
+    def variance_of(self, name: str) -> Array | None:
+        """Of a parameter, if it is being estimated."""
+        return None
+
+    def allow_for_speed_step(self, sigma: float) -> None:
+        """The velocity may have changed by this much, unseen by the IMU."""
 
     def is_sane(self) -> bool:
         return True
@@ -117,8 +130,8 @@ class GainLaw(ABC):
     def take_heading(self, correction: float, sigma: float) -> None:
         """Take a sensor's word for the heading."""
 
-    def distrust_attitude(self) -> None:
-        """It was found with a sensor that has proved wrong."""
+    def distrust(self, topic: str) -> None:
+        """An input that has been believed has proved wrong."""
 
     @property
     def is_heading_provisional(self) -> bool:

@@ -4,7 +4,7 @@ The worse GNSS disagrees, the more of the estimate is given up: the position, th
 last the attitude.
 """
 
-from math import dist, inf, sqrt
+from math import dist, hypot, inf, sqrt
 from typing import TYPE_CHECKING
 
 from ...observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
@@ -26,8 +26,8 @@ _ALIGNMENT_PERIOD = 1.0  # s
 _CONTRADICTION = 0.35  # rad between the estimate and the alignment
 
 _REALIGNED = (
-    "GNSS and the IMU disagreed badly, so the attitude is being found anew. After a tumble this is normal; "
-    "otherwise check the IMU's range and vibration, and the view of the sky."
+    "GNSS and the IMU disagreed badly, so the attitude is being found anew. After a tumble this is normal. "
+    "If it repeats, one of the two is at fault."
 )
 
 
@@ -38,6 +38,11 @@ class Disagreement:
         self.agreed = -inf
         self.velocity: Vector = ZERO  # the estimate's, at that time
         self._count, self._since = 0, 0.0
+        self._first = self._last = [0.0] * 3  # innovations
+
+    @property
+    def is_steady(self) -> bool:
+        return dist(self._first, self._last) < 0.5 * hypot(*self._last)
 
     @property
     def is_under_way(self) -> bool:
@@ -48,6 +53,8 @@ class Disagreement:
             self.forgive(estimator)
         else:
             self._since = self._since if self._count else estimator.time  # an outage before does not count
+            self._last = outcome.innovation or self._last
+            self._first = self._first if self._count else self._last
             self._count += 1
         return self._count >= _FEWEST_REJECTIONS and estimator.time - self._since > PATIENCE - 1e-6
 
@@ -60,7 +67,7 @@ class Recovery:
         self._estimator, self._gains, self._restarts = estimator, gains, restarts
         self._health = estimator.health
         self._position, self._velocity = Disagreement(), Disagreement()
-        self._gave_way = -inf
+        self._gave_way = self._vouched = -inf
         self._solved = 0.0
         self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
 
@@ -75,6 +82,9 @@ class Recovery:
     def review(self, anchor: Anchor, outcome: Outcome) -> None:
         if anchor is Anchor.POSITION:
             self._review_position(outcome)
+        elif anchor is Anchor.NOTHING:
+            if outcome.innovation and outcome.horizontal < SOFT_GATE:
+                self._vouched = self._estimator.time
         elif self._velocity.is_lasting(outcome, self._estimator):
             self._give_way(self._velocity, outcome)
 
@@ -83,13 +93,19 @@ class Recovery:
         if not self._position.is_lasting(outcome, estimator):
             return
         estimator.ledger.jumps += (3.0 * outcome.residual) ** 2
-        if estimator.time - self._velocity.agreed > PATIENCE / 2.0:
+        if not self._is_velocity_vouched_for():
             self._give_way(self._position, outcome)
             return
         self._position.forgive(estimator)
         self.allow_for_jump(max(3.0 * outcome.residual, 1.0))
-        text = f"gnss/fix: the fixes moved by {outcome.residual:.1f} m and stayed there. Following them."
-        self._health.report("gnss/fix/jump", text)
+        text = f"The fixes are {outcome.residual:.1f} m from the estimate, and stay there. Following them."
+        self._health.report("jump", text)
+
+    def _is_velocity_vouched_for(self) -> bool:
+        """Wheels see no error of heading, so their word holds only while the fixes keep one offset."""
+        now = self._estimator.time
+        by_wheels = now - self._vouched < PATIENCE / 2.0 and self._position.is_steady
+        return by_wheels or now - self._velocity.agreed <= PATIENCE / 2.0
 
     def review_attitude(self) -> None:
         estimator, gains, restarts = self._estimator, self._gains, self._restarts
@@ -119,12 +135,14 @@ class Recovery:
 
     def _note_contradiction(self) -> None:
         self._estimator.ledger.contradictions += 1
-        text = "The motion contradicted the heading, and overruled it. If this repeats, check the compass."
+        self._estimator.doubt.note_upset(self._estimator.time)
+        text = "The motion contradicted the heading, and overruled it."
         self._health.report("heading/wrong", text)
 
     def _give_way(self, disagreement: Disagreement, outcome: Outcome) -> None:
         estimator, gains = self._estimator, self._gains
         time = estimator.time
+        estimator.doubt.note_upset(time)
         acceleration = dist(estimator.state.velocity, disagreement.velocity) / (time - disagreement.agreed)
         is_runaway = acceleration > _RUNAWAY and outcome.residual > _RUNAWAY * PATIENCE
         self._position.forgive(estimator)

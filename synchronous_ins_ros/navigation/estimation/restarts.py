@@ -5,7 +5,7 @@ from math import sqrt
 
 import numpy as np
 
-from ...observer.alignment import FOUND_SIGMA, Alignment, Fit
+from ...observer.alignment import FOUND_SIGMA, Alignment, Fit, Window
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE
 from ...observer.covariance import ATTITUDE, BIASES, SCALES, TILT, YAW
@@ -36,6 +36,7 @@ _Checkpoint = dict[str, tuple[Array, Array]]  # each parameter's value and σ
 class Restarts:
     def __init__(self, gains: AutomaticGains) -> None:
         self._gains, self._calibration = gains, gains.covariance.calibration
+        self.window = Window()
         self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
         self._checkpoint_time = 0.0
@@ -62,7 +63,7 @@ class Restarts:
         """Have the coming motion confirm the attitude, or overrule it."""
         values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
         widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
-        self.alignment = Alignment(np.concatenate(values), np.concatenate(sigmas), widest)
+        self.alignment = Alignment(self.window, np.concatenate(values), np.concatenate(sigmas), widest)
 
     def realign(self, force: Vector) -> None:
         """Take the tilt from the specific force, and find the heading anew."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GYRO_BIAS
-from ...observer.vectors import Array, Vector, norm
+from ...observer.vectors import Array, Vector, as_vector, norm
 from .restarts import Restarts
 
 if TYPE_CHECKING:
@@ -17,7 +17,8 @@ _WINDOW = 1.9  # s, which is all that the monitor keeps
 _QUIET_RATE = 0.004  # rad/s: the spread of the gyro's quarter-second means
 _QUIET_FORCE = 0.05  # m/s², likewise
 _FASTEST = 0.3  # m/s
-_LARGEST_BIAS = 0.06  # rad/s
+_LARGEST_BIAS = 0.25  # rad/s, at the first standstill
+_LARGEST_CHANGE = 0.06  # rad/s, at a later one
 _UNSEEN_RATE = 2e-4  # rad/s: the Earth's rotation, and swaying
 
 
@@ -32,7 +33,10 @@ class Standstill:
 
     def update(self, estimator: "Estimator", gains: AutomaticGains, restarts: Restarts) -> None:
         speed = norm(estimator.state.velocity)
-        if speed > _FASTEST or estimator.time - self._last_used < _WINDOW:
+        if (
+            speed > (_FASTEST if self._last_used else 3.0 * _FASTEST)
+            or estimator.time - self._last_used < _WINDOW
+        ):
             return
         means = np.array([block.mean for block in estimator.monitor.blocks])
         duration = sum(block.duration for block in estimator.monitor.blocks)
@@ -42,7 +46,8 @@ class Standstill:
         if (
             spread[:3].max() > _QUIET_RATE
             or spread[3:].max() > _QUIET_FORCE
-            or abs(mean).max() > _LARGEST_BIAS
+            or abs(mean - estimator.biases[:3]).max()
+            > (_LARGEST_CHANGE if self._last_used else _LARGEST_BIAS)
         ):
             return
         # A slow, steady turn is as quiet as standing. GNSS or the compass must tell them apart.
@@ -51,10 +56,14 @@ class Standstill:
             return
         if self._compass_sees(mean - estimator.calibration[GYRO_BIAS].initial, estimator.time):
             return
-        self._last_used = estimator.time
+        is_first, self._last_used = not self._last_used, estimator.time
         variances = spread[:3] ** 2 / len(means) + _UNSEEN_RATE**2
         if gains.correct_parameter(GYRO_BIAS, mean, variances):
             restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
+        elif is_first and restarts.alignment:
+            # The bias is far beyond noise.gyro_bias, and has spoilt what was estimated so far.
+            restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
+            restarts.realign(as_vector(means[:, 3:].mean(axis=0)))
 
     def _compass_sees(self, rate: Array, now: float) -> bool:
         """Whether the field's drift fits a true turn at that rate better than it fits standing still."""

@@ -23,6 +23,7 @@ class Block:
     duration: float
     mean: Array
     variance: Array
+    is_rough: bool = False  # from sample to sample, on every axis, as no smooth motion is
 
 
 class ImuMonitor:
@@ -45,7 +46,9 @@ class ImuMonitor:
         bends = steps[1:] - steps[:-1]
         self._noises.append((weights[2:].dot(bends * bends) * (duration / 6.0 / len(bends))).tolist())
         self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
-        self.blocks.append(Block(duration, mean, weights.dot(samples * samples)))
+        variance = weights.dot(samples * samples)
+        is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
+        self.blocks.append(Block(duration, mean, variance, is_rough))
         return True
 
     def start_again(self, sample: tuple[float, ...]) -> None:

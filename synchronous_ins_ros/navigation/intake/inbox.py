@@ -14,6 +14,7 @@ _FARTHEST_AHEAD = 30.0  # s; less may only be the IMU's queue running behind
 _SAME_CLOCK = 1.5  # s
 _STEADY_FOR = 1.0  # s of IMU time over which an offset must hold to be the clock's
 _FEWEST_OFFSETS = 3
+_IMU_SILENCE = 5.0  # s
 
 
 class Inbox:
@@ -23,6 +24,7 @@ class Inbox:
         self._recent: deque[int] = deque(maxlen=4)
         self._offset, self._offset_since, self._offsets = 0.0, inf, 0
         self._zeros = 0
+        self._imu_stamp = self._last = self._alone_since = 0  # the last: its stamp when the IMU last moved on
 
     def check_stamp(self, stamp: int, imu_stamp: int) -> None:
         """Raises UnusableError for a stamp that cannot be placed on the IMU's clock."""
@@ -34,6 +36,8 @@ class Inbox:
             raise UnusableError("stamp is zero")
         if imu_stamp:
             offset = (stamp - imu_stamp) * 1e-9
+            if self._has_imu_stopped(stamp, imu_stamp) and offset > _FARTHEST_AHEAD:
+                raise UnusableError("the IMU has stopped")
             if self._is_another_clock(offset):
                 self.waiting.clear()
                 raise UnusableError("stamp is on another clock than the IMU's")
@@ -51,6 +55,21 @@ class Inbox:
         if len(self.waiting) > MOST_WAITING:
             self.waiting.pop(0)
             raise UnusableError("too many are waiting for the IMU")
+
+    def _has_imu_stopped(self, stamp: int, imu_stamp: int) -> bool:
+        """This input's stamps go on steadily, and the IMU's do not."""
+        follows, self._last = 0 <= stamp - self._last < _IMU_SILENCE * 1e9, stamp
+        if imu_stamp != self._imu_stamp:
+            self._health.withdraw("imu/stopped")  # it was only behind, or the gap has a finding of its own
+        if imu_stamp != self._imu_stamp or not follows:
+            self._imu_stamp, self._alone_since = imu_stamp, stamp
+        if (alone := (stamp - self._alone_since) * 1e-9) > _IMU_SILENCE:
+            text = (
+                f"imu: it has stopped: {self._topic} went on for {alone:.0f} s without it. "
+                "Check its driver and cable."
+            )
+            self._health.report("imu/stopped", text, Level.ERROR)
+        return alone > _IMU_SILENCE
 
     def _is_another_clock(self, offset: float) -> bool:
         now = self._health.time

@@ -23,6 +23,7 @@ ERRORS = "pressure_height"  # an offset in metres, and a scale error for air tha
 _SIGMAS = np.array([100.0, 0.04])
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
+_UNNOTICED = 1.0  # m/s of climb
 _PASCALS = (2e3, 1.2e5)
 _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km up
 
@@ -53,6 +54,12 @@ class Barometer(Sensor[Pressure]):
         if before and "pressure/unit" not in self.vehicle.health.findings:
             text = f"pressure: {reading.pressure:.0f} is in hectopascals, not pascals, and is used as that."
             self.vehicle.health.report("pressure/unit", text, Level.OK, lasts=inf)
+
+    def payload(self, reading: Pressure) -> float:
+        return reading.pressure
+
+    def would_change(self, reading: Pressure, epoch: Epoch, estimator: Estimator) -> bool:
+        return abs(epoch.velocity[2]) > _UNNOTICED
 
     def aids(self, reading: Pressure) -> tuple[Aid, ...]:
         return (Aid.HEIGHT,)

@@ -4,19 +4,17 @@ from math import dist
 
 import numpy as np
 
-from ...observer.calibration import Parameter
+from ...observer.calibration import GNSS_DELAY, Parameter
 from ...observer.vectors import Array, Vector, norm
 from ..estimation.estimator import Estimator
-from ..frames.conventions import swap_body
-from ..frames.mounting import Pose
 from ..health import CHECK_DRIVER, UnusableError
 from .sensor import R, Sensor
 
-DELAY = "gnss_delay"
+DELAY = GNSS_DELAY
 DELAY_SIGMA = 0.15  # s
 FASTEST = 600.0  # m/s
-_DELAY_WALK = 1e-4  # s/√s
-_EARLIEST = -0.1  # s; the IMU's own stamps can be the later ones
+_DELAY_WALK = 1e-3  # s/√s
+_EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
 _LATEST = 0.6  # s beyond gnss.delay
 _LEAPS_TO_BELIEVE = 5
 
@@ -41,10 +39,11 @@ class Leaps:
 
 class GnssSensor(Sensor[R]):
     def antenna(self) -> Vector:
-        """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
+        """In the IMU's frame."""
         vehicle = self.vehicle
-        given = Pose(translation=swap_body(vehicle.settings["gnss.antenna"]))
-        return vehicle.mounting.in_imu("gnss/fix", vehicle.receiver.frame, given, "gnss.antenna").translation
+        return vehicle.mounting.in_imu(
+            "gnss/fix", vehicle.receiver.frame, vehicle.antenna(), "gnss.antenna"
+        ).translation
 
     def delay(self, estimator: Estimator) -> float:
         settings = self.vehicle.settings

@@ -14,7 +14,7 @@ from ..frames.conventions import swap_body
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import Heading, known
 from .gnss import DELAY, GnssSensor
-from .sensor import Vehicle
+from .sensor import Vehicle, is_turning
 
 _FORMAT = "gnss.heading_format"
 _UBLOX_NO_HEADING = 1000.0  # as a variance
@@ -44,6 +44,12 @@ class GnssHeading(GnssSensor[Heading]):
         if known(self._as_meant(reading).variance) > _VAGUEST:
             remedy = f"Check both antennas' view of the sky. For ublox_gps 2.3, set {_FORMAT}: ublox_2_3."
             raise UnusableError("its variance is too large for a heading", remedy)
+
+    def payload(self, reading: Heading) -> float:
+        return reading.heading
+
+    def would_change(self, reading: Heading, epoch: Epoch, estimator: Estimator) -> bool:
+        return is_turning(estimator)
 
     def _as_meant(self, reading: Heading) -> Heading:
         """ublox_gps 2.3 mirrors the yaw, and states its σ in tenths of a degree."""

@@ -1,20 +1,21 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
-from math import inf, isnan, sqrt
+from math import hypot, inf, isnan, sqrt
 
 from ...observer.automatic_gains import Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import Vector, add_rotated, as_array, dot, scale, subtract
+from ...observer.vectors import ZERO, Vector, add_rotated, as_array, dot, norm, scale, subtract
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
 from ..health import Level
 from ..readings import Fix, known
-from .gnss import DELAY_SIGMA, FASTEST, GnssSensor, Leaps
+from .gnss import DELAY, DELAY_SIGMA, FASTEST, GnssSensor, Leaps
 from .scatter import Scatter
 from .sensor import Vehicle
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
+_CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
 _HELD_HEIGHT_VARIANCE = 10.0**2  # m²
@@ -30,12 +31,29 @@ class GnssPosition(GnssSensor[Fix]):
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
         self._height: float | None = None  # down, when it was last measured
+        self._place = ZERO  # of the reading in hand
         self._scatter = Scatter()
         self._is_height_a_guess = False
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> None:
         self.vehicle.receiver.screen(reading, self.vehicle.settings["gnss.accept_unknown_status"])
+
+    def payload(self, reading: Fix) -> tuple[float, ...]:
+        return (reading.latitude, reading.longitude, 0.0 if isnan(reading.altitude) else reading.altitude)
+
+    def would_change(self, reading: Fix, epoch: Epoch, estimator: Estimator) -> bool:
+        return hypot(*epoch.velocity[:2]) > _CREEPING + 3.0 * estimator.speed_sigma()
+
+    def testimony(self, reading: Fix, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+        altitude = (
+            estimator.frame.origin[2] - epoch.position[2] if isnan(reading.altitude) else reading.altitude
+        )
+        self._place = estimator.frame.to_ned(reading.latitude, reading.longitude, altitude)
+        return (
+            *self._place,
+            sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_position"],
+        )
 
     def aids(self, reading: Fix) -> tuple[Aid, ...]:
         return () if isnan(reading.altitude) else (Aid.HEIGHT,)
@@ -51,20 +69,22 @@ class GnssPosition(GnssSensor[Fix]):
             place, vertical = self._place_without_altitude(reading, epoch, estimator, horizontal)
             self._leaps.require_reachable(place, estimator.time)
         else:
-            place = estimator.frame.to_ned(reading.latitude, reading.longitude, reading.altitude)
+            place = self._place
             if self._is_height_a_guess:
                 self._take_height(place, epoch, estimator, sqrt(vertical))
             self._leaps.require_reachable(place, estimator.time)
             self._height = place[2]
-        self.vehicle.velocity_check.add_fix(estimator.time, place)
-        self.vehicle.wheel_check.add_fix(estimator.time, place, sqrt(horizontal))
 
         slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
+        sensitivities = self.delay_sensitivity(estimator, epoch.velocity, slowest)
+        if (variance := estimator.law.variance_of(DELAY)) is not None:
+            unseen = (slowest / norm(epoch.velocity)) ** 2 if sensitivities else 1.0
+            estimator.doubt.unseen_delay = unseen * sqrt(variance[0])
         return Observation(
             (place, self.antenna(), 0.0, 1.0),
             (horizontal, horizontal, vertical),
             as_array(estimator.frame.level).T,
-            sensitivities=self.delay_sensitivity(estimator, epoch.velocity, slowest),
+            sensitivities=sensitivities,
         )
 
     def _place_without_altitude(

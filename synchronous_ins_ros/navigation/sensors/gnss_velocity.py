@@ -1,20 +1,32 @@
 """A GNSS velocity, with the antenna at l: y = R (ω × l) + v."""
 
-from math import hypot, inf, sqrt
+from math import dist, hypot, inf, sqrt
 
 from ...observer.automatic_gains import Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import add_rotated, as_array, cross, dot, norm, rotate, scale, subtract, unrotate
+from ...observer.vectors import (
+    Vector,
+    add_rotated,
+    as_array,
+    cross,
+    dot,
+    norm,
+    rotate,
+    scale,
+    subtract,
+    unrotate,
+)
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
 from ..frames.conventions import swap_world
-from ..health import Level, UnusableError
+from ..health import UnusableError
 from ..readings import Velocity, known
 from .gnss import FASTEST, GnssSensor, Leaps
 from .scatter import MotionError, Scatter
 from .sensor import Vehicle, require_within
 
+_UNNOTICED = 0.15  # m/s
 _FINEST = 0.01**2  # m²/s²
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
@@ -38,6 +50,23 @@ class GnssVelocity(GnssSensor[Velocity]):
     def screen(self, reading: Velocity) -> None:
         require_within(reading.velocity, FASTEST)
 
+    def payload(self, reading: Velocity) -> Vector | None:
+        return reading.velocity if self.vehicle.receiver.has_fix else None
+
+    def would_change(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> bool:
+        return (
+            dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimator.speed_sigma()
+        )
+
+    def testimony(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+        sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_velocity"]
+        velocity = rotate(estimator.frame.level, self._in_ned(reading))
+        return (*velocity, sigma) if self.vehicle.receiver.has_fix else ()
+
+    def _in_ned(self, reading: Velocity) -> Vector:
+        is_enu = self.vehicle.settings["gnss.velocity_frame"] == "enu"
+        return reading.velocity if is_enu else swap_world(reading.velocity)
+
     def aids(self, reading: Velocity) -> tuple[Aid, ...]:
         return (Aid.HEIGHT,) if reading.velocity[2] else ()
 
@@ -46,11 +75,8 @@ class GnssVelocity(GnssSensor[Velocity]):
         if not self.vehicle.receiver.has_fix:
             raise UnusableError("the receiver has no fix")
         self._leaps.require_reachable(reading.velocity, estimator.time)
-        self._check_frame(reading, estimator)
         estimator.expect_gnss()
-        velocity = (
-            reading.velocity if settings["gnss.velocity_frame"] == "enu" else swap_world(reading.velocity)
-        )
+        velocity = self._in_ned(reading)
         swing = cross(epoch.angular_rate, self.antenna())
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
@@ -74,19 +100,6 @@ class GnssVelocity(GnssSensor[Velocity]):
             as_array(level).T,
             sensitivities=self.delay_sensitivity(estimator, acceleration, gentlest),
         )
-
-    def _check_frame(self, reading: Velocity, estimator: Estimator) -> None:
-        self.vehicle.velocity_check.add_velocity(
-            estimator.time, rotate(estimator.frame.level, reading.velocity)
-        )
-        configured, found = self.vehicle.settings["gnss.velocity_frame"], self.vehicle.velocity_check.frame
-        if found not in ("", configured):
-            text = (
-                f"gnss/vel: read as {configured.upper()} it disagrees with the fixes' own motion, and as "
-                f"{found.upper()} it agrees, so it is left out. Set gnss.velocity_frame: {found}."
-            )
-            self.vehicle.health.report("gnss/vel/frame", text, Level.ERROR, lasts=3.0)
-            raise UnusableError("it disagrees with the fixes' own motion")
 
     def review(self, outcome: Outcome, estimator: Estimator) -> None:
         self._scatter.add(outcome, estimator.law.is_settled)

@@ -16,6 +16,7 @@ from ..frames.mounting import Pose
 MISALIGNMENT, AXLE_OFFSET = "misalignment", "axle_offset"
 _AXLE_SIGMA = 0.7  # m along x
 _SIDESLIP = 0.005  # rad for each m/s² of sideways acceleration
+_SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 
 
@@ -32,12 +33,16 @@ def rolling_frame(vehicle: Pose, misalignment_sigma: float, estimator: Estimator
 
 
 def body_velocity(
-    velocity: Vector, frame: Pose, epoch: Epoch, forward_variance: float, sigma: float
+    velocity: Vector, frame: Pose, epoch: Epoch, forward_variance: float, estimator: Estimator
 ) -> Observation:
-    """`velocity` is in `frame`, and `sigma` is its error sideways and vertically."""
+    """`velocity` is in `frame`."""
+    sigma = estimator.settings["noise.ground_slip"]
     b = subtract(cross(epoch.angular_rate, frame.translation), rotate(frame.rotation, velocity))
     axes = as_array(multiply(epoch.attitude, frame.rotation))
     roll_rate, pitch_rate, yaw_rate = as_array(frame.rotation).T @ epoch.angular_rate
+    if abs(velocity[0]) > sigma:
+        # Tyres scrub for as long as a turn lasts, which does not average out, and passes for heading.
+        estimator.doubt.note_heading(min(_SCRUB * abs(yaw_rate / velocity[0]), _MOST_SCRUB))
     sideways = sigma**2 + (_SIDESLIP * yaw_rate * velocity[0] ** 2) ** 2 + (_BOUNCE * roll_rate) ** 2
     vertical = sigma**2 + (_BOUNCE * pitch_rate) ** 2
     sensitivities = {

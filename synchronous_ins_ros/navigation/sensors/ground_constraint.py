@@ -34,6 +34,4 @@ class GroundConstraint(Sensor[Moment]):
         frame = rolling_frame(self.vehicle.mounting.base, _MISALIGNMENT, estimator)
         velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
         forward = unrotate(frame.rotation, velocity)[0]
-        return body_velocity(
-            (forward, 0.0, 0.0), frame, epoch, inf, self.vehicle.settings["noise.ground_slip"]
-        )
+        return body_velocity((forward, 0.0, 0.0), frame, epoch, inf, estimator)

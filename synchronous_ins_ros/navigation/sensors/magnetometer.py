@@ -12,24 +12,30 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.measurement import Measurement, Observation
 from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, norm, rotate, scale, subtract
-from ..checks.compass import CompassCheck
+from ..checks.compass import disagreement
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
 from ..frames.magnetic_model import field_at
 from ..frames.mounting import Pose, plain_frame, pose_from_settings
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField
-from .sensor import Sensor, Vehicle
+from .sensor import Sensor, Vehicle, is_turning
 
 HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
 _CALIBRATED_IRON = 0.04  # of the Earth's field, 1σ on each axis
 _SUSPECT_IRON = 0.5
+# A compass with much hard iron has soft iron too. Some degrees of error then last for a whole leg, so its
+# hundreds of readings count as one.
+_UNCALIBRATED = 2.0
 _IRON_WALK = 1e-3  # per √s
 _JUMP = 6.0  # times the usual squared change between readings
 _EARTH_SIGMA = 0.02  # the model's error in direction, rad
+_DECLINATION_SIGMA = 0.1  # rad: a compass that is mounted askew, or steel in the ground
 _LATENCY = 0.05  # s, 1σ; it is not estimated
 _LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little about the heading
 _STRONGEST = 10.0  # times the reading before
+_READINGS_TO_LEAVE_OUT, _READINGS_TO_FORGIVE = 15, 50
+_CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
 _MEMORY = 0.1  # weight of each reading in the running means: about 2 s
 
 
@@ -42,7 +48,11 @@ class Magnetometer(Sensor[MagneticField]):
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
-        self._check = CompassCheck(vehicle.health)
+        self._is_suspect = False  # it has been wrong, so its word on the heading is not taken alone
+        self._doubt = 0  # rises with each implausible reading, and falls with each plausible one
+        self._is_left_out = self._is_uncalibrated = False
+        self._contradictions: int | None = None  # the count when it gave the heading
+        self._acquittals = 0
         self._strength = 0.0  # of the last reading
         self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
         self._last_residual: Vector | None = None
@@ -57,9 +67,48 @@ class Magnetometer(Sensor[MagneticField]):
         if not last / _STRONGEST < strength < last * _STRONGEST:
             raise UnusableError("its strength leapt absurdly", CHECK_DRIVER)
 
+    def payload(self, reading: MagneticField) -> Vector:
+        return reading.field
+
+    def would_change(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> bool:
+        return is_turning(estimator)
+
+    def testimony(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+        """Only while the attitude can be trusted, or the compass would be blamed for another's fault."""
+        witness = None if estimator.doubt.is_attitude_suspect else estimator.law.attitude_for_compass(epoch)
+        if witness is None:
+            return ()
+        return (
+            *self._in_imu_axes(reading),
+            *witness[0],
+            *self._reference(reading.stamp, estimator),
+            witness[1],
+        )
+
+    def _require_plausible(
+        self, field: Vector, reference: Vector, epoch: Epoch, estimator: Estimator
+    ) -> None:
+        if self._acquittals != estimator.doubt.acquittals:  # another input had spoilt the estimate
+            self._acquittals, self._contradictions = estimator.doubt.acquittals, None
+            self._is_suspect, self._doubt = False, 0
+        if self._contradictions is not None and estimator.ledger.contradictions > self._contradictions:
+            self._is_suspect = True
+        fault = ""
+        if witness := estimator.law.attitude_for_compass(epoch):
+            has_unit = not any(self.vehicle.settings["mag.reference"])
+            fault = disagreement(rotate(witness[0], field), reference, witness[1], has_unit)
+            self._doubt = min(self._doubt + 1, _READINGS_TO_FORGIVE) if fault else max(self._doubt - 1, 0)
+            if fault and witness[1] and estimator.law.is_heading_provisional:
+                estimator.doubt.note_heading(_CONTESTED if "heading" in fault else _CONTESTED / 4.0)
+        self._is_left_out = self._doubt >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
+        self._is_suspect = self._is_suspect or self._is_left_out
+        if fault or self._is_left_out:
+            self._unit = 0.0
+            raise UnusableError("it does not resemble the Earth's field")
+
     def measure(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Measurement:
         field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
-        self._check.require_right_dip(field, reference, estimator.monitor)
+        self._require_plausible(field, reference, epoch, estimator)
         return (scale(reference, 1.0 / norm(reference)), scale(field, 1.0 / norm(field)), 0.0, 0.0)
 
     def observe(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Observation:
@@ -67,11 +116,10 @@ class Magnetometer(Sensor[MagneticField]):
         north = scale(reference, 1.0 / norm(reference))
         estimator.law.note_field(field)
         measured = rotate(epoch.attitude, field)
-        try:
-            self._check.require_plausible(measured, reference, estimator)
-        except UnusableError:
+        if estimator.law.attitude_for_compass(epoch) is None:
             self._unit = 0.0
-            raise
+            raise UnusableError("the tilt is not known yet")
+        self._require_plausible(field, reference, epoch, estimator)
         if not (
             estimator.law.knows_heading and self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST
         ):
@@ -80,6 +128,12 @@ class Magnetometer(Sensor[MagneticField]):
         calibration = estimator.calibration
         y = add(north, as_vector(calibration[EARTH_FIELD].value.tolist()))
         b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value.tolist()))
+        excess = max(norm(as_vector(calibration[HARD_IRON].value.tolist())) - 2.5 * _CALIBRATED_IRON, 0.0)
+        if estimator.law.is_heading_provisional:
+            # Iron that large may as well be a gyro or a heading that is wrong.
+            estimator.doubt.note_heading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0))
+        elif excess:
+            self._is_uncalibrated = True
         self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, estimator)
         smear = _LATENCY * norm(epoch.angular_rate)
         variance = (
@@ -87,22 +141,28 @@ class Magnetometer(Sensor[MagneticField]):
             + smear**2
             + (self._scatter + dot(self._offset, self._offset))
         )
+        if self._is_uncalibrated and not estimator.law.is_heading_provisional:
+            variance += _UNCALIBRATED**2
         sensitivities = {HARD_IRON: -as_array(epoch.attitude), EARTH_FIELD: -np.eye(3)}
         return Observation((y, b, 0.0, 0.0), (variance, variance, variance), sensitivities=sensitivities)
 
     def _begin(self, field: Vector, measured: Vector, north: Vector, estimator: Estimator) -> None:
         """Start the calibration afresh, and give the heading its first value if it has none."""
-        iron = _SUSPECT_IRON if self._check.is_suspect else _CALIBRATED_IRON
+        iron = _SUSPECT_IRON if self._is_suspect else _CALIBRATED_IRON
         if not estimator.law.knows_heading:
-            if self._check.is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
+            if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 raise UnusableError("it is not trusted to find the heading")
             estimator.law.take_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
-            self._check.gave_heading(estimator)
+            self._contradictions = estimator.ledger.contradictions
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
         estimator.set_parameter(HARD_IRON, Parameter.zeros(3, iron, _IRON_WALK, bound=5.0))
         # The unit is a guess, so the Earth's field may be longer or shorter.
         length = np.outer(north, north) * (2.0 * iron) ** 2
-        estimator.set_parameter(EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length)
+        east = (-north[1], north[0], 0.0)
+        declination = np.outer(east, east) * _DECLINATION_SIGMA**2
+        estimator.set_parameter(
+            EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length + declination
+        )
 
     def _allow_for_disturbance(self, residual: Vector, earth: Vector, estimator: Estimator) -> None:
         """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
@@ -125,6 +185,7 @@ class Magnetometer(Sensor[MagneticField]):
         if frame != plain_frame(mounting.imu_frame):
             is_base = frame == mounting.base_frame and not any(given)
             pose = Pose() if is_base else mounting.in_base(frame)
+        self.vehicle.is_compass_in_tf = bool(mounting.in_base(frame)) and pose is not None
         pose = mounting.base.then(pose) if pose else pose_from_settings(given)
         return rotate(pose.rotation, reading.field)
 

@@ -2,24 +2,24 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from math import inf
-from typing import ClassVar, Generic, TypeVar
+from math import dist, inf
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ...observer.automatic_gains import Outcome
 from ...observer.measurement import Measurement, Observation
 from ...observer.vectors import Vector, norm
 from ...settings.values import Settings
-from ..checks.velocity import VelocityCheck
-from ..checks.wheels import WheelCheck
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
-from ..frames.mounting import Mounting
+from ..frames.conventions import swap_body
+from ..frames.mounting import Mounting, Pose
 from ..health import CHECK_DRIVER, Health, UnusableError
 from ..intake.receiver import Receiver
 from ..readings import TOPICS
 
 R = TypeVar("R")
+_CLEAR_TURN = 0.05  # rad/s
 
 
 @dataclass
@@ -30,8 +30,12 @@ class Vehicle:
     health: Health
     mounting: Mounting
     receiver: Receiver = field(default_factory=Receiver)
-    velocity_check: VelocityCheck = field(default_factory=VelocityCheck)
-    wheel_check: WheelCheck = field(default_factory=WheelCheck)
+    is_compass_in_tf: bool = False
+
+    def antenna(self) -> Pose:
+        """In base_link. Drivers label the velocity variously, so the fix's frame stands for both."""
+        given = Pose(translation=swap_body(self.settings["gnss.antenna"]))
+        return self.mounting.in_base(self.receiver.frame) or given
 
 
 class Sensor(ABC, Generic[R]):
@@ -43,6 +47,7 @@ class Sensor(ABC, Generic[R]):
     gains: ClassVar[tuple[str, str] | None]  # settings for k_V and k_R ("" is 0); None needs automatic gains
     unit: ClassVar[str]  # of its residual
     anchor: ClassVar[Anchor | None] = None  # what gives way to it, if they disagree for long
+    is_witness: ClassVar[bool] = True  # its lasting residuals cast doubt on the estimate, and not only on it
     # s; automatic gains skip faster readings, whose errors are not independent
     interval: ClassVar[float] = 0.0
 
@@ -57,6 +62,18 @@ class Sensor(ABC, Generic[R]):
     @abstractmethod
     def screen(self, reading: R) -> None:
         """Look at a reading as it arrives. Raises UnusableError."""
+
+    def payload(self, reading: R) -> Any:
+        """What a driver that repeats itself leaves unchanged. None if a sound sensor does so too."""
+        return None
+
+    def would_change(self, reading: R, epoch: Epoch, estimator: Estimator) -> bool:
+        """Whether the vehicle moves so that a copy of a second ago cannot be fresh."""
+        return False
+
+    def testimony(self, reading: R, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+        """Its row for the checks' `Evidence`, if any. It is asked even while the sensor is left out."""
+        return ()
 
     def delay(self, estimator: Estimator) -> float:
         """Seconds from the instant that a reading describes to its stamp."""
@@ -81,3 +98,8 @@ class Sensor(ABC, Generic[R]):
 def require_within(vector: Vector, limit: float = inf) -> None:
     if not norm(vector) < limit:
         raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+
+
+def is_turning(estimator: Estimator) -> bool:
+    """By more in a second than any sensor of direction could miss."""
+    return dist(estimator.monitor.recent(2).mean[:3].tolist(), estimator.biases[:3]) > _CLEAR_TURN

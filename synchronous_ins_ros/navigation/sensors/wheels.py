@@ -1,10 +1,17 @@
 """Wheel odometry: the body's velocity. Slip shows as a residual beyond the gate, and is ridden through."""
 
+from collections import deque
+from math import inf, isfinite
+from statistics import median
+
+import numpy as np
+
+from ...observer.automatic_gains import SOFT_GATE, Outcome
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import as_array, multiply, norm, scale
+from ...observer.vectors import Vector, as_array, multiply, norm, rotate, scale, subtract, unrotate
 from ..estimation.estimator import Estimator
-from ..estimation.law import Epoch
+from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
@@ -12,12 +19,17 @@ from ..readings import WheelOdometry, known
 from .ground import body_velocity, rolling_frame
 from .sensor import Sensor, Vehicle, require_within
 
-SCALE = "wheel_scale"
+SCALE, DELAY = "wheel_scale", "wheel_delay"
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
+_DELAY_SIGMA, _EARLIEST, _LATEST = 0.25, -0.3, 1.5  # s
+_GENTLE = 0.1  # m/s²; less says nothing of the delay
+_SMOOTHING = 0.3  # s over which the acceleration is taken
 _MISALIGNMENT = 0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
 _FASTEST = 150.0  # m/s
 _STILL = 0.01  # m/s
-_LATENCY = 0.05  # s, 1σ; it is not estimated
+_JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
+_NOISE_MEMORY = 31  # readings
+_TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
 class Wheels(Sensor[WheelOdometry]):
@@ -26,41 +38,90 @@ class Wheels(Sensor[WheelOdometry]):
     gains = ("gains.k_wheel_v", "gains.k_wheel_r")
     unit = "m/s"
     interval = 0.09
+    anchor = Anchor.NOTHING
 
     def __init__(self, vehicle: Vehicle) -> None:
         super().__init__(vehicle)
-        self._is_left_out = False
+        self._speeds: deque[float] = deque(maxlen=3)
+        self._bends: deque[float] = deque(maxlen=_NOISE_MEMORY)
+        self._agreed = True
+        self._trial_ends = -inf
 
     def screen(self, reading: WheelOdometry) -> None:
-        require_within(reading.velocity, _FASTEST)
+        require_within(self._velocity(reading), _FASTEST)
         own = self.vehicle.settings["frames.map"].removesuffix("_ned")
         if plain_frame(reading.world_frame).removesuffix("_ned") == own:
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
 
+    def _velocity(self, reading: WheelOdometry) -> Vector:
+        return scale(reading.velocity, self.vehicle.settings["wheel.scale"])
+
     def aids(self, reading: WheelOdometry) -> tuple[Aid, ...]:
         return (Aid.HEIGHT, Aid.ROLLING)
 
+    def testimony(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+        frame = self.vehicle.mounting.in_base(reading.frame)
+        velocity = rotate(frame.rotation, self._velocity(reading)) if frame else self._velocity(reading)
+        return (*velocity[:2], reading.yaw_rate if isfinite(reading.yaw_rate) else 0.0)
+
+    def delay(self, estimator: Estimator) -> float:
+        given, parameter = self.vehicle.settings["wheel.delay"], estimator.calibration.get(DELAY)
+        if parameter is None or parameter.initial[0] != given:
+            parameter = Parameter(np.array([given]), _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST))
+            estimator.set_parameter(DELAY, parameter)
+        return float(parameter.value[0])
+
     def observe(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> Observation:
-        mounting, settings = self.vehicle.mounting, self.vehicle.settings
-        self.vehicle.wheel_check.add_speed(estimator.time, norm(reading.velocity))
-        was_left_out, self._is_left_out = self._is_left_out, self.vehicle.wheel_check.fails
-        if self._is_left_out:
-            if not (was_left_out or estimator.law.knows_heading):
-                estimator.law.distrust_attitude()  # what they said has been believed
-            remedy = "The wheels are left out. Check the encoders and the unit."
-            raise UnusableError("it counts far less distance than the fixes travel", remedy)
+        mounting, settings, measured = self.vehicle.mounting, self.vehicle.settings, self._velocity(reading)
+        noise = self._noise(measured[0])
+        if estimator.time < self._trial_ends:
+            raise UnusableError("its speed leapt, and the IMU felt nothing")
         frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, estimator)
         error = estimator.calibration.setdefault(
             SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
         )
-        velocity = scale(reading.velocity, 1.0 + float(error.value[0]))
-        earlier = estimator.epoch(epoch.age + 0.1)
-        lag = _LATENCY * (norm(epoch.velocity) - norm(earlier.velocity)) / 0.1
-        variance = max(known(reading.variance), settings["noise.wheel_speed"] ** 2) + lag**2
-        observation = body_velocity(velocity, frame, epoch, variance, settings["noise.ground_slip"])
-        travel = as_array(multiply(epoch.attitude, frame.rotation)) @ reading.velocity
-        observation.sensitivities[SCALE] = -travel.reshape(3, 1)
+        velocity = scale(measured, 1.0 + float(error.value[0]))
+        axes = as_array(multiply(epoch.attitude, frame.rotation))
+        speed = unrotate(epoch.attitude, epoch.velocity)
+        earlier = estimator.epoch(epoch.age + _SMOOTHING)
+        change = subtract(speed, unrotate(earlier.attitude, earlier.velocity))
+        acceleration = unrotate(frame.rotation, change)[0] / _SMOOTHING
+        variance = max(
+            known(reading.variance) * settings["wheel.scale"] ** 2, settings["noise.wheel_speed"] ** 2, noise
+        )
+        variance += (_JITTER * acceleration) ** 2
+        observation = body_velocity(velocity, frame, epoch, variance, estimator)
+        # A noisy reading in its own sensitivity would shrink the scale.
+        travel = unrotate(frame.rotation, speed) if noise > settings["noise.wheel_speed"] ** 2 else measured
+        observation.sensitivities[SCALE] = -(axes @ travel).reshape(3, 1)
+        gentlest = _GENTLE + (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
+        if abs(acceleration) > gentlest:
+            observation.sensitivities[DELAY] = (
+                axes[:, :1] * acceleration * ((gentlest / acceleration) ** 2 - 1.0)
+            )
         observation.needs_heading = norm(velocity) > _STILL
         return observation
+
+    def _noise(self, speed: float) -> float:
+        """The variance that the speed's second differences show. Their median ignores a step."""
+        self._speeds.append(speed)
+        if len(self._speeds) == 3 and speed:
+            self._bends.append((self._speeds[0] - 2.0 * self._speeds[1] + speed) ** 2)
+        return median(self._bends) / (6.0 * 0.455) if len(self._bends) > 2 else 0.0
+
+    def review(self, outcome: Outcome, estimator: Estimator) -> None:
+        """A sudden disagreement is slip, or a simulator's step of speed.
+
+        Good GNSS can tell within a second.
+        """
+        agreed, self._agreed = self._agreed, outcome.horizontal < 2.0 * SOFT_GATE
+        is_sudden = (
+            len(self._speeds) > 1 and abs(self._speeds[-1] - self._speeds[-2]) > 0.5 * outcome.residual
+        )
+        has_gnss = estimator.time - estimator.ledger.last_gnss < _TRIAL
+        is_on_trial = agreed and not self._agreed and is_sudden and has_gnss
+        if is_on_trial and estimator.law.state_covariance()[6, 6] ** 0.5 < 0.3 * outcome.residual:
+            estimator.law.allow_for_speed_step(outcome.residual)
+            self._trial_ends = estimator.time + _TRIAL

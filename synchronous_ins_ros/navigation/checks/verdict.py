@@ -1,0 +1,67 @@
+"""What a check concludes, and the remedies that it words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from math import log, pi
+from typing import Any
+
+from ...observer.heading import UNIFORM_VARIANCE
+
+UNKNOWN_ANGLE = UNIFORM_VARIANCE**0.5  # rad, 1σ
+_USUAL_FACTORS = (1.0, 2.0, 4.0, 8.0, 10.0, 16.0, 100.0, 1000.0)
+_NEAR = 0.12  # of a factor, within which it is taken for a usual one
+
+
+@dataclass(frozen=True)
+class Fault:
+    topic: str  # the culprit
+    kind: str  # from a fixed set
+    text: str  # the evidence; empty if the fault only widens the covariance
+    remedy: dict[str, Any] = field(default_factory=dict)
+    leaves_out: bool = False
+    # What the estimate may be off by meanwhile, 1σ.
+    position: float = 0.0  # m
+    tilt: float = 0.0  # rad
+    yaw: float = 0.0
+
+    @property
+    def key(self) -> str:
+        return f"{self.topic}/{self.kind}"
+
+    @property
+    def sentence(self) -> str:
+        cure = "".join(f" Set {name}: {spelt(value)}." for name, value in self.remedy.items())
+        return f"{self.topic}: {self.text}{cure}"
+
+
+class Sound:
+    """The inputs agree."""
+
+
+SOUND = Sound()
+Verdict = Fault | Sound | None  # None: the data cannot tell, so the last verdict stands
+
+
+def imu_fault(kind: str, text: str, remedy: dict[str, Any] | None = None, is_level: bool = False) -> Fault:
+    """Nothing can stand in for the IMU, so the attitude is not known while it is at fault."""
+    return Fault("imu", kind, text, remedy or {}, tilt=0.0 if is_level else 1.0, yaw=UNKNOWN_ANGLE)
+
+
+def spelt(value: Any) -> str:
+    """As YAML and `-p` take it."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, Iterable):
+        return f"[{', '.join(map(spelt, value))}]"
+    return repr(float(f"{value:.5g}") + 0.0)
+
+
+def nearest_unit(ratio: float, units: dict[float, str]) -> tuple[float, str]:
+    """A positive ratio as the unit or the range that it is close to, and the unit's name if it has one."""
+    usual = {factor**power: "" for factor in _USUAL_FACTORS for power in (1, -1)} | units
+    nearest = min(usual, key=lambda factor: abs(log(ratio / factor)))
+    return (nearest, usual[nearest]) if abs(log(ratio / nearest)) < _NEAR else (float(f"{ratio:.3g}"), "")
+
+
+RATE_UNITS = {180.0 / pi: "degrees a second", pi / 180.0: "radians that were converted from degrees twice"}
+SPEED_UNITS = {3.6: "km/h", 1.9438: "knots", 2.2369: "miles an hour", 3.2808: "feet a second"}

@@ -1,0 +1,168 @@
+"""What the published covariance must cover beyond the filter's own, while the inputs contradict each other.
+
+The filter's covariance follows from its noise model alone, and stays small whatever the residuals do. This
+answers to them. It changes no gain, so it cannot harm the estimate.
+"""
+
+from math import exp, inf
+
+from ...observer.automatic_gains import SOFT_GATE, Outcome
+from ...observer.heading import UNIFORM_VARIANCE
+from ...observer.vectors import ZERO, Array, Vector
+
+_MEMORY = 4.0  # s of the residuals' running means
+_MOST_WEIGHT = 0.15  # of one reading, so that one outlier is not a lasting residual
+_FEW = 0.2  # the weight of one reading in the mean of a few
+_RISE, _FALL = 10.0, 40.0  # s
+_WHITE = 1.4  # the persistence that chance gives
+_CLIP = 12.0  # of a squared, normalised residual on one axis
+_LASTING = 3.5  # their mean, where 1 is due
+_FADING = 5.0  # s in which a doubt falls by e once its cause has gone
+_JUMP_MEMORY = 90.0  # s for which the place before a jump may still be the true one
+_NONLINEAR = 9.0  # on the variance after a long outage, which a linear model understates
+_RETURNED = 0.3  # of the largest jump
+_UPSET_MEMORY = 40.0  # s
+_ONE_UPSET = 2.0  # s within which several steps of a recovery count as one
+_REPEATED = 1.3  # upsets, as they fade
+_USUAL_DELAY, _SPOILT_DELAY = 0.05, 0.3  # s, 1σ
+_SHAKEN_YAW, _SHAKEN_TILT = 0.3, 0.05  # rad, 1σ
+
+
+class Residuals:
+    """One source's running means."""
+
+    def __init__(self) -> None:
+        self.ratio, self.square, self.time = 1.0, 0.0, -inf
+        self.persistence = 1.0  # the variance of a few residuals' mean, over what independent ones give
+        self._mean, self._recent = 0j, 1.0
+
+    def add(self, outcome: Outcome, time: float) -> None:
+        weight, self.time = min((time - self.time) / _MEMORY, _MOST_WEIGHT), time
+        self.ratio += weight * (min(outcome.horizontal / 2.0, _CLIP) - self.ratio)
+        self.square += weight * (outcome.residual**2 - self.square)
+        residual = complex(*outcome.innovation[:2]) if outcome.innovation else 0j
+        if residual and not outcome.is_rejected:
+            self._mean += _FEW * (residual / abs(residual) * (outcome.horizontal / 2.0) ** 0.5 - self._mean)
+            persistence = abs(self._mean) ** 2 * (2.0 - _FEW) / _FEW
+            self._recent += weight * _MEMORY / _RISE * (persistence - self._recent)
+            # A fault that shows in turns is still there on the straight.
+            self.persistence = max(self._recent, self.persistence * (1.0 - weight * _MEMORY / _FALL))
+
+
+class Doubt:
+    def __init__(self) -> None:
+        self.by_checks: Vector = ZERO  # 1σ of the position, the tilt and the yaw
+        self.unseen_delay = 0.0  # s, 1σ: the part of the fixes' delay that the filter leaves out
+        self.is_degraded = False
+        self.acquittals = 0
+        self._sources: dict[str, Residuals] = {}
+        self._time = 0.0
+        self._position = self._yaw = self._by_sensors = 0.0  # variances, from the residuals
+        self._jump, self._largest_jump, self._step_time = 0j, 0.0, -inf
+        self._last_fix: tuple[complex, float] | None = None  # its residual once applied, and its variance
+        self._mean_miss, self._coasted = 0j, inf
+        self._upsets, self._upset_time = 0.0, -inf
+
+    @property
+    def is_imu_suspect(self) -> bool:
+        return self._upsets > _REPEATED or self.by_checks[1] > 0.0
+
+    @property
+    def is_attitude_suspect(self) -> bool:
+        return (
+            self._yaw > 0.01 * _SHAKEN_YAW**2 or self._upsets > _REPEATED or self.by_checks[2] > _SHAKEN_YAW
+        )
+
+    def add(self, topic: str, outcome: Outcome, time: float) -> None:
+        """A residual of a source that sees the position or the velocity."""
+        residuals = self._sources.setdefault(topic, Residuals())
+        residuals.add(outcome, time)
+        if residuals.ratio > _LASTING:
+            # A residual in m/s has moved the position by as much within the means' memory.
+            self._position = max(self._position, residuals.square)
+            self._yaw = max(self._yaw, _SHAKEN_YAW**2)
+
+    def add_fix(self, outcome: Outcome, moved: Vector, slow: float, time: float, was_following: bool) -> None:
+        """Sum the fixes' steps, which cancel if they come back.
+
+        `moved` is how far this one drew the estimate, and `slow` the
+        variance that its wander and its delay add.
+        """
+        if not outcome.innovation or not outcome.horizontal:
+            return
+        if not was_following and self._coasted == inf:  # it is the estimate that leaps
+            self._last_fix, self._mean_miss = None, 0j
+            return
+        residual = complex(*outcome.innovation[:2])
+        variance = abs(residual) ** 2 / outcome.horizontal + slow
+        variance, self._coasted = min(variance, self._coasted + slow), inf
+        last, self._last_fix = self._last_fix, (residual - complex(*moved[:2]), variance)
+        if last and abs(residual - last[0]) ** 2 > 2.0 * SOFT_GATE * (variance + last[1]):
+            self._note_step(residual - last[0], time)
+        # A step too small to see at once shows in the mean of a few fixes.
+        self._mean_miss += _MOST_WEIGHT * (residual * was_following - self._mean_miss)
+        if abs(self._mean_miss) ** 2 > _LASTING * variance and time - self._step_time > 2.0 * _MEMORY:
+            self._note_step(2.0 * self._mean_miss, time)
+        if outcome.is_rejected or self.is_imu_suspect:
+            self._position = max(self._position, abs(residual) ** 2 / 4.0)
+
+    def _note_step(self, step: complex, time: float) -> None:
+        self._jump, self._step_time = self._jump + step, time
+        self._largest_jump = max(self._largest_jump, abs(self._jump))
+        if abs(self._jump) < _RETURNED * self._largest_jump:
+            self._jump, self._largest_jump = 0j, 0.0
+
+    def acquit(self) -> None:
+        """The culprit has been found and left out, which explains the residuals so far."""
+        self.acquittals += 1
+        self._sources.clear()
+        self._jump, self._largest_jump, self._upsets, self._last_fix = 0j, 0.0, 0.0, None
+
+    def note_outage(self, variance: float) -> None:
+        """The position's variance at its end, before the filter lets go of it."""
+        self._coasted = min(self._coasted, _NONLINEAR * variance)
+
+    def note_upset(self, time: float) -> None:
+        """The estimate has given way. Once is an accident, but again and again is a fault."""
+        self._yaw = max(self._yaw, _SHAKEN_YAW**2)
+        if time - self._upset_time > _ONE_UPSET:
+            self._upsets, self._upset_time = self._upsets + 1.0, time
+
+    def note_heading(self, sigma: float) -> None:
+        """A sensor has a reason, which the filter does not model, to think the heading this far off."""
+        self._by_sensors = max(self._by_sensors, sigma**2)
+
+    def widen(self, covariance: Array, time: float, speed: float, rate: float, is_imu_late: bool) -> Array:
+        """Add to a 9×9 covariance of attitude, velocity and position. Call it at each refresh."""
+        elapsed, self._time = time - self._time, time
+        fading = exp(-2.0 * elapsed / _FADING)
+        self._position, self._yaw = self._position * fading, self._yaw * fading
+        self._by_sensors *= fading
+        self._upsets *= exp(-elapsed / _UPSET_MEMORY)
+        if time - self._step_time > _JUMP_MEMORY:
+            self._jump, self._largest_jump = 0j, 0.0
+        if self._upsets > _REPEATED:
+            self._yaw = UNIFORM_VARIANCE
+        place, tilt, yaw = self.by_checks
+        place, yaw = (
+            max(place**2, self._position, abs(self._jump) ** 2 / 4.0),
+            max(yaw**2, self._yaw, self._by_sensors),
+        )
+        tilt = max(tilt**2, min(self._yaw, _SHAKEN_YAW**2) * (_SHAKEN_TILT / _SHAKEN_YAW) ** 2)
+        recent = [
+            source.persistence for source in self._sources.values() if time - source.time < _JUMP_MEMORY
+        ]
+        if (shortfall := max(recent, default=0.0) / _WHITE) > 1.0:
+            covariance *= shortfall**2
+            covariance[2, 2] = min(covariance[2, 2], max(UNIFORM_VARIANCE, covariance[2, 2] / shortfall**2))
+        self.is_degraded = (
+            shortfall > _LASTING or place > 4.0 * covariance[6, 6] + 1e-4 or yaw > 0.1 * _SHAKEN_YAW**2
+        )
+        # Only the difference of two delays shows, and a wrong IMU spoils even that.
+        lag = _SPOILT_DELAY if self.is_imu_suspect else _USUAL_DELAY * is_imu_late
+        place, yaw = place + (max(lag, self.unseen_delay) * speed) ** 2, yaw + (lag * rate) ** 2
+        if place + yaw > 1e-8:
+            speed = self._position / _MEMORY + tilt * 9.8
+            yaw = min(yaw, max(UNIFORM_VARIANCE - covariance[2, 2], 0.0))
+            covariance.reshape(-1)[::10] += (tilt, tilt, yaw, speed, speed, speed, place, place, place)
+        return covariance

@@ -1,0 +1,57 @@
+"""An IMU reading as a sample that can be believed: in SI units, within any sensor's range, and no spike."""
+
+from math import hypot, isnan, pi
+from operator import mul
+
+from ...settings.values import Settings
+from ..health import CHECK_DRIVER, Health, Level, UnusableError
+from ..readings import Imu
+from .imu_monitor import Sample
+from .spikes import Spikes
+
+_FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation IMU
+_HARDEST_PUSH = 500.0  # m/s²
+_MILLI_G = (700.0, 1400.0)
+_IN_A_ROW = 10  # samples beyond the range, which no bus error gives
+
+
+class ImuInput:
+    def __init__(self, settings: Settings, health: Health) -> None:
+        self._health = health
+        self.spikes = Spikes(health)
+        self._beyond = (0, 0)  # how many in a row, and the count of messages at the last
+        self.configure(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self._factors = (*settings["imu.gyro_scale"], *settings["imu.accel_scale"])
+        self._is_scaled = self._factors != (1.0,) * 6
+
+    def sample_of(self, imu: Imu) -> Sample:
+        """Raises UnusableError."""
+        sample = (*imu.angular_rate, *imu.specific_force)
+        if self._is_scaled:
+            sample = tuple(map(mul, sample, self._factors))
+        wx, wy, wz, ax, ay, az = sample
+        if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
+            raise self._refusal(sample)
+        return self.spikes.mend(sample)
+
+    def _refusal(self, sample: Sample) -> UnusableError:
+        received = self._health.sensors["imu"].received
+        self._beyond = (self._beyond[0] + 1 if received == self._beyond[1] + 1 else 1, received)
+        if self._beyond[0] >= _IN_A_ROW and (cause := self._cause(sample)):
+            self._health.report("imu/range", f"imu: {cause}", Level.ERROR)
+        return UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+
+    def _cause(self, sample: Sample) -> str:
+        turn, push = hypot(*sample[:3]), hypot(*sample[3:])
+        for part, name in ((sample[:3], "angular velocity"), (sample[3:], "linear acceleration")):
+            if all(map(isnan, part)):
+                return f"its {name} is absent, and an orientation cannot stand in for it. Use the raw topic."
+        if _MILLI_G[0] < push < _MILLI_G[1]:
+            factors = [round(factor * 0.00980665, 8) for factor in self._factors[3:]]
+            return f"it reads {push:.0f} m/s², so it is in thousandths of g. Set imu.accel_scale: {factors}."
+        if _FASTEST_TURN < turn < _FASTEST_TURN * 180.0 / pi:
+            factors = [round(factor * pi / 180.0, 6) for factor in self._factors[:3]]
+            return f"the gyro reads {turn:.0f} rad/s, so it is in degrees. Set imu.gyro_scale: {factors}."
+        return ""

@@ -1,0 +1,32 @@
+"""Gives IMU samples that were stamped in batches, on delivery, the steady times at which they were taken."""
+
+_BUNCHED = 0.3  # of the mean period
+_MEMORY = 400  # samples
+_FEWEST = 30
+_ENGAGE, _RELEASE = 0.3, 0.1  # shares of the samples that are bunched
+_LONGEST_WAIT = 300_000_000  # ns from a sample to its delivery
+_CREEP = 0.002  # of the wait; so that the clock finds the shortest one from below too
+
+
+class Pacer:
+    def __init__(self) -> None:
+        self._last = self._clock = self._count = 0
+        self._period = self._bunched = 0.0  # ns, and a share
+
+    def pace(self, stamp: int) -> int:
+        """When the sample was taken: its stamp, unless the stamps bunch. Never later than the stamp."""
+        step, self._last = stamp - self._last, stamp
+        if not 0 <= step < _LONGEST_WAIT:
+            self._clock = 0
+            return stamp
+        if self._count < _MEMORY:
+            self._count += 1
+        weight = 1.0 / self._count
+        self._period += weight * (step - self._period)
+        self._bunched += weight * ((step < _BUNCHED * self._period) - self._bunched)
+        if self._bunched < (_RELEASE if self._clock else _ENGAGE) or self._count < _FEWEST:
+            self._clock = 0
+            return stamp
+        wait = stamp - self._clock - round(self._period) if self._clock else 0
+        self._clock = stamp - round(wait * (1.0 - _CREEP)) if 0 < wait < _LONGEST_WAIT else stamp
+        return self._clock
