@@ -16,6 +16,12 @@
     # The vehicle rolls: it moves neither sideways nor vertically in its own frame. Only with automatic gains.
     use_ground_constraint: false
 
+    # Hold the velocity at zero once the vehicle is seen to have stopped. Only with automatic gains.
+    use_standstill: true
+
+    # Learn how the vehicle rolls or flies, and use that without GNSS. Only with automatic gains.
+    use_motion_model: true
+
     # Correct the height with pressure. Only with automatic gains.
     use_pressure: false
 

@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from math import isnan
 from pathlib import Path
@@ -14,16 +15,20 @@ from ..errors import InputError
 from ..navigation import Settings
 from ..offline.evaluation import Windows, summarise_gaps
 from ..offline.evaluation import evaluate as gaps_in
+from ..offline.files import check_outputs
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
 from . import options, terminal
 
+_LENGTHS = [10.0, 30.0, 60.0]  # s
 _COLUMNS = ("log", "gaps", "median (m)", "worst (m)", "height, median (m)", "in the 95% region")
 
 
 def evaluate(arguments: argparse.Namespace) -> None:
-    windows = Windows(arguments.gap, arguments.start, arguments.end, arguments.delay)
-    work = partial(_evaluate_one, options.settings_of(arguments), windows, arguments.topics)
+    first, *longer = [arguments.gap] if arguments.gap else _LENGTHS
+    windows = Windows(first, arguments.start, arguments.end, arguments.delay)
+    check_outputs([arguments.plot], [*arguments.logs, arguments.params])
+    work = partial(_evaluate_one, options.settings_of(arguments), windows, longer, arguments.topics)
     results = []
     with (
         ProcessPoolExecutor(min(len(arguments.logs), os.cpu_count() or 1)) as pool,
@@ -39,18 +44,27 @@ def evaluate(arguments: argparse.Namespace) -> None:
         print(json.dumps({"gap": windows.gap, "logs": results, "geometric_mean": mean}, indent=2))
     elif good:
         print(f"Distance from the last withheld fix, after {windows.gap:g} s without GNSS:")
-        terminal.print_table(_COLUMNS, map(_row, good))
+        columns = [*_COLUMNS, *(f"median after {length:g} s" for length in longer)]
+        terminal.print_table(columns, [_row(result, longer) for result in good])
         if len(good) > 1:
             print(f"Geometric mean of the medians: {mean:.2f} m")
+    if arguments.plot and good:
+        from ..offline import figures  # slow to import
+
+        figures.save(figures.drift({Path(r["log"]).name: r["by_gap"] for r in good}), arguments.plot)
     if errors := [result["error"] for result in results if "error" in result]:
         raise InputError("; ".join(errors))
 
 
-def _evaluate_one(settings: Settings, windows: Windows, topics: list[str], path: Path) -> dict[str, Any]:
+def _evaluate_one(
+    settings: Settings, windows: Windows, longer: list[float], topics: list[str], path: Path
+) -> dict[str, Any]:
     try:
         with open_log(path, topics) as log:
             check_inputs(log, settings)
-            gaps = gaps_in(log.records(), settings, windows)
+            lengths = (windows.gap, *longer)
+            by_length = {gap: gaps_in(log.records(), settings, replace(windows, gap=gap)) for gap in lengths}
+            gaps = by_length[windows.gap]
         if not gaps:
             raise InputError(
                 f"{path} has no {windows.gap:g} s of fixes to withhold; see --start, and what replay says"
@@ -65,11 +79,20 @@ def _evaluate_one(settings: Settings, windows: Windows, topics: list[str], path:
         }
         for gap in gaps
     ]
-    return {"log": str(path), **summarise_gaps(gaps), "windows": each, "warnings": log.warnings}
+    by_gap = [{"gap": length, **summarise_gaps(found)} for length, found in by_length.items() if found]
+    return {
+        "log": str(path),
+        **summarise_gaps(gaps),
+        "by_gap": by_gap,
+        "windows": each,
+        "warnings": log.warnings,
+    }
 
 
-def _row(result: dict[str, Any]) -> list[str]:
+def _row(result: dict[str, Any], longer: list[float]) -> list[str]:
     figures = [
         "-" if result[key] is None else f"{result[key]:.2f}" for key in ("median", "worst", "vertical_median")
     ]
-    return [Path(result["log"]).name, str(result["gaps"]), *figures, f"{result['covered']:.0%}"]
+    medians = {entry["gap"]: f"{entry['median']:.2f}" for entry in result["by_gap"]}
+    later = [medians.get(length, "-") for length in longer]
+    return [Path(result["log"]).name, str(result["gaps"]), *figures, f"{result['covered']:.0%}", *later]

@@ -41,11 +41,12 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate = command("evaluate", "evaluate", "Withhold GNSS in windows, and report the drift.")
     evaluate.add_argument("logs", type=Path, nargs="+", metavar="LOG", help=_LOG)
     evaluate.add_argument(
-        "--gap", type=options.positive, default=10.0, metavar="S", help="a window's length (default 10)"
+        "--gap", type=options.positive, metavar="S", help="one length of window (default: 10, 30 and 60)"
     )
     evaluate.add_argument(
         "--delay", type=options.finite, metavar="S", help="the fixes' true delay (default: as estimated)"
     )
+    evaluate.add_argument("--plot", type=Path, metavar="FILE", help="a picture of drift against the length")
     evaluate.add_argument("--json", action="store_true", help="print JSON, with every window")
 
     tune = command("tune", "tune", "Search the noise settings, or with gains.auto false the paper's gains.")

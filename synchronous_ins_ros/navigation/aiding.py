@@ -5,12 +5,15 @@ from typing import Any
 
 from ..observer.automatic_gains import SOFT_GATE
 from ..observer.history import SPAN
+from ..settings.declarations import DECLARATIONS
 from .checks.inspector import Inspector
 from .estimation.estimator import Estimator
 from .estimation.law import Epoch
 from .health import CHECK_DRIVER, SensorRecord, UnusableError
 from .intake.inbox import Inbox
 from .intake.repeats import Repeats
+from .readings import Moment
+from .sensors.models.model import Model
 from .sensors.sensor import Sensor
 
 
@@ -100,3 +103,33 @@ class Aiding:
                 text = "it is frozen: it repeats one reading while the vehicle moves, and is left out."
                 self._health.report(f"{self.topic}/frozen", f"{self.topic}: {text} {CHECK_DRIVER}", lasts=3.0)
             raise UnusableError("it repeats an earlier reading")
+
+
+class Prompting(Aiding):
+    """The same for a model, which has no readings and is asked instead."""
+
+    def __init__(self, model: Model, inspector: Inspector) -> None:
+        super().__init__(model, inspector)
+        self._model, self._asked = model, -inf
+
+    def prompt(self, stamp: int, estimator: Estimator) -> None:
+        model, settings, record = self._model, self._vehicle.settings, self.record
+        if estimator.time - self._asked < model.interval:
+            return
+        self._asked = estimator.time
+        # One that is on by default, and cannot work, is no fault of the user's.
+        if not self.is_on or (DECLARATIONS[model.switch].default and settings.why_unused(model.switch)):
+            record.describe = None
+            return
+        record.describe = model.describe
+        if model.holds(estimator):
+            record.received, record.last_received, record.residual = (
+                record.received + 1,
+                self._health.time,
+                None,
+            )
+            record.stamps.append(stamp)
+            try:
+                self._apply(Moment(stamp), model.delay(estimator), 0.0, estimator)
+            except UnusableError as error:
+                self._health.reject(self.topic, error)

@@ -1,6 +1,7 @@
 """What the navigator has to tell its user: a record for each sensor, and findings in plain words."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from math import inf
@@ -57,6 +58,7 @@ class SensorRecord:
     test_ratio: float = 0.0  # of the last residual to the gate, from which on a reading counts for less
     last_received: float | None = None  # in navigator time
     last_used: float = -inf
+    describe: Callable[[], str] | None = None  # what a model has learnt, while it is on
     stamps: deque[int] = field(default_factory=lambda: deque(maxlen=_RATE_WINDOW))
 
     @property

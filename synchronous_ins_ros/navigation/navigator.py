@@ -8,7 +8,7 @@ import numpy as np
 
 from ..observer.vectors import ZERO, Vector, add_rotated, cross, multiply, norm, rotate, unrotate
 from ..settings.values import Settings
-from .aiding import Aiding
+from .aiding import Aiding, Prompting
 from .checks.inspector import Inspector
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
@@ -23,8 +23,8 @@ from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .intake.inbox import OLDEST
 from .intake.pacer import Pacer
 from .intake.timeline import LOST_SAMPLES, Tick, Timeline
-from .readings import Fix, Imu, Moment, Reading, Transform, Velocity
-from .sensors import SENSORS
+from .readings import Fix, Imu, Reading, Transform, Velocity
+from .sensors import MODELS, SENSORS
 from .sensors.sensor import Vehicle
 from .solution import Solution, Uncertainty
 
@@ -117,6 +117,7 @@ class Navigator:
         self._started = 0.0  # in Health's time
         self._inspector = Inspector(self._vehicle, self.health)
         self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
+        self._models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
         self._lateness = 0.0  # s from an IMU sample to its stamp
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
         self._burst: list[Sample] = []
@@ -229,6 +230,7 @@ class Navigator:
             self._inspector.add_block(monitor.blocks[-1])
             with np.errstate(all="ignore"):
                 self._inspector.inspect(self._estimator)
+        monitor.age = now - self._block_start
         estimator = self._estimator = self._estimator or self._try_to_start()
         if estimator:
             try:
@@ -250,11 +252,11 @@ class Navigator:
     def _advance(self, estimator: Estimator, has_block: bool) -> bool:
         stamp = self._timeline.stamp
         estimator.catch_up()
-        if self._aiding[Moment].is_on:
-            self._aiding[Moment].receive(Moment(stamp), stamp, False)
         for aiding in self._aiding.values():
             while aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
                 pass
+        for model in self._models:
+            model.prompt(stamp, estimator)
         estimator.law.review(has_block)
         estimator.read_calibration()
         self._calibrated = estimator.calibrated(self._sample)

@@ -1,4 +1,4 @@
-"""Plots of simulations."""
+"""Plots of simulations and of drift."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -81,4 +81,18 @@ def convergence(errors: Errors, title: str) -> Figure:
         axis.semilogy(errors.time, np.maximum(values, 1e-4))
         axis.set(xlabel="time (s)", ylabel=label)
         axis.grid(alpha=0.3)
+    return figure
+
+
+def drift(logs: Mapping[str, list[dict[str, float]]]) -> Figure:
+    """Each log's median and worst distance from the fixes, for each length of gap."""
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axis = figure.subplots()
+    for name, entries in logs.items():
+        lengths, medians, worsts = ([entry[key] for entry in entries] for key in ("gap", "median", "worst"))
+        (line,) = axis.plot(lengths, medians, marker="o", label=name.replace("$", ""))
+        axis.plot(lengths, worsts, ":", marker=".", color=line.get_color())
+    axis.set(xlabel="time without GNSS (s)", ylabel="drift (m): median, and worst dotted", yscale="log")
+    axis.grid(alpha=0.3, which="both")
+    axis.legend()
     return figure

@@ -43,6 +43,8 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
             )
     if "gnss_delay" in calibration:
         facts.append(("GNSS delay", f"{calibration['gnss_delay'][0]:.3f} s"))
+    if describe := health.sensors["motion_model"].describe:
+        facts.append(("Motion", describe()))
     sensors = [
         (topic, f"{record.rate:.1f}", str(record.used), str(record.rejected), record.last_reason)
         for topic, record in health.sensors.items()

@@ -9,7 +9,6 @@ from rclpy.node import Node
 
 from ..navigation import Navigator, Solution
 from ..navigation.health import Finding, Level, Phase
-from ..navigation.sensors import SENSORS
 from .inputs import Input
 
 _SILENT_AFTER = 3  # s
@@ -56,7 +55,8 @@ class Diagnostics:
         elapsed = self._time_elapsed()
         self.has_imu = self._navigator.health.sensors["imu"].received != self._counts["imu"]
         sensors = [self._sensor_status(source, findings, elapsed) for source in self._inputs]
-        sensors += [self._record_status(name, Level.OK, "on", 0) for name in self._inputless()]
+        records = self._navigator.health.sensors.items()
+        sensors += [self._record_status(name, Level.OK, r.describe(), 0) for name, r in records if r.describe]
         message = DiagnosticArray(status=[self._state_status(solution, findings), *sensors])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
@@ -109,10 +109,6 @@ class Diagnostics:
                 self._logged[topic] = self._ticks
                 self._node.get_logger().warning(text)
         return self._record_status(topic, level, text, silence)
-
-    def _inputless(self) -> list[str]:
-        settings = self._navigator.settings
-        return [s.topic for s in SENSORS if s.topic not in self._counts and settings[s.switch]]
 
     def _record_status(self, topic: str, level: Level, text: str, silence: float) -> DiagnosticStatus:
         record = self._navigator.health.sensors[topic]

@@ -21,6 +21,8 @@ _SWITCHES = (
         False,
         "The vehicle rolls: it moves neither sideways nor vertically in its own frame.",
     ),
+    _automatic("use_standstill", True, "Hold the velocity at zero once the vehicle is seen to have stopped."),
+    _automatic("use_motion_model", True, "Learn how the vehicle rolls or flies, and use that without GNSS."),
     _automatic("use_pressure", False, "Correct the height with pressure."),
     Setting("use_gnss_heading", False, "Correct with gnss/heading, from two antennas."),
 )

@@ -83,7 +83,9 @@ def test_the_ground_constraint_cuts_drift_though_the_imu_is_askew():
         )
         drifts.append(
             [
-                navigate(simulation, {"use_ground_constraint": on}, readings).worst(109.0)[1]
+                navigate(
+                    simulation, {"use_ground_constraint": on, "use_motion_model": False}, readings
+                ).worst(109.0)[1]
                 for on in (False, True)
             ]
         )

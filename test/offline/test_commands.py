@@ -349,3 +349,11 @@ def test_a_terminal_without_unicode_gets_the_summary(tmp_path):
     environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
     done = subprocess.run([*COMMAND, "replay", bag], capture_output=True, text=True, env=environment)
     assert done.returncode == 0 and "heading known to" in done.stdout
+
+
+def test_evaluate_shows_the_drift_against_the_length_of_the_gap(tmp_path, capsys):
+    log = bag_of(mems(car(), 95.0, imu_rate=20.0).readings(), tmp_path / "bag")
+    assert command("evaluate", log, "--json", "--plot", tmp_path / "drift.png") == 0
+    by_gap = json.loads(capsys.readouterr().out)["logs"][0]["by_gap"]
+    assert [entry["gap"] for entry in by_gap] == [10.0, 30.0, 60.0]
+    assert (tmp_path / "drift.png").read_bytes().startswith(b"\x89PNG")

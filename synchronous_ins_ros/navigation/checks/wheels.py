@@ -13,7 +13,7 @@ _SHARE = 0.2  # of a chord; the estimate learns a smaller scale error
 _LAG = 0.8  # s between the two
 _STEADY = 0.12  # of the ratio, for it to be a scale
 _FEWEST_FOR_SCALE = 8
-_LEAST_TURN = 0.5  # rad, 1σ of the heading, to tell the body's axes from the world's
+_LEAST_TURN = 0.35  # rad, 1σ of the heading, to tell the body's axes from the world's
 
 
 def check_wheels(evidence: Evidence) -> Verdict:

@@ -11,10 +11,10 @@ from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
 from ...observer.vectors import ZERO, Array, Matrix, Vector, add_scaled, dot, mean_array, scale, subtract
+from .gyro_at_rest import GyroAtRest
 from .law import Anchor, Epoch, GainLaw, Source
 from .recovery import Recovery
 from .restarts import ROUGH_TILT, Restarts
-from .standstill import Standstill
 
 if TYPE_CHECKING:
     from .estimator import Estimator
@@ -34,7 +34,7 @@ class AutomaticLaw(GainLaw):
         self._restarts = Restarts(self._gains)
         self._restarts.doubt_attitude()
         self._recovery = Recovery(estimator, self._gains, self._restarts)
-        self._standstill = Standstill()
+        self._gyro_at_rest = GyroAtRest()
         self._turn = self._push = ZERO  # integrals since the last catching up
 
     @property
@@ -78,7 +78,9 @@ class AutomaticLaw(GainLaw):
         observation = source.observe(reading, epoch, estimator)
         before, is_motion = estimator.state.position, any(observation.measurement[2:])
         was_following = self._gains.is_following and estimator.time > _STARTING
-        outcome = self._correct(source.topic, observation, epoch)
+        outcome = self._correct(observation, epoch)
+        if is_motion and source.is_witness:  # even if it was rejected: the estimate may be what is wrong
+            self._restarts.window.add(source.topic, observation)
         source.review(outcome, estimator)
         if is_motion and outcome.innovation and source.is_witness:
             estimator.doubt.add(source.topic, outcome, estimator.time)
@@ -91,7 +93,7 @@ class AutomaticLaw(GainLaw):
             self._recovery.review(source.anchor, outcome)
         return outcome
 
-    def _correct(self, name: str, observation: Observation, epoch: Epoch) -> Outcome:
+    def _correct(self, observation: Observation, epoch: Epoch) -> Outcome:
         gains, state = self._gains, self._gains.state
         _, _, c_v, c_p = observation.measurement
         observation.measurement = aged(observation.measurement, epoch.since, state.gravity)
@@ -102,11 +104,7 @@ class AutomaticLaw(GainLaw):
             observation.sensitivities[ACCEL_BIAS] = effect
             observation.sensitivities[ACCEL_SCALE] = effect * scale(epoch.since[1], 1.0 / epoch.age)
         is_usable = gains.knows_heading or not observation.needs_heading
-        outcome = gains.correct(observation) if is_usable else Outcome(0.0)
-        if c_v or c_p:
-            # Even if it was rejected: the estimate may be what is wrong.
-            self._restarts.window.add(name, observation)
-        return outcome
+        return gains.correct(observation) if is_usable else Outcome(0.0)
 
     def state_covariance(self) -> Array:
         covariance, (horizontal, vertical) = self._gains.state_covariance(), self._estimator.wander
@@ -142,7 +140,7 @@ class AutomaticLaw(GainLaw):
 
     def review(self, has_block: bool) -> None:
         if has_block:
-            self._standstill.update(self._estimator, self._gains, self._restarts)
+            self._gyro_at_rest.update(self._estimator, self._gains, self._restarts)
         self._recovery.review_attitude()
 
     def allow_for_lost_samples(self, missed: float) -> None:
@@ -175,7 +173,7 @@ class AutomaticLaw(GainLaw):
             covariance.matrix[covariance.rows[name], covariance.rows[name]] += extra
 
     def note_field(self, field: Vector) -> None:
-        self._standstill.note_field(self._estimator.time, field)
+        self._gyro_at_rest.note_field(self._estimator.time, field)
 
     def take_heading(self, correction: float, sigma: float) -> None:
         self._restarts.set_heading(correction, sigma)

@@ -34,7 +34,7 @@ class Residuals:
     def __init__(self) -> None:
         self.ratio, self.square, self.time = 1.0, 0.0, -inf
         self.persistence = 1.0  # the variance of a few residuals' mean, over what independent ones give
-        self._mean, self._recent = 0j, 1.0
+        self._mean, self._recent, self.latest = 0j, 1.0, 1.0
 
     def add(self, outcome: Outcome, time: float) -> None:
         weight, self.time = min((time - self.time) / _MEMORY, _MOST_WEIGHT), time
@@ -43,7 +43,7 @@ class Residuals:
         residual = complex(*outcome.innovation[:2]) if outcome.innovation else 0j
         if residual and not outcome.is_rejected:
             self._mean += _FEW * (residual / abs(residual) * (outcome.horizontal / 2.0) ** 0.5 - self._mean)
-            persistence = abs(self._mean) ** 2 * (2.0 - _FEW) / _FEW
+            persistence = self.latest = abs(self._mean) ** 2 * (2.0 - _FEW) / _FEW
             self._recent += weight * _MEMORY / _RISE * (persistence - self._recent)
             # A fault that shows in turns is still there on the straight.
             self.persistence = max(self._recent, self.persistence * (1.0 - weight * _MEMORY / _FALL))
@@ -111,6 +111,12 @@ class Doubt:
         self._largest_jump = max(self._largest_jump, abs(self._jump))
         if abs(self._jump) < _RETURNED * self._largest_jump:
             self._jump, self._largest_jump = 0j, 0.0
+
+    def drift(self, time: float) -> float:
+        """The persistence of the last few residuals, in the source where it is most."""
+        return max(
+            (source.latest for source in self._sources.values() if time - source.time < 2.0), default=0.0
+        )
 
     def acquit(self) -> None:
         """The culprit has been found and left out, which explains the residuals so far."""

@@ -10,7 +10,10 @@ class Aid(Enum):
     """What a measurement holds in check."""
 
     HEIGHT = auto()
-    ROLLING = auto()  # the sideways and vertical speed of a vehicle on wheels
+    ROLLING = auto()  # the sideways and vertical speed of a vehicle on wheels, by its odometry
+    CONSTRAINED = auto()  # the same, by the user's word
+    MOVING = auto()  # a sensor says that the vehicle is not at rest
+    REST = auto()
 
 
 @dataclass

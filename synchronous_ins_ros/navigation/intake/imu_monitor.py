@@ -30,6 +30,7 @@ class ImuMonitor:
     def __init__(self) -> None:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
+        self.age = 0.0  # s since the last block closed; the navigator keeps it
         self.noise = [0.0] * 6  # white noise density, squared
         self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)
 

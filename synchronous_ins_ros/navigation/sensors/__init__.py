@@ -1,7 +1,7 @@
 """One module for each aiding sensor. Each turns a reading into y = R b + V c.
 
-A new sensor is a module here, and an entry in `SENSORS`. It may import `checks`, `estimation`, `intake` and
-`frames`. It imports no other sensor, and does not ask which gain law runs.
+A new sensor is a module here, and an entry in `SENSORS` or `MODELS`. It may import `checks`, `estimation`,
+`intake` and `frames`. It imports no other sensor, and does not ask which gain law runs.
 """
 
 from typing import Any
@@ -10,8 +10,11 @@ from .barometer import Barometer
 from .gnss_heading import GnssHeading
 from .gnss_position import GnssPosition
 from .gnss_velocity import GnssVelocity
-from .ground_constraint import GroundConstraint
 from .magnetometer import Magnetometer
+from .models.ground_constraint import GroundConstraint
+from .models.model import Model
+from .models.motion_model import MotionModel
+from .models.standstill import Standstill
 from .sensor import Sensor
 from .wheels import Wheels
 
@@ -21,6 +24,6 @@ SENSORS: tuple[type[Sensor[Any]], ...] = (
     GnssHeading,
     Magnetometer,
     Wheels,
-    GroundConstraint,
     Barometer,
 )
+MODELS: tuple[type[Model], ...] = (Standstill, GroundConstraint, MotionModel)

@@ -4,16 +4,30 @@ Here l is base_link's place in the IMU's frame. The way that the vehicle rolls i
 x axis that the IMU was given, nor its axle exactly at base_link, so automatic gains estimate both.
 """
 
+from math import inf
+
 import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import Vector, as_array, cross, exponential, multiply, rotate, skew, subtract
+from ...observer.vectors import (
+    Vector,
+    add,
+    as_array,
+    cross,
+    exponential,
+    multiply,
+    rotate,
+    skew,
+    subtract,
+    unrotate,
+)
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
 from ..frames.mounting import Pose
 
 MISALIGNMENT, AXLE_OFFSET = "misalignment", "axle_offset"
+DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
 _AXLE_SIGMA = 0.7  # m along x
 _SIDESLIP = 0.005  # rad for each m/s² of sideways acceleration
 _SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
@@ -51,3 +65,14 @@ def body_velocity(
     }
     variances = (forward_variance, float(sideways), float(vertical))
     return Observation(((0.0, 0.0, 0.0), b, 1.0, 0.0), variances, axes.T, sensitivities=sensitivities)
+
+
+def velocity_of(frame: Pose, epoch: Epoch) -> Vector:
+    """The estimate's, for the origin of a frame and in its axes."""
+    velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
+    return unrotate(frame.rotation, velocity)
+
+
+def rolling_constraint(vehicle: Pose, epoch: Epoch, estimator: Estimator) -> Observation:
+    frame = rolling_frame(vehicle, DASHBOARD, estimator)
+    return body_velocity((velocity_of(frame, epoch)[0], 0.0, 0.0), frame, epoch, inf, estimator)

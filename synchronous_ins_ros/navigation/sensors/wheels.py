@@ -59,7 +59,7 @@ class Wheels(Sensor[WheelOdometry]):
         return scale(reading.velocity, self.vehicle.settings["wheel.scale"])
 
     def aids(self, reading: WheelOdometry) -> tuple[Aid, ...]:
-        return (Aid.HEIGHT, Aid.ROLLING)
+        return (Aid.HEIGHT, Aid.ROLLING, *[Aid.MOVING] * (norm(self._velocity(reading)) > _STILL))
 
     def testimony(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
         frame = self.vehicle.mounting.in_base(reading.frame)

@@ -22,7 +22,7 @@ _LARGEST_CHANGE = 0.06  # rad/s, at a later one
 _UNSEEN_RATE = 2e-4  # rad/s: the Earth's rotation, and swaying
 
 
-class Standstill:
+class GyroAtRest:
     def __init__(self) -> None:
         self._fields: deque[tuple[float, Vector]] = deque(maxlen=256)
         self._last_used = 0.0
