@@ -28,6 +28,9 @@
     # Correct with gnss/heading, from two antennas.
     use_gnss_heading: false
 
+    # Correct with pose, from SLAM or a marker.
+    use_pose: false
+
     # Compute the gains from noise.* and the data; false uses the paper's fixed gains.
     gains.auto: true
 
@@ -134,6 +137,12 @@
     # Use fixes of status -2, from a driver that never sets it.
     gnss.accept_unknown_status: false
 
+    # Leave out fixes of a lower status: 1 is SBAS, and 2 is RTK.
+    gnss.min_status: 0.0
+
+    # Leave out fixes that state a larger horizontal 1σ; 0 takes all. Unit: m.
+    gnss.max_sigma: 0.0
+
     # IMU in base_link (roll, pitch, yaw), where /tf_static gives none. Unit: rad.
     imu.rotation: [0.0, 0.0, 0.0]
 
@@ -164,12 +173,24 @@
     # Latitude, longitude and altitude of the map frame. Zeros use the first good fix. Unit: deg, deg, m.
     origin: [0.0, 0.0, 0.0]
 
+    # False navigates from the first IMU message, and joins the map later.
+    wait_for_fix: true
+
+    # True publishes no pose in map while the heading is unknown.
+    wait_for_heading: false
+
+    # A file that keeps the origin, the calibration and the resting pose.
+    state_file: 
+
     # Start from the accelerometer and the first fix; false starts from initial.*, though automatic gains
     # still level at once.
     initial.auto: true
 
     # Roll, pitch and yaw of base_link at the start, as FRD in NED. Unit: rad.
     initial.attitude: [0.0, 0.0, 0.0]
+
+    # Above 0, the yaw of initial.attitude is known to this 1σ. Unit: rad. Only with automatic gains.
+    initial.yaw_sigma: 0.0
 
     # Velocity at the start, NED. Unit: m/s.
     initial.velocity: [0.0, 0.0, 0.0]
@@ -186,13 +207,19 @@
     # Most odometry and TF messages a second; 0 gives one for each IMU message. Unit: Hz.
     output.max_rate: 0.0
 
-    # Publish map to base_link, map to odom, or no transform.
+    # Publish map to base_link, map to odom, no transform, or both map to odom and odom to base_link.
     tf.mode: base
+
+    # How far ahead map to odom is dated, as AMCL does. Unit: s.
+    tf.tolerance: 0.0
+
+    # Height, roll and pitch are 0 in the odometry and TF.
+    output.planar: false
 
     # The world frame, fixed at the origin.
     frames.map: map
 
-    # The frame of the robot's own odometry, for tf.mode odom.
+    # The frame of dead reckoning, for tf.mode odom or both.
     frames.odom: odom
 
     # The frame that the output describes.

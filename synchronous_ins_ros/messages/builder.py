@@ -58,8 +58,12 @@ class Builder:
         stamped = self("geometry_msgs/TransformStamped", header=header, child_frame_id=child, transform=pose)
         return self("tf2_msgs/TFMessage", transforms=[stamped])
 
+    def pose(self, position: Vector, rotation: Matrix | None) -> Any:
+        point = self.vector(position, kind="Point")
+        return self("geometry_msgs/Pose", position=point, orientation=self.quaternion(rotation))
+
     def odometry(self, header: Any, child: str, velocity: Vector, variances: Vector) -> Any:
-        pose = self("geometry_msgs/Pose", position=self.vector(kind="Point"), orientation=self.quaternion())
+        pose = self.pose((0.0, 0.0, 0.0), None)
         return self(
             "nav_msgs/Odometry",
             header=header,

@@ -14,6 +14,7 @@ from ..navigation.readings import (
     Heading,
     Imu,
     MagneticField,
+    MapPose,
     Pressure,
     Reading,
     Transform,
@@ -113,14 +114,39 @@ def _write_field(reading: MagneticField, make: Builder) -> Any:
 def _read_wheels(message: Any) -> WheelOdometry:
     twist, frames = message.twist, (message.child_frame_id, message.header.frame_id)
     velocity, yaw_rate = swap_body(vector_of(twist.twist.linear)), -twist.twist.angular.z
-    return WheelOdometry(stamp_of(message), velocity, known(twist.covariance[0]), *frames, yaw_rate)
+    point, q = message.pose.pose.position, message.pose.pose.orientation
+    pose = (
+        point.x,
+        -point.y,
+        -atan2(2.0 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z),
+    )
+    return WheelOdometry(stamp_of(message), velocity, known(twist.covariance[0]), *frames, yaw_rate, pose)
 
 
 def _write_wheels(reading: WheelOdometry, make: Builder) -> Any:
     header = make.header(reading.stamp, reading.world_frame)
     message = make.odometry(header, reading.frame, swap_body(reading.velocity), (reading.variance, 0.0, 0.0))
     message.twist.twist.angular.z = -reading.yaw_rate + 0.0
+    x, y, yaw = reading.pose
+    message.pose.pose = make.pose((x, -y + 0.0, 0.0), from_euler((0.0, 0.0, -yaw)))
     return message
+
+
+def _read_pose(message: Any) -> MapPose:
+    pose, covariance = message.pose.pose, message.pose.covariance
+    rotation, horizontal = rotation_of(pose.orientation), _variances(*covariance[:15:7])[0]
+    place = (swap_world(vector_of(pose.position)), atan2(rotation[0], rotation[3]))
+    return MapPose(stamp_of(message), *place, horizontal, known(covariance[35]), message.header.frame_id)
+
+
+def _write_pose(reading: MapPose, make: Builder) -> Any:
+    pose = make.pose(swap_world(reading.position), from_euler((0.0, 0.0, pi / 2.0 - reading.heading)))
+    variances = [reading.horizontal_variance] * 2 + [0.0] * 3 + [reading.heading_variance]
+    return make(
+        "geometry_msgs/PoseWithCovarianceStamped",
+        header=make.header(reading.stamp, reading.frame),
+        pose=make("geometry_msgs/PoseWithCovariance", pose=pose, covariance=np.diag(variances).ravel()),
+    )
 
 
 def _read_heading(message: Any) -> Heading:
@@ -199,5 +225,6 @@ CHANNELS = (
         "use_pressure",
     ),
     Channel(Heading, ("sensor_msgs/msg/Imu",), _read_heading, _write_heading, "use_gnss_heading"),
+    Channel(MapPose, ("geometry_msgs/msg/PoseWithCovarianceStamped",), _read_pose, _write_pose, "use_pose"),
 )
 CHANNEL_OF = {channel.reading_type: channel for channel in CHANNELS}

@@ -12,7 +12,7 @@ This package may import `settings` and `observer`. It reads no clock, and knows 
 from ..errors import InputError
 from ..settings.values import Settings
 from .navigator import Navigator
-from .readings import Fix, Heading, Imu, MagneticField, Pressure, Velocity, WheelOdometry
+from .readings import Fix, Heading, Imu, MagneticField, MapPose, Pressure, Velocity, WheelOdometry
 from .solution import Solution
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Imu",
     "InputError",
     "MagneticField",
+    "MapPose",
     "Navigator",
     "Pressure",
     "Settings",

@@ -42,6 +42,7 @@ class Aiding:
             if not (self.is_on or needed_to_start):
                 return
             self.inbox.check_stamp(reading.stamp, imu_stamp)
+            reading = self.sensor.completed(reading)
             self.sensor.screen(reading)
             is_early = abs(reading.stamp - self._last_taken) * 1e-9 < self.sensor.interval
             if is_early and self._vehicle.settings["gains.auto"]:

@@ -1,20 +1,34 @@
 """Readings in, solutions out. Time comes from the stamps alone, so a run can be repeated exactly."""
 
 from collections.abc import Mapping
-from math import hypot, inf
+from dataclasses import replace
+from math import atan2, hypot, inf
 from typing import Any
 
 import numpy as np
 
-from ..observer.vectors import ZERO, Vector, add_rotated, cross, multiply, norm, rotate, unrotate
+from ..errors import InputError
+from ..observer.vectors import (
+    ZERO,
+    Vector,
+    add_rotated,
+    cross,
+    multiply,
+    norm,
+    rotate,
+    unrotate,
+)
 from ..settings.values import Settings
 from .aiding import Aiding, Prompting
 from .checks.inspector import Inspector
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
 from .estimation.estimator import Estimator
-from .estimation.start import place_of, start_estimator
+from .estimation.memory import KEPT, Memory
+from .estimation.restarts import UNKNOWN_PLACE
+from .estimation.start import place_of, recall, start_estimator
 from .frames.conventions import swap_world
+from .frames.dead_reckoning import DeadReckoning
 from .frames.earth import LocalFrame
 from .frames.mounting import Mounting
 from .health import Health, Level, Phase, SensorRecord, UnusableError
@@ -23,8 +37,10 @@ from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .intake.inbox import OLDEST
 from .intake.pacer import Pacer
 from .intake.timeline import LOST_SAMPLES, Tick, Timeline
-from .readings import Fix, Imu, Reading, Transform, Velocity
+from .readings import Fix, Imu, MapPose, Reading, Transform, Velocity, known
+from .reckoner import Reckoner
 from .sensors import MODELS, SENSORS
+from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
 from .sensors.sensor import Vehicle
 from .solution import Solution, Uncertainty
 
@@ -41,13 +57,15 @@ _SET_UP: tuple[str, ...] = (
     "wheel.delay",
 )
 _SET_UP += ("gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference")
+_SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
+_RESTING = 0.05  # m/s
 _STEP = Tick.STEP  # an enum's members are slow to look up
 
 
 class Navigator:
     """Fuses an IMU with the aiding sensors. Feed it every reading, in the order of arrival."""
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
         settings = settings or Settings()
         self.health = Health()
         self.mounting = Mounting(settings, self.health)
@@ -55,8 +73,13 @@ class Navigator:
         self._imu = self.health.sensors["imu"] = SensorRecord()
         self._input, self._pacer = ImuInput(settings, self.health), Pacer()
         self._timeline = Timeline(self.health)
-        self._frame = LocalFrame(settings["origin"]) if any(settings["origin"]) else None
+        self._given_pose: MapPose | None = None
+        origin = settings["origin"] if any(settings["origin"]) else memory and memory.origin
+        self._frame = LocalFrame(origin) if origin else None
+        self.local = DeadReckoning() if settings["tf.mode"] == "both" else None
+        self._reckoner = Reckoner(self.local, memory) if self.local else None
         self.reset()
+        self._memory: Memory | None = memory
 
     @property
     def settings(self) -> Settings:
@@ -92,6 +115,34 @@ class Navigator:
         parameters = self._estimator.calibration if self._estimator else {}
         return {name: tuple(parameter.value.tolist()) for name, parameter in parameters.items()}
 
+    def memory(self, solution: Solution | None) -> Memory | None:
+        """What is worth keeping for the next run, given the newest solution. None if nothing is."""
+        estimator = self._estimator
+        if not (estimator and solution and self.origin):
+            return None
+        is_sound, pose = not estimator.doubt.is_degraded, None
+        if is_sound and estimator.law.knows_heading and norm(solution.velocity) < _RESTING:
+            variances, heading = (
+                solution.pose_covariance.diagonal(),
+                atan2(solution.attitude[3], solution.attitude[0]),
+            )
+            pose = MapPose(
+                0, solution.position, heading, float(variances[:2].max()) + 0.01, float(variances[5]) + 1e-3
+            )
+        values = {name: value for name, value in self.calibration.items() if name in KEPT and is_sound}
+        return Memory(self.origin, values, pose)
+
+    def set_pose(self, pose: MapPose) -> None:
+        """Put the vehicle there, once, as RViz does. Raises InputError."""
+        try:
+            require_pose(pose, self.settings["frames.map"])
+        except UnusableError as error:
+            raise InputError(f"{error}. {error.remedy}") from None
+        self._given_pose = pose._replace(
+            horizontal_variance=known(pose.horizontal_variance) or POSITION_VARIANCE,
+            heading_variance=known(pose.heading_variance) or HEADING_VARIANCE,
+        )
+
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
         before, settings = self.settings, self.settings.updated(changes)
@@ -113,11 +164,14 @@ class Navigator:
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again at the next fix."""
         self._estimator: Estimator | None = None
-        self._vehicle = Vehicle(self.settings, self.health, self.mounting, self._vehicle.receiver)
+        self._memory = None
+        self._given_pose = None
+        self._vehicle = replace(self._vehicle, is_compass_in_tf=False)
         self._started = 0.0  # in Health's time
         self._inspector = Inspector(self._vehicle, self.health)
         self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
         self._models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
+        self._may_publish = True
         self._lateness = 0.0  # s from an IMU sample to its stamp
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
         self._burst: list[Sample] = []
@@ -136,7 +190,13 @@ class Navigator:
             reading = reading._replace(stamp=arrival)
         if isinstance(reading, Imu):
             try:
-                return self._add_imu(reading)
+                solution = self._add_imu(reading)
+                if self._reckoner:
+                    has_wheels = "wheel/odometry" not in self._inspector.left_out
+                    self._reckoner.advance(
+                        reading.stamp, self._sample, solution, self._estimator, self._vehicle, has_wheels
+                    )
+                return solution if self._may_publish else None
             except UnusableError as error:
                 self.health.reject("imu", error)
         elif isinstance(reading, Transform):
@@ -225,7 +285,12 @@ class Navigator:
         if has_block:
             self._block_start = now
             in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
-            self._watchdog.check(monitor.blocks[-1], self.phase, in_use)
+            self._watchdog.check(
+                monitor.blocks[-1],
+                self.phase,
+                in_use,
+                self._vehicle.receiver.seems_exact and self.settings["noise.gnss_position"] > 0.1,
+            )
             self._input.spikes.review(monitor.blocks[-1])
             self._inspector.add_block(monitor.blocks[-1])
             with np.errstate(all="ignore"):
@@ -252,6 +317,13 @@ class Navigator:
     def _advance(self, estimator: Estimator, has_block: bool) -> bool:
         stamp = self._timeline.stamp
         estimator.catch_up()
+        if not estimator.frame.is_on_earth and (fixes := self._aiding[Fix].inbox.waiting):
+            estimator.frame = self._frame = LocalFrame(place_of(fixes[0]))
+            estimator.state.position = ZERO
+            estimator.law.know_translation(estimator.speed_sigma(), UNKNOWN_PLACE)
+        if pose := self._given_pose:
+            self._given_pose = None
+            estimator.place(pose, self.mounting.base)
         for aiding in self._aiding.values():
             while aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
                 pass
@@ -266,6 +338,7 @@ class Navigator:
         estimator.state.gravity = estimator.frame.gravity
         if self._input.spikes.is_frozen:
             estimator.doubt.note_upset(estimator.time)
+        self._may_publish = estimator.law.knows_heading or not self.settings["wait_for_heading"]
         self._uncertainty, self._lateness = self._assess(estimator), estimator.imu_lateness()
         return True
 
@@ -284,16 +357,21 @@ class Navigator:
         stamp, settings = self._timeline.stamp, self.settings
         for aiding in self._aiding.values():
             aiding.discard_before(stamp - OLDEST * 1e9)
-        if self._aiding[Fix].next_due() > stamp + 1e9:
+        fix = self._aiding[Fix].inbox.waiting[0] if self._aiding[Fix].next_due() <= stamp + 1e9 else None
+        if not fix and settings["wait_for_fix"]:
             return None
-        fix, velocities = self._aiding[Fix].inbox.waiting[0], self._aiding[Velocity].inbox.waiting
+        velocities = self._aiding[Velocity].inbox.waiting
         velocity = velocities[0].velocity if velocities else ZERO
         if settings["gnss.velocity_frame"] == "ned":
             velocity = swap_world(velocity)
-        frame = self._frame = self._frame or LocalFrame(place_of(fix))
+        self._frame = self._frame or (LocalFrame(place_of(fix)) if fix else None)
+        frame = self._frame or LocalFrame(_SOMEWHERE, is_on_earth=False)
         self.mounting.note_imu_assumption()
         self._started = self.health.time
-        return start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor, self.health)
+        estimator = start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor, self.health)
+        if self._memory:
+            recall(self._memory, fix, estimator, self.mounting)
+        return estimator
 
     def _assess(self, estimator: Estimator) -> Uncertainty:
         state, base = estimator.state, self.mounting.base

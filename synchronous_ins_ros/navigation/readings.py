@@ -58,6 +58,18 @@ class WheelOdometry(NamedTuple):
     frame: str = ""
     world_frame: str = "odom"
     yaw_rate: float = 0.0  # rad/s, to the right
+    pose: Vector = (0.0, 0.0, 0.0)  # forward and right in `world_frame`, and the yaw to the right
+
+
+class MapPose(NamedTuple):
+    """base_link in the map, from SLAM, a marker or the user."""
+
+    stamp: int
+    position: Vector  # m, NED from the origin
+    heading: float  # rad, clockwise from north
+    horizontal_variance: float = 0.0  # m², along one axis
+    heading_variance: float = 0.0  # rad²
+    frame: str = "map"
 
 
 class Heading(NamedTuple):
@@ -91,7 +103,7 @@ class Transform(NamedTuple):
     translation: Vector
 
 
-Reading = Imu | Fix | Velocity | MagneticField | WheelOdometry | Heading | Pressure | Transform
+Reading = Imu | Fix | Velocity | MagneticField | WheelOdometry | Heading | Pressure | MapPose | Transform
 
 TOPICS: dict[type, str] = {
     Imu: "imu",
@@ -101,4 +113,5 @@ TOPICS: dict[type, str] = {
     WheelOdometry: "wheel/odometry",
     Pressure: "pressure",
     Heading: "gnss/heading",
+    MapPose: "pose",
 }

@@ -13,7 +13,7 @@ from .readers.log import Log, Record
 def check_inputs(log: Log, settings: Settings, has_switches: bool = True) -> None:
     """Raises InputError if the log lacks what the navigator needs. `has_switches` if the command takes -p."""
     for reading_type, name in ((Imu, "IMU data"), (Fix, "GNSS fix")):
-        if CHANNEL_OF[reading_type] not in log.channels:
+        if CHANNEL_OF[reading_type] not in log.channels and (reading_type is Imu or settings["wait_for_fix"]):
             raise InputError(
                 f"{log.name} has no {name}" + (f"; it has {log.contents}" if log.contents else "")
             )
@@ -52,6 +52,8 @@ def _cause(navigator: Navigator) -> str:
     health = navigator.health
     if errors := [finding.text for finding in health.findings.values() if finding.level is Level.ERROR]:
         return errors[0]
+    if navigator.settings["wait_for_heading"] and navigator.calibration:
+        return "the heading never became known, and wait_for_heading is true"
     topic = "gnss/fix" if health.sensors["imu"].used else "imu"
     record = health.sensors[topic]
     if finding := health.findings.get(f"{topic}/{record.last_reason}"):

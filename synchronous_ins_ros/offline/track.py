@@ -29,10 +29,11 @@ class Track:
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> "Track":
         position = as_rows([solution.position for solution in solutions])
+        frame = solutions[0].frame
         runs = [(shared, len(list(run))) for shared, run in groupby(s.uncertainty for s in solutions)]
         return cls(
             np.array([solution.stamp for solution in solutions], dtype=np.int64),
-            np.column_stack(solutions[0].frame.to_geodetic(*position.T)),
+            np.column_stack(frame.to_geodetic(*position.T)) * (1.0 if frame.is_on_earth else np.nan),
             position,
             as_rows([solution.velocity for solution in solutions]),
             np.degrees(to_euler(as_rows([solution.attitude for solution in solutions]))),

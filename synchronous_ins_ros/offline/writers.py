@@ -70,7 +70,9 @@ def geojson_writer(path: Path, name: str) -> Iterator[Write]:
     def write(_: list[Solution], track: Track) -> None:
         nonlocal slot, points, point
         slots = track.stamp // _GEOJSON_PERIOD
-        for latitude, longitude, altitude in track.place[np.diff(slots, prepend=slot) != 0].tolist():
+        for latitude, longitude, altitude in track.place[
+            (np.diff(slots, prepend=slot) != 0) & np.isfinite(track.place[:, 0])
+        ].tolist():
             point = f"[{longitude:.8f},{latitude:.8f},{altitude:.3f}]"
             file.write(f"{',' if points else ''}\n{point}")
             points += 1

@@ -24,6 +24,7 @@ _INPUTS = {
     "wheel_topic": "wheel/odometry",
     "pressure_topic": "pressure",
     "heading_topic": "gnss/heading",
+    "pose_topic": "pose",
 }
 _NAMES = {
     **_INPUTS,

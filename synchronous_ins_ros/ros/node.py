@@ -2,21 +2,24 @@
 
 import sys
 from math import inf
-from typing import Any
+from pathlib import Path
+from time import monotonic
+from typing import Any, cast
 
-from geometry_msgs.msg import Vector3Stamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
-from ..navigation import Navigator, Solution
+from ..messages.channels import CHANNEL_OF
+from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, write_local
+from ..navigation import InputError, MapPose, Navigator, Solution
 from ..navigation.frames.conventions import swap_body
 from ..navigation.health import Level, Phase
 from ..navigation.readings import Reading
-from ..observer.vectors import as_vector
+from ..observer.vectors import ZERO, as_vector
 from ..settings.parameter_file import NODE_NAME
 from ..version import version
 from .arguments import ignored_sections
@@ -25,6 +28,7 @@ from .geodesy import Geodesy
 from .inputs import subscribe_to_sensors
 from .parameters import NodeWithSettings
 from .runtime import best_executor, make, ros_running, spin
+from .state_file import StateFile
 from .transforms import Transforms
 
 _CHORE_PERIOD = 0.2  # s
@@ -34,7 +38,8 @@ class InsNode(NodeWithSettings):
     def __init__(self) -> None:
         super().__init__(NODE_NAME)
         settings = self.initial_settings
-        self._navigator = navigator = Navigator(settings)
+        self._state = StateFile(Path(settings["state_file"])) if settings["state_file"] else None
+        self._navigator = navigator = Navigator(settings, self._state.memory if self._state else None)
         self.get_logger().info(f"synchronous_ins_ros {version()}")
         ignored = ignored_sections(sys.argv, self.get_fully_qualified_name())
         for index, text in enumerate(self.refused_at_start + ignored):
@@ -46,6 +51,13 @@ class InsNode(NodeWithSettings):
         self._odometry_limit = RateLimit(settings["output.max_rate"])
         self._fix_limit = RateLimit(1.0 / FILTERED_FIX_PERIOD)
         self._odometry = self.create_publisher(Odometry, "odometry/filtered", 100)
+        if navigator.local:
+            self._local = self.create_publisher(Odometry, "odometry/local", 100)
+            self._local_limit = RateLimit(settings["output.max_rate"])
+            self._local_message = make.odometry(
+                make.header(0, settings["frames.odom"]), settings["frames.base"], ZERO, ZERO
+            )
+        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._set_pose, 10)
         self._fixes = self.create_publisher(NavSatFix, "gnss/filtered", 10)
         self._biases = {
             name: self.create_publisher(Vector3Stamped, f"~/{name}", 10)
@@ -67,13 +79,19 @@ class InsNode(NodeWithSettings):
 
     def _take(self, reading: Reading) -> None:
         arrival = self.get_clock().now().nanoseconds if self._stamps_on_arrival else None
-        if solution := self._navigator.add(reading, arrival):
+        local = self._navigator.local
+        reckoned = local.stamp if local else 0
+        solution = self._navigator.add(reading, arrival)
+        if local and local.stamp != reckoned and self._local_limit.allows(local.stamp):
+            self._local.publish(write_local(local, self._local_message))
+            self._transforms.publish_local(local)
+        if solution:
             self._solution = solution
             if self._odometry_limit.allows(solution.stamp):
                 odometry = self._writer.write(solution)
                 self._odometry.publish(odometry)
                 self._transforms.publish(solution, odometry)
-            if self._fix_limit.allows(solution.stamp):
+            if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
                 self._fixes.publish(filtered_fix(solution, self._navigator, make))
 
     def _do_chores(self) -> None:
@@ -85,6 +103,10 @@ class InsNode(NodeWithSettings):
     def _report(self) -> None:
         if self._navigator.phase in (Phase.WAITING_FOR_IMU, Phase.WAITING_FOR_FIX):
             self._solution = None
+        if state := self._state:
+            state.keep(self._navigator.memory(self._solution), monotonic())
+            if state.problem:
+                self._navigator.health.report("state_file", state.problem, lasts=3.0)
         self._diagnostics.publish(self._solution)
         is_navigating = self._solution is not None and self._diagnostics.has_imu
         self._transforms.check(is_navigating)
@@ -100,12 +122,19 @@ class InsNode(NodeWithSettings):
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         self._navigator.configure(changes)
         settings = self._navigator.settings
-        self._odometry_limit = RateLimit(settings["output.max_rate"])
+        self._odometry_limit, self._local_limit = (RateLimit(settings["output.max_rate"]) for _ in range(2))
         for name, value in changes.items():
             if reason := settings.why_unused(name):
                 self.get_logger().warning(f"{name} is now {value}, but {reason}.")
             else:
                 self.get_logger().info(f"{name} is now {value}.")
+
+    def _set_pose(self, message: Any) -> None:
+        try:
+            self._navigator.set_pose(cast(MapPose, CHANNEL_OF[MapPose].read(message)))
+            self.get_logger().info("Took the pose from initialpose.")
+        except InputError as error:
+            self.get_logger().warning(f"Ignored initialpose: {error}")
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._navigator.reset()

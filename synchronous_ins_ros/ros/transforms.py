@@ -1,14 +1,17 @@
 """TF in and out. It uses TFMessage directly, as tf2_ros is not everywhere that rclpy is."""
 
 from collections import deque
+from dataclasses import replace
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ..messages.channels import read_transforms, stamp_of
-from ..messages.odometry import output_frames, set_vector
+from ..messages.odometry import flattened, local_pose, output_frames, set_vector
 from ..navigation import Navigator, Solution
+from ..navigation.frames.conventions import swap_attitude, swap_world
+from ..navigation.frames.dead_reckoning import DeadReckoning
 from ..navigation.frames.mounting import Pose, plain_frame
 from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
@@ -18,6 +21,7 @@ from .runtime import LATCHED, NO_TF2_MSGS, make, optional_type
 # Listening to /tf brings back every transform that this node sends, so in base mode it listens in spells.
 _LISTEN_FOR, _LISTEN_EVERY = 3, 30  # s
 _ODOMETRY_PATIENCE = 3  # s
+_MOST_TOLERANCE = 60.0  # s
 _MOST_SENT = 2000  # transforms
 
 
@@ -37,9 +41,10 @@ class Transforms:
         is_odom = self._mode == "odom"
         self._parent: str
         self._child: str
-        self._parent, self._child = (
-            (settings["frames.map"], settings["frames.odom"]) if is_odom else output_frames(settings)
-        )
+        world, odom = settings["frames.map"], settings["frames.odom"]
+        own = {"odom": (world, odom), "both": (odom, settings["frames.base"])}
+        self._parent, self._child = own.get(self._mode, output_frames(settings))
+        self._correction = make.transforms(make.header(0, world), odom, None, ZERO)  # in mode both
         self._message = make.transforms(make.header(0, self._parent), self._child, None, ZERO)
         self._odom = OdomFrame()
         self._sent: deque[tuple[int, float]] = deque(maxlen=_MOST_SENT)  # stamp and x, newest first
@@ -47,29 +52,42 @@ class Transforms:
         self._seconds = self._publishers = self._matches = 0
 
     def publish(self, solution: Solution, odometry: Any) -> None:
-        if self._mode == "none":
-            return
-        stamped = self._message.transforms[0]
-        stamped.header.stamp = odometry.header.stamp
-        transform = stamped.transform
+        navigator = self._navigator
         if self._mode == "base":
-            pose = odometry.pose.pose
-            set_vector(transform.translation, (pose.position.x, pose.position.y, pose.position.z))
-            transform.rotation = pose.orientation
-        elif correction := self._odom.in_map(solution):
-            set_vector(transform.translation, correction.translation)
-            q = transform.rotation
-            q.w, q.x, q.y, q.z = to_quaternion(correction.rotation)
-        else:
-            return
-        self._sent.appendleft((solution.stamp, transform.translation.x))
-        self._publisher.publish(self._message)
+            stamped, pose = self._message.transforms[0], odometry.pose.pose
+            stamped.header.stamp, stamped.transform.rotation = odometry.header.stamp, pose.orientation
+            set_vector(stamped.transform.translation, (pose.position.x, pose.position.y, pose.position.z))
+            self._sent.appendleft((solution.stamp, pose.position.x))
+            self._publisher.publish(self._message)
+        elif self._mode != "none":
+            if navigator.settings["output.planar"]:
+                position, attitude = flattened(solution)
+                solution = replace(solution, position=position, attitude=attitude)
+            stamp = solution.stamp + round(min(navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
+            if navigator.local:
+                in_map = Pose(swap_attitude(solution.attitude), swap_world(solution.position))
+                self._send(self._correction, stamp, in_map.then(local_pose(navigator.local).inverse()))
+            elif correction := self._odom.in_map(solution):
+                self._send(self._message, stamp, correction)
+
+    def publish_local(self, local: DeadReckoning) -> None:
+        if self._mode == "both":
+            self._send(self._message, local.stamp, local_pose(local))
+
+    def _send(self, message: Any, stamp: int, pose: Pose) -> None:
+        header, transform = message.transforms[0].header, message.transforms[0].transform
+        header.stamp.sec, header.stamp.nanosec = divmod(stamp, 1_000_000_000)
+        set_vector(transform.translation, pose.translation)
+        q = transform.rotation
+        q.w, q.x, q.y, q.z = to_quaternion(pose.rotation)
+        self._sent.appendleft((stamp, pose.translation[0]))
+        self._publisher.publish(message)
 
     def check(self, is_navigating: bool) -> None:
         """Call once a second."""
         if self._mode == "odom":
             self._check_odometry(is_navigating)
-        elif self._mode == "base":
+        elif self._mode != "none":
             self._listen_for_rivals()
             if parent := self._navigator.mounting.parent_of(self._child):
                 self._report_rival(parent, f"Set frames.base: {parent} if that is the robot's root, or")
@@ -127,7 +145,9 @@ class Transforms:
         return frames == (self._parent, self._child) and sent in self._sent
 
     def _report_rival(self, parent: str, remedy: str) -> None:
-        other = "odom" if self._mode == "base" and parent != self._parent else "none"
+        other = (
+            "odom" if self._mode == "both" or (self._mode == "base" and parent != self._parent) else "none"
+        )
         text = (
             f"Another node publishes {parent} → {self._child}, and a frame can have only one parent. "
             f"{remedy} use tf.mode: {other}."

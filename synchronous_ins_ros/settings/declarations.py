@@ -25,6 +25,7 @@ _SWITCHES = (
     _automatic("use_motion_model", True, "Learn how the vehicle rolls or flies, and use that without GNSS."),
     _automatic("use_pressure", False, "Correct the height with pressure."),
     Setting("use_gnss_heading", False, "Correct with gnss/heading, from two antennas."),
+    Setting("use_pose", False, "Correct with pose, from SLAM or a marker."),
 )
 
 _GAINS = (
@@ -109,6 +110,10 @@ _SENSORS = (
     ),
     Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),
     Setting("gnss.accept_unknown_status", False, "Use fixes of status -2, from a driver that never sets it."),
+    Setting(
+        "gnss.min_status", 0.0, "Leave out fixes of a lower status: 1 is SBAS, and 2 is RTK.", maximum=2.0
+    ),
+    Setting("gnss.max_sigma", 0.0, "Leave out fixes that state a larger horizontal 1σ; 0 takes all.", "m"),
     Setting("imu.rotation", ZERO, "IMU in base_link (roll, pitch, yaw), where /tf_static gives none.", "rad"),
     Setting("imu.position", ZERO, "IMU in base_link (x, y, z), where /tf_static gives none.", "m"),
     Setting(
@@ -161,6 +166,11 @@ _START = (
         check=lambda place: abs(place[0]) <= 90.0 and abs(place[1]) <= 180.0 and abs(place[2]) <= 1e5,
         check_rule=": a latitude within 90, a longitude within 180 and an altitude within 100 km",
     ),
+    _at_start("wait_for_fix", True, "False navigates from the first IMU message, and joins the map later."),
+    Setting("wait_for_heading", False, "True publishes no pose in map while the heading is unknown."),
+    _at_start(
+        "state_file", "", "A file that keeps the origin, the calibration and the resting pose.", is_path=True
+    ),
     Setting(
         "initial.auto",
         True,
@@ -168,6 +178,7 @@ _START = (
         "though automatic gains still level at once.",
     ),
     Setting("initial.attitude", ZERO, "Roll, pitch and yaw of base_link at the start, as FRD in NED.", "rad"),
+    _automatic("initial.yaw_sigma", 0.0, "Above 0, the yaw of initial.attitude is known to this 1σ.", "rad"),
     Setting("initial.velocity", ZERO, "Velocity at the start, NED.", "m/s"),
     Setting("initial.position", ZERO, "Position at the start, NED from the origin.", "m"),
     _fixed(
@@ -195,11 +206,13 @@ _OUTPUT = (
     _at_start(
         "tf.mode",
         "base",
-        "Publish map to base_link, map to odom, or no transform.",
-        choices=("base", "odom", "none"),
+        "Publish map to base_link, map to odom, no transform, or both map to odom and odom to base_link.",
+        choices=("base", "odom", "none", "both"),
     ),
+    Setting("tf.tolerance", 0.0, "How far ahead map to odom is dated, as AMCL does.", "s"),
+    _at_start("output.planar", False, "Height, roll and pitch are 0 in the odometry and TF."),
     _at_start("frames.map", "map", "The world frame, fixed at the origin."),
-    _at_start("frames.odom", "odom", "The frame of the robot's own odometry, for tf.mode odom."),
+    _at_start("frames.odom", "odom", "The frame of dead reckoning, for tf.mode odom or both."),
     _at_start("frames.base", "base_link", "The frame that the output describes."),
 )
 

@@ -22,6 +22,7 @@ class Setting:
     choices: tuple[str, ...] = ()
     mode: Literal["", "fixed", "automatic"] = ""  # the gains that use it, if not both
     live: bool = True
+    is_path: bool = False
     check: Callable[[Any], bool] | None = None
     check_rule: str = ""
 
@@ -36,7 +37,7 @@ class Setting:
         if isinstance(self.default, bool):
             return "true or false"
         if isinstance(self.default, str):
-            return " or ".join(self.choices) or "a name"
+            return " or ".join(self.choices) or ("a path" if self.is_path else "a name")
         if isinstance(self.default, tuple):
             return f"{len(self.default)} finite numbers{self.check_rule}"
         if self.maximum is None:
@@ -55,6 +56,8 @@ class Setting:
             return {"true": True, "false": False}.get(str(value).strip().lower())
         if isinstance(self.default, str):
             text = value.strip() if isinstance(value, str) else ""
+            if self.is_path:
+                return text if isinstance(value, str) else None
             if self.choices:
                 return text.lower() if text.lower() in self.choices else None
             return text.lstrip("/") or None

@@ -38,6 +38,8 @@ class Settings(Mapping[str, Any]):
         mode = DECLARATIONS[name].mode
         if mode and mode != self.gain_law:
             switch = "gains.auto"
+        elif name == "initial.attitude" and self["initial.yaw_sigma"]:
+            return ""
         elif name in _GIVEN_START and self["initial.auto"]:
             switch = "initial.auto"
         else:

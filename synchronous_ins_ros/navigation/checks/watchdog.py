@@ -15,7 +15,7 @@ class Watchdog:
         self._health = health
         self._aligning = 0.0  # s
 
-    def check(self, block: Block, phase: Phase, topics_in_use: list[str]) -> None:
+    def check(self, block: Block, phase: Phase, topics_in_use: list[str], are_fixes_exact: bool) -> None:
         """Call for each block of IMU data."""
         health = self._health
         for topic in topics_in_use:
@@ -33,4 +33,9 @@ class Watchdog:
                 "The heading is not observable yet, so the yaw variance is large. Speed up, brake or turn; "
                 "or add a compass, wheel odometry or a second antenna."
             )
-            health.report("heading/unknown", text, lasts=_BRIEFLY)
+            if are_fixes_exact:
+                text = (
+                    "The heading is not observable yet. The fixes state no accuracy, and have no noise, "
+                    "as a simulator's. Trusting them will show the heading. Set noise.gnss_position: 0.02."
+                )
+            health.report("heading/exact" if are_fixes_exact else "heading/unknown", text, lasts=_BRIEFLY)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...observer.alignment import Window
 from ...observer.automatic_gains import AutomaticGains, Outcome
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_DELAY
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
@@ -66,7 +66,9 @@ class AutomaticLaw(GainLaw):
         self._turn, self._push = add_scaled(self._turn, rate, dt), add_scaled(self._push, force, dt)
 
     def catch_up(self, duration: float) -> None:
-        self._gains.propagate(duration, self._turn, self._push, self._estimator.noise())
+        self._gains.propagate(
+            duration, self._turn, self._push, self._estimator.noise(self._estimator.loose_wander)
+        )
         means = zip(self._turn + self._push, self._estimator.biases, strict=True)
         self._restarts.window.add_step(duration, [total / duration + bias for total, bias in means])
         if not (self._gains.knows_heading or self._restarts.alignment):
@@ -88,7 +90,9 @@ class AutomaticLaw(GainLaw):
             moved = subtract(estimator.state.position, before)
             delay = self.variance_of(GNSS_DELAY)
             lag = 0.0 if delay is None else float(delay[0]) * dot(epoch.velocity, epoch.velocity)
-            estimator.doubt.add_fix(outcome, moved, estimator.wander[0] + lag, estimator.time, was_following)
+            estimator.doubt.add_fix(
+                outcome, moved, estimator.loose_wander[0] + lag, estimator.time, was_following
+            )
         if source.anchor:
             self._recovery.review(source.anchor, outcome)
         return outcome
@@ -107,7 +111,7 @@ class AutomaticLaw(GainLaw):
         return gains.correct(observation) if is_usable else Outcome(0.0)
 
     def state_covariance(self) -> Array:
-        covariance, (horizontal, vertical) = self._gains.state_covariance(), self._estimator.wander
+        covariance, (horizontal, vertical) = self._gains.state_covariance(), self._estimator.loose_wander
         for axis, wander in enumerate((horizontal, horizontal, vertical), 6):
             covariance[axis, axis] += wander
         return covariance
@@ -123,6 +127,24 @@ class AutomaticLaw(GainLaw):
         self._gains.loosen_translation(sigma, 0.2 * sigma)
         if self._restarts.alignment:
             self._restarts.doubt_attitude()  # its window must not span the step
+
+    def correct_also(self, observation: Observation, epoch: Epoch) -> None:
+        self._correct(observation, epoch)
+
+    def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
+        self._gains.forget_translation(velocity_sigma, position_sigma)
+        self._restarts.doubt_attitude()
+
+    def fade(self, name: str, kept: float, variance: Array) -> None:
+        covariance = self._gains.covariance
+        rows, parameter = covariance.rows_of(name), covariance.calibration[name]
+        parameter.value = parameter.value * kept
+        covariance.matrix[rows] *= kept
+        covariance.matrix[:, rows] *= kept
+        covariance.widen(rows, variance * (1.0 - kept * kept))
+
+    def note_gyro_bias(self, bias: Array, variances: Array) -> None:
+        self._gains.correct_parameter(GYRO_BIAS, bias, variances)
 
     def start_anew(self) -> None:
         self._restarts.window = Window()

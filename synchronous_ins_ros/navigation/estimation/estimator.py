@@ -1,10 +1,12 @@
 """The running observer: its state, its IMU calibration, and whichever gains are in use."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
 from itertools import chain
-from math import hypot, sqrt
+from math import atan2, hypot, sqrt
 from typing import Any
+
+import numpy as np
 
 from ...observer.automatic_gains import Outcome
 from ...observer.calibration import (
@@ -25,21 +27,26 @@ from ...observer.vectors import (
     Array,
     Vector,
     add,
+    add_rotated,
     add_scaled,
     as_vector,
     norm,
     orthonormalised,
     rotate,
+    subtract,
 )
 from ...settings.values import Settings
 from ..frames.earth import LocalFrame
+from ..frames.mounting import Pose
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor, Sample
+from ..readings import MapPose, known
 from .automatic_law import AutomaticLaw
 from .doubt import Doubt
 from .fixed_law import FixedLaw
 from .law import Epoch, GainLaw, Source
 from .ledger import Aid, Ledger
+from .path_fit import PathFit
 
 _WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
 _MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
@@ -55,6 +62,9 @@ class Estimator:
         self.monitor, self.health = monitor, health
         self.time = 0.0  # s since the start
         self.wander = (0.0, 0.0)  # m², horizontal and vertical: the fixes' error that does not average out
+        self.loose_wander = (0.0, 0.0)  # the same, where it is no parameter and so counts as noise
+        self.path = PathFit()
+        self.remembered: Mapping[str, tuple[float, ...]] = {}  # first values for parameters yet to be made
         self.calibration: Calibration = {}
         self.ledger, self.doubt = Ledger(), Doubt()
         self.law: GainLaw = FixedLaw(self)
@@ -117,11 +127,11 @@ class Estimator:
         self.state.attitude = orthonormalised(self.state.attitude)
         self.law.catch_up(duration)
 
-    def noise(self) -> ImuNoise:
+    def noise(self, wanders: tuple[float, float]) -> ImuNoise:
         """Vibration too fast for the IMU to follow acts as white noise, and is measured as that."""
         wx, wy, wz, ax, ay, az = self.monitor.noise
         gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
-        horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in self.wander)
+        horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in wanders)
         return ImuNoise(
             (max(wx, gyro), max(wy, gyro), max(wz, gyro)),
             (max(ax, accel), max(ay, accel), max(az, accel)),
@@ -174,6 +184,26 @@ class Estimator:
         state.position, state.pivot_position = add(state.position, shift), add(state.pivot_position, shift)
         self.ledger.jumps += (3.0 * norm(shift)) ** 2
         self.law.allow_for_jump(sigma)
+
+    def first_value(self, name: str, default: Array) -> Array:
+        remembered = self.remembered.get(name, ())
+        return np.array(remembered) if len(remembered) == len(default) else default
+
+    def place(self, pose: MapPose, base: Pose) -> None:
+        """Take someone's word for where base_link is. The data can still overrule it."""
+        self.catch_up()
+        state = self.state
+        if known(pose.heading_variance):
+            x, y, _ = rotate(state.attitude, base.rotation[::3])
+            self.law.take_heading(pose.heading - atan2(y, x), sqrt(pose.heading_variance))
+        if known(pose.horizontal_variance):
+            north, east, _ = subtract(
+                pose.position, add_rotated(state.position, state.attitude, base.translation)
+            )
+            state.position = add(state.position, (north, east, 0.0))
+            state.pivot_position = add(state.pivot_position, (north, east, 0.0))
+            self.law.know_translation(self.speed_sigma(), sqrt(pose.horizontal_variance))
+        self.doubt = Doubt()
 
     def set_parameter(self, name: str, parameter: Parameter, extra: Array | None = None) -> None:
         """Start to estimate a parameter, or start again. `extra` is added to its covariance."""

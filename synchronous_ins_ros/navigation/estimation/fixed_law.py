@@ -9,7 +9,7 @@ from ...observer.fixed_gains import FixedGains, Latch
 from ...observer.heading import LOST_SIGMA, UNIFORM_VARIANCE
 from ...observer.increment import Increment
 from ...observer.measurement import age as aged
-from ...observer.vectors import Array, Matrix, Vector, as_vector, norm, shortest_turn, subtract
+from ...observer.vectors import Array, Matrix, Vector, as_vector, exponential, norm, shortest_turn, subtract
 from ..health import UnusableError
 from .law import Epoch, GainLaw, Source
 
@@ -71,6 +71,10 @@ class FixedLaw(GainLaw):
         if norm(rate) > _CALM_RATE or abs(norm(force) - 9.8) > _CALM_FORCE:
             return None
         return shortest_turn(force, (0.0, 0.0, -1.0)), False
+
+    def take_heading(self, correction: float, sigma: float) -> None:
+        self._gains.state.turn(exponential((0.0, 0.0, correction)))
+        self._gains.attitude_variances[YAW] = sigma**2
 
     def start_anew(self) -> None:
         self._gains.attitude_variances = [UNIFORM_VARIANCE] * 3

@@ -103,6 +103,18 @@ class GainLaw(ABC):
     def allow_for_speed_step(self, sigma: float) -> None:
         """The velocity may have changed by this much, unseen by the IMU."""
 
+    def correct_also(self, observation: Observation, epoch: Epoch) -> None:
+        """A second measurement in one reading."""
+
+    def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
+        """The state has been given its velocity and position."""
+
+    def fade(self, name: str, kept: float, variance: Array) -> None:
+        """A Gauss–Markov parameter of that variance has kept this share of its value."""
+
+    def note_gyro_bias(self, bias: Array, variances: Array) -> None:
+        """A direct measurement of it."""
+
     def is_sane(self) -> bool:
         return True
 

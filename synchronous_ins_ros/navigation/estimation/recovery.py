@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
 from ...observer.vectors import ZERO, Vector, as_vector
 from .law import Anchor
+from .path_fit import PathFit
 from .restarts import UNKNOWN_PLACE, UNKNOWN_SPEED, Restarts
 
 if TYPE_CHECKING:
@@ -72,6 +73,7 @@ class Recovery:
         self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
 
     def realign(self) -> None:
+        self._estimator.path = PathFit()
         self._restarts.realign(as_vector(self._estimator.monitor.recent(1).mean[3:]))
 
     def allow_for_jump(self, sigma: float) -> None:
@@ -123,7 +125,10 @@ class Recovery:
         if not restarts.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
             return
         self._solved = estimator.time
-        if fit := restarts.alignment.solve(estimator.state.gravity, estimator.noise()):
+        if not gains.knows_heading and (heading := estimator.path.solve(estimator.wander[0])):
+            restarts.set_heading(*heading)
+            estimator.path = PathFit()
+        if fit := restarts.alignment.solve(estimator.state.gravity, estimator.noise(estimator.wander)):
             restarts.alignment = None
             apart = dist(fit.attitude, estimator.state.attitude) / sqrt(2.0)
             if gains.knows_heading and apart > _CONTRADICTION:

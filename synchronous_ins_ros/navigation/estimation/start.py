@@ -1,11 +1,12 @@
 """The origin, and the estimator's first state."""
 
-from math import isnan
+from math import dist, isnan, sqrt
 
 import numpy as np
 
 from ...observer.state import State, sigma_from_scaling
 from ...observer.vectors import (
+    ZERO,
     Vector,
     add_rotated,
     as_vector,
@@ -20,8 +21,14 @@ from ..frames.earth import LocalFrame
 from ..frames.mounting import Mounting
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor
-from ..readings import Fix
+from ..readings import Fix, MapPose, known
 from .estimator import Estimator
+from .memory import Memory
+from .restarts import UNKNOWN_PLACE
+
+_AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
+_GIVEN_PLACE = 0.3  # m, 1σ, of initial.position
+_CARRIED = 1.0  # m, beside three times the fix's σ
 
 
 def place_of(fix: Fix, altitude_if_none: float = 0.0) -> Vector:
@@ -29,7 +36,7 @@ def place_of(fix: Fix, altitude_if_none: float = 0.0) -> Vector:
 
 
 def start_estimator(
-    fix: Fix,
+    fix: Fix | None,
     velocity: Vector,
     frame: LocalFrame,
     settings: Settings,
@@ -39,7 +46,7 @@ def start_estimator(
 ) -> Estimator:
     imu = mounting.imu
     if settings["initial.auto"]:
-        position = frame.to_ned(*place_of(fix, frame.origin[2]))
+        position = frame.to_ned(*place_of(fix, frame.origin[2])) if fix else ZERO
         frame.follow(position)
         force = rotate(imu.rotation, as_vector(monitor.recent(1).mean[3:]))
         level = shortest_turn(force, (0.0, 0.0, -1.0))
@@ -55,4 +62,31 @@ def start_estimator(
     state = State(multiply(attitude, imu.rotation), velocity, position, sigma, frame.gravity)
     estimator = Estimator(state, frame, settings, monitor, health)
     estimator.law.start_anew()
+    if not fix:
+        estimator.law.know_translation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
+    if settings["initial.yaw_sigma"] and not settings.why_unused("initial.yaw_sigma"):
+        given = MapPose(0, ZERO, settings["initial.attitude"][2], 0.0, settings["initial.yaw_sigma"] ** 2)
+        estimator.place(given, mounting.base)
     return estimator
+
+
+def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Mounting) -> None:
+    """Start from what an earlier run left, as far as the settings and the first fix allow."""
+    estimator.remembered, settings = memory.calibration, estimator.settings
+    for name, parameter in estimator.calibration.items():
+        parameter.value = parameter.initial = np.clip(
+            estimator.first_value(name, parameter.value), *parameter.bounds
+        )
+    estimator.read_calibration()
+    pose = memory.resting_pose
+    is_given = settings["initial.yaw_sigma"] or not settings["initial.auto"]
+    if not pose or is_given or memory.origin != estimator.frame.origin:
+        return
+    if fix:
+        sigma = (
+            sqrt(known(fix.horizontal_variance) + pose.horizontal_variance) or settings["noise.gnss_position"]
+        )
+        if dist(pose.position[:2], estimator.state.position[:2]) > _CARRIED + 3.0 * sigma:
+            return
+        pose = pose._replace(horizontal_variance=0.0)
+    estimator.place(pose, mounting.base)

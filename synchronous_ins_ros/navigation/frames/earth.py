@@ -39,7 +39,8 @@ def _ned_axes(latitude: float, longitude: float) -> Matrix:
 class LocalFrame:
     """Converts to and from the frame, and knows which way is down where the vehicle is."""
 
-    def __init__(self, origin: Vector) -> None:
+    def __init__(self, origin: Vector, is_on_earth: bool = True) -> None:
+        self.is_on_earth = is_on_earth  # false for the stand-in that serves until there is an origin
         self.origin = origin  # degrees, degrees, m
         self.level = IDENTITY  # turns NED at the vehicle into NED at the origin
         self.gravity: Vector = (0.0, 0.0, normal_gravity(origin[0], origin[2]))

@@ -2,8 +2,9 @@
 
 from math import isnan
 
+from ...settings.values import Settings
 from ..health import CHECK_DRIVER, UnusableError
-from ..readings import Fix
+from ..readings import Fix, known
 
 _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
@@ -13,11 +14,12 @@ class Receiver:
     def __init__(self) -> None:
         self.has_fix = True  # by its last word
         self.frame = ""  # of its antenna
+        self.seems_exact = False  # its fixes state nothing, and have no noise
         self._unknowns = 0
 
-    def screen(self, reading: Fix, accepts_unknown: bool) -> None:
+    def screen(self, reading: Fix, settings: Settings) -> None:
         """Raises UnusableError unless the fix is a place."""
-        is_unknown = reading.status == _STATUS_UNKNOWN and not accepts_unknown
+        is_unknown = reading.status == _STATUS_UNKNOWN and not settings["gnss.accept_unknown_status"]
         self._unknowns = self._unknowns + 1 if is_unknown else 0
         self.has_fix = reading.status >= 0 or (reading.status == _STATUS_UNKNOWN and not is_unknown)
         if is_unknown:
@@ -33,4 +35,10 @@ class Receiver:
         if reading.latitude == 0.0 and reading.longitude == 0.0:
             self.has_fix = False
             raise UnusableError("the fix is at 0°, 0°", "The driver reports a fix before it has one.")
+        is_vague = 0.0 < settings["gnss.max_sigma"] ** 2 < known(reading.horizontal_variance)
+        if is_vague or max(reading.status, 0) < settings["gnss.min_status"]:
+            self.has_fix = False
+            raise UnusableError(
+                f"it is worse than {'gnss.max_sigma' if is_vague else 'gnss.min_status'} allows"
+            )
         self.frame = reading.frame

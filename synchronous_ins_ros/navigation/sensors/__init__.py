@@ -11,6 +11,7 @@ from .gnss_heading import GnssHeading
 from .gnss_position import GnssPosition
 from .gnss_velocity import GnssVelocity
 from .magnetometer import Magnetometer
+from .map_pose import MapPoses
 from .models.ground_constraint import GroundConstraint
 from .models.model import Model
 from .models.motion_model import MotionModel
@@ -25,5 +26,6 @@ SENSORS: tuple[type[Sensor[Any]], ...] = (
     Magnetometer,
     Wheels,
     Barometer,
+    MapPoses,
 )
 MODELS: tuple[type[Model], ...] = (Standstill, GroundConstraint, MotionModel)

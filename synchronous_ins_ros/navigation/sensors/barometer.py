@@ -13,10 +13,10 @@ from ...observer.vectors import ZERO, add_scaled, as_array, dot
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
 from ..estimation.ledger import Aid
+from ..estimation.scatter import MotionError
 from ..frames.earth import standard_height
 from ..health import CHECK_DRIVER, Level, UnusableError
 from ..readings import Pressure
-from .scatter import MotionError
 from .sensor import Sensor, Vehicle
 
 ERRORS = "pressure_height"  # an offset in metres, and a scale error for air that is not standard

@@ -52,6 +52,8 @@ class GnssSensor(Sensor[R]):
         if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
             walk = _DELAY_WALK if sigma else 0.0
             parameter = Parameter(np.array([given]), sigma, walk, (_EARLIEST, given + _LATEST))
+            if sigma and DELAY not in estimator.calibration:
+                parameter.value = estimator.first_value(DELAY, parameter.value)
             estimator.set_parameter(DELAY, parameter)
         delay = float(parameter.value[0])
         if delay >= parameter.bounds[1]:

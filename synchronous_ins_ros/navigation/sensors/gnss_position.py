@@ -2,18 +2,22 @@
 
 from math import hypot, inf, isnan, sqrt
 
+import numpy as np
+
 from ...observer.automatic_gains import Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Vector, add_rotated, as_array, dot, norm, scale, subtract
+from ...observer.vectors import ZERO, Vector, add_rotated, as_array, as_vector, dot, norm, scale, subtract
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
+from ..estimation.scatter import Scatter
 from ..health import Level
 from ..readings import Fix, known
 from .gnss import DELAY, DELAY_SIGMA, FASTEST, GnssSensor, Leaps
-from .scatter import Scatter
 from .sensor import Vehicle
+from .wander import WANDER, Wander
 
+_EYE = np.eye(3)
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
@@ -32,12 +36,12 @@ class GnssPosition(GnssSensor[Fix]):
         super().__init__(vehicle)
         self._height: float | None = None  # down, when it was last measured
         self._place = ZERO  # of the reading in hand
-        self._scatter = Scatter()
+        self._scatter, self._wander = Scatter(), Wander()
         self._is_height_a_guess = False
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> None:
-        self.vehicle.receiver.screen(reading, self.vehicle.settings["gnss.accept_unknown_status"])
+        self.vehicle.receiver.screen(reading, self.vehicle.settings)
 
     def payload(self, reading: Fix) -> tuple[float, ...]:
         return (reading.latitude, reading.longitude, 0.0 if isnan(reading.altitude) else reading.altitude)
@@ -63,7 +67,15 @@ class GnssPosition(GnssSensor[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
-        self._follow_wander(horizontal, vertical, estimator)
+        self._wander.note(self._place)
+        is_stated = bool(known(reading.horizontal_variance)) and estimator.law.variance_of(DELAY) is not None
+        self.vehicle.receiver.seems_exact = not known(reading.horizontal_variance) and self._wander.is_exact
+        if is_stated:
+            white, slow = self._wander.split(horizontal, vertical, estimator)
+            _, horizontal, vertical = white.tolist()
+            estimator.wander, estimator.loose_wander = (float(slow[0]), float(slow[2])), (0.0, 0.0)
+        else:
+            self._follow_wander(horizontal, vertical, estimator)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
         if isnan(reading.altitude):
             place, vertical = self._place_without_altitude(reading, epoch, estimator, horizontal)
@@ -80,6 +92,11 @@ class GnssPosition(GnssSensor[Fix]):
         if (variance := estimator.law.variance_of(DELAY)) is not None:
             unseen = (slowest / norm(epoch.velocity)) ** 2 if sensitivities else 1.0
             estimator.doubt.unseen_delay = unseen * sqrt(variance[0])
+        if not estimator.law.knows_heading:
+            estimator.path.add_fix(complex(*place[:2]), estimator.time)
+        if is_stated and WANDER in estimator.calibration:
+            place = subtract(place, as_vector(estimator.calibration[WANDER].value.tolist()))
+            sensitivities[WANDER] = _EYE
         return Observation(
             (place, self.antenna(), 0.0, 1.0),
             (horizontal, horizontal, vertical),
@@ -112,14 +129,17 @@ class GnssPosition(GnssSensor[Fix]):
         self.vehicle.health.report("gnss/fix/altitude", text, Level.OK)
 
     def _follow_wander(self, horizontal: float, vertical: float, estimator: Estimator) -> None:
-        """What a receiver states beyond its scatter is a slow error, which does not average out."""
+        """With no statement, the slow error's size is a guess.
+
+        It counts as noise, so the estimate follows it.
+        """
         seen = (self._scatter.horizontal, self._scatter.vertical)
         wander = []
         for old, stated, scatter in zip(estimator.wander, (horizontal, vertical), seen, strict=True):
             new = max(stated - 2.0 * scatter, 0.0)
             weight = (_WANDER_RISE if new > old else _WANDER_FALL) if self._leaps.last else 1.0
             wander.append(old + weight * (new - old))
-        estimator.wander = (wander[0], wander[1])
+        estimator.wander = estimator.loose_wander = (wander[0], wander[1])
 
     def review(self, outcome: Outcome, estimator: Estimator) -> None:
         self._scatter.add(outcome, estimator.law.is_settled)

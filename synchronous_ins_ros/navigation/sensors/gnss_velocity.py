@@ -19,11 +19,11 @@ from ...observer.vectors import (
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
+from ..estimation.scatter import MotionError, Scatter
 from ..frames.conventions import swap_world
 from ..health import UnusableError
 from ..readings import Velocity, known
 from .gnss import FASTEST, GnssSensor, Leaps
-from .scatter import MotionError, Scatter
 from .sensor import Vehicle, require_within
 
 _UNNOTICED = 0.15  # m/s

@@ -192,5 +192,7 @@ class Magnetometer(Sensor[MagneticField]):
     def _reference(self, stamp: int, estimator: Estimator) -> Vector:
         reference: Vector = self.vehicle.settings["mag.reference"]
         if norm(reference) < 1e-12:
+            if not estimator.frame.is_on_earth:
+                raise UnusableError("the Earth's field is not known before the origin")
             reference = field_at(estimator.frame.origin, stamp)
         return rotate(estimator.frame.level, reference)

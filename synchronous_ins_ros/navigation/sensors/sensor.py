@@ -31,6 +31,7 @@ class Vehicle:
     mounting: Mounting
     receiver: Receiver = field(default_factory=Receiver)
     is_compass_in_tf: bool = False
+    wheels: tuple[int, Vector] = (0, (0.0, 0.0, 0.0))  # their last stamp, and velocity in base_link
 
     def antenna(self) -> Pose:
         """In base_link. Drivers label the velocity variously, so the fix's frame stands for both."""
@@ -62,6 +63,10 @@ class Sensor(ABC, Generic[R]):
     @abstractmethod
     def screen(self, reading: R) -> None:
         """Look at a reading as it arrives. Raises UnusableError."""
+
+    def completed(self, reading: R) -> R:
+        """A reading as it arrives, with whatever its driver left out."""
+        return reading
 
     def payload(self, reading: R) -> Any:
         """What a driver that repeats itself leaves unchanged. None if a sound sensor does so too."""

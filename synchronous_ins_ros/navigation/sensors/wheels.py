@@ -1,7 +1,8 @@
 """Wheel odometry: the body's velocity. Slip shows as a residual beyond the gate, and is ridden through."""
 
+import cmath
 from collections import deque
-from math import inf, isfinite
+from math import inf, isfinite, pi, remainder
 from statistics import median
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ...observer.automatic_gains import SOFT_GATE, Outcome
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import Vector, as_array, multiply, norm, rotate, scale, subtract, unrotate
+from ...observer.vectors import Vector, as_array, dot, multiply, norm, rotate, scale, subtract, unrotate
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
@@ -29,6 +30,8 @@ _FASTEST = 150.0  # m/s
 _STILL = 0.01  # m/s
 _JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
 _NOISE_MEMORY = 31  # readings
+_TURNS = 50  # readings whose yaw rates count as one
+_TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the turn
 _TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
@@ -44,8 +47,23 @@ class Wheels(Sensor[WheelOdometry]):
         super().__init__(vehicle)
         self._speeds: deque[float] = deque(maxlen=3)
         self._bends: deque[float] = deque(maxlen=_NOISE_MEMORY)
-        self._agreed = True
+        self._agreed, self._has_twist = True, False
+        self._last: WheelOdometry | None = None
+        self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._trial_ends = -inf
+
+    def completed(self, reading: WheelOdometry) -> WheelOdometry:
+        """Odometry whose twist has never been filled gives its velocity by its pose."""
+        last, self._last = self._last, reading
+        self._has_twist = self._has_twist or any(reading.velocity)
+        if self._has_twist or not last or last.pose == reading.pose:
+            return reading
+        dt, (x, y, turn) = (reading.stamp - last.stamp) * 1e-9, subtract(reading.pose, last.pose)
+        if not (0.0 < dt < 1.0 and isfinite(x + y + turn)):
+            raise UnusableError("its pose does not follow the one before")
+        turn = remainder(turn, 2.0 * pi)
+        velocity = complex(x, y) * cmath.exp(-1j * (last.pose[2] + 0.5 * turn)) / dt
+        return reading._replace(velocity=(velocity.real, velocity.imag, 0.0), yaw_rate=turn / dt)
 
     def screen(self, reading: WheelOdometry) -> None:
         require_within(self._velocity(reading), _FASTEST)
@@ -54,6 +72,11 @@ class Wheels(Sensor[WheelOdometry]):
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
+        self.vehicle.wheels = (reading.stamp, self._in_base(reading))
+
+    def _in_base(self, reading: WheelOdometry) -> Vector:
+        frame = self.vehicle.mounting.in_base(reading.frame)
+        return rotate(frame.rotation, self._velocity(reading)) if frame else self._velocity(reading)
 
     def _velocity(self, reading: WheelOdometry) -> Vector:
         return scale(reading.velocity, self.vehicle.settings["wheel.scale"])
@@ -62,9 +85,7 @@ class Wheels(Sensor[WheelOdometry]):
         return (Aid.HEIGHT, Aid.ROLLING, *[Aid.MOVING] * (norm(self._velocity(reading)) > _STILL))
 
     def testimony(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
-        frame = self.vehicle.mounting.in_base(reading.frame)
-        velocity = rotate(frame.rotation, self._velocity(reading)) if frame else self._velocity(reading)
-        return (*velocity[:2], reading.yaw_rate if isfinite(reading.yaw_rate) else 0.0)
+        return (*self._in_base(reading)[:2], reading.yaw_rate if isfinite(reading.yaw_rate) else 0.0)
 
     def delay(self, estimator: Estimator) -> float:
         given, parameter = self.vehicle.settings["wheel.delay"], estimator.calibration.get(DELAY)
@@ -79,11 +100,15 @@ class Wheels(Sensor[WheelOdometry]):
         if estimator.time < self._trial_ends:
             raise UnusableError("its speed leapt, and the IMU felt nothing")
         frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, estimator)
-        error = estimator.calibration.setdefault(
-            SCALE, Parameter.zeros(1, _SCALE_SIGMA, _SCALE_WALK, bound=0.3)
-        )
+        if SCALE not in estimator.calibration:
+            first = estimator.first_value(SCALE, np.zeros(1))
+            estimator.calibration[SCALE] = Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))
+        error = estimator.calibration[SCALE]
         velocity = scale(measured, 1.0 + float(error.value[0]))
         axes = as_array(multiply(epoch.attitude, frame.rotation))
+        if not estimator.law.knows_heading:
+            estimator.path.roll(complex(*(axes @ velocity)[:2]), estimator.time)
+        self._compare_turns(reading, epoch, estimator)
         speed = unrotate(epoch.attitude, epoch.velocity)
         earlier = estimator.epoch(epoch.age + _SMOOTHING)
         change = subtract(speed, unrotate(earlier.attitude, earlier.velocity))
@@ -103,6 +128,20 @@ class Wheels(Sensor[WheelOdometry]):
             )
         observation.needs_heading = norm(velocity) > _STILL
         return observation
+
+    def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> None:
+        """Unequal tyres and skidding spoil the wheels' yaw rate, in step with the speed and the turn."""
+        down = self.vehicle.mounting.imu.rotation[6:]
+        self._turns.append(
+            (dot(down, epoch.angular_rate) - reading.yaw_rate, reading.yaw_rate, reading.velocity[0])
+        )
+        if len(self._turns) < _TURNS:
+            return
+        (excess, rates, speeds), self._turns = np.array(self._turns).T, []
+        if rates.any() and np.isfinite(rates).all():  # many drivers leave it at 0
+            sigma = _TURN_ERROR + _TYRES * abs(speeds).mean() + _SKID * abs(rates).mean() + excess.std()
+            bias = np.add(estimator.biases[:3], np.multiply(down, excess.mean()))
+            estimator.law.note_gyro_bias(bias, sigma**2 / (np.square(down) + 1e-6))
 
     def _noise(self, speed: float) -> float:
         """The variance that the speed's second differences show. Their median ignores a step."""

@@ -1,0 +1,33 @@
+"""REP-105's odom: a planar pose that only ever integrates a velocity and a rate, and so never jumps."""
+
+import cmath
+from dataclasses import dataclass
+
+_LONGEST_STEP = 1.0  # s; a longer one is a gap or a clock
+_HARDEST = 10.0  # m/s²; a recovery's leap of the estimated velocity is no motion
+_DRIFT, _TURN_DRIFT = 0.02, 1e-3  # of the distance, and rad/√s
+
+
+@dataclass
+class DeadReckoning:
+    """Forward + i right, and turns to the right."""
+
+    stamp: int = 0
+    position: complex = 0j  # m
+    yaw: float = 0.0
+    velocity: complex = 0j  # m/s, in the vehicle's level axes
+    yaw_rate: float = 0.0
+    position_sigma: float = 0.0  # from the start
+    yaw_variance: float = 0.0
+
+    def advance(self, stamp: int, velocity: complex, yaw_rate: float) -> None:
+        dt, self.stamp = (stamp - self.stamp) * 1e-9, stamp
+        if not 0.0 < dt < _LONGEST_STEP:
+            return
+        change = velocity - self.velocity
+        self.velocity += change if abs(change) <= _HARDEST * dt else change * (_HARDEST * dt / abs(change))
+        turn, self.yaw_rate = 0.5 * (yaw_rate + self.yaw_rate) * dt, yaw_rate
+        self.position += self.velocity * cmath.exp(1j * (self.yaw + 0.5 * turn)) * dt
+        self.yaw += turn
+        self.yaw_variance += _TURN_DRIFT**2 * dt
+        self.position_sigma += (_DRIFT + self.yaw_variance**0.5) * abs(self.velocity) * dt

@@ -1,0 +1,58 @@
+"""The part of a fix's error that changes over minutes, and so does not average out.
+
+It is what the receiver states beyond the scatter of its fixes, and a parameter of the estimate: y = p + β.
+"""
+
+from collections import deque
+from math import exp
+from statistics import median
+
+import numpy as np
+
+from ...observer.calibration import Parameter
+from ...observer.vectors import Array, Vector
+from ..estimation.estimator import Estimator
+
+WANDER = "fix_wander"
+_MEMORY = 1200.0  # s, in which the satellites move by about 10°
+_BENDS, _FEWEST = 40, 6
+_LEAST_WHITE = 0.03**2  # of the stated variance
+_NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
+_NEGLIGIBLE = 0.03**2  # m²
+
+
+class Wander:
+    def __init__(self) -> None:
+        self._places: deque[complex] = deque(maxlen=4)
+        self._bends: deque[float] = deque(maxlen=_BENDS)
+        self._stated = self._time = 0.0
+
+    def note(self, place: Vector) -> None:
+        """Third differences take out the motion, and leave the scatter."""
+        self._places.append(complex(*place[:2]))
+        if len(self._places) == 4 and self._places[-1] != self._places[-2]:
+            a, b, c, d = self._places
+            self._bends.append(abs(d - a - 3.0 * (c - b)) ** 2)
+
+    @property
+    def is_exact(self) -> bool:
+        """As no receiver is, but a simulator."""
+        return len(self._bends) == _BENDS and sorted(self._bends)[_BENDS // 4] < 1e-4**2
+
+    def split(self, horizontal: float, vertical: float, estimator: Estimator) -> tuple[Array, Array]:
+        """Stated variances as the white part on each axis, and the slow part. Keeps β up to date."""
+        stated = np.array([horizontal, horizontal, vertical])
+        scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.25 * horizontal
+        share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
+        slow, elapsed, self._time = share * stated, estimator.time - self._time, estimator.time
+        if WANDER not in estimator.calibration and slow[0] < _NEGLIGIBLE:
+            return stated, 0.0 * stated
+        is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
+        if is_same:
+            estimator.calibration[WANDER].sigma = slow**0.5
+            estimator.law.fade(WANDER, exp(-elapsed / _MEMORY), slow)
+            self._stated += 0.05 * (horizontal - self._stated)
+        else:
+            self._stated = horizontal
+            estimator.set_parameter(WANDER, Parameter(np.zeros(3), slow**0.5))
+        return stated - slow, slow
