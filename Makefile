@@ -76,6 +76,7 @@ bench: env
 	$(BIN)/python benchmarks/optional_sensors.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/honesty.py
+	$(BIN)/python benchmarks/calibration.py
 
 docs: env
 	$(BIN)/python docs/generate.py

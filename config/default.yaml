@@ -1,6 +1,37 @@
 # Every parameter, at its default. Copy this file, and keep the lines that you change.
 /**:
   ros__parameters:
+    # Weight of the fixes: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.gnss_position: 1.0
+
+    # Weight of the GNSS velocity: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.gnss_velocity: 1.0
+
+    # Weight of the compass: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.mag: 1.0
+
+    # Weight of the wheels: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.wheels: 1.0
+
+    # Weight of the two-antenna heading: 2 halves its variance, and 0 leaves it out. Only with automatic
+    # gains.
+    trust.gnss_heading: 1.0
+
+    # Weight of the barometer: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.pressure: 1.0
+
+    # Weight of the poses: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.pose: 1.0
+
+    # Weight of the standstill: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.standstill: 1.0
+
+    # Weight of the motion model: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.motion_model: 1.0
+
+    # Weight of the ground constraint: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.ground_constraint: 1.0
+
     # Correct with gnss/fix. The first fix starts the navigator regardless.
     use_gnss_position: true
 
@@ -164,6 +195,9 @@
     # Magnetometer in the IMU's frame (roll, pitch, yaw), where /tf_static gives none. Unit: rad.
     mag.rotation: [0.0, 0.0, 0.0]
 
+    # The vehicle's own field, in the axes and the unit of the compass's message.
+    mag.offset: [0.0, 0.0, 0.0]
+
     # The Earth's field in NED, in any unit. Zeros use the World Magnetic Model.
     mag.reference: [0.0, 0.0, 0.0]
 
@@ -180,7 +214,7 @@
     wait_for_heading: false
 
     # A file that keeps the origin, the calibration and the resting pose.
-    state_file: 
+    state_file: ""
 
     # Start from the accelerometer and the first fix; false starts from initial.*, though automatic gains
     # still level at once.

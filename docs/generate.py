@@ -26,7 +26,7 @@ def _value(setting: Setting) -> str:
     value = setting.default
     if isinstance(value, float):
         return f"{value:.1e}" if 0.0 < value < 1e-3 else str(value)  # YAML needs the point before an exponent
-    return str(list(value)) if isinstance(value, tuple) else str(value).lower()
+    return str(list(value)) if isinstance(value, tuple) else str(value).lower() or '""'
 
 
 def default_file() -> str:

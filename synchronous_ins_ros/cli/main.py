@@ -56,9 +56,19 @@ def build_parser() -> argparse.ArgumentParser:
     )
     tune.add_argument("--trials", type=int, default=40, metavar="N", help="runs over the log (default 40)")
 
-    for added in (evaluate, tune):
+    calibrate = command(
+        "calibrate", "calibrate", "Find the units, mounting, delays and scales from one drive."
+    )
+    calibrate.add_argument("log", type=Path, metavar="LOG", help=_LOG)
+    calibrate.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help="the parameter file to write"
+    )
+    calibrate.add_argument("--force", action="store_true", help="overwrite FILE if it exists")
+
+    for added in (evaluate, tune, calibrate):
         options.add_settings(added)
         options.add_topics(added)
+    for added in (evaluate, tune):
         added.add_argument(
             "--start",
             type=options.finite,

@@ -69,3 +69,4 @@ def _print(summary: Summary) -> None:
     print()
     for level, text in summary.findings:
         print(terminal.printable(f"{_LABELS[level]}: {text}"))
+    print(summary.verdict)

@@ -1,5 +1,6 @@
 """What the navigator has to tell its user: a record for each sensor, and findings in plain words."""
 
+import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
 _RATE_WINDOW = 50  # messages
 
 CHECK_DRIVER = "Check the driver."
+_REMEDY = re.compile(r"Set ([a-z_.]+): (\[[^]]*\]|[\w.+-]*\w)\.$")
 
 
 class UnusableError(Exception):
@@ -47,6 +49,12 @@ class Finding:
     expires: float = inf
     announced: float = -inf
 
+    @property
+    def remedy(self) -> tuple[str, str] | None:
+        """The parameter and the value with which its text ends, if it does."""
+        match = _REMEDY.search(self.text)
+        return (match[1], match[2]) if match else None
+
 
 @dataclass
 class SensorRecord:
@@ -71,6 +79,7 @@ class SensorRecord:
 class Health:
     def __init__(self) -> None:
         self.time = 0.0  # s of IMU data so far; it never steps back
+        self.degraded = 0.0  # s of it in that state
         self.sensors: dict[str, SensorRecord] = {}
         self.findings: dict[str, Finding] = {}  # every kind seen so far
         self.news: deque[Finding] = deque(maxlen=64)  # not yet logged

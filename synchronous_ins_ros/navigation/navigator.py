@@ -56,7 +56,7 @@ _SET_UP: tuple[str, ...] = (
     "wheel.scale",
     "wheel.delay",
 )
-_SET_UP += ("gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference")
+_SET_UP += ("gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset")
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 _RESTING = 0.05  # m/s
 _STEP = Tick.STEP  # an enum's members are slow to look up
@@ -114,6 +114,11 @@ class Navigator:
         """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
         parameters = self._estimator.calibration if self._estimator else {}
         return {name: tuple(parameter.value.tolist()) for name, parameter in parameters.items()}
+
+    def sigma_of(self, name: str) -> float:
+        """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
+        variances = self._estimator.law.variance_of(name) if self._estimator else None
+        return inf if variances is None else float(variances.max()) ** 0.5
 
     def memory(self, solution: Solution | None) -> Memory | None:
         """What is worth keeping for the next run, given the newest solution. None if nothing is."""
@@ -283,6 +288,7 @@ class Navigator:
         is_full = now - self._block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
         has_block = is_full and monitor.close_block(min(now - self._block_start, 1.0))
         if has_block:
+            self.health.degraded += (now - self._block_start) * (self.phase is Phase.DEGRADED)
             self._block_start = now
             in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
             self._watchdog.check(

@@ -118,9 +118,13 @@ class AutomaticGains:
         spread = cross.dot(jacobian.T)
         # The linear model's own error matters while the tilt is far from known.
         curvature = (self.tilt_sigma**2 * norm(predicted)) ** 2
-        variances = [variance + curvature for variance in observation.variances]
+        variances = [
+            variance / min(observation.weight, 1.0) + curvature for variance in observation.variances
+        ]
         expected = add(as_vector(variances), spread.diagonal().tolist())
         outcome = _gate(innovation.tolist(), expected, variances)
+        if observation.weight > 1.0:  # after the gate, or more trust would reject more
+            variances = [variance / observation.weight for variance in variances]
         if max(variances) == inf:
             used = np.isfinite(variances)
             if not used.any():

@@ -37,6 +37,8 @@ class Observation:
     """Along each axis; infinite where the sensor says nothing."""
     axes: Array | None = None
     """Three orthonormal rows in the world frame; north, east and down by default."""
+    weight: float = 1.0
+    """It divides the variances, after all that is learnt of them."""
     needs_heading: bool = False
     """True if it is of no use without the heading. Until that is known, it serves only the alignment."""
     sensitivities: dict[str, Array] = field(default_factory=dict)

@@ -34,6 +34,7 @@ def write_report(
     comparison = compare(recorder, log.reference, origin)
     findings = "".join(f'<li class="{level.name}">{escape(text)}</li>' for level, text in summary.findings)
     sections = {
+        "Verdict": _verdict(summary),
         "Summary": _table(summary.facts) + _table(summary.sensors, SENSOR_COLUMNS),
         "Findings": f"<ul>{findings}</ul>" if findings else "<p>Nothing wrong was found.</p>",
         "Ground track": _image(_ground_track(comparison), "The ground track"),
@@ -56,6 +57,15 @@ def write_report(
     )
     with whole_file(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _verdict(summary: Summary) -> str:
+    faults = "".join(f"<li>{escape(text)}</li>" for text in summary.faults)
+    lines = escape("\n    ".join(["/**:\n  ros__parameters:", *summary.remedies]))
+    paste = f"<p>Put this in the parameter file, and replay again:</p><pre>{lines}</pre>" * bool(
+        summary.remedies
+    )
+    return f"<p><b>{escape(summary.verdict)}</b></p><ul>{faults}</ul>{paste}"
 
 
 def _table(rows: Iterable[Sequence[str]], columns: Sequence[str] = ()) -> str:

@@ -9,6 +9,8 @@ from ..navigation.health import Finding, Level
 from ..observer.vectors import as_vector
 from .readers.log import Log
 
+_BRIEFLY_DEGRADED, _MOSTLY_DEGRADED = 0.02, 0.3  # of the log
+_UNKNOWN_YAW = 1.0  # rad, 1σ
 SENSOR_COLUMNS = ("input", "rate (Hz)", "used", "rejected", "last reason")
 
 
@@ -17,6 +19,9 @@ class Summary:
     facts: list[tuple[str, str]]
     sensors: list[tuple[str, ...]]  # rows of SENSOR_COLUMNS
     findings: list[tuple[Level, str]]
+    verdict: str
+    faults: list[str]  # the findings that blame an input
+    remedies: list[str]  # lines of a parameter file
 
 
 def _when(finding: Finding) -> str:
@@ -52,4 +57,26 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
     ]
     findings = [(Level.WARN, warning) for warning in log.warnings]
     findings += [(finding.level, _when(finding) + finding.text) for finding in health.findings.values()]
-    return Summary(facts, list(sensors), findings)
+    faults = [
+        f
+        for f in health.findings.values()
+        if f.level is not Level.OK and f.text.partition(": ")[0] in health.sensors
+    ]
+    remedies = [": ".join(f.remedy) for f in health.findings.values() if f.remedy]
+    return Summary(
+        facts, list(sensors), findings, _verdict(navigator, last, faults), [f.text for f in faults], remedies
+    )
+
+
+def _verdict(navigator: Navigator, last: Solution, faults: list[Finding]) -> str:
+    share = navigator.health.degraded / max(navigator.health.time, 1e-9)
+    if share > _MOSTLY_DEGRADED:
+        return f"Do not trust this result: the inputs contradict each other for {share:.0%} of the log."
+    if last.uncertainty.yaw_sigma > _UNKNOWN_YAW:
+        return "The position can be trusted as far as its stated uncertainty, but the heading is not known."
+    if faults or share > _BRIEFLY_DEGRADED:
+        return (
+            "This result can be trusted as far as its stated uncertainty. "
+            f"It is degraded for {share:.0%} of the log."
+        )
+    return "This result can be trusted: the inputs agree with each other."

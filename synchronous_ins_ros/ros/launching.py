@@ -4,7 +4,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, Shutdown
 from launch.events import matches_action
@@ -38,7 +38,7 @@ _SWITCHES = {
     **{name: setting.description for name, setting in DECLARATIONS.items() if name.startswith("use_")},
     "use_sim_time": "Follow /clock.",
 }
-_OTHERS = ("namespace", "params_file", "rqt")
+_OTHERS = ("namespace", "params_file", "rqt", "rviz")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
 
@@ -56,7 +56,12 @@ def node_actions(is_replay: bool = False) -> list[Any]:
         ),
         DeclareLaunchArgument("namespace", default_value="", description="The node's namespace"),
         DeclareLaunchArgument("params_file", default_value=str(defaults), description="A parameter file"),
-        DeclareLaunchArgument("rqt", default_value="false", description="Open rqt_reconfigure"),
+        DeclareLaunchArgument(
+            "rqt", default_value="false", description="Open the parameters, residuals and diagnostics"
+        ),
+        DeclareLaunchArgument(
+            "rviz", default_value="false", description="Open RViz on the pose, the path and the fixes"
+        ),
         OpaqueFunction(function=_start_node, args=[is_replay]),
     ]
 
@@ -90,7 +95,7 @@ def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
     switches = {name: is_true(given, name) for name in _SWITCHES if given[name]}
     if is_replay:
         switches.setdefault("use_sim_time", _follows_clock(file))
-    viewers = [Node(package="rqt_reconfigure", executable="rqt_reconfigure")] if is_true(given, "rqt") else []
+    viewers, missing = _viewers(given, switches)
     # Only the viewers end with the node, as a robot's own launch file may include this one.
     closing = [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(v))) for v in viewers]
     node = Node(
@@ -103,7 +108,40 @@ def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
         output="screen",
         on_exit=[Shutdown()] if is_replay else closing or None,  # launch cannot take an empty list
     )
-    return [*(LogInfo(msg=text) for text in _strays(given)), node, *viewers]
+    return [*(LogInfo(msg=text) for text in _strays(given) + missing), node, *viewers]
+
+
+def _viewers(given: dict[str, str], switches: dict[str, bool]) -> tuple[list[Node], list[str]]:
+    """Those that were asked for, and a sentence for each that is not installed."""
+    node = "/".join(["", *filter(None, given["namespace"].split("/")), NODE_NAME])
+    wanted: dict[str, list[str]] = {}
+    if is_true(given, "rqt"):
+        plots = [
+            f"{node}/residuals/{name}/vector/y"
+            for name in ("gnss_position", "gnss_velocity", "mag", "wheels")
+        ]
+        wanted |= {"rqt_reconfigure": [], "rqt_plot": plots, "rqt_runtime_monitor": []}
+    if is_true(given, "rviz"):
+        wanted["rviz2"] = ["-d", str(Path(get_package_share_directory(PACKAGE), "config", "ins.rviz"))]
+    installed, clock = get_packages_with_prefixes(), {"use_sim_time": switches.get("use_sim_time", False)}
+    viewers = [
+        Node(
+            package=name,
+            executable=name,
+            namespace=given["namespace"],
+            arguments=words,
+            remappings=_remappings(given),
+            parameters=[clock],
+        )
+        for name, words in wanted.items()
+        if name in installed
+    ]
+    return viewers, [
+        f"{name} is not installed, so the node runs without it. "
+        f"Install ros-$ROS_DISTRO-{name.replace('_', '-')}."
+        for name in wanted
+        if name not in installed
+    ]
 
 
 def _follows_clock(file: Path) -> bool:

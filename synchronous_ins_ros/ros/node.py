@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from ..messages.channels import CHANNEL_OF
 from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, write_local
-from ..navigation import InputError, MapPose, Navigator, Solution
+from ..navigation import Fix, InputError, MapPose, Navigator, Solution
 from ..navigation.frames.conventions import swap_body
 from ..navigation.health import Level, Phase
 from ..navigation.readings import Reading
@@ -30,6 +30,7 @@ from .parameters import NodeWithSettings
 from .runtime import best_executor, make, ros_running, spin
 from .state_file import StateFile
 from .transforms import Transforms
+from .views import FixPoints, Residuals, Trail
 
 _CHORE_PERIOD = 0.2  # s
 
@@ -65,6 +66,8 @@ class InsNode(NodeWithSettings):
         }
         self._delay = self.create_publisher(Float64, "~/gnss_delay", 10)
         self._transforms = Transforms(self, navigator)
+        self._residuals, self._trail = Residuals(self, navigator), Trail(self, navigator)
+        self._fix_points = FixPoints(self, navigator)
         self._geodesy = Geodesy(self, settings["frames.map"])
         self._inputs = subscribe_to_sensors(self, self._take)
         switched_off = [source.channel.why_off() for source in self._inputs if source.is_in_vain(settings)]
@@ -93,10 +96,17 @@ class InsNode(NodeWithSettings):
                 self._transforms.publish(solution, odometry)
             if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
                 self._fixes.publish(filtered_fix(solution, self._navigator, make))
+            if self._residuals.heard:
+                self._residuals.publish(solution.stamp)
+        elif self._solution and isinstance(reading, Fix):
+            self._fix_points.publish(reading, self._solution)
 
     def _do_chores(self) -> None:
         self._diagnostics.log_news()
         self._geodesy.announce(self._navigator.origin)
+        self._residuals.follow_listeners()
+        if self._solution:
+            self._trail.add(self._solution)
         for source in self._inputs:
             source.follow_publisher()
 
@@ -110,6 +120,7 @@ class InsNode(NodeWithSettings):
         self._diagnostics.publish(self._solution)
         is_navigating = self._solution is not None and self._diagnostics.has_imu
         self._transforms.check(is_navigating)
+        self._trail.publish()
         if self._solution and is_navigating:
             calibration = self._navigator.calibration
             header = make.header(self._solution.stamp, self._navigator.mounting.imu_frame)

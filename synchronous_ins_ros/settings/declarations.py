@@ -9,6 +9,24 @@ _fixed = partial(Setting, mode="fixed")
 _automatic = partial(Setting, mode="automatic")
 _at_start = partial(Setting, live=False)
 
+_TRUST = tuple(
+    _automatic(
+        f"trust.{name}", 1.0, f"Weight of {source}: 2 halves its variance, and 0 leaves it out.", maximum=10.0
+    )
+    for name, source in (
+        ("gnss_position", "the fixes"),
+        ("gnss_velocity", "the GNSS velocity"),
+        ("mag", "the compass"),
+        ("wheels", "the wheels"),
+        ("gnss_heading", "the two-antenna heading"),
+        ("pressure", "the barometer"),
+        ("pose", "the poses"),
+        ("standstill", "the standstill"),
+        ("motion_model", "the motion model"),
+        ("ground_constraint", "the ground constraint"),
+    )
+)
+
 _SWITCHES = (
     Setting(
         "use_gnss_position", True, "Correct with gnss/fix. The first fix starts the navigator regardless."
@@ -152,6 +170,9 @@ _SENSORS = (
         "rad",
     ),
     Setting(
+        "mag.offset", ZERO, "The vehicle's own field, in the axes and the unit of the compass's message."
+    ),
+    Setting(
         "mag.reference", ZERO, "The Earth's field in NED, in any unit. Zeros use the World Magnetic Model."
     ),
     _at_start("stamp_on_arrival", False, "Ignore the drivers' stamps, and stamp each message as it arrives."),
@@ -217,5 +238,5 @@ _OUTPUT = (
 )
 
 DECLARATIONS = {
-    setting.name: setting for setting in (*_SWITCHES, *_GAINS, *_NOISE, *_SENSORS, *_START, *_OUTPUT)
+    setting.name: setting for setting in (*_TRUST, *_SWITCHES, *_GAINS, *_NOISE, *_SENSORS, *_START, *_OUTPUT)
 }

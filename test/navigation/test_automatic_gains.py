@@ -156,3 +156,11 @@ def test_vibration_is_measured_and_believed():
     calm, rough = navigate(simulation), navigate(simulation, readings=shaken)
     assert rough.solutions[-1].pose_covariance[0, 0] > 10 * calm.solutions[-1].pose_covariance[0, 0]
     assert rough.record("gnss/vel").rejected == 0 and rough.worst(50.0)[0] < 6.0
+
+
+def test_a_trust_is_not_undone_by_the_learning_of_the_noise():
+    def roughness(trust):
+        result = navigate(mems(car(), 120.0, has_velocity=False), {"trust.gnss_position": trust})
+        return np.diff([solution.position for solution in result.solutions[-1500:]], 2, axis=0).std()
+
+    assert 1.3 * roughness(0.1) < roughness(1.0) < roughness(10.0) / 1.3

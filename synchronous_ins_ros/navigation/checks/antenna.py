@@ -74,4 +74,4 @@ def check_antenna(evidence: Evidence) -> Verdict:
     if mounting.in_base(frame):
         text += f" In /tf_static, put {frame} at {spelt(place)} in base_link."
     remedy = {} if mounting.in_base(frame) else {"gnss.antenna": place}
-    return Fault("gnss/fix", "antenna", text, remedy, position=abs(error), yaw=0.1)
+    return Fault("gnss/fix", "antenna", text, remedy, sigma=sigma, position=abs(error), yaw=0.1)

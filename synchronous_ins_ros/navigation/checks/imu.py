@@ -1,6 +1,7 @@
 """The IMU's units, signs and mounting, from three witnesses: gravity, the course, and base_link."""
 
 import cmath
+from dataclasses import replace
 from math import acos, degrees
 
 import numpy as np
@@ -158,7 +159,7 @@ def _mounting_fault(text: str, rolling: Rolling, evidence: Evidence) -> Fault:
             f" In /tf_static, give {mounting.imu_frame} the roll, pitch and yaw {spelt(angles)} in base_link."
         )
         return imu_fault("rotation", text, is_level=is_level)
-    return imu_fault("rotation", text, {"imu.rotation": angles}, is_level)
+    return replace(imu_fault("rotation", text, {"imu.rotation": angles}, is_level), sigma=rolling.right_sigma)
 
 
 def euler_of(rotation: Array) -> Array:

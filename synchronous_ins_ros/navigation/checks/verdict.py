@@ -19,6 +19,7 @@ class Fault:
     text: str  # the evidence; empty if the fault only widens the covariance
     remedy: dict[str, Any] = field(default_factory=dict)
     leaves_out: bool = False
+    sigma: float = 0.0  # of the remedy; 0 for a unit, a sign or a right angle
     # What the estimate may be off by meanwhile, 1σ.
     position: float = 0.0  # m
     tilt: float = 0.0  # rad

@@ -61,7 +61,9 @@ def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
             f"{f', as if in {unit}' if unit else ''}, so it is left out."
         )
         remedy = {"wheel.scale": evidence.setup.settings["wheel.scale"] / factor}
-        return Fault(TOPIC, "scale", text, remedy, leaves_out=True)
+        return Fault(
+            TOPIC, "scale", text, remedy, leaves_out=True, sigma=_STEADY / len(ratios) ** 0.5 / ratio
+        )
     text = (
         f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
         "so it is left out. Check the encoders, unless the wheels slip or the vehicle is carried."

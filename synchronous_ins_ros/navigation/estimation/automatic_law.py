@@ -11,6 +11,7 @@ from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
 from ...observer.vectors import ZERO, Array, Matrix, Vector, add_scaled, dot, mean_array, scale, subtract
+from ..health import UnusableError
 from .gyro_at_rest import GyroAtRest
 from .law import Anchor, Epoch, GainLaw, Source
 from .recovery import Recovery
@@ -77,7 +78,10 @@ class AutomaticLaw(GainLaw):
 
     def apply(self, source: Source, reading: Any, epoch: Epoch) -> Outcome:
         estimator = self._estimator
+        if not (weight := estimator.settings[f"trust.{source.name}"]):
+            raise UnusableError(f"trust.{source.name} is 0")
         observation = source.observe(reading, epoch, estimator)
+        observation.weight = max(weight, 1e-6)
         before, is_motion = estimator.state.position, any(observation.measurement[2:])
         was_following = self._gains.is_following and estimator.time > _STARTING
         outcome = self._correct(observation, epoch)

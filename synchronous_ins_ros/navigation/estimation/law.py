@@ -37,6 +37,7 @@ class Source(Protocol):
 
     topic: ClassVar[str]
     switch: ClassVar[str]
+    name: ClassVar[str]
     gains: ClassVar[tuple[str, str] | None]
     anchor: ClassVar[Anchor | None]
     interval: ClassVar[float]

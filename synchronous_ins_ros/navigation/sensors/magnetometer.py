@@ -15,6 +15,7 @@ from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, nor
 from ..checks.compass import disagreement
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
+from ..frames.conventions import swap_body
 from ..frames.magnetic_model import field_at
 from ..frames.mounting import Pose, plain_frame, pose_from_settings
 from ..health import CHECK_DRIVER, UnusableError
@@ -187,7 +188,7 @@ class Magnetometer(Sensor[MagneticField]):
             pose = Pose() if is_base else mounting.in_base(frame)
         self.vehicle.is_compass_in_tf = bool(mounting.in_base(frame)) and pose is not None
         pose = mounting.base.then(pose) if pose else pose_from_settings(given)
-        return rotate(pose.rotation, reading.field)
+        return rotate(pose.rotation, subtract(reading.field, swap_body(self.vehicle.settings["mag.offset"])))
 
     def _reference(self, stamp: int, estimator: Estimator) -> Vector:
         reference: Vector = self.vehicle.settings["mag.reference"]

@@ -45,6 +45,7 @@ class Sensor(ABC, Generic[R]):
     reading_type: ClassVar[type]
     topic: ClassVar[str]  # by default that of its readings
     switch: ClassVar[str]  # the setting that puts it to use
+    name: ClassVar[str]  # in its trust.* and its residual's topic
     gains: ClassVar[tuple[str, str] | None]  # settings for k_V and k_R ("" is 0); None needs automatic gains
     unit: ClassVar[str]  # of its residual
     anchor: ClassVar[Anchor | None] = None  # what gives way to it, if they disagree for long
@@ -56,6 +57,7 @@ class Sensor(ABC, Generic[R]):
         super().__init_subclass__()
         if getattr(cls, "reading_type", None) in TOPICS:
             cls.topic = TOPICS[cls.reading_type]
+        cls.name = getattr(cls, "switch", "").removeprefix("use_")
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.vehicle = vehicle

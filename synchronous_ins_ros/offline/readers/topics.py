@@ -30,6 +30,7 @@ _NAMES = {
     ),
     "pressure": Names(("static|baro",), "diff|dynamic|pitot"),
     "gnss/heading": Names((), "^(?!.*(heading|relpos))"),
+    "pose": Names((), f"{_ESTIMATES}|initial|goal"),
 }
 
 

@@ -1,0 +1,165 @@
+"""What one drive shows of a vehicle's set-up: the checks' remedies first, then what the estimate learns."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from math import inf
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..navigation import Imu, MagneticField, Navigator, Settings, Solution
+from ..navigation.health import Finding, Level
+from ..settings.values import parse
+from .compass_fit import compass_offset
+from .evaluation import Windows, evaluate
+from .readers.log import Record
+
+MOST_ROUNDS = 8
+# A fault spoils the evidence for those after it.
+_ORDER = (
+    "imu.accel_scale",
+    "imu.gyro_scale",
+    "wheel.scale",
+    "imu.rotation",
+    "gnss.velocity_frame",
+    "gnss.antenna",
+)
+_BRIEF = 5.0  # s; a finding that went away sooner was a glitch
+_SURE_DELAY, _SURE_SCALE = 0.05, 0.01  # s, and a share; 1σ
+_HARM = 1.05  # times the drift
+_TURNS = "turn both ways for a minute, at speed"
+
+Records = Callable[[], Iterable[Record]]
+
+
+class Value(NamedTuple):
+    value: Any
+    sigma: float  # 0 for a unit, a sign or a right angle
+    evidence: str
+
+
+@dataclass
+class Calibration:
+    values: dict[str, Value] = field(default_factory=dict)
+    not_shown: dict[str, str] = field(
+        default_factory=dict
+    )  # a parameter, and the manoeuvre that would show it
+    unresolved: list[str] = field(default_factory=list)  # findings that no parameter cured
+    before: float = inf  # m of drift in 10 s, a median
+    after: float = inf
+
+    def applied_to(self, settings: Settings) -> Settings:
+        return settings.updated({name: entry.value for name, entry in self.values.items()})
+
+
+class _Run:
+    def __init__(self, records: Records, settings: Settings) -> None:
+        self.navigator = navigator = Navigator(settings)
+        self.sigmas: dict[str, float] = {}  # of the remedies
+        self.fields: list[tuple[MagneticField, Solution]] = []
+        self.noises: list[np.ndarray] = []  # the IMU's densities, each hundred samples
+        solution, samples, taken = None, [], 0
+        for arrival, reading in records():
+            solution = navigator.add(reading, arrival) or solution
+            if isinstance(reading, Imu):
+                samples.append((reading.stamp * 1e-9, *reading.angular_rate, *reading.specific_force))
+            elif isinstance(reading, MagneticField) and solution and abs(reading.stamp - taken) > 5e8:
+                self.fields.append((reading, solution))
+                taken = reading.stamp
+            if len(samples) == 100:
+                table, samples = np.array(samples), []
+                self.noises.append(
+                    np.diff(table[:, 1:], 2, axis=0).std(axis=0) * (np.ptp(table[:, 0]) / 600.0) ** 0.5
+                )
+                self.sigmas |= {name: fault.sigma for fault in navigator.faults for name in fault.remedy}
+
+    def first_remedy(self) -> tuple[str, str, Finding] | None:
+        health = self.navigator.health
+        lasting = [
+            f for f in health.findings.values() if f.last - f.first > _BRIEF or health.is_active(f.key)
+        ]
+        offers = [(*finding.remedy, finding) for finding in lasting if finding.remedy]
+        rank = {name: index for index, name in enumerate(_ORDER)}
+        return min(offers, key=lambda o: (rank.get(o[0], len(rank)), o[2].first - o[2].last), default=None)
+
+
+def calibrate(records: Records, settings: Settings, show: Callable[[float], None]) -> Calibration:
+    result, automatic = Calibration(before=_drift(records, settings)), settings.updated({"gains.auto": True})
+    for done in range(MOST_ROUNDS + 1):
+        show(0.2 + 0.5 * done / MOST_ROUNDS)
+        run = _Run(records, result.applied_to(automatic))
+        if done == MOST_ROUNDS or not (offer := run.first_remedy()):
+            break
+        name, text, finding = offer
+        result.values[name] = Value(
+            parse(name, text), run.sigmas.get(name, 0.0), finding.text.rpartition(" Set ")[0]
+        )
+    findings = run.navigator.health.findings.values()
+    result.unresolved = [finding.text for finding in findings if finding.level is Level.ERROR]
+    result.after = _drift(records, result.applied_to(settings)) if result.values else result.before
+    show(0.8)
+    if not result.unresolved:
+        cured = dict(result.values)
+        _refine(result, run, records)
+        refined = _drift(records, result.applied_to(settings))
+        if refined > _HARM * result.after:
+            for name in result.values.keys() - cured.keys():
+                result.not_shown[name] = "its value made the drift worse on this log; drive for longer"
+            result.values = cured
+        else:
+            result.after = refined
+    return result
+
+
+def _drift(records: Records, settings: Settings) -> float:
+    gaps = evaluate(records(), settings, Windows())
+    return median(gap.horizontal for gap in gaps) if gaps else inf
+
+
+def _refine(result: Calibration, run: _Run, records: Records) -> None:
+    navigator, values = run.navigator, result.values
+    settings, learnt = navigator.settings, navigator.calibration
+    delays = {
+        "gnss.delay": "gnss_delay",
+        **({"wheel.delay": "wheel_delay"} if settings["use_wheels"] else {}),
+    }
+    for name, key in delays.items():
+        if (sigma := navigator.sigma_of(key)) < _SURE_DELAY:
+            values[name] = Value(
+                round(min(max(learnt[key][0], 0.0), 1.0), 3), sigma, "Estimated, in seconds."
+            )
+        else:
+            result.not_shown[name] = "speed up and brake briskly, several times"
+    if (sigma := navigator.sigma_of("wheel_scale")) < _SURE_SCALE:
+        scale = settings["wheel.scale"] * (1.0 + learnt["wheel_scale"][0])
+        before = f"{values['wheel.scale'].evidence} " if "wheel.scale" in values else ""
+        values["wheel.scale"] = Value(
+            float(f"{scale:.4g}"), abs(scale) * sigma, f"{before}Estimated against the fixes."
+        )
+    elif settings["use_wheels"]:
+        result.not_shown["wheel.scale"] = "drive 100 m with good fixes"
+    quietest = np.sort(np.nan_to_num(run.noises).reshape(-1, 2, 3).max(axis=2), axis=0)[
+        : len(run.noises) // 10 + 1
+    ]
+    for name, factors, column in (("noise.gyro", "imu.gyro_scale", 0), ("noise.accel", "imu.accel_scale", 1)):
+        densities = quietest[:, column] * max(map(abs, settings[factors]))
+        if len(densities) > 1 and densities[0] > settings[name]:
+            values[name] = Value(
+                float(f"{densities[0]:.2g}"), float(densities.std()), "Measured where the log is quietest."
+            )
+    if run.fields and settings["use_mag"]:
+        # The attitude must not have leant on the compass.
+        blind = _Run(records, settings.updated({"use_mag": False}))
+        if fit := compass_offset(blind.fields, blind.navigator):
+            values["mag.offset"] = Value(*fit, "Hard iron, fitted against the heading that the motion shows.")
+        else:
+            result.not_shown["mag.offset"] = "drive or fly a few full circles, briskly and away from steel"
+    for name in ("imu.rotation", "gnss.antenna"):
+        if name not in values:
+            how = (
+                _TURNS
+                if name == "imu.rotation"
+                else "with wheels and RTK, turn on the spot or in tight circles"
+            )
+            result.not_shown[name] = f"no error was seen; to show one, {how}"

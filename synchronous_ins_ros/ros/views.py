@@ -1,0 +1,104 @@
+"""Topics that are only for looking at: residuals, the path and the fixes in the map.
+
+They cost nothing unheard.
+"""
+
+from math import dist
+from typing import Any
+
+from geometry_msgs.msg import PointStamped, Vector3Stamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
+
+from ..messages.odometry import flattened
+from ..navigation import Fix, Navigator, Solution
+from ..navigation.frames.conventions import swap_attitude, swap_world
+from ..navigation.sensors import MODELS, SENSORS
+from ..observer.vectors import Matrix, Vector
+from .runtime import make
+
+MOST_POSES = 500
+_CLOSEST = 0.2  # m between two poses, until the path is full
+
+
+class Residuals:
+    """x is the residual in the source's unit, y its test ratio, and z is 1 if the reading was used."""
+
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._records = navigator.health.sensors
+        self._publishers = {
+            source.topic: node.create_publisher(Vector3Stamped, f"~/residuals/{source.name}", 10)
+            for source in (*SENSORS, *MODELS)
+        }
+        self.heard: dict[str, tuple[int, int]] = {}  # the counts of used and rejected, as last published
+
+    def follow_listeners(self) -> None:
+        topics = [
+            topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
+        ]
+        self.heard = {topic: self.heard.get(topic, (0, 0)) for topic in topics}
+
+    def publish(self, stamp: int) -> None:
+        for topic, before in self.heard.items():
+            record = self._records[topic]
+            if (counts := (record.used, record.rejected)) != before and record.residual is not None:
+                self.heard[topic] = counts
+                values = (record.residual, min(record.test_ratio, 1e9), float(counts[1] == before[1]))
+                self._publishers[topic].publish(
+                    Vector3Stamped(header=make.header(stamp, ""), vector=make.vector(values))
+                )
+
+
+class Trail:
+    """The whole path, in ROS's axes. When it is full, every other pose goes."""
+
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._settings = navigator.settings
+        self._publisher = node.create_publisher(Path, "~/path", 1)
+        self._poses: list[tuple[int, Vector, Matrix]] = []
+        self._messages: dict[int, Any] = {}  # by stamp; building one costs more than navigating
+        self._spacing = _CLOSEST
+
+    def add(self, solution: Solution) -> None:
+        is_planar = self._settings["output.planar"]
+        position, attitude = flattened(solution) if is_planar else (solution.position, solution.attitude)
+        if self._poses and solution.stamp < self._poses[-1][0]:
+            self._poses, self._spacing = [], _CLOSEST
+        if not self._poses or dist(swap_world(position), self._poses[-1][1]) >= self._spacing:
+            self._poses.append((solution.stamp, swap_world(position), swap_attitude(attitude)))
+        if len(self._poses) > MOST_POSES:
+            self._poses, self._spacing = self._poses[::2], 2.0 * self._spacing
+
+    def publish(self) -> None:
+        if not (self._poses and self._publisher.get_subscription_count()):
+            return
+        frame = self._settings["frames.map"]
+        self._messages = {
+            stamp: self._messages.get(stamp)
+            or make(
+                "geometry_msgs/PoseStamped", header=make.header(stamp, frame), pose=make.pose(place, attitude)
+            )
+            for stamp, place, attitude in self._poses
+        }
+        self._publisher.publish(
+            Path(header=make.header(self._poses[-1][0], frame), poses=list(self._messages.values()))
+        )
+
+
+class FixPoints:
+    """RViz has no display for a NavSatFix."""
+
+    def __init__(self, node: Node, navigator: Navigator) -> None:
+        self._frame = navigator.settings["frames.map"]
+        self._is_planar = navigator.settings["output.planar"]
+        self._publisher = node.create_publisher(PointStamped, "~/fix_point", 10)
+
+    def publish(self, fix: Fix, solution: Solution) -> None:
+        is_place = fix.status != -1 and abs(fix.latitude) <= 90.0 and abs(fix.longitude) <= 360.0
+        if is_place and solution.frame.is_on_earth and self._publisher.get_subscription_count():
+            altitude = fix.altitude if abs(fix.altitude) < 1e5 else solution.geodetic[2]
+            east, north, up = swap_world(solution.frame.to_ned(fix.latitude, fix.longitude, altitude))
+            point = make.vector((east, north, 0.0 if self._is_planar else up), kind="Point")
+            self._publisher.publish(
+                PointStamped(header=make.header(solution.stamp, self._frame), point=point)
+            )

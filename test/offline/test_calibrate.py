@@ -1,0 +1,50 @@
+"""`calibrate`, and the report's verdict."""
+
+import math
+
+import numpy as np
+import pytest
+from random_set_ups import error_ratio
+from simulated import altered, bag_of, command, mems
+
+from synchronous_ins_ros.navigation import Imu, MagneticField
+from synchronous_ins_ros.navigation.frames.conventions import swap_body
+from synchronous_ins_ros.observer.vectors import add, scale
+from synchronous_ins_ros.settings.parameter_file import read_parameter_file
+from synchronous_ins_ros.simulation.trajectories import car
+
+DRIVE = mems(car(0.5, circling=0.08), 100.0, imu_rate=25.0, wheel_rate=10.0)
+
+
+def inverted_in_degrees(r):
+    return Imu(r.stamp, scale(swap_body(r.angular_rate), 180 / math.pi), swap_body(r.specific_force), r.frame)
+
+
+def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(tmp_path, capsys):
+    bag, file = bag_of(altered(DRIVE, Imu, inverted_in_degrees), tmp_path / "bag"), tmp_path / "robot.yaml"
+    options = ("-p", "use_wheels:=true", "-p", "use_mag:=false")
+    assert command("replay", bag, *options, "--report", tmp_path / "r.html") == 0
+    verdict = (tmp_path / "r.html").read_text().partition("<h2>Summary")[0]
+    assert "Do not trust" in verdict and "imu.gyro_scale: [0.017453" in verdict
+
+    assert command("calibrate", bag, "-o", file, *options) == 0
+    values, text = read_parameter_file(file), file.read_text(encoding="utf-8")
+    assert values["imu.gyro_scale"] == pytest.approx([math.pi / 180] * 3, rel=1e-3) and values["use_wheels"]
+    assert np.abs(values["imu.rotation"]) == pytest.approx((math.pi, 0.0, 0.0), abs=1e-3)
+    assert values["gnss.delay"] == pytest.approx(0.12, abs=0.03)
+    assert values["wheel.scale"] == pytest.approx(1 / 1.03, abs=0.01) and "1σ" in text and "Left out" in text
+
+    capsys.readouterr()
+    assert command("replay", bag, "--params", file) == 0 and "can be trusted" in capsys.readouterr().out
+    assert command("calibrate", bag, "-o", file) == 1 and file.read_text(encoding="utf-8") == text
+
+
+def test_the_hard_iron_is_found(tmp_path):
+    iron = altered(DRIVE, MagneticField, lambda r: r._replace(field=add(r.field, (6e-6, -4e-6, 0.0))))
+    assert command("calibrate", bag_of(iron, tmp_path / "bag"), "-o", tmp_path / "p.yaml") == 0
+    assert read_parameter_file(tmp_path / "p.yaml")["mag.offset"][:2] == pytest.approx((6e-6, 4e-6), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_random_mistakes_are_cured(seed):
+    assert error_ratio(seed)[0] < 1.5
