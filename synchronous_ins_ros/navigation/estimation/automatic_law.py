@@ -83,10 +83,12 @@ class AutomaticLaw(GainLaw):
         observation = source.observe(reading, epoch, estimator)
         observation.weight = max(weight, 1e-6)
         before, is_motion = estimator.state.position, any(observation.measurement[2:])
+        velocity = estimator.state.velocity
         was_following = self._gains.is_following and estimator.time > _STARTING
         outcome = self._correct(observation, epoch)
         if is_motion and source.is_witness:  # even if it was rejected: the estimate may be what is wrong
             self._restarts.window.add(source.topic, observation)
+        estimator.ledger.pulled += complex(*subtract(estimator.state.velocity, velocity)[:2])
         source.review(outcome, estimator)
         if is_motion and outcome.innovation and source.is_witness:
             estimator.doubt.add(source.topic, outcome, estimator.time)

@@ -23,4 +23,5 @@ class Ledger:
     last_aided: dict[Aid, float] = field(default_factory=lambda: defaultdict(lambda: -inf))
     last_gnss: float = 0.0
     jumps: float = 0.0  # m², summed: how far the estimate has been let go to follow the fixes
+    pulled: complex = 0j  # m/s, north + i east, summed: how the measurements have changed the velocity
     contradictions: int = 0  # how often the motion has overruled the heading

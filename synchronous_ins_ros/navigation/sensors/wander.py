@@ -12,9 +12,10 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.vectors import Array, Vector
 from ..estimation.estimator import Estimator
+from ..estimation.ledger import Aid
 
 WANDER = "fix_wander"
-_MEMORY = 1200.0  # s, in which the satellites move by about 10°
+_MEMORY = 600.0  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE = 0.03**2  # of the stated variance
 _NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
@@ -50,7 +51,11 @@ class Wander:
         is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
         if is_same:
             estimator.calibration[WANDER].sigma = slow**0.5
-            estimator.law.fade(WANDER, exp(-elapsed / _MEMORY), slow)
+            # A parked antenna sees the same reflections for long, so what changes then is no news of its
+            # place.
+            is_parked = estimator.time - estimator.ledger.last_aided[Aid.REST] < 1.0
+            estimator.law.fade(WANDER, 1.0 if is_parked else exp(-elapsed / _MEMORY), slow)
+            estimator.law.allow_for_drift(WANDER, is_parked * slow * 2.0 * elapsed / _MEMORY)
             self._stated += 0.05 * (horizontal - self._stated)
         else:
             self._stated = horizontal

@@ -121,7 +121,7 @@ class Wheels(Sensor[WheelOdometry]):
         # A noisy reading in its own sensitivity would shrink the scale.
         travel = unrotate(frame.rotation, speed) if noise > settings["noise.wheel_speed"] ** 2 else measured
         observation.sensitivities[SCALE] = -(axes @ travel).reshape(3, 1)
-        gentlest = _GENTLE + (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
+        gentlest = _GENTLE + 3.0 * (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
         if abs(acceleration) > gentlest:
             observation.sensitivities[DELAY] = (
                 axes[:, :1] * acceleration * ((gentlest / acceleration) ** 2 - 1.0)

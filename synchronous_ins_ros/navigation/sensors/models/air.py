@@ -40,6 +40,11 @@ class Kind:
         self.count = 0
         self._squares = np.ones(3)
 
+    @property
+    def error(self) -> float:
+        """Its RMS residual in m/s, forward and sideways together."""
+        return float(np.sqrt(self._squares[:2].sum()))
+
     def variances(self) -> Array:
         """For one sample on each axis, of which several count as one. Infinite where it does not predict."""
         variances = np.maximum(self._squares, _LEAST)

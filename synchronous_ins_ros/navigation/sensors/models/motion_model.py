@@ -1,5 +1,6 @@
 """The motion that the vehicle teaches while GNSS is good, which then holds its velocity without GNSS."""
 
+from collections import deque
 from math import atan2, inf
 
 import numpy as np
@@ -34,6 +35,7 @@ _SLOWEST_ROLL, _SLOWEST_FLIGHT = 0.25, 0.7  # m/s at which there is something to
 _OUTAGE = 1.2  # s without GNSS
 _CONTRADICTED = 25.0  # the persistence of a few residuals of GNSS
 _SIDESLIP, _BOUNCE = 0.015, 1.0  # rad for each m/s² sideways, and m/s for each rad/s of roll: about 3σ
+_PULL_SAMPLES = 10  # over which corrections are summed
 _REJECTIONS = 4  # in a row, after which the model is left out for the rest of an outage
 
 
@@ -46,6 +48,7 @@ class MotionModel(Model):
         super().__init__(vehicle)
         self._rolling, self._air = Rolling(), air.Air()
         self._sampled = -inf
+        self._pulls: deque[complex] = deque(maxlen=6 * _PULL_SAMPLES)
         self._is_in_filter = False  # the air's parameters, in this outage
         self._rejections = 0
 
@@ -75,6 +78,9 @@ class MotionModel(Model):
             self._rejections = 0
             if estimator.law.is_settled and not estimator.doubt.is_degraded:
                 self._learn(estimator)
+                self._pulls.append(ledger.pulled)
+            return False
+        if not self._is_in_filter and self._is_imu_better(now - ledger.last_gnss):
             return False
         is_flying = self._air.is_learnt and not self._rolling.feels_turns
         return (
@@ -82,6 +88,16 @@ class MotionModel(Model):
             and self._rejections < _REJECTIONS
             and bool(np.isfinite(self._air.best.variances()).any())
         )
+
+    def _is_imu_better(self, outage: float) -> bool:
+        """The filter may think less of the IMU than it deserves, so its drift is taken from GNSS's
+        corrections.
+        """
+        pulls = np.array(self._pulls)
+        if len(pulls) <= _PULL_SAMPLES:
+            return False
+        drift = np.sqrt(np.mean(abs(pulls[_PULL_SAMPLES:] - pulls[:-_PULL_SAMPLES]) ** 2))
+        return bool(drift * (outage / (_PULL_SAMPLES * air.PERIOD)) ** 2 < self._air.best.error)
 
     def _still_rolls(self, estimator: Estimator) -> bool:
         frame, epoch = rolling_frame(self.vehicle.mounting.base, DASHBOARD, estimator), estimator.epoch(0.0)
