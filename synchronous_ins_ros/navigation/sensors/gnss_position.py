@@ -70,6 +70,7 @@ class GnssPosition(GnssSensor[Fix]):
         self._wander.note(self._place)
         is_stated = bool(known(reading.horizontal_variance)) and estimator.law.variance_of(DELAY) is not None
         self.vehicle.receiver.seems_exact = not known(reading.horizontal_variance) and self._wander.is_exact
+        is_stated = is_stated and self._wander.is_as_stated(horizontal, estimator)
         if is_stated:
             white, slow = self._wander.split(horizontal, vertical, estimator)
             _, horizontal, vertical = white.tolist()

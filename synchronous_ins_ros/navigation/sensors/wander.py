@@ -4,7 +4,7 @@ It is what the receiver states beyond the scatter of its fixes, and a parameter 
 """
 
 from collections import deque
-from math import exp
+from math import exp, hypot
 from statistics import median
 
 import numpy as np
@@ -19,6 +19,7 @@ _MEMORY = 600.0  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE = 0.03**2  # of the stated variance
 _NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
+_OUTGROWN = 3.0  # σ
 _NEGLIGIBLE = 0.03**2  # m²
 
 
@@ -27,6 +28,7 @@ class Wander:
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
         self._stated = self._time = 0.0
+        self._is_outgrown = False
 
     def note(self, place: Vector) -> None:
         """Third differences take out the motion, and leave the scatter."""
@@ -39,6 +41,18 @@ class Wander:
     def is_exact(self) -> bool:
         """As no receiver is, but a simulator."""
         return len(self._bends) == _BENDS and sorted(self._bends)[_BENDS // 4] < 1e-4**2
+
+    def is_as_stated(self, horizontal: float, estimator: Estimator) -> bool:
+        """False once β has outgrown the statement: the fixes wander more, or faster, than it allows for."""
+        if not self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION:
+            self._is_outgrown = False
+        elif not self._is_outgrown and WANDER in estimator.calibration:
+            size = hypot(*estimator.calibration[WANDER].value[:2])
+            if size > _OUTGROWN * self._stated**0.5:
+                self._is_outgrown = True
+                estimator.set_parameter(WANDER, Parameter(np.zeros(3), 0.0))
+                estimator.law.allow_for_jump(size)
+        return not self._is_outgrown
 
     def split(self, horizontal: float, vertical: float, estimator: Estimator) -> tuple[Array, Array]:
         """Stated variances as the white part on each axis, and the slow part. Keeps β up to date."""
