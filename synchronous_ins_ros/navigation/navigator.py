@@ -295,7 +295,9 @@ class Navigator:
                 monitor.blocks[-1],
                 self.phase,
                 in_use,
-                self._vehicle.receiver.seems_exact and self.settings["noise.gnss_position"] > 0.1,
+                self._vehicle.receiver.seems_exact
+                and not self._aiding[Velocity].record.received
+                and self.settings["noise.gnss_position"] > 0.1,
             )
             self._input.spikes.review(monitor.blocks[-1])
             self._inspector.add_block(monitor.blocks[-1])
@@ -326,7 +328,7 @@ class Navigator:
         if not estimator.frame.is_on_earth and (fixes := self._aiding[Fix].inbox.waiting):
             estimator.frame = self._frame = LocalFrame(place_of(fixes[0]))
             estimator.state.position = ZERO
-            estimator.law.know_translation(estimator.speed_sigma(), UNKNOWN_PLACE)
+            estimator.law.know_translation(estimator.law.speed_sigma(), UNKNOWN_PLACE)
         if pose := self._given_pose:
             self._given_pose = None
             estimator.place(pose, self.mounting.base)

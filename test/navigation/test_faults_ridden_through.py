@@ -187,7 +187,7 @@ def test_a_sensor_stops_and_the_others_carry_on(kind, topic, end):
 
 def test_gnss_gone_for_ten_minutes():
     simulation = mems(car(1.0), 690.0, imu_rate=25.0, outages=((60.0, 660.0),))
-    result = navigate(simulation)
+    result = navigate(simulation, {"use_motion_model": False})
     lost = result.at(659.9)
     assert 100.0 < result.worst(659.0, 660.0)[1] < 4.0 * math.sqrt(np.trace(lost.pose_covariance[:3, :3]))
     assert "coasting" in result.findings and result.navigator.phase is Phase.TRACKING

@@ -71,7 +71,7 @@ def test_the_states_and_the_other_outputs(robot):
     fixes = robot.listen("/gnss/filtered", "sensor_msgs/msg/NavSatFix")
     biases = robot.listen("/synchronous_ins/gyro_bias", "geometry_msgs/msg/Vector3Stamped")
     delays = robot.listen("/synchronous_ins/gnss_delay", "std_msgs/msg/Float64")
-    robot.start({"use_mag": False})
+    robot.start({"use_mag": False, "use_standstill": False})
     simulation = mems(straight(1.0), 24.0, imu_rate=25.0, outages=((-1.0, 1.9), (18.0, 24.0)))
     readings = list(simulation.readings())
 
@@ -176,11 +176,8 @@ def test_two_nodes_in_two_namespaces(robot):
     assert {(t.header.frame_id, t.child_frame_id) for m in heard for t in m.transforms} == {
         ("a/map", "a/base_link")
     }
-    assert (
-        robot.status("a/synchronous_ins: gnss/fix")["used"]
-        == robot.status("b/synchronous_ins: gnss/fix")["used"]
-        == "40"
-    )
+    assert robot.status("a/synchronous_ins: gnss/fix")["used"] == "40"
+    assert robot.status("b/synchronous_ins: gnss/fix")["used"] == "8"  # its fixes repeat, so one a second
 
 
 def test_unstamped_messages_take_simulated_time_on_arrival(robot):

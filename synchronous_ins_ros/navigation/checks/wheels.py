@@ -24,7 +24,7 @@ def check_wheels(evidence: Evidence) -> Verdict:
     speed = (
         float(np.percentile(abs(fixes.changes(fixes.edges(2.0))), 80)) / 2.0 if len(fixes.times) > 25 else 0.0
     )
-    edges = fixes.edges(chord_length(speed, noise, 25.0)) - 0.3
+    edges = fixes.edges(chord_length(speed, noise + 0.02, 25.0)) - 0.3
     if len(edges) < 3:
         return None
     moved, rolled = fixes.changes(edges), wheels.integral().changes(edges)

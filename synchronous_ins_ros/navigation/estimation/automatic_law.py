@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 _SETTLING = 30.0  # s before the fixed gains' own heading is believed
 _SETTLED_TILT = 0.1  # rad, 1σ
-_STARTING = 5.0  # s in which the estimate is no account of its own
+_STARTING = 5.0  # s
+_CALM_TILT = 0.05  # rad, 1σ
 _NO_AGE = 0.01  # s
 _LONG_OUTAGE = 40.0  # s
 
@@ -84,7 +85,9 @@ class AutomaticLaw(GainLaw):
         observation.weight = max(weight, 1e-6)
         before, is_motion = estimator.state.position, any(observation.measurement[2:])
         velocity = estimator.state.velocity
-        was_following = self._gains.is_following and estimator.time > _STARTING
+        # With no heading, or at the start, the estimate is no account of its own in a manoeuvre.
+        is_sure = self.knows_heading or self.tilt_sigma < _CALM_TILT
+        was_following = self._gains.is_following and estimator.time > _STARTING and is_sure
         outcome = self._correct(observation, epoch)
         if is_motion and source.is_witness:  # even if it was rejected: the estimate may be what is wrong
             self._restarts.window.add(source.topic, observation)
@@ -97,7 +100,12 @@ class AutomaticLaw(GainLaw):
             delay = self.variance_of(GNSS_DELAY)
             lag = 0.0 if delay is None else float(delay[0]) * dot(epoch.velocity, epoch.velocity)
             estimator.doubt.add_fix(
-                outcome, moved, estimator.loose_wander[0] + lag, estimator.time, was_following
+                outcome,
+                moved,
+                estimator.loose_wander[0] + lag,
+                estimator.time,
+                was_following,
+                self.knows_heading,
             )
         if source.anchor:
             self._recovery.review(source.anchor, outcome)

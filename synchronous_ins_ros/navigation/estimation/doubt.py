@@ -82,7 +82,15 @@ class Doubt:
             self._position = max(self._position, residuals.square)
             self._yaw = max(self._yaw, _SHAKEN_YAW**2)
 
-    def add_fix(self, outcome: Outcome, moved: Vector, slow: float, time: float, was_following: bool) -> None:
+    def add_fix(
+        self,
+        outcome: Outcome,
+        moved: Vector,
+        slow: float,
+        time: float,
+        was_following: bool,
+        knows_heading: bool,
+    ) -> None:
         """Sum the fixes' steps, which cancel if they come back.
 
         `moved` is how far this one drew the estimate, and `slow` the
@@ -101,7 +109,8 @@ class Doubt:
             self._note_step(residual - last[0], time)
         # A step too small to see at once shows in the mean of a few fixes.
         self._mean_miss += _MOST_WEIGHT * (residual * was_following - self._mean_miss)
-        if abs(self._mean_miss) ** 2 > _LASTING * variance and time - self._step_time > 2.0 * _MEMORY:
+        is_small = abs(self._mean_miss) ** 2 < _LASTING * variance
+        if knows_heading and not is_small and time - self._step_time > 2.0 * _MEMORY:
             self._note_step(2.0 * self._mean_miss, time)
         if outcome.is_rejected or self.is_imu_suspect:
             self._position = max(self._position, abs(residual) ** 2 / 4.0)

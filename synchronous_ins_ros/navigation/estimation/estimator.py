@@ -161,11 +161,6 @@ class Estimator:
             self.ledger.last_aided[aid] = self.time
         return outcome
 
-    def speed_sigma(self) -> float:
-        """Horizontal, in m/s."""
-        covariance = self.law.state_covariance()
-        return sqrt(max(covariance[3, 3], covariance[4, 4]))
-
     def imu_lateness(self) -> float:
         """Seconds from an IMU sample to its stamp, as far as it shows: GNSS cannot come before its epoch."""
         variance = self.law.variance_of(GNSS_DELAY)
@@ -202,7 +197,7 @@ class Estimator:
             )
             state.position = add(state.position, (north, east, 0.0))
             state.pivot_position = add(state.pivot_position, (north, east, 0.0))
-            self.law.know_translation(self.speed_sigma(), sqrt(pose.horizontal_variance))
+            self.law.know_translation(self.law.speed_sigma(), sqrt(pose.horizontal_variance))
         self.doubt = Doubt()
 
     def set_parameter(self, name: str, parameter: Parameter, extra: Array | None = None) -> None:

@@ -72,6 +72,10 @@ class FixedLaw(GainLaw):
             return None
         return shortest_turn(force, (0.0, 0.0, -1.0)), False
 
+    def speed_sigma(self) -> float:
+        """Σ leaves out the gravity that a wrong tilt lets in, over about two seconds."""
+        return super().speed_sigma() + 2.0 * 9.8 * self.tilt_sigma
+
     def take_heading(self, correction: float, sigma: float) -> None:
         self._gains.state.turn(exponential((0.0, 0.0, correction)))
         self._gains.attitude_variances[YAW] = sigma**2

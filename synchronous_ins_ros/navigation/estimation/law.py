@@ -97,6 +97,11 @@ class GainLaw(ABC):
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         """An attitude by which to judge a compass, and whether its heading counts. None if there is none."""
 
+    def speed_sigma(self) -> float:
+        """Horizontal, in m/s."""
+        covariance = self.state_covariance()
+        return float(max(covariance[3, 3], covariance[4, 4]) ** 0.5)
+
     def variance_of(self, name: str) -> Array | None:
         """Of a parameter, if it is being estimated."""
         return None

@@ -47,7 +47,7 @@ class GnssPosition(GnssSensor[Fix]):
         return (reading.latitude, reading.longitude, 0.0 if isnan(reading.altitude) else reading.altitude)
 
     def would_change(self, reading: Fix, epoch: Epoch, estimator: Estimator) -> bool:
-        return hypot(*epoch.velocity[:2]) > _CREEPING + 3.0 * estimator.speed_sigma()
+        return hypot(*epoch.velocity[:2]) > _CREEPING + 3.0 * estimator.law.speed_sigma()
 
     def testimony(self, reading: Fix, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
         altitude = (

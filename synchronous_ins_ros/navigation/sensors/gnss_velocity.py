@@ -55,7 +55,8 @@ class GnssVelocity(GnssSensor[Velocity]):
 
     def would_change(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> bool:
         return (
-            dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimator.speed_sigma()
+            dist(self._in_ned(reading)[:2], epoch.velocity[:2])
+            > _UNNOTICED + 4.0 * estimator.law.speed_sigma()
         )
 
     def testimony(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:

@@ -28,7 +28,7 @@ class Wander:
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
         self._stated = self._time = 0.0
-        self._is_outgrown = False
+        self._is_outgrown = self._was_white = False
 
     def note(self, place: Vector) -> None:
         """Third differences take out the motion, and leave the scatter."""
@@ -40,7 +40,7 @@ class Wander:
     @property
     def is_exact(self) -> bool:
         """As no receiver is, but a simulator."""
-        return len(self._bends) == _BENDS and sorted(self._bends)[_BENDS // 4] < 1e-4**2
+        return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
 
     def is_as_stated(self, horizontal: float, estimator: Estimator) -> bool:
         """False once β has outgrown the statement: the fixes wander more, or faster, than it allows for."""
@@ -63,6 +63,9 @@ class Wander:
         if WANDER not in estimator.calibration and slow[0] < _NEGLIGIBLE:
             return stated, 0.0 * stated
         is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
+        # The first few fixes say little of the scatter.
+        is_same = is_same and (len(self._bends) == _BENDS or slow[0] > 0.0 or self._was_white)
+        self._was_white = not slow[0]
         if is_same:
             estimator.calibration[WANDER].sigma = slow**0.5
             # A parked antenna sees the same reflections for long, so what changes then is no news of its

@@ -36,7 +36,8 @@ class Rolling:
         forward, right, down, pitching, yawing, felt, headings = np.array(self._samples).T
         if sqrt(max(2.0 - 2.0 * abs(np.exp(1j * headings).mean()), 0.0)) < _LEAST_TURN:
             return
-        self.feels_turns = bool(regress(felt, forward * yawing).value[0] > _FELT)
+        slopes = regress(felt, forward * yawing)
+        self.feels_turns = bool(slopes.value[0] > _FELT and slopes.fit[0] > 0.3)
         sideways = regress(right, forward, yawing, has_offset=False).value
         vertical = regress(down, forward, has_offset=False).value
         slip = np.hypot(right - sideways @ (forward, yawing), 0.5 * (down - vertical[0] * forward))

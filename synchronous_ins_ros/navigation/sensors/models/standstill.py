@@ -79,7 +79,7 @@ class Standstill(Model):
     def _has_stopped(self, speed: float, estimator: Estimator) -> bool:
         if estimator.time < self._banned_until or estimator.doubt.is_degraded:
             return False
-        sigma = estimator.speed_sigma()
+        sigma = estimator.law.speed_sigma()
         return speed < _SWAY + 2.5 * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
 
     def observe(self, reading: Moment, epoch: Epoch, estimator: Estimator) -> Observation:
