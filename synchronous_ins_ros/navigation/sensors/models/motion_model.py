@@ -97,7 +97,7 @@ class MotionModel(Model):
         if len(pulls) <= _PULL_SAMPLES:
             return False
         drift = np.sqrt(np.mean(abs(pulls[_PULL_SAMPLES:] - pulls[:-_PULL_SAMPLES]) ** 2))
-        return bool(drift * (outage / (_PULL_SAMPLES * air.PERIOD)) ** 2 < 0.5 * self._air.best.error)
+        return bool(drift * (outage / (_PULL_SAMPLES * air.PERIOD)) ** 2 < self._air.best.error)
 
     def _still_rolls(self, estimator: Estimator) -> bool:
         frame, epoch = rolling_frame(self.vehicle.mounting.base, DASHBOARD, estimator), estimator.epoch(0.0)
