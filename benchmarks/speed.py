@@ -1,62 +1,71 @@
-"""The navigator's cost beside the paper's literal form, and replay's speed and scaling."""
+"""The navigator's and replay's cost, beside release 0.1.0's and the paper's literal form. Linux only."""
 
+import argparse
+import io
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from statistics import median
+from types import ModuleType
 
 import literal_observer as literal
 import numpy as np
-from simulated import COMMAND
+from simulated import COMMAND, ROOT
 
-from synchronous_ins_ros.navigation import Navigator, Settings
-from synchronous_ins_ros.navigation.readings import Reading
+from synchronous_ins_ros import navigation
 from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car, plane
 
+RELEASE = "6de10b5"
 REPEATS = 5
-RATE, DURATION = 400.0, 60.0
-TURN, LITERAL_TURN = 1000, 100  # readings, and steps
+RATE, DURATION = 400.0, 120.0
+TURN = 1000  # readings
 
 
-def literal_steps(count: int) -> None:
+def unpack_release(folder: Path) -> ModuleType:
+    """From this repository's history, as the package `release`. Returns its navigation."""
+    command = ["git", "-C", ROOT, "archive", f"{RELEASE}:synchronous_ins_ros"]
+    archive = subprocess.run(command, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder / "release", filter="data")
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    sys.path.append(str(folder))
+    return import_module("release.navigation")
+
+
+def literal_cost(count: int = 1000) -> float:
     (x, x_hat, z), gains = literal.start(), literal.Gains()
     rate, force = np.array([0.0, 0.0, 1.0]), np.array([0.0, 0.0, -9.81])
+    start = time.process_time()
     for _ in range(count):
         u = literal.input_matrix(rate, force)
         x_hat, z = literal.step(x_hat, z, u, x[:3, 4], x[:3, 3], literal.FIELD, gains, 1.0 / RATE)
+    return (time.process_time() - start) / count * 1e6
 
 
-def costs(readings: list[Reading]) -> np.ndarray:
-    """µs for a literal step, and for an IMU sample with its share of all else that the navigator does.
-
-    The three take turns, so that a change in the machine's load touches them alike.
-    """
-    navigators = [Navigator(Settings({"gains.auto": is_automatic})) for is_automatic in (True, False)]
-    seconds, starts = np.zeros(3), range(0, len(readings), TURN)
-    for start in starts:
-        times, turn = [time.process_time()], readings[start : start + TURN]
-        literal_steps(LITERAL_TURN)
-        times.append(time.process_time())
-        for navigator in navigators:
+def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarray:
+    """µs for an IMU sample, with its share of all else. The versions take turns, to meet the same load."""
+    runs = [(module.Navigator(module.Settings(settings)), readings) for module, readings in streams.items()]
+    seconds = np.zeros(len(runs))
+    for first in range(0, len(runs[0][1]), TURN):
+        for index, (navigator, readings) in enumerate(runs):
+            turn, start = readings[first : first + TURN], time.process_time()
             for reading in turn:
                 navigator.add(reading)
-            times.append(time.process_time())
-        seconds += np.diff(times)
-    return seconds * 1e6 / (LITERAL_TURN * len(starts), RATE * DURATION, RATE * DURATION)
+            seconds[index] += time.process_time() - start
+    return seconds * 1e6 / (RATE * DURATION)
 
 
-def replay_cost(bag: Path) -> tuple[float, float]:
+def replay_cost(command: list[str], bag: Path) -> tuple[float, float]:
     """Wall seconds and peak MiB of the whole command."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [*COMMAND, "replay", bag, "--csv", bag.with_suffix(".csv")], stdout=subprocess.DEVNULL
-    )
-    peak = 0
+    start, peak = time.perf_counter(), 0
+    arguments = [*command, "replay", bag, "--csv", bag.with_suffix(".csv")]
+    process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=bag.parent)
     while process.poll() is None:
         status = Path(f"/proc/{process.pid}/status").read_text()
         peak = int(status.partition("VmHWM:")[2].split()[0]) if "VmHWM:" in status else peak
@@ -66,24 +75,42 @@ def replay_cost(bag: Path) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1024
 
 
+def print_row(name: str, pairs: list) -> None:
+    """Each pair is one repeat's figures, now and in the release."""
+    (now, then), ratio = np.median(pairs, axis=0), np.median([a / b for a, b in pairs])
+    print(f"{name:48}{now:8.1f}{then:9.1f}{ratio:7.2f}", flush=True)
+
+
+def compare_navigators(release: ModuleType) -> None:
+    for trajectory in (plane, car):
+        readings = list(Simulation(trajectory(), DURATION, replace(MEMS, imu_rate=RATE)).readings())
+        streams = {navigation: readings, release: [getattr(release, type(r).__name__)(*r) for r in readings]}
+        for law, settings in (("automatic", {}), ("fixed", {"gains.auto": False})):
+            pairs = [navigator_costs(streams, settings) for _ in range(REPEATS)]
+            print_row(f"navigator, {trajectory.__name__}, {law} gains (µs a sample)", pairs)
+    print(f"{'the literal step of the paper (µs)':48}{literal_cost():8.1f}")
+
+
+def compare_replays(folder: Path, durations: list[float]) -> None:
+    commands = [list(COMMAND), [word.replace("synchronous_ins_ros", "release") for word in COMMAND]]
+    for duration in durations:
+        simulation = Simulation(car(circling=0.02), duration, replace(MEMS, imu_rate=200.0))
+        bag = folder / f"bag{duration:.0f}"
+        write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
+        repeats = REPEATS if duration < 1000.0 else 3
+        costs = np.array([[replay_cost(command, bag) for command in commands] for _ in range(repeats)])
+        for column, unit in enumerate(("s", "peak MiB")):
+            print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :, column]))
+
+
 def main() -> None:
-    readings = list(Simulation(plane(), DURATION, replace(MEMS, imu_rate=RATE)).readings())
-    baseline, automatic, fixed = np.median([costs(readings) for _ in range(REPEATS)], axis=0)
-    print(f"literal transcription  {baseline:6.1f} µs a step")
-    for name, cost in (("automatic", automatic), ("fixed", fixed)):
-        print(f"{name + ' gains':23}{cost:6.1f} µs a sample, {baseline / cost:.1f} times faster", flush=True)
-    if "--navigator-only" in sys.argv:
-        return
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bags", type=float, nargs="*", default=[200.0, 2000.0], metavar="S")
+    durations = parser.parse_args().bags
     with tempfile.TemporaryDirectory() as folder:
-        for duration in (200.0, 2000.0):
-            simulation = Simulation(car(circling=0.02), duration, replace(MEMS, imu_rate=200.0))
-            bag = Path(folder, f"bag{duration:.0f}")
-            write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
-            seconds, memory = map(median, zip(*(replay_cost(bag) for _ in range(3)), strict=True))
-            print(
-                f"replay of {duration:4.0f} s at 200 Hz: {seconds:5.1f} s, "
-                f"{duration / seconds:.0f} times real time, {memory:.0f} MiB"
-            )
+        print(f"{'':48}{'now':>8}{RELEASE:>9}{'ratio':>7}")
+        compare_navigators(unpack_release(Path(folder)))
+        compare_replays(Path(folder), durations)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from math import ceil, inf
 from typing import Any
 
-from ..observer.automatic_gains import SOFT_GATE
+from ..observer.gate import SOFT_GATE
 from ..observer.history import SPAN
 from ..settings.declarations import DECLARATIONS
 from .checks.inspector import Inspector

@@ -113,7 +113,7 @@ class Navigator:
     def calibration(self) -> dict[str, tuple[float, ...]]:
         """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
         parameters = self._estimator.calibration if self._estimator else {}
-        return {name: tuple(parameter.value.tolist()) for name, parameter in parameters.items()}
+        return {name: tuple(parameter.value) for name, parameter in parameters.items()}
 
     def sigma_of(self, name: str) -> float:
         """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
@@ -301,6 +301,8 @@ class Navigator:
             )
             self._input.spikes.review(monitor.blocks[-1])
             self._inspector.add_block(monitor.blocks[-1])
+            if self._estimator:
+                self._estimator.catch_up()
             with np.errstate(all="ignore"):
                 self._inspector.inspect(self._estimator)
         monitor.age = now - self._block_start

@@ -33,7 +33,7 @@ class Reckoner:
             attitude, learnt = solution.attitude, estimator.calibration.get(SCALE)
             self._bias, self._scale = (
                 as_vector(estimator.biases[:3]),
-                1.0 + float(learnt.value[0]) if learnt else self._scale,
+                1.0 + learnt.value[0] if learnt else self._scale,
             )
             yaw_rate, facing = dot(attitude[6:], solution.angular_rate), complex(attitude[0], -attitude[3])
             velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)

@@ -1,9 +1,7 @@
 """The slowly changing sensor errors that automatic gains estimate beside the state."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from math import inf
-
-import numpy as np
 
 from .vectors import Array
 
@@ -12,20 +10,34 @@ GYRO_CROSS_AXIS = "gyro_cross_axis"  # x from y and z, y from x and z, z from x 
 GNSS_DELAY = "gnss_delay"
 
 
-@dataclass
 class Parameter:
-    value: Array
-    sigma: float | Array  # before any data
-    walk: float = 0.0  # its random walk, per √s
-    bounds: tuple[float, float] = (-inf, inf)
-    initial: Array = field(init=False)
-
-    def __post_init__(self) -> None:
-        self.initial = self.value
+    def __init__(
+        self,
+        value: Iterable[float],
+        sigma: float | Array,
+        walk: float = 0.0,
+        bounds: tuple[float, float] = (-inf, inf),
+    ) -> None:
+        """`sigma` is before any data, and `walk` its random walk per √s."""
+        self.sigma, self.walk, self.bounds = sigma, walk, bounds
+        self.initial = [float(element) for element in value]
+        self._store, self._rows = self.initial.copy(), slice(None)
 
     @classmethod
     def zeros(cls, size: int, sigma: float | Array, walk: float = 0.0, bound: float = inf) -> "Parameter":
-        return cls(np.zeros(size), sigma, walk, (-bound, bound))
+        return cls([0.0] * size, sigma, walk, (-bound, bound))
+
+    @property
+    def value(self) -> list[float]:
+        return self._store[self._rows]
+
+    def set(self, value: Iterable[float]) -> None:
+        self._store[self._rows] = map(float, value)
+
+    def keep_in(self, store: list[float], rows: slice) -> None:
+        """Share one list with the others, so that a correction updates them all at once."""
+        store[rows] = self.value
+        self._store, self._rows = store, rows
 
 
 Calibration = dict[str, Parameter]

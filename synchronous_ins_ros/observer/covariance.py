@@ -12,15 +12,29 @@ from math import inf
 import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
-from .vectors import Array, Vector, skews
+from .vectors import IDENTITY, Array, Matrix, Vector, crossed, scaled, swing
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
 BIASES, SCALES = slice(9, 15), slice(15, 21)  # each the gyro's, then the accelerometer's
 _CORE = 9
-STATE_EYE = np.eye(_CORE)
-_DIRECT = np.eye(_CORE, 6)
 _AXIS_OF_PARAMETER = np.array([*range(6), *range(6), 0, 0, 1, 1, 2, 2])
+
+
+def _layout(*rows: tuple[int | None, ...]) -> Array:
+    """Indices that lay 3×3 blocks out as one matrix. The blocks come end to end, and then a 0 for None."""
+    block, zeros = np.arange(9).reshape(3, 3), np.full((3, 3), -1)
+    return np.block([[zeros if index is None else block + 9 * index for index in row] for row in rows])
+
+
+# The attitude's error reaches all three; one block, turned or not, serves both velocity and position.
+_FROM_ATTITUDE = _layout((0, None, None), (1, 3, None), (2, None, 3))
+_FROM_IMU = _layout((0, None), (1, 0), (2, 3))
+
+
+def attitude_change(attitude: Matrix, velocity: Matrix, position: Matrix, both: Matrix = IDENTITY) -> Array:
+    """9×9: the first three say what ε becomes, and adds to e_v and e_p. `both` acts on e_v and on e_p."""
+    return np.array((*attitude, *velocity, *position, *both, 0.0)).take(_FROM_ATTITUDE)
 
 
 @dataclass
@@ -51,22 +65,24 @@ class Covariance:
             self.matrix = np.pad(self.matrix, (0, size))
             self._walks = np.pad(self._walks, (0, size))
             self.forget(name)
-            self.refresh_walks_and_bounds()
+            self.refresh_parameters()
         return self.rows[name]
 
-    def refresh_walks_and_bounds(self) -> None:
-        self._bounds = np.tile([[-inf], [inf]], len(self.matrix))
+    def refresh_parameters(self) -> None:
+        """Call when one has been replaced, or its walk has changed."""
+        size = len(self.matrix)
+        self._values, self._lowest, self._highest = [0.0] * size, np.full(size, -inf), np.full(size, inf)
         for name, rows in self.rows.items():
-            self._walks[rows] = self.calibration[name].walk ** 2
-            self._bounds.T[rows] = self.calibration[name].bounds
+            parameter = self.calibration[name]
+            parameter.keep_in(self._values, rows)
+            self._walks[rows] = parameter.walk**2
+            self._lowest[rows], self._highest[rows] = parameter.bounds
 
-    def correct_parameters(self, error: Array) -> None:
-        """Add each parameter's rows of an estimated error to it, within its bounds."""
-        parameters = [self.calibration[name] for name in self.rows]
-        values = error + np.concatenate([error[:_CORE], *[parameter.value for parameter in parameters]])
-        bounded = np.minimum(np.maximum(values, self._bounds[0]), self._bounds[1])
-        for parameter, rows in zip(parameters, self.rows.values(), strict=True):
-            parameter.value = bounded[rows]
+    def correct_parameters(self, error: Array) -> list[float]:
+        """Add each parameter's rows of an estimated error to it, within its bounds. Returns (ε, e)."""
+        values = np.minimum(np.maximum(error + self._values, self._lowest), self._highest).tolist()
+        self._values[_CORE:] = values[_CORE:]
+        return values[:_CORE]
 
     def forget(self, name: str) -> None:
         self.reset(self.rows_of(name), np.square(self.calibration[name].sigma))
@@ -91,15 +107,13 @@ class Covariance:
         """Make (ε, e) a linear function of the first few errors. `change` has nine rows."""
         matrix, count = self.matrix, change.shape[1]
         rows = change.dot(matrix[:count])
-        core = rows[:, :count].dot(change.T)
-        rows[:, :_CORE] = 0.5 * (core + core.T)
-        matrix[:_CORE] = rows
-        matrix[_CORE:, :_CORE] = rows[:, _CORE:].T
+        rows[:, :_CORE] = rows[:, :count].dot(change.T)
+        matrix[:_CORE], matrix[:, :_CORE] = rows, rows.T
 
     def propagate(
         self,
         duration: float,
-        attitude: Array,
+        attitude: Matrix,
         levers: tuple[Vector, Vector],
         turn: Vector,
         push: Vector,
@@ -111,27 +125,21 @@ class Covariance:
         `turn` and `push` are the integrals of the angular rate and the specific force.
         """
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).
-        effect = _of_imu_errors(levers, 0.5 * duration).reshape(18, 3).dot(attitude).reshape(9, 6)
+        swings = (*crossed(levers[0], attitude), *crossed(levers[1], attitude))
+        effect = np.array((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)
         change = self._transition
         change[6, 3] = change[7, 4] = change[8, 5] = duration
         x, y, z = turn
         amounts = (duration,) * 6 + turn + push + (y, z, x, z, x, y)
         change[:, _CORE:] = effect.take(_AXIS_OF_PARAMETER, axis=1) * np.negative(amounts)
         self.transform_state(change)
-        self.matrix[:_CORE, :_CORE] += (effect * np.array(noise.gyro + noise.accel)).dot(effect.T) * duration
+        core = self.matrix[:_CORE, :_CORE]
+        grown = (effect * [density * duration for density in noise.gyro + noise.accel]).dot(effect.T) + core
+        core[:] = 0.5 * (grown + grown.T)  # rounding must not build up an asymmetry
         self._walks[POSITION] = noise.position
         self.widen(slice(None), self._walks * duration)
 
     def of_state(self, levers: tuple[Vector, Vector]) -> Array:
         """The 9×9 covariance of the attitude, velocity and position themselves."""
-        jacobian = STATE_EYE.copy()
-        jacobian[3:, ATTITUDE] = -skews(*levers)
+        jacobian = attitude_change(IDENTITY, swing(levers[0]), swing(levers[1]))
         return jacobian.dot(self.matrix[:_CORE, :_CORE]).dot(jacobian.T)
-
-
-def _of_imu_errors(levers: tuple[Vector, Vector], reach: float) -> Array:
-    """9×6: from errors of angle and of velocity, in world axes, to (ε, e_v, e_p)."""
-    effect = _DIRECT.copy()
-    effect[3:, :3] = skews(*levers)
-    effect[6, 3] = effect[7, 4] = effect[8, 5] = reach
-    return effect

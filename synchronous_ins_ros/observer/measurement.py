@@ -9,10 +9,11 @@
 The form is closed under an IMU step, so an old measurement can be restated, exactly, as one of the present.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from .increment import Increment
-from .vectors import Array, Vector, add_scaled, add_two_scaled, unrotate
+from .vectors import IDENTITY, Matrix, Vector, add_scaled, add_two_scaled, unrotate
 
 Measurement = tuple[Vector, Vector, float, float]  # y, b, c_v, c_p
 
@@ -28,18 +29,18 @@ def age(measurement: Measurement, increment: Increment, gravity: Vector) -> Meas
     return (y, unrotate(rotation, b), c_v, c_p)
 
 
-@dataclass
+@dataclass(slots=True)
 class Observation:
     """A measurement, with what automatic gains need to weigh it."""
 
     measurement: Measurement
     variances: Vector
     """Along each axis; infinite where the sensor says nothing."""
-    axes: Array | None = None
+    axes: Matrix = IDENTITY
     """Three orthonormal rows in the world frame; north, east and down by default."""
     weight: float = 1.0
     """It divides the variances, after all that is learnt of them."""
     needs_heading: bool = False
     """True if it is of no use without the heading. Until that is known, it serves only the alignment."""
-    sensitivities: dict[str, Array] = field(default_factory=dict)
-    """For each parameter, the 3×k change in y − ŷ that its error causes."""
+    sensitivities: dict[str, Sequence[float]] = field(default_factory=dict)
+    """For each parameter, the change in y − ŷ that an error of each of its elements causes, end to end."""

@@ -58,7 +58,22 @@ class State:
         velocity, position = fall(self.velocity, self.position, dt, gravity)
         self.velocity, self.position = advance(velocity, position, 0.0, attitude, push, shift)
         self.attitude = multiply(attitude, rotation)
-        self.pivot_velocity, self.pivot_position = fall(self.pivot_velocity, self.pivot_position, dt, gravity)
+        self.let_pivot_fall(dt)
+
+    def follow(self, reckoned: Increment) -> None:
+        """`step`, for less: `reckoned` is an earlier (R̂, v̂, p̂, 0) composed with the steps since.
+
+        It lacks only gravity. The pivot is left behind until `let_pivot_fall`.
+        """
+        self.attitude, (u, v, w), (x, y, z), duration = reckoned
+        a, b, c = self.gravity
+        a, b, c, half = a * duration, b * duration, c * duration, 0.5 * duration
+        self.velocity, self.position = (u + a, v + b, w + c), (x + a * half, y + b * half, z + c * half)
+
+    def let_pivot_fall(self, dt: float) -> None:
+        self.pivot_velocity, self.pivot_position = fall(
+            self.pivot_velocity, self.pivot_position, dt, self.gravity
+        )
 
     def relax(self, q_v: float, q_p: float, dt: float) -> None:
         """Carry Σ over an interval, with K_q = diag(q_v, q_p)."""

@@ -4,6 +4,7 @@ At this size plain floats are several times faster than numpy. The hand-expanded
 `increment.integrate`, and are tested against the matrix form.
 """
 
+import operator
 from collections.abc import Sequence
 from itertools import chain
 from math import cos, sin, sqrt
@@ -173,10 +174,37 @@ def skew(v: Vector) -> Array:
     return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
 
 
-def skews(a: Vector, b: Vector) -> Array:
-    """6×3: a^× above b^×."""
-    (x, y, z), (u, v, w) = a, b
-    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0, 0.0, -w, v, w, 0.0, -u, -v, u, 0.0)).reshape(6, 3)
+def swing(v: Vector) -> Matrix:
+    """−v^×: how a small turn moves v."""
+    x, y, z = v
+    return (0.0, z, -y, -z, 0.0, x, y, -x, 0.0)
+
+
+def crossed(v: Vector, m: Matrix) -> Matrix:
+    """v^× M."""
+    (x, y, z), (a, b, c, d, e, f, g, h, i) = v, m
+    return (
+        y * g - z * d, y * h - z * e, y * i - z * f,
+        z * a - x * g, z * b - x * h, z * c - x * i,
+        x * d - y * a, x * e - y * b, x * f - y * c,
+    )  # fmt: skip
+
+
+def scaled(m: Matrix, k: float) -> Matrix:
+    a, b, c, d, e, f, g, h, i = m
+    return (a * k, b * k, c * k, d * k, e * k, f * k, g * k, h * k, i * k)
+
+
+def columns(m: Matrix, factors: Vector) -> Matrix:
+    """The columns, end to end, each times its factor."""
+    (x, y, z), (a, b, c, d, e, f, g, h, i) = factors, m
+    return (a * x, d * x, g * x, b * y, e * y, h * y, c * z, f * z, i * z)
+
+
+def midway(m: Matrix, n: Matrix) -> Matrix:
+    """(M + N) / 2."""
+    a, b, c, d, e, f, g, h, i = map(operator.add, m, n)
+    return (0.5 * a, 0.5 * b, 0.5 * c, 0.5 * d, 0.5 * e, 0.5 * f, 0.5 * g, 0.5 * h, 0.5 * i)
 
 
 def as_array(m: Matrix) -> Array:
@@ -186,10 +214,6 @@ def as_array(m: Matrix) -> Array:
 def as_rows(tuples: Sequence[tuple[float, ...]]) -> Array:
     """As np.array, but quicker for many short tuples."""
     return np.fromiter(chain.from_iterable(tuples), float).reshape(len(tuples), -1)
-
-
-def mean_array(m: Matrix, n: Matrix) -> Array:
-    return np.array([0.5 * (a + b) for a, b in zip(m, n, strict=True)]).reshape(3, 3)
 
 
 def as_matrix(array: Array) -> Matrix:

@@ -37,8 +37,11 @@ def test_helpers_match_their_matrix_forms(seed):
         (v.rotate_about(b, tm, a), b + m @ (a - b)),
         (v.advance(a, b, 0.3, tm, b, a), (a + m @ b, b + 0.3 * a + m @ a)),
         (v.fall(a, b, 0.3, turn), (a + 0.3 * turn, b + 0.3 * a + 0.045 * turn)),
-        (v.skews(a, b), (hat(a), hat(b))),
-        (v.mean_array(tm, tn), (m + n) / 2),
+        (v.swing(a), -hat(a)),
+        (v.crossed(a, tm), hat(a) @ m),
+        (v.scaled(tm, 3), 3 * m),
+        (v.columns(tm, a), (m * a).T),
+        (v.midway(tm, tn), (m + n) / 2),
         (v.transpose(tm), m.T),
         (v.multiply(tm, tn), m @ n),
         (v.exponential(turn), m),
@@ -66,6 +69,18 @@ def test_a_step_is_the_matrix_exponential(angle):
     np.testing.assert_allclose(np.hstack(state.before(increment)[1:]), [*velocity, *position], atol=1e-11)
 
 
+def test_following_a_reckoned_sum_is_stepping():
+    turn, velocity, position, *inputs = np.random.default_rng(4).normal(size=(9, 3))
+    stepped, followed = (State(v.exponential(turn), velocity, position, (1, 0, 1), GRAVITY) for _ in "ab")
+    reckoned = (followed.attitude, velocity, position, 0.0)
+    for rate, force in zip(inputs[::2], inputs[1::2], strict=True):
+        stepped.step(integrate(rate, force, 0.1))
+        followed.follow(reckoned := compose(reckoned, integrate(rate, force, 0.1)))
+    followed.let_pivot_fall(0.3)
+    for name in State.__slots__:
+        np.testing.assert_allclose(getattr(followed, name), getattr(stepped, name), atol=1e-12)
+
+
 def test_sigma_is_the_inverse_of_a_times_its_transpose():
     a = np.array([[2.0, 0.5], [-1.0, 3.0]])
     np.testing.assert_allclose(sigma_from_scaling(*a.ravel()), np.linalg.inv(a @ a.T).ravel()[[0, 1, 3]])
@@ -80,6 +95,8 @@ def test_remainder_undoes_compose():
 def test_history_gives_the_increment_since_any_recent_time(age):
     history, expected = History(0.0, v.ZERO, v.ZERO), NOTHING
     for step, (rate, force) in enumerate(np.random.default_rng(3).normal(size=(500, 2, 3)).tolist(), 1):
+        if step % 7 == 0:
+            history.begin((v.exponential(rate), force, rate, 0.0))  # any pose will do
         history.append(step / 100, integrate(rate, force, 0.01), rate, force)
         expected = compose(
             expected, integrate(rate, force, float(np.clip(step / 100 - (5.0 - age), 0.0, 0.01)))

@@ -1,17 +1,18 @@
 """The last minute and a half of each input, as it came, and the few ways in which checks look at it."""
 
-from collections import defaultdict, deque
+from math import inf
 from typing import Protocol
 
 import numpy as np
 
-from ...observer.vectors import Array, as_rows
+from ...observer.vectors import Array
 from ...settings.values import Settings
 from ..frames.mounting import Mounting, Pose
 from ..intake.receiver import Receiver
 
 SPAN = 90.0  # s
 _CLOSEST = 0.09  # s between two rows of one input
+_MOST_ROWS = round(SPAN / _CLOSEST) + 1
 _LONGEST_SILENCE = 2.1  # s
 _FEWEST_ROWS = 8
 _QUIET_FORCE = 0.006  # of gravity: the change between blocks at rest
@@ -55,11 +56,30 @@ class Series:
 
     def scatter(self) -> float:
         """1σ of white noise on one axis. Third differences take out the motion, and the median a jump."""
-        return float(np.median(np.abs(np.diff(self.values, 3)))) / 5.3
+        sizes = np.sort(np.abs(np.diff(self.values, 3)))  # np.median takes five times as long
+        return float(sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / (2.0 * 5.3)
 
     def edges(self, length: float) -> Array:
         """Times that far apart, which end with the newest row."""
         return np.arange(self.times[-1], self.times[0], -length)[::-1]
+
+
+class _Rows:
+    """An array that is filled in place, as making one from so many rows costs more than any check."""
+
+    def __init__(self, width: int) -> None:
+        self._array, self._count = np.empty((2 * _MOST_ROWS, width)), 0
+        self.newest = -inf
+
+    def append(self, row: tuple[float, ...]) -> None:
+        if self._count == len(self._array):
+            self._array[:_MOST_ROWS], self._count = self._array[_MOST_ROWS:], _MOST_ROWS
+        self._array[self._count], self.newest = row, row[0]
+        self._count += 1
+
+    def recent(self) -> Array:
+        rows = self._array[: self._count]
+        return rows[rows[:, 0].searchsorted(self.newest - SPAN) :]
 
 
 class Evidence:
@@ -77,25 +97,21 @@ class Evidence:
         self.time = 0.0
         self.fix_delay = 0.0  # s, as last estimated with an IMU above suspicion
         self.rest_rate = np.zeros(3)  # the gyro's mean when the vehicle was last still
-        self._rows: dict[str, deque[tuple[float, ...]]] = defaultdict(deque)
-        self._tables: dict[str, Array] = {}
+        self._rows: dict[str, _Rows] = {}
 
     def add(self, topic: str, time: float, values: tuple[float, ...]) -> None:
-        rows = self._rows[topic]
-        if not rows or time - rows[-1][0] >= _CLOSEST:
-            rows.append((time, *values))
-            self._tables.pop(topic, None)
-            while rows[0][0] < time - SPAN:
-                rows.popleft()
+        if topic not in self._rows:
+            self._rows[topic] = _Rows(1 + len(values))
+        if time - self._rows[topic].newest >= _CLOSEST:
+            self._rows[topic].append((time, *values))
 
     def table(self, topic: str) -> Array | None:
-        """None if the input has too few rows, or has stopped."""
-        rows = self._rows[topic]
-        if len(rows) < _FEWEST_ROWS or rows[-1][0] < self.time - 2.0 * _LONGEST_SILENCE:
+        """None if the input has too few rows, or has stopped. It holds until the next row is added."""
+        rows = self._rows.get(topic)
+        if rows is None or rows.newest < self.time - 2.0 * _LONGEST_SILENCE:
             return None
-        if topic not in self._tables:
-            self._tables[topic] = as_rows(rows)
-        return self._tables[topic]
+        table = rows.recent()
+        return table if len(table) >= _FEWEST_ROWS else None
 
     def planar(self, topic: str) -> Series | None:
         """The first two values as one complex number: north + i east, or forward + i right."""

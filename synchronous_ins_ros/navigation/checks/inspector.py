@@ -88,7 +88,7 @@ class Inspector:
             self._withdraw(before)
             return
         if estimator and GNSS_DELAY in estimator.calibration and not estimator.doubt.is_attitude_suspect:
-            self.evidence.fix_delay = float(estimator.calibration[GNSS_DELAY].value[0])
+            self.evidence.fix_delay = estimator.calibration[GNSS_DELAY].value[0]
         if name == "imu":
             self.evidence.note_rest()
         verdict = check(self.evidence)

@@ -4,13 +4,14 @@ from math import inf, sqrt
 from typing import TYPE_CHECKING, Any
 
 from ...observer.alignment import Window
-from ...observer.automatic_gains import AutomaticGains, Outcome
+from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT
+from ...observer.gate import Outcome
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
-from ...observer.vectors import ZERO, Array, Matrix, Vector, add_scaled, dot, mean_array, scale, subtract
+from ...observer.vectors import ZERO, Array, Matrix, Vector, columns, dot, midway, scale, subtract
 from ..health import UnusableError
 from .gyro_at_rest import GyroAtRest
 from .law import Anchor, Epoch, GainLaw, Source
@@ -26,6 +27,7 @@ _STARTING = 5.0  # s
 _CALM_TILT = 0.05  # rad, 1σ
 _NO_AGE = 0.01  # s
 _LONG_OUTAGE = 40.0  # s
+_NO_SUMS = ZERO + ZERO
 
 
 class AutomaticLaw(GainLaw):
@@ -37,7 +39,7 @@ class AutomaticLaw(GainLaw):
         self._restarts.doubt_attitude()
         self._recovery = Recovery(estimator, self._gains, self._restarts)
         self._gyro_at_rest = GyroAtRest()
-        self._turn = self._push = ZERO  # integrals since the last catching up
+        self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
 
     @property
     def knows_heading(self) -> bool:
@@ -60,22 +62,20 @@ class AutomaticLaw(GainLaw):
         return {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
 
     def configure(self) -> None:
-        self._gains.covariance.refresh_walks_and_bounds()
+        self._gains.covariance.refresh_parameters()
 
-    def step(self, increment: Increment, rate: Vector, force: Vector) -> None:
-        self._gains.state.step(increment)
-        dt = increment[3]
-        self._turn, self._push = add_scaled(self._turn, rate, dt), add_scaled(self._push, force, dt)
+    def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
+        self._gains.state.follow(reckoned)
+        (a, b, c, d, e, f), (wx, wy, wz), (ax, ay, az), dt = self._sums, rate, force, increment[3]
+        self._sums = (a + wx * dt, b + wy * dt, c + wz * dt, d + ax * dt, e + ay * dt, f + az * dt)
 
     def catch_up(self, duration: float) -> None:
-        self._gains.propagate(
-            duration, self._turn, self._push, self._estimator.noise(self._estimator.loose_wander)
-        )
-        means = zip(self._turn + self._push, self._estimator.biases, strict=True)
-        self._restarts.window.add_step(duration, [total / duration + bias for total, bias in means])
+        estimator, sums, self._sums = self._estimator, self._sums, _NO_SUMS
+        self._gains.propagate(duration, sums[:3], sums[3:], estimator.noise(estimator.loose_wander))
+        means = [total / duration + bias for total, bias in zip(sums, estimator.biases, strict=True)]
+        self._restarts.window.add_step(duration, means)
         if not (self._gains.knows_heading or self._restarts.alignment):
             self._restarts.doubt_attitude()
-        self._turn = self._push = ZERO
 
     def apply(self, source: Source, reading: Any, epoch: Epoch) -> Outcome:
         estimator = self._estimator
@@ -118,16 +118,16 @@ class AutomaticLaw(GainLaw):
         if (c_v or c_p) and epoch.age > _NO_AGE:
             # Ageing integrated the accelerometer, errors and all. Without this they would seem observable.
             weight = epoch.age * (c_v - 0.5 * c_p * epoch.age)
-            effect = mean_array(epoch.attitude, state.attitude) * weight
-            observation.sensitivities[ACCEL_BIAS] = effect
-            observation.sensitivities[ACCEL_SCALE] = effect * scale(epoch.since[1], 1.0 / epoch.age)
+            attitude, effects = midway(epoch.attitude, state.attitude), observation.sensitivities
+            effects[ACCEL_BIAS] = columns(attitude, (weight, weight, weight))
+            effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
         is_usable = gains.knows_heading or not observation.needs_heading
         return gains.correct(observation) if is_usable else Outcome(0.0)
 
     def state_covariance(self) -> Array:
         covariance, (horizontal, vertical) = self._gains.state_covariance(), self._estimator.loose_wander
-        for axis, wander in enumerate((horizontal, horizontal, vertical), 6):
-            covariance[axis, axis] += wander
+        if horizontal or vertical:
+            covariance.reshape(-1)[60::10] += (horizontal, horizontal, vertical)
         return covariance
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
@@ -152,7 +152,7 @@ class AutomaticLaw(GainLaw):
     def fade(self, name: str, kept: float, variance: Array) -> None:
         covariance = self._gains.covariance
         rows, parameter = covariance.rows_of(name), covariance.calibration[name]
-        parameter.value = parameter.value * kept
+        parameter.set(value * kept for value in parameter.value)
         covariance.matrix[rows] *= kept
         covariance.matrix[:, rows] *= kept
         covariance.widen(rows, variance * (1.0 - kept * kept))
@@ -204,7 +204,7 @@ class AutomaticLaw(GainLaw):
     def renew(self, name: str, extra: Array | None = None) -> None:
         covariance = self._gains.covariance
         covariance.forget(name)
-        covariance.refresh_walks_and_bounds()
+        covariance.refresh_parameters()
         if extra is not None:
             covariance.matrix[covariance.rows[name], covariance.rows[name]] += extra
 

@@ -6,7 +6,7 @@ answers to them. It changes no gain, so it cannot harm the estimate.
 
 from math import exp, inf
 
-from ...observer.automatic_gains import SOFT_GATE, Outcome
+from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNIFORM_VARIANCE
 from ...observer.vectors import ZERO, Array, Vector
 

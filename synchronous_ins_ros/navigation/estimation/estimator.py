@@ -1,14 +1,10 @@
 """The running observer: its state, its IMU calibration, and whichever gains are in use."""
 
-from collections.abc import Iterable, Mapping
-from copy import copy
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from math import atan2, hypot, sqrt
 from typing import Any
 
-import numpy as np
-
-from ...observer.automatic_gains import Outcome
 from ...observer.calibration import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -20,6 +16,7 @@ from ...observer.calibration import (
     Parameter,
 )
 from ...observer.covariance import ImuNoise
+from ...observer.gate import Outcome
 from ...observer.history import History
 from ...observer.increment import integrate
 from ...observer.state import State
@@ -99,8 +96,12 @@ class Estimator:
         wx, wy, wz, ax, ay, az = sample
         bx, by, bz, cx, cy, cz = self.biases
         kx, ky, kz = self._accel_scales
-        wx, wy, wz = rotate(self._gyro_matrix, (wx - bx, wy - by, wz - bz))
-        return (wx, wy, wz, (ax - cx) * kx, (ay - cy) * ky, (az - cz) * kz)
+        a, b, c, d, e, f, g, h, i = self._gyro_matrix
+        x, y, z = wx - bx, wy - by, wz - bz
+        return (
+            a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z,
+            (ax - cx) * kx, (ay - cy) * ky, (az - cz) * kz,
+        )  # fmt: skip
 
     def step(self, first: Sample, last: Sample, dt: float) -> None:
         """Integrate between two calibrated samples. They are instants, so their mean stands for the step."""
@@ -108,19 +109,21 @@ class Estimator:
         wx, wy, wz, ax, ay, az = last
         rate = (0.5 * (a + wx), 0.5 * (b + wy), 0.5 * (c + wz))
         force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
+        if self.time == self._caught_up:  # so the state may have been corrected
+            self._history.begin((self.state.attitude, self.state.velocity, self.state.position, 0.0))
         self.time += dt
         increment = integrate(rate, force, dt)
-        self._history.append(self.time, increment, rate, force)
-        self.law.step(increment, rate, force)
+        self.law.step(increment, self._history.append(self.time, increment, rate, force), rate, force)
 
     def foresee(self, sample: Sample, dt: float) -> State:
         """Where a calibrated sample would take the state in dt. The estimate stays as it is."""
-        state = copy(self.state)
+        now = self.state
+        state = State(now.attitude, now.velocity, now.position, now.sigma, now.gravity)
         state.step(integrate(as_vector(sample[:3]), as_vector(sample[3:]), dt))
         return state
 
     def catch_up(self) -> None:
-        """Do the work that need not follow every IMU step."""
+        """Do the work that need not follow every IMU step. Call it before any change to the state."""
         duration, self._caught_up = self.time - self._caught_up, self.time
         if duration <= 0.0:
             return
@@ -164,7 +167,7 @@ class Estimator:
     def imu_lateness(self) -> float:
         """Seconds from an IMU sample to its stamp, as far as it shows: GNSS cannot come before its epoch."""
         variance = self.law.variance_of(GNSS_DELAY)
-        if variance is None or (delay := float(self.calibration[GNSS_DELAY].value[0])) > -_LEAST_LATENESS:
+        if variance is None or (delay := self.calibration[GNSS_DELAY].value[0]) > -_LEAST_LATENESS:
             return 0.0
         return -delay * delay**2 / (delay**2 + 9.0 * float(variance[0]))
 
@@ -180,9 +183,9 @@ class Estimator:
         self.ledger.jumps += (3.0 * norm(shift)) ** 2
         self.law.allow_for_jump(sigma)
 
-    def first_value(self, name: str, default: Array) -> Array:
+    def first_value(self, name: str, default: Sequence[float]) -> Sequence[float]:
         remembered = self.remembered.get(name, ())
-        return np.array(remembered) if len(remembered) == len(default) else default
+        return remembered if len(remembered) == len(default) else default
 
     def place(self, pose: MapPose, base: Pose) -> None:
         """Take someone's word for where base_link is. The data can still overrule it."""
@@ -220,8 +223,8 @@ class Estimator:
     def read_calibration(self) -> None:
         """Keep the IMU's calibration as floats, for `calibrated`."""
         values = self.calibration
-        self.biases = values[GYRO_BIAS].value.tolist() + values[ACCEL_BIAS].value.tolist()
-        self._accel_scales = [1.0 - error for error in values[ACCEL_SCALE].value.tolist()]
-        xx, yy, zz = values[GYRO_SCALE].value.tolist()
-        xy, xz, yx, yz, zx, zy = values[GYRO_CROSS_AXIS].value.tolist()
+        self.biases = values[GYRO_BIAS].value + values[ACCEL_BIAS].value
+        self._accel_scales = [1.0 - error for error in values[ACCEL_SCALE].value]
+        xx, yy, zz = values[GYRO_SCALE].value
+        xy, xz, yx, yz, zx, zy = values[GYRO_CROSS_AXIS].value
         self._gyro_matrix = (1.0 - xx, -xy, -xz, -yx, 1.0 - yy, -yz, -zx, -zy, 1.0 - zz)

@@ -3,9 +3,9 @@
 from math import sqrt
 from typing import TYPE_CHECKING, Any
 
-from ...observer.automatic_gains import Outcome
 from ...observer.covariance import YAW
 from ...observer.fixed_gains import FixedGains, Latch
+from ...observer.gate import Outcome
 from ...observer.heading import LOST_SIGMA, UNIFORM_VARIANCE
 from ...observer.increment import Increment
 from ...observer.measurement import age as aged
@@ -44,7 +44,7 @@ class FixedLaw(GainLaw):
             elif latch := gains.latches.get(topic):
                 latch.k_v, latch.k_r = self._gains_of(source)
 
-    def step(self, increment: Increment, rate: Vector, force: Vector) -> None:
+    def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
         self._gains.step(increment)
 
     def catch_up(self, duration: float) -> None:

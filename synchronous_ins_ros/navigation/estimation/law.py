@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
 from ...observer.increment import Increment
 from ...observer.measurement import Measurement, Observation
 from ...observer.vectors import Array, Matrix, Vector
@@ -74,8 +74,8 @@ class GainLaw(ABC):
         """Follow a change of the estimator's settings."""
 
     @abstractmethod
-    def step(self, increment: Increment, rate: Vector, force: Vector) -> None:
-        """Follow the IMU."""
+    def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
+        """Follow the IMU. `reckoned` is as `State.follow` takes it."""
 
     @abstractmethod
     def catch_up(self, duration: float) -> None:

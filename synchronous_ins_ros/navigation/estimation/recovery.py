@@ -7,7 +7,8 @@ last the attitude.
 from math import dist, hypot, inf, sqrt
 from typing import TYPE_CHECKING
 
-from ...observer.automatic_gains import SOFT_GATE, AutomaticGains, Outcome
+from ...observer.automatic_gains import AutomaticGains
+from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.vectors import ZERO, Vector, as_vector
 from .law import Anchor
 from .path_fit import PathFit
@@ -39,7 +40,7 @@ class Disagreement:
         self.agreed = -inf
         self.velocity: Vector = ZERO  # the estimate's, at that time
         self._count, self._since = 0, 0.0
-        self._first = self._last = [0.0] * 3  # innovations
+        self._first = self._last = ZERO  # innovations
 
     @property
     def is_steady(self) -> bool:

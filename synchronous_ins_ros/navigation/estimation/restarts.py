@@ -30,7 +30,7 @@ _LONGEST_LAG = 0.5  # s
 _CONFIRMED = 12.0  # χ² of three errors
 _TILT_TOLERANCE = 0.02  # rad
 
-_Checkpoint = dict[str, tuple[Array, Array]]  # each parameter's value and σ
+_Checkpoint = dict[str, tuple[list[float], Array]]  # each parameter's value and σ
 
 
 class Restarts:
@@ -55,7 +55,7 @@ class Restarts:
 
     def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
         """From a standstill, which needs no attitude."""
-        self._gyro_bias_at_rest = bias
+        self._gyro_bias_at_rest = bias.tolist()
         if self.alignment:
             self.alignment.know_gyro_bias(bias, sigmas)
 
@@ -95,7 +95,8 @@ class Restarts:
         gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
         gains.set_heading(0.0, 0.0)
         self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS))
-        self._calibration[GYRO_BIAS].value, self._calibration[ACCEL_BIAS].value = np.split(fit.biases, 2)
+        self._calibration[GYRO_BIAS].set(fit.biases[:3])
+        self._calibration[ACCEL_BIAS].set(fit.biases[3:])
         covariance.reset(ATTITUDE, 0.0)
         rows = np.r_[ATTITUDE, BIASES]
         covariance.matrix[np.ix_(rows, rows)] = fit.covariance
@@ -105,7 +106,7 @@ class Restarts:
         covariance.transform(change)
         self._checkpoints.clear()  # if this fails too, they are not to be trusted
 
-    def _trusted(self, name: str) -> tuple[Array, Array]:
+    def _trusted(self, name: str) -> tuple[list[float], Array]:
         parameter = self._calibration[name]
         widest = parameter.sigma * np.ones(len(parameter.value))
         if self._checkpoints and name in self._checkpoints[0]:
@@ -120,7 +121,7 @@ class Restarts:
             value, sigma = self._trusted(name)
             covariance.reset(rows, sigma**2)
             if name not in keep:
-                self._calibration[name].value = value
+                self._calibration[name].set(value)
 
     def _free_translation(self) -> None:
         """Without a heading the delay is not estimated, so the estimate has followed late measurements."""

@@ -2,7 +2,8 @@
 
 from collections import deque
 
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
+from ...observer.vectors import Vector
 
 _MEMORY = 50  # readings
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
@@ -14,7 +15,7 @@ class Scatter:
 
     def __init__(self) -> None:
         self.horizontal = self.vertical = 0.0
-        self._last: list[float] | None = None
+        self._last: Vector | None = None
         self._horizontals: deque[float] = deque(maxlen=_MEMORY)
         self._verticals: deque[float] = deque(maxlen=_MEMORY)
 

@@ -74,9 +74,8 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
     """Start from what an earlier run left, as far as the settings and the first fix allow."""
     estimator.remembered, settings = memory.calibration, estimator.settings
     for name, parameter in estimator.calibration.items():
-        parameter.value = parameter.initial = np.clip(
-            estimator.first_value(name, parameter.value), *parameter.bounds
-        )
+        parameter.set(np.clip(estimator.first_value(name, parameter.value), *parameter.bounds))
+        parameter.initial = parameter.value
     estimator.read_calibration()
     pose = memory.resting_pose
     is_given = settings["initial.yaw_sigma"] or not settings["initial.auto"]

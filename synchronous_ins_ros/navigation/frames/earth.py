@@ -5,17 +5,30 @@ from typing import Any
 
 import pymap3d
 
-from ...observer.vectors import IDENTITY, ZERO, Array, Matrix, Vector, as_vector, multiply, scale, transpose
+from ...observer.vectors import (
+    IDENTITY,
+    ZERO,
+    Array,
+    Matrix,
+    Vector,
+    as_vector,
+    multiply,
+    rotate,
+    scale,
+    subtract,
+    transpose,
+)
 
 _RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
-_MEAN_RADIUS = 6371e3
+_MEAN_RADIUS, _EQUATOR = 6371e3, 6378137.0  # m
+_ECCENTRICITY_SQUARED = 0.00669437999014
 _TOP_OF_AIR, _SEA_LEVEL_PRESSURE, _AIR_EXPONENT = 44330.8, 101325.0, 0.190263  # m, Pa
 
 
 def normal_gravity(latitude: float, altitude: float) -> float:
     """Somigliana's formula, falling with the square of the distance from the Earth's centre."""
     s2 = sin(radians(latitude)) ** 2
-    surface = 9.7803253359 * (1.0 + 0.00193185265241 * s2) / sqrt(1.0 - 0.00669437999013 * s2)
+    surface = 9.7803253359 * (1.0 + 0.00193185265241 * s2) / sqrt(1.0 - _ECCENTRICITY_SQUARED * s2)
     return surface * (_MEAN_RADIUS / (_MEAN_RADIUS + max(altitude, -1e4))) ** 2
 
 
@@ -27,6 +40,14 @@ def standard_height(pressure: float) -> float:
 def standard_pressure(heights: Array) -> Array:
     """Its inverse, in pascals."""
     return _SEA_LEVEL_PRESSURE * (1.0 - heights / _TOP_OF_AIR).clip(0.0) ** (1.0 / _AIR_EXPONENT)
+
+
+def _earth_centred(latitude: float, longitude: float, altitude: float) -> Vector:
+    """As pymap3d's, which is made for arrays and takes twenty times as long for one fix."""
+    s, c = sin(radians(latitude)), cos(radians(latitude))
+    radius = _EQUATOR / sqrt(1.0 - _ECCENTRICITY_SQUARED * s * s)
+    across, up = (radius + altitude) * c, (radius * (1.0 - _ECCENTRICITY_SQUARED) + altitude) * s
+    return (across * cos(radians(longitude)), across * sin(radians(longitude)), up)
 
 
 def _ned_axes(latitude: float, longitude: float) -> Matrix:
@@ -45,10 +66,11 @@ class LocalFrame:
         self.level = IDENTITY  # turns NED at the vehicle into NED at the origin
         self.gravity: Vector = (0.0, 0.0, normal_gravity(origin[0], origin[2]))
         self._axes = _ned_axes(origin[0], origin[1])
+        self._centred = _earth_centred(*origin)
         self._levelled_at = ZERO
 
     def to_ned(self, latitude: float, longitude: float, altitude: float) -> Vector:
-        return as_vector(pymap3d.geodetic2ned(latitude, longitude, altitude, *self.origin))
+        return rotate(self._axes, subtract(_earth_centred(latitude, longitude, altitude), self._centred))
 
     def to_geodetic(self, north: Any, east: Any, down: Any) -> tuple[Any, Any, Any]:
         """Latitude, longitude and altitude of floats, or of arrays."""

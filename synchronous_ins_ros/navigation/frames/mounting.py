@@ -1,5 +1,6 @@
 """Where each sensor sits on the vehicle: from /tf_static, else from the settings, else at base_link."""
 
+from functools import lru_cache
 from math import isfinite
 from typing import NamedTuple
 
@@ -41,6 +42,7 @@ class Pose(NamedTuple):
         return Pose(transpose(self.rotation), scale(unrotate(self.rotation, self.translation), -1.0))
 
 
+@lru_cache(maxsize=16)
 def pose_from_settings(rotation: Vector = ZERO, translation: Vector = ZERO) -> Pose:
     """Settings give mountings as ROS does: roll, pitch, yaw and metres, FLU."""
     return Pose(swap_mounting(from_euler(rotation)), swap_body(translation))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, add_scaled, as_array, dot
+from ...observer.vectors import ZERO, add_scaled, dot, scale, transpose
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
 from ..estimation.ledger import Aid
@@ -70,9 +70,9 @@ class Barometer(Sensor[Pressure]):
         estimated = float(estimator.frame.to_geodetic(*epoch.position)[2])
         if ERRORS not in estimator.calibration:
             self._first_height = height
-            estimator.calibration[ERRORS] = Parameter(np.array([estimated - height, 0.0]), _SIGMAS)
-        errors, climb = estimator.calibration[ERRORS], height - self._first_height
-        residual = float(height + errors.value @ (1.0, climb) - estimated)
+            estimator.calibration[ERRORS] = Parameter([estimated - height, 0.0], _SIGMAS)
+        (offset, factor), climb = estimator.calibration[ERRORS].value, height - self._first_height
+        residual = height + offset + factor * climb - estimated
 
         noise = settings["noise.pressure_height"] ** 2
         airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * 9.8)) ** 2)
@@ -87,7 +87,7 @@ class Barometer(Sensor[Pressure]):
         estimator.law.allow_for_drift(ERRORS, np.array([drift + leap, 0.0]))
 
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
-        level = as_array(estimator.frame.level)
-        y = add_scaled(epoch.position, estimator.frame.level[2::3], -residual)
-        sensitivities = {ERRORS: np.outer(level[:, 2], (1.0, climb))}
-        return Observation((y, ZERO, 0.0, 1.0), (inf, inf, variance), level.T, sensitivities=sensitivities)
+        axes = transpose(estimator.frame.level)
+        y = add_scaled(epoch.position, down := axes[6:], -residual)
+        effects = down + scale(down, climb)
+        return Observation((y, ZERO, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={ERRORS: effects})

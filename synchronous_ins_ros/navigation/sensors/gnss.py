@@ -1,11 +1,10 @@
 """What a receiver's position and velocity share: its antenna and its delay."""
 
+from collections.abc import Sequence
 from math import dist
 
-import numpy as np
-
 from ...observer.calibration import GNSS_DELAY, Parameter
-from ...observer.vectors import Array, Vector, norm
+from ...observer.vectors import Vector, norm, scale
 from ..estimation.estimator import Estimator
 from ..health import CHECK_DRIVER, UnusableError
 from .sensor import R, Sensor
@@ -51,11 +50,11 @@ class GnssSensor(Sensor[R]):
         parameter = estimator.calibration.get(DELAY)
         if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
             walk = _DELAY_WALK if sigma else 0.0
-            parameter = Parameter(np.array([given]), sigma, walk, (_EARLIEST, given + _LATEST))
+            parameter = Parameter([given], sigma, walk, (_EARLIEST, given + _LATEST))
             if sigma and DELAY not in estimator.calibration:
-                parameter.value = estimator.first_value(DELAY, parameter.value)
+                parameter.set(estimator.first_value(DELAY, parameter.value))
             estimator.set_parameter(DELAY, parameter)
-        delay = float(parameter.value[0])
+        delay = parameter.value[0]
         if delay >= parameter.bounds[1]:
             text = (
                 f"The GNSS delay has reached its limit of {delay:.2f} s. Raise gnss.delay, or if GNSS and "
@@ -64,7 +63,9 @@ class GnssSensor(Sensor[R]):
             self.vehicle.health.report("gnss/delay", text)
         return delay
 
-    def delay_sensitivity(self, estimator: Estimator, rate: Vector, least_rate: float) -> dict[str, Array]:
+    def delay_sensitivity(
+        self, estimator: Estimator, rate: Vector, least_rate: float
+    ) -> dict[str, Sequence[float]]:
         """A longer delay moves a measurement back along its own rate of change.
 
         The rate is only an estimate. Below `least_rate` it is left out, lest the delay be fitted to noise.
@@ -72,4 +73,4 @@ class GnssSensor(Sensor[R]):
         speed = norm(rate)
         if not estimator.law.knows_heading or speed <= least_rate:
             return {}
-        return {DELAY: np.array(rate).reshape(3, 1) * ((least_rate / speed) ** 2 - 1.0)}
+        return {DELAY: scale(rate, (least_rate / speed) ** 2 - 1.0)}

@@ -2,11 +2,9 @@
 
 from math import atan2, cos, hypot, inf, pi, radians, sin
 
-import numpy as np
-
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
 from ...observer.measurement import Measurement, Observation
-from ...observer.vectors import Vector, as_array, rotate, unrotate
+from ...observer.vectors import Vector, cross, multiply, rotate, transpose, unrotate
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
 from ..estimation.recovery import Disagreement
@@ -79,15 +77,15 @@ class GnssHeading(GnssSensor[Heading]):
         if self._is_overruling or not estimator.law.knows_heading:
             self._give_heading(reading.heading - atan2(y, x), estimator)
         variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST) * across**2
-        axes = np.array([[-east, north, 0.0], [north, east, 0.0], [0.0, 0.0, 1.0]]) @ as_array(level).T
+        axes = multiply((-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0), transpose(level))
         direction = rotate(level, (across * north, across * east, down))
-        swing = np.cross(rotate(epoch.attitude, epoch.angular_rate), direction)
+        swing = cross(direction, rotate(epoch.attitude, epoch.angular_rate))
         # The second axis says nothing new, but lets the gate see a heading that is 180° out.
         return Observation(
             (direction, b, 0.0, 0.0),
             (variance, 0.1**2, inf),
             axes,
-            sensitivities={DELAY: -swing.reshape(3, 1)},
+            sensitivities={DELAY: swing},
         )
 
     def review(self, outcome: Outcome, estimator: Estimator) -> None:

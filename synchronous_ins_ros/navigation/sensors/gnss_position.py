@@ -2,11 +2,20 @@
 
 from math import hypot, inf, isnan, sqrt
 
-import numpy as np
-
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Vector, add_rotated, as_array, as_vector, dot, norm, scale, subtract
+from ...observer.vectors import (
+    IDENTITY,
+    ZERO,
+    Vector,
+    add_rotated,
+    as_vector,
+    dot,
+    norm,
+    scale,
+    subtract,
+    transpose,
+)
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
@@ -17,7 +26,6 @@ from .gnss import DELAY, DELAY_SIGMA, FASTEST, GnssSensor, Leaps
 from .sensor import Vehicle
 from .wander import WANDER, Wander
 
-_EYE = np.eye(3)
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
@@ -72,9 +80,9 @@ class GnssPosition(GnssSensor[Fix]):
         self.vehicle.receiver.seems_exact = not known(reading.horizontal_variance) and self._wander.is_exact
         is_stated = is_stated and self._wander.is_as_stated(horizontal, estimator)
         if is_stated:
-            white, slow = self._wander.split(horizontal, vertical, estimator)
-            _, horizontal, vertical = white.tolist()
-            estimator.wander, estimator.loose_wander = (float(slow[0]), float(slow[2])), (0.0, 0.0)
+            slow = self._wander.slow_share(horizontal, vertical, estimator)
+            estimator.wander, estimator.loose_wander = (slow * horizontal, slow * vertical), (0.0, 0.0)
+            horizontal, vertical = (1.0 - slow) * horizontal, (1.0 - slow) * vertical
         else:
             self._follow_wander(horizontal, vertical, estimator)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
@@ -96,12 +104,12 @@ class GnssPosition(GnssSensor[Fix]):
         if not estimator.law.knows_heading:
             estimator.path.add_fix(complex(*place[:2]), estimator.time)
         if is_stated and WANDER in estimator.calibration:
-            place = subtract(place, as_vector(estimator.calibration[WANDER].value.tolist()))
-            sensitivities[WANDER] = _EYE
+            place = subtract(place, as_vector(estimator.calibration[WANDER].value))
+            sensitivities[WANDER] = IDENTITY
         return Observation(
             (place, self.antenna(), 0.0, 1.0),
             (horizontal, horizontal, vertical),
-            as_array(estimator.frame.level).T,
+            transpose(estimator.frame.level),
             sensitivities=sensitivities,
         )
 

@@ -2,18 +2,18 @@
 
 from math import dist, hypot, inf, sqrt
 
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     Vector,
     add_rotated,
-    as_array,
     cross,
     dot,
     norm,
     rotate,
     scale,
     subtract,
+    transpose,
     unrotate,
 )
 from ..estimation.estimator import Estimator
@@ -98,7 +98,7 @@ class GnssVelocity(GnssSensor[Velocity]):
         return Observation(
             (rotate(level, velocity), swing, 1.0, 0.0),
             (horizontal + extra, horizontal + extra, vertical + extra),
-            as_array(level).T,
+            transpose(level),
             sensitivities=self.delay_sensitivity(estimator, acceleration, gentlest),
         )
 

@@ -4,22 +4,20 @@ Here l is base_link's place in the IMU's frame. The way that the vehicle rolls i
 x axis that the IMU was given, nor its axle exactly at base_link, so automatic gains estimate both.
 """
 
+from collections.abc import Sequence
 from math import inf
-
-import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     Vector,
     add,
-    as_array,
     cross,
     exponential,
     multiply,
     rotate,
-    skew,
     subtract,
+    transpose,
     unrotate,
 )
 from ..estimation.estimator import Estimator
@@ -40,10 +38,8 @@ def rolling_frame(vehicle: Pose, misalignment_sigma: float, estimator: Estimator
     if MISALIGNMENT not in calibration:
         calibration[MISALIGNMENT] = Parameter.zeros(2, misalignment_sigma, 1e-4, bound=0.35)
         calibration[AXLE_OFFSET] = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)
-    pitch, yaw = calibration[MISALIGNMENT].value.tolist()
-    return vehicle.then(
-        Pose(exponential((0.0, pitch, yaw)), (float(calibration[AXLE_OFFSET].value[0]), 0.0, 0.0))
-    )
+    pitch, yaw = calibration[MISALIGNMENT].value
+    return vehicle.then(Pose(exponential((0.0, pitch, yaw)), (calibration[AXLE_OFFSET].value[0], 0.0, 0.0)))
 
 
 def body_velocity(
@@ -52,19 +48,22 @@ def body_velocity(
     """`velocity` is in `frame`."""
     sigma = estimator.settings["noise.ground_slip"]
     b = subtract(cross(epoch.angular_rate, frame.translation), rotate(frame.rotation, velocity))
-    axes = as_array(multiply(epoch.attitude, frame.rotation))
-    roll_rate, pitch_rate, yaw_rate = as_array(frame.rotation).T @ epoch.angular_rate
+    axes = multiply(epoch.attitude, frame.rotation)
+    roll_rate, pitch_rate, yaw_rate = unrotate(frame.rotation, epoch.angular_rate)
     if abs(velocity[0]) > sigma:
         # Tyres scrub for as long as a turn lasts, which does not average out, and passes for heading.
         estimator.doubt.note_heading(min(_SCRUB * abs(yaw_rate / velocity[0]), _MOST_SCRUB))
     sideways = sigma**2 + (_SIDESLIP * yaw_rate * velocity[0] ** 2) ** 2 + (_BOUNCE * roll_rate) ** 2
     vertical = sigma**2 + (_BOUNCE * pitch_rate) ** 2
-    sensitivities = {
-        MISALIGNMENT: axes @ skew(velocity)[:, 1:],
-        AXLE_OFFSET: axes @ np.array([[0.0], [yaw_rate], [-pitch_rate]]),
+    u, v, w = velocity
+    sensitivities: dict[str, Sequence[float]] = {
+        MISALIGNMENT: rotate(axes, (-w, 0.0, u)) + rotate(axes, (v, -u, 0.0)),
+        AXLE_OFFSET: rotate(axes, (0.0, yaw_rate, -pitch_rate)),
     }
-    variances = (forward_variance, float(sideways), float(vertical))
-    return Observation(((0.0, 0.0, 0.0), b, 1.0, 0.0), variances, axes.T, sensitivities=sensitivities)
+    variances = (forward_variance, sideways, vertical)
+    return Observation(
+        ((0.0, 0.0, 0.0), b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
+    )
 
 
 def velocity_of(frame: Pose, epoch: Epoch) -> Vector:

@@ -11,7 +11,20 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Measurement, Observation
-from ...observer.vectors import ZERO, Vector, add, as_array, as_vector, dot, norm, rotate, scale, subtract
+from ...observer.vectors import (
+    IDENTITY,
+    ZERO,
+    Vector,
+    add,
+    as_vector,
+    columns,
+    dot,
+    norm,
+    rotate,
+    scale,
+    scaled,
+    subtract,
+)
 from ..checks.compass import disagreement
 from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
@@ -36,6 +49,7 @@ _LATENCY = 0.05  # s, 1σ; it is not estimated
 _LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little about the heading
 _STRONGEST = 10.0  # times the reading before
 _READINGS_TO_LEAVE_OUT, _READINGS_TO_FORGIVE = 15, 50
+_LESS = scaled(IDENTITY, -1.0)
 _CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
 _MEMORY = 0.1  # weight of each reading in the running means: about 2 s
 
@@ -59,6 +73,7 @@ class Magnetometer(Sensor[MagneticField]):
         self._last_residual: Vector | None = None
         self._scatter = 0.0  # mean square of the change in the residual from one reading to the next
         self._offset = ZERO  # mean residual
+        self._fields = (ZERO, ZERO)  # the reading in hand, in the IMU's axes, and the Earth's
 
     def screen(self, reading: MagneticField) -> None:
         strength = norm(reading.field)
@@ -76,15 +91,9 @@ class Magnetometer(Sensor[MagneticField]):
 
     def testimony(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
         """Only while the attitude can be trusted, or the compass would be blamed for another's fault."""
+        self._fields = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
         witness = None if estimator.doubt.is_attitude_suspect else estimator.law.attitude_for_compass(epoch)
-        if witness is None:
-            return ()
-        return (
-            *self._in_imu_axes(reading),
-            *witness[0],
-            *self._reference(reading.stamp, estimator),
-            witness[1],
-        )
+        return (*self._fields[0], *witness[0], *self._fields[1], witness[1]) if witness else ()
 
     def _require_plausible(
         self, field: Vector, reference: Vector, epoch: Epoch, estimator: Estimator
@@ -108,12 +117,12 @@ class Magnetometer(Sensor[MagneticField]):
             raise UnusableError("it does not resemble the Earth's field")
 
     def measure(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Measurement:
-        field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
+        field, reference = self._fields
         self._require_plausible(field, reference, epoch, estimator)
         return (scale(reference, 1.0 / norm(reference)), scale(field, 1.0 / norm(field)), 0.0, 0.0)
 
     def observe(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Observation:
-        field, reference = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
+        field, reference = self._fields
         north = scale(reference, 1.0 / norm(reference))
         estimator.law.note_field(field)
         measured = rotate(epoch.attitude, field)
@@ -126,10 +135,9 @@ class Magnetometer(Sensor[MagneticField]):
         ):
             self._begin(field, measured, north, estimator)
             epoch = estimator.epoch(epoch.age)
-        calibration = estimator.calibration
-        y = add(north, as_vector(calibration[EARTH_FIELD].value.tolist()))
-        b = subtract(scale(field, 1.0 / self._unit), as_vector(calibration[HARD_IRON].value.tolist()))
-        excess = max(norm(as_vector(calibration[HARD_IRON].value.tolist())) - 2.5 * _CALIBRATED_IRON, 0.0)
+        iron, earth = (as_vector(estimator.calibration[name].value) for name in (HARD_IRON, EARTH_FIELD))
+        y, b = add(north, earth), subtract(scale(field, 1.0 / self._unit), iron)
+        excess = max(norm(iron) - 2.5 * _CALIBRATED_IRON, 0.0)
         if estimator.law.is_heading_provisional:
             # Iron that large may as well be a gyro or a heading that is wrong.
             estimator.doubt.note_heading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0))
@@ -144,8 +152,10 @@ class Magnetometer(Sensor[MagneticField]):
         )
         if self._is_uncalibrated and not estimator.law.is_heading_provisional:
             variance += _UNCALIBRATED**2
-        sensitivities = {HARD_IRON: -as_array(epoch.attitude), EARTH_FIELD: -np.eye(3)}
-        return Observation((y, b, 0.0, 0.0), (variance, variance, variance), sensitivities=sensitivities)
+        turned = columns(epoch.attitude, (-1.0, -1.0, -1.0))
+        return Observation(
+            (y, b, 0.0, 0.0), (variance,) * 3, sensitivities={HARD_IRON: turned, EARTH_FIELD: _LESS}
+        )
 
     def _begin(self, field: Vector, measured: Vector, north: Vector, estimator: Estimator) -> None:
         """Start the calibration afresh, and give the heading its first value if it has none."""

@@ -2,9 +2,7 @@
 
 from math import atan2, cos, hypot, inf, isfinite, sin
 
-import numpy as np
-
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import add_rotated, rotate
 from ..estimation.estimator import Estimator
@@ -53,6 +51,6 @@ class MapPoses(Sensor[MapPose]):
             estimator.law.take_heading(reading.heading - atan2(y, x), variance**0.5)
             return
         north, east, across = cos(reading.heading), sin(reading.heading), hypot(x, y)
-        axes = np.array([[-east, north, 0.0], [north, east, 0.0], [0.0, 0.0, 1.0]])
+        axes = (-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0)
         measurement = ((across * north, across * east, down), forward, 0.0, 0.0)
         estimator.law.correct_also(Observation(measurement, (variance, 0.1**2, inf), axes), epoch)

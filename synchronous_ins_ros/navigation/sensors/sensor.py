@@ -5,15 +5,14 @@ from dataclasses import dataclass, field
 from math import dist, inf
 from typing import Any, ClassVar, Generic, TypeVar
 
-from ...observer.automatic_gains import Outcome
+from ...observer.gate import Outcome
 from ...observer.measurement import Measurement, Observation
-from ...observer.vectors import Vector, norm
+from ...observer.vectors import ZERO, Vector, norm
 from ...settings.values import Settings
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
-from ..frames.conventions import swap_body
-from ..frames.mounting import Mounting, Pose
+from ..frames.mounting import Mounting, Pose, pose_from_settings
 from ..health import CHECK_DRIVER, Health, UnusableError
 from ..intake.receiver import Receiver
 from ..readings import TOPICS
@@ -35,7 +34,7 @@ class Vehicle:
 
     def antenna(self) -> Pose:
         """In base_link. Drivers label the velocity variously, so the fix's frame stands for both."""
-        given = Pose(translation=swap_body(self.settings["gnss.antenna"]))
+        given = pose_from_settings(ZERO, self.settings["gnss.antenna"])
         return self.mounting.in_base(self.receiver.frame) or given
 
 

@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.vectors import Array, Vector
+from ...observer.vectors import Vector
 from ..estimation.estimator import Estimator
 from ..estimation.ledger import Aid
 
@@ -50,31 +50,31 @@ class Wander:
             size = hypot(*estimator.calibration[WANDER].value[:2])
             if size > _OUTGROWN * self._stated**0.5:
                 self._is_outgrown = True
-                estimator.set_parameter(WANDER, Parameter(np.zeros(3), 0.0))
+                estimator.set_parameter(WANDER, Parameter.zeros(3, 0.0))
                 estimator.law.allow_for_jump(size)
         return not self._is_outgrown
 
-    def split(self, horizontal: float, vertical: float, estimator: Estimator) -> tuple[Array, Array]:
-        """Stated variances as the white part on each axis, and the slow part. Keeps β up to date."""
-        stated = np.array([horizontal, horizontal, vertical])
+    def slow_share(self, horizontal: float, vertical: float, estimator: Estimator) -> float:
+        """Of the stated variances; the rest is white. Keeps β up to date."""
         scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.25 * horizontal
         share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
-        slow, elapsed, self._time = share * stated, estimator.time - self._time, estimator.time
-        if WANDER not in estimator.calibration and slow[0] < _NEGLIGIBLE:
-            return stated, 0.0 * stated
+        elapsed, self._time = estimator.time - self._time, estimator.time
+        if WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
+            return 0.0
+        slow = np.array([share * horizontal, share * horizontal, share * vertical])
         is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
         # The first few fixes say little of the scatter.
-        is_same = is_same and (len(self._bends) == _BENDS or slow[0] > 0.0 or self._was_white)
-        self._was_white = not slow[0]
-        if is_same:
-            estimator.calibration[WANDER].sigma = slow**0.5
-            # A parked antenna sees the same reflections for long, so what changes then is no news of its
-            # place.
-            is_parked = estimator.time - estimator.ledger.last_aided[Aid.REST] < 1.0
-            estimator.law.fade(WANDER, 1.0 if is_parked else exp(-elapsed / _MEMORY), slow)
-            estimator.law.allow_for_drift(WANDER, is_parked * slow * 2.0 * elapsed / _MEMORY)
-            self._stated += 0.05 * (horizontal - self._stated)
-        else:
+        is_same = is_same and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
+        self._was_white = not share
+        if not is_same:
             self._stated = horizontal
-            estimator.set_parameter(WANDER, Parameter(np.zeros(3), slow**0.5))
-        return stated - slow, slow
+            estimator.set_parameter(WANDER, Parameter.zeros(3, slow**0.5))
+            return share
+        self._stated += 0.05 * (horizontal - self._stated)
+        estimator.calibration[WANDER].sigma = slow**0.5
+        if estimator.time - estimator.ledger.last_aided[Aid.REST] < 1.0:
+            # A parked antenna sees the same reflections for long, so a change is no news of its place.
+            estimator.law.allow_for_drift(WANDER, slow * (2.0 * elapsed / _MEMORY))
+        else:
+            estimator.law.fade(WANDER, exp(-elapsed / _MEMORY), slow)
+        return share

@@ -7,10 +7,10 @@ from statistics import median
 
 import numpy as np
 
-from ...observer.automatic_gains import SOFT_GATE, Outcome
 from ...observer.calibration import Parameter
+from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import Vector, as_array, dot, multiply, norm, rotate, scale, subtract, unrotate
+from ...observer.vectors import Vector, dot, multiply, norm, rotate, scale, subtract, unrotate
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
@@ -90,9 +90,9 @@ class Wheels(Sensor[WheelOdometry]):
     def delay(self, estimator: Estimator) -> float:
         given, parameter = self.vehicle.settings["wheel.delay"], estimator.calibration.get(DELAY)
         if parameter is None or parameter.initial[0] != given:
-            parameter = Parameter(np.array([given]), _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST))
+            parameter = Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST))
             estimator.set_parameter(DELAY, parameter)
-        return float(parameter.value[0])
+        return parameter.value[0]
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> Observation:
         mounting, settings, measured = self.vehicle.mounting, self.vehicle.settings, self._velocity(reading)
@@ -101,13 +101,13 @@ class Wheels(Sensor[WheelOdometry]):
             raise UnusableError("its speed leapt, and the IMU felt nothing")
         frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, estimator)
         if SCALE not in estimator.calibration:
-            first = estimator.first_value(SCALE, np.zeros(1))
+            first = estimator.first_value(SCALE, [0.0])
             estimator.calibration[SCALE] = Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))
         error = estimator.calibration[SCALE]
-        velocity = scale(measured, 1.0 + float(error.value[0]))
-        axes = as_array(multiply(epoch.attitude, frame.rotation))
+        velocity = scale(measured, 1.0 + error.value[0])
+        axes = multiply(epoch.attitude, frame.rotation)
         if not estimator.law.knows_heading:
-            estimator.path.roll(complex(*(axes @ velocity)[:2]), estimator.time)
+            estimator.path.roll(complex(*rotate(axes, velocity)[:2]), estimator.time)
         self._compare_turns(reading, epoch, estimator)
         speed = unrotate(epoch.attitude, epoch.velocity)
         earlier = estimator.epoch(epoch.age + _SMOOTHING)
@@ -120,11 +120,11 @@ class Wheels(Sensor[WheelOdometry]):
         observation = body_velocity(velocity, frame, epoch, variance, estimator)
         # A noisy reading in its own sensitivity would shrink the scale.
         travel = unrotate(frame.rotation, speed) if noise > settings["noise.wheel_speed"] ** 2 else measured
-        observation.sensitivities[SCALE] = -(axes @ travel).reshape(3, 1)
+        observation.sensitivities[SCALE] = scale(rotate(axes, travel), -1.0)
         gentlest = _GENTLE + 3.0 * (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
         if abs(acceleration) > gentlest:
-            observation.sensitivities[DELAY] = (
-                axes[:, :1] * acceleration * ((gentlest / acceleration) ** 2 - 1.0)
+            observation.sensitivities[DELAY] = scale(
+                axes[::3], acceleration * ((gentlest / acceleration) ** 2 - 1.0)
             )
         observation.needs_heading = norm(velocity) > _STILL
         return observation

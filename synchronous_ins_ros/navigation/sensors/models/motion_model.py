@@ -5,13 +5,14 @@ from math import atan2, inf
 
 import numpy as np
 
-from ....observer.automatic_gains import SOFT_GATE, Outcome
 from ....observer.calibration import Parameter
+from ....observer.gate import SOFT_GATE, Outcome
 from ....observer.measurement import Observation
 from ....observer.vectors import (
     Array,
     Vector,
     as_array,
+    as_matrix,
     as_vector,
     cross,
     multiply,
@@ -130,7 +131,7 @@ class MotionModel(Model):
                 (MISALIGNMENT, self._rolling.mounting[:2]),
                 (AXLE_OFFSET, self._rolling.mounting[2:]),
             ):
-                estimator.calibration[name].value = np.array(values)
+                estimator.calibration[name].set(values)
                 estimator.law.renew(name)
         elif speed > _SLOWEST_FLIGHT:
             self._air.learn(np.array(velocity), air.regressors(axes, rate, force))
@@ -142,7 +143,7 @@ class MotionModel(Model):
         if not self._is_in_filter:
             self._is_in_filter = True
             estimator.set_parameter(
-                PARAMETERS, Parameter(self._air.best.value.copy(), 0.0), self._air.best.covariance
+                PARAMETERS, Parameter(self._air.best.value, 0.0), self._air.best.covariance
             )
         estimator.law.allow_for_drift(PARAMETERS, self._air.best.walks)
         axes, rate, force = self._inputs(epoch, estimator)
@@ -153,7 +154,12 @@ class MotionModel(Model):
         through_air = subtract(velocity, as_vector(axes.T @ wind))
         b = subtract(cross(epoch.angular_rate, base.translation), rotate(base.rotation, through_air))
         variances = as_vector(self._air.best.variances())
-        return Observation((wind, b, 1.0, 0.0), variances, axes.T, sensitivities={PARAMETERS: -axes @ rows})
+        return Observation(
+            (wind, b, 1.0, 0.0),
+            variances,
+            as_matrix(axes.T),
+            sensitivities={PARAMETERS: (-axes @ rows).T.ravel().tolist()},
+        )
 
     def review(self, outcome: Outcome, estimator: Estimator) -> None:
         self._rejections = self._rejections + 1 if outcome.horizontal > SOFT_GATE else 0

@@ -1,0 +1,52 @@
+"""A residual against what was expected of it: whether it counts, and by how much."""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+from .vectors import Matrix, Vector
+
+SOFT_GATE = 12.0  # of the squared, normalised residual: beyond it a measurement counts for less,
+HARD_GATE = 60.0  # and beyond this for nothing
+
+
+class Outcome(NamedTuple):
+    residual: float  # |y − ŷ| on the measured axes
+    horizontal: float = 0.0  # squared, normalised residual on the first two axes; 0 if not measured
+    vertical: float = 0.0  # and on the third
+    innovation: Vector | None = None  # y − ŷ along the axes
+
+    @property
+    def is_rejected(self) -> bool:
+        return self.horizontal > HARD_GATE or self.vertical > HARD_GATE
+
+
+def gate(innovation: Vector, spread: Vector, variances: Vector) -> tuple[Outcome, Vector]:
+    """`spread` is the prediction's variance. The variances come back raised where the residual is large."""
+    (x, y, z), (r_x, r_y, r_z) = innovation, variances
+    s_x, s_y, s_z = spread[0] + r_x, spread[1] + r_y, spread[2] + r_z
+    horizontal, vertical = x * x / s_x + y * y / s_y, z * z / s_z
+    size = sqrt(x * x * (r_x < inf) + y * y * (r_y < inf) + z * z * (r_z < inf))
+    if not (horizontal <= SOFT_GATE and vertical <= SOFT_GATE):
+        variances = (
+            _raised(r_x, s_x, horizontal),
+            _raised(r_y, s_y, horizontal),
+            _raised(r_z, s_z, vertical),
+        )
+    return Outcome(size, horizontal, vertical, innovation), variances
+
+
+def _raised(variance: float, expected: float, ratio: float) -> float:
+    if not ratio <= HARD_GATE:
+        return inf
+    return variance + expected * (ratio / SOFT_GATE - 1.0) if ratio > SOFT_GATE else variance
+
+
+def whitener(spread: Matrix, variances: Vector) -> Matrix:
+    """W with Wᵀ W = (spread + diag(variances))⁻¹, by Cholesky. An infinite variance leaves its axis out."""
+    (xx, _, _, yx, yy, _, zx, zy, zz), (r_x, r_y, r_z) = spread, variances
+    a = 1.0 / sqrt(xx + r_x)
+    yx, zx = yx * a, zx * a
+    b = 1.0 / sqrt(max(yy - yx * yx, 0.0) + r_y)
+    zy = (zy - zx * yx) * b
+    c = 1.0 / sqrt(max(zz - zx * zx - zy * zy, 0.0) + r_z)
+    return (a, 0.0, 0.0, -yx * a * b, b, 0.0, (yx * zy * b - zx) * a * c, -zy * b * c, c)
