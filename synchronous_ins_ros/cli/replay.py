@@ -3,6 +3,7 @@
 import argparse
 from contextlib import ExitStack
 
+from ..collector import rare_collection
 from ..messages.odometry import RateLimit
 from ..navigation import Navigator
 from ..navigation.health import Level
@@ -45,6 +46,7 @@ def replay(arguments: argparse.Namespace) -> None:
             recorder = Recorder(navigator)
             records = recorder.watch(records)
             watchers.append(recorder.add)
+        stack.enter_context(rare_collection())
         with terminal.progress("Replaying") as show:
             limit = RateLimit(settings["output.max_rate"])
             for batch in batches(s for s in solutions(navigator, records, watchers) if limit.allows(s.stamp)):

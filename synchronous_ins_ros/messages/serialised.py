@@ -28,5 +28,7 @@ def read_imu(data: bytes | memoryview) -> Imu | None:
         return None
     wx, wy, wz, rate_mark, ax, ay, az, force_mark = _BODY.unpack_from(data, start)
     frame = str(data[_HEADER.size : end - 1], "utf-8", "replace")
-    rate, force = unless_absent((wx, wy, wz), rate_mark), unless_absent((ax, ay, az), force_mark)
+    rate, force = (wx, -wy, -wz), (ax, -ay, -az)
+    if rate_mark == -1.0 or force_mark == -1.0:
+        rate, force = unless_absent((wx, wy, wz), rate_mark), unless_absent((ax, ay, az), force_mark)
     return Imu(seconds * 1_000_000_000 + nanoseconds, rate, force, frame)

@@ -2,31 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from math import atan2, hypot, inf
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..observer.vectors import (
-    ZERO,
-    Vector,
-    add_rotated,
-    cross,
-    multiply,
-    norm,
-    rotate,
-    unrotate,
-)
+from ..observer.vectors import ZERO, Vector, norm
 from ..settings.values import Settings
 from .aiding import Aiding, Prompting
 from .checks.inspector import Inspector
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
 from .estimation.estimator import Estimator
-from .estimation.memory import KEPT, Memory
+from .estimation.memory import Memory
 from .estimation.restarts import UNKNOWN_PLACE
-from .estimation.start import place_of, recall, start_estimator
+from .estimation.start import place_of, recall, remember, start_estimator
 from .frames.conventions import swap_world
 from .frames.dead_reckoning import DeadReckoning
 from .frames.earth import LocalFrame
@@ -37,28 +28,23 @@ from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .intake.inbox import OLDEST
 from .intake.pacer import Pacer
 from .intake.timeline import LOST_SAMPLES, Tick, Timeline
+from .outlet import Outlet
 from .readings import Fix, Imu, MapPose, Reading, Transform, Velocity, known
 from .reckoner import Reckoner
 from .sensors import MODELS, SENSORS
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
 from .sensors.sensor import Vehicle
-from .solution import Solution, Uncertainty
+from .solution import Solution
 
 _FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
 COASTING_AFTER = 2.5  # s without a usable fix
 # What was learnt before one of these changed is of no use after.
-_SET_UP: tuple[str, ...] = (
-    "imu.gyro_scale",
-    "imu.accel_scale",
-    "imu.rotation",
-    "imu.position",
-    "wheel.scale",
-    "wheel.delay",
-)
-_SET_UP += ("gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset")
+_SET_UP = (
+    "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
+    "gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset",
+)  # fmt: skip
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
-_RESTING = 0.05  # m/s
 _STEP = Tick.STEP  # an enum's members are slow to look up
 
 
@@ -73,6 +59,7 @@ class Navigator:
         self._imu = self.health.sensors["imu"] = SensorRecord()
         self._input, self._pacer = ImuInput(settings, self.health), Pacer()
         self._timeline = Timeline(self.health)
+        self._stamps_on_arrival = settings["stamp_on_arrival"]
         self._given_pose: MapPose | None = None
         origin = settings["origin"] if any(settings["origin"]) else memory and memory.origin
         self._frame = LocalFrame(origin) if origin else None
@@ -122,20 +109,7 @@ class Navigator:
 
     def memory(self, solution: Solution | None) -> Memory | None:
         """What is worth keeping for the next run, given the newest solution. None if nothing is."""
-        estimator = self._estimator
-        if not (estimator and solution and self.origin):
-            return None
-        is_sound, pose = not estimator.doubt.is_degraded, None
-        if is_sound and estimator.law.knows_heading and norm(solution.velocity) < _RESTING:
-            variances, heading = (
-                solution.pose_covariance.diagonal(),
-                atan2(solution.attitude[3], solution.attitude[0]),
-            )
-            pose = MapPose(
-                0, solution.position, heading, float(variances[:2].max()) + 0.01, float(variances[5]) + 1e-3
-            )
-        values = {name: value for name, value in self.calibration.items() if name in KEPT and is_sound}
-        return Memory(self.origin, values, pose)
+        return remember(self._estimator, solution) if self._estimator and solution and self.origin else None
 
     def set_pose(self, pose: MapPose) -> None:
         """Put the vehicle there, once, as RViz does. Raises InputError."""
@@ -154,6 +128,7 @@ class Navigator:
         self._vehicle.settings = settings
         self.mounting.configure(settings)
         self._input.configure(settings)
+        self._stamps_on_arrival = settings["stamp_on_arrival"]
         if self._estimator:
             self._estimator.configure(settings)
         if any(settings[name] != before[name] for name in _SET_UP):
@@ -176,8 +151,8 @@ class Navigator:
         self._inspector = Inspector(self._vehicle, self.health)
         self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
         self._models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
-        self._may_publish = True
-        self._lateness = 0.0  # s from an IMU sample to its stamp
+        self._outlet: Outlet | None = None
+        self.has_upkeep = False
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
         self._burst: list[Sample] = []
         self._sample: Sample = ()
@@ -191,20 +166,30 @@ class Navigator:
 
         `arrival` is when it came, in nanoseconds; only `stamp_on_arrival` uses it.
         """
-        if arrival is not None and self.settings["stamp_on_arrival"]:
+        solution = self.take(reading, arrival)
+        if self.has_upkeep:
+            self.do_upkeep()
+        return solution
+
+    def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
+        """The quick half of `add`. Send the solution on, and then `do_upkeep` if it `has_upkeep`."""
+        if self._stamps_on_arrival and arrival is not None:
             reading = reading._replace(stamp=arrival)
         if isinstance(reading, Imu):
             try:
-                solution = self._add_imu(reading)
-                if self._reckoner:
-                    has_wheels = "wheel/odometry" not in self._inspector.left_out
-                    self._reckoner.advance(
-                        reading.stamp, self._sample, solution, self._estimator, self._vehicle, has_wheels
-                    )
-                return solution if self._may_publish else None
+                ahead = self._follow(reading)
             except UnusableError as error:
                 self.health.reject("imu", error)
-        elif isinstance(reading, Transform):
+                return None
+            outlet = self._outlet
+            solution = outlet.solution(reading.stamp, ahead, self._calibrated) if outlet else None
+            if self._reckoner:
+                has_wheels = "wheel/odometry" not in self._inspector.left_out
+                self._reckoner.advance(
+                    reading.stamp, self._sample, solution, self._estimator, self._vehicle, has_wheels
+                )
+            return solution if outlet and outlet.is_open else None
+        if isinstance(reading, Transform):
             before = (self.mounting.imu, self._vehicle.antenna())
             self.mounting.add(reading)
             if before != (self.mounting.imu, self._vehicle.antenna()):
@@ -215,7 +200,8 @@ class Navigator:
             self._next_due = min(self._next_due, aiding.next_due())
         return None
 
-    def _add_imu(self, imu: Imu) -> Solution | None:
+    def _follow(self, imu: Imu) -> float:
+        """Returns the seconds by which its stamp is ahead of the estimate. Raises UnusableError."""
         health, record, timeline = self.health, self._imu, self._timeline
         record.received += 1
         record.stamps.append(imu.stamp)
@@ -229,15 +215,15 @@ class Navigator:
                 self._monitor.samples.append(doubted)
         tick = timeline.advance(stamp)
         record.used += 1
-        estimator = self._estimator
-        if tick is _STEP and estimator and not self._burst and timeline.dt < LOST_SAMPLES * timeline.period:
+        estimator, dt = self._estimator, timeline.dt
+        if tick is _STEP and estimator and not self._burst and dt < LOST_SAMPLES * timeline.period:
             calibrated = estimator.calibrated(sample)
-            estimator.step(self._calibrated, calibrated, timeline.dt)
-            health.time += timeline.dt
+            estimator.step(self._calibrated, calibrated, dt)
+            health.time += dt
             self._sample, self._calibrated = sample, calibrated
         elif tick is Tick.DOUBT:
             self._doubted = sample
-            return self._solution(imu.stamp, timeline.dt, estimator) if estimator else None
+            return dt
         else:
             self._take_irregular(tick, sample)
         samples = self._monitor.samples
@@ -247,9 +233,10 @@ class Navigator:
             or timeline.stamp >= self._next_due
             or len(samples) >= MOST_SAMPLES
         ):
-            self._upkeep()
-        estimator = self._estimator
-        return self._solution(imu.stamp, (imu.stamp - stamp) * 1e-9, estimator) if estimator else None
+            self.has_upkeep = True
+            if not self._estimator or tick is Tick.GAP:  # there is no solution without it, or no honest one
+                self.do_upkeep()
+        return 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
 
     def _take_irregular(self, tick: Tick, sample: Sample) -> None:
         """Every sample but one that follows its predecessor by about a period, once started."""
@@ -280,53 +267,49 @@ class Navigator:
         if self._estimator:
             self._calibrated = self._estimator.calibrated(sample)
 
-    def _upkeep(self) -> None:
+    def do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
-        now, monitor = self.health.time, self._monitor
+        now, monitor, self.has_upkeep = self.health.time, self._monitor, False
         self._upkeep_due = now + _UPKEEP_PERIOD - 1e-6  # so that rounding does not put it a sample late
         self._imu.last_received = now
         is_full = now - self._block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
         has_block = is_full and monitor.close_block(min(now - self._block_start, 1.0))
-        if has_block:
-            self.health.degraded += (now - self._block_start) * (self.phase is Phase.DEGRADED)
-            self._block_start = now
-            in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
-            self._watchdog.check(
-                monitor.blocks[-1],
-                self.phase,
-                in_use,
-                self._vehicle.receiver.seems_exact
-                and not self._aiding[Velocity].record.received
-                and self.settings["noise.gnss_position"] > 0.1,
-            )
-            self._input.spikes.review(monitor.blocks[-1])
-            self._inspector.add_block(monitor.blocks[-1])
-            if self._estimator:
-                self._estimator.catch_up()
+        try:
             with np.errstate(all="ignore"):
-                self._inspector.inspect(self._estimator)
-        monitor.age = now - self._block_start
-        estimator = self._estimator = self._estimator or self._try_to_start()
-        if estimator:
-            try:
-                with np.errstate(all="ignore"):
-                    is_sane = self._advance(estimator, has_block)
-            except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
-                is_sane = False
-            if not is_sane:
-                text = (
-                    "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
-                )
-                self.health.report("diverged", text, Level.ERROR)
-                self.reset()
-            elif norm(estimator.state.position) > _FARTHEST and not self.is_coasting:
-                self._leave_origin()
+                if self._estimator:
+                    self._estimator.catch_up()
+                if has_block:
+                    self._review_block()
+                monitor.age = now - self._block_start
+                self._estimator = self._estimator or self._try_to_start()
+                is_sane = not self._estimator or self._correct(self._estimator, has_block)
+        except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
+            is_sane = False
+        if not is_sane:
+            text = "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
+            self.health.report("diverged", text, Level.ERROR)
+            self.reset()
+        elif self._estimator and norm(self._estimator.state.position) > _FARTHEST and not self.is_coasting:
+            self._leave_origin()
         awaited = self._aiding.values() if self._estimator else [self._aiding[Fix]]
-        self._next_due = min(aiding.next_due() for aiding in awaited)
+        self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
 
-    def _advance(self, estimator: Estimator, has_block: bool) -> bool:
+    def _review_block(self) -> None:
+        block, phase, settings = self._monitor.blocks[-1], self.phase, self.settings
+        self.health.degraded += (self.health.time - self._block_start) * (phase is Phase.DEGRADED)
+        self._block_start = self.health.time
+        in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
+        is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
+        self._watchdog.check(
+            block, phase, in_use, is_underrated and not self._aiding[Velocity].record.received
+        )
+        self._input.spikes.review(block)
+        self._inspector.add_block(block)
+        self._inspector.inspect(self._estimator)
+
+    def _correct(self, estimator: Estimator, has_block: bool) -> bool:
+        """False if the estimate has left the range of any vehicle."""
         stamp = self._timeline.stamp
-        estimator.catch_up()
         if not estimator.frame.is_on_earth and (fixes := self._aiding[Fix].inbox.waiting):
             estimator.frame = self._frame = LocalFrame(place_of(fixes[0]))
             estimator.state.position = ZERO
@@ -335,7 +318,7 @@ class Navigator:
             self._given_pose = None
             estimator.place(pose, self.mounting.base)
         for aiding in self._aiding.values():
-            while aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
+            while aiding.inbox.waiting and aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
                 pass
         for model in self._models:
             model.prompt(stamp, estimator)
@@ -348,8 +331,7 @@ class Navigator:
         estimator.state.gravity = estimator.frame.gravity
         if self._input.spikes.is_frozen:
             estimator.doubt.note_upset(estimator.time)
-        self._may_publish = estimator.law.knows_heading or not self.settings["wait_for_heading"]
-        self._uncertainty, self._lateness = self._assess(estimator), estimator.imu_lateness()
+        self._outlet = Outlet(estimator, self.mounting, self._calibrated, self._timeline.period)
         return True
 
     def _leave_origin(self) -> None:
@@ -382,29 +364,3 @@ class Navigator:
         if self._memory:
             recall(self._memory, fix, estimator, self.mounting)
         return estimator
-
-    def _assess(self, estimator: Estimator) -> Uncertainty:
-        state, base = estimator.state, self.mounting.base
-        noise = max(self._monitor.noise[:3]) + self.settings["noise.gyro"] ** 2
-        motion = (norm(state.velocity), hypot(*self._calibrated[:3]), self._lateness > 0.02)
-        return Uncertainty(
-            estimator.doubt.widen(estimator.law.state_covariance(), estimator.time, *motion),
-            noise / max(self._timeline.period, 1e-4),
-            multiply(state.attitude, base.rotation),
-            state.velocity,
-            rotate(state.attitude, base.translation),
-        )
-
-    def _solution(self, stamp: int, ahead: float, estimator: Estimator) -> Solution:
-        """The stamp is `ahead` seconds after the last sample that was integrated."""
-        mounting, ahead = self.mounting, ahead + self._lateness
-        state = estimator.foresee(self._calibrated, ahead) if ahead else estimator.state
-        attitude, velocity, position = state.attitude, state.velocity, state.position
-        x, y, z, _, _, _ = self._calibrated
-        rate = (x, y, z)
-        if not mounting.is_identity:
-            rotation, offset = mounting.base
-            position = add_rotated(position, attitude, offset)
-            velocity = add_rotated(velocity, attitude, cross(rate, offset))
-            attitude, rate = multiply(attitude, rotation), unrotate(rotation, rate)
-        return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, estimator.frame)

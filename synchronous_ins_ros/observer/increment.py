@@ -13,7 +13,6 @@ from .vectors import (
     Matrix,
     Vector,
     add_scaled,
-    advance,
     multiply,
     rodrigues,
     subtract,
@@ -55,10 +54,20 @@ def integrate(rate: Vector, force: Vector, dt: float) -> Increment:
 
 
 def compose(first: Increment, second: Increment) -> Increment:
-    rotation, velocity, position, duration = first
-    next_rotation, push, shift, dt = second
-    velocity, position = advance(velocity, position, dt, rotation, push, shift)
-    return (multiply(rotation, next_rotation), velocity, position, duration + dt)
+    """(R ΔR, v + R Δv, p + v dt + R Δp), written out as it runs for every sample."""
+    rotation, (u, v, w), (north, east, down), duration = first
+    turn, (x, y, z), (r, s, t), dt = second
+    a, b, c, d, e, f, g, h, i = rotation
+    return (
+        multiply(rotation, turn),
+        (u + a * x + b * y + c * z, v + d * x + e * y + f * z, w + g * x + h * y + i * z),
+        (
+            north + u * dt + a * r + b * s + c * t,
+            east + v * dt + d * r + e * s + f * t,
+            down + w * dt + g * r + h * s + i * t,
+        ),
+        duration + dt,
+    )
 
 
 def remainder(first: Increment, whole: Increment) -> Increment:

@@ -9,7 +9,7 @@ With V = [v p] and R_E = R R̂ᵀ, the error e = (V − B) − R_E (V̂ − B) e
 attitude error is. The paper's Lyapunov function is tr(I − R_E) + tr(e Σ⁻¹ eᵀ).
 """
 
-from .increment import Increment
+from .increment import Increment, compose
 from .measurement import Measurement
 from .vectors import (
     ZERO,
@@ -19,7 +19,6 @@ from .vectors import (
     add_rotated,
     add_scaled,
     add_two_scaled,
-    advance,
     fall,
     multiply,
     rotate,
@@ -53,17 +52,13 @@ class State:
 
     def step(self, increment: Increment) -> None:
         """Follow the IMU. The estimate and the pivot fall alike, which leaves the error as it was."""
-        rotation, push, shift, dt = increment
-        attitude, gravity = self.attitude, self.gravity
-        velocity, position = fall(self.velocity, self.position, dt, gravity)
-        self.velocity, self.position = advance(velocity, position, 0.0, attitude, push, shift)
-        self.attitude = multiply(attitude, rotation)
-        self.let_pivot_fall(dt)
+        self.follow(compose((self.attitude, self.velocity, self.position, 0.0), increment))
+        self.let_pivot_fall(increment[3])
 
     def follow(self, reckoned: Increment) -> None:
-        """`step`, for less: `reckoned` is an earlier (R̂, v̂, p̂, 0) composed with the steps since.
+        """`reckoned` is an earlier (R̂, v̂, p̂, 0) composed with the steps since, and lacks only gravity.
 
-        It lacks only gravity. The pivot is left behind until `let_pivot_fall`.
+        The pivot is left behind until `let_pivot_fall`.
         """
         self.attitude, (u, v, w), (x, y, z), duration = reckoned
         a, b, c = self.gravity

@@ -1,7 +1,7 @@
 """3-vectors and 3×3 matrices as tuples of floats.
 
 At this size plain floats are several times faster than numpy. The hand-expanded products live here and in
-`increment.integrate`, and are tested against the matrix form.
+`increment.py`, and are tested against the matrix form.
 """
 
 import operator
@@ -76,23 +76,6 @@ def add_rotated(base: Vector, m: Matrix, v: Vector) -> Vector:
     a, b, c, d, e, f, g, h, i = m
     x, y, z = v
     return (base[0] + a * x + b * y + c * z, base[1] + d * x + e * y + f * z, base[2] + g * x + h * y + i * z)
-
-
-def advance(
-    velocity: Vector, position: Vector, dt: float, m: Matrix, push: Vector, shift: Vector
-) -> tuple[Vector, Vector]:
-    """v + M push, and p + v dt + M shift."""
-    a, b, c, d, e, f, g, h, i = m
-    (vx, vy, vz), (px, py, pz) = velocity, position
-    (x, y, z), (r, s, t) = push, shift
-    return (
-        (vx + a * x + b * y + c * z, vy + d * x + e * y + f * z, vz + g * x + h * y + i * z),
-        (
-            px + vx * dt + a * r + b * s + c * t,
-            py + vy * dt + d * r + e * s + f * t,
-            pz + vz * dt + g * r + h * s + i * t,
-        ),
-    )
 
 
 def fall(velocity: Vector, position: Vector, dt: float, gravity: Vector) -> tuple[Vector, Vector]:

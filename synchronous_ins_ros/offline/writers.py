@@ -10,6 +10,7 @@ import numpy as np
 from ..navigation import Settings, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
 from ..observer.vectors import Array, to_quaternion
+from .decimals import csv_lines, in_units
 from .files import whole_file
 from .track import Track
 
@@ -36,14 +37,16 @@ def csv_writer(path: Path) -> Iterator[Write]:
     line = ",".join(CSV_COLUMNS.values()) + "\n"
 
     def write(_: list[Solution], track: Track) -> None:
-        time = _seconds_and_microseconds(track.stamp)
-        table = np.column_stack(
-            [*time, track.place, track.position, track.velocity, track.euler_deg, track.sigmas]
-        )
-        file.write(line * len(table) % tuple(table.ravel().tolist()))
+        table = np.hstack([track.place, track.position, track.velocity, track.euler_deg, track.sigmas])
+        degrees, others = in_units(table[:, :2], 9), in_units(table[:, 2:], 4)
+        if degrees is None or others is None:
+            table = np.column_stack([*_seconds_and_microseconds(track.stamp), table])
+            file.write((line * len(table) % tuple(table.ravel().tolist())).encode())
+        else:
+            file.write(csv_lines([((track.stamp[:, None] + 500) // 1000, 6), (degrees, 9), (others, 4)]))
 
-    with whole_file(path) as temporary, temporary.open("w") as file:
-        file.write(",".join(CSV_COLUMNS) + "\n")
+    with whole_file(path) as temporary, temporary.open("wb") as file:
+        file.write(f"{','.join(CSV_COLUMNS)}\n".encode())
         yield write
 
 

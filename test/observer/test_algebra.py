@@ -35,7 +35,6 @@ def test_helpers_match_their_matrix_forms(seed):
         (v.unrotate(tm, a), m.T @ a),
         (v.add_rotated(b, tm, a), b + m @ a),
         (v.rotate_about(b, tm, a), b + m @ (a - b)),
-        (v.advance(a, b, 0.3, tm, b, a), (a + m @ b, b + 0.3 * a + m @ a)),
         (v.fall(a, b, 0.3, turn), (a + 0.3 * turn, b + 0.3 * a + 0.045 * turn)),
         (v.swing(a), -hat(a)),
         (v.crossed(a, tm), hat(a) @ m),

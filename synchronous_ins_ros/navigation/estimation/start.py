@@ -1,6 +1,6 @@
 """The origin, and the estimator's first state."""
 
-from math import dist, isnan, sqrt
+from math import atan2, dist, isnan, sqrt
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ...observer.vectors import (
     as_vector,
     exponential,
     multiply,
+    norm,
     rotate,
     shortest_turn,
 )
@@ -22,12 +23,14 @@ from ..frames.mounting import Mounting
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor
 from ..readings import Fix, MapPose, known
+from ..solution import Solution
 from .estimator import Estimator
-from .memory import Memory
+from .memory import KEPT, Memory
 from .restarts import UNKNOWN_PLACE
 
 _AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
 _GIVEN_PLACE = 0.3  # m, 1σ, of initial.position
+_RESTING = 0.05  # m/s
 _CARRIED = 1.0  # m, beside three times the fix's σ
 
 
@@ -68,6 +71,18 @@ def start_estimator(
         given = MapPose(0, ZERO, settings["initial.attitude"][2], 0.0, settings["initial.yaw_sigma"] ** 2)
         estimator.place(given, mounting.base)
     return estimator
+
+
+def remember(estimator: Estimator, solution: Solution) -> Memory:
+    if estimator.doubt.is_degraded:
+        return Memory(estimator.frame.origin)
+    pose = None
+    if estimator.law.knows_heading and norm(solution.velocity) < _RESTING:
+        north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
+        heading = atan2(solution.attitude[3], solution.attitude[0])
+        pose = MapPose(0, solution.position, heading, max(north, east) + 0.01, yaw + 1e-3)
+    values = {name: tuple(entry.value) for name, entry in estimator.calibration.items() if name in KEPT}
+    return Memory(estimator.frame.origin, values, pose)
 
 
 def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Mounting) -> None:

@@ -28,10 +28,10 @@ class ImuInput:
 
     def sample_of(self, imu: Imu) -> Sample:
         """Raises UnusableError."""
-        sample = (*imu.angular_rate, *imu.specific_force)
+        (wx, wy, wz), (ax, ay, az) = imu.angular_rate, imu.specific_force
+        sample: Sample = (wx, wy, wz, ax, ay, az)
         if self._is_scaled:
-            sample = tuple(map(mul, sample, self._factors))
-        wx, wy, wz, ax, ay, az = sample
+            wx, wy, wz, ax, ay, az = sample = tuple(map(mul, sample, self._factors))
         if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
             raise self._refusal(sample)
         return self.spikes.mend(sample)

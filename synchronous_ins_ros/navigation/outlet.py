@@ -1,0 +1,44 @@
+"""Turns the estimate, which is the IMU's, into solutions for base_link."""
+
+from math import hypot
+
+from ..observer.vectors import add_rotated, cross, multiply, norm, rotate, unrotate
+from .estimation.estimator import Estimator
+from .frames.mounting import Mounting
+from .intake.imu_monitor import Sample
+from .solution import Solution, Uncertainty
+
+_LATE = 0.02  # s
+
+
+class Outlet:
+    """What the solutions between two corrections share."""
+
+    def __init__(self, estimator: Estimator, mounting: Mounting, calibrated: Sample, period: float) -> None:
+        """`period` is the IMU's."""
+        self._estimator, self._mounting = estimator, mounting
+        self._lateness = estimator.imu_lateness()
+        state, base, settings = estimator.state, mounting.base, estimator.settings
+        self.is_open = estimator.law.knows_heading or not settings["wait_for_heading"]
+        motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness > _LATE)
+        noise = max(estimator.monitor.noise[:3]) + settings["noise.gyro"] ** 2
+        self._uncertainty = Uncertainty(
+            estimator.doubt.widen(estimator.law.state_covariance(), estimator.time, *motion),
+            noise / max(period, 1e-4),
+            multiply(state.attitude, base.rotation),
+            state.velocity,
+            rotate(state.attitude, base.translation),
+        )
+
+    def solution(self, stamp: int, ahead: float, calibrated: Sample) -> Solution:
+        """The stamp is `ahead` seconds after the last sample that was integrated."""
+        estimator, ahead = self._estimator, ahead + self._lateness
+        state = estimator.foresee(calibrated, ahead) if ahead else estimator.state
+        attitude, velocity, position = state.attitude, state.velocity, state.position
+        rate = (calibrated[0], calibrated[1], calibrated[2])
+        if not self._mounting.is_identity:
+            rotation, offset = self._mounting.base
+            position = add_rotated(position, attitude, offset)
+            velocity = add_rotated(velocity, attitude, cross(rate, offset))
+            attitude, rate = multiply(attitude, rotation), unrotate(rotation, rate)
+        return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, estimator.frame)
