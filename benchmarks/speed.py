@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import subprocess
 import sys
 import tarfile
@@ -33,7 +34,7 @@ def unpack_release(folder: Path) -> ModuleType:
     archive = subprocess.run(command, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "release", filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "synchronous_ins_ros"], check=True)
     sys.path.append(str(folder))
     return import_module("release.navigation")
 
@@ -61,18 +62,24 @@ def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarr
     return seconds * 1e6 / (RATE * DURATION)
 
 
-def replay_cost(command: list[str], bag: Path) -> tuple[float, float]:
-    """Wall seconds and peak MiB of the whole command."""
-    start, peak = time.perf_counter(), 0
-    arguments = [*command, "replay", bag, "--csv", bag.with_suffix(".csv")]
-    process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=bag.parent)
-    while process.poll() is None:
-        status = Path(f"/proc/{process.pid}/status").read_text()
-        peak = int(status.partition("VmHWM:")[2].split()[0]) if "VmHWM:" in status else peak
-        time.sleep(0.02)
-    if process.returncode:
-        raise SystemExit("replay failed")
-    return time.perf_counter() - start, peak / 1024
+def replay_costs(commands: list[list[str]], bag: Path) -> list[tuple[float, float]]:
+    """CPU seconds and peak MiB of each whole command. They share one core, and so meet the same load."""
+    core, peaks, seconds = {min(os.sched_getaffinity(0))}, {}, {}
+    for index, command in enumerate(commands):
+        arguments = [*command, "replay", bag, "--csv", bag.with_suffix(f".{index}.csv")]
+        process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=bag.parent)
+        os.sched_setaffinity(process.pid, core)
+        peaks[process] = 0.0
+    while running := peaks.keys() - seconds.keys():
+        time.sleep(0.05)
+        for process in running:
+            peak = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()
+            peaks[process] = int(peak[0]) / 1024 if peak else peaks[process]
+            has_ended, status, usage = os.wait4(process.pid, os.WNOHANG)
+            if has_ended:
+                assert status == 0, "replay failed"
+                seconds[process] = usage.ru_utime + usage.ru_stime
+    return [(seconds[process], peak) for process, peak in peaks.items()]
 
 
 def print_row(name: str, pairs: list) -> None:
@@ -98,8 +105,8 @@ def compare_replays(folder: Path, durations: list[float]) -> None:
         bag = folder / f"bag{duration:.0f}"
         write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
         repeats = REPEATS if duration < 1000.0 else 3
-        costs = np.array([[replay_cost(command, bag) for command in commands] for _ in range(repeats)])
-        for column, unit in enumerate(("s", "peak MiB")):
+        costs = np.array([replay_costs(commands, bag) for _ in range(repeats)])
+        for column, unit in enumerate(("CPU s", "peak MiB")):
             print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :, column]))
 
 

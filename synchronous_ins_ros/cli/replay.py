@@ -48,8 +48,11 @@ def replay(arguments: argparse.Namespace) -> None:
             watchers.append(recorder.add)
         stack.enter_context(rare_collection())
         with terminal.progress("Replaying") as show:
-            limit = RateLimit(settings["output.max_rate"])
-            for batch in batches(s for s in solutions(navigator, records, watchers) if limit.allows(s.stamp)):
+            kept = solutions(navigator, records, watchers)
+            if settings["output.max_rate"]:
+                limit = RateLimit(settings["output.max_rate"])
+                kept = (solution for solution in kept if limit.allows(solution.stamp))
+            for batch in batches(kept):
                 show(log.progress)
                 if tables:
                     track = Track.of(batch)

@@ -9,7 +9,6 @@ shrinks e whatever the attitude error is. A Kalman update then gives the turn ab
 calibration's change, and whatever the pull left of e.
 """
 
-from array import array
 from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
@@ -34,6 +33,7 @@ from .vectors import (
     midway,
     multiply,
     norm,
+    packed,
     rotate,
     scale,
     scaled,
@@ -115,7 +115,9 @@ class AutomaticGains:
         turning = self._turning(predicted, pivot_spread[2]) if c_v or c_p else self._turning(arm, 0.0)
         jacobian = self._jacobian(turning, observation)
         cross = self.covariance.matrix.dot(jacobian)
-        spread = multiply(multiply(axes, as_matrix(jacobian.T.dot(cross))), transpose(axes))
+        spread = as_matrix(jacobian.T.dot(cross))
+        if axes is not IDENTITY:
+            spread = multiply(multiply(axes, spread), transpose(axes))
         # The linear model's own error matters while the tilt is far from known.
         curvature = (self.tilt_sigma**2 * norm(predicted)) ** 2
         variances = add_scaled((curvature,) * 3, observation.variances, 1.0 / min(weight, 1.0))
@@ -210,15 +212,15 @@ class AutomaticGains:
         """Hᵀ, with a row for each error. It is gathered in a list, as each numpy call costs dearly."""
         covariance, (_, _, c_v, c_p) = self.covariance, observation.measurement
         effects = [(covariance.rows_of(name), d) for name, d in observation.sensitivities.items()]
-        elements = [*transpose(turning), *scaled(IDENTITY, c_v), *scaled(IDENTITY, c_p)]
-        elements += [0.0] * (3 * len(covariance.matrix) - len(elements))
+        elements = [0.0] * (3 * len(covariance.matrix))
+        elements[:9], elements[9:18:4], elements[18:27:4] = transpose(turning), (c_v,) * 3, (c_p,) * 3
         for rows, effect in effects:
             elements[3 * rows.start : 3 * rows.stop] = effect
-        return np.frombuffer(array("d", elements)).reshape(-1, 3)
+        return packed(elements).reshape(-1, 3)
 
     def _update(self, cross: Array, white: Matrix, innovation: Vector, withholds: bool) -> list[float]:
         """The Kalman update, given P Hᵀ, and a W that gives the residual unit variance. Returns (ε, e)."""
-        gain = cross = cross.dot(as_array(white).T)
+        gain = cross = cross.dot(as_array(transpose(white)))
         if withholds:
             self._withhold_what_needs_heading(gain := cross.copy())
             half = gain.dot((0.5 * gain - cross).T)  # the Joseph form, which holds for any gain

@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
-from .vectors import IDENTITY, Array, Matrix, Vector, crossed, scaled, swing
+from .vectors import IDENTITY, Array, Matrix, Vector, crossed, packed, scaled, swing
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
@@ -34,7 +34,7 @@ _FROM_IMU = _layout((0, None), (1, 0), (2, 3))
 
 def attitude_change(attitude: Matrix, velocity: Matrix, position: Matrix, both: Matrix = IDENTITY) -> Array:
     """9×9: the first three say what ε becomes, and adds to e_v and e_p. `both` acts on e_v and on e_p."""
-    return np.array((*attitude, *velocity, *position, *both, 0.0)).take(_FROM_ATTITUDE)
+    return packed((*attitude, *velocity, *position, *both, 0.0)).take(_FROM_ATTITUDE)
 
 
 @dataclass
@@ -80,7 +80,7 @@ class Covariance:
 
     def correct_parameters(self, error: Array) -> list[float]:
         """Add each parameter's rows of an estimated error to it, within its bounds. Returns (ε, e)."""
-        values = np.minimum(np.maximum(error + self._values, self._lowest), self._highest).tolist()
+        values = np.minimum(np.maximum(error + packed(self._values), self._lowest), self._highest).tolist()
         self._values[_CORE:] = values[_CORE:]
         return values[:_CORE]
 
@@ -126,7 +126,7 @@ class Covariance:
         """
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).
         swings = (*crossed(levers[0], attitude), *crossed(levers[1], attitude))
-        effect = np.array((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)
+        effect = packed((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)
         change = self._transition
         change[6, 3] = change[7, 4] = change[8, 5] = duration
         x, y, z = turn

@@ -3,6 +3,8 @@
 from bisect import bisect_left
 from collections import deque
 from functools import reduce
+from struct import Struct
+from typing import Any, NamedTuple
 
 from .increment import NOTHING, Increment, compose, integrate, remainder
 from .vectors import Vector
@@ -10,7 +12,15 @@ from .vectors import Vector
 SPAN = 2.0  # s kept
 _MOST_STEPS = 5500
 
-_Step = tuple[float, Increment, Vector, Vector]  # end time, the running sum, rate, force
+# The block's sum, the rate and the force. Floats that are kept alive slow the making of all others.
+_STEP = Struct("22d")
+
+
+class _Block(NamedTuple):
+    times: list[float]  # at which its steps end
+    steps: list[bytes]
+    total: Increment  # its last sum
+    increment: Increment
 
 
 class History:
@@ -21,23 +31,27 @@ class History:
 
     def __init__(self, time: float, rate: Vector, force: Vector) -> None:
         self._start = self._sum = NOTHING  # of the open block
-        self._steps: list[_Step] = [(time, NOTHING, rate, force)]
-        self._closed: deque[tuple[list[_Step], Increment]] = deque()  # the steps, and their increment
+        self._times: list[float] = []
+        self._steps: list[bytes] = []
+        self._open: _Block | None = None  # as it was last looked at
+        self._closed: deque[_Block] = deque()
         self._count = 0  # of the steps in closed blocks
+        self.append(time, NOTHING, rate, force)
 
     def begin(self, start: Increment) -> None:
         """Start a new block."""
-        closed, steps = self._closed, self._steps
-        closed.append((steps, remainder(self._start, self._sum)))
-        self._count += len(steps)
-        while self._count > _MOST_STEPS or closed[0][0][-1][0] < steps[-1][0] - SPAN:
-            self._count -= len(closed.popleft()[0])
-        self._start, self._sum, self._steps = start, start, []
+        closed, times = self._closed, self._times
+        closed.append(self._newest())
+        self._count += len(times)
+        while self._count > _MOST_STEPS or closed[0].times[-1] < times[-1] - SPAN:
+            self._count -= len(closed.popleft().times)
+        self._start, self._sum, self._times, self._steps = start, start, [], []
 
     def append(self, time: float, increment: Increment, rate: Vector, force: Vector) -> Increment:
         """Returns the block's sum."""
-        total = self._sum = compose(self._sum, increment)
-        self._steps.append((time, total, rate, force))
+        rotation, velocity, position, duration = total = self._sum = compose(self._sum, increment)
+        self._times.append(time)
+        self._steps.append(_STEP.pack(*rotation, *velocity, *position, duration, *rate, *force))
         return total
 
     def since(self, time: float) -> tuple[Increment, Vector]:
@@ -45,16 +59,26 @@ class History:
 
         A time before the oldest step is reached by holding that step's input.
         """
-        steps = self._steps
-        if time >= steps[-1][0]:
-            return NOTHING, steps[-1][2]
+        times, steps, last, increment = self._newest()
+        if time >= times[-1]:
+            return NOTHING, _unpack(steps[-1])[1]
         passed: list[Increment] = []  # the blocks after the one that holds the time, newest first
-        increment = None
-        for earlier, its_increment in reversed(self._closed):
-            if earlier[-1][0] < time:
+        for earlier in reversed(self._closed):
+            if earlier.times[-1] < time:
                 break
-            passed.append(increment or remainder(self._start, self._sum))
-            steps, increment = earlier, its_increment
-        end, total, rate, force = steps[bisect_left(steps, (time,))]
-        part = compose(integrate(rate, force, end - time), remainder(total, steps[-1][1]))
+            passed.append(increment)
+            times, steps, last, increment = earlier
+        index = bisect_left(times, time)
+        total, rate, force = _unpack(steps[index])
+        part = compose(integrate(rate, force, times[index] - time), remainder(total, last))
         return reduce(compose, reversed(passed), part), rate
+
+    def _newest(self) -> _Block:
+        if not self._open or self._open.total is not self._sum:
+            self._open = _Block(self._times, self._steps, self._sum, remainder(self._start, self._sum))
+        return self._open
+
+
+def _unpack(step: bytes) -> tuple[Increment, Vector, Vector]:
+    values: Any = _STEP.unpack(step)
+    return (values[:9], values[9:12], values[12:15], values[15]), values[16:19], values[19:]

@@ -14,7 +14,6 @@ from .vectors import (
     Vector,
     add_scaled,
     multiply,
-    rodrigues,
     subtract,
     transpose,
     unrotate,
@@ -30,7 +29,8 @@ _SERIES_BELOW = 0.0025  # rad²; the closed forms cancel badly at small angles
 def integrate(rate: Vector, force: Vector, dt: float) -> Increment:
     """The exact increment for a constant rate and specific force."""
     x, y, z = rate[0] * dt, rate[1] * dt, rate[2] * dt
-    squared = x * x + y * y + z * z
+    xx, yy, zz = x * x, y * y, z * z
+    squared = xx + yy + zz
     # c_n = Σ (−θ²)^k / (2k + n)!
     if squared < _SERIES_BELOW:
         c3 = 1 / 6 - squared * (1 / 120 - squared / 5040)
@@ -45,8 +45,20 @@ def integrate(rate: Vector, force: Vector, dt: float) -> Increment:
     vx, vy, vz = y * uz - z * uy, z * ux - x * uz, x * uy - y * ux
     wx, wy, wz = y * vz - z * vy, z * vx - x * vz, x * vy - y * vx
     d0, d1, d2 = 0.5 * dt, c3 * dt, c4 * dt
+    xy, xz, yz = c2 * x * y, c2 * x * z, c2 * y * z
+    x, y, z, c0 = c1 * x, c1 * y, c1 * z, 1.0 - c2 * squared
     return (
-        rodrigues((x, y, z), c1, c2),
+        (
+            c0 + c2 * xx,
+            xy - z,
+            xz + y,
+            xy + z,
+            c0 + c2 * yy,
+            yz - x,
+            xz - y,
+            yz + x,
+            c0 + c2 * zz,
+        ),  # Rodrigues
         (ux + c2 * vx + c3 * wx, uy + c2 * vy + c3 * wy, uz + c2 * vz + c3 * wz),
         (d0 * ux + d1 * vx + d2 * wx, d0 * uy + d1 * vy + d2 * wy, d0 * uz + d1 * vz + d2 * wz),
         dt,

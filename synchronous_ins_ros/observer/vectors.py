@@ -6,8 +6,10 @@ At this size plain floats are several times faster than numpy. The hand-expanded
 
 import operator
 from collections.abc import Sequence
+from functools import cache
 from itertools import chain
 from math import cos, sin, sqrt
+from struct import Struct
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -188,6 +190,16 @@ def midway(m: Matrix, n: Matrix) -> Matrix:
     """(M + N) / 2."""
     a, b, c, d, e, f, g, h, i = map(operator.add, m, n)
     return (0.5 * a, 0.5 * b, 0.5 * c, 0.5 * d, 0.5 * e, 0.5 * f, 0.5 * g, 0.5 * h, 0.5 * i)
+
+
+def packed(values: Sequence[float]) -> Array:
+    """As np.array, but read-only, and quicker as it need not look for their type."""
+    return np.frombuffer(_doubles(len(values)).pack(*values))
+
+
+@cache
+def _doubles(count: int) -> Struct:
+    return Struct(f"{count}d")
 
 
 def as_array(m: Matrix) -> Array:

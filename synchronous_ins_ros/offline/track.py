@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice
 from math import degrees, sqrt
+from operator import attrgetter
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Track:
     def of(cls, solutions: Sequence[Solution]) -> "Track":
         position = as_rows([solution.position for solution in solutions])
         frame = solutions[0].frame
-        runs = [(shared, len(list(run))) for shared, run in groupby(s.uncertainty for s in solutions)]
+        runs = [(shared, len(list(run))) for shared, run in groupby([s.uncertainty for s in solutions])]
         return cls(
             np.array([solution.stamp for solution in solutions], dtype=np.int64),
             np.column_stack(frame.to_geodetic(*position.T)) * (1.0 if frame.is_on_earth else np.nan),
@@ -47,6 +48,6 @@ def _sigmas(uncertainty: Uncertainty) -> tuple[float, ...]:
 
 def batches(solutions: Iterable[Solution]) -> Iterator[list[Solution]]:
     """Up to BATCH solutions at a time, all with one origin."""
-    for _, run in groupby(solutions, key=lambda solution: solution.frame):
+    for _, run in groupby(solutions, key=attrgetter("frame")):
         while batch := list(islice(run, BATCH)):
             yield batch

@@ -21,16 +21,19 @@ _BRIEFLY = 1.5  # s that a finding outlasts its fault
 _HASTY = 90.0  # s within which a charge is withdrawn, if the IMU proves to be the cause
 
 
-def _checks() -> dict[str, tuple[Callable[[Evidence], Verdict], float]]:
-    """Each check, and the seconds between its runs. One whose witness is at fault must come after."""
+def _checks() -> dict[str, tuple[Callable[[Evidence], Verdict], float, float]]:
+    """Each check, the seconds between its runs, and the same while it and the estimate find nothing amiss.
+
+    One whose witness is at fault must come after.
+    """
     return {
-        "velocity": (check_velocity, 2.0),
-        "wheels": (check_wheels, 2.0),
-        "imu": (ImuCheck(), 4.0),
-        "candidates": (CandidateCheck(), 2.0),
-        "wander": (check_wander, 5.0),
-        "antenna": (check_antenna, 8.0),
-        "compass": (check_compass, 3.0),
+        "velocity": (check_velocity, 2.0, 8.0),
+        "wheels": (check_wheels, 2.0, 6.0),
+        "imu": (ImuCheck(), 4.0, 16.0),
+        "candidates": (CandidateCheck(), 2.0, 2.0),
+        "wander": (check_wander, 5.0, 5.0),
+        "antenna": (check_antenna, 8.0, 8.0),
+        "compass": (check_compass, 3.0, 6.0),
     }
 
 
@@ -54,6 +57,7 @@ class Inspector:
         self._checks = _checks()
         self._order = cycle(self._checks)
         self._due = dict.fromkeys(self._checks, self._health.time)
+        self._due_at_ease = self._due.copy()
         self._faults: dict[str, Fault] = {}
 
     @property
@@ -66,21 +70,25 @@ class Inspector:
 
     def inspect(self, estimator: Estimator | None) -> None:
         """Run at most one check, so that no IMU message waits long."""
+        is_at_ease = (
+            estimator and estimator.law.is_settled and estimator.doubt.is_at_ease and not self._faults
+        )
+        due = self._due_at_ease if is_at_ease else self._due
         for _ in self._checks:
-            if self._due[name := next(self._order)] <= self._health.time:
+            if due[name := next(self._order)] <= self._health.time:
                 self._run(name, estimator)
                 break
         for fault in self._faults.values():
             if fault.text:
                 level = Level.ERROR if fault.yaw or fault.remedy else Level.WARN
                 self._health.report(fault.key, fault.sentence, level, _BRIEFLY)
-        if estimator:
+        if estimator and (self._faults or any(estimator.doubt.by_checks)):
             sigmas = [(0.0, 0.0, 0.0), *((fault.position, fault.tilt, fault.yaw) for fault in self.faults)]
             estimator.doubt.by_checks = as_vector(map(max, zip(*sigmas, strict=True)))
 
     def _run(self, name: str, estimator: Estimator | None) -> None:
-        check, period = self._checks[name]
-        self._due[name] = self._health.time + period
+        check, period, period_at_ease = self._checks[name]
+        self._due[name] = self._due_at_ease[name] = self._health.time + period
         before = self._faults.get(name)
         is_blind = name == "compass" and estimator is not None and estimator.doubt.is_imu_suspect
         if is_blind or any(witness in self._faults for witness in _WITNESSES.get(name, ())):
@@ -99,6 +107,7 @@ class Inspector:
                 self._withdraw(before, is_replaced=bool(verdict.remedy))
             self._faults[name] = verdict
         elif verdict:
+            self._due_at_ease[name] = self._health.time + period_at_ease
             self._faults.pop(name, None)
         was_left_out = self.left_out
         self.left_out = {fault.topic for fault in self._faults.values() if fault.leaves_out}

@@ -16,7 +16,7 @@ _FEW = 0.2  # the weight of one reading in the mean of a few
 _RISE, _FALL = 10.0, 40.0  # s
 _WHITE = 1.4  # the persistence that chance gives
 _CLIP = 12.0  # of a squared, normalised residual on one axis
-_LASTING = 3.5  # their mean, where 1 is due
+_USUAL, _LASTING = 1.8, 3.5  # their mean, where 1 is due
 _FADING = 5.0  # s in which a doubt falls by e once its cause has gone
 _JUMP_MEMORY = 90.0  # s for which the place before a jump may still be the true one
 _NONLINEAR = 9.0  # on the variance after a long outage, which a linear model understates
@@ -72,6 +72,11 @@ class Doubt:
         return (
             self._yaw > 0.01 * _SHAKEN_YAW**2 or self._upsets > _REPEATED or self.by_checks[2] > _SHAKEN_YAW
         )
+
+    @property
+    def is_at_ease(self) -> bool:
+        """Every residual has been about as small as it should."""
+        return not self.is_degraded and all(source.ratio < _USUAL for source in self._sources.values())
 
     def add(self, topic: str, outcome: Outcome, time: float) -> None:
         """A residual of a source that sees the position or the velocity."""

@@ -3,7 +3,7 @@
 from collections import deque
 
 from ...observer.gate import Outcome
-from ...observer.vectors import Vector
+from ...observer.vectors import Vector, subtract
 
 _MEMORY = 50  # readings
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
@@ -27,7 +27,7 @@ class Scatter:
         """`is_settled` is false while the estimate's own jumps would count as the sensor's."""
         last, self._last = self._last, outcome.innovation if is_settled and not outcome.is_rejected else None
         if last and self._last:
-            north, east, down = (a - b for a, b in zip(self._last, last, strict=True))
+            north, east, down = subtract(self._last, last)
             self._horizontals.append((north * north + east * east) / 4.0)
             self._verticals.append(down * down / 2.0)
             self.horizontal = sum(self._horizontals) / len(self._horizontals)

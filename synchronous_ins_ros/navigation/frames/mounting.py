@@ -42,6 +42,9 @@ class Pose(NamedTuple):
         return Pose(transpose(self.rotation), scale(unrotate(self.rotation, self.translation), -1.0))
 
 
+_SAME = Pose()
+
+
 @lru_cache(maxsize=16)
 def pose_from_settings(rotation: Vector = ZERO, translation: Vector = ZERO) -> Pose:
     """Settings give mountings as ROS does: roll, pitch, yaw and metres, FLU."""
@@ -96,13 +99,13 @@ class Mounting:
     def in_imu(self, topic: str, frame: str, fallback: Pose, setting: str) -> Pose:
         """A sensor's pose in the IMU's frame. `fallback` is its pose in base_link by `setting`."""
         pose = self.in_base(frame)
-        if pose is None and fallback == Pose():
+        if pose is None and fallback == _SAME:
             self.note_assumption(topic, frame, setting)
-        return self.base.then(pose or fallback)
+        return pose or fallback if self.is_identity else self.base.then(pose or fallback)
 
     def in_imu_or_base(self, frame: str) -> Pose:
         """A frame's pose in the IMU's frame; base_link's, if /tf_static gives none."""
-        return self.base.then(self.in_base(frame) or Pose())
+        return self.base.then(self.in_base(frame) or _SAME)
 
     def note_imu_assumption(self) -> None:
         if self.imu == Pose() and self.in_base(self.imu_frame) is None:

@@ -16,6 +16,7 @@ from ..estimation.ledger import Aid
 
 WANDER = "fix_wander"
 _MEMORY = 600.0  # s
+_FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE = 0.03**2  # of the stated variance
 _NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
@@ -58,19 +59,20 @@ class Wander:
         """Of the stated variances; the rest is white. Keeps β up to date."""
         scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.25 * horizontal
         share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
-        elapsed, self._time = estimator.time - self._time, estimator.time
         if WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
             return 0.0
-        slow = np.array([share * horizontal, share * horizontal, share * vertical])
         is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
         # The first few fixes say little of the scatter.
         is_same = is_same and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
         self._was_white = not share
+        self._stated = self._stated + 0.05 * (horizontal - self._stated) if is_same else horizontal
+        if is_same and estimator.time - self._time < _FADE_PERIOD:
+            return share
+        elapsed, self._time = estimator.time - self._time, estimator.time
+        slow = np.array([share * horizontal, share * horizontal, share * vertical])
         if not is_same:
-            self._stated = horizontal
             estimator.set_parameter(WANDER, Parameter.zeros(3, slow**0.5))
             return share
-        self._stated += 0.05 * (horizontal - self._stated)
         estimator.calibration[WANDER].sigma = slow**0.5
         if estimator.time - estimator.ledger.last_aided[Aid.REST] < 1.0:
             # A parked antenna sees the same reflections for long, so a change is no news of its place.
