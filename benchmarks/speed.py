@@ -34,7 +34,9 @@ def unpack_release(folder: Path) -> ModuleType:
     archive = subprocess.run(command, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder / "release", filter="data")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "synchronous_ins_ros"], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "compileall", "-q", folder, ROOT / "synchronous_ins_ros"], check=True
+    )
     sys.path.append(str(folder))
     return import_module("release.navigation")
 

@@ -1,6 +1,6 @@
 """ROS messages to readings and back. It serves rclpy's and rosbags' alike, whose fields are the same."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import atan2, isfinite, nan, pi
 from typing import Any
@@ -22,9 +22,11 @@ from ..navigation.readings import (
     WheelOdometry,
     known,
 )
-from ..observer.vectors import ZERO, Matrix, Vector, from_quaternion
+from ..observer.vectors import ZERO, Matrix, Vector, as_vector, from_quaternion
 from .builder import Builder
-from .serialised import unless_absent
+from .serialised import unpack
+
+_ABSENT = (nan, nan, nan)
 
 
 def stamp_of(message: Any) -> int:
@@ -47,11 +49,18 @@ def _variances(x: float, y: float, z: float) -> tuple[float, float]:
     return (max(known(x), known(y)), known(z)) if not x < 0.0 else (0.0, 0.0)
 
 
+def _imu(stamp: int, frame: str, values: Sequence[float]) -> Imu:
+    """A vector that the driver lacks is NaN. Some give −1 for a variance that they merely do not know."""
+    wx, wy, wz, rate_variance, ax, ay, az, force_variance = values
+    rate = _ABSENT if rate_variance == -1.0 and not (wx or wy or wz) else (wx, -wy, -wz)
+    force = _ABSENT if force_variance == -1.0 and not (ax or ay or az) else (ax, -ay, -az)
+    return Imu(stamp, rate, force, frame)
+
+
 def _read_imu(message: Any) -> Imu:
-    rate, force = vector_of(message.angular_velocity), vector_of(message.linear_acceleration)
-    marks = (message.angular_velocity_covariance[0], message.linear_acceleration_covariance[0])
-    rate, force = map(unless_absent, (rate, force), marks)
-    return Imu(stamp_of(message), rate, force, message.header.frame_id)
+    rate = (*vector_of(message.angular_velocity), message.angular_velocity_covariance[0])
+    force = (*vector_of(message.linear_acceleration), message.linear_acceleration_covariance[0])
+    return _imu(stamp_of(message), message.header.frame_id, rate + force)
 
 
 def _write_imu(imu: Imu, make: Builder) -> Any:
@@ -59,10 +68,15 @@ def _write_imu(imu: Imu, make: Builder) -> Any:
     return make.imu(make.header(imu.stamp, imu.frame), rate, force, None, (-1.0, 0.0, 0.0))
 
 
+def _fix(stamp: int, frame: str, values: Sequence[float]) -> Fix:
+    status, latitude, longitude, altitude, *variances = values
+    return Fix(stamp, latitude, longitude, altitude, int(status), *_variances(*variances), frame)
+
+
 def _read_fix(message: Any) -> Fix:
     place = (message.latitude, message.longitude, message.altitude)
-    variances = _variances(*message.position_covariance[::4])
-    return Fix(stamp_of(message), *place, int(message.status.status), *variances, message.header.frame_id)
+    values = (message.status.status, *place, *message.position_covariance[::4])
+    return _fix(stamp_of(message), message.header.frame_id, values)
 
 
 def _write_fix(fix: Fix, make: Builder) -> Any:
@@ -79,13 +93,16 @@ def _write_fix(fix: Fix, make: Builder) -> Any:
     )
 
 
+def _velocity(stamp: int, frame: str, values: Sequence[float]) -> Velocity:
+    east, north, up, *variances = values
+    return Velocity(stamp, swap_world((east, north, up)), *_variances(*variances or ZERO), frame)
+
+
 def _read_velocity(message: Any) -> Velocity:
-    twist, variances = message.twist, (0.0, 0.0)
+    twist, variances = message.twist, ZERO
     if hasattr(twist, "covariance"):
-        twist, variances = twist.twist, _variances(*twist.covariance[:15:7])
-    return Velocity(
-        stamp_of(message), swap_world(vector_of(twist.linear)), *variances, message.header.frame_id
-    )
+        twist, variances = twist.twist, twist.covariance[:15:7]
+    return _velocity(stamp_of(message), message.header.frame_id, (*vector_of(twist.linear), *variances))
 
 
 def _write_velocity(reading: Velocity, make: Builder) -> Any:
@@ -97,9 +114,12 @@ def _write_velocity(reading: Velocity, make: Builder) -> Any:
     )
 
 
+def _field(stamp: int, frame: str, values: Sequence[float]) -> MagneticField:
+    return MagneticField(stamp, swap_body(as_vector(values)), frame)
+
+
 def _read_field(message: Any) -> MagneticField:
-    field = swap_body(vector_of(message.magnetic_field))
-    return MagneticField(stamp_of(message), field, message.header.frame_id)
+    return _field(stamp_of(message), message.header.frame_id, vector_of(message.magnetic_field))
 
 
 def _write_field(reading: MagneticField, make: Builder) -> Any:
@@ -228,3 +248,25 @@ CHANNELS = (
     Channel(MapPose, ("geometry_msgs/msg/PoseWithCovarianceStamped",), _read_pose, _write_pose, "use_pose"),
 )
 CHANNEL_OF = {channel.reading_type: channel for channel in CHANNELS}
+
+# For the types that come most often: what makes the reading, and the formats of the values that it takes.
+_DIRECT: dict[str, tuple[Callable[[int, str, Sequence[float]], Reading], str, str]] = {
+    "sensor_msgs/msg/Imu": (_imu, "104x 4d 64x 4d 64x", ""),
+    "sensor_msgs/msg/NavSatFix": (_fix, "3d d24x d24x d x", "b"),
+    "sensor_msgs/msg/MagneticField": (_field, "3d 72x", ""),
+    _TWISTS[0]: (_velocity, "3d 24x d48x d48x d168x", ""),
+    _TWISTS[1]: (_velocity, "3d 24x", ""),
+}
+
+
+def direct_reader(channel: Channel, kind: str) -> Callable[[bytes], Reading | None] | None:
+    """If there is one, a quicker way from a serialised message to its reading. It gives None if in doubt."""
+    if kind not in _DIRECT or channel.reading_type is Heading:
+        return None
+    make_reading, doubles, small = _DIRECT[kind]
+
+    def read(data: bytes) -> Reading | None:
+        fields = unpack(data, doubles, small)
+        return make_reading(*fields) if fields else None
+
+    return read

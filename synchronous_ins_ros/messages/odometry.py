@@ -3,6 +3,8 @@
 from math import atan2
 from typing import Any
 
+import numpy as np
+
 from ..navigation.frames.conventions import (
     swap_attitude,
     swap_body,
@@ -17,9 +19,11 @@ from ..navigation.solution import Solution, Uncertainty
 from ..observer.vectors import ZERO, Matrix, Vector, dot, exponential, to_quaternion, unrotate
 from ..settings.values import Settings
 from .builder import Builder
+from .packing import OdometryPacker, Quaternion
 
 FILTERED_FIX_PERIOD = 0.1  # s
-_LOCAL_TWIST_VARIANCES = (0.05**2,) * 3 + (0.01**2,) * 3
+_LOCAL_TWIST = np.diag((0.05**2,) * 3 + (0.01**2,) * 3)
+_LEAST_LOCAL_POSE = 1e-6 * np.eye(6)
 
 
 def output_frames(settings: Settings) -> tuple[str, str]:
@@ -28,10 +32,6 @@ def output_frames(settings: Settings) -> tuple[str, str]:
     if settings["output.convention"] == "ned":
         return world.removesuffix("_ned") + "_ned", body.removesuffix("_frd") + "_frd"
     return world, body
-
-
-def set_vector(target: Any, v: Vector) -> None:
-    target.x, target.y, target.z = v
 
 
 def flattened(solution: Solution) -> tuple[Vector, Matrix]:
@@ -45,45 +45,31 @@ def local_pose(local: DeadReckoning) -> Pose:
     return Pose(exponential((0.0, 0.0, -local.yaw)), (local.position.real, -local.position.imag, 0.0))
 
 
-def write_local(local: DeadReckoning, message: Any) -> Any:
-    """Fill an Odometry message in odom."""
-    (rotation, position), pose, twist = local_pose(local), message.pose.pose, message.twist.twist
-    message.header.stamp.sec, message.header.stamp.nanosec = divmod(local.stamp, 1_000_000_000)
-    q = pose.orientation
-    q.w, q.x, q.y, q.z = to_quaternion(rotation)
-    set_vector(pose.position, position)
-    set_vector(twist.linear, (local.velocity.real, -local.velocity.imag, 0.0))
-    twist.angular.z = -local.yaw_rate
-    message.pose.covariance[::7] = (
-        *[local.position_sigma**2 + 1e-6] * 2,
-        1e-6,
-        1e-6,
-        1e-6,
-        local.yaw_variance + 1e-6,
-    )
-    message.twist.covariance[::7] = _LOCAL_TWIST_VARIANCES
-    return message
+class LocalWriter:
+    """Serialises the odometry in odom."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._packer = OdometryPacker(settings["frames.odom"], settings["frames.base"])
+
+    def write(self, local: DeadReckoning) -> bytes:
+        place, (rotation, position) = local.position_sigma**2, local_pose(local)
+        pose = np.diag((place, place, 0.0, 0.0, 0.0, local.yaw_variance)) + _LEAST_LOCAL_POSE
+        self._packer.set_covariances(pose, _LOCAL_TWIST)
+        velocity, rate = (local.velocity.real, -local.velocity.imag, 0.0), (0.0, 0.0, -local.yaw_rate)
+        return self._packer.pack(local.stamp, position, to_quaternion(rotation), velocity, rate)
 
 
 class OdometryWriter:
-    """Fills one Odometry message again and again: building a new one costs more than navigating."""
+    """Serialises solutions. `pose` is the position and the quaternion of the last, for TF."""
 
-    def __init__(self, settings: Settings, make: Builder) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._is_enu = settings["output.convention"] == "enu"
         self._is_planar = settings["output.planar"]
         self._uncertainty: Uncertainty | None = None
-        world, body = output_frames(settings)
-        self.message = make.odometry(make.header(0, world), body, ZERO, ZERO)
-        pose, twist = self.message.pose.pose, self.message.twist.twist
-        self._fields = (
-            self.message.header.stamp,
-            pose.position,
-            pose.orientation,
-            twist.linear,
-            twist.angular,
-        )
+        self._packer = OdometryPacker(*output_frames(settings))
+        self.pose: tuple[Vector, Quaternion] = (ZERO, (1.0, 0.0, 0.0, 0.0))
 
-    def write(self, solution: Solution) -> Any:
+    def write(self, solution: Solution) -> bytes:
         position, attitude = solution.position, solution.attitude
         velocity, rate = solution.body_velocity, solution.angular_rate
         if self._is_planar:
@@ -92,20 +78,14 @@ class OdometryWriter:
         if self._is_enu:
             position, attitude = swap_world(position), swap_attitude(attitude)
             velocity, rate = swap_body(velocity), swap_body(rate)
-        stamp, point, q, linear, angular = self._fields
-        stamp.sec, stamp.nanosec = divmod(solution.stamp, 1_000_000_000)
-        q.w, q.x, q.y, q.z = to_quaternion(attitude)
-        set_vector(point, position)
-        set_vector(linear, velocity)
-        set_vector(angular, rate)
         if solution.uncertainty is not self._uncertainty:
             self._uncertainty = solution.uncertainty
             pose, twist = solution.pose_covariance, solution.twist_covariance
             if self._is_enu:
                 pose, twist = swap_world_covariance(pose), swap_body_covariance(twist)
-            self.message.pose.covariance[:] = pose.ravel()
-            self.message.twist.covariance[:] = twist.ravel()
-        return self.message
+            self._packer.set_covariances(pose, twist)
+        self.pose = (position, to_quaternion(attitude))
+        return self._packer.pack(solution.stamp, *self.pose, velocity, rate)
 
 
 class RateLimit:

@@ -1,34 +1,37 @@
-"""Reads a serialised sensor_msgs/Imu directly: building the message costs more than navigating with it."""
+"""Reads a serialised message's fields directly: building the message costs more than navigating."""
 
-from math import nan
+from functools import lru_cache
 from struct import Struct
+from typing import Any
 
-from ..navigation.frames.conventions import swap_body
-from ..navigation.readings import Imu
-from ..observer.vectors import Vector
-
-_LITTLE_ENDIAN_CDR = b"\x00\x01"
-_HEADER = Struct("<4xiII")  # the encapsulation; seconds, nanoseconds, and the frame's length with its zero
-_BODY = Struct("<104x4d64x4d64x")  # of each covariance only the first element, and no orientation
+LITTLE_ENDIAN_CDR = b"\x00\x01"
+_HEADER = Struct("<2s2xiII")  # the encapsulation; seconds, nanoseconds, and the frame's length with its zero
+_FRAME = _HEADER.size
 
 
-def unless_absent(vector: Vector, first_variance: float) -> Vector:
-    """As FRD, or NaN if the driver has none. Some drivers give −1 for a variance that they do not know."""
-    return (nan, nan, nan) if first_variance == -1.0 and not any(vector) else swap_body(vector)
+@lru_cache(maxsize=64)
+def _layout(frame_length: int, small: str, doubles: str) -> Struct:
+    """Fields are aligned to their size, counted from the end of the encapsulation."""
+    fields = f"<{_FRAME}x{frame_length - 1}sx"
+    if small:  # a NavSatStatus: one byte, then two
+        fields += f"{small}{(Struct(fields + small).size % 2) + 2}x"
+    return Struct(f"{fields}{(4 - Struct(fields).size) % 8}x{doubles}")
 
 
-def read_imu(data: bytes | memoryview) -> Imu | None:
-    """None unless it is whole, and in the encoding of every usual ROS 2 system. Then use a full decoder."""
-    if len(data) < _HEADER.size or data[:2] != _LITTLE_ENDIAN_CDR:
+def unpack(
+    data: bytes | memoryview, doubles: str, small: str = ""
+) -> tuple[int, str, tuple[Any, ...]] | None:
+    """The stamp, the frame and the values of a message that is a header, and then those `struct` formats.
+
+    None unless it is whole, and in the encoding of every usual ROS 2 system. Then use a full decoder.
+    """
+    if len(data) < _FRAME:
         return None
-    seconds, nanoseconds, length = _HEADER.unpack_from(data)
-    end = _HEADER.size + length
-    start = end + (4 - end) % 8  # doubles are aligned from the end of the encapsulation
-    if not 0 <= len(data) - start - _BODY.size < 8:
+    encoding, seconds, nanoseconds, length = _HEADER.unpack_from(data)
+    if encoding != LITTLE_ENDIAN_CDR or not 0 < length < len(data):
         return None
-    wx, wy, wz, rate_mark, ax, ay, az, force_mark = _BODY.unpack_from(data, start)
-    frame = str(data[_HEADER.size : end - 1], "utf-8", "replace")
-    rate, force = (wx, -wy, -wz), (ax, -ay, -az)
-    if rate_mark == -1.0 or force_mark == -1.0:
-        rate, force = unless_absent((wx, wy, wz), rate_mark), unless_absent((ax, ay, az), force_mark)
-    return Imu(seconds * 1_000_000_000 + nanoseconds, rate, force, frame)
+    layout = _layout(length, small, doubles)
+    if not 0 <= len(data) - layout.size < 8:
+        return None
+    values = layout.unpack_from(data)
+    return seconds * 1_000_000_000 + nanoseconds, values[0].decode("utf-8", "replace"), values[1:]

@@ -9,14 +9,14 @@ from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, Qo
 from rosbags.rosbag2 import Writer
 
 from ..errors import InputError
-from ..messages.channels import CHANNEL_OF, vector_of, write_transforms
-from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix
+from ..messages.channels import CHANNEL_OF, write_transforms
+from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, output_frames
+from ..messages.packing import TransformPacker
 from ..navigation import Navigator, Solution
 from ..navigation.readings import Transform
-from ..observer.vectors import ZERO
 from .files import whole_file
 from .readers.log import Record
-from .typestore import make, ros2_types
+from .typestore import TF_MESSAGE, make, ros2_types
 
 _NEVER = QosTime(0, 0)
 _LATCHED = Qos(
@@ -26,22 +26,25 @@ _LATCHED = Qos(
 
 
 @contextmanager
-def new_bag(path: Path) -> Iterator[Callable[[str, int, Any], None]]:
-    """Yields a function of a topic, a time and a message. The format is SQLite, which every ROS 2 plays."""
+def new_bag(path: Path) -> Iterator[Callable[[str, int, str, bytes], None]]:
+    """Yields a function of a topic, a time, a type and a message. It is SQLite, which every ROS 2 plays."""
     if path.exists():
         raise InputError(f"{path} exists, and a bag is never overwritten; choose another name")
     store = ros2_types()
     connections: dict[str, Any] = {}
 
-    def write(topic: str, time: int, message: Any) -> None:
-        kind = message.__msgtype__
+    def write(topic: str, time: int, kind: str, data: bytes) -> None:
         if topic not in connections:
             qos = [_LATCHED] if topic == "/tf_static" else []
             connections[topic] = bag.add_connection(topic, kind, typestore=store, offered_qos_profiles=qos)
-        bag.write(connections[topic], time, store.serialize_cdr(message, kind))
+        bag.write(connections[topic], time, data)
 
     with whole_file(path) as temporary, Writer(temporary, version=8) as bag:
         yield write
+
+
+def _serialised(message: Any) -> tuple[str, bytes]:
+    return message.__msgtype__, ros2_types().serialize_cdr(message, message.__msgtype__)
 
 
 def write_readings(records: Iterable[Record], path: Path) -> int:
@@ -52,10 +55,10 @@ def write_readings(records: Iterable[Record], path: Path) -> int:
             count += 1
             if isinstance(reading, Transform):
                 transforms[reading.child] = reading
-                write("/tf_static", time, write_transforms(list(transforms.values()), make))
+                write("/tf_static", time, *_serialised(write_transforms(list(transforms.values()), make)))
             else:
                 channel = CHANNEL_OF[type(reading)]
-                write(f"/{channel.topic}", time, channel.write(reading, make))
+                write(f"/{channel.topic}", time, *_serialised(channel.write(reading, make)))
     return count
 
 
@@ -63,21 +66,17 @@ def write_readings(records: Iterable[Record], path: Path) -> int:
 def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution], None]]:
     """Yields a function that records what the node would publish for a solution."""
     settings = navigator.settings
-    writer, fix_limit = OdometryWriter(settings, make), RateLimit(1.0 / FILTERED_FIX_PERIOD)
+    writer, fix_limit = OdometryWriter(settings), RateLimit(1.0 / FILTERED_FIX_PERIOD)
     limit = RateLimit(settings["output.max_rate"])
-    tf = make.transforms(writer.message.header, writer.message.child_frame_id, None, ZERO)
+    tf = TransformPacker(*output_frames(settings))
 
     def record(solution: Solution) -> None:
         if limit.allows(solution.stamp):
-            odometry = writer.write(solution)
-            write("/odometry/filtered", solution.stamp, odometry)
+            write("/odometry/filtered", solution.stamp, "nav_msgs/msg/Odometry", writer.write(solution))
             if settings["tf.mode"] == "base":
-                transform, pose = tf.transforms[0].transform, odometry.pose.pose
-                transform.translation = make.vector(vector_of(pose.position))
-                transform.rotation = pose.orientation
-                write("/tf", solution.stamp, tf)
+                write("/tf", solution.stamp, TF_MESSAGE, tf.pack(solution.stamp, *writer.pose))
         if fix_limit.allows(solution.stamp):
-            write("/gnss/filtered", solution.stamp, filtered_fix(solution, navigator, make))
+            write("/gnss/filtered", solution.stamp, *_serialised(filtered_fix(solution, navigator, make)))
 
     with new_bag(path) as write:
         yield record

@@ -7,7 +7,6 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..messages.channels import CHANNEL_OF, vector_of
-from ..messages.odometry import set_vector
 from ..navigation import Fix
 from ..navigation.frames.conventions import swap_world
 from ..navigation.frames.earth import LocalFrame
@@ -43,7 +42,7 @@ class Geodesy:
             # Waypoints usually leave the altitude at 0. Far below the map, they would land short.
             altitude = place[2] if isfinite(place[2]) and 0.0 < abs(place[2]) < 1e8 else None
             east, north, up = swap_world(self._frame.to_ned(*place[:2], altitude or self._frame.origin[2]))
-            set_vector(response.map_point, (east, north, up))
+            response.map_point = make.vector((east, north, up), kind="Point")
         else:
             self._node.get_logger().error(
                 f"fromLL: {place} is not a place on Earth. Answered with the origin."

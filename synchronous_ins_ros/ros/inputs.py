@@ -9,8 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..messages.channels import CHANNELS, Channel
-from ..messages.serialised import read_imu
+from ..messages.channels import CHANNELS, Channel, direct_reader
 from ..navigation.readings import Imu, Reading
 from ..settings.values import Settings
 from .runtime import find_type
@@ -23,7 +22,7 @@ BEST_EFFORT, RELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABL
 class Input:
     """Subscribes as best effort, which matches any publisher."""
 
-    depth, is_raw = OTHER_QUEUE, False
+    depth = OTHER_QUEUE
 
     def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
         self._node, self.channel, self._take = node, channel, take
@@ -86,12 +85,23 @@ class Input:
 
     def _subscribe(self, receive: Callable[[Any], None], reliability: Any = BEST_EFFORT) -> Any:
         qos = QoSProfile(depth=self.depth, reliability=reliability)
+        self._read_directly = direct_reader(self.channel, self._type)
         return self._node.create_subscription(
-            find_type(self._type), self.channel.topic, receive, qos, raw=self.is_raw
+            find_type(self._type), self.channel.topic, receive, qos, raw=True
         )
 
-    def _receive(self, message: Any) -> None:
-        self._take(self.channel.read(message))
+    def _receive(self, message: bytes) -> None:
+        if reading := self._read(message):
+            self._take(reading)
+
+    def _read(self, data: bytes) -> Reading | None:
+        try:
+            reading = self._read_directly(data) if self._read_directly else None
+            return reading or self.channel.read(deserialize_message(data, find_type(self._type)))
+        except (RuntimeError, ValueError):
+            text = f"Dropped a message on {self.topic} that is not a valid {self._type}. Check the driver."
+            self._node.get_logger().warning(text, throttle_duration_sec=60.0)
+            return None
 
 
 class ImuInput(Input):
@@ -100,7 +110,7 @@ class ImuInput(Input):
     Both subscriptions run until they have delivered the same message, so the change loses and repeats none.
     """
 
-    depth, is_raw = IMU_QUEUE, True
+    depth = IMU_QUEUE
 
     def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
         super().__init__(node, channel, take)
@@ -131,14 +141,6 @@ class ImuInput(Input):
                 self._take(reading)
             else:
                 self._newest[1], self._is_reliable = reading, reading == self._newest[0]
-
-    def _read(self, data: bytes) -> Reading | None:
-        try:
-            return read_imu(data) or self.channel.read(deserialize_message(data, find_type(self._type)))
-        except (RuntimeError, ValueError):
-            text = f"Dropped a message on {self.topic} that is not a valid {self._type}. Check the driver."
-            self._node.get_logger().warning(text, throttle_duration_sec=60.0)
-            return None
 
 
 def subscribe_to_sensors(node: Node, take: Callable[[Reading], None]) -> list[Input]:

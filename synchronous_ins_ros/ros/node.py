@@ -13,13 +13,14 @@ from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
+from ..collector import rare_collection
 from ..messages.channels import CHANNEL_OF
-from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, write_local
+from ..messages.odometry import FILTERED_FIX_PERIOD, LocalWriter, OdometryWriter, RateLimit, filtered_fix
 from ..navigation import Fix, InputError, MapPose, Navigator, Solution
 from ..navigation.frames.conventions import swap_body
 from ..navigation.health import Level, Phase
 from ..navigation.readings import Reading
-from ..observer.vectors import ZERO, as_vector
+from ..observer.vectors import as_vector
 from ..settings.parameter_file import NODE_NAME
 from ..version import version
 from .arguments import ignored_sections
@@ -48,16 +49,14 @@ class InsNode(NodeWithSettings):
         self._solution: Solution | None = None
         self._stamps_on_arrival = settings["stamp_on_arrival"]
 
-        self._writer = OdometryWriter(settings, make)
+        self._writer = OdometryWriter(settings)
         self._odometry_limit = RateLimit(settings["output.max_rate"])
         self._fix_limit = RateLimit(1.0 / FILTERED_FIX_PERIOD)
         self._odometry = self.create_publisher(Odometry, "odometry/filtered", 100)
         if navigator.local:
             self._local = self.create_publisher(Odometry, "odometry/local", 100)
             self._local_limit = RateLimit(settings["output.max_rate"])
-            self._local_message = make.odometry(
-                make.header(0, settings["frames.odom"]), settings["frames.base"], ZERO, ZERO
-            )
+            self._local_writer = LocalWriter(settings)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._set_pose, 10)
         self._fixes = self.create_publisher(NavSatFix, "gnss/filtered", 10)
         self._biases = {
@@ -82,20 +81,21 @@ class InsNode(NodeWithSettings):
 
     def _take(self, reading: Reading) -> None:
         arrival = self.get_clock().now().nanoseconds if self._stamps_on_arrival else None
-        local = self._navigator.local
+        navigator, local = self._navigator, self._navigator.local
         reckoned = local.stamp if local else 0
-        solution = self._navigator.add(reading, arrival)
+        solution = navigator.take(reading, arrival)
         if local and local.stamp != reckoned and self._local_limit.allows(local.stamp):
-            self._local.publish(write_local(local, self._local_message))
+            self._local.publish(self._local_writer.write(local))
             self._transforms.publish_local(local)
+        if solution and self._odometry_limit.allows(solution.stamp):
+            self._odometry.publish(self._writer.write(solution))
+            self._transforms.publish(solution, self._writer.pose)
+        if navigator.has_upkeep:  # only now, so that a controller does not wait for it
+            navigator.do_upkeep()
         if solution:
             self._solution = solution
-            if self._odometry_limit.allows(solution.stamp):
-                odometry = self._writer.write(solution)
-                self._odometry.publish(odometry)
-                self._transforms.publish(solution, odometry)
             if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
-                self._fixes.publish(filtered_fix(solution, self._navigator, make))
+                self._fixes.publish(filtered_fix(solution, navigator, make))
             if self._residuals.heard:
                 self._residuals.publish(solution.stamp)
         elif self._solution and isinstance(reading, Fix):
@@ -156,4 +156,6 @@ class InsNode(NodeWithSettings):
 
 def run(executor_type: Any = None) -> None:
     with ros_running() as stop:
-        spin(InsNode(), stop, executor_type or best_executor())
+        node = InsNode()
+        with rare_collection():
+            spin(node, stop, executor_type or best_executor())

@@ -8,15 +8,17 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from ..messages.channels import read_transforms, stamp_of
-from ..messages.odometry import flattened, local_pose, output_frames, set_vector
+from ..messages.odometry import flattened, local_pose, output_frames
+from ..messages.packing import Quaternion, TransformPacker
 from ..navigation import Navigator, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
 from ..navigation.frames.dead_reckoning import DeadReckoning
 from ..navigation.frames.mounting import Pose, plain_frame
 from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
-from ..observer.vectors import ZERO, norm, to_quaternion
-from .runtime import LATCHED, NO_TF2_MSGS, make, optional_type
+from ..navigation.intake.timeline import END_OF_TIME
+from ..observer.vectors import Vector, norm, to_quaternion
+from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 
 # Listening to /tf brings back every transform that this node sends, so in base mode it listens in spells.
 _LISTEN_FOR, _LISTEN_EVERY = 3, 30  # s
@@ -44,44 +46,40 @@ class Transforms:
         world, odom = settings["frames.map"], settings["frames.odom"]
         own = {"odom": (world, odom), "both": (odom, settings["frames.base"])}
         self._parent, self._child = own.get(self._mode, output_frames(settings))
-        self._correction = make.transforms(make.header(0, world), odom, None, ZERO)  # in mode both
-        self._message = make.transforms(make.header(0, self._parent), self._child, None, ZERO)
+        self._correction = TransformPacker(world, odom)
+        self._own = TransformPacker(self._parent, self._child)
         self._odom = OdomFrame()
         self._sent: deque[tuple[int, float]] = deque(maxlen=_MOST_SENT)  # stamp and x, newest first
         self._listener = self._listen() if is_odom else None
         self._seconds = self._publishers = self._matches = 0
 
-    def publish(self, solution: Solution, odometry: Any) -> None:
+    def publish(self, solution: Solution, pose: tuple[Vector, Quaternion]) -> None:
+        """`pose` is the odometry's."""
         navigator = self._navigator
         if self._mode == "base":
-            stamped, pose = self._message.transforms[0], odometry.pose.pose
-            stamped.header.stamp, stamped.transform.rotation = odometry.header.stamp, pose.orientation
-            set_vector(stamped.transform.translation, (pose.position.x, pose.position.y, pose.position.z))
-            self._sent.appendleft((solution.stamp, pose.position.x))
-            self._publisher.publish(self._message)
+            self._send(self._own, solution.stamp, *pose)
         elif self._mode != "none":
             if navigator.settings["output.planar"]:
                 position, attitude = flattened(solution)
                 solution = replace(solution, position=position, attitude=attitude)
-            stamp = solution.stamp + round(min(navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
+            ahead = round(min(navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
             if navigator.local:
                 in_map = Pose(swap_attitude(solution.attitude), swap_world(solution.position))
-                self._send(self._correction, stamp, in_map.then(local_pose(navigator.local).inverse()))
-            elif correction := self._odom.in_map(solution):
-                self._send(self._message, stamp, correction)
+                odom: Pose | None = in_map.then(local_pose(navigator.local).inverse())
+            else:
+                odom = self._odom.in_map(solution)
+            if odom:
+                stamp = min(solution.stamp + ahead, END_OF_TIME - 1)
+                self._send(self._correction, stamp, odom.translation, to_quaternion(odom.rotation))
 
     def publish_local(self, local: DeadReckoning) -> None:
         if self._mode == "both":
-            self._send(self._message, local.stamp, local_pose(local))
+            rotation, translation = local_pose(local)
+            self._send(self._own, local.stamp, translation, to_quaternion(rotation))
 
-    def _send(self, message: Any, stamp: int, pose: Pose) -> None:
-        header, transform = message.transforms[0].header, message.transforms[0].transform
-        header.stamp.sec, header.stamp.nanosec = divmod(stamp, 1_000_000_000)
-        set_vector(transform.translation, pose.translation)
-        q = transform.rotation
-        q.w, q.x, q.y, q.z = to_quaternion(pose.rotation)
-        self._sent.appendleft((stamp, pose.translation[0]))
-        self._publisher.publish(message)
+    def _send(self, packer: TransformPacker, stamp: int, translation: Vector, turn: Quaternion) -> None:
+        self._publisher.publish(packer.pack(stamp, translation, turn))
+        self._sent.appendleft((stamp, translation[0]))
 
     def check(self, is_navigating: bool) -> None:
         """Call once a second."""

@@ -1,22 +1,35 @@
-"""The direct reader of serialised IMU messages, against rclpy's and rosbags' own serialisers."""
+"""The direct readers and writers of serialised messages, against rclpy's and rosbags' own."""
 
 import numpy as np
 import pytest
 from simulated import mems
 
-from synchronous_ins_ros.messages.channels import CHANNEL_OF
-from synchronous_ins_ros.messages.serialised import read_imu
-from synchronous_ins_ros.navigation import Imu
+from synchronous_ins_ros.messages.channels import CHANNEL_OF, direct_reader
+from synchronous_ins_ros.messages.packing import OdometryPacker, TransformPacker
+from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
+from synchronous_ins_ros.observer.vectors import exponential, to_quaternion
 from synchronous_ins_ros.offline import typestore
 from synchronous_ins_ros.simulation.trajectories import straight
 
 KIND = "sensor_msgs/msg/Imu"
 FRAMES = ["x" * length for length in range(18)] + ["imu_é"]  # every padding
+STAMP = 1_750_000_000_123_456_789
 
 
-def sample(frame):
-    rate, force = np.random.default_rng(len(frame)).normal(size=(2, 3)).tolist()
-    return Imu(1_750_000_000_123_456_789, tuple(rate), tuple(force), frame)
+def samples(make):
+    """Each reading, with a message of it and that message's type."""
+    for frame in FRAMES:
+        a, b = map(tuple, np.random.default_rng(len(frame)).normal(size=(2, 3)).tolist())
+        readings = (
+            Imu(STAMP, a, b, frame),
+            Fix(STAMP, *a, -2, 0.2, 0.3, frame),
+            MagneticField(STAMP, a, frame),
+        )
+        for reading in (*readings, Velocity(STAMP, a, 0.2, 0.3, frame)):
+            channel = CHANNEL_OF[type(reading)]
+            yield reading, (message := channel.write(reading, make)), channel.message_types[0]
+        bare = make("geometry_msgs/TwistStamped", header=message.header, twist=message.twist.twist)
+        yield Velocity(STAMP, a, frame=frame), bare, channel.message_types[1]
 
 
 def serialised(imu, little_endian=True):
@@ -24,20 +37,44 @@ def serialised(imu, little_endian=True):
     return bytes(typestore.ros2_types().serialize_cdr(message, KIND, little_endian=little_endian))
 
 
-def test_it_reads_what_rclpy_writes():
+def packed_and_built(make):
+    (position, velocity, turn), variances = (
+        np.random.default_rng(1).normal(size=(3, 3)).tolist(),
+        (1.0, 2.0, 3.0),
+    )
+    rotation = exponential(turn)
+    for parent, child in zip(FRAMES * 2, FRAMES + FRAMES[::-1], strict=True):
+        header, packer = make.header(STAMP, parent), OdometryPacker(parent, child)
+        odometry = make.odometry(header, child, velocity, variances)
+        odometry.pose.pose, odometry.twist.twist.angular = make.pose(position, rotation), make.vector(turn)
+        odometry.pose.covariance = np.arange(36.0)
+        packer.set_covariances(np.arange(36.0).reshape(6, 6), np.diag([*variances, 0.0, 0.0, 0.0]))
+        yield packer.pack(STAMP, position, to_quaternion(rotation), velocity, turn), odometry
+        transform = TransformPacker(parent, child).pack(STAMP, position, to_quaternion(rotation))
+        yield transform, make.transforms(header, child, rotation, position)
+
+
+def test_they_agree_with_rclpy():
     serialization = pytest.importorskip("rclpy.serialization", reason="ROS 2 is not installed")
     from synchronous_ins_ros.ros.runtime import make
 
-    for imu in map(sample, FRAMES):
-        assert read_imu(serialization.serialize_message(CHANNEL_OF[Imu].write(imu, make))) == imu
+    for reading, message, kind in samples(make):
+        channel = CHANNEL_OF[type(reading)]
+        direct = direct_reader(channel, kind)(serialization.serialize_message(message))
+        assert direct == reading == channel.read(message)
+    for data, message in packed_and_built(make):
+        assert serialization.deserialize_message(data, type(message)) == message
 
 
-def test_it_reads_what_rosbags_writes_and_declines_all_else():
-    for imu in map(sample, FRAMES):
-        data = serialised(imu)
-        assert read_imu(data) == read_imu(memoryview(data + bytes(3))) == imu
-        assert not any(read_imu(data[:size]) for size in range(len(data)))
-        assert read_imu(serialised(imu, little_endian=False)) is None
+def test_they_agree_with_rosbags_and_decline_all_else():
+    serialise = typestore.ros2_types().serialize_cdr
+    for reading, message, kind in samples(typestore.make):
+        read, data = direct_reader(CHANNEL_OF[type(reading)], kind), bytes(serialise(message, kind))
+        assert read(data) == read(memoryview(data + bytes(3))) == reading
+        assert not any(read(data[:size]) for size in range(len(data)))
+        assert read(bytes(serialise(message, kind, little_endian=False))) is None
+    for data, message in packed_and_built(typestore.make):
+        assert data == bytes(serialise(message, message.__msgtype__))
 
 
 def test_the_node_falls_back_for_big_endian_and_survives_a_cut_message(robot):

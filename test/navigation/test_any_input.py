@@ -11,7 +11,7 @@ from synchronous_ins_ros.messages.odometry import OdometryWriter, filtered_fix
 from synchronous_ins_ros.navigation import Navigator, Settings
 from synchronous_ins_ros.navigation.readings import Transform
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
-from synchronous_ins_ros.offline.typestore import make
+from synchronous_ins_ros.offline.typestore import make, ros2_types
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
 from synchronous_ins_ros.simulation.errors import errors_of
 from synchronous_ins_ros.simulation.trajectories import plane
@@ -53,7 +53,7 @@ def arbitrary(seed, simulation):
 
 
 def assert_finite(solution, navigator, writer):
-    message = writer.write(solution)
+    message = ros2_types().deserialize_cdr(writer.write(solution), "nav_msgs/msg/Odometry")
     q = message.pose.pose.orientation
     assert math.hypot(q.w, q.x, q.y, q.z) == pytest.approx(1.0)
     numbers = [*solution.position, *solution.velocity, *solution.angular_rate, solution.uncertainty.yaw_sigma]
@@ -73,7 +73,7 @@ def test_arbitrary_messages(seed):
     navigator = Navigator(
         everything_on(clean, **{"gains.auto": is_automatic, "origin": clean.origin if seed % 2 else ZERO})
     )
-    writer = OdometryWriter(navigator.settings, make)
+    writer = OdometryWriter(navigator.settings)
     for count, reading in enumerate(arbitrary(seed, noisy)):
         if solution := navigator.add(reading):
             assert_finite(solution, navigator, writer)
@@ -107,7 +107,7 @@ def test_arbitrary_valid_settings(seed):
         }
 
     result = navigate(simulation, any_settings(), changes={time: any_settings() for time in (3.0, 6.0, 9.0)})
-    writer = OdometryWriter(result.navigator.settings, make)
+    writer = OdometryWriter(result.navigator.settings)
     assert len(result.solutions) > 100
     for solution in result.solutions:
         assert_finite(solution, result.navigator, writer)

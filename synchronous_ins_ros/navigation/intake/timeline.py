@@ -6,7 +6,7 @@ from ..health import Health, Level, UnusableError
 
 LONGEST_STEP = 1.0  # s; a longer jump is believed only when the next stamps agree with it
 _LONGEST_GAP = 120.0  # s; a longer jump is the clock being set, not lost data
-_END_OF_TIME = 2**31 * 10**9  # a ROS stamp holds no more
+END_OF_TIME = 2**31 * 10**9  # a ROS stamp holds no more
 _BURST = 0.2  # of the usual period: samples closer than this were stamped on delivery, not when taken
 _JITTER = 0.1  # s that a stamp may lag without being a step back
 LOST_SAMPLES = 2.5  # periods without a sample
@@ -46,7 +46,7 @@ class Timeline:
                 self._health.report("imu/stamps", f"imu: all stamps are zero: {NO_STAMPS}", Level.ERROR)
             raise UnusableError("stamp is zero")
         self._zeros = 0
-        if not 0 < stamp < _END_OF_TIME:
+        if not 0 < stamp < END_OF_TIME:
             raise UnusableError("stamp is absurd", "Check the driver's clock.")
         if not self.stamp:
             self.stamp = stamp

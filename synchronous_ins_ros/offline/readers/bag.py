@@ -5,9 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ...errors import InputError
-from ...messages.channels import read_transforms
-from ...messages.serialised import read_imu
-from ...navigation.readings import Imu
+from ...messages.channels import direct_reader, read_transforms
 from ..typestore import TF_MESSAGE, ros1_types, ros2_types
 from .bag_files import BagFile, files_in
 from .log import Log, Record
@@ -33,7 +31,6 @@ class Bag(Log):
         self._static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
         }
-        self._imu_topic = next((topic for topic, c in self._topics.items() if c.reading_type is Imu), None)
         self.channels = list(self._topics.values())
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
 
@@ -45,14 +42,18 @@ class Bag(Log):
         total = sum(file.counts.get(topic, 0) for file in self._files for topic in topics) or 1
         count = 0
         for file in self._files:
-            decode = ros1_types().deserialize_ros1 if file.is_ros1 else ros2_types().deserialize_cdr
-            imu_topic = None if file.is_ros1 else self._imu_topic
+            direct = {
+                topic: direct_reader(channel, file.types.get(topic, ""))
+                for topic, channel in self._topics.items()
+                if not file.is_ros1
+            }
             for topic, kind, time, data in file.messages(topics):
                 count += 1
                 self.progress = count / total
-                if topic == imu_topic and (imu := read_imu(data)):
-                    yield time, imu
+                if (read := direct.get(topic)) and (reading := read(data)):
+                    yield time, reading
                     continue
+                decode = ros1_types().deserialize_ros1 if file.is_ros1 else ros2_types().deserialize_cdr
                 try:
                     if not file.is_ros1 and data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
                         data = zstd().decompress(data)
