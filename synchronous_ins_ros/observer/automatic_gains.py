@@ -13,7 +13,7 @@ from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import GYRO_BIAS, Calibration
+from .calibration import FIX_WANDER, GYRO_BIAS, Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
 from .gate import SOFT_GATE, Outcome, gate, whitener
 from .heading import LOST_SIGMA, UNIFORM_VARIANCE, HeadingCheck, Manoeuvre
@@ -60,8 +60,12 @@ class AutomaticGains:
         self.covariance = Covariance(calibration)
         self.check = HeadingCheck()
         self.knows_heading = False
+        self.due_corrections = (
+            0.0  # m²/s², summed: the variance that P gives those of the horizontal velocity
+        )
         self._manoeuvre = Manoeuvre()
         self._pulls = 0
+        self._turned = IDENTITY  # since the last fix
         self._mark()
 
     @property
@@ -114,6 +118,10 @@ class AutomaticGains:
         # Of μ and μ̂, use the one with less noise. For a direction that is μ, which is a constant.
         turning = self._turning(predicted, pivot_spread[2]) if c_v or c_p else self._turning(arm, 0.0)
         jacobian = self._jacobian(turning, observation)
+        if FIX_WANDER in observation.sensitivities:
+            # It is most of the position's error. If it did not turn with that, it would seem to be measured.
+            self.covariance.turn_parameter(FIX_WANDER, self._turned)
+            self._turned = IDENTITY
         cross = self.covariance.matrix.dot(jacobian)
         spread = as_matrix(jacobian.T.dot(cross))
         if axes is not IDENTITY:
@@ -165,6 +173,7 @@ class AutomaticGains:
         change = attitude_change(about_down, scaled(turning, pull[1]), scaled(turning, pull[2]), rotation)
         self.covariance.transform_state(change)
         self.check.follow_turn(angle)
+        self._turned = multiply(rotation, self._turned)
         self._mark()
 
     def forget_heading(self) -> None:
@@ -176,7 +185,7 @@ class AutomaticGains:
         self.turn(exponential((0.0, 0.0, correction)))
         if not self.knows_heading:
             self.covariance.widen(TILT, self._manoeuvre.false_tilt**2)
-        self.knows_heading, self.check = True, HeadingCheck()
+        self.knows_heading, self.check, self._turned = True, HeadingCheck(), IDENTITY
         self.covariance.reset(YAW, sigma**2)
 
     def forget_translation(self, velocity_sigma: float, position_sigma: float) -> None:
@@ -227,7 +236,13 @@ class AutomaticGains:
             self.covariance.matrix += half + half.T
         else:
             self.covariance.matrix -= gain.dot(gain.T)
+        self._count_correction(gain)
         return self.covariance.correct_parameters(gain.dot(innovation))
+
+    def _count_correction(self, gain: Array) -> None:
+        x, y, z = self._last_lever
+        for north, east, yaw, u, v in gain[:5].T.tolist():
+            self.due_corrections += (u + z * east - y * yaw) ** 2 + (v - z * north + x * yaw) ** 2
 
     def _withhold_what_needs_heading(self, gain: Array) -> None:
         gain[YAW] = 0.0

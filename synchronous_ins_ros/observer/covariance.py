@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
-from .vectors import IDENTITY, Array, Matrix, Vector, crossed, packed, scaled, swing
+from .vectors import IDENTITY, Array, Matrix, Vector, as_array, crossed, packed, scaled, swing
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
@@ -102,6 +102,13 @@ class Covariance:
     def transform(self, change: Array) -> None:
         moved = change @ self.matrix @ change.T
         self.matrix = 0.5 * (moved + moved.T)
+
+    def turn_parameter(self, name: str, rotation: Matrix) -> None:
+        """Turn the error of one with three elements."""
+        matrix, rows, turn = self.matrix, self.rows[name], as_array(rotation)
+        turned = turn.dot(matrix[rows])
+        turned[:, rows] = turned[:, rows].dot(turn.T)
+        matrix[rows], matrix[:, rows] = turned, turned.T
 
     def transform_state(self, change: Array) -> None:
         """Make (ε, e) a linear function of the first few errors. `change` has nine rows."""

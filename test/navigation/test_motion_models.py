@@ -7,6 +7,9 @@ import pytest
 from random_faults import overconfidence
 from simulated import mems, navigate
 
+from synchronous_ins_ros.navigation import Navigator
+from synchronous_ins_ros.navigation.estimation.ledger import Ledger
+from synchronous_ins_ros.navigation.sensors.models.imu_rating import ImuRating
 from synchronous_ins_ros.simulation.trajectories import Trajectory, _ramp, car, multirotor, plane, straight
 
 OFF = {"use_standstill": False, "use_motion_model": False}
@@ -49,6 +52,26 @@ def test_the_kind_of_motion_is_learnt_and_halves_the_drift(trajectory, words):
     assert all(words in result.record("motion_model").describe() for _, result in runs)
     assert all(overconfidence(result, 70.0) < 0.1 for _, result in runs)
     assert sum(metres for metres, _ in runs) < 0.5 * sum(drift(s, OFF)[0] for s in simulations)
+
+
+@pytest.mark.parametrize("share, least, most", [(4.0, 1.0, 1.0), (1.0, 1.0, 1.0), (0.01, 100.0, 300.0)])
+def test_an_imu_that_drifts_far_less_than_expected_is_rated_so(share, least, most):
+    rating, ledger = ImuRating(), Ledger()
+    for north, east in np.random.default_rng(0).normal(size=(150, 2)):
+        ledger.pulled += complex(north, east) * share**0.5
+        ledger.due_pulls += 2.0
+        rating.sample(ledger)
+    assert least <= rating.underrating() <= most
+
+
+def test_the_corrections_of_a_sound_imu_are_as_large_as_the_filter_expects():
+    navigator, pulled = Navigator(), []
+    for reading in mems(multirotor(2.0), 200.0).readings():
+        if navigator.add(reading) and navigator.health.sensors["imu"].used % 250 == 0:
+            ledger = navigator._estimator.ledger
+            pulled.append((ledger.pulled, ledger.due_pulls))
+    seen, due = np.diff(pulled[6:], axis=0).T
+    assert 0.3 < np.mean(abs(seen) ** 2) / due.real.mean() < 2.0
 
 
 def test_the_wind_is_learnt():

@@ -46,6 +46,41 @@ def test_a_wandering_receiver_gives_a_heading():
     assert result.worst(90.0)[0] < 8.0 and overconfidence(result) < 0.1
 
 
+def test_a_slow_error_is_not_averaged_away_by_starting_or_by_finding_the_heading():
+    def off(r):
+        return r._replace(latitude=r.latitude + 3e-5, horizontal_variance=9.0)
+
+    sigmas = [
+        s.pose_covariance[0, 0] ** 0.5 for s in navigate(MOWING, WHEELS, altered(MOWING, Fix, off)).solutions
+    ]
+    assert min(sigmas) > 2.5
+
+
+def test_a_spell_of_wander_that_no_fix_states_is_not_learnt_as_heading():
+    def wander(r):
+        east = 7e-5 * min(max(MOWING.time_of(r.stamp) - 60.0, 0.0) / 8.0, 1.0)  # 5 m in 8 s
+        return r._replace(longitude=r.longitude + east, horizontal_variance=0.0, vertical_variance=0.0)
+
+    result = navigate(MOWING, WHEELS, altered(MOWING, Fix, wander))
+    assert result.worst(60.0)[0] < 5.0
+
+
+def test_the_wheels_jitter_does_not_shrink_their_scale():
+    random = np.random.default_rng(0)
+
+    def jitter(r):
+        return r._replace(velocity=(r.velocity[0] + 0.03 * random.normal() * bool(r.velocity[0]), 0.0, 0.0))
+
+    simulation = replace(MOWING, duration=200.0, model=replace(MOWING.model, outages=((60.0, 200.0),)))
+    calm, shaken = (
+        navigate(simulation, WHEELS, altered(simulation, kind, change)).navigator.calibration["wheel_scale"][
+            0
+        ]
+        for kind, change in ((Fix, lambda r: r), (WheelOdometry, jitter))
+    )
+    assert shaken == pytest.approx(calm, abs=0.005)
+
+
 def test_odometry_that_fills_only_its_pose():
     def pose_only(r):
         (north, east, _), yaw = truth_at(r)

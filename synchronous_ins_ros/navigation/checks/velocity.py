@@ -96,7 +96,7 @@ def check_wander(evidence: Evidence) -> Verdict:
     travel = velocity.integral().at(times)
     apart = fixes.at(times) - travel
     causes = (times - times[0], velocity.at(times))  # a bias and a lag are the velocity's own
-    slopes = regress(apart, *causes)
+    slopes = regress(apart, *causes, least_error=0.5 * float(stated[-1, 4]))  # held fixes show no scatter
     lag = float(slopes.value[1].real)
     if abs(lag) > _LAG - 0.1 and abs(lag) > 6.0 * slopes.sigma[1] and slopes.fit[1] > 0.3:
         text = f"it is {abs(lag):.1f} s {'behind' if lag > 0.0 else 'ahead of'} the fixes, {_LEFT_OUT}."

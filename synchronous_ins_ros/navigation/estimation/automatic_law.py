@@ -84,7 +84,7 @@ class AutomaticLaw(GainLaw):
         observation = source.observe(reading, epoch, estimator)
         observation.weight = max(weight, 1e-6)
         before, is_motion = estimator.state.position, any(observation.measurement[2:])
-        velocity = estimator.state.velocity
+        velocity, self._gains.due_corrections = estimator.state.velocity, 0.0
         # With no heading, or at the start, the estimate is no account of its own in a manoeuvre.
         is_sure = self.knows_heading or self.tilt_sigma < _CALM_TILT
         was_following = self._gains.is_following and estimator.time > _STARTING and is_sure
@@ -92,6 +92,7 @@ class AutomaticLaw(GainLaw):
         if is_motion and source.is_witness:  # even if it was rejected: the estimate may be what is wrong
             self._restarts.window.add(source.topic, observation)
         estimator.ledger.pulled += complex(*subtract(estimator.state.velocity, velocity)[:2])
+        estimator.ledger.due_pulls += self._gains.due_corrections
         source.review(outcome, estimator)
         if is_motion and outcome.innovation and source.is_witness:
             estimator.doubt.add(source.topic, outcome, estimator.time)
@@ -196,6 +197,10 @@ class AutomaticLaw(GainLaw):
 
     def allow_for_jump(self, sigma: float) -> None:
         self._recovery.allow_for_jump(sigma)
+
+    def allow_for_wander(self, variance: float) -> None:
+        if variance:
+            self._gains.loosen_translation(0.0, sqrt(variance))
 
     def allow_for_drift(self, name: str, variance: float | Array) -> None:
         covariance = self._gains.covariance

@@ -53,6 +53,7 @@ class Doubt:
     def __init__(self) -> None:
         self.by_checks: Vector = ZERO  # 1σ of the position, the tilt and the yaw
         self.unseen_delay = 0.0  # s, 1σ: the part of the fixes' delay that the filter leaves out
+        self.followed_wander = 0.0  # m²: how far the position has lately been let drift with the fixes
         self.is_degraded = False
         self.acquittals = 0
         self._sources: dict[str, Residuals] = {}
@@ -180,7 +181,10 @@ class Doubt:
         )
         # Only the difference of two delays shows, and a wrong IMU spoils even that.
         lag = _SPOILT_DELAY if self.is_imu_suspect else _USUAL_DELAY * is_imu_late
-        place, yaw = place + (max(lag, self.unseen_delay) * speed) ** 2, yaw + (lag * rate) ** 2
+        place, yaw = (
+            place + self.followed_wander + (max(lag, self.unseen_delay) * speed) ** 2,
+            yaw + (lag * rate) ** 2,
+        )
         if place + yaw > 1e-8:
             speed = self._position / _MEMORY + tilt * 9.8
             yaw = min(yaw, max(UNIFORM_VARIANCE - covariance[2, 2], 0.0))

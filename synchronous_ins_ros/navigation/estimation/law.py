@@ -136,6 +136,9 @@ class GainLaw(ABC):
     def allow_for_jump(self, sigma: float) -> None:
         """The position may have moved by this much, at once."""
 
+    def allow_for_wander(self, variance: float) -> None:
+        """The fixes may have carried the position this far, gradually."""
+
     def allow_for_drift(self, name: str, variance: float | Array) -> None:
         """A parameter may have changed."""
 

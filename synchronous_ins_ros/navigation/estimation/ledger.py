@@ -24,4 +24,5 @@ class Ledger:
     last_gnss: float = 0.0
     jumps: float = 0.0  # m², summed: how far the estimate has been let go to follow the fixes
     pulled: complex = 0j  # m/s, north + i east, summed: how the measurements have changed the velocity
+    due_pulls: float = 0.0  # m²/s², summed: the variance that the filter expected of those changes
     contradictions: int = 0  # how often the motion has overruled the heading

@@ -1,14 +1,23 @@
 """The ways in which automatic gains give up part of the estimate, and what they fall back on."""
 
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import sqrt
 
 import numpy as np
 
 from ...observer.alignment import FOUND_SIGMA, Alignment, Fit, Window
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE
-from ...observer.covariance import ATTITUDE, BIASES, SCALES, TILT, YAW
+from ...observer.calibration import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    FIX_WANDER,
+    GYRO_BIAS,
+    GYRO_CROSS_AXIS,
+    GYRO_SCALE,
+)
+from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, YAW
 from ...observer.vectors import (
     Array,
     Vector,
@@ -77,8 +86,8 @@ class Restarts:
 
     def set_heading(self, correction: float, sigma: float) -> None:
         """Take a sensor's word for the heading."""
-        self._free_translation()
-        self._gains.set_heading(correction, sigma)
+        with self._new_pivot():
+            self._gains.set_heading(correction, sigma)
 
     def agrees_with(self, fit: Fit) -> bool:
         turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))
@@ -91,10 +100,10 @@ class Restarts:
     def adopt(self, fit: Fit, inputs: Array) -> None:
         """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
         gains, covariance = self._gains, self._gains.covariance
-        self._free_translation()
-        gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
-        gains.set_heading(0.0, 0.0)
-        self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS))
+        with self._new_pivot():
+            gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
+            gains.set_heading(0.0, 0.0)
+            self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS, FIX_WANDER))
         self._calibration[GYRO_BIAS].set(fit.biases[:3])
         self._calibration[ACCEL_BIAS].set(fit.biases[3:])
         covariance.reset(ATTITUDE, 0.0)
@@ -123,10 +132,18 @@ class Restarts:
             if name not in keep:
                 self._calibration[name].set(value)
 
-    def _free_translation(self) -> None:
-        """Without a heading the delay is not estimated, so the estimate has followed late measurements."""
-        variances = self._gains.state_covariance().diagonal()
-        lag = _LONGEST_LAG * norm(self._gains.state.velocity)
-        self._gains.forget_translation(
-            sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag
-        )
+    @contextmanager
+    def _new_pivot(self) -> Iterator[None]:
+        """For a large turn. The position stays as wrong as the fixes' slow error has made it."""
+        gains, covariance = self._gains, self._gains.covariance
+        variances, wander = gains.state_covariance().diagonal(), covariance.rows.get(FIX_WANDER)
+        shared = covariance.variance(wander).copy() if wander else np.zeros(3)
+        # Without a heading the delay is not estimated, so the estimate has followed late measurements.
+        lag = _LONGEST_LAG * norm(gains.state.velocity)
+        gains.forget_translation(sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag)
+        yield
+        if wander:
+            covariance.reset(wander, shared)
+            change = np.eye(len(covariance.matrix))
+            change[POSITION, wander] = -np.diag(np.minimum(variances[6:] / (shared + 1e-12), 1.0))
+            covariance.transform(change)

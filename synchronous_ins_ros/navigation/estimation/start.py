@@ -67,6 +67,8 @@ def start_estimator(
     estimator.law.start_anew()
     if not fix:
         estimator.law.know_translation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
+    elif settings["initial.auto"]:  # the place is that fix's, which is about to be applied, and counts once
+        estimator.law.allow_for_wander(25.0 * min(known(fix.horizontal_variance), UNKNOWN_PLACE))
     if settings["initial.yaw_sigma"] and not settings.why_unused("initial.yaw_sigma"):
         given = MapPose(0, ZERO, settings["initial.attitude"][2], 0.0, settings["initial.yaw_sigma"] ** 2)
         estimator.place(given, mounting.base)

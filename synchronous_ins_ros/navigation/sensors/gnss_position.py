@@ -19,7 +19,7 @@ from ...observer.vectors import (
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
-from ..estimation.scatter import Scatter
+from ..estimation.scatter import Lean, Scatter
 from ..health import Level
 from ..readings import Fix, known
 from .gnss import DELAY, DELAY_SIGMA, FASTEST, GnssSensor, Leaps
@@ -27,6 +27,7 @@ from .sensor import Vehicle
 from .wander import WANDER, Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
+_GUESSED = 0.3**2  # m² of slow error whose size is a guess
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
@@ -44,7 +45,7 @@ class GnssPosition(GnssSensor[Fix]):
         super().__init__(vehicle)
         self._height: float | None = None  # down, when it was last measured
         self._place = ZERO  # of the reading in hand
-        self._scatter, self._wander = Scatter(), Wander()
+        self._scatter, self._wander, self._lean = Scatter(), Wander(), Lean()
         self._is_height_a_guess = False
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
@@ -152,3 +153,11 @@ class GnssPosition(GnssSensor[Fix]):
 
     def review(self, outcome: Outcome, estimator: Estimator) -> None:
         self._scatter.add(outcome, estimator.law.is_settled)
+        has_wheels = estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0
+        if has_wheels and estimator.law.knows_heading and estimator.loose_wander[0] > _GUESSED:
+            # The wheels show how fast the fixes really wander. A spell of it must move the position, or it
+            # would be learnt as heading, gyro bias and wheel scale.
+            estimator.law.allow_for_wander(self._lean.excess(outcome, estimator.time))
+            estimator.doubt.followed_wander = self._lean.total
+        else:
+            estimator.doubt.followed_wander = 0.0

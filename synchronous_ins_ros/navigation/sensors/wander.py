@@ -9,12 +9,12 @@ from statistics import median
 
 import numpy as np
 
-from ...observer.calibration import Parameter
+from ...observer.calibration import FIX_WANDER, Parameter
 from ...observer.vectors import Vector
 from ..estimation.estimator import Estimator
 from ..estimation.ledger import Aid
 
-WANDER = "fix_wander"
+WANDER = FIX_WANDER
 _MEMORY = 600.0  # s
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
@@ -57,7 +57,7 @@ class Wander:
 
     def slow_share(self, horizontal: float, vertical: float, estimator: Estimator) -> float:
         """Of the stated variances; the rest is white. Keeps β up to date."""
-        scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.25 * horizontal
+        scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.02 * horizontal
         share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
         if WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
             return 0.0

@@ -10,7 +10,18 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import Vector, dot, multiply, norm, rotate, scale, subtract, unrotate
+from ...observer.vectors import (
+    ZERO,
+    Vector,
+    add_scaled,
+    dot,
+    multiply,
+    norm,
+    rotate,
+    scale,
+    subtract,
+    unrotate,
+)
 from ..estimation.estimator import Estimator
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
@@ -30,6 +41,7 @@ _FASTEST = 150.0  # m/s
 _STILL = 0.01  # m/s
 _JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
 _NOISE_MEMORY = 31  # readings
+_BAND, _CREEP = 2.0, 0.02  # σ within which a change of speed may be noise, and the share of it that counts
 _TURNS = 50  # readings whose yaw rates count as one
 _TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the turn
 _TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
@@ -51,6 +63,7 @@ class Wheels(Sensor[WheelOdometry]):
         self._last: WheelOdometry | None = None
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._trial_ends = -inf
+        self._steady = ZERO
 
     def completed(self, reading: WheelOdometry) -> WheelOdometry:
         """Odometry whose twist has never been filled gives its velocity by its pose."""
@@ -118,8 +131,7 @@ class Wheels(Sensor[WheelOdometry]):
         )
         variance += (_JITTER * acceleration) ** 2
         observation = body_velocity(velocity, frame, epoch, variance, estimator)
-        # A noisy reading in its own sensitivity would shrink the scale.
-        travel = unrotate(frame.rotation, speed) if noise > settings["noise.wheel_speed"] ** 2 else measured
+        travel = self._without_jitter(measured, max(noise**0.5, settings["noise.wheel_speed"]))
         observation.sensitivities[SCALE] = scale(rotate(axes, travel), -1.0)
         gentlest = _GENTLE + 3.0 * (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
         if abs(acceleration) > gentlest:
@@ -128,6 +140,13 @@ class Wheels(Sensor[WheelOdometry]):
             )
         observation.needs_heading = norm(velocity) > _STILL
         return observation
+
+    def _without_jitter(self, measured: Vector, sigma: float) -> Vector:
+        """For the scale's sensitivity. With the noise in it, a smaller scale would always fit better."""
+        change = subtract(measured, self._steady)
+        share = max(1.0 - _BAND * sigma / (norm(change) + 1e-9), _CREEP) if any(measured) else 1.0
+        self._steady = add_scaled(self._steady, change, share)
+        return self._steady
 
     def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> None:
         """Unequal tyres and skidding spoil the wheels' yaw rate, in step with the speed and the turn."""

@@ -1,6 +1,5 @@
 """The motion that the vehicle teaches while GNSS is good, which then holds its velocity without GNSS."""
 
-from collections import deque
 from math import atan2, inf
 
 import numpy as np
@@ -28,6 +27,7 @@ from ...readings import Moment
 from ..ground import AXLE_OFFSET, DASHBOARD, MISALIGNMENT, rolling_constraint, rolling_frame, velocity_of
 from ..sensor import Vehicle
 from . import air
+from .imu_rating import ImuRating
 from .model import Model
 from .rolling import Rolling
 
@@ -36,7 +36,6 @@ _SLOWEST_ROLL, _SLOWEST_FLIGHT = 0.25, 0.7  # m/s at which there is something to
 _OUTAGE = 1.2  # s without GNSS
 _CONTRADICTED = 25.0  # the persistence of a few residuals of GNSS
 _SIDESLIP, _BOUNCE = 0.015, 1.0  # rad for each m/s² sideways, and m/s for each rad/s of roll: about 3σ
-_PULL_SAMPLES = 10  # over which corrections are summed
 _REJECTIONS = 4  # in a row, after which the model is left out for the rest of an outage
 
 
@@ -49,9 +48,9 @@ class MotionModel(Model):
         super().__init__(vehicle)
         self._rolling, self._air = Rolling(), air.Air()
         self._sampled = -inf
-        self._pulls: deque[complex] = deque(maxlen=6 * _PULL_SAMPLES)
+        self._imu = ImuRating()
         self._is_in_filter = False  # the air's parameters, in this outage
-        self._rejections = 0
+        self._rejections, self._discount = 0, 1.0
 
     def describe(self) -> str:
         if self._rolling.is_seen:
@@ -79,26 +78,20 @@ class MotionModel(Model):
             self._rejections = 0
             if estimator.law.is_settled and not estimator.doubt.is_degraded:
                 self._learn(estimator)
-                self._pulls.append(ledger.pulled)
+                self._imu.sample(ledger)
             return False
-        if not self._is_in_filter and self._is_imu_better(now - ledger.last_gnss):
-            return False
+        self._imu.interrupt()
+        if not self._is_in_filter:
+            # Lest it overrule an IMU that is underrated, it is made that much vaguer, and comes in later.
+            self._discount = self._imu.underrating()
+            if now - ledger.last_gnss < _OUTAGE * self._discount**0.5:
+                return False
         is_flying = self._air.is_learnt and not self._rolling.feels_turns
         return (
             is_flying
             and self._rejections < _REJECTIONS
             and bool(np.isfinite(self._air.best.variances()).any())
         )
-
-    def _is_imu_better(self, outage: float) -> bool:
-        """The filter may think less of the IMU than it deserves, so its drift is taken from GNSS's
-        corrections.
-        """
-        pulls = np.array(self._pulls)
-        if len(pulls) <= _PULL_SAMPLES:
-            return False
-        drift = np.sqrt(np.mean(abs(pulls[_PULL_SAMPLES:] - pulls[:-_PULL_SAMPLES]) ** 2))
-        return bool(drift * (outage / (_PULL_SAMPLES * air.PERIOD)) ** 2 < self._air.best.error)
 
     def _still_rolls(self, estimator: Estimator) -> bool:
         frame, epoch = rolling_frame(self.vehicle.mounting.base, DASHBOARD, estimator), estimator.epoch(0.0)
@@ -143,9 +136,9 @@ class MotionModel(Model):
         if not self._is_in_filter:
             self._is_in_filter = True
             estimator.set_parameter(
-                PARAMETERS, Parameter(self._air.best.value, 0.0), self._air.best.covariance
+                PARAMETERS, Parameter(self._air.best.value, 0.0), self._air.best.covariance * self._discount
             )
-        estimator.law.allow_for_drift(PARAMETERS, self._air.best.walks)
+        estimator.law.allow_for_drift(PARAMETERS, self._air.best.walks * self._discount)
         axes, rate, force = self._inputs(epoch, estimator)
         rows = air.regressors(axes, rate, force)
         velocity = as_vector(rows @ estimator.calibration[PARAMETERS].value)
@@ -153,7 +146,7 @@ class MotionModel(Model):
         wind = as_vector((*estimator.calibration[PARAMETERS].value[air.WIND], 0.0))
         through_air = subtract(velocity, as_vector(axes.T @ wind))
         b = subtract(cross(epoch.angular_rate, base.translation), rotate(base.rotation, through_air))
-        variances = as_vector(self._air.best.variances())
+        variances = as_vector(self._air.best.variances() * self._discount)
         return Observation(
             (wind, b, 1.0, 0.0),
             variances,

@@ -1,0 +1,36 @@
+"""Whether the IMU drifts less than the filter believes, as it does where vibration averages out."""
+
+from collections import deque
+from math import log
+from statistics import median
+
+from ...estimation.ledger import Ledger
+
+_WINDOW = 10  # samples over which corrections are summed: about 5 s
+_MEMORY, _FEWEST = 120, 10  # windows, which overlap
+_CHANCE = 6.0  # times too much: what a calm stretch may show of any IMU
+_MOST = 300.0
+
+
+class ImuRating:
+    """While GNSS is good, its corrections undo the IMU's drift, and so measure it."""
+
+    def __init__(self) -> None:
+        self._sums: deque[tuple[complex, float]] = deque(maxlen=_WINDOW + 1)
+        self._ratios: deque[float] = deque(maxlen=_MEMORY)
+
+    def sample(self, ledger: Ledger) -> None:
+        self._sums.append((ledger.pulled, ledger.due_pulls))
+        pulled, due = self._sums[0]
+        if len(self._sums) > _WINDOW and ledger.due_pulls > due:
+            self._ratios.append(abs(ledger.pulled - pulled) ** 2 / (ledger.due_pulls - due))
+
+    def interrupt(self) -> None:
+        self._sums.clear()
+
+    def underrating(self) -> float:
+        """By how much to take the filter to overstate the variance of the drift. Never below 1."""
+        if len(self._ratios) < _FEWEST:
+            return 1.0
+        seen = log(2.0) / (median(self._ratios) + 1e-9)  # log 2 is the median of χ²/2 on two axes
+        return min(max(seen / _CHANCE, 1.0) ** 2, _MOST)  # it is believed the more, the further beyond chance
