@@ -61,7 +61,7 @@ $(OLDEST)/.ready: setup.py package.xml requirements/ubuntu-22.04.txt | $(READY)
 
 # The tests that need no ROS, on Ubuntu 22.04's Python and libraries.
 test-oldest: $(OLDEST)/.ready
-	env -u PYTHONPATH $(OLDEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -rfE
+	env -u PYTHONPATH $(OLDEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -rfE -m 'not statistical'
 
 bench: export PYTHONPATH := test/support:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1

@@ -1,3 +1,4 @@
+import fcntl
 import os
 import sys
 from pathlib import Path
@@ -31,20 +32,31 @@ def robot(tmp_path):
 
 
 @pytest.fixture
-def with_robot_localization(tmp_path):
+def with_robot_localization(tmp_path_factory):
     """An environment that has robot_localization's service types: the installed ones, or generated here."""
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
-    from synchronous_ins_ros.ros.interfaces import build_interfaces
     from synchronous_ins_ros.ros.runtime import optional_type
 
     environment = dict(os.environ)
     if optional_type("robot_localization/srv/FromLL"):
         return environment
-    prefix, point, place = (
-        tmp_path / "prefix",
-        "geometry_msgs/Point map_point",
-        "geographic_msgs/GeoPoint ll_point",
-    )
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder.parent if os.getenv("PYTEST_XDIST_WORKER") else folder  # the workers share one build
+    prefix = folder / "robot_localization"
+    with (folder / "robot_localization.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not prefix.exists():
+            build_robot_localization(prefix)
+    modules = next(prefix.glob("**/robot_localization/__init__.py")).parent.parent
+    for name, folder in (("PYTHONPATH", modules), ("LD_LIBRARY_PATH", prefix / "lib")):
+        environment[name] = os.pathsep.join(filter(None, [str(folder), os.getenv(name)]))
+    return environment
+
+
+def build_robot_localization(prefix):
+    from synchronous_ins_ros.ros.interfaces import build_interfaces
+
+    point, place = "geometry_msgs/Point map_point", "geographic_msgs/GeoPoint ll_point"
     build_interfaces(
         "geographic_msgs",
         {"msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude\n"},
@@ -53,7 +65,3 @@ def with_robot_localization(tmp_path):
     )
     services = {"srv/FromLL.srv": f"{place}\n---\n{point}\n", "srv/ToLL.srv": f"{point}\n---\n{place}\n"}
     build_interfaces("robot_localization", services, ["geometry_msgs", "geographic_msgs"], prefix)
-    modules = next(prefix.glob("**/robot_localization/__init__.py")).parent.parent
-    for name, folder in (("PYTHONPATH", modules), ("LD_LIBRARY_PATH", prefix / "lib")):
-        environment[name] = os.pathsep.join(filter(None, [str(folder), os.getenv(name)]))
-    return environment

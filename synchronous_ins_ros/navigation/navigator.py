@@ -234,7 +234,7 @@ class Navigator:
             or len(samples) >= MOST_SAMPLES
         ):
             self.has_upkeep = True
-            if not self._estimator or tick is Tick.GAP:  # there is no solution without it, or no honest one
+            if not self._estimator or tick is Tick.GAP or doubted:  # else no solution, or no honest one
                 self.do_upkeep()
         return 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
 

@@ -43,7 +43,7 @@ def new_bag(path: Path) -> Iterator[Callable[[str, int, str, bytes], None]]:
         yield write
 
 
-def _serialised(message: Any) -> tuple[str, bytes]:
+def serialised(message: Any) -> tuple[str, bytes]:
     return message.__msgtype__, ros2_types().serialize_cdr(message, message.__msgtype__)
 
 
@@ -55,10 +55,10 @@ def write_readings(records: Iterable[Record], path: Path) -> int:
             count += 1
             if isinstance(reading, Transform):
                 transforms[reading.child] = reading
-                write("/tf_static", time, *_serialised(write_transforms(list(transforms.values()), make)))
+                write("/tf_static", time, *serialised(write_transforms(list(transforms.values()), make)))
             else:
                 channel = CHANNEL_OF[type(reading)]
-                write(f"/{channel.topic}", time, *_serialised(channel.write(reading, make)))
+                write(f"/{channel.topic}", time, *serialised(channel.write(reading, make)))
     return count
 
 
@@ -76,7 +76,7 @@ def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution]
             if settings["tf.mode"] == "base":
                 write("/tf", solution.stamp, TF_MESSAGE, tf.pack(solution.stamp, *writer.pose))
         if fix_limit.allows(solution.stamp):
-            write("/gnss/filtered", solution.stamp, *_serialised(filtered_fix(solution, navigator, make)))
+            write("/gnss/filtered", solution.stamp, *serialised(filtered_fix(solution, navigator, make)))
 
     with new_bag(path) as write:
         yield record

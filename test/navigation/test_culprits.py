@@ -242,10 +242,12 @@ def test_a_banking_plane_is_not_accused():
     assert not accused_by(navigate(mems(plane(2.0), 120.0, position_noise=0.02)))
 
 
+@pytest.mark.statistical
 def test_random_faults_are_honest():
     assert np.mean([trial(seed).is_honest for seed in range(40)]) >= 0.95
 
 
+@pytest.mark.statistical
 def test_random_sound_runs_accuse_nothing():
     assert [
         run.story for seed in range(15) if (run := trial(seed, is_sound=True)).accused or not run.is_honest

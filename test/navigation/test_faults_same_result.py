@@ -14,7 +14,7 @@ from synchronous_ins_ros.navigation.frames.magnetic_model import field_at
 from synchronous_ins_ros.navigation.frames.mounting import pose_from_settings
 from synchronous_ins_ros.navigation.readings import Transform
 from synchronous_ins_ros.observer.vectors import ZERO, scale, unrotate
-from synchronous_ins_ros.offline.bag_writer import new_bag
+from synchronous_ins_ros.offline.bag_writer import new_bag, serialised
 from synchronous_ins_ros.offline.typestore import make
 from synchronous_ins_ros.simulation.sensors import PERFECT, Simulation
 from synchronous_ins_ros.simulation.trajectories import car, plane, straight
@@ -62,7 +62,7 @@ def test_a_bag_may_hold_either_twist_type(tmp_path):
             message = channel.write(reading, make)
             if isinstance(reading, Velocity):
                 message = make("geometry_msgs/TwistStamped", header=message.header, twist=message.twist.twist)
-            write(f"/{channel.topic}", reading.stamp, message)
+            write(f"/{channel.topic}", reading.stamp, *serialised(message))
     bag_of(readings, tmp_path / "full")
     for name in ("plain", "full"):
         assert command("replay", tmp_path / name, "--csv", tmp_path / f"{name}.csv") == 0

@@ -59,6 +59,7 @@ def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, n
         ("cart_rtk", 6.5),
     ],
 )
+@pytest.mark.statistical
 def test_drift_after_ten_seconds(logs, name, most):
     assert summarise_gaps(drift.gaps_of(recordings.load(logs, name), Settings()))["median"] <= most
 

@@ -46,5 +46,6 @@ def test_the_hard_iron_is_found(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.statistical
 def test_random_mistakes_are_cured(seed):
     assert error_ratio(seed)[0] < 1.5

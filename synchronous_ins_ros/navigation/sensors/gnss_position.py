@@ -83,7 +83,8 @@ class GnssPosition(GnssSensor[Fix]):
         if is_stated:
             slow = self._wander.slow_share(horizontal, vertical, estimator)
             estimator.wander, estimator.loose_wander = (slow * horizontal, slow * vertical), (0.0, 0.0)
-            horizontal, vertical = (1.0 - slow) * horizontal, (1.0 - slow) * vertical
+            white = self._wander.white_share(slow)
+            horizontal, vertical = white * horizontal, white * vertical
         else:
             self._follow_wander(horizontal, vertical, estimator)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)

@@ -55,8 +55,12 @@ class Wander:
                 estimator.law.allow_for_jump(size)
         return not self._is_outgrown
 
+    def white_share(self, slow: float) -> float:
+        """Until the scatter shows, the stated error may be all white, as it may be all slow."""
+        return 1.0 - slow if len(self._bends) >= _FEWEST else 1.0
+
     def slow_share(self, horizontal: float, vertical: float, estimator: Estimator) -> float:
-        """Of the stated variances; the rest is white. Keeps β up to date."""
+        """Of the stated variances. Keeps β up to date."""
         scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.02 * horizontal
         share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
         if WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
