@@ -1,6 +1,5 @@
 """A solution as the node's output messages."""
 
-from math import atan2
 from typing import Any
 
 import numpy as np
@@ -36,8 +35,7 @@ def output_frames(settings: Settings) -> tuple[str, str]:
 
 def flattened(solution: Solution) -> tuple[Vector, Matrix]:
     """Its position and attitude with no height, roll or pitch."""
-    heading = atan2(solution.attitude[3], solution.attitude[0])
-    return (*solution.position[:2], 0.0), exponential((0.0, 0.0, heading))
+    return (*solution.position[:2], 0.0), exponential((0.0, 0.0, solution.heading))
 
 
 def local_pose(local: DeadReckoning) -> Pose:

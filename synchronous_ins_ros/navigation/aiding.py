@@ -88,10 +88,9 @@ class Aiding:
         outcome = estimator.apply(sensor, reading, epoch, sensor.aids(reading))
         self.record.residual = outcome.residual
         self.record.test_ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE
-        if outcome.is_rejected:
-            raise UnusableError(
-                "it disagrees with the estimate"
-            )  # which of the two is wrong is the checks' to say
+        self.record.compared, self.record.was_used = self.record.compared + 1, not outcome.is_rejected
+        if outcome.is_rejected:  # which of the two is wrong is the checks' to say
+            raise UnusableError("it disagrees with the estimate")
         self.record.used += 1
         self.record.last_used = self._health.time
 
@@ -124,11 +123,8 @@ class Prompting(Aiding):
             return
         record.describe = model.describe
         if model.holds(estimator):
-            record.received, record.last_received, record.residual = (
-                record.received + 1,
-                self._health.time,
-                None,
-            )
+            record.received += 1
+            record.last_received, record.residual = self._health.time, None
             record.stamps.append(stamp)
             try:
                 self._apply(Moment(stamp), model.delay(estimator), 0.0, estimator)

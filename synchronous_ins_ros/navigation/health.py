@@ -63,6 +63,8 @@ class SensorRecord:
     rejected: int = 0
     last_reason: str = ""
     residual: float | None = None  # the last |y − ŷ|
+    compared: int = 0  # how many readings have had a residual
+    was_used: bool = False  # the last of them
     test_ratio: float = 0.0  # of the last residual to the gate, from which on a reading counts for less
     last_received: float | None = None  # in navigator time
     last_used: float = -inf

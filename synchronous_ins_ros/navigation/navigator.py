@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..observer.calibration import ACCEL_SCALE, GYRO_SCALE, WHEEL_SCALE
 from ..observer.vectors import ZERO, Vector, norm
 from ..settings.values import Settings
 from .aiding import Aiding, Prompting
@@ -17,7 +18,7 @@ from .checks.watchdog import Watchdog
 from .estimation.estimator import Estimator
 from .estimation.memory import Memory
 from .estimation.restarts import UNKNOWN_PLACE
-from .estimation.start import place_of, recall, remember, start_estimator
+from .estimation.start import is_elsewhere, place_of, recall, remember, start_estimator
 from .frames.conventions import swap_world
 from .frames.dead_reckoning import DeadReckoning
 from .frames.earth import LocalFrame
@@ -44,6 +45,7 @@ _SET_UP = (
     "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
     "gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset",
 )  # fmt: skip
+_REFINED_BY = {"wheel.scale": WHEEL_SCALE, "imu.gyro_scale": GYRO_SCALE, "imu.accel_scale": ACCEL_SCALE}
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 _STEP = Tick.STEP  # an enum's members are slow to look up
 
@@ -131,6 +133,9 @@ class Navigator:
         self._stamps_on_arrival = settings["stamp_on_arrival"]
         if self._estimator:
             self._estimator.configure(settings)
+            for name, learnt in _REFINED_BY.items():
+                if settings[name] != before[name]:
+                    self._estimator.forget(learnt)
         if any(settings[name] != before[name] for name in _SET_UP):
             self._take_new_set_up()
 
@@ -142,10 +147,10 @@ class Navigator:
             self._inspector.start_again()
 
     def reset(self) -> None:
-        """Forget the estimate and the calibration, keep the origin, and start again at the next fix."""
+        """Forget the estimate and the calibration, keep the origin, and start again."""
         self._estimator: Estimator | None = None
         self._memory = None
-        self._given_pose = None
+        self._given_pose, self._is_pose_untested = None, False
         self._vehicle = replace(self._vehicle, is_compass_in_tf=False)
         self._started = 0.0  # in Health's time
         self._inspector = Inspector(self._vehicle, self.health)
@@ -162,7 +167,7 @@ class Navigator:
         self._next_due = inf
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
-        """Take one reading. From the first fix on, each usable IMU reading gives a solution.
+        """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
 
         `arrival` is when it came, in nanoseconds; only `stamp_on_arrival` uses it.
         """
@@ -234,12 +239,12 @@ class Navigator:
             or len(samples) >= MOST_SAMPLES
         ):
             self.has_upkeep = True
-            if not self._estimator or tick is Tick.GAP or doubted:  # else no solution, or no honest one
+            if not self._estimator or tick is Tick.GAP or doubted:  # the covariance must show a gap
                 self.do_upkeep()
         return 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
 
     def _take_irregular(self, tick: Tick, sample: Sample) -> None:
-        """Every sample but one that follows its predecessor by about a period, once started."""
+        """A sample before the start, or one that does not come about a period after the last."""
         dt = self._timeline.dt
         if tick is Tick.RESTART:
             self.reset()
@@ -281,6 +286,8 @@ class Navigator:
                 if has_block:
                     self._review_block()
                 monitor.age = now - self._block_start
+                if self._is_pose_untested:
+                    self._test_resting_pose()
                 self._estimator = self._estimator or self._try_to_start()
                 is_sane = not self._estimator or self._correct(self._estimator, has_block)
         except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
@@ -315,7 +322,7 @@ class Navigator:
             estimator.state.position = ZERO
             estimator.law.know_translation(estimator.law.speed_sigma(), UNKNOWN_PLACE)
         if pose := self._given_pose:
-            self._given_pose = None
+            self._given_pose, self._is_pose_untested = None, False
             estimator.place(pose, self.mounting.base)
         for aiding in self._aiding.values():
             while aiding.inbox.waiting and aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
@@ -334,6 +341,14 @@ class Navigator:
         self._outlet = Outlet(estimator, self.mounting, self._calibrated, self._timeline.period)
         return True
 
+    def _test_resting_pose(self) -> None:
+        """If the first fix is elsewhere, the vehicle was carried, and its heading is void too."""
+        if self._estimator and self._memory and (fixes := self._aiding[Fix].inbox.waiting):
+            memory, self._is_pose_untested = replace(self._memory, resting_pose=None), False
+            if is_elsewhere(fixes[0], self._estimator):
+                self.reset()
+                self._memory = memory
+
     def _leave_origin(self) -> None:
         text = f"The vehicle is over {_FARTHEST / 1e3:.0f} km from the origin"
         if any(self.settings["origin"]):
@@ -350,7 +365,9 @@ class Navigator:
         for aiding in self._aiding.values():
             aiding.discard_before(stamp - OLDEST * 1e9)
         fix = self._aiding[Fix].inbox.waiting[0] if self._aiding[Fix].next_due() <= stamp + 1e9 else None
-        if not fix and settings["wait_for_fix"]:
+        heard = self._aiding[Fix].record.last_received
+        is_fix_due = heard is not None and self.health.time - heard < COASTING_AFTER
+        if not fix and (settings["wait_for_fix"] or (is_fix_due and self._vehicle.receiver.has_fix)):
             return None
         velocities = self._aiding[Velocity].inbox.waiting
         velocity = velocities[0].velocity if velocities else ZERO
@@ -362,5 +379,5 @@ class Navigator:
         self._started = self.health.time
         estimator = start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor, self.health)
         if self._memory:
-            recall(self._memory, fix, estimator, self.mounting)
+            self._is_pose_untested = recall(self._memory, fix, estimator, self.mounting) and not fix
         return estimator

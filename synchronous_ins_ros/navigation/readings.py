@@ -115,3 +115,14 @@ TOPICS: dict[type, str] = {
     Heading: "gnss/heading",
     MapPose: "pose",
 }
+
+
+def is_on_earth(latitude: float, longitude: float) -> bool:
+    return abs(latitude) <= 90.0 and abs(longitude) <= 360.0
+
+
+def is_position(reading: Reading) -> bool:
+    """Whether it is a fix that is fit to draw, or to compare with."""
+    if not isinstance(reading, Fix) or reading.status == -1 or abs(reading.altitude) > 1e5:
+        return False
+    return is_on_earth(reading.latitude, reading.longitude) and any(reading[1:3])

@@ -1,13 +1,12 @@
 """Feeds dead reckoning with the gyro and the wheels, which go on through a reset."""
 
-from ..observer.calibration import GYRO_BIAS
+from ..observer.calibration import GYRO_BIAS, WHEEL_SCALE
 from ..observer.vectors import ZERO, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
 from .estimation.memory import Memory
 from .frames.dead_reckoning import DeadReckoning
 from .intake.imu_monitor import Sample
 from .sensors.sensor import Vehicle
-from .sensors.wheels import SCALE
 from .solution import Solution
 
 _WHEELS_LAST = 1_000_000_000  # ns
@@ -30,11 +29,9 @@ class Reckoner:
     ) -> None:
         """The estimated velocity stands in where there are no wheels."""
         if solution and estimator:
-            attitude, learnt = solution.attitude, estimator.calibration.get(SCALE)
-            self._bias, self._scale = (
-                as_vector(estimator.biases[:3]),
-                1.0 + learnt.value[0] if learnt else self._scale,
-            )
+            attitude, learnt = solution.attitude, estimator.calibration.get(WHEEL_SCALE)
+            self._bias = as_vector(estimator.biases[:3])
+            self._scale = 1.0 + learnt.value[0] if learnt else self._scale
             yaw_rate, facing = dot(attitude[6:], solution.angular_rate), complex(attitude[0], -attitude[3])
             velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)
         else:
@@ -43,4 +40,4 @@ class Reckoner:
         rolled, wheels = vehicle.wheels
         if trusts_wheels and abs(stamp - rolled) < _WHEELS_LAST:
             velocity = complex(*wheels[:2]) * self._scale
-        self._local.advance(stamp, velocity, yaw_rate)
+        self._local.advance(stamp, vehicle.health.time, velocity, yaw_rate)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import sqrt
+from math import atan2, nan, sqrt
 
 import numpy as np
 
@@ -58,9 +58,16 @@ class Solution:
         return unrotate(self.attitude, self.velocity)
 
     @property
+    def heading(self) -> float:
+        """rad, clockwise from north."""
+        return atan2(self.attitude[3], self.attitude[0])
+
+    @property
     def geodetic(self) -> Vector:
-        """Latitude and longitude in degrees, and metres above the ellipsoid."""
-        return as_vector(self.frame.to_geodetic(*self.position))
+        """Latitude and longitude in degrees, and metres above the ellipsoid. NaN until there is an origin."""
+        return (
+            as_vector(self.frame.to_geodetic(*self.position)) if self.frame.is_on_earth else (nan, nan, nan)
+        )
 
     @property
     def pose_covariance(self) -> Array:

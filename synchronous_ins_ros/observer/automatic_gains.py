@@ -60,9 +60,7 @@ class AutomaticGains:
         self.covariance = Covariance(calibration)
         self.check = HeadingCheck()
         self.knows_heading = False
-        self.due_corrections = (
-            0.0  # m²/s², summed: the variance that P gives those of the horizontal velocity
-        )
+        self.due_corrections = 0.0  # m²/s², summed: what P expected of those to the horizontal velocity
         self._manoeuvre = Manoeuvre()
         self._pulls = 0
         self._turned = IDENTITY  # since the last fix

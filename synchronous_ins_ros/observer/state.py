@@ -37,7 +37,7 @@ def sigma_from_scaling(a: float, b: float, c: float, d: float) -> Sigma:
 
 
 class State:
-    """X̂ and Z, and the three things that can happen to them: an IMU step, a turn and a pull."""
+    """X̂ and Z, and what moves them: an IMU step, a turn and a pull."""
 
     __slots__ = ("attitude", "gravity", "pivot_position", "pivot_velocity", "position", "sigma", "velocity")
 

@@ -75,7 +75,7 @@ def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution]
             write("/odometry/filtered", solution.stamp, "nav_msgs/msg/Odometry", writer.write(solution))
             if settings["tf.mode"] == "base":
                 write("/tf", solution.stamp, TF_MESSAGE, tf.pack(solution.stamp, *writer.pose))
-        if fix_limit.allows(solution.stamp):
+        if fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
             write("/gnss/filtered", solution.stamp, *serialised(filtered_fix(solution, navigator, make)))
 
     with new_bag(path) as write:

@@ -14,6 +14,7 @@ from ..settings.values import parse
 from .compass_fit import compass_offset
 from .evaluation import Windows, evaluate
 from .readers.log import Record
+from .replay import no_solution
 
 MOST_ROUNDS = 8
 # A fault spoils the evidence for those after it.
@@ -25,6 +26,7 @@ _ORDER = (
     "gnss.velocity_frame",
     "gnss.antenna",
 )
+_DELAYS = {"gnss.delay": "gnss_delay", "wheel.delay": "wheel_delay"}
 _BRIEF = 5.0  # s; a finding that went away sooner was a glitch
 _SURE_DELAY, _SURE_SCALE = 0.05, 0.01  # s, and a share; 1σ
 _HARM = 1.05  # times the drift
@@ -42,9 +44,7 @@ class Value(NamedTuple):
 @dataclass
 class Calibration:
     values: dict[str, Value] = field(default_factory=dict)
-    not_shown: dict[str, str] = field(
-        default_factory=dict
-    )  # a parameter, and the manoeuvre that would show it
+    not_shown: dict[str, str] = field(default_factory=dict)  # for each, the manoeuvre that would show it
     unresolved: list[str] = field(default_factory=list)  # findings that no parameter cured
     before: float = inf  # m of drift in 10 s, a median
     after: float = inf
@@ -59,8 +59,10 @@ class _Run:
         self.sigmas: dict[str, float] = {}  # of the remedies
         self.fields: list[tuple[MagneticField, Solution]] = []
         self.noises: list[np.ndarray] = []  # the IMU's densities, each hundred samples
+        self.delays: list[list[tuple[float, float]]] = []  # as often: the value and the σ of each of _DELAYS
         solution, samples, taken = None, [], 0
         for arrival, reading in records():
+            reading = reading._replace(stamp=arrival) if settings["stamp_on_arrival"] else reading
             solution = navigator.add(reading, arrival) or solution
             if isinstance(reading, Imu):
                 samples.append((reading.stamp * 1e-9, *reading.angular_rate, *reading.specific_force))
@@ -73,6 +75,19 @@ class _Run:
                     np.diff(table[:, 1:], 2, axis=0).std(axis=0) * (np.ptp(table[:, 0]) / 600.0) ** 0.5
                 )
                 self.sigmas |= {name: fault.sigma for fault in navigator.faults for name in fault.remedy}
+                learnt = navigator.calibration
+                self.delays.append(
+                    [(learnt.get(key, [0.0])[0], navigator.sigma_of(key)) for key in _DELAYS.values()]
+                )
+        self.has_solution = solution is not None
+
+    def settled_delay(self, name: str) -> tuple[float, float] | None:
+        """Its value and σ, unless it is vague, or has moved by more than its σ allowed, as after a skid."""
+        history = [row[list(_DELAYS).index(name)] for row in self.delays[len(self.delays) // 2 :]]
+        if not (history and 0.0 < history[-1][1] < _SURE_DELAY):
+            return None
+        is_steady = all(abs(value - history[-1][0]) < 4.0 * sigma + _SURE_DELAY for value, sigma in history)
+        return history[-1] if is_steady else None
 
     def first_remedy(self) -> tuple[str, str, Finding] | None:
         health = self.navigator.health
@@ -95,6 +110,8 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
         result.values[name] = Value(
             parse(name, text), run.sigmas.get(name, 0.0), finding.text.rpartition(" Set ")[0]
         )
+    if not run.has_solution:
+        raise no_solution(run.navigator)
     findings = run.navigator.health.findings.values()
     result.unresolved = [finding.text for finding in findings if finding.level is Level.ERROR]
     result.after = _drift(records, result.applied_to(settings)) if result.values else result.before
@@ -120,15 +137,10 @@ def _drift(records: Records, settings: Settings) -> float:
 def _refine(result: Calibration, run: _Run, records: Records) -> None:
     navigator, values = run.navigator, result.values
     settings, learnt = navigator.settings, navigator.calibration
-    delays = {
-        "gnss.delay": "gnss_delay",
-        **({"wheel.delay": "wheel_delay"} if settings["use_wheels"] else {}),
-    }
-    for name, key in delays.items():
-        if (sigma := navigator.sigma_of(key)) < _SURE_DELAY:
-            values[name] = Value(
-                round(min(max(learnt[key][0], 0.0), 1.0), 3), sigma, "Estimated, in seconds."
-            )
+    is_estimated = {"gnss.delay": settings["gnss.estimate_delay"], "wheel.delay": settings["use_wheels"]}
+    for name in filter(is_estimated.get, _DELAYS):
+        if found := run.settled_delay(name):
+            values[name] = Value(round(min(max(found[0], 0.0), 1.0), 3), found[1], "Estimated, in seconds.")
         else:
             result.not_shown[name] = "speed up and brake briskly, several times"
     if (sigma := navigator.sigma_of("wheel_scale")) < _SURE_SCALE:
@@ -139,9 +151,8 @@ def _refine(result: Calibration, run: _Run, records: Records) -> None:
         )
     elif settings["use_wheels"]:
         result.not_shown["wheel.scale"] = "drive 100 m with good fixes"
-    quietest = np.sort(np.nan_to_num(run.noises).reshape(-1, 2, 3).max(axis=2), axis=0)[
-        : len(run.noises) // 10 + 1
-    ]
+    noises = np.reshape([row for row in run.noises if np.isfinite(row).all()], (-1, 2, 3)).max(axis=2)
+    quietest = np.sort(noises, axis=0)[: len(noises) // 10 + 1]
     for name, factors, column in (("noise.gyro", "imu.gyro_scale", 0), ("noise.accel", "imu.accel_scale", 1)):
         densities = quietest[:, column] * max(map(abs, settings[factors]))
         if len(densities) > 1 and densities[0] > settings[name]:

@@ -6,7 +6,6 @@ from ..navigation import MagneticField, Navigator, Solution
 from ..navigation.checks.regression import regress
 from ..navigation.frames.conventions import swap_body
 from ..navigation.frames.magnetic_model import field_at
-from ..navigation.frames.mounting import pose_from_settings
 from ..observer.vectors import Vector, as_array, as_vector
 
 _KNOWN_YAW = 0.1  # rad, 1σ
@@ -26,9 +25,7 @@ def compass_offset(
     if len(pairs) < _FEWEST or not navigator.origin:
         return None
     settings, mounting = navigator.settings, navigator.mounting
-    pose = mounting.in_base(pairs[0][0].frame) or mounting.imu.then(
-        pose_from_settings(settings["mag.rotation"])
-    )
+    pose = mounting.imu.then(mounting.compass(pairs[0][0].frame, settings["mag.rotation"])[0])
     earth = np.array(
         settings["mag.reference"]
         if any(settings["mag.reference"])

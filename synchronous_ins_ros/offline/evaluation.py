@@ -10,7 +10,7 @@ import numpy as np
 
 from ..navigation import Fix, Heading, Imu, Navigator, Settings, Solution, Velocity
 from ..navigation.frames.mounting import pose_from_settings
-from ..navigation.readings import Reading
+from ..navigation.readings import Reading, is_position
 from ..observer.vectors import Array, add_rotated
 from .readers.log import Record
 
@@ -38,18 +38,6 @@ class Gap:
     horizontal: float  # m from the estimate to the last withheld fix
     vertical: float  # NaN if that has no altitude
     is_covered: bool  # by the stated 95% region
-
-
-def is_position(reading: Reading) -> bool:
-    """Whether a reading is a fix that is fit to compare with."""
-    if not isinstance(reading, Fix) or reading.status == -1:
-        return False
-    return (
-        abs(reading.latitude) <= 90.0
-        and abs(reading.longitude) <= 360.0
-        and any(reading[1:3])
-        and not abs(reading.altitude) > 1e5
-    )
 
 
 def fix_delay(navigator: Navigator) -> float:

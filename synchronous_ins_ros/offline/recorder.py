@@ -7,8 +7,8 @@ import numpy as np
 
 from ..navigation import Fix, Navigator, Solution, Velocity
 from ..navigation.frames.conventions import swap_world
+from ..navigation.readings import is_position
 from ..observer.vectors import Array
-from .evaluation import is_position
 from .readers.log import Record
 
 MOST_ROWS = 20_000  # in each series
@@ -66,7 +66,6 @@ class Recorder:
             if name in ("gyro_bias", "accel_bias", "gnss_delay"):
                 self.series[name].add(time, value)
         for topic, record in self.navigator.health.sensors.items():
-            count = record.used + record.rejected
-            if record.residual is not None and count != self._counts.get(topic):
-                self._counts[topic] = count
+            if record.residual is not None and record.compared != self._counts.get(topic):
+                self._counts[topic] = record.compared
                 self.series[f"residual {topic}"].add(time, [record.residual])

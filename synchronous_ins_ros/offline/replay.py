@@ -45,7 +45,11 @@ def solutions(
                 watcher(newest)
             yield (solution := newest)
     if solution is None:
-        raise InputError(f"no solution: {_cause(navigator)}")
+        raise no_solution(navigator)
+
+
+def no_solution(navigator: Navigator) -> InputError:
+    return InputError(f"no solution: {_cause(navigator)}")
 
 
 def _cause(navigator: Navigator) -> str:

@@ -35,7 +35,10 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
         ("Log", f"{log.name}: {health.time:.1f} s of IMU data"),
         *(("Found", note) for note in log.notes),
         ("Gains", settings.gain_law),
-        ("Origin", "{:.7f}°, {:.7f}°, {:.1f} m".format(*last.frame.origin)),
+        (
+            "Origin",
+            "{:.7f}°, {:.7f}°, {:.1f} m".format(*last.frame.origin) if navigator.origin else "not known",
+        ),
         (
             "At the end",
             f"{navigator.phase.value}; heading known to {degrees(last.uncertainty.yaw_sigma):.1f}° (1σ)",

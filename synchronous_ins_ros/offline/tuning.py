@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 
 from ..errors import InputError
 from ..navigation import Fix, Imu, MagneticField, Navigator, Settings, Velocity
-from ..navigation.readings import Reading
+from ..navigation.readings import Reading, is_position
 from ..observer.vectors import Array
 from ..settings.declarations import DECLARATIONS
-from .evaluation import SETTLING, WITHHELD, Windows, antenna_of, fix_delay, is_position
+from .evaluation import SETTLING, WITHHELD, Windows, antenna_of, fix_delay
 
 _GAP, _PERIOD = 3.0, 8.0  # s; short gaps, so that even a short log has many
 _FITTED_SHARE = 0.6

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..errors import InputError
 from ..navigation import Settings, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
 from ..observer.vectors import Array, to_quaternion
@@ -87,4 +88,6 @@ def geojson_writer(path: Path, name: str) -> Iterator[Write]:
             f'"properties":{json.dumps({"name": name})},"geometry":{{"type":"LineString","coordinates":['
         )
         yield write
+        if not points:
+            raise InputError(f"{path}: there is no ground track, as the log has no usable fix")
         file.write(f"{',' + point if points == 1 else ''}\n]}}}}]}}\n")  # a line needs two points

@@ -10,6 +10,7 @@ from ..messages.channels import CHANNEL_OF, vector_of
 from ..navigation import Fix
 from ..navigation.frames.conventions import swap_world
 from ..navigation.frames.earth import LocalFrame
+from ..navigation.readings import is_on_earth
 from ..observer.vectors import Vector, as_vector, norm
 from .runtime import find_type, make, optional_type
 
@@ -38,7 +39,7 @@ class Geodesy:
 
     def _from_ll(self, request: Any, response: Any) -> Any:
         place = (request.ll_point.latitude, request.ll_point.longitude, request.ll_point.altitude)
-        if self._frame and abs(place[0]) <= 90.0 and abs(place[1]) <= 360.0:
+        if self._frame and is_on_earth(*place[:2]):
             # Waypoints usually leave the altitude at 0. Far below the map, they would land short.
             altitude = place[2] if isfinite(place[2]) and 0.0 < abs(place[2]) < 1e8 else None
             east, north, up = swap_world(self._frame.to_ned(*place[:2], altitude or self._frame.origin[2]))

@@ -10,7 +10,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from ..messages.channels import CHANNELS, Channel, direct_reader
-from ..navigation.readings import Imu, Reading
+from ..navigation.readings import Imu, MapPose, Reading
 from ..settings.values import Settings
 from .runtime import find_type
 
@@ -28,11 +28,13 @@ class Input:
         self._node, self.channel, self._take = node, channel, take
         self.topic: str = node.resolve_topic_name(channel.topic)
         self._type = channel.message_types[0]
-        self._subscription = self._subscribe(self._receive) if len(channel.message_types) == 1 else None
+        # Robots often have a `pose` of another type, and a topic with two types defeats ROS's tools.
+        self._follows = len(channel.message_types) > 1 or channel.reading_type is MapPose
+        self._subscription = None if self._follows else self._subscribe(self._receive)
 
     def follow_publisher(self) -> None:
-        """Where a channel has several types, subscribe to the one that is published. DDS allows only one."""
-        if len(self.channel.message_types) == 1:
+        """Where a topic may have several types, subscribe to the one that is published, if it will do."""
+        if not self._follows:
             return
         offered = [kind for kind in self._published_types(self.topic) if kind in self.channel.message_types]
         if offered and not self._subscription:

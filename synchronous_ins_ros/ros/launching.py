@@ -1,6 +1,7 @@
 """What the launch files share: their arguments, the node, and the player."""
 
 from difflib import get_close_matches
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -89,7 +90,7 @@ def is_true(given: dict[str, str], name: str) -> bool:
 
 def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
     given = context.launch_configurations
-    file = Path(given["params_file"]).expanduser()
+    file = Path(expanduser(given["params_file"]))  # noqa: PTH111 - Path's raises for an unknown user
     if not file.is_file():
         raise InputError(f"params_file: there is no file {file.absolute()}")
     switches = {name: is_true(given, name) for name in _SWITCHES if given[name]}

@@ -90,6 +90,8 @@ class InsNode(NodeWithSettings):
         if solution and self._odometry_limit.allows(solution.stamp):
             self._odometry.publish(self._writer.write(solution))
             self._transforms.publish(solution, self._writer.pose)
+        elif solution:
+            self._transforms.skip(solution)
         if navigator.has_upkeep:  # only now, so that a controller does not wait for it
             navigator.do_upkeep()
         if solution:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..navigation.estimation.memory import KEPT, Memory
-from ..navigation.readings import MapPose
-from ..observer.vectors import as_vector
+from ..navigation.readings import MapPose, is_on_earth
+from ..observer.calibration import GYRO_BIAS
+from ..observer.vectors import ZERO, as_vector
 
 FORMAT, VERSION = "synchronous_ins_ros state", 1
 _LARGEST = 65536  # bytes
@@ -19,16 +20,17 @@ _MOVED, _TURNED = 0.2, 0.03  # m and rad
 
 class StateFile:
     def __init__(self, path: Path) -> None:
-        self._path = path.expanduser()
+        self._path = path
         self.memory: Memory | None = None  # as last read or written
         self.problem = ""  # a sentence for the user
         self._is_ours = True
         self._writer, self._written = ThreadPoolExecutor(1), -inf
         self._writing: Future[None] | None = None
         try:
+            self._path = path.expanduser()
             if self._path.exists():
                 self.memory = _decode(self._path)
-        except (OSError, ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
+        except (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             self._is_ours = False
             self.problem = (
@@ -88,12 +90,13 @@ def _decode(path: Path) -> Memory:
     if content["version"] != VERSION:
         raise ValueError(f"it has version {content['version']}, and this release reads version {VERSION}")
     origin, pose = as_vector(_numbers(content["origin"], 1e5)), content["resting_pose"]
-    if abs(origin[0]) > 90.0 or abs(origin[1]) > 360.0:
+    if not is_on_earth(*origin[:2]):
         raise ValueError("its origin is not on Earth")
     calibration = {
         name: _numbers(values, 2.0) for name, values in dict(content["calibration"]).items() if name in KEPT
     }
-    as_vector(calibration.get("gyro_bias", (0.0,) * 3))
+    if len(calibration.get(GYRO_BIAS, ZERO)) != 3:
+        raise ValueError(f"{GYRO_BIAS} is not three numbers")
     if pose:
         heading, *variances = _numbers(
             [pose[n] for n in ("heading", "horizontal_variance", "heading_variance")], 1e12

@@ -20,7 +20,7 @@ from ..navigation.intake.timeline import END_OF_TIME
 from ..observer.vectors import Vector, norm, to_quaternion
 from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 
-# Listening to /tf brings back every transform that this node sends, so in base mode it listens in spells.
+# Listening to /tf brings back every transform that this node sends, so it looks for rivals only in spells.
 _LISTEN_FOR, _LISTEN_EVERY = 3, 30  # s
 _ODOMETRY_PATIENCE = 3  # s
 _MOST_TOLERANCE = 60.0  # s
@@ -59,9 +59,7 @@ class Transforms:
         if self._mode == "base":
             self._send(self._own, solution.stamp, *pose)
         elif self._mode != "none":
-            if navigator.settings["output.planar"]:
-                position, attitude = flattened(solution)
-                solution = replace(solution, position=position, attitude=attitude)
+            solution = self._as_published(solution)
             ahead = round(min(navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
             if navigator.local:
                 in_map = Pose(swap_attitude(solution.attitude), swap_world(solution.position))
@@ -71,6 +69,17 @@ class Transforms:
             if odom:
                 stamp = min(solution.stamp + ahead, END_OF_TIME - 1)
                 self._send(self._correction, stamp, odom.translation, to_quaternion(odom.rotation))
+
+    def skip(self, solution: Solution) -> None:
+        """One that is not published may still be the match for the robot's odometry."""
+        if self._mode == "odom":
+            self._odom.in_map(self._as_published(solution))
+
+    def _as_published(self, solution: Solution) -> Solution:
+        if not self._navigator.settings["output.planar"]:
+            return solution
+        position, attitude = flattened(solution)
+        return replace(solution, position=position, attitude=attitude)
 
     def publish_local(self, local: DeadReckoning) -> None:
         if self._mode == "both":

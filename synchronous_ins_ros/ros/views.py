@@ -1,9 +1,6 @@
-"""Topics that are only for looking at: residuals, the path and the fixes in the map.
+"""Topics for viewers: residuals, the path and the fixes in the map. They cost nothing unheard."""
 
-They cost nothing unheard.
-"""
-
-from math import dist
+from math import dist, isfinite
 from typing import Any
 
 from geometry_msgs.msg import PointStamped, Vector3Stamped
@@ -13,6 +10,7 @@ from rclpy.node import Node
 from ..messages.odometry import flattened
 from ..navigation import Fix, Navigator, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
+from ..navigation.readings import is_position
 from ..navigation.sensors import MODELS, SENSORS
 from ..observer.vectors import Matrix, Vector
 from .runtime import make
@@ -30,20 +28,20 @@ class Residuals:
             source.topic: node.create_publisher(Vector3Stamped, f"~/residuals/{source.name}", 10)
             for source in (*SENSORS, *MODELS)
         }
-        self.heard: dict[str, tuple[int, int]] = {}  # the counts of used and rejected, as last published
+        self.heard: dict[str, int] = {}  # the count of residuals, as last published
 
     def follow_listeners(self) -> None:
         topics = [
             topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
         ]
-        self.heard = {topic: self.heard.get(topic, (0, 0)) for topic in topics}
+        self.heard = {topic: self.heard.get(topic, 0) for topic in topics}
 
     def publish(self, stamp: int) -> None:
         for topic, before in self.heard.items():
             record = self._records[topic]
-            if (counts := (record.used, record.rejected)) != before and record.residual is not None:
-                self.heard[topic] = counts
-                values = (record.residual, min(record.test_ratio, 1e9), float(counts[1] == before[1]))
+            if record.compared != before and record.residual is not None:
+                self.heard[topic] = record.compared
+                values = (record.residual, min(record.test_ratio, 1e9), float(record.was_used))
                 self._publishers[topic].publish(
                     Vector3Stamped(header=make.header(stamp, ""), vector=make.vector(values))
                 )
@@ -94,9 +92,8 @@ class FixPoints:
         self._publisher = node.create_publisher(PointStamped, "~/fix_point", 10)
 
     def publish(self, fix: Fix, solution: Solution) -> None:
-        is_place = fix.status != -1 and abs(fix.latitude) <= 90.0 and abs(fix.longitude) <= 360.0
-        if is_place and solution.frame.is_on_earth and self._publisher.get_subscription_count():
-            altitude = fix.altitude if abs(fix.altitude) < 1e5 else solution.geodetic[2]
+        if is_position(fix) and solution.frame.is_on_earth and self._publisher.get_subscription_count():
+            altitude = fix.altitude if isfinite(fix.altitude) else solution.geodetic[2]
             east, north, up = swap_world(solution.frame.to_ned(fix.latitude, fix.longitude, altitude))
             point = make.vector((east, north, 0.0 if self._is_planar else up), kind="Point")
             self._publisher.publish(

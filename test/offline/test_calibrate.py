@@ -7,9 +7,10 @@ import pytest
 from random_set_ups import error_ratio
 from simulated import altered, bag_of, command, mems
 
-from synchronous_ins_ros.navigation import Imu, MagneticField
+from synchronous_ins_ros.navigation import Fix, Imu, InputError, MagneticField, Settings
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.observer.vectors import add, scale
+from synchronous_ins_ros.offline.calibration import calibrate
 from synchronous_ins_ros.settings.parameter_file import read_parameter_file
 from synchronous_ins_ros.simulation.trajectories import car
 
@@ -49,3 +50,10 @@ def test_the_hard_iron_is_found(tmp_path):
 @pytest.mark.statistical
 def test_random_mistakes_are_cured(seed):
     assert error_ratio(seed)[0] < 1.5
+
+
+def test_a_log_with_no_usable_fix_is_refused():
+    simulation = mems(car(), 10.0)
+    readings = list(altered(simulation, Fix, lambda r: r._replace(status=-1)))
+    with pytest.raises(InputError, match=r"no solution.*no fix"):
+        calibrate(lambda: ((r.stamp, r) for r in readings), Settings(), lambda share: None)

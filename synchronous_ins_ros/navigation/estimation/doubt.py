@@ -99,8 +99,7 @@ class Doubt:
     ) -> None:
         """Sum the fixes' steps, which cancel if they come back.
 
-        `moved` is how far this one drew the estimate, and `slow` the
-        variance that its wander and its delay add.
+        `moved` is how far this one drew the estimate, and `slow` the variance that its wander and delay add.
         """
         if not outcome.innovation or not outcome.horizontal:
             return

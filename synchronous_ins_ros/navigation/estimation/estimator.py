@@ -61,7 +61,9 @@ class Estimator:
         self.wander = (0.0, 0.0)  # m², horizontal and vertical: the fixes' error that does not average out
         self.loose_wander = (0.0, 0.0)  # the same, where it is no parameter and so counts as noise
         self.path = PathFit()
-        self.remembered: Mapping[str, tuple[float, ...]] = {}  # first values for parameters yet to be made
+        self.remembered: Mapping[
+            str, tuple[float, ...]
+        ] = {}  # the last sound calibration, or an earlier run's
         self.calibration: Calibration = {}
         self.ledger, self.doubt = Ledger(), Doubt()
         self.law: GainLaw = FixedLaw(self)
@@ -206,7 +208,16 @@ class Estimator:
     def set_parameter(self, name: str, parameter: Parameter, extra: Array | None = None) -> None:
         """Start to estimate a parameter, or start again. `extra` is added to its covariance."""
         self.calibration[name] = parameter
+        self._learnt.pop(name, None)
         self.law.renew(name, extra)
+
+    def forget(self, name: str) -> None:
+        """Start an error from zero again, as what it is an error of has changed."""
+        if parameter := self.calibration.get(name):
+            parameter.initial = [0.0] * len(parameter.initial)
+            parameter.set(parameter.initial)
+            self.set_parameter(name, parameter)
+            self.read_calibration()
 
     def is_sane(self) -> bool:
         """False once absurd input has pushed the numbers beyond any vehicle's."""

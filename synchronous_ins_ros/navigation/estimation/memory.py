@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, field
 
+from ...observer.calibration import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    GNSS_DELAY,
+    GYRO_BIAS,
+    GYRO_CROSS_AXIS,
+    GYRO_SCALE,
+    WHEEL_SCALE,
+)
 from ...observer.vectors import Vector
 from ..readings import MapPose
 
-KEPT = (
-    "gyro_bias",
-    "accel_bias",
-    "gyro_scale",
-    "accel_scale",
-    "gyro_cross_axis",
-    "gnss_delay",
-    "wheel_scale",
-)
+KEPT = (GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS, GNSS_DELAY, WHEEL_SCALE)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The origin, and the estimator's first state."""
 
-from math import atan2, dist, isnan, sqrt
+from math import dist, isnan, sqrt
 
 import numpy as np
 
@@ -76,19 +76,20 @@ def start_estimator(
 
 
 def remember(estimator: Estimator, solution: Solution) -> Memory:
-    if estimator.doubt.is_degraded:
-        return Memory(estimator.frame.origin)
+    """What is not being estimated, or not soundly, is kept as it last was."""
     pose = None
-    if estimator.law.knows_heading and norm(solution.velocity) < _RESTING:
-        north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
-        heading = atan2(solution.attitude[3], solution.attitude[0])
-        pose = MapPose(0, solution.position, heading, max(north, east) + 0.01, yaw + 1e-3)
-    values = {name: tuple(entry.value) for name, entry in estimator.calibration.items() if name in KEPT}
-    return Memory(estimator.frame.origin, values, pose)
+    if not estimator.doubt.is_degraded:
+        learnt = [name for name in KEPT if (v := estimator.law.variance_of(name)) is not None and v.any()]
+        values = {name: tuple(estimator.calibration[name].value) for name in learnt}
+        estimator.remembered = {**estimator.remembered, **values}
+        if estimator.law.knows_heading and norm(solution.velocity) < _RESTING:
+            north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
+            pose = MapPose(0, solution.position, solution.heading, max(north, east) + 0.01, yaw + 1e-3)
+    return Memory(estimator.frame.origin, dict(estimator.remembered), pose)
 
 
-def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Mounting) -> None:
-    """Start from what an earlier run left, as far as the settings and the first fix allow."""
+def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Mounting) -> bool:
+    """Start from what an earlier run left, as far as the settings and the fix allow. True if its pose too."""
     estimator.remembered, settings = memory.calibration, estimator.settings
     for name, parameter in estimator.calibration.items():
         parameter.set(np.clip(estimator.first_value(name, parameter.value), *parameter.bounds))
@@ -97,12 +98,19 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
     pose = memory.resting_pose
     is_given = settings["initial.yaw_sigma"] or not settings["initial.auto"]
     if not pose or is_given or memory.origin != estimator.frame.origin:
-        return
-    if fix:
-        sigma = (
-            sqrt(known(fix.horizontal_variance) + pose.horizontal_variance) or settings["noise.gnss_position"]
-        )
-        if dist(pose.position[:2], estimator.state.position[:2]) > _CARRIED + 3.0 * sigma:
-            return
-        pose = pose._replace(horizontal_variance=0.0)
-    estimator.place(pose, mounting.base)
+        return False
+    if fix and _are_apart(fix, pose.position, pose.horizontal_variance, estimator):
+        return False
+    estimator.place(pose._replace(horizontal_variance=0.0) if fix else pose, mounting.base)
+    return True
+
+
+def is_elsewhere(fix: Fix, estimator: Estimator) -> bool:
+    variance = float(estimator.law.state_covariance().diagonal()[6:8].max())
+    return _are_apart(fix, estimator.state.position, variance, estimator)
+
+
+def _are_apart(fix: Fix, position: Vector, variance: float, estimator: Estimator) -> bool:
+    variance += known(fix.horizontal_variance) or estimator.settings["noise.gnss_position"] ** 2
+    place = estimator.frame.to_ned(*place_of(fix, estimator.frame.origin[2]))
+    return dist(place[:2], position[:2]) > _CARRIED + 3.0 * sqrt(variance)

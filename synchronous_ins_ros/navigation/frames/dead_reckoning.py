@@ -13,6 +13,7 @@ class DeadReckoning:
     """Forward + i right, and turns to the right."""
 
     stamp: int = 0
+    time: float = 0.0
     position: complex = 0j  # m
     yaw: float = 0.0
     velocity: complex = 0j  # m/s, in the vehicle's level axes
@@ -20,8 +21,9 @@ class DeadReckoning:
     position_sigma: float = 0.0  # from the start
     yaw_variance: float = 0.0
 
-    def advance(self, stamp: int, velocity: complex, yaw_rate: float) -> None:
-        dt, self.stamp = (stamp - self.stamp) * 1e-9, stamp
+    def advance(self, stamp: int, time: float, velocity: complex, yaw_rate: float) -> None:
+        """`time` is the navigator's, which a stray stamp does not move."""
+        dt, self.stamp, self.time = time - self.time, stamp, time
         if not 0.0 < dt < _LONGEST_STEP:
             return
         change = velocity - self.velocity

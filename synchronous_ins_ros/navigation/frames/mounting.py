@@ -107,6 +107,15 @@ class Mounting:
         """A frame's pose in the IMU's frame; base_link's, if /tf_static gives none."""
         return self.base.then(self.in_base(frame) or _SAME)
 
+    def compass(self, frame: str, setting: Vector) -> tuple[Pose, bool]:
+        """Its pose in the IMU's frame, and whether /tf_static gave it. `setting` is mag.rotation."""
+        frame, pose = plain_frame(frame), None
+        if frame != plain_frame(self.imu_frame):
+            pose = _SAME if frame == self.base_frame and not any(setting) else self.in_base(frame)
+        return (
+            (self.base.then(pose), frame != self.base_frame) if pose else (pose_from_settings(setting), False)
+        )
+
     def note_imu_assumption(self) -> None:
         if self.imu == Pose() and self.in_base(self.imu_frame) is None:
             self.note_assumption("imu", self.imu_frame, "imu.rotation and imu.position")

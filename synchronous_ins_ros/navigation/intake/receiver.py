@@ -4,7 +4,7 @@ from math import isnan
 
 from ...settings.values import Settings
 from ..health import CHECK_DRIVER, UnusableError
-from ..readings import Fix, known
+from ..readings import Fix, is_on_earth, known
 
 _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
@@ -29,8 +29,8 @@ class Receiver:
             )
         if not self.has_fix:
             raise UnusableError("the receiver has no fix", "Check the antenna and its view of the sky.")
-        is_on_earth = abs(reading.latitude) <= 90.0 and abs(reading.longitude) <= 360.0
-        if not (is_on_earth and (isnan(reading.altitude) or -2e3 < reading.altitude < 1e5)):
+        has_height = isnan(reading.altitude) or -2e3 < reading.altitude < 1e5
+        if not (is_on_earth(reading.latitude, reading.longitude) and has_height):
             raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
         if reading.latitude == 0.0 and reading.longitude == 0.0:
             self.has_fix = False

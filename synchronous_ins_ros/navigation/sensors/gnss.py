@@ -51,7 +51,7 @@ class GnssSensor(Sensor[R]):
         if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
             walk = _DELAY_WALK if sigma else 0.0
             parameter = Parameter([given], sigma, walk, (_EARLIEST, given + _LATEST))
-            if sigma and DELAY not in estimator.calibration:
+            if sigma and settings["gains.auto"] and not given and DELAY not in estimator.calibration:
                 parameter.set(estimator.first_value(DELAY, parameter.value))
             estimator.set_parameter(DELAY, parameter)
         delay = parameter.value[0]

@@ -2,6 +2,7 @@
 
 from math import hypot, inf, isnan, sqrt
 
+from ...observer.calibration import FIX_WANDER
 from ...observer.gate import Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import (
@@ -24,7 +25,7 @@ from ..health import Level
 from ..readings import Fix, known
 from .gnss import DELAY, DELAY_SIGMA, FASTEST, GnssSensor, Leaps
 from .sensor import Vehicle
-from .wander import WANDER, Wander
+from .wander import Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _GUESSED = 0.3**2  # m² of slow error whose size is a guess
@@ -105,9 +106,9 @@ class GnssPosition(GnssSensor[Fix]):
             estimator.doubt.unseen_delay = unseen * sqrt(variance[0])
         if not estimator.law.knows_heading:
             estimator.path.add_fix(complex(*place[:2]), estimator.time)
-        if is_stated and WANDER in estimator.calibration:
-            place = subtract(place, as_vector(estimator.calibration[WANDER].value))
-            sensitivities[WANDER] = IDENTITY
+        if is_stated and FIX_WANDER in estimator.calibration:
+            place = subtract(place, as_vector(estimator.calibration[FIX_WANDER].value))
+            sensitivities[FIX_WANDER] = IDENTITY
         return Observation(
             (place, self.antenna(), 0.0, 1.0),
             (horizontal, horizontal, vertical),

@@ -30,7 +30,6 @@ from ..estimation.estimator import Estimator
 from ..estimation.law import Epoch
 from ..frames.conventions import swap_body
 from ..frames.magnetic_model import field_at
-from ..frames.mounting import Pose, plain_frame, pose_from_settings
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField
 from .sensor import Sensor, Vehicle, is_turning
@@ -190,14 +189,10 @@ class Magnetometer(Sensor[MagneticField]):
         estimator.law.allow_for_drift(HARD_IRON, min(jump + lasting, 1.0))
 
     def _in_imu_axes(self, reading: MagneticField) -> Vector:
-        mounting, given = self.vehicle.mounting, self.vehicle.settings["mag.rotation"]
-        frame = plain_frame(reading.frame)
-        pose = None
-        if frame != plain_frame(mounting.imu_frame):
-            is_base = frame == mounting.base_frame and not any(given)
-            pose = Pose() if is_base else mounting.in_base(frame)
-        self.vehicle.is_compass_in_tf = bool(mounting.in_base(frame)) and pose is not None
-        pose = mounting.base.then(pose) if pose else pose_from_settings(given)
+        vehicle = self.vehicle
+        pose, vehicle.is_compass_in_tf = vehicle.mounting.compass(
+            reading.frame, vehicle.settings["mag.rotation"]
+        )
         return rotate(pose.rotation, subtract(reading.field, swap_body(self.vehicle.settings["mag.offset"])))
 
     def _reference(self, stamp: int, estimator: Estimator) -> Vector:

@@ -14,7 +14,6 @@ from ...observer.vectors import Vector
 from ..estimation.estimator import Estimator
 from ..estimation.ledger import Aid
 
-WANDER = FIX_WANDER
 _MEMORY = 600.0  # s
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
@@ -47,11 +46,11 @@ class Wander:
         """False once β has outgrown the statement: the fixes wander more, or faster, than it allows for."""
         if not self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION:
             self._is_outgrown = False
-        elif not self._is_outgrown and WANDER in estimator.calibration:
-            size = hypot(*estimator.calibration[WANDER].value[:2])
+        elif not self._is_outgrown and FIX_WANDER in estimator.calibration:
+            size = hypot(*estimator.calibration[FIX_WANDER].value[:2])
             if size > _OUTGROWN * self._stated**0.5:
                 self._is_outgrown = True
-                estimator.set_parameter(WANDER, Parameter.zeros(3, 0.0))
+                estimator.set_parameter(FIX_WANDER, Parameter.zeros(3, 0.0))
                 estimator.law.allow_for_jump(size)
         return not self._is_outgrown
 
@@ -63,7 +62,7 @@ class Wander:
         """Of the stated variances. Keeps β up to date."""
         scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.02 * horizontal
         share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
-        if WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
+        if FIX_WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
             return 0.0
         is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
         # The first few fixes say little of the scatter.
@@ -75,12 +74,12 @@ class Wander:
         elapsed, self._time = estimator.time - self._time, estimator.time
         slow = np.array([share * horizontal, share * horizontal, share * vertical])
         if not is_same:
-            estimator.set_parameter(WANDER, Parameter.zeros(3, slow**0.5))
+            estimator.set_parameter(FIX_WANDER, Parameter.zeros(3, slow**0.5))
             return share
-        estimator.calibration[WANDER].sigma = slow**0.5
+        estimator.calibration[FIX_WANDER].sigma = slow**0.5
         if estimator.time - estimator.ledger.last_aided[Aid.REST] < 1.0:
             # A parked antenna sees the same reflections for long, so a change is no news of its place.
-            estimator.law.allow_for_drift(WANDER, slow * (2.0 * elapsed / _MEMORY))
+            estimator.law.allow_for_drift(FIX_WANDER, slow * (2.0 * elapsed / _MEMORY))
         else:
-            estimator.law.fade(WANDER, exp(-elapsed / _MEMORY), slow)
+            estimator.law.fade(FIX_WANDER, exp(-elapsed / _MEMORY), slow)
         return share

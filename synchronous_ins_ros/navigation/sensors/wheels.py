@@ -7,7 +7,7 @@ from statistics import median
 
 import numpy as np
 
-from ...observer.calibration import Parameter
+from ...observer.calibration import WHEEL_SCALE, Parameter
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import (
@@ -31,7 +31,7 @@ from ..readings import WheelOdometry, known
 from .ground import body_velocity, rolling_frame
 from .sensor import Sensor, Vehicle, require_within
 
-SCALE, DELAY = "wheel_scale", "wheel_delay"
+DELAY = "wheel_delay"
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
 _DELAY_SIGMA, _EARLIEST, _LATEST = 0.25, -0.3, 1.5  # s
 _GENTLE = 0.1  # m/s²; less says nothing of the delay
@@ -113,10 +113,10 @@ class Wheels(Sensor[WheelOdometry]):
         if estimator.time < self._trial_ends:
             raise UnusableError("its speed leapt, and the IMU felt nothing")
         frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, estimator)
-        if SCALE not in estimator.calibration:
-            first = estimator.first_value(SCALE, [0.0])
-            estimator.calibration[SCALE] = Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))
-        error = estimator.calibration[SCALE]
+        if WHEEL_SCALE not in estimator.calibration:
+            first = estimator.first_value(WHEEL_SCALE, [0.0])
+            estimator.calibration[WHEEL_SCALE] = Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))
+        error = estimator.calibration[WHEEL_SCALE]
         velocity = scale(measured, 1.0 + error.value[0])
         axes = multiply(epoch.attitude, frame.rotation)
         if not estimator.law.knows_heading:
@@ -132,7 +132,7 @@ class Wheels(Sensor[WheelOdometry]):
         variance += (_JITTER * acceleration) ** 2
         observation = body_velocity(velocity, frame, epoch, variance, estimator)
         travel = self._without_jitter(measured, max(noise**0.5, settings["noise.wheel_speed"]))
-        observation.sensitivities[SCALE] = scale(rotate(axes, travel), -1.0)
+        observation.sensitivities[WHEEL_SCALE] = scale(rotate(axes, travel), -1.0)
         gentlest = _GENTLE + 3.0 * (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
         if abs(acceleration) > gentlest:
             observation.sensitivities[DELAY] = scale(
