@@ -1,7 +1,6 @@
 """What the wheels and the barometer add, on the original recordings."""
 
 import math
-import os
 from pathlib import Path
 
 import numpy as np
@@ -44,10 +43,7 @@ def height_error(folder: Path, changes: dict) -> float:
 
 
 def main() -> None:
-    if "SYNCHRONOUS_INS_LOGS" not in os.environ:
-        print("Skipped: SYNCHRONOUS_INS_LOGS does not name the recordings.")
-        return
-    folder = Path(os.environ["SYNCHRONOUS_INS_LOGS"])
+    folder = recordings.folder_or_exit()
     for is_on in (False, True):
         changes = {**HUSKY, "use_wheels": is_on}
         drift = summarise_gaps(gaps_of(folder, "rover_husky.bag", changes))["median"]

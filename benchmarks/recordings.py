@@ -1,12 +1,13 @@
 """The real recordings, from the tables that docs/development.md describes."""
 
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
+from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity, WheelOdometry
 from synchronous_ins_ros.navigation.readings import Reading
 
 
@@ -30,15 +31,30 @@ class Recording:
         readings += [Fix(stamp(t), *r, 0, variance, 4 * variance, "base_link") for t, *r in rows["fix"]]
         readings += [Velocity(stamp(t), tuple(r), frame="base_link") for t, *r in rows["vel"]]
         readings += [MagneticField(stamp(t), tuple(r), "base_link") for t, *r in rows["mag"]]
+        readings += [
+            WheelOdometry(stamp(t), (forward, -sum(left), 0.0), frame="base_link")
+            for t, forward, *left in rows.get("wheel", [])
+        ]
         return sorted(readings, key=lambda reading: reading.stamp)
 
 
+def folder_or_exit() -> Path:
+    if "SYNCHRONOUS_INS_LOGS" not in os.environ:
+        print("Skipped: SYNCHRONOUS_INS_LOGS does not name the recordings.")
+        raise SystemExit
+    return Path(os.environ["SYNCHRONOUS_INS_LOGS"])
+
+
+def _index(folder: Path) -> dict[str, dict]:
+    return json.loads((folder / "index.json").read_text())
+
+
 def names(folder: Path) -> list[str]:
-    return list(json.loads((folder / "tables" / "index.json").read_text()))
+    return list(_index(folder / "tables"))
 
 
 def load(folder: Path, name: str) -> Recording:
-    entry = json.loads((folder / "tables" / "index.json").read_text())[name]
-    tables = dict(np.load(folder / "tables" / f"{name}.npz"))
+    folder /= "tables" if name in names(folder) else "more"
+    entry, tables = _index(folder)[name], dict(np.load(folder / f"{name}.npz"))
     epoch = int((float(tables.pop("year")) - 1970) * 365.2425 * 86400) * 10**9
     return Recording(tables, epoch, tuple(entry["window"]), entry["delay"], entry.get("fix_sigma", 0.0))

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
-from math import inf, isnan
+from math import ceil, inf, isnan
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from ..navigation.readings import Reading, is_position
 from ..observer.vectors import Array, add_rotated
 from .readers.log import Record
 
-PHASES = 3  # runs, each with every third gap, so that twice a gap's length of GNSS precedes each
 SETTLING = 30.0  # s from the first fix to the first gap, by default
 WITHHELD = (Fix, Velocity, Heading)
 _MARGIN = 0.05  # s before a gap's end, so that the scored fix has a solution on either side
@@ -30,6 +29,12 @@ class Windows:
     start: float | None = None
     end: float = inf
     delay: float | None = None  # a fix's true age at its stamp; by default the navigator's figure
+    stride: float | None = None  # between the starts of two gaps; by default their length
+
+    @property
+    def runs(self) -> int:
+        """They share the gaps, so that at least two strides of GNSS precede each."""
+        return ceil(self.gap / (self.stride or self.gap)) + 2
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ def antenna_of(solution: Solution, fix: Fix, navigator: Navigator) -> Array:
 
 
 def evaluate(records: Iterable[Record], settings: Settings, windows: Windows) -> list[Gap]:
-    runs = [_Run(settings, windows, phase) for phase in range(PHASES)]
+    runs = [_Run(settings, windows, phase) for phase in range(windows.runs)]
     zero, start, time = None, windows.start, 0.0
     for arrival, reading in records:
         stamp = arrival if settings["stamp_on_arrival"] else reading.stamp
@@ -84,9 +89,10 @@ class _Run:
             self._score(*self._pending)
             self._pending = None
         if isinstance(reading, WITHHELD) and time > first_start:
-            index = -int((first_start - time) // gap) - 1
-            start = first_start + index * gap
-            if index % PHASES == self._phase and start + gap < self._windows.end:
+            stride = self._windows.stride or gap
+            first, period = first_start + self._phase * stride, self._windows.runs * stride
+            start = first + (ceil((time - first) / period) - 1) * period
+            if first <= start and time <= start + gap < self._windows.end:
                 if (
                     isinstance(reading, Fix)
                     and is_position(reading)
