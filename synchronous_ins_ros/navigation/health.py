@@ -10,6 +10,7 @@ from math import inf
 _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
 _RATE_WINDOW = 50  # messages
 
+STATE_PREFIX = "State: "  # of a line in the node's log; the first shows that it is up
 CHECK_DRIVER = "Check the driver."
 _REMEDY = re.compile(r"Set ([a-z_.]+): (\[[^]]*\]|[\w.+-]*\w)\.$")
 

@@ -122,7 +122,9 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
         refined = _drift(records, result.applied_to(settings))
         if refined > _HARM * result.after:
             for name in result.values.keys() - cured.keys():
-                result.not_shown[name] = "its value made the drift worse on this log; drive for longer"
+                result.not_shown[name] = (
+                    "with the learnt values this log drifted more, and the node learns it as it runs"
+                )
             result.values = cured
         else:
             result.after = refined

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from ..navigation import Navigator, Solution
-from ..navigation.health import Finding, Level, Phase
+from ..navigation.health import STATE_PREFIX, Finding, Level, Phase
 from .inputs import Input
 
 _SILENT_AFTER = 3  # s
@@ -46,7 +46,7 @@ class Diagnostics:
         phase = self._navigator.phase
         if phase is not self._phase and self._ticks > self._phase_tick:  # at most once a second
             self._phase, self._phase_tick = phase, self._ticks
-            logger.info(f"State: {phase.value}.")
+            logger.info(f"{STATE_PREFIX}{phase.value}.")
 
     def publish(self, solution: Solution | None) -> None:
         """Call once a second."""
@@ -65,13 +65,18 @@ class Diagnostics:
         """Of the last second, how much passed for the drivers: less if simulated time is slow or paused."""
         node, before = self._node, self._stamp
         self._stamp = node.get_clock().now().nanoseconds
-        if not (
-            node.get_parameter("use_sim_time").value and (self._stamp or node.count_publishers("/clock"))
-        ):
+        if not node.get_parameter("use_sim_time").value:
+            return 1.0
+        if not (self._stamp or node.count_publishers("/clock")):
+            if self._ticks >= _SILENT_AFTER and self._navigator.health.sensors["imu"].received:
+                text = "use_sim_time is true, but nothing publishes /clock. On a robot, make it false."
+                self._navigator.health.report("clock/missing", text, lasts=3.0)
             return 1.0
         was_paused, self._is_paused = self._is_paused, self._stamp == before
         if self._is_paused and not was_paused:
-            node.get_logger().info("Simulated time stands still, as when a bag is paused or has ended.")
+            node.get_logger().info(
+                "Simulated time stands still, as when a bag is loading, paused or at its end."
+            )
         return min(abs(self._stamp - before) * 1e-9, 1.0)
 
     def _state_status(self, solution: Solution | None, findings: list[Finding]) -> DiagnosticStatus:

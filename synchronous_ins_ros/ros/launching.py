@@ -7,12 +7,21 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchContext
-from launch.actions import DeclareLaunchArgument, EmitEvent, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    EmitEvent,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnProcessIO
 from launch.events import matches_action
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from ..errors import InputError
+from ..navigation.health import STATE_PREFIX
 from ..settings.declarations import DECLARATIONS
 from ..settings.parameter_file import NODE_NAME, read_parameter_file
 
@@ -109,7 +118,20 @@ def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
         output="screen",
         on_exit=[Shutdown()] if is_replay else closing or None,  # launch cannot take an empty list
     )
-    return [*(LogInfo(msg=text) for text in _strays(given) + missing), node, *viewers]
+    return [*(LogInfo(msg=text) for text in _strays(given) + missing), _once_up(node, viewers), node]
+
+
+def _once_up(node: Node, viewers: list[Node]) -> RegisterEventHandler:
+    """rqt looks for the node and its topics only as it starts."""
+    waiting = list(viewers)
+
+    def start(output: Any) -> list[Node] | None:
+        if not waiting or STATE_PREFIX.encode() not in output.text:
+            return None
+        started, waiting[:] = list(waiting), []
+        return started
+
+    return RegisterEventHandler(OnProcessIO(target_action=node, on_stdout=start, on_stderr=start))
 
 
 def _viewers(given: dict[str, str], switches: dict[str, bool]) -> tuple[list[Node], list[str]]:
@@ -121,7 +143,7 @@ def _viewers(given: dict[str, str], switches: dict[str, bool]) -> tuple[list[Nod
             f"{node}/residuals/{name}/vector/y"
             for name in ("gnss_position", "gnss_velocity", "mag", "wheels")
         ]
-        wanted |= {"rqt_reconfigure": [], "rqt_plot": plots, "rqt_runtime_monitor": []}
+        wanted |= {"rqt_reconfigure": [node], "rqt_plot": plots, "rqt_runtime_monitor": []}
     if is_true(given, "rviz"):
         wanted["rviz2"] = ["-d", str(Path(get_package_share_directory(PACKAGE), "config", "ins.rviz"))]
     installed, clock = get_packages_with_prefixes(), {"use_sim_time": switches.get("use_sim_time", False)}

@@ -11,6 +11,7 @@ from simulated import command
 from synchronous_ins_ros.navigation import Navigator, Settings
 from synchronous_ins_ros.navigation.health import Level
 from synchronous_ins_ros.offline.evaluation import summarise_gaps
+from synchronous_ins_ros.offline.readers import open_log
 
 FLIGHTS = ("plane_aerobatic", "plane_circuits", "copter_ardupilot", "copter_px4", "copter_bad_compass")
 OTHERS = ("copter_gnss_glitch", "car_rtk", "cart_rtk", "rover_husky")
@@ -70,3 +71,13 @@ def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, caps
     assert command("replay", logs / "more" / "cart_imu_stops.db3") == 0
     said = capsys.readouterr().out
     assert "imu: it has stopped" in said and "clock" not in said
+
+
+@pytest.mark.parametrize("has_wheels", [True, False])
+def test_fixes_that_wander_faster_than_they_state_are_followed_calmly(logs, has_wheels):
+    navigator = Navigator(Settings({"imu.rotation": (np.pi / 2, 0.0, -np.pi / 2), "use_wheels": has_wheels}))
+    with open_log(logs / "original" / "rover_husky.bag") as log:
+        for _, reading in log.records():
+            navigator.add(reading)
+    assert navigator.health.degraded < 40.0 and navigator.health.sensors["gnss/fix"].rejected == 0
+    assert abs(navigator.calibration["gnss_delay"][0]) < 0.3

@@ -282,6 +282,12 @@ def test_a_paused_bag_is_no_silent_imu(robot):
     assert robot.status(": imu", "No data on /imu")["level"] == 2
 
 
+def test_simulated_time_with_no_clock_is_named(robot):
+    process = robot.start({"use_sim_time": True})
+    robot.play(list(CRUISE.readings()))
+    assert robot.wait(lambda: "nothing publishes /clock" in process.output)
+
+
 SPIN = """
 import gc, sys, threading, rclpy, rclpy.executors
 from synchronous_ins_ros.ros import runtime

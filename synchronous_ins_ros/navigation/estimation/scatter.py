@@ -44,13 +44,13 @@ class Lean:
         self._mean, self._time = 0j, 0.0
         self.total = 0.0  # the excesses, each fading over half a minute: the variance of a wander that slow
 
-    def excess(self, outcome: Outcome, time: float) -> float:
-        """Take one more. Returns a variance on each axis, or 0."""
+    def excess(self, outcome: Outcome, time: float, margin: float) -> float:
+        """Take one more. Returns the variance on each axis beyond `margin` times that of chance, or 0."""
         if not (outcome.innovation and outcome.horizontal) or outcome.is_rejected:
             return 0.0
         residual = complex(*outcome.innovation[:2])
         self._mean += _FEW * (residual - self._mean)
-        by_chance = abs(residual) ** 2 / outcome.horizontal * _FEW / (2.0 - _FEW)
+        by_chance = margin * abs(residual) ** 2 / outcome.horizontal * _FEW / (2.0 - _FEW)
         excess, elapsed, self._time = (
             max(abs(self._mean) ** 2 / 2.0 - by_chance, 0.0),
             time - self._time,

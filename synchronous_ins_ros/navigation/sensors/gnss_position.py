@@ -2,6 +2,8 @@
 
 from math import hypot, inf, isnan, sqrt
 
+import numpy as np
+
 from ...observer.calibration import FIX_WANDER
 from ...observer.gate import Outcome
 from ...observer.measurement import Observation
@@ -28,7 +30,7 @@ from .sensor import Vehicle
 from .wander import Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
-_GUESSED = 0.3**2  # m² of slow error whose size is a guess
+_NOTABLE = 0.3**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 _UNAIDED_HEIGHT = 10.0  # s without any vertical measurement, after which the height is held
@@ -155,11 +157,14 @@ class GnssPosition(GnssSensor[Fix]):
 
     def review(self, outcome: Outcome, estimator: Estimator) -> None:
         self._scatter.add(outcome, estimator.law.is_settled)
-        has_wheels = estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0
-        if has_wheels and estimator.law.knows_heading and estimator.loose_wander[0] > _GUESSED:
-            # The wheels show how fast the fixes really wander. A spell of it must move the position, or it
-            # would be learnt as heading, gyro bias and wheel scale.
-            estimator.law.allow_for_wander(self._lean.excess(outcome, estimator.time))
+        estimator.doubt.followed_wander = 0.0
+        if estimator.law.knows_heading and estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0:
+            self._allow_for_faster_wander(outcome, estimator)
+
+    def _allow_for_faster_wander(self, outcome: Outcome, estimator: Estimator) -> None:
+        """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
+        if estimator.loose_wander[0] > _NOTABLE:
+            estimator.law.allow_for_wander(self._lean.excess(outcome, estimator.time, margin=1.0))
             estimator.doubt.followed_wander = self._lean.total
-        else:
-            estimator.doubt.followed_wander = 0.0
+        elif estimator.wander[0] > _NOTABLE and (excess := self._lean.excess(outcome, estimator.time, 4.0)):
+            estimator.law.allow_for_drift(FIX_WANDER, np.array([excess, excess, 0.0]))

@@ -20,6 +20,7 @@ _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE = 0.03**2  # of the stated variance
 _NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
 _OUTGROWN = 3.0  # σ
+_WITNESSES, _PATIENCE = ("gnss/vel", "wheel/odometry", "pose"), 10.0  # s
 _NEGLIGIBLE = 0.03**2  # m²
 
 
@@ -43,12 +44,13 @@ class Wander:
         return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
 
     def is_as_stated(self, horizontal: float, estimator: Estimator) -> bool:
-        """False once β has outgrown the statement: the fixes wander more, or faster, than it allows for."""
+        """False once β has outgrown the statement, or if no other sensor could show that it has."""
         if not self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION:
             self._is_outgrown = False
         elif not self._is_outgrown and FIX_WANDER in estimator.calibration:
             size = hypot(*estimator.calibration[FIX_WANDER].value[:2])
-            if size > _OUTGROWN * self._stated**0.5:
+            is_alone = not any(estimator.health.sensors[topic].used for topic in _WITNESSES)
+            if size > _OUTGROWN * self._stated**0.5 or (is_alone and estimator.time > _PATIENCE):
                 self._is_outgrown = True
                 estimator.set_parameter(FIX_WANDER, Parameter.zeros(3, 0.0))
                 estimator.law.allow_for_jump(size)
