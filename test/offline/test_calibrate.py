@@ -46,7 +46,7 @@ def test_the_hard_iron_is_found(tmp_path):
     assert read_parameter_file(tmp_path / "p.yaml")["mag.offset"][:2] == pytest.approx((6e-6, 4e-6), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, 3])  # 3 has an inverted IMU, in g, and wheels that count backwards
 @pytest.mark.statistical
 def test_random_mistakes_are_cured(seed):
     assert error_ratio(seed)[0] < 1.5

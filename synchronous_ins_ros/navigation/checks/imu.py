@@ -149,7 +149,9 @@ def _axes_fault(rolling: Rolling, evidence: Evidence) -> Fault | None:
 def _mounting_fault(text: str, rolling: Rolling, evidence: Evidence) -> Fault:
     assert rolling.right is not None
     mounting = evidence.setup.mounting
-    rotation = as_array(exponential((0.0, 0.0, -cmath.phase(rolling.right / 1j)))) @ rolling.level
+    # Wheels that count backwards are likelier than a vehicle that mostly reverses. They are named next.
+    forward = rolling.right / (-1j if rolling.mostly_reverses else 1j)
+    rotation = as_array(exponential((0.0, 0.0, -cmath.phase(forward)))) @ rolling.level
     if abs(rotation - rotation.round()).max() < max(_SQUARE, 2.0 * rolling.right_sigma):
         rotation = rotation.round() + 0.0 if abs(np.linalg.det(rotation.round())) == 1.0 else rotation
     angles = euler_of(rotation)

@@ -108,7 +108,7 @@ class GnssPosition(GnssSensor[Fix]):
             estimator.doubt.unseen_delay = unseen * sqrt(variance[0])
         if not estimator.law.knows_heading:
             estimator.path.add_fix(complex(*place[:2]), estimator.time)
-        if is_stated and FIX_WANDER in estimator.calibration:
+        if is_stated and self._wander.is_in_use:
             place = subtract(place, as_vector(estimator.calibration[FIX_WANDER].value))
             sensitivities[FIX_WANDER] = IDENTITY
         return Observation(

@@ -30,6 +30,7 @@ class Wander:
         self._bends: deque[float] = deque(maxlen=_BENDS)
         self._stated = self._time = 0.0
         self._is_outgrown = self._was_white = False
+        self.is_in_use = False  # whether β can be other than 0
 
     def note(self, place: Vector) -> None:
         """Third differences take out the motion, and leave the scatter."""
@@ -71,7 +72,8 @@ class Wander:
         is_same = is_same and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
         self._was_white = not share
         self._stated = self._stated + 0.05 * (horizontal - self._stated) if is_same else horizontal
-        if is_same and estimator.time - self._time < _FADE_PERIOD:
+        self.is_in_use = bool(share) or (is_same and self.is_in_use)
+        if is_same and (estimator.time - self._time < _FADE_PERIOD or not self.is_in_use):
             return share
         elapsed, self._time = estimator.time - self._time, estimator.time
         slow = np.array([share * horizontal, share * horizontal, share * vertical])
