@@ -39,7 +39,7 @@ def test_a_correction_is_a_kalman_update_a_pull_and_a_turn(variances, c):
     axes, attitude = expm(hat(random.normal(size=3))), v.as_array(state.attitude)
     estimate = np.column_stack([state.velocity, state.position])
     pivot = np.column_stack([state.pivot_velocity, state.pivot_position])
-    sigma = np.array(state.sigma)[[[0, 1], [1, 2]]]
+    sigma = np.array(state.sigma)[np.array([[0, 1], [1, 2]])]
     y = attitude @ b + estimate @ c + residual
     predicted = y - residual - pivot @ c
 
