@@ -38,6 +38,7 @@ _INPUTS = {
 }
 _NAMES = {
     **_INPUTS,
+    "initial_pose_topic": "initialpose",
     "odometry_topic": "odometry/filtered",
     "tf_topic": "/tf",
     "tf_static_topic": "/tf_static",

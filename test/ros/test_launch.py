@@ -90,6 +90,7 @@ def test_the_file_stands_but_for_the_switches_that_are_given(robot, tmp_path):
 def test_in_a_namespace_tf_can_move_there_and_from_ll_stay_outside(robot, tmp_path, with_robot_localization):
     (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters: {origin: [1.0, 2.0, 3.0]}\n")
     names = {"tf_topic": "tf", "tf_static_topic": "tf_static", "from_ll_service": "/fromLL"}
+    names["initial_pose_topic"] = "/dock"
     launch(
         robot,
         "ins.launch.py",
@@ -100,6 +101,7 @@ def test_in_a_namespace_tf_can_move_there_and_from_ll_stay_outside(robot, tmp_pa
     )
     robot.wait(lambda: robot.node.count_publishers("/a/tf") and robot.node.count_subscribers("/a/tf_static"))
     robot.wait(lambda: {"/fromLL", "/a/toLL"} <= dict(robot.node.get_service_names_and_types()).keys())
+    robot.wait(lambda: robot.node.count_subscribers("/dock"))
     assert not robot.node.count_publishers("/tf")
 
 
