@@ -6,7 +6,9 @@ WHEELS ?= ros
 PINS ?=
 # For test-oldest.
 PYTHON_3_10 ?= python3.10
+OLDEST_TESTS ?= --brief -m 'not long'
 OLDEST := .venv-oldest
+PYTEST := -m pytest --numprocesses 2 --dist worksteal
 
 BIN := $(abspath $(VENV))/bin
 EXTRAS := ardupilot,px4,tune,test,dev
@@ -26,7 +28,7 @@ READY := $(VENV)/.ready-$(FLAVOUR)
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: env demo test test-oldest lint bench docs clean
+.PHONY: env demo test test-long test-oldest lint bench docs clean
 
 env: $(READY)
 
@@ -51,7 +53,10 @@ lint: env
 	$(BIN)/lint-imports --no-cache
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
+	$(BIN)/python $(PYTEST) -m 'not long'
+
+test-long: env
+	$(BIN)/python $(PYTEST) -m long
 
 $(OLDEST)/.ready: setup.py package.xml requirements/ubuntu-22.04.txt | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(PYTHON_3_10) $(OLDEST)
@@ -61,11 +66,11 @@ $(OLDEST)/.ready: setup.py package.xml requirements/ubuntu-22.04.txt | $(READY)
 
 # The tests that need no ROS, on Ubuntu 22.04's Python and libraries.
 test-oldest: $(OLDEST)/.ready
-	env -u PYTHONPATH $(OLDEST)/bin/python -m pytest --numprocesses 2 --dist worksteal -rfE -m 'not statistical'
+	env -u PYTHONPATH $(OLDEST)/bin/python $(PYTEST) -rfE $(OLDEST_TESTS)
 
 bench: export PYTHONPATH := test/support:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1
-bench: env
+bench: test-long
 	$(BIN)/python benchmarks/node_load.py
 	$(BIN)/python benchmarks/node_memory.py
 	$(BIN)/python benchmarks/speed.py

@@ -12,6 +12,29 @@ sys.path[:0] = [
 ]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--brief", action="store_true", help="one case of each simulation, and no slow test")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("brief"):
+        return
+    kept = {}
+    for item in items:
+        if not item.get_closest_marker("slow"):
+            is_simulation = item.nodeid.startswith(("test/navigation/", "test/observer/test_paper"))
+            kept.setdefault(item.function if is_simulation else item, item)
+    items[:] = kept.values()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def rare_collection():
+    from synchronous_ins_ros import collector
+
+    with collector.rare_collection():
+        yield
+
+
 @pytest.fixture(scope="session")
 def logs():
     folder = os.getenv("SYNCHRONOUS_INS_LOGS")

@@ -66,7 +66,9 @@ def everything_on(simulation, **changes):
     return Settings({**switches, "origin": simulation.origin, **changes})
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize(
+    "seed", [*range(1, 9), *(pytest.param(seed, marks=pytest.mark.long) for seed in (0, *range(9, 24)))]
+)
 def test_arbitrary_messages(seed):
     noisy, clean = mems(plane(), 30.0, seed), mems(plane(seed), 70.0, seed)
     is_automatic = seed % 4 != 0

@@ -37,7 +37,7 @@ def test_it_recovers_from_an_upset(vehicle, has_compass):
         assert 0.0 < convergence.after_an_upset(vehicle, has_compass, seed) <= 30.0
 
 
-@pytest.mark.statistical
+@pytest.mark.long
 def test_the_95_percent_regions_are_honest():
     cases = [(vehicle, seed % 2 == 0, seed) for vehicle in ("plane", "car") for seed in range(8)]
     inside = np.mean([convergence.coverage(*case) for case in cases], axis=0)
@@ -119,7 +119,7 @@ def test_a_good_compass_gives_the_heading_at_rest():
 @pytest.mark.parametrize(
     "trajectory", [car(1.0, bends=0.0), car(1.0), plane(1.0)], ids=["straight", "car", "plane"]
 )
-@pytest.mark.statistical
+@pytest.mark.long
 def test_hard_iron_or_a_magnet_is_no_worse_than_no_compass(trajectory):
     iron, magnet, none = [], [], []
     for seed in range(3):

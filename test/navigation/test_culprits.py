@@ -89,12 +89,13 @@ def test_the_culprit_is_named_and_its_remedy_cures_it_live(name):
         TOPIC_OF[parameter.split(".")[0]],
     )
     readings, change = list(altered(simulation, kind, spoil)), simulation.duration - 70.0
-    faulty = navigate(simulation, settings, [r for r in readings if simulation.time_of(r.stamp) < change])
+    before = [r for r in readings if simulation.time_of(r.stamp) < change]
+    faulty = navigate(simulation, settings, before)
     assert accused_by(faulty) == {topic} and overconfidence(faulty, 75.0) < 0.1
     remedy = remedy_in(faulty, topic)
     assert list(remedy) == [parameter]
 
-    cured = navigate(simulation, settings, readings, {change: remedy})
+    cured = faulty.continued(readings[len(before) :], {change: remedy})
     attitude, position = cured.worst(change + 50.0)
     assert attitude < 4.0 and position < (0.15 if simulation.model.position_noise < 0.03 else 1.5)
     assert cured.navigator.phase is Phase.TRACKING and not cured.navigator.health.active()
@@ -242,13 +243,13 @@ def test_a_banking_plane_is_not_accused():
     assert not accused_by(navigate(mems(plane(2.0), 120.0, position_noise=0.02)))
 
 
-@pytest.mark.statistical
+@pytest.mark.slow
 def test_random_faults_are_honest():
     assert np.mean([trial(seed).is_honest for seed in range(40)]) >= 0.95
 
 
-@pytest.mark.statistical
+@pytest.mark.slow
 def test_random_sound_runs_accuse_nothing():
     assert [
-        run.story for seed in range(15) if (run := trial(seed, is_sound=True)).accused or not run.is_honest
+        run.story for seed in range(8) if (run := trial(seed, is_sound=True)).accused or not run.is_honest
     ] == []

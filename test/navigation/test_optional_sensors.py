@@ -73,6 +73,7 @@ def test_the_nodes_own_output_is_never_taken_for_wheels(tmp_path, capsys):
     assert "perhaps this node's" in output and output.split("wheel/odometry  ")[1].split()[1:3] == ["0", "50"]
 
 
+@pytest.mark.slow
 def test_the_ground_constraint_cuts_drift_though_the_imu_is_askew():
     askew = pose_from_settings((0.02, 0.07, -0.08)).rotation
     drifts = []
@@ -158,6 +159,7 @@ def test_a_heading_that_the_receiver_marks_invalid_is_dropped():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_switching_at_random_never_destabilises(seed):
     draw, names = random.Random(seed), (*SWITCHES, "use_mag", "use_gnss_velocity", "use_gnss_position")
     changes = {float(time): {name: draw.random() < 0.6 for name in names} for time in range(1, 120, 2)}

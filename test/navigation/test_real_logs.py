@@ -18,6 +18,7 @@ OTHERS = ("copter_gnss_glitch", "car_rtk", "cart_rtk", "rover_husky")
 
 
 @pytest.mark.parametrize("name", FLIGHTS + OTHERS)
+@pytest.mark.slow
 def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, name):
     recording, navigator = recordings.load(logs, name), Navigator()
     solutions, delay = [], None
@@ -60,11 +61,12 @@ def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, n
         ("cart_rtk", 6.5),
     ],
 )
-@pytest.mark.statistical
+@pytest.mark.long
 def test_drift_after_ten_seconds(logs, name, most):
     assert summarise_gaps(drift.gaps_of(recordings.load(logs, name), Settings()))["median"] <= most
 
 
+@pytest.mark.slow
 def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, capsys):
     assert command("replay", logs / "original" / "rover_husky.bag", "-p", "use_wheels:=true") == 0
     assert re.findall("Set .*", capsys.readouterr().out) == ["Set imu.rotation: [1.5708, 0.0, -1.5708]."]
@@ -74,6 +76,7 @@ def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, caps
 
 
 @pytest.mark.parametrize("has_wheels", [True, False])
+@pytest.mark.slow
 def test_fixes_that_wander_faster_than_they_state_are_followed_calmly(logs, has_wheels):
     navigator = Navigator(Settings({"imu.rotation": (np.pi / 2, 0.0, -np.pi / 2), "use_wheels": has_wheels}))
     with open_log(logs / "original" / "rover_husky.bag") as log:

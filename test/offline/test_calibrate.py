@@ -40,6 +40,7 @@ def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(t
     assert command("calibrate", bag, "-o", file) == 1 and file.read_text(encoding="utf-8") == text
 
 
+@pytest.mark.slow
 def test_the_hard_iron_is_found(tmp_path):
     iron = altered(DRIVE, MagneticField, lambda r: r._replace(field=add(r.field, (6e-6, -4e-6, 0.0))))
     assert command("calibrate", bag_of(iron, tmp_path / "bag"), "-o", tmp_path / "p.yaml") == 0
@@ -47,7 +48,7 @@ def test_the_hard_iron_is_found(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [0, 3])  # 3 has an inverted IMU, in g, and wheels that count backwards
-@pytest.mark.statistical
+@pytest.mark.long
 def test_random_mistakes_are_cured(seed):
     assert error_ratio(seed)[0] < 1.5
 

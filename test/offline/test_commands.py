@@ -143,10 +143,11 @@ def test_a_converted_log_gives_the_same_track_in_replay_and_in_the_live_node(rob
     )
 
 
+@pytest.mark.slow
 def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
     simulation = mems(car(), 62.0)
     logs = [bag_of(simulation.readings(), tmp_path / name) for name in ("a", "b")]
-    assert command("evaluate", *logs, "--json", "--delay", "0.12") == 0
+    assert command("evaluate", *logs, "--json", "--delay", "0.12", "--gap", "10") == 0
     first, second = json.loads(capsys.readouterr().out)["logs"]
     assert [window["start"] for window in first["windows"]] == pytest.approx([30, 40, 50], abs=0.1) and first[
         "median"
@@ -172,6 +173,7 @@ def unstated(simulation):
     )
 
 
+@pytest.mark.long
 def test_tune_lowers_the_true_error_when_the_noise_is_far_from_the_defaults(tmp_path, capsys):
     simulation = mems(
         car(),

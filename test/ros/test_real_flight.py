@@ -1,6 +1,7 @@
 """An aerobatic flight through the player and the live node, with the paper's flight gains."""
 
 import numpy as np
+import pytest
 import recordings
 from simulated import FLIGHT_GAINS, ROOT, bag_of, command, read_csv
 
@@ -18,6 +19,7 @@ def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
 
 
+@pytest.mark.long
 def test_the_live_node_follows_the_flight_and_replay_agrees(robot, logs, tmp_path):
     from live import pose_of
 

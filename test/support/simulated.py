@@ -44,21 +44,25 @@ class Result:
     def record(self, topic):
         return self.navigator.health.sensors[topic]
 
+    def continued(self, readings, changes=None):
+        """The same navigator takes more readings. `changes` maps a time to the settings that change then."""
+        due, solutions = sorted((changes or {}).items()), list(self.solutions)
+        for reading in readings:
+            if due and self.simulation.time_of(reading.stamp) >= due[0][0]:
+                self.navigator.configure(due.pop(0)[1])
+            if solution := self.navigator.add(reading):
+                solutions.append(solution)
+        return Result(self.simulation, self.navigator, solutions)
+
 
 def mems(trajectory, duration, seed=0, **changes):
     return Simulation(trajectory, duration, replace(MEMS, **{"imu_rate": 50.0, **changes}), seed)
 
 
 def navigate(simulation, settings=None, readings=None, changes=None):
-    """`changes` maps a time to the settings that change then."""
     navigator = Navigator(Settings({"origin": simulation.origin, **(settings or {})}))
-    due, solutions = sorted((changes or {}).items()), []
-    for reading in simulation.readings() if readings is None else readings:
-        if due and simulation.time_of(reading.stamp) >= due[0][0]:
-            navigator.configure(due.pop(0)[1])
-        if solution := navigator.add(reading):
-            solutions.append(solution)
-    return Result(simulation, navigator, solutions)
+    readings = simulation.readings() if readings is None else readings
+    return Result(simulation, navigator, []).continued(readings, changes)
 
 
 def altered(simulation, kind, change, start=-np.inf, end=np.inf, readings=None):
