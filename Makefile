@@ -28,7 +28,7 @@ READY := $(VENV)/.ready-$(FLAVOUR)
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: env demo test test-long test-oldest lint bench docs clean
+.PHONY: env env-oldest demo test test-long test-oldest lint bench docs clean
 
 env: $(READY)
 
@@ -64,9 +64,11 @@ $(OLDEST)/.ready: setup.py package.xml requirements/ubuntu-22.04.txt | $(READY)
 	  --requirement requirements/ubuntu-22.04.txt --editable '.[ardupilot,px4]' pytest-xdist
 	touch $(OLDEST)/COLCON_IGNORE $@
 
+env-oldest: $(OLDEST)/.ready
+
 # The tests that need no ROS, on Ubuntu 22.04's Python and libraries.
-test-oldest: $(OLDEST)/.ready
-	env -u PYTHONPATH $(OLDEST)/bin/python $(PYTEST) -rfE $(OLDEST_TESTS)
+test-oldest: env-oldest
+	env -u PYTHONPATH $(OLDEST)/bin/python $(PYTEST) -rfE -p no:cacheprovider $(OLDEST_TESTS)
 
 bench: export PYTHONPATH := test/support:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1

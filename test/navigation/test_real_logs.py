@@ -76,7 +76,7 @@ def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, caps
 
 
 @pytest.mark.parametrize("has_wheels", [True, False])
-@pytest.mark.slow
+@pytest.mark.long
 def test_fixes_that_wander_faster_than_they_state_are_followed_calmly(logs, has_wheels):
     navigator = Navigator(Settings({"imu.rotation": (np.pi / 2, 0.0, -np.pi / 2), "use_wheels": has_wheels}))
     with open_log(logs / "original" / "rover_husky.bag") as log:

@@ -52,6 +52,7 @@ def test_the_oracle_reproduces_the_reference_rows(sensors):
 
 
 @pytest.mark.parametrize("sensors", paper.OBSERVERS)
+@pytest.mark.slow
 def test_the_product_tends_to_the_oracle_as_the_step_shrinks(sensors):
     gaps = []
     for rate in (250, 1000, 4000):

@@ -21,6 +21,7 @@ def inverted_in_degrees(r):
     return Imu(r.stamp, scale(swap_body(r.angular_rate), 180 / math.pi), swap_body(r.specific_force), r.frame)
 
 
+@pytest.mark.slow
 def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(tmp_path, capsys):
     bag, file = bag_of(altered(DRIVE, Imu, inverted_in_degrees), tmp_path / "bag"), tmp_path / "robot.yaml"
     options = ("-p", "use_wheels:=true", "-p", "use_mag:=false")
@@ -40,7 +41,6 @@ def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(t
     assert command("calibrate", bag, "-o", file) == 1 and file.read_text(encoding="utf-8") == text
 
 
-@pytest.mark.slow
 def test_the_hard_iron_is_found(tmp_path):
     iron = altered(DRIVE, MagneticField, lambda r: r._replace(field=add(r.field, (6e-6, -4e-6, 0.0))))
     assert command("calibrate", bag_of(iron, tmp_path / "bag"), "-o", tmp_path / "p.yaml") == 0

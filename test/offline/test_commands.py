@@ -143,7 +143,6 @@ def test_a_converted_log_gives_the_same_track_in_replay_and_in_the_live_node(rob
     )
 
 
-@pytest.mark.slow
 def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
     simulation = mems(car(), 62.0)
     logs = [bag_of(simulation.readings(), tmp_path / name) for name in ("a", "b")]
@@ -353,6 +352,7 @@ def test_a_terminal_without_unicode_gets_the_summary(tmp_path):
     assert done.returncode == 0 and "heading known to" in done.stdout
 
 
+@pytest.mark.slow
 def test_evaluate_shows_the_drift_against_the_length_of_the_gap(tmp_path, capsys):
     log = bag_of(mems(car(), 95.0, imu_rate=20.0).readings(), tmp_path / "bag")
     assert command("evaluate", log, "--json", "--plot", tmp_path / "drift.png") == 0
