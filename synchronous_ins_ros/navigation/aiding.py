@@ -1,5 +1,6 @@
 """Takes one sensor's readings from their arrival to the estimator, and keeps the count."""
 
+from collections.abc import Iterable
 from math import ceil, inf
 from typing import Any
 
@@ -16,6 +17,11 @@ from .readings import Moment
 from .sensors.models.model import Model
 from .sensors.sensor import Sensor
 
+# On a small computer, two corrections take about as long as a fast IMU's period.
+_FAST_IMU = 0.004  # s
+_MOST_AT_ONCE = 2
+_PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait adds no work
+
 
 class Aiding:
     def __init__(self, sensor: Sensor[Any], inspector: Inspector) -> None:
@@ -28,6 +34,7 @@ class Aiding:
         self._repeats = Repeats()
         self._last_taken = 0
         self._lead = 0  # ns by which a negative delay puts the epoch after the stamp
+        self._put_off: Any = None  # a reading that has given way to others
 
     @property
     def is_on(self) -> bool:
@@ -56,12 +63,26 @@ class Aiding:
 
     def next_due(self) -> float:
         """The IMU stamp from which the oldest waiting reading can be used."""
-        return self.inbox.waiting[0].stamp + self._lead if self.inbox.waiting else inf
+        if not (waiting := self.inbox.waiting):
+            return inf
+        return waiting[0].stamp + self._lead + (_PUT_OFF_BY if waiting[0] is self._put_off else 0)
 
     def discard_before(self, stamp: float) -> None:
         self.inbox.waiting = [reading for reading in self.inbox.waiting if reading.stamp >= stamp]
 
-    def apply_next(self, imu_stamp: int, estimator: Estimator) -> bool:
+    def work(self, imu_stamp: int, estimator: Estimator, should_wait: bool) -> int:
+        """Use the readings that are due, and return their number. If it `should_wait`, it does so once."""
+        waiting, count = self.inbox.waiting, 0
+        while waiting and self.next_due() <= imu_stamp:
+            if should_wait and not count and waiting[0] is not self._put_off:
+                self._put_off = waiting[0]
+                break
+            if not self._apply_next(imu_stamp, estimator):
+                break
+            count += 1
+        return count
+
+    def _apply_next(self, imu_stamp: int, estimator: Estimator) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
         waiting = self.inbox.waiting
         delay = self.sensor.delay(estimator)
@@ -110,13 +131,20 @@ class Prompting(Aiding):
 
     def __init__(self, model: Model, inspector: Inspector) -> None:
         super().__init__(model, inspector)
-        self._model, self._asked = model, -inf
+        self._model, self._asked, self._has_waited = model, -inf, False
 
-    def prompt(self, stamp: int, estimator: Estimator) -> None:
+    def work(self, imu_stamp: int, estimator: Estimator, should_wait: bool) -> int:
+        if estimator.time - self._asked < self._model.interval:
+            return 0
+        self._has_waited = should_wait and not self._has_waited
+        if self._has_waited:
+            return 0
+        self._asked, before = estimator.time, self.record.received
+        self._prompt(imu_stamp, estimator)
+        return self.record.received - before
+
+    def _prompt(self, stamp: int, estimator: Estimator) -> None:
         model, settings, record = self._model, self._vehicle.settings, self.record
-        if estimator.time - self._asked < model.interval:
-            return
-        self._asked = estimator.time
         # One that is on by default, and cannot work, is no fault of the user's.
         if not self.is_on or (DECLARATIONS[model.switch].default and settings.why_unused(model.switch)):
             record.describe = None
@@ -130,3 +158,13 @@ class Prompting(Aiding):
                 self._apply(Moment(stamp), model.delay(estimator), 0.0, estimator)
             except UnusableError as error:
                 self._health.reject(self.topic, error)
+
+
+def use_what_is_due(sources: Iterable[Aiding], imu_stamp: int, period: float, estimator: Estimator) -> None:
+    """With a fast IMU, sources that fall due together are spread out, or they would hold up its next sample.
+
+    A late reading is restated exactly, so the wait loses nothing. Fixed gains only latch, which is quick.
+    """
+    is_spread, count = period < _FAST_IMU and estimator.settings["gains.auto"], 0
+    for source in sources:
+        count += source.work(imu_stamp, estimator, is_spread and count >= _MOST_AT_ONCE)

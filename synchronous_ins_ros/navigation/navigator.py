@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..observer.calibration import ACCEL_SCALE, GYRO_SCALE, WHEEL_SCALE
 from ..observer.vectors import ZERO, Vector, norm
 from ..settings.values import Settings
-from .aiding import Aiding, Prompting
+from .aiding import Aiding, Prompting, use_what_is_due
 from .checks.inspector import Inspector
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
@@ -155,7 +155,8 @@ class Navigator:
         self._started = 0.0  # in Health's time
         self._inspector = Inspector(self._vehicle, self.health)
         self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
-        self._models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
+        models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
+        self._sources = [*self._aiding.values(), *models]
         self._outlet: Outlet | None = None
         self.has_upkeep = False
         self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
@@ -324,11 +325,7 @@ class Navigator:
         if pose := self._given_pose:
             self._given_pose, self._is_pose_untested = None, False
             estimator.place(pose, self.mounting.base)
-        for aiding in self._aiding.values():
-            while aiding.inbox.waiting and aiding.next_due() <= stamp and aiding.apply_next(stamp, estimator):
-                pass
-        for model in self._models:
-            model.prompt(stamp, estimator)
+        use_what_is_due(self._sources, stamp, self._timeline.period, estimator)
         estimator.law.review(has_block)
         estimator.read_calibration()
         self._calibrated = estimator.calibrated(self._sample)

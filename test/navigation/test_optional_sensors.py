@@ -256,3 +256,20 @@ def test_the_heading_of_ublox_gps_2_3():
     assert result.solutions[-1].attitude == pytest.approx(clean.solutions[-1].attitude, abs=1e-5)
     unset = navigate(simulation, {"use_gnss_heading": True}, readings)
     assert "gnss.heading_format: ublox_2_3" in " ".join(unset.findings.values())
+
+
+def test_with_a_fast_imu_corrections_are_spread_and_none_is_lost():
+    def run(imu_rate):
+        simulation = mems(car(1.0, wait=0.0), 25.0, imu_rate=imu_rate)
+        result, counts = navigate(simulation, readings=[]), []
+        for reading in simulation.readings():
+            result.solutions += filter(None, [result.navigator.add(reading)])
+            counts.append(sum(record.compared for record in result.navigator.health.sensors.values()))
+        return result, np.diff(counts)
+
+    (fast, spread), (slow, together) = run(400.0), run(100.0)
+    assert (together >= 4).sum() > 20 and (spread >= 4).sum() == 0
+    assert fast.record("mag").used == pytest.approx(slow.record("mag").used, abs=2)
+    assert fast.record("motion_model").used > 0.8 * slow.record("motion_model").used
+    attitude, position = fast.worst(20.0)
+    assert attitude < 2.0 and position < 0.6
