@@ -9,7 +9,7 @@ Both have closed forms, so neither overshoots, whatever the gain or the step.
 """
 
 from dataclasses import dataclass
-from math import exp, expm1, log1p, sqrt
+from math import exp, expm1, hypot, log1p
 
 import numpy as np
 
@@ -26,7 +26,7 @@ _DRIFT = 1e-4  # rad²/s, for the gyro bias that fixed gains do not estimate
 def correct(state: State, measurement: Measurement, k_v: float, k_r: float, dt: float) -> None:
     """Apply one sensor's correction for dt seconds."""
     arm, predicted = state.arms(measurement)
-    lengths = sqrt(dot(arm, arm) * dot(predicted, predicted))
+    lengths = hypot(*arm) * hypot(*predicted)
     if k_r and lengths > 1e-50:
         # tan(θ/2) decays by `left`; the turn that does so has this quaternion.
         left = exp(-4.0 * k_r * lengths * dt)
@@ -35,7 +35,7 @@ def correct(state: State, measurement: Measurement, k_v: float, k_r: float, dt: 
         if w > 1e-100:
             # The quaternion is (w, k · axis), so by Rodrigues:
             axis, k = cross(predicted, arm), (1.0 - left) / lengths
-            second = 2.0 * k / (w * w + k * k * dot(axis, axis))
+            second = 2.0 * k / (w * w + (k * hypot(*axis)) ** 2)
             rotation = rodrigues(axis, second * w, second * k)
             state.turn(rotation)
             predicted = rotate(rotation, predicted)
