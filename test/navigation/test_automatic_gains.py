@@ -32,6 +32,7 @@ def test_it_converges_from_any_attitude(vehicle, has_compass):
 
 
 @CASES
+@pytest.mark.slow
 def test_it_recovers_from_an_upset(vehicle, has_compass):
     for seed in (20, 1, 2):
         assert 0.0 < convergence.after_an_upset(vehicle, has_compass, seed) <= 30.0
@@ -160,6 +161,7 @@ def test_vibration_is_measured_and_believed():
     assert rough.record("gnss/vel").rejected == 0 and rough.worst(50.0)[0] < 6.0
 
 
+@pytest.mark.slow
 def test_a_trust_is_not_undone_by_the_learning_of_the_noise():
     def roughness(trust):
         result = navigate(mems(car(), 120.0, has_velocity=False), {"trust.gnss_position": trust})

@@ -185,7 +185,7 @@ def test_a_sensor_stops_and_the_others_carry_on(kind, topic, end):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_gnss_gone_for_ten_minutes():
     simulation = mems(car(1.0), 690.0, imu_rate=25.0, outages=((60.0, 660.0),))
     result = navigate(simulation, {"use_motion_model": False})

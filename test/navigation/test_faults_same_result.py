@@ -46,6 +46,7 @@ def through_messages(readings, change):
         yield channel.read(message)
 
 
+@pytest.mark.slow
 def test_clean_input_draws_no_finding():
     for trajectory in (plane(1.0), car(1.0), straight(1.0)):
         for model in (DRIVE.model, PERFECT):

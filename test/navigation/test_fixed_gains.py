@@ -29,11 +29,13 @@ def test_the_error_ends_small(simulation):
     assert attitude < 0.5 and position < 0.1
 
 
+@pytest.mark.slow
 def test_the_plain_hold_lags_by_half_a_fix_period():
     result = navigate(on_the_circle(imu_rate=200.0, spin=0.5), {**FLIGHT_GAINS, "latch.align": False})
     assert result.errors.between(80.0).position.mean() == pytest.approx(2.5, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_known_delay_and_lever_arm_are_removed():
     simulation = on_the_circle(delay=0.25, antenna=(1.0, -0.5, -1.0))
     told = {"gnss.delay": 0.25, "gnss.antenna": (1.0, 0.5, 1.0)}

@@ -64,6 +64,7 @@ def test_an_imu_that_drifts_far_less_than_expected_is_rated_so(share, least, mos
     assert least <= rating.underrating() <= most
 
 
+@pytest.mark.slow
 def test_the_corrections_of_a_sound_imu_are_as_large_as_the_filter_expects():
     navigator, pulled = Navigator(), []
     for reading in mems(multirotor(2.0), 200.0).readings():

@@ -100,6 +100,7 @@ def height_errors(result, start):
     return np.abs(truth.position[:, 2] - [s.position[2] for s in solutions])
 
 
+@pytest.mark.slow
 def test_the_barometer_holds_the_height_in_an_outage():
     simulation = mems(plane(), 160.0, pressure_rate=10.0, outages=((60.0, 160.0),))
     without, held = (
@@ -159,7 +160,7 @@ def test_a_heading_that_the_receiver_marks_invalid_is_dropped():
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.slow
+@pytest.mark.long
 def test_switching_at_random_never_destabilises(seed):
     draw, names = random.Random(seed), (*SWITCHES, "use_mag", "use_gnss_velocity", "use_gnss_position")
     changes = {float(time): {name: draw.random() < 0.6 for name in names} for time in range(1, 120, 2)}

@@ -15,9 +15,12 @@ from synchronous_ins_ros.offline.readers import open_log
 
 FLIGHTS = ("plane_aerobatic", "plane_circuits", "copter_ardupilot", "copter_px4", "copter_bad_compass")
 OTHERS = ("copter_gnss_glitch", "car_rtk", "cart_rtk", "rover_husky")
+LONGEST = ("plane_aerobatic", "car_rtk", "rover_husky")
 
 
-@pytest.mark.parametrize("name", FLIGHTS + OTHERS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in LONGEST)) for name in FLIGHTS + OTHERS]
+)
 @pytest.mark.slow
 def test_a_whole_log_gives_finite_output_recovery_and_no_false_diagnosis(logs, name):
     recording, navigator = recordings.load(logs, name), Navigator()

@@ -65,6 +65,7 @@ def test_a_spell_of_wander_that_no_fix_states_is_not_learnt_as_heading():
     assert result.worst(60.0)[0] < 5.0
 
 
+@pytest.mark.slow
 def test_the_wheels_jitter_does_not_shrink_their_scale():
     random = np.random.default_rng(0)
 
@@ -81,6 +82,7 @@ def test_the_wheels_jitter_does_not_shrink_their_scale():
     assert shaken == pytest.approx(calm, abs=0.005)
 
 
+@pytest.mark.slow
 def test_odometry_that_fills_only_its_pose():
     def pose_only(r):
         (north, east, _), yaw = truth_at(r)

@@ -44,6 +44,7 @@ def observer_error(state, truth):
 
 
 @pytest.mark.parametrize("sensors", paper.OBSERVERS)
+@pytest.mark.slow
 def test_the_oracle_reproduces_the_reference_rows(sensors):
     truth, estimate = literal_observer.simulate(sensors, 50, 50)
     errors = np.degrees(angles_between(truth[:, :3, :3], estimate[:, :3, :3]))[[250, 1000, 1500, 2500]]
@@ -109,6 +110,7 @@ def test_the_lyapunov_function_never_rises(sensors, rate):
 
 
 @pytest.mark.parametrize("sensors", paper.OBSERVERS)
+@pytest.mark.slow
 def test_each_observer_converges_from_random_attitudes(sensors):
     for seed in range(4):
         errors = paper.run(sensors, 25.0, 130.0, random_state(np.random.default_rng(seed))).errors

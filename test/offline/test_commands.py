@@ -143,6 +143,7 @@ def test_a_converted_log_gives_the_same_track_in_replay_and_in_the_live_node(rob
     )
 
 
+@pytest.mark.slow
 def test_evaluate_several_logs_as_a_table_and_as_json(tmp_path, capsys):
     simulation = mems(car(), 62.0)
     logs = [bag_of(simulation.readings(), tmp_path / name) for name in ("a", "b")]
