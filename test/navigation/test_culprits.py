@@ -249,7 +249,8 @@ def test_random_faults_are_honest():
 
 
 @pytest.mark.slow
-def test_random_sound_runs_accuse_nothing():
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 15), marks=pytest.mark.long)])
+def test_random_sound_runs_accuse_nothing(seeds):
     assert [
-        run.story for seed in range(8) if (run := trial(seed, is_sound=True)).accused or not run.is_honest
+        run.story for seed in seeds if (run := trial(seed, is_sound=True)).accused or not run.is_honest
     ] == []
