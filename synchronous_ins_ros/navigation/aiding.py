@@ -20,7 +20,7 @@ from .sensors.sensor import Sensor
 # On a small computer, two corrections take about as long as a fast IMU's period.
 _FAST_IMU = 0.004  # s
 _MOST_AT_ONCE = 2
-_PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait adds no work
+_PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait adds no upkeep
 
 
 class Aiding:
