@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -253,7 +254,8 @@ def test_what_the_node_is_given_to_no_effect_is_logged(robot, tmp_path):
     assert f"synchronous_ins_ros {version()}" in output
     assert "Ignored the section ins_node" in output and "Rename the section to /**" in output
     assert "gains.k_p is 50.0, but is not used while gains.auto is true" in output
-    assert "not used while use_pressure is false" in output and "use_mag" not in output
+    assert "A topic is given for pressure, but it is not used while use_pressure is false" in output
+    assert output.count("A topic is given") == 1  # the compass is remapped too, but is on
 
 
 @pytest.mark.parametrize(
@@ -273,12 +275,14 @@ def test_a_paused_bag_is_no_silent_imu(robot):
     readings = list(CRUISE.readings())
     clock.publish(make("rosgraph_msgs/Clock", clock=make.time(readings[-1].stamp)))
     robot.play(readings)
+    paused = len(process.output)  # until it had discovered the player, the node was right to miss it
     robot.idle(5.0)
     assert robot.status("state", "stands still")["message"] == "tracking"
-    assert robot.status(": imu")["level"] == 0 and "No data" not in process.output
-    for second in range(1, 6):  # time moves on, and now the IMU is at fault
-        clock.publish(make("rosgraph_msgs/Clock", clock=make.time(readings[-1].stamp + second * 10**9)))
-        robot.idle(1.0)
+    assert robot.status(": imu")["level"] == 0 and "No data" not in process.output[paused:]
+    stamps = count(readings[-1].stamp, 10**8)  # time moves on, and now the IMU is at fault
+    robot.node.create_timer(
+        0.1, lambda: clock.publish(make("rosgraph_msgs/Clock", clock=make.time(next(stamps))))
+    )
     assert robot.status(": imu", "No data on /imu")["level"] == 2
 
 
