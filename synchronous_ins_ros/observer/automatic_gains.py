@@ -48,6 +48,7 @@ _PIVOT_NOISE = 2e-3  # m²/s³ added to K_q, so that the pivot stays near even w
 _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought back
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _CALM = 0.05  # rad of false tilt
+_TILT_MARGIN = 2.0  # σ
 _STATE = 9
 
 _Pull = tuple[Matrix, float, float]  # ε's effect on a residual, and the shares of it that e_v and e_p take
@@ -113,8 +114,12 @@ class AutomaticGains:
         (_, _, c_v, c_p), axes, weight = observation.measurement, observation.axes, observation.weight
         arm, predicted = self.state.arms(observation.measurement)
         pivot_spread = self.state.spread(c_v, c_p)
-        # Of μ and μ̂, use the one with less noise. For a direction that is μ, which is a constant.
-        turning = self._turning(predicted, pivot_spread[2]) if c_v or c_p else self._turning(arm, 0.0)
+        tilt = self.tilt_sigma
+        if c_v or c_p:  # of μ and μ̂, use the one with less noise
+            # A wrong tilt turns the pivot's fall sideways, which looks like motion.
+            turning = self._turning(predicted, pivot_spread[2] + (_TILT_MARGIN * tilt * predicted[2]) ** 2)
+        else:
+            turning = self._turning(arm, 0.0)  # for a direction, μ is a constant
         jacobian = self._jacobian(turning, observation)
         if FIX_WANDER in observation.sensitivities:
             # It is most of the position's error. If it did not turn with that, it would seem to be measured.
@@ -125,7 +130,7 @@ class AutomaticGains:
         if axes is not IDENTITY:
             spread = multiply(multiply(axes, spread), transpose(axes))
         # The linear model's own error matters while the tilt is far from known.
-        curvature = (self.tilt_sigma**2 * norm(predicted)) ** 2
+        curvature = (tilt**2 * norm(predicted)) ** 2
         variances = add_scaled((curvature,) * 3, observation.variances, 1.0 / min(weight, 1.0))
         innovation, expected = rotate(axes, subtract(arm, predicted)), variances[0] + spread[0]
         outcome, variances = gate(innovation, spread[::4], variances)

@@ -31,6 +31,11 @@ def test_it_converges_from_any_attitude(vehicle, has_compass):
         )
 
 
+def test_gnss_does_not_turn_the_compasss_heading_while_the_tilt_settles():
+    parked = [navigate(mems(car(heading), 4.0, seed)) for seed, heading in enumerate(np.linspace(-3, 3, 20))]
+    assert np.sqrt(np.mean([rms_attitude(result, 3.0) ** 2 for result in parked])) < 2.2
+
+
 @CASES
 @pytest.mark.slow
 def test_it_recovers_from_an_upset(vehicle, has_compass):
