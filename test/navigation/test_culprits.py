@@ -225,6 +225,17 @@ def test_late_and_noisy_wheels_are_learnt():
     )
 
 
+@pytest.mark.parametrize("ahead", [0.0, 0.4])
+def test_late_wheels_do_not_move_the_antenna(ahead):
+    simulation = with_antenna(
+        mems(mower(1.0), 110.0, 1, wheel_rate=10.0, mag_rate=0.0, imu_rate=25.0, position_noise=0.02),
+        (ahead, 0.0, 0.0),
+    )
+    late = altered(simulation, WheelOdometry, lambda r: r._replace(stamp=r.stamp + 400_000_000))
+    remedy = remedy_in(navigate(simulation, WHEELS, sorted(late, key=lambda r: r.stamp)), "gnss/fix")
+    assert json.loads(remedy.get("gnss.antenna", "[0, 0, 0]")) == pytest.approx((ahead, 0, 0), abs=0.07)
+
+
 def test_a_steady_field_that_is_not_the_earths():
     def elsewhere(r):
         attitude = DRIVE.trajectory.at([DRIVE.time_of(r.stamp)]).attitude[0]

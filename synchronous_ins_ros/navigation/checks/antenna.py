@@ -19,6 +19,8 @@ _LEAST = 0.12  # m
 _SIGNIFICANT = 5.0  # σ
 _GOOD_FIT = 0.7  # partial R²
 _SURE = 0.05  # m, 1σ
+_LAGS = np.arange(-0.3, 1.5, 0.02)  # s that the wheels may be behind the IMU
+_ALIKE = 0.3  # a correlation, below which the lag has not shown
 
 
 def check_antenna(evidence: Evidence) -> Verdict:
@@ -28,9 +30,11 @@ def check_antenna(evidence: Evidence) -> Verdict:
     mounting, times = evidence.setup.mounting, imu[:, 0]
     to_base = as_array(mounting.imu.rotation).T
     rate, force = Series(times, ((imu[:, 1:4] - evidence.rest_rate) @ to_base)[:, 2]), imu[:, 4:] @ to_base
+    if rate.values.std() < 0.05 or not (wheels := _in_step(wheels, Series(times, force[:, 0]))):
+        return None
     edges = fixes.edges(_CHORD) - 0.3
     usable = fixes.covers(edges) & wheels.covers(edges) & rate.covers(edges)
-    if usable.sum() < _FEWEST or rate.values.std() < 0.05:
+    if usable.sum() < _FEWEST:
         return None
 
     facing = Series(times, np.exp(1j * rate.integral().values))
@@ -75,3 +79,22 @@ def check_antenna(evidence: Evidence) -> Verdict:
         text += f" In /tf_static, put {frame} at {spelt(place)} in base_link."
     remedy = {} if mounting.in_base(frame) else {"gnss.antenna": place}
     return Fault("gnss/fix", "antenna", text, remedy, sigma=sigma, position=abs(error), yaw=0.1)
+
+
+def _in_step(wheels: Series, forward: Series) -> Series | None:
+    """The wheels on the IMU's clock, by when their changes of speed were felt.
+
+    At a steady speed, late fixes swing just as an antenna behind the axle does. Only a change of speed tells
+    the two apart, and late wheels would pass for early fixes there.
+    """
+    edges = forward.edges(0.5)
+    edges = edges[(edges + _LAGS[0] > wheels.times[0]) & (edges + _LAGS[-1] < wheels.times[-1])]
+    if len(edges) < _FEWEST:
+        return None
+    felt = triangle_means(forward, edges)
+    felt -= felt.mean()
+    gained = np.diff(wheels.integral().at(edges + _LAGS[:, None]).real, 2)
+    likeness = gained @ felt / (np.linalg.norm(gained, axis=1) * np.linalg.norm(felt) + 1e-9)
+    times = wheels.times - (_LAGS[likeness.argmax()] if likeness.max() > _ALIKE else 0.0)
+    is_timed = (times >= edges[0]) & (times <= edges[-1])
+    return Series(times[is_timed], wheels.values[is_timed]) if is_timed.sum() >= _FEWEST else None
