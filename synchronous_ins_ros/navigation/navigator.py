@@ -23,12 +23,10 @@ from .frames.conventions import swap_world
 from .frames.dead_reckoning import DeadReckoning
 from .frames.earth import LocalFrame
 from .frames.mounting import Mounting
-from .health import Health, Level, Phase, SensorRecord, UnusableError
-from .intake.imu_input import ImuInput
-from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
+from .health import Health, Level, Phase, UnusableError
+from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES
 from .intake.inbox import OLDEST
-from .intake.pacer import Pacer
-from .intake.timeline import LOST_SAMPLES, Tick, Timeline
+from .intake.timeline import Tick
 from .outlet import Outlet
 from .readings import Fix, Imu, MapPose, Reading, Transform, Velocity, known
 from .reckoner import Reckoner
@@ -36,6 +34,7 @@ from .sensors import MODELS, SENSORS
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
 from .sensors.sensor import Vehicle
 from .solution import Solution
+from .stepper import STEP, Stepper
 
 _FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
@@ -47,7 +46,6 @@ _SET_UP = (
 )  # fmt: skip
 _REFINED_BY = {"wheel.scale": WHEEL_SCALE, "imu.gyro_scale": GYRO_SCALE, "imu.accel_scale": ACCEL_SCALE}
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
-_STEP = Tick.STEP  # an enum's members are slow to look up
 
 
 class Navigator:
@@ -58,9 +56,8 @@ class Navigator:
         self.health = Health()
         self.mounting = Mounting(settings, self.health)
         self._vehicle = Vehicle(settings, self.health, self.mounting)
-        self._imu = self.health.sensors["imu"] = SensorRecord()
-        self._input, self._pacer = ImuInput(settings, self.health), Pacer()
-        self._timeline = Timeline(self.health)
+        self._stepper = Stepper(settings, self.health, self.mounting)
+        self._timeline = self._stepper.timeline
         self._stamps_on_arrival = settings["stamp_on_arrival"]
         self._given_pose: MapPose | None = None
         origin = settings["origin"] if any(settings["origin"]) else memory and memory.origin
@@ -129,7 +126,7 @@ class Navigator:
         before, settings = self.settings, self.settings.updated(changes)
         self._vehicle.settings = settings
         self.mounting.configure(settings)
-        self._input.configure(settings)
+        self._stepper.input.configure(settings)
         self._stamps_on_arrival = settings["stamp_on_arrival"]
         if self._estimator:
             self._estimator.configure(settings)
@@ -148,6 +145,10 @@ class Navigator:
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again."""
+        self._stepper.start_again()
+        self._forget()
+
+    def _forget(self) -> None:
         self._estimator: Estimator | None = None
         self._memory = None
         self._given_pose, self._is_pose_untested = None, False
@@ -159,13 +160,8 @@ class Navigator:
         self._sources = [*self._aiding.values(), *models]
         self._outlet: Outlet | None = None
         self.has_upkeep = False
-        self._monitor, self._watchdog = ImuMonitor(), Watchdog(self.health)
-        self._burst: list[Sample] = []
-        self._sample: Sample = ()
-        self._calibrated: Sample = ()
-        self._doubted: Sample = ()  # waits for the next stamp to confirm its own
-        self._block_start = self._upkeep_due = self.health.time
-        self._next_due = inf
+        self._watchdog = Watchdog(self.health)
+        self._upkeep_due, self._next_due = self.health.time, inf
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -181,20 +177,35 @@ class Navigator:
         """The quick half of `add`. Send the solution on, and then `do_upkeep` if it `has_upkeep`."""
         if self._stamps_on_arrival and arrival is not None:
             reading = reading._replace(stamp=arrival)
-        if isinstance(reading, Imu):
-            try:
-                ahead = self._follow(reading)
-            except UnusableError as error:
-                self.health.reject("imu", error)
-                return None
-            outlet = self._outlet
-            solution = outlet.solution(reading.stamp, ahead, self._calibrated) if outlet else None
-            if self._reckoner:
-                has_wheels = "wheel/odometry" not in self._inspector.left_out
-                self._reckoner.advance(
-                    reading.stamp, self._sample, solution, self._estimator, self._vehicle, has_wheels
-                )
-            return solution if outlet and outlet.is_open else None
+        if not isinstance(reading, Imu):
+            self._receive(reading)
+            return None
+        stepper, was_in_doubt = self._stepper, bool(self._stepper.doubted)
+        try:
+            tick, ahead = stepper.follow(reading, self._estimator)
+        except UnusableError as error:
+            self.health.reject("imu", error)
+            return None
+        if tick is not STEP:
+            self._allow_for(tick)
+        if not stepper.doubted and (
+            self.health.time >= self._upkeep_due
+            or self._timeline.stamp >= self._next_due
+            or len(stepper.monitor.samples) >= MOST_SAMPLES
+        ):
+            self.has_upkeep = True
+            if not self._estimator or tick is Tick.GAP or was_in_doubt:  # the covariance must show a gap
+                self.do_upkeep()
+        outlet = self._outlet
+        solution = outlet.solution(reading.stamp, ahead, stepper.calibrated) if outlet else None
+        if self._reckoner:
+            has_wheels = "wheel/odometry" not in self._inspector.left_out
+            self._reckoner.advance(
+                reading.stamp, stepper.sample, solution, self._estimator, self._vehicle, has_wheels
+            )
+        return solution if outlet and outlet.is_open else None
+
+    def _receive(self, reading: Reading) -> None:
         if isinstance(reading, Transform):
             before = (self.mounting.imu, self._vehicle.antenna())
             self.mounting.add(reading)
@@ -204,89 +215,28 @@ class Navigator:
             aiding = self._aiding[type(reading)]
             aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix))
             self._next_due = min(self._next_due, aiding.next_due())
-        return None
 
-    def _follow(self, imu: Imu) -> float:
-        """Returns the seconds by which its stamp is ahead of the estimate. Raises UnusableError."""
-        health, record, timeline = self.health, self._imu, self._timeline
-        record.received += 1
-        record.stamps.append(imu.stamp)
-        sample, stamp = self._input.sample_of(imu), self._pacer.pace(imu.stamp)
-        if imu.frame != self.mounting.imu_frame:
-            self.mounting.set_imu_frame(imu.frame)
-        if doubted := self._doubted:
-            self._doubted = ()
-            if timeline.confirm(stamp):
-                self._take_irregular(_STEP, doubted)
-                self._monitor.samples.append(doubted)
-        tick = timeline.advance(stamp)
-        record.used += 1
-        estimator, dt = self._estimator, timeline.dt
-        if tick is _STEP and estimator and not self._burst and dt < LOST_SAMPLES * timeline.period:
-            calibrated = estimator.calibrated(sample)
-            estimator.step(self._calibrated, calibrated, dt)
-            health.time += dt
-            self._sample, self._calibrated = sample, calibrated
-        elif tick is Tick.DOUBT:
-            self._doubted = sample
-            return dt
-        else:
-            self._take_irregular(tick, sample)
-        samples = self._monitor.samples
-        samples.append(sample)
-        if (
-            health.time >= self._upkeep_due
-            or timeline.stamp >= self._next_due
-            or len(samples) >= MOST_SAMPLES
-        ):
-            self.has_upkeep = True
-            if not self._estimator or tick is Tick.GAP or doubted:  # the covariance must show a gap
-                self.do_upkeep()
-        return 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
-
-    def _take_irregular(self, tick: Tick, sample: Sample) -> None:
-        """A sample before the start, or one that does not come about a period after the last."""
-        dt = self._timeline.dt
+    def _allow_for(self, tick: Tick) -> None:
         if tick is Tick.RESTART:
-            self.reset()
-        elif tick is Tick.BURST and self._sample:
-            self._burst = [*self._burst[-MOST_SAMPLES:], sample]
-            return
-        elif tick is not Tick.BURST:
-            self.health.time += dt
-            if self._estimator and tick is Tick.GAP:
-                self._monitor.start_again(sample)
-                self._block_start = self.health.time
-                self._estimator.skip(dt)
-                for aiding in self._aiding.values():
-                    aiding.discard_before(self._timeline.stamp)
-            elif self._estimator and self._burst:
-                # The samples of a burst have no times of their own, so they share the interval equally.
-                mean = tuple(np.mean([self._sample, *self._burst], axis=0).tolist())
-                mean = self._estimator.calibrated(mean)
-                self._estimator.step(mean, mean, dt)
-            elif self._estimator:
-                self._estimator.step(self._calibrated, self._estimator.calibrated(sample), dt)
-                self._estimator.law.allow_for_lost_samples(dt - self._timeline.period)
-        self._burst = []
-        self._sample = sample
-        if self._estimator:
-            self._calibrated = self._estimator.calibrated(sample)
+            self._forget()
+        elif tick is Tick.GAP and self._estimator:
+            for aiding in self._aiding.values():
+                aiding.discard_before(self._timeline.stamp)
 
     def do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
-        now, monitor, self.has_upkeep = self.health.time, self._monitor, False
+        now, monitor, self.has_upkeep = self.health.time, self._stepper.monitor, False
         self._upkeep_due = now + _UPKEEP_PERIOD - 1e-6  # so that rounding does not put it a sample late
-        self._imu.last_received = now
-        is_full = now - self._block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
-        has_block = is_full and monitor.close_block(min(now - self._block_start, 1.0))
+        self._stepper.record.last_received = now
+        is_full = now - self._stepper.block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
+        has_block = is_full and monitor.close_block(min(now - self._stepper.block_start, 1.0))
         try:
             with np.errstate(all="ignore"):
                 if self._estimator:
                     self._estimator.catch_up()
                 if has_block:
                     self._review_block()
-                monitor.age = now - self._block_start
+                monitor.age = now - self._stepper.block_start
                 if self._is_pose_untested:
                     self._test_resting_pose()
                 self._estimator = self._estimator or self._try_to_start()
@@ -303,15 +253,15 @@ class Navigator:
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
 
     def _review_block(self) -> None:
-        block, phase, settings = self._monitor.blocks[-1], self.phase, self.settings
-        self.health.degraded += (self.health.time - self._block_start) * (phase is Phase.DEGRADED)
-        self._block_start = self.health.time
+        block, phase, settings = self._stepper.monitor.blocks[-1], self.phase, self.settings
+        self.health.degraded += (self.health.time - self._stepper.block_start) * (phase is Phase.DEGRADED)
+        self._stepper.block_start = self.health.time
         in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
         is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
         self._watchdog.check(
             block, phase, in_use, is_underrated and not self._aiding[Velocity].record.received
         )
-        self._input.spikes.review(block)
+        self._stepper.input.spikes.review(block)
         self._inspector.add_block(block)
         self._inspector.inspect(self._estimator)
 
@@ -328,14 +278,14 @@ class Navigator:
         use_what_is_due(self._sources, stamp, self._timeline.period, estimator)
         estimator.law.review(has_block)
         estimator.read_calibration()
-        self._calibrated = estimator.calibrated(self._sample)
+        self._stepper.calibrated = estimator.calibrated(self._stepper.sample)
         if not estimator.is_sane():
             return False
         estimator.frame.follow(estimator.state.position)
         estimator.state.gravity = estimator.frame.gravity
-        if self._input.spikes.is_frozen:
+        if self._stepper.input.spikes.is_frozen:
             estimator.doubt.note_upset(estimator.time)
-        self._outlet = Outlet(estimator, self.mounting, self._calibrated, self._timeline.period)
+        self._outlet = Outlet(estimator, self.mounting, self._stepper.calibrated, self._timeline.period)
         return True
 
     def _test_resting_pose(self) -> None:
@@ -374,7 +324,9 @@ class Navigator:
         frame = self._frame or LocalFrame(_SOMEWHERE, is_on_earth=False)
         self.mounting.note_imu_assumption()
         self._started = self.health.time
-        estimator = start_estimator(fix, velocity, frame, settings, self.mounting, self._monitor, self.health)
+        estimator = start_estimator(
+            fix, velocity, frame, settings, self.mounting, self._stepper.monitor, self.health
+        )
         if self._memory:
             self._is_pose_untested = recall(self._memory, fix, estimator, self.mounting) and not fix
         return estimator

@@ -1,0 +1,89 @@
+"""Carries the estimate through each IMU reading, whether it comes on time, in a burst or after a gap."""
+
+import numpy as np
+
+from ..settings.values import Settings
+from .estimation.estimator import Estimator
+from .frames.mounting import Mounting
+from .health import Health, SensorRecord
+from .intake.imu_input import ImuInput
+from .intake.imu_monitor import MOST_SAMPLES, ImuMonitor, Sample
+from .intake.pacer import Pacer
+from .intake.timeline import LOST_SAMPLES, Tick, Timeline
+from .readings import Imu
+
+STEP = Tick.STEP  # an enum's members are slow to look up
+
+
+class Stepper:
+    def __init__(self, settings: Settings, health: Health, mounting: Mounting) -> None:
+        self._health, self._mounting = health, mounting
+        self.record = health.sensors["imu"] = SensorRecord()
+        self.input, self._pacer = ImuInput(settings, health), Pacer()
+        self.timeline = Timeline(health)
+        self.start_again()
+
+    def start_again(self) -> None:
+        self.monitor = ImuMonitor()
+        self.block_start = self._health.time
+        self.sample: Sample = ()  # the newest
+        self.calibrated: Sample = ()  # the same, less the errors that the estimator has learnt
+        self.doubted: Sample = ()  # waits for the next stamp to confirm its own
+        self._burst: list[Sample] = []
+
+    def follow(self, imu: Imu, estimator: Estimator | None) -> tuple[Tick, float]:
+        """What its stamp meant, and the seconds by which that is ahead of the estimate.
+
+        Raises UnusableError.
+        """
+        record, timeline = self.record, self.timeline
+        record.received += 1
+        record.stamps.append(imu.stamp)
+        sample, stamp = self.input.sample_of(imu), self._pacer.pace(imu.stamp)
+        if imu.frame != self._mounting.imu_frame:
+            self._mounting.set_imu_frame(imu.frame)
+        if doubted := self.doubted:
+            self.doubted = ()
+            if timeline.confirm(stamp):
+                self._take_irregular(STEP, doubted, estimator)
+                self.monitor.samples.append(doubted)
+        tick = timeline.advance(stamp)
+        record.used += 1
+        dt = timeline.dt
+        if tick is STEP and estimator and not self._burst and dt < LOST_SAMPLES * timeline.period:
+            calibrated = estimator.calibrated(sample)
+            estimator.step(self.calibrated, calibrated, dt)
+            self._health.time += dt
+            self.sample, self.calibrated = sample, calibrated
+        elif tick is Tick.DOUBT:
+            self.doubted = sample
+            return tick, dt
+        else:
+            self._take_irregular(tick, sample, estimator)
+        self.monitor.samples.append(sample)
+        return tick, 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
+
+    def _take_irregular(self, tick: Tick, sample: Sample, estimator: Estimator | None) -> None:
+        """A sample before the start, or one that does not come about a period after the last."""
+        dt = self.timeline.dt
+        if tick is Tick.RESTART:
+            self.start_again()
+        elif tick is Tick.BURST and self.sample:
+            self._burst = [*self._burst[-MOST_SAMPLES:], sample]
+            return
+        elif tick is not Tick.BURST:
+            self._health.time += dt
+            if estimator and tick is Tick.GAP:
+                self.monitor.start_again(sample)
+                self.block_start = self._health.time
+                estimator.skip(dt)
+            elif estimator and self._burst:
+                # The samples of a burst have no times of their own, so they share the interval equally.
+                mean = estimator.calibrated(tuple(np.mean([self.sample, *self._burst], axis=0).tolist()))
+                estimator.step(mean, mean, dt)
+            elif estimator:
+                estimator.step(self.calibrated, estimator.calibrated(sample), dt)
+                estimator.law.allow_for_lost_samples(dt - self.timeline.period)
+        self._burst, self.sample = [], sample
+        if estimator:
+            self.calibrated = estimator.calibrated(sample)
