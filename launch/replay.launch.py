@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 
-from synchronous_ins_ros.ros.launching import is_true, node_actions, player
+from synchronous_ins_ros.ros.launching import end_launch, is_true, node_actions, player
 
 
 def play(context: LaunchContext) -> list[Action]:
@@ -15,7 +15,7 @@ def play(context: LaunchContext) -> list[Action]:
         return [player(context, bag, "--speed", speed)]
     # The delay lets the node subscribe before the first message.
     command = ["ros2", "bag", "play", bag, "--clock", "100", "--rate", speed, "--delay", "2"]
-    return [ExecuteProcess(cmd=command, output="screen", on_exit=Shutdown())]
+    return [ExecuteProcess(cmd=command, output="screen", on_exit=end_launch)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -3,6 +3,7 @@
 from difflib import get_close_matches
 from os.path import expanduser
 from pathlib import Path
+from signal import SIGINT
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
@@ -17,7 +18,7 @@ from launch.actions import (
 )
 from launch.event_handlers import OnProcessIO
 from launch.events import matches_action
-from launch.events.process import ShutdownProcess
+from launch.events.process import ProcessExited, ShutdownProcess
 from launch_ros.actions import Node
 
 from ..errors import InputError
@@ -88,8 +89,15 @@ def player(context: LaunchContext, *arguments: str) -> Node:
         arguments=[*arguments, *chosen],
         remappings=_remappings(given),
         output="screen",
-        on_exit=Shutdown(),
+        on_exit=end_launch,
     )
+
+
+def end_launch(event: ProcessExited, context: LaunchContext) -> Shutdown:
+    """If the process failed, so does the launch: it exits with 1 only for an exception."""
+    if event.returncode not in (0, -SIGINT) and not context.is_shutdown:
+        raise InputError(f"{event.process_name} failed with status {event.returncode}; see its lines above")
+    return Shutdown()
 
 
 def is_true(given: dict[str, str], name: str) -> bool:
@@ -117,7 +125,7 @@ def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
         parameters=[str(file), switches] if switches else [str(file)],
         remappings=_remappings(given),
         output="screen",
-        on_exit=[Shutdown()] if is_replay else closing or None,  # launch cannot take an empty list
+        on_exit=end_launch if is_replay else closing or None,  # launch cannot take an empty list
     )
     return [*(LogInfo(msg=text) for text in _strays(given) + missing), _once_up(node, viewers), node]
 

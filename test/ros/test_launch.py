@@ -76,6 +76,19 @@ def test_a_bad_argument_stops_the_launch(robot, arguments, text):
     assert process.popen.wait(30) == 1 and text in process.output and "process started" not in process.output
 
 
+def test_a_replay_fails_if_its_player_does(robot, tmp_path):
+    process = launch(robot, "replay.launch.py", bag=tmp_path / "none", builtin_player="true")
+    assert process.popen.wait(30) == 1 and "is neither a file" in process.output
+    assert re.search(r"ins_node.*process has (finished|died)", process.output)
+
+
+def test_ctrl_c_is_no_failure_of_a_replay(robot):
+    odometry = robot.listen("/odometry/filtered", "nav_msgs/msg/Odometry")
+    process = launch(robot, "simulation.launch.py")
+    robot.wait(lambda: odometry)
+    assert process.interrupt() == 0 and "failed" not in process.output
+
+
 def test_the_file_stands_but_for_the_switches_that_are_given(robot, tmp_path):
     (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters: {use_sim_time: true, use_mag: false}\n")
     arguments = {"wheel_topic": "/odom", "use_wheels": "true", "heading_topic": "/navheading"}
