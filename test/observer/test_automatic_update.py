@@ -44,10 +44,12 @@ def test_a_correction_is_a_kalman_update_a_pull_and_a_turn(variances, c):
     predicted = y - residual - pivot @ c
 
     turning = -hat(predicted if any(c) else y)
-    turning[:2, 2] *= 1.0 - c @ sigma @ c / (predicted[:2] @ predicted[:2])
+    tilt_variance = before[0, 0] + before[1, 1]
+    feigned = c @ sigma @ c + 4.0 * tilt_variance * predicted[2] ** 2 * any(c)  # by noise, and by 2σ of tilt
+    turning[:2, 2] *= 1.0 - feigned / (predicted[:2] @ predicted[:2])
     used = np.isfinite(variances)
     h = axes[used] @ np.hstack([turning, c[0] * EYE, c[1] * EYE, np.zeros((3, 18)), effect])
-    noise = np.array(variances) + (before[0, 0] + before[1, 1]) ** 2 * predicted @ predicted
+    noise = np.array(variances) + tilt_variance**2 * predicted @ predicted
     k = before @ h.T @ np.linalg.inv(h @ before @ h.T + np.diag(noise[used]))
     error, after, seen = (
         k @ axes[used] @ residual,

@@ -1,6 +1,5 @@
 """`synchronous-ins tune`, as a user runs it."""
 
-
 import pytest
 from simulated import altered, bag_of, command, mems, navigate
 
