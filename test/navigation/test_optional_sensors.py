@@ -149,6 +149,16 @@ def test_a_wrong_baseline_is_named_and_overruled_by_the_motion():
     assert "gnss.baseline_yaw" in result.findings["gnss/heading/disagrees"] and result.worst(40.0)[0] < 3.0
 
 
+@pytest.mark.parametrize("seed", [0, 7])
+def test_overruling_a_heading_keeps_the_gyros_bias_that_was_measured_at_rest(seed):
+    result = navigate(
+        mems(car(), 20.0, seed, heading_rate=5.0, mag_rate=0.0),
+        {"use_gnss_heading": True, "gnss.baseline_yaw": math.pi},
+    )
+    assert "heading/wrong" in result.findings
+    assert result.navigator.sigma_of("gyro_bias") < 0.002 and result.worst(16.0)[0] < 10.0
+
+
 def test_a_heading_that_the_receiver_marks_invalid_is_dropped():
     simulation = mems(straight(), 5.0, heading_rate=5.0)
     result = navigate(

@@ -50,6 +50,8 @@ class Restarts:
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
         self._checkpoint_time = 0.0
         self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
+        # When that was measured, and its σ. These serve one restart: if a second is needed, they are suspect.
+        self._rest: tuple[float, Array] | None = None
 
     def keep_checkpoint(self, time: float) -> None:
         """An upset spoils the calibration before it is noticed, so an earlier one is kept."""
@@ -64,7 +66,7 @@ class Restarts:
 
     def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
         """From a standstill, which needs no attitude."""
-        self._gyro_bias_at_rest = bias.tolist()
+        self._gyro_bias_at_rest, self._rest = bias.tolist(), (self.window.time, sigmas)
         if self.alignment:
             self.alignment.know_gyro_bias(bias, sigmas)
 
@@ -83,6 +85,7 @@ class Restarts:
         gains.forget_heading()
         self._restore_calibration()
         self.doubt_attitude()
+        self._rest = None
 
     def set_heading(self, correction: float, sigma: float) -> None:
         """Take a sensor's word for the heading."""
@@ -114,6 +117,7 @@ class Restarts:
         change[BIASES, SCALES] = -np.diag(inputs)  # nor of the scales, whose errors its biases took up
         covariance.transform(change)
         self._checkpoints.clear()  # if this fails too, they are not to be trusted
+        self._rest = None
 
     def _trusted(self, name: str) -> tuple[list[float], Array]:
         parameter = self._calibration[name]
@@ -121,6 +125,9 @@ class Restarts:
         if self._checkpoints and name in self._checkpoints[0]:
             value, sigma = self._checkpoints[0][name]
             return value, np.minimum(sigma, widest) if name in (GYRO_BIAS, ACCEL_BIAS) else widest
+        if name == GYRO_BIAS and self._rest:
+            time, sigma = self._rest
+            widest = np.minimum(np.hypot(sigma, parameter.walk * sqrt(self.window.time - time)), widest)
         # What was learnt since may have been learnt with a wrong attitude.
         return self._gyro_bias_at_rest if name == GYRO_BIAS else parameter.initial, widest
 
