@@ -154,6 +154,11 @@ def test_an_imu_gap_grows_the_uncertainty_and_is_recovered_from(gap):
     assert len(result.solutions) == 4000 - gap * 50 - (gap > 1.0)  # a long jump needs a second stamp
 
 
+def test_an_imu_gap_just_after_a_standstill_and_before_the_heading_is_found():
+    simulation = mems(car(1.0), 60.0, mag_rate=0.0)
+    assert_recovered(navigate(simulation, readings=altered(simulation, Imu, lambda r: None, 6.0, 9.0)))
+
+
 def test_a_looping_bag_restarts_with_the_same_origin():
     navigator, readings = Navigator(), list(DRIVE.readings())
     first, second = ([solution for r in readings if (solution := navigator.add(r))] for _ in range(2))

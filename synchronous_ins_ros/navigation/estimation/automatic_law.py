@@ -3,7 +3,6 @@
 from math import inf, sqrt
 from typing import TYPE_CHECKING, Any
 
-from ...observer.alignment import Window
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT
@@ -162,7 +161,7 @@ class AutomaticLaw(GainLaw):
         self._gains.correct_parameter(GYRO_BIAS, bias, variances)
 
     def start_anew(self) -> None:
-        self._restarts.window = Window()
+        self._restarts.forget_window()
         self._recovery.realign()
 
     def distrust(self, topic: str) -> None:

@@ -64,6 +64,10 @@ class Restarts:
                 }
             )
 
+    def forget_window(self) -> None:
+        """After a gap in the IMU's readings. It may have restarted, with another bias."""
+        self.window, self._rest = Window(), None
+
     def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
         """From a standstill, which needs no attitude."""
         self._gyro_bias_at_rest, self._rest = bias.tolist(), (self.window.time, sigmas)
