@@ -36,6 +36,7 @@ class Fit:
     attitude: Matrix  # at the end of the window
     biases: Array  # gyro, then accelerometer
     covariance: Array  # 9×9: attitude, then the biases
+    gain: Array  # 6×6: how far the biases follow the window's data, and not what was known before
 
 
 class Window:
@@ -118,4 +119,5 @@ class Alignment:
         enough = _ENOUGH_SIGMA if now - self._begun > WINDOW else FOUND_SIGMA
         if not (sigma < enough and change < 0.01):
             return None
-        return Fit(as_matrix(start @ window.turned), biases, window.covariance)
+        gain = np.eye(6) - window.covariance[3:, 3:] / sigmas**2
+        return Fit(as_matrix(start @ window.turned), biases, window.covariance, gain)

@@ -156,7 +156,7 @@ def test_overruling_a_heading_keeps_the_gyros_bias_that_was_measured_at_rest(see
         {"use_gnss_heading": True, "gnss.baseline_yaw": math.pi},
     )
     assert "heading/wrong" in result.findings
-    assert result.navigator.sigma_of("gyro_bias") < 0.002 and result.worst(16.0)[0] < 10.0
+    assert result.navigator.sigma_of("gyro_bias") < 0.001 and result.worst(16.0)[0] < 10.0
 
 
 def test_a_heading_that_the_receiver_marks_invalid_is_dropped():

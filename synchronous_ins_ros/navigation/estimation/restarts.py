@@ -118,7 +118,7 @@ class Restarts:
         covariance.matrix[np.ix_(rows, rows)] = fit.covariance
         covariance.widen(YAW, FOUND_SIGMA**2)  # the fit knows nothing of the delay
         change = np.eye(len(covariance.matrix))
-        change[BIASES, SCALES] = -np.diag(inputs)  # nor of the scales, whose errors its biases took up
+        change[BIASES, SCALES] = -fit.gain * inputs  # nor of the scales, whose errors its biases took up
         covariance.transform(change)
         self._checkpoints.clear()  # if this fails too, they are not to be trusted
         self._rest = None
