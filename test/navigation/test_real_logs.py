@@ -69,6 +69,13 @@ def test_drift_after_ten_seconds(logs, name, most):
     assert summarise_gaps(drift.gaps_of(recordings.load(logs, name), Settings()))["median"] <= most
 
 
+@pytest.mark.long
+def test_a_compass_that_is_askew_does_not_make_a_good_imu_look_poor(logs):
+    flight = recordings.load(logs, "dji_xsens")
+    on, off = (summarise_gaps(drift.gaps_of(flight, Settings({"use_mag": use}))) for use in (True, False))
+    assert on["median"] < 1.2 * off["median"] and on["worst"] < 1.2 * off["worst"]
+
+
 @pytest.mark.slow
 def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, capsys):
     assert command("replay", logs / "original" / "rover_husky.bag", "-p", "use_wheels:=true") == 0

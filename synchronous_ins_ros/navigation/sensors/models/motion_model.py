@@ -78,7 +78,10 @@ class MotionModel(Model):
             self._rejections = 0
             if estimator.law.is_settled and not estimator.doubt.is_degraded:
                 self._learn(estimator)
-                self._imu.sample(ledger)
+                if estimator.law.is_heading_provisional:  # the corrections then measure the compass's error
+                    self._imu.interrupt()
+                else:
+                    self._imu.sample(ledger)
             return False
         self._imu.interrupt()
         if not self._is_in_filter:
