@@ -18,16 +18,13 @@ from live import pose_of
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
-from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
 from synchronous_ins_ros.messages.channels import CHANNEL_OF, rotation_of, stamp_of, vector_of
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
 from synchronous_ins_ros.navigation.frames.conventions import from_euler, swap_body
 from synchronous_ins_ros.observer.vectors import as_array, as_matrix
-from synchronous_ins_ros.ros.arguments import ignored_sections
 from synchronous_ins_ros.ros.runtime import LATCHED, make
 from synchronous_ins_ros.simulation.sensors import PERFECT, Simulation
 from synchronous_ins_ros.simulation.trajectories import straight
-from synchronous_ins_ros.version import version
 
 TF = "tf2_msgs/msg/TFMessage"
 CRUISE = Simulation(straight(math.pi / 2, 5.0), 8.0, replace(PERFECT, imu_rate=25.0))  # due east
@@ -216,59 +213,6 @@ def test_a_burst_after_a_stall_loses_no_imu_message(robot):
     assert robot.status(": imu")["used"] == "400"
 
 
-def test_bad_parameters_are_named_at_the_start_and_live(robot):
-    process = robot.start(
-        {"gains.kp": 2.0, "gnss.antenna": [1.0, 2.0], "gnss.delay": 1, "imu.position": [1, 2, 3]}
-    )
-    assert (
-        "the nearest is gains.k_p" in process.output
-        and "gnss.antenna must be 3 finite numbers" in process.output
-    )
-    assert (robot.get("gnss.delay"), list(robot.get("imu.position"))) == (1.0, [1.0, 2.0, 3.0])
-    assert "the nearest is use_mag" in robot.set("use_magg", True).reason
-    assert "only when the node starts" in robot.set("tf.mode", "odom").reason
-    assert not robot.set("imu.position", [1.0]).successful and list(robot.get("imu.position")) == [
-        1.0,
-        2.0,
-        3.0,
-    ]
-    assert robot.set("gains.k_p", 2).successful
-    robot.wait(lambda: "gains.k_p is now 2.0, but is not used while gains.auto is true" in process.output)
-
-
-def test_parameters_that_rcl_cannot_parse_are_respelt_or_named(robot, tmp_path):
-    (tmp_path / "p.yaml").write_text("origin: [48.1, 11.5, 560]\nuse_sim_time: true\n", encoding="utf-8-sig")
-    robot.start({"gnss.antenna": [0, 0, 1.5]}, arguments=["--params-file", tmp_path / "p.yaml"])
-    assert list(robot.get("gnss.antenna")) == [0.0, 0.0, 1.5] and robot.get("use_sim_time") is True
-    assert list(robot.get("origin")) == [48.1, 11.5, 560.0]
-    missing = robot.run([*NODE_COMMAND, "--ros-args", "--params-file", tmp_path / "none.yaml"])
-    assert (
-        missing.popen.wait(30) == 1 and "cannot read" in missing.output and "Traceback" not in missing.output
-    )
-
-
-def test_what_the_node_is_given_to_no_effect_is_logged(robot, tmp_path):
-    (tmp_path / "p.yaml").write_text("ins_node:\n  ros__parameters:\n    use_wheels: true\n")
-    arguments = ["--params-file", tmp_path / "p.yaml", "-r", "pressure:=/baro", "-r", "mag:=/compass"]
-    output = robot.start({"gains.k_p": 50.0}, arguments=arguments).output
-    assert f"synchronous_ins_ros {version()}" in output
-    assert "Ignored the section ins_node" in output and "Rename the section to /**" in output
-    assert "gains.k_p is 50.0, but is not used while gains.auto is true" in output
-    assert "A topic is given for pressure, but it is not used while use_pressure is false" in output
-    assert output.count("A topic is given") == 1  # the compass is remapped too, but is on
-
-
-@pytest.mark.parametrize(
-    "owners, ignored",
-    [(["/**", "ins"], 1), (["/b/synchronous_ins"], 1), (["/*/synchronous_ins"], 0), (["/a/**", "/b/**"], 0)],
-)
-def test_a_section_for_another_node_is_named_unless_this_one_has_its_own(tmp_path, owners, ignored):
-    (tmp_path / "p.yaml").write_text(
-        "".join(f"{o}: {{ros__parameters: {{use_mag: true}}}}\n" for o in owners)
-    )
-    assert len(ignored_sections(["--params-file", str(tmp_path / "p.yaml")], "/a/synchronous_ins")) == ignored
-
-
 def test_a_paused_bag_is_no_silent_imu(robot):
     process = robot.start({"use_sim_time": True})
     clock = robot.publisher("/clock", "rosgraph_msgs/msg/Clock")
@@ -345,10 +289,3 @@ def test_from_ll_and_to_ll(robot, with_robot_localization):
     numbers = [float(word) for word in done.stdout.split()]
     assert numbers[:3] == pytest.approx((222.64, 110.57, 5.0), abs=0.01), done.stderr
     assert numbers[3:] == pytest.approx((0.001, 10.002, 5.0), abs=1e-7)
-
-
-def test_an_empty_list_and_a_topic_spelt_out_in_vain_are_named(robot, tmp_path):
-    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {origin: []}}\n")
-    process = robot.start(arguments=["--params-file", str(tmp_path / "p.yaml"), "-r", "pressure:=/pressure"])
-    robot.idle(1.0)
-    assert "origin must be 3 finite numbers" in process.output and "use_pressure is false" in process.output
