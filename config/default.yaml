@@ -168,7 +168,8 @@
     # Use fixes of status -2, from a driver that never sets it.
     gnss.accept_unknown_status: false
 
-    # Leave out fixes of a lower status: 1 is SBAS, and 2 is RTK.
+    # Leave out fixes of a lower status. Drivers differ in what 1 and 2 mean, so for RTK alone use
+    # gnss.max_sigma.
     gnss.min_status: 0.0
 
     # Leave out fixes that state a larger horizontal 1σ; 0 takes all. Unit: m.
@@ -213,8 +214,12 @@
     # True publishes no pose in map while the heading is unknown.
     wait_for_heading: false
 
-    # A file that keeps the origin, the calibration and the resting pose.
+    # A file that keeps the origin, the calibration and the resting pose. {namespace} in it stands for the
+    # node's namespace.
     state_file: ""
+
+    # When state_file is written, as well as read; auto writes it unless use_sim_time is true.
+    write_state_file: auto
 
     # Start from the accelerometer and the first fix; false starts from initial.*, though automatic gains
     # still level at once.

@@ -1,4 +1,4 @@
-"""Text files as editors save them."""
+"""Text from outside: files as editors save them, and names that may hold anything."""
 
 import codecs
 
@@ -11,3 +11,8 @@ def decode_text(data: bytes) -> str:
         return data.decode("utf-16")
     # Names and values are ASCII, so a legacy code page can only have touched the comments.
     return data.decode("utf-8-sig", errors="replace")
+
+
+def printable(text: str) -> str:
+    """Without control characters, which could command the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)

@@ -8,6 +8,8 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from ..text import printable
+
 _MOST_WIDTH_IN_A_PIPE = 200
 
 
@@ -18,11 +20,6 @@ def _console() -> Console:
         emoji=False,
         width=None if sys.stdout.isatty() else _MOST_WIDTH_IN_A_PIPE,
     )
-
-
-def printable(text: str) -> str:
-    """Without control characters, which could command the terminal."""
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 @contextmanager

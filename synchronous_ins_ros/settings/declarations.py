@@ -129,7 +129,11 @@ _SENSORS = (
     Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),
     Setting("gnss.accept_unknown_status", False, "Use fixes of status -2, from a driver that never sets it."),
     Setting(
-        "gnss.min_status", 0.0, "Leave out fixes of a lower status: 1 is SBAS, and 2 is RTK.", maximum=2.0
+        "gnss.min_status",
+        0.0,
+        "Leave out fixes of a lower status. Drivers differ in what 1 and 2 mean, so for RTK alone use "
+        "gnss.max_sigma.",
+        maximum=2.0,
     ),
     Setting("gnss.max_sigma", 0.0, "Leave out fixes that state a larger horizontal 1σ; 0 takes all.", "m"),
     Setting("imu.rotation", ZERO, "IMU in base_link (roll, pitch, yaw), where /tf_static gives none.", "rad"),
@@ -190,7 +194,17 @@ _START = (
     _at_start("wait_for_fix", True, "False navigates from the first IMU message, and joins the map later."),
     Setting("wait_for_heading", False, "True publishes no pose in map while the heading is unknown."),
     _at_start(
-        "state_file", "", "A file that keeps the origin, the calibration and the resting pose.", is_path=True
+        "state_file",
+        "",
+        "A file that keeps the origin, the calibration and the resting pose. "
+        "{namespace} in it stands for the node's namespace.",
+        is_path=True,
+    ),
+    _at_start(
+        "write_state_file",
+        "auto",
+        "When state_file is written, as well as read; auto writes it unless use_sim_time is true.",
+        choices=("auto", "always", "never"),
     ),
     Setting(
         "initial.auto",
