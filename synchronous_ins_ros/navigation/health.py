@@ -82,6 +82,7 @@ class SensorRecord:
 class Health:
     def __init__(self) -> None:
         self.time = 0.0  # s of IMU data so far; it never steps back
+        self.last_clock_step = -inf  # when the IMU's stamps last leapt
         self.degraded = 0.0  # s of it in that state
         self.sensors: dict[str, SensorRecord] = {}
         self.findings: dict[str, Finding] = {}  # every kind seen so far

@@ -8,27 +8,28 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..observer.calibration import ACCEL_SCALE, GYRO_SCALE, WHEEL_SCALE
-from ..observer.vectors import ZERO, Vector, norm
+from ..observer.vectors import ZERO, Vector
 from ..settings.values import Settings
 from .aiding import Aiding, Prompting, use_what_is_due
 from .checks.inspector import Inspector
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
 from .estimation.estimator import Estimator
-from .estimation.memory import Memory
+from .estimation.ledger import Aid
+from .estimation.memory import KEPT, Memory
 from .estimation.restarts import UNKNOWN_PLACE
-from .estimation.start import is_elsewhere, place_of, recall, remember, start_estimator
+from .estimation.start import are_apart, is_elsewhere, recall, remember, start_estimator
 from .frames.conventions import swap_world
-from .frames.dead_reckoning import DeadReckoning
 from .frames.earth import LocalFrame
 from .frames.mounting import Mounting
+from .gaps import cross_gap
 from .health import Health, Level, Phase, UnusableError
 from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES
 from .intake.inbox import OLDEST
+from .intake.origin import Origin
 from .intake.timeline import Tick
 from .outlet import Outlet
-from .readings import Fix, Imu, MapPose, Reading, Transform, Velocity, known
+from .readings import Fix, Imu, MapPose, Reading, Transform, Velocity, in_plain_numbers, known
 from .reckoner import Reckoner
 from .sensors import MODELS, SENSORS
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
@@ -36,7 +37,7 @@ from .sensors.sensor import Vehicle
 from .solution import Solution
 from .stepper import STEP, Stepper
 
-_FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
+_JUST_STARTED = 5.0  # s in which /tf_static may still be on its way
 _UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
 COASTING_AFTER = 2.5  # s without a usable fix
 # What was learnt before one of these changed is of no use after.
@@ -44,7 +45,6 @@ _SET_UP = (
     "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
     "gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset",
 )  # fmt: skip
-_REFINED_BY = {"wheel.scale": WHEEL_SCALE, "imu.gyro_scale": GYRO_SCALE, "imu.accel_scale": ACCEL_SCALE}
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 
 
@@ -55,15 +55,17 @@ class Navigator:
         settings = settings or Settings()
         self.health = Health()
         self.mounting = Mounting(settings, self.health)
-        self._vehicle = Vehicle(settings, self.health, self.mounting)
+        given = settings["origin"] if any(settings["origin"]) else None
+        self._origin = Origin(given, memory.origin if memory else None, self.health)
+        self._vehicle = Vehicle(settings, self.health, self.mounting, self._origin)
         self._stepper = Stepper(settings, self.health, self.mounting)
         self._timeline = self._stepper.timeline
         self._stamps_on_arrival = settings["stamp_on_arrival"]
-        self._given_pose: MapPose | None = None
-        origin = settings["origin"] if any(settings["origin"]) else memory and memory.origin
-        self._frame = LocalFrame(origin) if origin else None
-        self.local = DeadReckoning() if settings["tf.mode"] == "both" else None
-        self._reckoner = Reckoner(self.local, memory) if self.local else None
+        has_odom = settings["tf.mode"] == "both"
+        self._reckoner = Reckoner(memory and memory.valid_for(settings)) if has_odom else None
+        self.local = self._reckoner.local if self._reckoner else None
+        self._given_pose: MapPose | None = None  # it waits to be applied
+        self._since_given: Reckoner | None = None  # carries it along while there is no estimate
         self.reset()
         self._memory: Memory | None = memory
 
@@ -74,7 +76,7 @@ class Navigator:
     @property
     def origin(self) -> Vector | None:
         """Latitude, longitude and altitude of the NED frame, once it is known."""
-        return self._frame.origin if self._frame else None
+        return self._origin.frame.origin if self._origin.frame else None
 
     @property
     def phase(self) -> Phase:
@@ -88,7 +90,7 @@ class Navigator:
 
     @property
     def is_coasting(self) -> bool:
-        return self.health.time - max(self._aiding[Fix].record.last_used, self._started) > COASTING_AFTER
+        return self.health.time - max(self._aiding[Fix].record.last_used, self._first_fix) > COASTING_AFTER
 
     @property
     def faults(self) -> list[Fault]:
@@ -108,7 +110,9 @@ class Navigator:
 
     def memory(self, solution: Solution | None) -> Memory | None:
         """What is worth keeping for the next run, given the newest solution. None if nothing is."""
-        return remember(self._estimator, solution) if self._estimator and solution and self.origin else None
+        estimator = self._estimator
+        is_on_map = estimator and estimator.frame is self._origin.frame and self._origin.is_confirmed
+        return remember(estimator, solution) if estimator and solution and is_on_map else None
 
     def set_pose(self, pose: MapPose) -> None:
         """Put the vehicle there, once, as RViz does. Raises InputError."""
@@ -116,7 +120,8 @@ class Navigator:
             require_pose(pose, self.settings["frames.map"])
         except UnusableError as error:
             raise InputError(f"{error}. {error.remedy}") from None
-        self._given_pose = pose._replace(
+        self._since_given = None if self._estimator else Reckoner()
+        self._given_pose = in_plain_numbers(pose)._replace(
             horizontal_variance=known(pose.horizontal_variance) or POSITION_VARIANCE,
             heading_variance=known(pose.heading_variance) or HEADING_VARIANCE,
         )
@@ -130,7 +135,7 @@ class Navigator:
         self._stamps_on_arrival = settings["stamp_on_arrival"]
         if self._estimator:
             self._estimator.configure(settings)
-            for name, learnt in _REFINED_BY.items():
+            for learnt, name in KEPT.items():
                 if settings[name] != before[name]:
                     self._estimator.forget(learnt)
         if any(settings[name] != before[name] for name in _SET_UP):
@@ -151,9 +156,12 @@ class Navigator:
     def _forget(self) -> None:
         self._estimator: Estimator | None = None
         self._memory = None
-        self._given_pose, self._is_pose_untested = None, False
+        self._given_pose = self._since_given = None
+        self._placed_at: MapPose | None = None  # the last that was applied
+        self._is_pose_untested = False
+        self._timeline.can_restart = True
         self._vehicle = replace(self._vehicle, is_compass_in_tf=False)
-        self._started = 0.0  # in Health's time
+        self._first_fix = -inf  # when it started the estimate, in Health's time
         self._inspector = Inspector(self._vehicle, self.health)
         self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
         models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
@@ -175,6 +183,8 @@ class Navigator:
 
     def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """The quick half of `add`. Send the solution on, and then `do_upkeep` if it `has_upkeep`."""
+        if not isinstance(reading, Imu) or not type(reading[1]) is type(reading[2]) is tuple:
+            reading = in_plain_numbers(reading)
         if self._stamps_on_arrival and arrival is not None:
             reading = reading._replace(stamp=arrival)
         if not isinstance(reading, Imu):
@@ -198,30 +208,54 @@ class Navigator:
                 self.do_upkeep()
         outlet = self._outlet
         solution = outlet.solution(reading.stamp, ahead, stepper.calibrated) if outlet else None
-        if self._reckoner:
-            has_wheels = "wheel/odometry" not in self._inspector.left_out
-            self._reckoner.advance(
-                reading.stamp, stepper.sample, solution, self._estimator, self._vehicle, has_wheels
-            )
+        if self._reckoner or self._since_given:
+            self._reckon(reading.stamp, solution)
         return solution if outlet and outlet.is_open else None
+
+    def _reckon(self, stamp: int, solution: Solution | None) -> None:
+        settings, stepper = self.settings, self._stepper
+        trusts_wheels = "wheel/odometry" not in self._inspector.left_out and bool(
+            settings["trust.wheels"] or not settings["gains.auto"]
+        )
+        for reckoner in filter(None, (self._reckoner, self._since_given)):
+            reckoner.advance(
+                stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, trusts_wheels
+            )
 
     def _receive(self, reading: Reading) -> None:
         if isinstance(reading, Transform):
-            before = (self.mounting.imu, self._vehicle.antenna())
-            self.mounting.add(reading)
-            if before != (self.mounting.imu, self._vehicle.antenna()):
-                self._take_new_set_up()
+            if self.mounting.add(reading):
+                self._take_new_mounting()
         else:
             aiding = self._aiding[type(reading)]
             aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix))
             self._next_due = min(self._next_due, aiding.next_due())
+            estimator = self._estimator
+            if estimator and estimator.frame.is_on_earth and estimator.frame is not self._origin.frame:
+                self.reset()
+
+    def _take_new_mounting(self) -> None:
+        """/tf_static may come after the first readings. The result must be as if it had come before."""
+        estimator, settings, memory = self._estimator, self.settings, self._memory
+        pose = self._given_pose or self._placed_at
+        is_placed = bool(pose or (memory and memory.resting_pose))
+        is_placed = is_placed or settings["initial.yaw_sigma"] or not settings["initial.auto"]
+        if not estimator:
+            self._inspector.start_again()
+        elif is_placed and (estimator.time < _JUST_STARTED or not self._stepper.monitor.rest.has_stirred):
+            self._forget()
+            self._memory, self._given_pose = memory, pose
+        else:
+            if estimator.law.is_heading_provisional:  # whatever gave it was read with the wrong mounting
+                estimator.catch_up()
+                estimator.law.start_anew()
+            self._take_new_set_up()
 
     def _allow_for(self, tick: Tick) -> None:
         if tick is Tick.RESTART:
             self._forget()
-        elif tick is Tick.GAP and self._estimator:
-            for aiding in self._aiding.values():
-                aiding.discard_before(self._timeline.stamp)
+        elif tick is Tick.GAP:
+            cross_gap(self._stepper, self._aiding, self._estimator, self._vehicle)
 
     def do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
@@ -247,8 +281,8 @@ class Navigator:
             text = "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
             self.health.report("diverged", text, Level.ERROR)
             self.reset()
-        elif self._estimator and norm(self._estimator.state.position) > _FARTHEST and not self.is_coasting:
-            self._leave_origin()
+        elif self._reckoner:
+            self._reckoner.review(self._estimator)
         awaited = self._aiding.values() if self._estimator else [self._aiding[Fix]]
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
 
@@ -259,8 +293,12 @@ class Navigator:
         in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
         is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
         self._watchdog.check(
-            block, phase, in_use, is_underrated and not self._aiding[Velocity].record.received
+            block, phase, in_use, is_underrated and not self._aiding[Velocity].record.received, settings
         )
+        self.mounting.note_imu_assumption()
+        if estimator := self._estimator:
+            is_rolling = estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0
+            self._timeline.can_restart = not (is_rolling and self.is_coasting)
         self._stepper.input.spikes.review(block)
         self._inspector.add_block(block)
         self._inspector.inspect(self._estimator)
@@ -269,11 +307,11 @@ class Navigator:
         """False if the estimate has left the range of any vehicle."""
         stamp = self._timeline.stamp
         if not estimator.frame.is_on_earth and (fixes := self._aiding[Fix].inbox.waiting):
-            estimator.frame = self._frame = LocalFrame(place_of(fixes[0]))
+            estimator.frame = self._origin.start_at(fixes[0])
             estimator.state.position = ZERO
             estimator.law.know_translation(estimator.law.speed_sigma(), UNKNOWN_PLACE)
         if pose := self._given_pose:
-            self._given_pose, self._is_pose_untested = None, False
+            self._given_pose, self._placed_at, self._is_pose_untested = None, pose, False
             estimator.place(pose, self.mounting.base)
         use_what_is_due(self._sources, stamp, self._timeline.period, estimator)
         estimator.law.review(has_block)
@@ -296,17 +334,6 @@ class Navigator:
                 self.reset()
                 self._memory = memory
 
-    def _leave_origin(self) -> None:
-        text = f"The vehicle is over {_FARTHEST / 1e3:.0f} km from the origin"
-        if any(self.settings["origin"]):
-            self.health.report(
-                "origin", f"{text}, which is too far to navigate well. Check origin.", Level.ERROR
-            )
-        else:
-            self.health.report("origin", f"{text}. Starting again, with the next fix as the origin.")
-            self._frame = None
-            self.reset()
-
     def _try_to_start(self) -> Estimator | None:
         stamp, settings = self._timeline.stamp, self.settings
         for aiding in self._aiding.values():
@@ -320,13 +347,17 @@ class Navigator:
         velocity = velocities[0].velocity if velocities else ZERO
         if settings["gnss.velocity_frame"] == "ned":
             velocity = swap_world(velocity)
-        self._frame = self._frame or (LocalFrame(place_of(fix)) if fix else None)
-        frame = self._frame or LocalFrame(_SOMEWHERE, is_on_earth=False)
-        self.mounting.note_imu_assumption()
-        self._started = self.health.time
+        frame = self._origin.start_at(fix) if fix else self._origin.frame
+        frame = frame or LocalFrame(_SOMEWHERE, is_on_earth=False)
+        self._first_fix = self.health.time if fix else -inf
         estimator = start_estimator(
             fix, velocity, frame, settings, self.mounting, self._stepper.monitor, self.health
         )
         if self._memory:
             self._is_pose_untested = recall(self._memory, fix, estimator, self.mounting) and not fix
+        if self._given_pose and self._since_given:
+            pose = self._since_given.carry(self._given_pose)
+            if fix and are_apart(fix, pose.position, pose.horizontal_variance, estimator):
+                pose = pose._replace(horizontal_variance=0.0)
+            self._given_pose, self._since_given = pose, None
         return estimator

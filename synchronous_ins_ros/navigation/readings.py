@@ -1,7 +1,9 @@
 """What the navigator is fed. Vectors are FRD in the sensor's frame, or NED; a variance of 0 is unknown."""
 
 from math import isfinite
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..observer.vectors import Matrix, Vector
 
@@ -126,3 +128,15 @@ def is_position(reading: Reading) -> bool:
     if not isinstance(reading, Fix) or reading.status == -1 or abs(reading.altitude) > 1e5:
         return False
     return is_on_earth(reading.latitude, reading.longitude) and any(reading[1:3])
+
+
+_PLAIN = frozenset((int, float, str, tuple))
+
+
+def in_plain_numbers(reading: Any) -> Any:
+    """With tuples of floats for arrays and lists, and Python's numbers for numpy's."""
+    if _PLAIN.issuperset(map(type, reading)):
+        return reading
+    fields = (np.asarray(field) for field in reading[1:])
+    plain = (tuple(field.astype(float).ravel().tolist()) if field.ndim else field.item() for field in fields)
+    return type(reading)(int(reading.stamp), *plain)

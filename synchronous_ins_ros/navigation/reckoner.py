@@ -1,43 +1,100 @@
-"""Feeds dead reckoning with the gyro and the wheels, which go on through a reset."""
+"""Feeds dead reckoning with the gyro and the wheels. It needs no estimate, and goes on through a reset."""
+
+import cmath
+from math import dist
 
 from ..observer.calibration import GYRO_BIAS, WHEEL_SCALE
-from ..observer.vectors import ZERO, as_vector, dot, rotate, subtract
+from ..observer.vectors import ZERO, Array, add_scaled, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
+from .estimation.ledger import Aid
 from .estimation.memory import Memory
 from .frames.dead_reckoning import DeadReckoning
 from .intake.imu_monitor import Sample
+from .intake.rest import Rest
+from .readings import MapPose
 from .sensors.sensor import Vehicle
 from .solution import Solution
 
 _WHEELS_LAST = 1_000_000_000  # ns
+_STILL = 0.01  # m/s or rad/s, of the wheels
+_LARGEST_BIAS, _LARGEST_CHANGE = 0.25, 0.01  # rad/s: at the first standstill, and later; more is a turn
+_BIAS_MEMORY = 40  # blocks of rest that are averaged
+_LOST_SPEED = 0.5  # m/s, 1σ: beyond it an estimated speed that is within its own error says nothing
+_GYRO_SCALE = 0.02  # 1σ, of a gyro that no estimate has calibrated
+_UNKNOWN_TURN = 0.5  # rad, 1σ
 
 
 class Reckoner:
-    def __init__(self, local: DeadReckoning, memory: Memory | None) -> None:
-        self._local = local
+    def __init__(self, memory: Memory | None = None) -> None:
+        self.local = DeadReckoning()
+        self.is_blind = False  # it has been shaken with no wheels, so it may have gone anywhere
+        self.turn_sigma = 0.0  # rad, from a bias that no standstill has shown
         self._bias = as_vector((memory.calibration if memory else {}).get(GYRO_BIAS, ZERO))
+        self._rests = 0  # blocks that have shown the bias
         self._scale = 1.0  # of the wheels
+        self._quiet: Array | None = None
+        self._is_standing = self._knows_speed = False
+
+    def review(self, estimator: Estimator | None) -> None:
+        """Call after the estimate has been corrected."""
+        if not estimator:
+            return
+        learnt = estimator.calibration.get(WHEEL_SCALE)
+        self._scale = 1.0 + learnt.value[0] if learnt else self._scale
+        sigma, speed = estimator.law.speed_sigma(), dist(estimator.state.velocity[:2], (0.0, 0.0))
+        is_stopped = estimator.time - estimator.ledger.last_aided[Aid.REST] < 0.3
+        self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > 3.0 * sigma)
 
     def advance(
         self,
         stamp: int,
         sample: Sample,
+        rest: Rest,
         solution: Solution | None,
-        estimator: Estimator | None,
         vehicle: Vehicle,
         trusts_wheels: bool,
     ) -> None:
         """The estimated velocity stands in where there are no wheels."""
-        if solution and estimator:
-            attitude, learnt = solution.attitude, estimator.calibration.get(WHEEL_SCALE)
-            self._bias = as_vector(estimator.biases[:3])
-            self._scale = 1.0 + learnt.value[0] if learnt else self._scale
-            yaw_rate, facing = dot(attitude[6:], solution.angular_rate), complex(attitude[0], -attitude[3])
-            velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)
-        else:
-            rate = subtract(as_vector(sample[:3] or self._bias), self._bias)
-            yaw_rate, velocity = rotate(vehicle.mounting.imu.rotation, rate)[2], 0j
-        rolled, wheels = vehicle.wheels
-        if trusts_wheels and abs(stamp - rolled) < _WHEELS_LAST:
+        rolled, wheels, wheels_turn = vehicle.wheels
+        has_wheels, velocity = trusts_wheels and abs(stamp - rolled) < _WHEELS_LAST, 0j
+        if has_wheels:
             velocity = complex(*wheels[:2]) * self._scale
-        self._local.advance(stamp, vehicle.health.time, velocity, yaw_rate)
+        elif solution and self._knows_speed:
+            facing = complex(solution.attitude[0], -solution.attitude[3])
+            velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)
+        if rest.mean is not self._quiet:
+            self._quiet = rest.mean
+            self._note_rest(abs(velocity) > _STILL or (has_wheels and abs(wheels_turn) > _STILL))
+        self.is_blind = self.is_blind or (rest.has_stirred and rest.mean is None and not has_wheels)
+
+        rate = rotate(
+            vehicle.mounting.imu.rotation, subtract(as_vector(sample[:3] or self._bias), self._bias)
+        )
+        if solution and vehicle.settings["gains.auto"] and not self._is_standing:
+            rate = solution.angular_rate
+        elif not self._rests and self.local.time:
+            self.turn_sigma += vehicle.settings["noise.gyro_bias"] * (vehicle.health.time - self.local.time)
+        yaw_rate = dot(solution.attitude[6:], rate) if solution else rate[2]
+        self.local.advance(stamp, vehicle.health.time, velocity, yaw_rate)
+
+    def _note_rest(self, is_moving: bool) -> None:
+        """While the vehicle stands, the gyro's mean reading is its bias."""
+        self._is_standing = False
+        if self._quiet is not None and not is_moving:
+            mean = as_vector(self._quiet[:3])
+            if dist(mean, self._bias) < (_LARGEST_CHANGE if self._rests else _LARGEST_BIAS):
+                self._is_standing, self._rests = True, min(self._rests + 1, _BIAS_MEMORY)
+                self._bias = add_scaled(self._bias, subtract(mean, self._bias), 1.0 / self._rests)
+
+    def carry(self, pose: MapPose) -> MapPose:
+        """Where a vehicle that began at that pose is now. A variance of 0 marks what is no longer known."""
+        local = self.local
+        shift, turn_variance = local.position * cmath.exp(1j * pose.heading), self.turn_sigma**2
+        turn_variance += pose.heading_variance + local.yaw_variance + (_GYRO_SCALE * local.yaw) ** 2
+        variance = pose.horizontal_variance + local.position_sigma**2 + turn_variance * abs(shift) ** 2
+        return pose._replace(
+            position=(pose.position[0] + shift.real, pose.position[1] + shift.imag, pose.position[2]),
+            heading=pose.heading + local.yaw,
+            horizontal_variance=0.0 if self.is_blind else variance,
+            heading_variance=turn_variance if self.turn_sigma < _UNKNOWN_TURN else 0.0,
+        )

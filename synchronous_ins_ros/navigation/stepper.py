@@ -29,6 +29,7 @@ class Stepper:
         self.sample: Sample = ()  # the newest
         self.calibrated: Sample = ()  # the same, less the errors that the estimator has learnt
         self.doubted: Sample = ()  # waits for the next stamp to confirm its own
+        self.before_gap: Sample = ()  # the last calibrated one
         self._burst: list[Sample] = []
 
     def follow(self, imu: Imu, estimator: Estimator | None) -> tuple[Tick, float]:
@@ -73,10 +74,9 @@ class Stepper:
             return
         elif tick is not Tick.BURST:
             self._health.time += dt
-            if estimator and tick is Tick.GAP:
+            if tick is Tick.GAP:  # the navigator crosses it
                 self.monitor.start_again(sample)
-                self.block_start = self._health.time
-                estimator.skip(dt)
+                self.block_start, self.before_gap = self._health.time, self.calibrated
             elif estimator and self._burst:
                 # The samples of a burst have no times of their own, so they share the interval equally.
                 mean = estimator.calibrated(tuple(np.mean([self.sample, *self._burst], axis=0).tolist()))

@@ -1,4 +1,4 @@
-"""/diagnostics, and the log lines for new findings."""
+"""/diagnostics, the state's topic, and the log lines for new findings."""
 
 from collections.abc import Sequence
 from math import degrees, sqrt
@@ -6,10 +6,13 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
+from std_msgs.msg import String
 
 from ..navigation import Navigator, Solution
 from ..navigation.health import STATE_PREFIX, Finding, Level, Phase
+from ..text import printable
 from .inputs import Input
+from .runtime import LATEST
 
 _SILENT_AFTER = 3  # s
 _REPEAT_AFTER = 60  # s
@@ -21,6 +24,7 @@ class Diagnostics:
     def __init__(self, node: Node, navigator: Navigator, inputs: Sequence[Input]) -> None:
         self._node, self._navigator, self._inputs = node, navigator, inputs
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._state, self._state_publisher = "", node.create_publisher(String, "~/state", LATEST)
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._counts = {source.channel.topic: 0 for source in inputs}
         self._silences = dict.fromkeys(self._counts, 0.0)  # s in which data was due
@@ -32,17 +36,25 @@ class Diagnostics:
         self._phase: Phase | None = None
         self._phase_tick = -1
 
+    @property
+    def phase(self) -> Phase:
+        return Phase.WAITING_FOR_IMU if self._silences["imu"] >= _SILENT_AFTER else self._navigator.phase
+
     def log_news(self) -> None:
+        if (state := self.phase.value) != self._state:
+            self._state = state
+            self._state_publisher.publish(String(data=state))
         news, logger = self._navigator.health.news, self._node.get_logger()
         while news:
             finding = news.popleft()
+            text = printable(finding.text)
             # rclpy ties a severity to each line of source.
             if finding.level is Level.OK:
-                logger.info(finding.text)
+                logger.info(text)
             elif finding.level is Level.WARN:
-                logger.warning(finding.text)
+                logger.warning(text)
             else:
-                logger.error(finding.text)
+                logger.error(text)
         phase = self._navigator.phase
         if phase is not self._phase and self._ticks > self._phase_tick:  # at most once a second
             self._phase, self._phase_tick = phase, self._ticks
@@ -80,8 +92,7 @@ class Diagnostics:
         return min(abs(self._stamp - before) * 1e-9, 1.0)
 
     def _state_status(self, solution: Solution | None, findings: list[Finding]) -> DiagnosticStatus:
-        navigator = self._navigator
-        phase = Phase.WAITING_FOR_IMU if self._silences["imu"] >= _SILENT_AFTER else navigator.phase
+        navigator, phase = self._navigator, self.phase
         values: dict[str, Any] = {
             "state": phase.value,
             "gains": navigator.settings.gain_law,
@@ -107,12 +118,17 @@ class Diagnostics:
         if switch and not self._navigator.settings[switch]:
             level, text = Level.OK, "off"
         elif silence >= _SILENT_AFTER:
-            level, text = Level.WARN if switch else Level.ERROR, source.explain_silence()
+            level = Level.WARN if switch else Level.ERROR
+            level = level if record.received or source.is_expected() else Level.OK
+            text = source.explain_silence([other.topic for other in self._inputs])
             # An aiding sensor that stops has a finding of its own.
             is_news = before < _SILENT_AFTER and (topic == "imu" or not record.received)
             if is_news and self._ticks - self._logged[topic] >= _REPEAT_AFTER:
                 self._logged[topic] = self._ticks
-                self._node.get_logger().warning(text)
+                if level is Level.OK:
+                    self._node.get_logger().info(text)
+                else:
+                    self._node.get_logger().warning(text)
         return self._record_status(topic, level, text, silence)
 
     def _record_status(self, topic: str, level: Level, text: str, silence: float) -> DiagnosticStatus:

@@ -4,7 +4,6 @@ from math import isfinite
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ..messages.channels import CHANNEL_OF, vector_of
 from ..navigation import Fix
@@ -12,16 +11,13 @@ from ..navigation.frames.conventions import swap_world
 from ..navigation.frames.earth import LocalFrame
 from ..navigation.readings import is_on_earth
 from ..observer.vectors import Vector, as_vector, norm
-from .runtime import find_type, make, optional_type
+from .runtime import LATEST, find_type, make, optional_type
 
 
 class Geodesy:
     def __init__(self, node: Node, map_frame: str) -> None:
         self._node, self._map_frame = node, map_frame
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._publisher = node.create_publisher(
-            find_type("sensor_msgs/msg/NavSatFix"), "gnss/origin", latched
-        )
+        self._publisher = node.create_publisher(find_type("sensor_msgs/msg/NavSatFix"), "gnss/origin", LATEST)
         self._frame: LocalFrame | None = None
 
     def announce(self, origin: Vector | None) -> None:

@@ -1,7 +1,7 @@
 """The sensor subscriptions, and what the graph says about the ones that stay silent."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +11,7 @@ from rclpy.serialization import deserialize_message
 
 from ..messages.channels import CHANNELS, Channel, direct_reader
 from ..navigation.readings import Imu, MapPose, Reading
+from ..settings.declarations import DECLARATIONS
 from ..settings.values import Settings
 from .runtime import find_type
 
@@ -45,14 +46,24 @@ class Input:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
-    def is_in_vain(self, settings: Settings) -> bool:
-        """Whether it was remapped, and yet is switched off."""
+    @property
+    def is_remapped(self) -> bool:
         name = self.channel.topic
         is_spelt_out = any(word.startswith(f"{name}:=/") for word in sys.argv)  # though to the same topic
-        is_remapped = is_spelt_out or self.topic != self._node.resolve_topic_name(name, only_expand=True)
-        return is_remapped and bool(self.channel.switch) and not settings[self.channel.switch]
+        return is_spelt_out or self.topic != self._node.resolve_topic_name(name, only_expand=True)
 
-    def explain_silence(self) -> str:
+    def is_in_vain(self, settings: Settings) -> bool:
+        """Whether it was remapped, and yet is switched off."""
+        return self.is_remapped and bool(self.channel.switch) and not settings[self.channel.switch]
+
+    def is_expected(self) -> bool:
+        """False for a sensor that is on only by default, and of which there is no sign."""
+        switch = self.channel.switch
+        is_asked_for = not (switch and DECLARATIONS[switch].default) or self.is_remapped
+        return is_asked_for or bool(self._published_types(self.topic))
+
+    def explain_silence(self, taken: Collection[str]) -> str:
+        """`taken` are the topics of all the inputs."""
         wanted = self.channel.message_types
         offered = self._published_types(self.topic)
         if not offered:
@@ -64,7 +75,7 @@ class Input:
         others = [
             name
             for name, kinds in self._node.get_topic_names_and_types()
-            if name != self.topic
+            if name not in taken
             and set(kinds) & set(wanted)
             and set(self._published_types(name)) & set(wanted)
         ]

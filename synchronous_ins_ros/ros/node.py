@@ -22,6 +22,7 @@ from ..navigation.health import Level, Phase
 from ..navigation.readings import Reading
 from ..observer.vectors import as_vector
 from ..settings.parameter_file import NODE_NAME
+from ..text import printable
 from ..version import version
 from .arguments import ignored_sections
 from .diagnostics import Diagnostics
@@ -34,13 +35,18 @@ from .transforms import Transforms
 from .views import FixPoints, Residuals, Trail
 
 _CHORE_PERIOD = 0.2  # s
+_POSE_LOG_PERIOD = 5.0  # s
+_HEADING_AWAITED = (
+    "wait_for_heading is true, so there is no pose in the map, and Nav2 cannot activate, until the heading "
+    "is known. Without a compass or a second antenna, drive the robot by hand until then, or give it a pose."
+)
 
 
 class InsNode(NodeWithSettings):
     def __init__(self) -> None:
         super().__init__(NODE_NAME)
         settings = self.initial_settings
-        self._state = StateFile(Path(settings["state_file"])) if settings["state_file"] else None
+        self._state = self._open_state_file() if settings["state_file"] else None
         self._navigator = navigator = Navigator(settings, self._state.memory if self._state else None)
         self.get_logger().info(f"synchronous_ins_ros {version()}")
         ignored = ignored_sections(sys.argv, self.get_fully_qualified_name())
@@ -71,13 +77,27 @@ class InsNode(NodeWithSettings):
         self._inputs = subscribe_to_sensors(self, self._take)
         switched_off = [source.channel.why_off() for source in self._inputs if source.is_in_vain(settings)]
         for text in settings.unused() + switched_off:
-            self.get_logger().warning(text)
+            self.get_logger().warning(printable(text))
+        finders = ("use_gnss_heading", "use_pose", "initial.yaw_sigma")
+        if settings["wait_for_heading"] and not any(settings[name] for name in finders):
+            level = Level.OK if settings["use_mag"] else Level.WARN
+            navigator.health.report("heading/awaited", _HEADING_AWAITED, level)
         self._diagnostics = Diagnostics(self, navigator, self._inputs)
         self.create_service(Trigger, "~/reset", self._reset)
         self.on_change = self._reconfigure
         wall = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(_CHORE_PERIOD, self._do_chores, clock=wall)
         self.create_timer(1.0, self._report, clock=wall)
+
+    def _open_state_file(self) -> StateFile:
+        settings, is_simulated = self.initial_settings, self.get_parameter("use_sim_time").value
+        may_write = {"always": True, "never": False, "auto": not is_simulated}[settings["write_state_file"]]
+        return StateFile(Path(settings["state_file"]), may_write, self.get_namespace())
+
+    def destroy_node(self) -> None:
+        if self._state:
+            self._state.close()
+        super().destroy_node()
 
     def _take(self, reading: Reading) -> None:
         arrival = self.get_clock().now().nanoseconds if self._stamps_on_arrival else None
@@ -107,6 +127,7 @@ class InsNode(NodeWithSettings):
         self._diagnostics.log_news()
         self._geodesy.announce(self._navigator.origin)
         self._residuals.follow_listeners()
+        self._transforms.follow_publishers()
         if self._solution:
             self._trail.add(self._solution)
         for source in self._inputs:
@@ -119,6 +140,9 @@ class InsNode(NodeWithSettings):
             state.keep(self._navigator.memory(self._solution), monotonic())
             if state.problem:
                 self._navigator.health.report("state_file", state.problem, lasts=3.0)
+            if note := state.note:
+                state.note = ""
+                self.get_logger().info(printable(note))
         self._diagnostics.publish(self._solution)
         is_navigating = self._solution is not None and self._diagnostics.has_imu
         self._transforms.check(is_navigating)
@@ -145,9 +169,10 @@ class InsNode(NodeWithSettings):
     def _set_pose(self, message: Any) -> None:
         try:
             self._navigator.set_pose(cast(MapPose, CHANNEL_OF[MapPose].read(message)))
-            self.get_logger().info("Took the pose from initialpose.")
+            self.get_logger().info("Took the pose from initialpose.", throttle_duration_sec=_POSE_LOG_PERIOD)
         except InputError as error:
-            self.get_logger().warning(f"Ignored initialpose: {error}")
+            text = printable(f"Ignored initialpose: {error}")
+            self.get_logger().warning(text, throttle_duration_sec=_POSE_LOG_PERIOD)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._navigator.reset()

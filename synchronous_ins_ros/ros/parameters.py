@@ -13,6 +13,7 @@ from ..settings.declarations import DECLARATIONS
 from ..settings.parameter_file import is_owned_by_ros
 from ..settings.setting import Setting
 from ..settings.values import Settings, parse
+from ..text import printable
 
 
 def descriptor_of(setting: Setting) -> ParameterDescriptor:
@@ -62,7 +63,9 @@ class NodeWithSettings(Node):
             values = {p.name: parse(p.name, _plain(p)) for p in parameter_list if not is_owned_by_ros(p.name)}
             changes = {name: value for name, value in values.items() if self._is_change(name, value)}
         except InputError as error:
-            self.get_logger().warning(f"Refused a parameter: {error}.")  # rqt does not show the reason
+            self.get_logger().warning(
+                printable(f"Refused a parameter: {error}.")
+            )  # rqt does not show the reason
             return SetParametersResult(successful=False, reason=str(error))
         ours = [Parameter(name, value=_for_ros(value)) for name, value in changes.items()]
         result = super().set_parameters_atomically(theirs + ours)

@@ -24,6 +24,7 @@ from ..messages.builder import Builder
 from .arguments import respelt
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+LATEST = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_TF2_MSGS = "tf2_msgs is not installed, so there is no TF. Run `synchronous-ins build-tf2-msgs`."
 
 

@@ -1,72 +1,151 @@
 """The state file: JSON that keeps a `Memory` from one process to the next."""
 
+import fcntl
 import json
 import os
+import shutil
 from concurrent.futures import Future, ThreadPoolExecutor
-from math import dist, inf, isfinite
+from contextlib import suppress
+from dataclasses import replace
+from math import dist, inf, isfinite, remainder, tau
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from ..navigation.estimation.memory import KEPT, Memory
+from ..navigation.estimation.memory import KEPT, SET_UP, Memory
 from ..navigation.readings import MapPose, is_on_earth
 from ..observer.calibration import GYRO_BIAS
-from ..observer.vectors import ZERO, as_vector
+from ..observer.vectors import ZERO, Vector, as_vector
+from ..settings.values import parse
 
 FORMAT, VERSION = "synchronous_ins_ros state", 1
 _LARGEST = 65536  # bytes
 _PERIOD = 60.0  # s between writes while nothing but the calibration changes; flash wears out
 _MOVED, _TURNED = 0.2, 0.03  # m and rad
+_STOPS_IN_A_ROW = 4.0  # that are written at once; then one each period
+_UNUSABLE = (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError)
 
 
 class StateFile:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, may_write: bool = True, namespace: str = "/") -> None:
+        self._path = Path(str(path).replace("{namespace}", namespace.rstrip("/").replace("/", ".")))
         self.memory: Memory | None = None  # as last read or written
-        self.problem = ""  # a sentence for the user
-        self._is_ours = True
+        self.problem = self.note = ""  # sentences for the user
+        self._may_write = may_write
+        self._stored_origin: Vector | None = None
         self._writer, self._written = ThreadPoolExecutor(1), -inf
         self._writing: Future[None] | None = None
+        self._stops, self._time = _STOPS_IN_A_ROW, -inf
+        self._lock: IO[str] | None = None
         try:
-            self._path = path.expanduser()
-            if self._path.exists():
-                self.memory = _decode(self._path)
-        except (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError) as error:
+            self._path = self._path.expanduser()
+            self.memory = _read(self._path)
+        except _UNUSABLE as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-            self._is_ours = False
+            self._may_write = False
             self.problem = (
                 f"state_file {self._path} cannot be used: {cause}. It is left as it is, and nothing is kept."
             )
+            return
+        if self.memory:
+            self._stored_origin = self.memory.origin
+        else:
+            self.memory = _inherit(Path(str(path).replace("{namespace}", "")))
+        if may_write:
+            with suppress(OSError):  # the first write tries again, and names the cause
+                self._claim()
+        else:
+            self.note = f"state_file {self._path} is read, but not written. See write_state_file."
 
     def keep(self, memory: Memory | None, time: float) -> None:
         """Write on another thread, if there is news. A slow disk delays only the next write."""
-        if not (self._is_ours and memory) or (self._writing and not self._writing.done()):
+        if not (self._may_write and memory) or (self._writing and not self._writing.done()):
             return
-        if time - self._written > _PERIOD or _is_news(memory, self.memory):
+        self._stops, self._time = min(self._stops + (time - self._time) / _PERIOD, _STOPS_IN_A_ROW), time
+        last = self.memory
+        if memory.resting_pose and not _is_same_pose(memory, last):
+            if self._stops < 1.0:  # it creeps or turns, so it has no pose worth keeping
+                memory = replace(memory, resting_pose=None)
+            else:
+                self._stops -= 1.0
+        is_news = not last or (memory.origin, memory.set_up) != (last.origin, last.set_up)
+        if is_news or time - self._written > _PERIOD or not _is_same_pose(memory, last):
             self.memory, self._written = memory, time
             self._writing = self._writer.submit(self._write, memory)
 
+    def close(self) -> None:
+        self._writer.shutdown()
+        if self._lock:
+            self._lock.close()
+
+    def _claim(self) -> bool:
+        """Take the lock beside the file, which ends with the process. False if another node has it."""
+        if not self._lock:
+            target = self._path.resolve()
+            target.parent.mkdir(parents=True, exist_ok=True)
+            self._lock = target.with_name(f".{target.name}.lock").open("a")
+            try:
+                fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                self._may_write = False
+                self.problem = (
+                    f"state_file {self._path} is in use by another node, so this one keeps nothing. "
+                    "Give each its own file, as {namespace} in the path does."
+                )
+        return self._may_write
+
     def _write(self, memory: Memory) -> None:
-        target = self._path.resolve()
-        partial = target.with_name(f".{target.name}.partial")
         try:
+            if not self._claim():
+                return
+            target = self._path.resolve()
+            if self._stored_origin not in (None, memory.origin) and target.exists():
+                self._back_up(target)
+            partial = target.with_name(f".{target.name}.partial")
             target.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("w", encoding="utf-8") as file:
                 json.dump(_encode(memory), file, indent=1)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(target)
-            self.problem = ""
-        except OSError as error:
-            self.problem = f"state_file {self._path} cannot be written: {error.strerror}. Navigation goes on."
+            self.problem, self._stored_origin = "", memory.origin
+        except _UNUSABLE as error:
+            cause = getattr(error, "strerror", None) or error
+            self.problem = f"state_file {self._path} cannot be written: {cause}. Navigation goes on."
+
+    def _back_up(self, target: Path) -> None:
+        """The name holds the origin, so that no map's file replaces another's."""
+        copy = target.with_name(
+            "{}.{:.8f}_{:.8f}_{:.3f}.bak".format(target.name, *self._stored_origin or ZERO)
+        )
+        with target.open("rb") as old, copy.open("wb") as new:
+            shutil.copyfileobj(old, new)
+            new.flush()
+            os.fsync(new.fileno())
+        self.note = f"The origin has moved. The state file that held the old one is kept as {copy}."
 
 
-def _is_news(memory: Memory, last: Memory | None) -> bool:
-    if not last or memory.origin != last.origin:
-        return True
-    now, before = memory.resting_pose, last.resting_pose
+def _read(path: Path) -> Memory | None:
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return _decode(path)
+
+
+def _inherit(shared: Path) -> Memory | None:
+    """Before paths had a namespace, every node used the plain one. A file with no set-up is of that time."""
+    with suppress(*_UNUSABLE):
+        if (memory := _read(shared.expanduser())) and not memory.set_up:
+            return memory
+    return None
+
+
+def _is_same_pose(memory: Memory, last: Memory | None) -> bool:
+    now, before = memory.resting_pose, last.resting_pose if last else None
     if not (now and before):
-        return now is not before
-    return dist(now.position[:2], before.position[:2]) > _MOVED or abs(now.heading - before.heading) > _TURNED
+        return now is before
+    turned = remainder(now.heading - before.heading, tau)
+    return dist(now.position[:2], before.position[:2]) <= _MOVED and abs(turned) <= _TURNED
 
 
 def _encode(memory: Memory) -> dict[str, Any]:
@@ -78,6 +157,7 @@ def _encode(memory: Memory) -> dict[str, Any]:
         "origin": memory.origin,
         "calibration": memory.calibration,
         "resting_pose": {name: getattr(pose, name) for name in fields} if pose else None,
+        "set_up": memory.set_up,
     }
 
 
@@ -102,7 +182,8 @@ def _decode(path: Path) -> Memory:
             [pose[n] for n in ("heading", "horizontal_variance", "heading_variance")], 1e12
         )
         pose = MapPose(0, as_vector(_numbers(pose["position"], 1e7)), heading, variances[0], variances[1])
-    return Memory(origin, calibration, pose or None)
+    set_up = {n: parse(n, value) for n, value in dict(content.get("set_up", {})).items() if n in SET_UP}
+    return Memory(origin, calibration, pose or None, set_up)
 
 
 def _numbers(values: Any, largest: float) -> tuple[float, ...]:

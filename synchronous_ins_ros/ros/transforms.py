@@ -1,30 +1,30 @@
 """TF in and out. It uses TFMessage directly, as tf2_ros is not everywhere that rclpy is."""
 
-from collections import deque
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
-from ..messages.channels import read_transforms, stamp_of
+from ..messages.channels import read_transforms
 from ..messages.odometry import flattened, local_pose, output_frames
 from ..messages.packing import Quaternion, TransformPacker
 from ..navigation import Navigator, Solution
-from ..navigation.frames.conventions import swap_attitude, swap_world
+from ..navigation.frames.conventions import swap_attitude, swap_body, swap_mounting, swap_world
 from ..navigation.frames.dead_reckoning import DeadReckoning
 from ..navigation.frames.mounting import Pose, plain_frame
 from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
 from ..navigation.intake.timeline import END_OF_TIME
-from ..observer.vectors import Vector, norm, to_quaternion
+from ..observer.vectors import Vector, from_quaternion, norm, to_quaternion
 from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 
-# Listening to /tf brings back every transform that this node sends, so it looks for rivals only in spells.
-_LISTEN_FOR, _LISTEN_EVERY = 3, 30  # s
 _ODOMETRY_PATIENCE = 3  # s
 _MOST_TOLERANCE = 60.0  # s
 _MOST_SENT = 2000  # transforms
+_ENCAPSULATION = 4  # bytes, which the middleware may rewrite
 
 
 class Transforms:
@@ -40,28 +40,46 @@ class Transforms:
         if self._mode == "none":
             return
         self._publisher = node.create_publisher(self._type, "/tf", 100)
-        is_odom = self._mode == "odom"
-        self._parent: str
-        self._child: str
-        world, odom = settings["frames.map"], settings["frames.odom"]
-        own = {"odom": (world, odom), "both": (odom, settings["frames.base"])}
-        self._parent, self._child = own.get(self._mode, output_frames(settings))
-        self._correction = TransformPacker(world, odom)
-        self._own = TransformPacker(self._parent, self._child)
+        self._topic = node.resolve_topic_name("/tf")
+        self._odom_frame: str = settings["frames.odom"]
         self._odom = OdomFrame()
-        self._sent: deque[tuple[int, float]] = deque(maxlen=_MOST_SENT)  # stamp and x, newest first
-        self._listener = self._listen() if is_odom else None
-        self._seconds = self._publishers = self._matches = 0
+        self._sent: dict[bytes, None] = {}  # oldest first
+        self._listener: Any = None
+        self._seconds = self._matches = 0
+        self._arrange()
+        self.follow_publishers()
+
+    def _arrange(self) -> None:
+        """A frame has one parent, so the node attaches the robot's root, such as base_footprint."""
+        settings = self._navigator.settings
+        world, above = settings["frames.map"], self._navigator.mounting.above_base()
+        body = list(takewhile(lambda frame: frame not in (world, self._odom_frame), above)) or list(above)[:1]
+        self._root_in_base = above[body[-1]].inverse() if len(body) > 1 else None
+        self._parent, self._children = self._odom_frame if self._mode == "both" else world, body
+        if self._mode == "odom":
+            self._children = [self._odom_frame]
+        elif self._mode == "base" and settings["output.convention"] == "ned":
+            self._parent, child = output_frames(settings)
+            self._children, self._root_in_base = [child], None
+        self._names = [name.encode() for name in self._children]
+        self._correction = TransformPacker(world, self._odom_frame)
+        self._own = TransformPacker(self._parent, self._children[-1])
+        # In the rare tree whose fixed frames reach up to odom or map, the parent is taken.
+        self._fixed_parent = (
+            list(above)[len(body)] if len(above) > len(body) and self._children is body else ""
+        )
 
     def publish(self, solution: Solution, pose: tuple[Vector, Quaternion]) -> None:
         """`pose` is the odometry's."""
         navigator = self._navigator
-        if self._mode == "base":
+        if self._mode == "base" and not self._root_in_base:
             self._send(self._own, solution.stamp, *pose)
+        elif self._mode == "base":
+            self._send_root(solution.stamp, Pose(from_quaternion(pose[1][0], pose[1][1:]), pose[0]))
         elif self._mode != "none":
             solution = self._as_published(solution)
             ahead = round(min(navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
-            if navigator.local:
+            if navigator.local and self._mode == "both":
                 in_map = Pose(swap_attitude(solution.attitude), swap_world(solution.position))
                 odom: Pose | None = in_map.then(local_pose(navigator.local).inverse())
             else:
@@ -83,80 +101,91 @@ class Transforms:
 
     def publish_local(self, local: DeadReckoning) -> None:
         if self._mode == "both":
-            rotation, translation = local_pose(local)
-            self._send(self._own, local.stamp, translation, to_quaternion(rotation))
+            self._send_root(local.stamp, local_pose(local))
+
+    def _send_root(self, stamp: int, base: Pose) -> None:
+        """`base` is base_link's pose, in ROS's axes."""
+        if root := self._root_in_base:
+            base = base.then(Pose(swap_mounting(root.rotation), swap_body(root.translation)))
+        self._send(self._own, stamp, base.translation, to_quaternion(base.rotation))
 
     def _send(self, packer: TransformPacker, stamp: int, translation: Vector, turn: Quaternion) -> None:
-        self._publisher.publish(packer.pack(stamp, translation, turn))
-        self._sent.appendleft((stamp, translation[0]))
+        self._publisher.publish(data := packer.pack(stamp, translation, turn))
+        self._sent[data[_ENCAPSULATION:]] = None
+        if len(self._sent) > 2 * _MOST_SENT:
+            self._sent = dict.fromkeys(list(self._sent)[_MOST_SENT:])
+
+    def follow_publishers(self) -> None:
+        """Listening to /tf brings back all that this node sends, so it listens only while others publish."""
+        if self._mode == "none":
+            return
+        should_listen = self._mode == "odom" or self._node.count_publishers(self._topic) > 1
+        if should_listen and not self._listener:
+            qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+            self._listener = self._node.create_subscription(self._type, "/tf", self._on_moving, qos, raw=True)
+        elif self._listener and not should_listen:
+            self._node.destroy_subscription(self._listener)
+            self._listener = None
 
     def check(self, is_navigating: bool) -> None:
         """Call once a second."""
         if self._mode == "odom":
             self._check_odometry(is_navigating)
-        elif self._mode != "none":
-            self._listen_for_rivals()
-            if parent := self._navigator.mounting.parent_of(self._child):
-                self._report_rival(parent, f"Set frames.base: {parent} if that is the robot's root, or")
+        elif self._mode != "none" and self._fixed_parent:
+            self._report_rival(self._fixed_parent, self._children[-1])
 
     def _check_odometry(self, is_navigating: bool) -> None:
         is_starved = is_navigating and self._odom.matches == self._matches
         self._seconds, self._matches = self._seconds + 1 if is_starved else 0, self._odom.matches
         if self._seconds >= _ODOMETRY_PATIENCE:
             text = (
-                f"tf.mode is odom, but /tf has no {self._child} → {self._navigator.mounting.base_frame} "
+                f"tf.mode is odom, but /tf has no {self._odom_frame} → {self._navigator.mounting.base_frame} "
                 "on the IMU's clock. Start the robot's odometry, or use tf.mode: base."
             )
             self._navigator.health.report("tf/odom", text, Level.ERROR, lasts=2.0)
 
-    def _listen_for_rivals(self) -> None:
-        publishers = self._node.count_publishers(self._node.resolve_topic_name("/tf"))
-        self._seconds = self._seconds + 1 if publishers == self._publishers else 0
-        self._publishers = publishers
-        should_listen = publishers > 1 and self._seconds % _LISTEN_EVERY < _LISTEN_FOR
-        if should_listen and not self._listener:
-            self._listener = self._listen()
-        elif self._listener and not should_listen:
-            self._node.destroy_subscription(self._listener)
-            self._listener = None
-
-    def _listen(self) -> Any:
-        qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-        return self._node.create_subscription(self._type, "/tf", self._on_moving, qos)
-
     def _on_static(self, message: Any) -> None:
         for transform in read_transforms(message):
             self._navigator.add(transform)
+        if self._mode != "none":
+            self._arrange()
 
-    def _on_moving(self, message: Any) -> None:
-        if len(message.transforms) == 1 and self._is_own(message.transforms[0]):
+    def _on_moving(self, data: bytes) -> None:
+        if data[_ENCAPSULATION:] in self._sent or not any(name in data for name in self._names):
             return
+        try:
+            message = deserialize_message(data, self._type)
+        except (RuntimeError, ValueError):
+            return  # not this node's to report: it is no input
         mounting = self._navigator.mounting
         for stamp, parent, child, rotation, translation in read_transforms(message):
             parent, child = plain_frame(parent), plain_frame(child)
-            if child == self._child:
-                self._report_rival(parent, "Stop that publisher, or")
-            elif (
-                self._mode == "odom"
-                and parent == self._child
-                and norm(translation) + norm(rotation[:3]) < 1e9
-            ):
+            if child in self._children:
+                self._give_way(parent, child)
+            is_odometry = self._mode == "odom" and parent == self._odom_frame
+            if is_odometry and norm(translation) + norm(rotation[:3]) < 1e9:
                 # The odometry may end at a frame that is fixed to base_link, such as base_footprint.
                 in_base = Pose() if child == mounting.base_frame else mounting.in_base(child)
                 if in_base:
                     self._odom.add_odometry(stamp, Pose(rotation, translation).then(in_base.inverse()))
 
-    def _is_own(self, stamped: Any) -> bool:
-        frames = (stamped.header.frame_id, stamped.child_frame_id)
-        sent = (stamp_of(stamped), stamped.transform.translation.x)
-        return frames == (self._parent, self._child) and sent in self._sent
-
-    def _report_rival(self, parent: str, remedy: str) -> None:
-        other = (
-            "odom" if self._mode == "both" or (self._mode == "base" and parent != self._parent) else "none"
-        )
+    def _give_way(self, parent: str, child: str) -> None:
+        """To the robot's own odometry. Another node that publishes the map is the user's to settle."""
+        settings = self._navigator.settings
+        if self._mode == "odom" or parent in ("", settings["frames.map"], output_frames(settings)[0]):
+            self._report_rival(parent, child)
+            return
+        self._mode, self._odom_frame = "odom", parent
+        self._arrange()
         text = (
-            f"Another node publishes {parent} → {self._child}, and a frame can have only one parent. "
-            f"{remedy} use tf.mode: {other}."
+            f"Another node publishes {parent} → {child}, so this one publishes {self._parent} → {parent} "
+            "instead, as with tf.mode: odom."
         )
-        self._navigator.health.report("tf/parent", text, Level.ERROR, lasts=2.0 * _LISTEN_EVERY)
+        self._navigator.health.report("tf/shared", text, Level.OK, lasts=float("inf"))
+
+    def _report_rival(self, parent: str, child: str) -> None:
+        text = (
+            f"Another node publishes {parent} → {child}, and a frame can have only one parent. "
+            "Stop that publisher, or use tf.mode: none."
+        )
+        self._navigator.health.report("tf/parent", text, Level.ERROR)

@@ -2,14 +2,17 @@
 
 import math
 import random
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from simulated import mems, navigate
 
 from synchronous_ins_ros.messages.odometry import OdometryWriter, filtered_fix
-from synchronous_ins_ros.navigation import Navigator, Settings
-from synchronous_ins_ros.navigation.readings import Transform
+from synchronous_ins_ros.navigation import InputError, MapPose, Navigator, Settings
+from synchronous_ins_ros.navigation.estimation.doubt import Doubt
+from synchronous_ins_ros.navigation.readings import TOPICS, Transform
+from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
 from synchronous_ins_ros.offline.typestore import make, ros2_types
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
@@ -41,6 +44,13 @@ def mangled(draw, value, chance):
 def arbitrary(seed, simulation):
     draw = random.Random(seed)
     readings = list(simulation.readings())
+    times = np.arange(0.0, simulation.duration, 0.25)
+    truth = simulation.trajectory.at(times)
+    for time, place, attitude in zip(times, truth.position.tolist(), truth.attitude, strict=True):
+        heading = math.atan2(attitude[1, 0], attitude[0, 0])
+        readings.append(MapPose(simulation.start_stamp + round(time * 1e9), tuple(place), heading, 1.0, 0.01))
+    readings.sort(key=lambda reading: reading.stamp)
+    assert {type(reading) for reading in readings} == set(TOPICS)
     chance, offset = 0.0, 0
     for index, reading in enumerate(readings):
         if index % 150 == 0:
@@ -58,6 +68,9 @@ def assert_finite(solution, navigator, writer):
     assert math.hypot(q.w, q.x, q.y, q.z) == pytest.approx(1.0)
     numbers = [*solution.position, *solution.velocity, *solution.angular_rate, solution.uncertainty.yaw_sigma]
     assert np.isfinite([*numbers, *message.pose.covariance, *message.twist.covariance]).all()
+    for covariance in (message.pose.covariance, message.twist.covariance):
+        eigenvalues = np.linalg.eigvalsh(covariance.reshape(6, 6))
+        assert eigenvalues[0] >= -1e-9 * eigenvalues[-1]
     assert 0 <= message.header.stamp.sec < 2**31
 
 
@@ -70,15 +83,23 @@ def everything_on(simulation, **changes):
     "seed", [*range(1, 9), *(pytest.param(seed, marks=pytest.mark.long) for seed in (0, *range(9, 24)))]
 )
 def test_arbitrary_messages(seed):
-    noisy, clean = mems(plane(), 30.0, seed), mems(plane(seed), 70.0, seed)
+    noisy = mems(plane(), 30.0, seed, wheel_rate=10.0, pressure_rate=10.0, heading_rate=5.0)
+    clean = mems(plane(seed), 70.0, seed)
     is_automatic = seed % 4 != 0
     navigator = Navigator(
-        everything_on(clean, **{"gains.auto": is_automatic, "origin": clean.origin if seed % 2 else ZERO})
+        everything_on(
+            clean,
+            **{"gains.auto": is_automatic, "origin": clean.origin if seed % 2 else ZERO, "tf.mode": "both"},
+        )
     )
     writer = OdometryWriter(navigator.settings)
     for count, reading in enumerate(arbitrary(seed, noisy)):
+        if count % 40 == 0 and isinstance(reading, MapPose):
+            with suppress(InputError):
+                navigator.set_pose(reading)
         if solution := navigator.add(reading):
             assert_finite(solution, navigator, writer)
+            assert np.isfinite([navigator.local.position, navigator.local.yaw]).all()
             if count % 20 == 0:
                 fix = filtered_fix(solution, navigator, make)
                 assert np.isfinite([fix.latitude, fix.longitude, fix.altitude]).all()
@@ -113,3 +134,21 @@ def test_arbitrary_valid_settings(seed):
     assert len(result.solutions) > 100
     for solution in result.solutions:
         assert_finite(solution, result.navigator, writer)
+
+
+def test_widening_an_unknown_heading_leaves_the_covariance_positive():
+    doubt, turn = Doubt(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+    for step in range(300):
+        doubt.add("gnss/vel", Outcome(1.0, 10.0, 0.0, (1.0, 0.0, 0.0)), 0.1 * step)
+    widened = doubt.widen(np.outer(turn, turn), 30.0, 0.0, 0.0, False)
+    assert widened[3, 3] > 100.0 and np.linalg.eigvalsh(widened)[0] > -1e-6
+
+
+def test_vectors_may_be_arrays_and_numbers_numpys():
+    simulation = mems(plane(), 8.0, wheel_rate=10.0)
+    readings, settings = list(simulation.readings()), {"use_wheels": True}
+    arrays = [
+        type(r)(*(field if isinstance(field, str) else np.array(field)[()] for field in r)) for r in readings
+    ]
+    plain, other = (navigate(simulation, settings, given).solutions for given in (readings, arrays))
+    assert [s.position for s in other] == [s.position for s in plain] != []

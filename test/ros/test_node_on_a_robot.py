@@ -150,16 +150,18 @@ def test_odom_mode_matches_the_robots_odometry_in_time(robot):
     )
 
 
-@pytest.mark.parametrize("parent, mode", [("odom", "odom"), ("map", "none")])
-def test_a_second_publisher_for_base_link_is_named(robot, parent, mode):
+@pytest.mark.parametrize(
+    "parent, key, words",
+    [("odom", "tf/shared", "map → odom instead"), ("map", "tf/parent", "use tf.mode: none")],
+)
+def test_a_second_publisher_for_base_link_is_named(robot, parent, key, words):
     robot.start()
     publisher = robot.publisher("/tf", TF)
     robot.play(list(CRUISE.readings())[:40])
     assert "tf/parent" not in robot.status("state")  # its own transforms come back to it
     rival = make.transforms(make.header(1, parent), "base_link", None, (0.0, 0.0, 0.0))
     robot.node.create_timer(0.1, lambda: publisher.publish(rival))
-    robot.publisher("tf", TF, needs_listener=False)  # a new publisher makes it listen again
-    assert f"use tf.mode: {mode}" in robot.status("state", f"{parent} → base_link")["tf/parent"]
+    assert words in robot.status("state", f"{parent} → base_link")[key]
 
 
 def test_two_nodes_in_two_namespaces(robot):

@@ -2,7 +2,8 @@
 
 from math import inf
 
-from ..health import Health, Phase
+from ...settings.values import Settings
+from ..health import Health, Level, Phase
 from ..intake.imu_monitor import Block
 
 _SILENT_AFTER = 3.0  # s, or three of the sensor's periods if that is longer
@@ -13,9 +14,11 @@ _BRIEFLY = 1.5  # s that these findings outlast their cause
 class Watchdog:
     def __init__(self, health: Health) -> None:
         self._health = health
-        self._aligning = 0.0  # s
+        self._aligning = self._coasting = 0.0  # s
 
-    def check(self, block: Block, phase: Phase, topics_in_use: list[str], are_fixes_exact: bool) -> None:
+    def check(
+        self, block: Block, phase: Phase, topics_in_use: list[str], are_fixes_exact: bool, settings: Settings
+    ) -> None:
         """Call for each block of IMU data."""
         health = self._health
         for topic in topics_in_use:
@@ -24,18 +27,29 @@ class Watchdog:
             if silence > _SILENT_AFTER and silence * record.rate > 3.0:
                 text = f"{topic}: no data for {silence:.0f} s. Carrying on without it; check its driver."
                 health.report(f"{topic}/silent", text, lasts=_BRIEFLY)
-        if phase is Phase.COASTING and "gnss/fix" in topics_in_use:
+        self._coasting = self._coasting + block.duration if phase is Phase.COASTING else 0.0
+        is_first_due = not health.sensors["gnss/fix"].used and self._coasting < _SILENT_AFTER
+        if self._coasting and "gnss/fix" in topics_in_use and not is_first_due:
             text = "No usable GNSS fix: coasting, and the position's uncertainty is growing."
             health.report("coasting", text, lasts=_BRIEFLY)
         self._aligning = self._aligning + block.duration if phase is Phase.ALIGNING else 0.0
         if self._aligning > _ALIGNING_TOO_LONG:
-            text = (
-                "The heading is not observable yet, so the yaw variance is large. Speed up, brake or turn; "
-                "or add a compass, wheel odometry or a second antenna."
+            has_wheels = "wheel/odometry" in topics_in_use and health.sensors["wheel/odometry"].used > 0
+            self._ask_for_heading(has_wheels, are_fixes_exact, settings["wait_for_heading"])
+
+    def _ask_for_heading(self, has_wheels: bool, are_fixes_exact: bool, is_awaited: bool) -> None:
+        text, key, level = "The heading is not observable yet", "heading/unknown", Level.WARN
+        text += (
+            ", and wait_for_heading holds back the pose." if is_awaited else ", so the yaw variance is large."
+        )
+        if are_fixes_exact:
+            key = "heading/exact"
+            text += (
+                " The fixes state no accuracy, and have no noise, as a simulator's. Trusting them will show "
+                "the heading. Set noise.gnss_position: 0.02."
             )
-            if are_fixes_exact:
-                text = (
-                    "The heading is not observable yet. The fixes state no accuracy, and have no noise, "
-                    "as a simulator's. Trusting them will show the heading. Set noise.gnss_position: 0.02."
-                )
-            health.report("heading/exact" if are_fixes_exact else "heading/unknown", text, lasts=_BRIEFLY)
+        elif has_wheels:  # all is as it should be
+            text, level = f"{text} Driving some metres will show it.", Level.WARN if is_awaited else Level.OK
+        else:
+            text += " Speed up, brake or turn; or add a compass, wheel odometry or a second antenna."
+        self._health.report(key, text, level, _BRIEFLY)

@@ -5,16 +5,29 @@ from typing import TYPE_CHECKING, Any
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_DELAY, GYRO_BIAS
-from ...observer.covariance import TILT
+from ...observer.covariance import TILT, YAW
 from ...observer.gate import Outcome
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
-from ...observer.vectors import ZERO, Array, Matrix, Vector, columns, dot, midway, scale, subtract
+from ...observer.vectors import (
+    ZERO,
+    Array,
+    Matrix,
+    Vector,
+    columns,
+    dot,
+    exponential,
+    midway,
+    norm,
+    scale,
+    subtract,
+)
 from ..health import UnusableError
+from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import Anchor, Epoch, GainLaw, Source
-from .recovery import Recovery
+from .recovery import PATIENCE, Recovery
 from .restarts import ROUGH_TILT, Restarts
 
 if TYPE_CHECKING:
@@ -26,6 +39,7 @@ _STARTING = 5.0  # s
 _CALM_TILT = 0.05  # rad, 1σ
 _NO_AGE = 0.01  # s
 _LONG_OUTAGE = 40.0  # s
+_GROUND_TILT = 0.03  # rad, 1σ: how the slope may change in a gap
 _NO_SUMS = ZERO + ZERO
 
 
@@ -39,6 +53,9 @@ class AutomaticLaw(GainLaw):
         self._recovery = Recovery(estimator, self._gains, self._restarts)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
+        self._unoriented: tuple[Vector, float] | None = (
+            None  # where wheels alone took over, and how far from it
+        )
 
     @property
     def knows_heading(self) -> bool:
@@ -121,8 +138,19 @@ class AutomaticLaw(GainLaw):
             attitude, effects = midway(epoch.attitude, state.attitude), observation.sensitivities
             effects[ACCEL_BIAS] = columns(attitude, (weight, weight, weight))
             effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
-        is_usable = gains.knows_heading or not observation.needs_heading
-        return gains.correct(observation) if is_usable else Outcome(0.0)
+        if observation.needs_heading and not gains.knows_heading:
+            if self._estimator.time - self._estimator.ledger.last_gnss < PATIENCE:
+                return Outcome(0.0)
+            self._allow_for_any_direction()
+        return gains.correct(observation)
+
+    def _allow_for_any_direction(self) -> None:
+        """With neither a heading nor GNSS, the wheels keep the speed right, but it may point anywhere."""
+        position = self._gains.state.position
+        start, farthest = self._unoriented or (position, 0.0)
+        distance = max(norm(subtract(position, start)), farthest)
+        self.allow_for_wander(distance**2 - farthest**2)
+        self._unoriented = (start, distance)
 
     def state_covariance(self) -> Array:
         covariance, (horizontal, vertical) = self._gains.state_covariance(), self._estimator.loose_wander
@@ -164,6 +192,16 @@ class AutomaticLaw(GainLaw):
         self._restarts.forget_window()
         self._recovery.realign()
 
+    def allow_for_gap(self, crossing: Crossing) -> None:
+        gains = self._gains
+        place = sqrt(gains.state_covariance().diagonal()[6:8].max() + crossing.shift_sigma**2)
+        gains.forget_translation(crossing.speed_sigma, place)
+        gains.turn(exponential((0.0, 0.0, crossing.turn)))
+        gains.covariance.widen(TILT, min(_GROUND_TILT * crossing.shift_sigma, 3.0 * _GROUND_TILT) ** 2)
+        gains.covariance.widen(YAW, crossing.turn_sigma**2)
+        self._restarts.forget_window()
+        self._restarts.doubt_attitude()
+
     def distrust(self, topic: str) -> None:
         self._restarts.window.drop(topic)
         self._recovery.realign()
@@ -188,6 +226,9 @@ class AutomaticLaw(GainLaw):
 
     def allow_for_outage(self, duration: float) -> None:
         """After a long one the estimate is too far off for a linear correction, so it starts from GNSS."""
+        if self._unoriented:
+            self._unoriented = None
+            self.allow_for_speed_step(norm(self._gains.state.velocity))
         if duration > _LONG_OUTAGE:
             sigmas = self._gains.state_covariance().diagonal() ** 0.5
             self._estimator.doubt.note_outage(float(sigmas[6:8].max() ** 2))

@@ -173,8 +173,11 @@ class Doubt:
             source.persistence for source in self._sources.values() if time - source.time < _JUMP_MEMORY
         ]
         if (shortfall := max(recent, default=0.0) / _WHITE) > 1.0:
+            # The yaw's variance stops at that of an unknown angle. Its row and column must stop with it.
+            share = min(max((UNIFORM_VARIANCE / (covariance[2, 2] + 1e-12)) ** 0.5, 1.0) / shortfall, 1.0)
             covariance *= shortfall**2
-            covariance[2, 2] = min(covariance[2, 2], max(UNIFORM_VARIANCE, covariance[2, 2] / shortfall**2))
+            covariance[2] *= share
+            covariance[:, 2] *= share
         self.is_degraded = (
             shortfall > _LASTING or place > 4.0 * covariance[6, 6] + 1e-4 or yaw > 0.1 * _SHAKEN_YAW**2
         )

@@ -27,6 +27,7 @@ from ...observer.vectors import (
     add_rotated,
     add_scaled,
     as_vector,
+    exponential,
     norm,
     orthonormalised,
     rotate,
@@ -41,6 +42,7 @@ from ..readings import MapPose, known
 from .automatic_law import AutomaticLaw
 from .doubt import Doubt
 from .fixed_law import FixedLaw
+from .gap import Crossing
 from .law import Epoch, GainLaw, Source
 from .ledger import Aid, Ledger
 from .path_fit import PathFit
@@ -61,6 +63,7 @@ class Estimator:
         self.wander = (0.0, 0.0)  # m², horizontal and vertical: the fixes' error that does not average out
         self.loose_wander = (0.0, 0.0)  # the same, where it is no parameter and so counts as noise
         self.path = PathFit()
+        self.began_at_rest = False  # as a vehicle that starts with no fix is taken to
         self.remembered: Mapping[
             str, tuple[float, ...]
         ] = {}  # the last sound calibration, or an earlier run's
@@ -143,16 +146,25 @@ class Estimator:
             (horizontal, horizontal, vertical),
         )
 
-    def skip(self, duration: float) -> None:
-        """Cross a gap too long to integrate over, at a constant velocity."""
+    def skip(self, duration: float, crossing: Crossing | None, base: Pose) -> None:
+        """Cross a gap too long to integrate over: as the wheels say, or else at a constant velocity."""
         self.catch_up()
         state = self.state
         self.time = self._caught_up = self.time + duration
         self._history = self._new_history()
-        state.position = add_scaled(state.position, state.velocity, duration)
+        if crossing:
+            forward = complex(*rotate(state.attitude, base.rotation[::3])[:2])
+            shift = crossing.shift * forward / (abs(forward) + 1e-9)
+            position = add(state.position, (shift.real, shift.imag, 0.0))
+            velocity = rotate(exponential((0.0, 0.0, crossing.turn)), state.velocity)
+            self.law.allow_for_gap(crossing)
+            state.velocity, state.position = velocity, position
+        else:
+            state.position = add_scaled(state.position, state.velocity, duration)
         state.pivot_velocity, state.pivot_position = state.velocity, state.position
-        state.relax(1.0, 0.0, duration)
-        self.law.start_anew()
+        if not crossing:
+            state.relax(1.0, 0.0, duration)
+            self.law.start_anew()
         self.read_calibration()
 
     def epoch(self, seconds_ago: float) -> Epoch:
@@ -213,6 +225,7 @@ class Estimator:
 
     def forget(self, name: str) -> None:
         """Start an error from zero again, as what it is an error of has changed."""
+        self.remembered = {kept: value for kept, value in self.remembered.items() if kept != name}
         if parameter := self.calibration.get(name):
             parameter.initial = [0.0] * len(parameter.initial)
             parameter.set(parameter.initial)

@@ -11,6 +11,7 @@ from ...observer.increment import Increment
 from ...observer.measurement import age as aged
 from ...observer.vectors import Array, Matrix, Vector, as_vector, exponential, norm, shortest_turn, subtract
 from ..health import UnusableError
+from .gap import Crossing
 from .law import Epoch, GainLaw, Source
 
 if TYPE_CHECKING:
@@ -83,6 +84,13 @@ class FixedLaw(GainLaw):
     def start_anew(self) -> None:
         self._gains.attitude_variances = [UNIFORM_VARIANCE] * 3
         self._gains.latches.clear()
+
+    def allow_for_gap(self, crossing: Crossing) -> None:
+        gains = self._gains
+        gains.latches.clear()
+        variance = min(gains.attitude_variances[YAW] + crossing.turn_sigma**2, UNIFORM_VARIANCE)
+        self.take_heading(crossing.turn, sqrt(variance))
+        gains.state.relax(crossing.speed_sigma**2, crossing.shift_sigma**2, 1.0)
 
     def _gains_of(self, source: Source) -> tuple[float, float]:
         if source.gains is None:

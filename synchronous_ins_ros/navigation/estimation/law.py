@@ -8,6 +8,7 @@ from ...observer.gate import Outcome
 from ...observer.increment import Increment
 from ...observer.measurement import Measurement, Observation
 from ...observer.vectors import Array, Matrix, Vector
+from .gap import Crossing
 
 if TYPE_CHECKING:
     from .estimator import Estimator
@@ -92,6 +93,10 @@ class GainLaw(ABC):
     @abstractmethod
     def start_anew(self) -> None:
         """The IMU was not followed up to here, so the attitude is not known."""
+
+    @abstractmethod
+    def allow_for_gap(self, crossing: Crossing) -> None:
+        """Turn as the wheels did while the IMU was silent, and be that much less sure."""
 
     @abstractmethod
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:

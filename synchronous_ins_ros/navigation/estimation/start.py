@@ -1,6 +1,6 @@
 """The origin, and the estimator's first state."""
 
-from math import dist, isnan, sqrt
+from math import dist, sqrt
 
 import numpy as np
 
@@ -22,20 +22,17 @@ from ..frames.earth import LocalFrame
 from ..frames.mounting import Mounting
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor
+from ..intake.origin import place_of
 from ..readings import Fix, MapPose, known
 from ..solution import Solution
 from .estimator import Estimator
-from .memory import KEPT, Memory
+from .memory import KEPT, SET_UP, Memory
 from .restarts import UNKNOWN_PLACE
 
 _AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
 _GIVEN_PLACE = 0.3  # m, 1σ, of initial.position
-_RESTING = 0.05  # m/s
+_RESTING, _RESTING_RATE = 0.05, 0.02  # m/s and rad/s
 _CARRIED = 1.0  # m, beside three times the fix's σ
-
-
-def place_of(fix: Fix, altitude_if_none: float = 0.0) -> Vector:
-    return (fix.latitude, fix.longitude, altitude_if_none if isnan(fix.altitude) else fix.altitude)
 
 
 def start_estimator(
@@ -66,6 +63,7 @@ def start_estimator(
     estimator = Estimator(state, frame, settings, monitor, health)
     estimator.law.start_anew()
     if not fix:
+        estimator.began_at_rest = not any(velocity)
         estimator.law.know_translation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
     elif settings["initial.auto"]:  # the place is that fix's, which is about to be applied, and counts once
         estimator.law.allow_for_wander(25.0 * min(known(fix.horizontal_variance), UNKNOWN_PLACE))
@@ -82,15 +80,19 @@ def remember(estimator: Estimator, solution: Solution) -> Memory:
         learnt = [name for name in KEPT if (v := estimator.law.variance_of(name)) is not None and v.any()]
         values = {name: tuple(estimator.calibration[name].value) for name in learnt}
         estimator.remembered = {**estimator.remembered, **values}
-        if estimator.law.knows_heading and norm(solution.velocity) < _RESTING:
+        rate = dist(estimator.monitor.recent(2).mean[:3].tolist(), estimator.biases[:3])
+        if estimator.law.knows_heading and norm(solution.velocity) < _RESTING and rate < _RESTING_RATE:
             north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
             pose = MapPose(0, solution.position, solution.heading, max(north, east) + 0.01, yaw + 1e-3)
-    return Memory(estimator.frame.origin, dict(estimator.remembered), pose)
+    set_up = {name: estimator.settings[name] for name in SET_UP}
+    return Memory(estimator.frame.origin, dict(estimator.remembered), pose, set_up)
 
 
 def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Mounting) -> bool:
     """Start from what an earlier run left, as far as the settings and the fix allow. True if its pose too."""
-    estimator.remembered, settings = memory.calibration, estimator.settings
+    settings = estimator.settings
+    memory = memory.valid_for(settings)
+    estimator.remembered = memory.calibration
     for name, parameter in estimator.calibration.items():
         parameter.set(np.clip(estimator.first_value(name, parameter.value), *parameter.bounds))
         parameter.initial = parameter.value
@@ -99,7 +101,7 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
     is_given = settings["initial.yaw_sigma"] or not settings["initial.auto"]
     if not pose or is_given or memory.origin != estimator.frame.origin:
         return False
-    if fix and _are_apart(fix, pose.position, pose.horizontal_variance, estimator):
+    if fix and are_apart(fix, pose.position, pose.horizontal_variance, estimator):
         return False
     estimator.place(pose._replace(horizontal_variance=0.0) if fix else pose, mounting.base)
     return True
@@ -107,10 +109,10 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
 
 def is_elsewhere(fix: Fix, estimator: Estimator) -> bool:
     variance = float(estimator.law.state_covariance().diagonal()[6:8].max())
-    return _are_apart(fix, estimator.state.position, variance, estimator)
+    return are_apart(fix, estimator.state.position, variance, estimator)
 
 
-def _are_apart(fix: Fix, position: Vector, variance: float, estimator: Estimator) -> bool:
+def are_apart(fix: Fix, position: Vector, variance: float, estimator: Estimator) -> bool:
     variance += known(fix.horizontal_variance) or estimator.settings["noise.gnss_position"] ** 2
     place = estimator.frame.to_ned(*place_of(fix, estimator.frame.origin[2]))
     return dist(place[:2], position[:2]) > _CARRIED + 3.0 * sqrt(variance)

@@ -23,6 +23,7 @@ from .conventions import from_euler, swap_body, swap_mounting
 
 _MOST_FRAMES = 1024
 _LONGEST_CHAIN = 64
+_PATIENCE = 3.0  # s for which /tf_static may still be on its way
 _FARTHEST = 1e3  # m between two frames of one vehicle
 
 
@@ -61,6 +62,7 @@ class Mounting:
         self._health = health
         self._parents: dict[str, tuple[str, Pose]] = {}
         self._found: dict[str, Pose | None] = {}
+        self._assumed: dict[str, str] = {}  # by topic: the frame of which the user was told
         self.imu_frame = ""
         self.configure(settings)
 
@@ -73,7 +75,19 @@ class Mounting:
         self.imu_frame = frame
         self._refresh()
 
-    def add(self, transform: Transform) -> None:
+    def add(self, transform: Transform) -> set[str]:
+        """Returns the frames in use that it moves."""
+        before = dict(self._found)
+        self._store(transform)
+        for topic, frame in list(self._assumed.items()):
+            if self.in_base(frame):
+                del self._assumed[topic]
+                self._health.withdraw(f"{topic}/mounting")
+                text = f"{topic}: /tf_static now gives the mounting of {frame!r}, which is used."
+                self._health.report(f"{topic}/mounted", text, Level.OK)
+        return {frame for frame, pose in before.items() if self.in_base(frame) != pose}
+
+    def _store(self, transform: Transform) -> None:
         parent, child = plain_frame(transform.parent), plain_frame(transform.child)
         if not (all(map(isfinite, transform.rotation)) and abs(norm(transform.rotation[:3]) - 1.0) < 1e-3):
             self._refuse(f"the rotation of {child!r} is not valid")
@@ -85,8 +99,9 @@ class Mounting:
             self._parents[child] = (parent, Pose(transform.rotation, transform.translation))
             self._refresh()
 
-    def parent_of(self, frame: str) -> str | None:
-        return self._parents[frame][0] if frame in self._parents else None
+    def above_base(self) -> dict[str, Pose]:
+        """base_link's pose in itself and in each frame that it is fixed below, nearest first."""
+        return self._ancestors(self.base_frame)
 
     def in_base(self, frame: str) -> Pose | None:
         """A frame's pose in base_link by /tf_static. None if it gives none, or the frame is base_link."""
@@ -121,13 +136,14 @@ class Mounting:
             self.note_assumption("imu", self.imu_frame, "imu.rotation and imu.position")
 
     def note_assumption(self, topic: str, frame: str, setting: str) -> None:
-        key = f"{topic}/mounting"
-        if key not in self._health.findings and plain_frame(frame) not in ("", self.base_frame):
+        is_due = topic not in self._assumed and self._health.time > _PATIENCE
+        if is_due and plain_frame(frame) not in ("", self.base_frame):
+            self._assumed[topic] = frame
             text = (
                 f"{topic}: /tf_static has no path from {self.base_frame} to {frame!r}, so they are taken to "
                 f"coincide. If they do not, publish the transform or set {setting}."
             )
-            self._health.report(key, text, Level.OK)
+            self._health.report(f"{topic}/mounting", text, Level.OK)
 
     def _refresh(self) -> None:
         self._found.clear()
@@ -141,7 +157,7 @@ class Mounting:
     def _search(self, frame: str) -> Pose | None:
         if frame == self.base_frame:
             return None
-        above_base = self._ancestors(self.base_frame)
+        above_base = self.above_base()
         for ancestor, pose in self._ancestors(frame).items():
             if ancestor in above_base:
                 return above_base[ancestor].inverse().then(pose)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...observer.vectors import Array, as_rows
+from .rest import Rest
 
 BLOCK_DURATION = 0.25  # s
 MOST_SAMPLES = 1000  # in a block
@@ -30,6 +31,7 @@ class ImuMonitor:
     def __init__(self) -> None:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
+        self.rest = Rest()
         self.age = 0.0  # s since the last block closed; the navigator keeps it
         self.noise = [0.0] * 6  # white noise density, squared
         self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)
@@ -50,11 +52,13 @@ class ImuMonitor:
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
         self.blocks.append(Block(duration, mean, variance, is_rough))
+        self.rest.add(mean)
         return True
 
     def start_again(self, sample: tuple[float, ...]) -> None:
         self.samples[:] = [sample]
         self.blocks.clear()
+        self.rest.interrupt()
 
     def recent(self, blocks: int = _BLOCKS_KEPT) -> Block:
         """The last few blocks as one."""

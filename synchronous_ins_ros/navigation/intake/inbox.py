@@ -15,6 +15,7 @@ _SAME_CLOCK = 1.5  # s
 _STEADY_FOR = 1.0  # s of IMU time over which an offset must hold to be the clock's
 _FEWEST_OFFSETS = 3
 _IMU_SILENCE = 5.0  # s
+_STRAY_WAIT = 0.15  # s
 
 
 class Inbox:
@@ -24,10 +25,12 @@ class Inbox:
         self._recent: deque[int] = deque(maxlen=4)
         self._offset, self._offset_since, self._offsets = 0.0, inf, 0
         self._zeros = 0
+        self._stray: tuple[float, str] | None = None  # when one came, and what was wrong with it
         self._imu_stamp = self._last = self._alone_since = 0  # the last: its stamp when the IMU last moved on
 
     def check_stamp(self, stamp: int, imu_stamp: int) -> None:
         """Raises UnusableError for a stamp that cannot be placed on the IMU's clock."""
+        self._explain_stray()
         self._zeros = 0 if stamp else self._zeros + 1
         if not stamp:
             if self._zeros >= _FEWEST_OFFSETS:
@@ -42,7 +45,7 @@ class Inbox:
                 self.waiting.clear()
                 raise UnusableError("stamp is on another clock than the IMU's")
             if not -OLDEST < offset < _FARTHEST_AHEAD:
-                raise UnusableError("stamp is far from the IMU's", STRAY_STAMP)
+                raise self._note_stray("stamp is far from the IMU's")
         if stamp in self._recent:
             raise UnusableError("stamp repeats an earlier one")
         self._recent.append(stamp)
@@ -51,10 +54,22 @@ class Inbox:
         insort(self.waiting, reading, key=lambda held: held.stamp)
         if self.waiting[-1].stamp - reading.stamp > OLDEST * 1e9:
             self.waiting.pop()
-            raise UnusableError("stamp is far ahead of the ones after it", STRAY_STAMP)
+            raise self._note_stray("stamp is far ahead of the ones after it")
         if len(self.waiting) > MOST_WAITING:
             self.waiting.pop(0)
             raise UnusableError("too many are waiting for the IMU")
+
+    def _note_stray(self, reason: str) -> UnusableError:
+        self._stray = self._stray or (self._health.time, reason)
+        return UnusableError(reason)
+
+    def _explain_stray(self) -> None:
+        """Only after a wait: if the IMU's stamps leap too, it was the clock or a seek, and not the driver."""
+        health = self._health
+        if self._stray and health.time - self._stray[0] > _STRAY_WAIT:
+            (time, reason), self._stray = self._stray, None
+            if health.last_clock_step < time - OLDEST:
+                health.explain(self._topic, UnusableError(reason, STRAY_STAMP))
 
     def _has_imu_stopped(self, stamp: int, imu_stamp: int) -> bool:
         """This input's stamps go on steadily, and the IMU's do not."""

@@ -36,7 +36,9 @@ class Timeline:
         self._samples = 0
         self._suspect, self._agreeing = 0, 0
         self._zeros = self._repeats = 0
-        self._doubted = 0  # a stamp
+        self._doubted = self._first = 0  # stamps
+        self.can_restart = True  # false while nothing could find the pose again
+        self.gap_start = 0  # the stamp before the last gap
 
     def advance(self, stamp: int) -> Tick:
         """Take a sample's stamp. Raises UnusableError for one that is out of line."""
@@ -49,7 +51,7 @@ class Timeline:
         if not 0 < stamp < END_OF_TIME:
             raise UnusableError("stamp is absurd", "Check the driver's clock.")
         if not self.stamp:
-            self.stamp = stamp
+            self.stamp = self._first = stamp
             return Tick.BURST
         dt = (stamp - self.stamp) * 1e-9
         if not -_JITTER < dt <= LONGEST_STEP:
@@ -93,16 +95,19 @@ class Timeline:
         if self._agreeing < (2 if dt > 0.0 else 3):
             raise UnusableError(_OUT_OF_LINE)
         self._agreeing = 0
-        self.stamp = stamp
-        if dt < 0.0:
+        self.gap_start, self.stamp, self.dt = self.stamp, stamp, abs(dt)
+        is_loop = -_LONGEST_GAP < (stamp - self._first) * 1e-9 < LONGEST_STEP  # the node may have joined late
+        if dt < 0.0 and (self.can_restart or is_loop):
+            self._first = stamp
+            self._health.last_clock_step = self._health.time
             text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."
             self._health.report("clock/back", text)
             return Tick.RESTART
-        if dt > _LONGEST_GAP:
-            self._health.report("clock/forward", f"The clock stepped forward by {dt:.3g} s. Carrying on.")
+        if abs(dt) > _LONGEST_GAP:
+            way = "forward" if dt > 0.0 else "back"
+            self._health.report(f"clock/{way}", f"The clock stepped {way} by {abs(dt):.3g} s. Carrying on.")
+            self._health.last_clock_step = self._health.time
             self.dt = min(2.0 * self.period, LONGEST_STEP)
             return Tick.STEP
-        text = f"imu: no data for {dt:.1f} s. Check the driver, the cable and the computer's load."
-        self._health.report("imu/gap", text)
-        self.dt = dt
+        self._health.last_clock_step = self._health.time + self.dt
         return Tick.GAP

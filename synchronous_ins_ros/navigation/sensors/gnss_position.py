@@ -54,6 +54,9 @@ class GnssPosition(GnssSensor[Fix]):
 
     def screen(self, reading: Fix) -> None:
         self.vehicle.receiver.screen(reading, self.vehicle.settings)
+        self.vehicle.receiver.has_fix = False  # if the next line refuses it
+        self.vehicle.origin.screen(reading)
+        self.vehicle.receiver.has_fix = True
 
     def payload(self, reading: Fix) -> tuple[float, ...]:
         return (reading.latitude, reading.longitude, 0.0 if isnan(reading.altitude) else reading.altitude)

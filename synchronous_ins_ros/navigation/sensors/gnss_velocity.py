@@ -1,6 +1,6 @@
 """A GNSS velocity, with the antenna at l: y = R (ω × l) + v."""
 
-from math import dist, hypot, inf, sqrt
+from math import dist, hypot, inf, isnan, sqrt
 
 from ...observer.gate import Outcome
 from ...observer.measurement import Observation
@@ -48,6 +48,9 @@ class GnssVelocity(GnssSensor[Velocity]):
         self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
 
     def screen(self, reading: Velocity) -> None:
+        north, east, down = reading.velocity
+        if isnan(north) and isnan(east) and down == 0.0:  # NMEA leaves the course empty at rest
+            raise UnusableError("the receiver gives no course")
         require_within(reading.velocity, FASTEST)
 
     def payload(self, reading: Velocity) -> Vector | None:

@@ -14,6 +14,7 @@ from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
 from ..frames.mounting import Mounting, Pose, pose_from_settings
 from ..health import CHECK_DRIVER, Health, UnusableError
+from ..intake.origin import Origin
 from ..intake.receiver import Receiver
 from ..readings import TOPICS
 
@@ -28,9 +29,10 @@ class Vehicle:
     settings: Settings
     health: Health
     mounting: Mounting
+    origin: Origin
     receiver: Receiver = field(default_factory=Receiver)
     is_compass_in_tf: bool = False
-    wheels: tuple[int, Vector] = (0, (0.0, 0.0, 0.0))  # their last stamp, and velocity in base_link
+    wheels: tuple[int, Vector, float] = (0, ZERO, 0.0)  # their last stamp, velocity in base_link and yaw rate
 
     def antenna(self) -> Pose:
         """In base_link. Drivers label the velocity variously, so the fix's frame stands for both."""

@@ -23,6 +23,7 @@ from ...observer.vectors import (
     unrotate,
 )
 from ..estimation.estimator import Estimator
+from ..estimation.gap import Roll
 from ..estimation.law import Anchor, Epoch
 from ..estimation.ledger import Aid
 from ..frames.mounting import plain_frame
@@ -59,7 +60,7 @@ class Wheels(Sensor[WheelOdometry]):
         super().__init__(vehicle)
         self._speeds: deque[float] = deque(maxlen=3)
         self._bends: deque[float] = deque(maxlen=_NOISE_MEMORY)
-        self._agreed, self._has_twist = True, False
+        self._agreed, self._has_twist, self._has_yaw_rate = True, False, False
         self._last: WheelOdometry | None = None
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._trial_ends = -inf
@@ -85,7 +86,12 @@ class Wheels(Sensor[WheelOdometry]):
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
-        self.vehicle.wheels = (reading.stamp, self._in_base(reading))
+        self.vehicle.wheels = (reading.stamp, self._in_base(reading), reading.yaw_rate)
+        self._has_yaw_rate = isfinite(reading.yaw_rate) and (self._has_yaw_rate or bool(reading.yaw_rate))
+
+    def roll_of(self, reading: WheelOdometry, since: int) -> Roll:
+        yaw_rate = reading.yaw_rate if self._has_yaw_rate and abs(reading.yaw_rate) < _FASTEST else None
+        return Roll((reading.stamp - since) * 1e-9, complex(*self._in_base(reading)[:2]), yaw_rate)
 
     def _in_base(self, reading: WheelOdometry) -> Vector:
         frame = self.vehicle.mounting.in_base(reading.frame)

@@ -5,8 +5,6 @@ A smooth cruise is as quiet as rest, so quiet alone is not enough. The estimate 
 
 from math import exp, hypot, inf
 
-import numpy as np
-
 from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
 from ...estimation.estimator import Estimator
@@ -16,8 +14,6 @@ from ...readings import Moment
 from ..sensor import Vehicle
 from .model import Model
 
-_BLOCKS = 4  # of the IMU's, which must be quiet
-_QUIET_RATE, _QUIET_FORCE = 0.006, 0.05  # rad/s and m/s²: the spread of their means, which a hover exceeds
 _TURNING = 0.04  # rad/s
 _PUSHED = 0.08  # m/s² from the force at rest
 _SWAY = 0.02  # m/s, 1σ
@@ -68,17 +64,16 @@ class Standstill(Model):
         return self._force is not None
 
     def _quiet_force(self, estimator: Estimator) -> Array | None:
-        blocks = list(estimator.monitor.blocks)[-_BLOCKS:]
-        if len(blocks) < _BLOCKS:
-            return None
-        means = np.array([block.mean for block in blocks])
-        mean, spread = means.sum(axis=0) / _BLOCKS, np.ptp(means, axis=0).tolist()
-        is_quiet = max(spread[:3]) < 2.0 * _QUIET_RATE and max(spread[3:]) < 2.0 * _QUIET_FORCE
-        return mean[3:] if is_quiet and abs(mean[:3] - estimator.biases[:3]).max() < _TURNING else None
+        mean = estimator.monitor.rest.mean
+        return (
+            None if mean is None or abs(mean[:3] - estimator.biases[:3]).max() > _TURNING else mean[3:].copy()
+        )
 
     def _has_stopped(self, speed: float, estimator: Estimator) -> bool:
         if estimator.time < self._banned_until or estimator.doubt.is_degraded:
             return False
+        if estimator.began_at_rest and not (estimator.monitor.rest.has_stirred or estimator.ledger.last_gnss):
+            return True
         sigma = estimator.law.speed_sigma()
         return speed < _SWAY + 2.5 * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
 

@@ -1,0 +1,59 @@
+"""How a vehicle on wheels moved while its IMU was silent, or its clock was set."""
+
+import cmath
+from collections.abc import Sequence
+from math import sqrt
+from typing import NamedTuple
+
+_AGILITY = 0.1  # (rad/s)²/s: the random walk of a ground vehicle's yaw rate
+_BRISK = 0.5  # m/s², 1σ, of its acceleration
+_SKID, _SLIP = 0.3, 0.05  # the wheels' errors, as shares of their turn and of their distance
+_LEAST_TURN_SIGMA = 0.01  # rad
+
+
+class Crossing(NamedTuple):
+    turn: float  # rad, to the right
+    shift: complex  # m forward + i right, in the axes from before the gap
+    turn_sigma: float
+    shift_sigma: float
+    speed_sigma: float
+
+
+class Roll(NamedTuple):
+    """One reading of the wheels."""
+
+    time: float  # s from the start of the gap
+    velocity: complex  # forward + i right
+    yaw_rate: float | None  # None from a driver that never gives it
+
+
+def cross_by_wheels(duration: float, rolls: Sequence[Roll], yaw_rates: tuple[float, float]) -> Crossing:
+    """`yaw_rates` are the gyro's, at the two ends."""
+    turn = turned = travelled = time = 0.0
+    shift, (first, last) = 0j, yaw_rates
+    for roll in (*rolls, rolls[-1]._replace(time=duration)):
+        dt, time = roll.time - time, roll.time
+        rate = (
+            first + (last - first) * (time - 0.5 * dt) / duration if roll.yaw_rate is None else roll.yaw_rate
+        )
+        shift += roll.velocity * cmath.exp(1j * (turn + 0.5 * rate * dt)) * dt
+        turn, turned, travelled = (
+            turn + rate * dt,
+            turned + abs(rate) * dt,
+            travelled + abs(roll.velocity) * dt,
+        )
+    turn_sigma = _unseen_turn(duration) if rolls[-1].yaw_rate is None else _LEAST_TURN_SIGMA + _SKID * turned
+    speed_sigma = abs(rolls[-1].velocity - rolls[0].velocity) + _BRISK
+    return Crossing(turn, shift, turn_sigma, (_SLIP + min(turn_sigma, 1.0)) * travelled, speed_sigma)
+
+
+def cross_unseen(duration: float, speed: float, yaw_rate: float) -> Crossing:
+    """Every input skipped, so most likely the clock was set and no time passed. The σ allow that it did."""
+    shift_sigma = (speed + 0.5 * _BRISK * duration) * duration
+    turn_sigma = abs(yaw_rate) * duration + _unseen_turn(duration)
+    return Crossing(0.0, 0j, turn_sigma, shift_sigma, speed + _BRISK * duration)
+
+
+def _unseen_turn(duration: float) -> float:
+    """The σ of the integral of a random walk that is known at both ends."""
+    return sqrt(_AGILITY * duration**3 / 12.0)

@@ -1,0 +1,33 @@
+"""Whether the IMU is as quiet as at rest. A smooth cruise is as quiet, so each user adds what it knows."""
+
+from collections import deque
+
+import numpy as np
+
+from ...observer.vectors import Array
+
+_FEWEST_BLOCKS = 4  # a second
+_QUIET_RATE = 0.012  # rad/s between the blocks' means; a hovering aircraft exceeds it
+_QUIET_FORCE = 0.01  # of gravity, likewise; as a share it holds in any unit
+
+
+class Rest:
+    def __init__(self) -> None:
+        self._means: deque[Array] = deque(maxlen=_FEWEST_BLOCKS)
+        self.mean: Array | None = None  # of the rate and the force in the last second, if that was quiet
+        self.has_stirred = False  # since the first sample
+
+    def add(self, mean: Array) -> None:
+        """The mean of the newest block."""
+        self._means.append(mean)
+        if len(self._means) < _FEWEST_BLOCKS:
+            return
+        means = np.array(self._means)
+        mean, spread = means.sum(axis=0) / _FEWEST_BLOCKS, (means.max(axis=0) - means.min(axis=0)).tolist()
+        gravity = float(mean[3:].dot(mean[3:])) ** 0.5
+        is_quiet = max(spread[:3]) < _QUIET_RATE and max(spread[3:]) < _QUIET_FORCE * gravity
+        self.mean, self.has_stirred = mean if is_quiet else None, self.has_stirred or not is_quiet
+
+    def interrupt(self) -> None:
+        self._means.clear()
+        self.mean = None
