@@ -20,7 +20,7 @@ class Summary:
     sensors: list[tuple[str, ...]]  # rows of SENSOR_COLUMNS
     findings: list[tuple[Level, str]]
     verdict: str
-    faults: list[str]  # the findings that blame an input
+    faults: list[str]  # what the log has lost, and the findings that blame an input
     remedies: list[str]  # lines of a parameter file
 
 
@@ -66,20 +66,24 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
         if f.level is not Level.OK and f.text.partition(": ")[0] in health.sensors
     ]
     remedies = [": ".join(f.remedy) for f in health.findings.values() if f.remedy]
-    return Summary(
-        facts, list(sensors), findings, _verdict(navigator, last, faults), [f.text for f in faults], remedies
-    )
+    losses = list(log.losses.values())
+    verdict = _verdict(navigator, last, faults, bool(losses))
+    return Summary(facts, list(sensors), findings, verdict, [*losses, *(f.text for f in faults)], remedies)
 
 
-def _verdict(navigator: Navigator, last: Solution, faults: list[Finding]) -> str:
+def _verdict(navigator: Navigator, last: Solution, faults: list[Finding], has_losses: bool) -> str:
     share = navigator.health.degraded / max(navigator.health.time, 1e-9)
+    is_degraded = bool(faults) or share > _BRIEFLY_DEGRADED
+    degraded = f" It is degraded for {share:.0%} of the log." if is_degraded else ""
+    incomplete = "This result is incomplete: part of the log is damaged or missing. " if has_losses else ""
     if share > _MOSTLY_DEGRADED:
-        return f"Do not trust this result: the inputs contradict each other for {share:.0%} of the log."
+        verdict = f"Do not trust this result: the inputs contradict each other for {share:.0%} of the log."
+        return f"{verdict} Part of the log is also damaged or missing." if has_losses else verdict
     if last.uncertainty.yaw_sigma > _UNKNOWN_YAW:
-        return "The position can be trusted as far as its stated uncertainty, but the heading is not known."
-    if faults or share > _BRIEFLY_DEGRADED:
-        return (
-            "This result can be trusted as far as its stated uncertainty. "
-            f"It is degraded for {share:.0%} of the log."
-        )
+        position = f"{incomplete}The position holds" if has_losses else "The position can be trusted"
+        return f"{position} as far as its stated uncertainty, but the heading is not known."
+    if has_losses:
+        return f"{incomplete}The rest holds as far as its stated uncertainty.{degraded}"
+    if is_degraded:
+        return f"This result can be trusted as far as its stated uncertainty.{degraded}"
     return "This result can be trusted: the inputs agree with each other."

@@ -2,13 +2,16 @@
 
 import math
 import struct
+import zlib
 from itertools import groupby
 
+import lz4.frame
 import pytest
 from rosbags import rosbag1, rosbag2
 
 from synchronous_ins_ros.messages.channels import CHANNEL_OF
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Pressure, Velocity
+from synchronous_ins_ros.offline.readers.compression import zstd
 from synchronous_ins_ros.offline.typestore import make, ros1_types, ros2_types
 
 BOOT = 20_000_000  # µs on the autopilot's clock at the first reading
@@ -217,10 +220,64 @@ def write_ros2(path, messages, storage="SQLITE3", compression=None):
     return path
 
 
-def write_ros1(path, messages):
+def write_mcap(path, messages, compression="", is_indexed=True, has_checksums=False, chunk_size=40):
+    """In the layouts that rosbags cannot write. A `compression` of None makes no chunks."""
+
+    def record(opcode, body):
+        return struct.pack("<BQ", opcode, len(body)) + body
+
+    def sized(data):
+        return struct.pack("<I", len(data)) + data
+
+    def pairs(mapping):
+        return sized(b"".join(struct.pack("<HQ", *pair) for pair in mapping.items()))
+
+    messages, ids, counts, definitions, index = list(messages), {}, {}, b"", []
+    data = b"\x89MCAP0\r\n" + record(1, sized(b"ros2") + sized(b""))
+    for start in range(0, len(messages), chunk_size):
+        records, entries, batch = b"", {}, messages[start : start + chunk_size]
+        for topic, kind, time, payload in batch:
+            if topic not in ids:
+                n = ids[topic] = len(ids) + 1
+                new = record(3, struct.pack("<H", n) + sized(kind.encode()) + sized(b"ros2msg") + sized(b""))
+                new += record(
+                    4, struct.pack("<HH", n, n) + sized(topic.encode()) + sized(b"cdr") + sized(b"")
+                )
+                records, definitions = records + new, definitions + new
+            n = ids[topic]
+            counts[n] = counts.get(n, 0) + 1
+            entries[n] = entries.get(n, b"") + struct.pack("<QQ", time, len(records))
+            records += record(5, struct.pack("<HIQQ", n, 0, time, time) + bytes(payload))
+        if compression is None:
+            data += records
+            continue
+        packed = {"": bytes, "lz4": lz4.frame.compress, "zstd": zstd.compress}[compression](records)
+        times = struct.pack("<QQ", min(m[2] for m in batch), max(m[2] for m in batch))
+        name, checksum = sized(compression.encode()), zlib.crc32(records) * has_checksums
+        head = times + struct.pack("<QI", len(records), checksum) + name + struct.pack("<Q", len(packed))
+        chunk, offset, offsets = record(6, head + packed), len(data), {}
+        data += chunk
+        for n, entry in entries.items():
+            offsets[n] = len(data)
+            data += record(7, struct.pack("<H", n) + sized(entry))
+        place = struct.pack("<QQ", offset, len(chunk)) + pairs(offsets)
+        sizes = struct.pack("<Q", len(data) - offset - len(chunk)) + name
+        index.append(record(8, times + place + sizes + struct.pack("<QQ", len(packed), len(records))))
+    data += record(15, bytes(4))
+    totals = (len(messages), len(ids), len(ids), 0, 0, len(index), messages[0][2], messages[-1][2])
+    summary = definitions + b"".join(index) + record(11, struct.pack("<QHIIIIQQ", *totals) + pairs(counts))
+    end = summary * is_indexed + struct.pack("<BQQQ", 2, 20, len(data) * is_indexed, 0)
+    path.write_bytes(data + end + struct.pack("<I", zlib.crc32(end) * has_checksums) + data[:8])
+    return path
+
+
+def write_ros1(path, messages, compression=None):
     """Its embedded definitions are incomplete, as some old recorders left them."""
     connections = {}
-    with rosbag1.Writer(path) as writer:
+    writer = rosbag1.Writer(path)
+    if compression:
+        writer.set_compression(rosbag1.Writer.CompressionFormat[compression])
+    with writer:
         writer.chunk_threshold = 20_000
         for topic, kind, time, data in messages:
             if topic not in connections:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from .log import Log
-from .signatures import BAG_MAGICS, ULOG_MAGIC, is_ardupilot, is_telemetry, start_of
+from .signatures import ULOG_MAGIC, is_ardupilot, is_bag, is_telemetry, start_of
 
 
 def open_log(path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = ()) -> Log:
@@ -17,7 +17,7 @@ def open_log(path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = 
         if path.name == "metadata.yaml" and path.exists():
             path = path.parent
         start = b"" if path.is_dir() else start_of(path, 4096)
-        if path.is_dir() or start.startswith(BAG_MAGICS):
+        if path.is_dir() or is_bag(path):
             from .bag import Bag
 
             return Bag(path, topics, preferred)

@@ -18,8 +18,8 @@ from pymavlink import DFReader
 
 from ...errors import InputError
 from ...observer.vectors import Array
-from ...text import decode_text
 from .autopilot import AutopilotLog, Tables, parsing
+from .dataflash import copy_binary, copy_text
 from .log import Log, Reference
 from .signatures import DATAFLASH_FORMAT, start_of
 
@@ -33,6 +33,7 @@ _FIELDS = {
     "BARO": ("Press",),
     "ATT": ("Roll", "Pitch", "Yaw"),
     "POS": ("Lat", "Lng", "Alt"),
+    "DSF": ("Dp",),  # how many messages the logger has dropped so far
     **dict.fromkeys(_ESTIMATORS, ("VN", "VE", "VD")),
 }
 _MAY_BE_ABSENT = ("VZ", "HAcc", "VAcc", "SAcc")
@@ -41,14 +42,12 @@ _MAY_BE_ABSENT = ("VZ", "HAcc", "VAcc", "SAcc")
 def read_ardupilot(path: Path) -> Log:
     is_binary = DATAFLASH_FORMAT in start_of(path, 4096)
     with parsing(path, "ArduPilot log") as printed, tempfile.TemporaryDirectory() as folder:
-        if is_binary:
-            os.environ["PYMAVLINK_FAST_INDEX"] = "0"  # the compiled indexer floods the terminal on a bad file
-            reader = DFReader.DFReader_binary(str(path))
-            is_cut = _ends_mid_message(reader)
-        else:
-            plain = Path(folder, "plain.log")
-            is_cut = _write_whole_lines(path, plain)
-            reader = DFReader.DFReader_text(str(plain))
+        sound = Path(folder, "sound")
+        damage = copy_binary(path, sound) if is_binary else copy_text(path, sound, _FIELDS)
+        if not sound.stat().st_size:
+            raise InputError(f"{path} is a corrupt ArduPilot log: no message can be read")
+        os.environ["PYMAVLINK_FAST_INDEX"] = "0"  # the compiled indexer floods the terminal on a bad file
+        reader = (DFReader.DFReader_binary if is_binary else DFReader.DFReader_text)(str(sound))
         try:
             rows, unreadable = _read_rows(reader)
         finally:
@@ -65,16 +64,16 @@ def read_ardupilot(path: Path) -> Log:
     fixes, velocities = _gnss(rows["GPS"], rows["GPA"])
     without = len(fixes) - len(velocities)
     notes = [f"{without} GPS rows with no fix or no course, which give no velocity"] if without else []
-    warnings = [
+    losses = [
         f"Skipped {count} {kind} messages that are corrupt, or lack a field."
         for kind, count in unreadable.items()
     ]
-    tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, warnings)
+    if len(rows["DSF"]) and (dropped := rows["DSF"][-1, 1] - rows["DSF"][0, 1]) > 0:
+        losses.append(f"ArduPilot's logger could not keep up, and dropped {dropped:,.0f} messages.")
+    tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses)
     boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
-    is_damaged = is_cut or bool(unreadable["IMU"]) or "bad " in printed.getvalue()
-    return AutopilotLog(
-        path, f"an ArduPilot log with {name}; the first of each sensor", tables, boot, is_damaged
-    )
+    damage.is_found |= "bad " in printed.getvalue()
+    return AutopilotLog(path, f"an ArduPilot log with {name}; the first of each sensor", tables, boot, damage)
 
 
 def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
@@ -114,20 +113,3 @@ def _gnss(gps: Array, accuracies: Array) -> tuple[Array, Array]:
                 (time, speed * cos(radians(course)), speed * sin(radians(course)), down, speed_sigma)
             )
     return np.reshape(fixes, (-1, 7)), np.reshape(velocities, (-1, 5))
-
-
-def _ends_mid_message(reader: Any) -> bool:
-    ends = [
-        offsets[-1] + reader.formats[kind].len
-        for kind, offsets in enumerate(reader.offsets)
-        if len(offsets) and kind in reader.formats
-    ]
-    end = max(ends, default=0)
-    return bool(end > reader.data_len or reader.data_map[end : end + 1] == DATAFLASH_FORMAT[:1])
-
-
-def _write_whole_lines(path: Path, plain: Path) -> bool:
-    """Copy a text log as ASCII, without a last line that power loss cut. Returns whether there was one."""
-    *lines, rest = decode_text(path.read_bytes()).replace("\r\n", "\n").split("\n")
-    plain.write_bytes("".join(f"{line}\n" for line in lines if "," in line).encode("ascii", "replace"))
-    return bool(rest.strip())

@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...messages.channels import CHANNEL_OF
 from ...navigation.readings import Fix, Imu, MagneticField, Pressure, Reading, Velocity
 from ...observer.vectors import Array
+from .damage import Damage
 from .log import Log, Record, Reference
 
 _FRAME = "base_link"
@@ -35,7 +36,7 @@ class Tables:
     pressure: Array
     reference: Reference  # with the same times
     notes: list[str]  # rows that the log itself marks as no reading
-    warnings: list[str]  # rows that could not be read
+    losses: list[str]  # rows that could not be read, or that the logger dropped
 
 
 @contextmanager
@@ -80,7 +81,7 @@ def _field(stamp: int, x: float, y: float, z: float) -> MagneticField:
 
 
 class AutopilotLog(Log):
-    def __init__(self, path: Path, description: str, tables: Tables, boot: int, is_damaged: bool) -> None:
+    def __init__(self, path: Path, description: str, tables: Tables, boot: int, damage: Damage) -> None:
         """`boot` is the Unix time, in microseconds, at which the autopilot started; 0 if it never knew."""
         super().__init__(path.name)
         self._boot = boot if 0 < boot < 2e15 else 0
@@ -92,7 +93,10 @@ class AutopilotLog(Log):
             Imu: (tables.imu, _imu),
         }
         self.notes += [description, *tables.notes]
-        self.warnings += tables.warnings
+        if damage.is_found:
+            self.lose(damage.describe(path.name))
+        for loss in tables.losses:
+            self.lose(loss)
         self._sources = []
         for kind, (table, make) in sources.items():
             if len(table := self._in_order(table, CHANNEL_OF[kind].topic)):
@@ -105,8 +109,6 @@ class AutopilotLog(Log):
                 for table in estimates
             ]
             self.reference = Reference(name, *in_seconds)
-        if is_damaged:
-            self.warn(f"{path.name} is cut short or damaged, and was read as far as it goes.")
 
     def records(self) -> Iterator[Record]:
         total = sum(len(table) for table, _ in self._sources)
@@ -128,5 +130,5 @@ class AutopilotLog(Log):
         if is_sound.any():
             is_sound &= abs(times - np.sort(times[is_sound])[is_sound.sum() // 2]) < _SAME_RUN
         if not is_sound.all():
-            self.warn(f"Skipped {(~is_sound).sum()} of {len(table)} rows of {name}: their time is corrupt.")
+            self.lose(f"Skipped {(~is_sound).sum()} of {len(table)} rows of {name}: their time is corrupt.")
         return table[is_sound][np.argsort(times[is_sound], kind="stable")]

@@ -1,15 +1,18 @@
 """ROS 1 and ROS 2 bags. Only the chosen topics are ever decoded."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
 from ...messages.channels import direct_reader, read_transforms
 from ..typestore import TF_MESSAGE, ros1_types, ros2_types
-from .bag_files import BagFile, files_in
+from .bag_files import BagFile, shortfall
+from .bag_folder import files_in, missing_parts, read_metadata
+from .compression import expand_message
 from .log import Log, Record
-from .salvage import zstd
 from .signatures import ZSTD_MAGIC
 from .topics import choose_topics, parse_requests
 
@@ -17,11 +20,13 @@ from .topics import choose_topics, parse_requests
 class Bag(Log):
     def __init__(self, path: Path, requests: Iterable[str], preferred: Iterable[str] = ()) -> None:
         super().__init__(path.name)
+        self._stated: dict[str, int] = {}  # the metadata's count for each topic
+        parts = self._parts_in(path) if path.is_dir() else [path]
         with ExitStack() as resources:
-            self._files = [BagFile(part, resources) for part in (files_in(path) if path.is_dir() else [path])]
+            self._files = [BagFile(part, resources) for part in parts]
             types = {topic: kind for file in self._files for topic, kind in file.types.items()}
             if not types:
-                is_damaged = any(file.is_damaged for file in self._files)
+                is_damaged = any(file.damage.is_found for file in self._files)
                 raise InputError(
                     f"{path} {'is corrupt: no message can be read' if is_damaged else 'holds no messages'}"
                 )
@@ -33,37 +38,81 @@ class Bag(Log):
         }
         self.channels = list(self._topics.values())
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
+        self._warn_of_damage([file for file in self._files if not file.has_stated_counts])
 
     def close(self) -> None:
         self._resources.close()
 
     def records(self) -> Iterator[Record]:
         topics = {*self._topics, *self._static}
-        total = sum(file.counts.get(topic, 0) for file in self._files for topic in topics) or 1
+        total = sum(file.counts[topic] for file in self._files for topic in topics) or 1
         count = 0
+        invalid: Counter[str] = Counter()
+        in_all: Counter[str] = Counter()
         for file in self._files:
             direct = {
                 topic: direct_reader(channel, file.types.get(topic, ""))
                 for topic, channel in self._topics.items()
                 if not file.is_ros1
             }
-            for topic, kind, time, data in file.messages(topics):
-                count += 1
-                self.progress = count / total
-                if (read := direct.get(topic)) and (reading := read(data)):
-                    yield time, reading
-                    continue
-                decode = ros1_types().deserialize_ros1 if file.is_ros1 else ros2_types().deserialize_cdr
-                try:
-                    if not file.is_ros1 and data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
-                        data = zstd().decompress(data)
-                    message = decode(data, kind)
-                except Exception:  # a generated decoder fails in many ways
-                    self.warn(f"Some messages on {topic} are not valid {kind}, and were skipped.")
-                    continue
-                if channel := self._topics.get(topic):
-                    yield time, channel.read(message)
-                else:
-                    yield from ((time, transform) for transform in read_transforms(message))
-            if file.is_damaged:
-                self.warn(f"{file.name} is cut short or damaged, and was read as far as it goes.")
+            found = dict.fromkeys(topics, 0)
+            try:
+                for time, topic, data in file.messages(topics):
+                    count += 1
+                    found[topic] += 1
+                    self.progress = count / total
+                    if (read := direct.get(topic)) and (reading := read(data)):
+                        yield time, reading
+                    elif (message := _decoded(file, topic, data)) is None:
+                        invalid[topic] += 1
+                        text = f"Skipped {invalid[topic]:,} messages on {topic} that are not valid"
+                        self.lose(f"{text} {file.types[topic]}.", topic)
+                    elif channel := self._topics.get(topic):
+                        yield time, channel.read(message)
+                    else:
+                        yield from ((time, transform) for transform in read_transforms(message))
+            except GeneratorExit:  # the caller wants no more, so the counts tell nothing
+                self._warn_of_damage([file])
+                raise
+            in_all.update(found)
+            if loss := file.loss(found):
+                self.lose(loss, file.name)
+            elif file.damage.is_found and file.name not in self.losses:
+                self.warn(f"{file.name} is damaged, but its index shows that no message of an input is lost.")
+        self._compare_with_metadata(in_all)
+
+    def _parts_in(self, folder: Path) -> list[Path]:
+        parts, metadata = files_in(folder), read_metadata(folder)
+        if metadata is None:
+            self.warn("metadata.yaml cannot be read, so the bag was not checked against it.")
+        else:
+            self._stated = metadata.counts
+        if missing := missing_parts(folder, parts, metadata.parts if metadata else []):
+            names = ", ".join(missing[:8]) + (", ..." if missing[8:] else "")
+            total = len(missing) + len(parts)
+            self.lose(f"{len(missing)} of the bag's {total} parts cannot be found or read: {names}.")
+        return parts
+
+    def _warn_of_damage(self, files: list[BagFile]) -> None:
+        for file in files:
+            if file.damage.is_found and file.name not in self.losses:
+                self.lose(file.damage.describe(file.name), file.name)
+
+    def _compare_with_metadata(self, read: dict[str, int]) -> None:
+        # A topic that is lost altogether cannot have been chosen.
+        absent = self._stated.keys() - {topic for file in self._files for topic in file.types}
+        losses = shortfall(self._stated, dict.fromkeys(absent, 0) | read)
+        if losses and not any(losses in text for text in self.losses.values()):
+            self.lose(f"By the counts in metadata.yaml, the bag has lost {losses}.")
+
+
+def _decoded(file: BagFile, topic: str, data: bytes) -> Any:
+    """None if it is not valid."""
+    try:
+        if file.is_ros1:
+            return ros1_types().deserialize_ros1(data, file.types[topic])
+        if data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
+            data = expand_message(data)
+        return ros2_types().deserialize_cdr(data, file.types[topic])
+    except Exception:  # a generated decoder fails in many ways
+        return None

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ...errors import InputError
 from ...messages.channels import Channel
 from ...navigation.readings import Reading
 from ...observer.vectors import Array
@@ -27,6 +28,7 @@ class Log(ABC):
         self.requested: list[Channel] = []  # those whose topic the user chose
         self.notes: list[str] = []  # what was found and chosen
         self.warnings: list[str] = []
+        self.losses: dict[str, str] = {}  # the warnings that say data is lost, by subject
         self.doubts: dict[str, str] = {}  # by switch: the error, if that input is wanted
         self.contents = ""  # for when an input is missing
         self.reference: Reference | None = None
@@ -48,11 +50,21 @@ class Log(ABC):
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def lose(self, text: str, subject: str = "") -> None:
+        """Warn that data is lost. It replaces what an earlier pass said on the same subject."""
+        if earlier := self.losses.get(subject or text):
+            self.warnings[self.warnings.index(earlier)] = text
+        else:
+            self.warnings.append(text)
+        self.losses[subject or text] = text
+
     def close(self) -> None:  # noqa: B027
         """Release the file."""
 
     def __enter__(self) -> "Log":
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
         self.close()
+        if isinstance(error, InputError) and self.losses:  # the likely cause
+            raise InputError(f"{str(error).rstrip('.')}. {' '.join(self.losses.values())}") from None

@@ -5,7 +5,6 @@ metres; before, in 1e-7 degrees and millimetres. Since 1.8 the magnetometer and 
 of their own; before, they were part of sensor_combined, with the barometer as a height alone.
 """
 
-import struct
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,7 @@ from ...navigation.frames.earth import standard_pressure
 from ...observer.vectors import Array, from_quaternion
 from .autopilot import AutopilotLog, Tables, parsing
 from .log import Log, Reference
+from .ulog import sound_messages
 
 _GAUSS = 1e-4  # T
 _EXTRAPOLATED = 8  # as a fix type
@@ -35,7 +35,8 @@ _Topic = dict[str, Array]
 
 
 def read_px4(path: Path) -> Log:
-    with parsing(path, "ULog"), path.open("rb") as file:
+    file, damage = sound_messages(path)
+    with parsing(path, "ULog"), file:
         log = ULog(file, _TOPICS, disable_str_exceptions=True)
         topics = {data.name: data.data for data in sorted(log.data_list, key=lambda data: -data.multi_id)}
         gps = "vehicle_gps_position" if "vehicle_gps_position" in topics else "sensor_gps"
@@ -43,8 +44,11 @@ def read_px4(path: Path) -> Log:
         clock = _columns(topics.get(gps, {}), "time_utc_usec")
     clock = clock[clock[:, 1] > 0]
     boot = round(np.median(clock[:, 1] - clock[:, 0])) if len(clock) else 0
-    is_damaged = log.file_corruption or _ends_mid_message(path)
-    return AutopilotLog(path, "a PX4 log with EKF2; the sensors that PX4 chose", tables, boot, is_damaged)
+    damage.is_found |= log.file_corruption
+    if log.dropouts:
+        duration = sum(dropout.duration for dropout in log.dropouts) / 1000
+        tables.losses.append(f"PX4's logger could not keep up, and dropped {duration:.3f} s of data.")
+    return AutopilotLog(path, "a PX4 log with EKF2; the sensors that PX4 chose", tables, boot, damage)
 
 
 def _axes(name: str, count: int = 3) -> list[str]:
@@ -64,7 +68,7 @@ class _Topics:
     def __init__(self, topics: dict[str, _Topic]) -> None:
         self._topics = topics
         self._notes: list[str] = []
-        self._warnings: list[str] = []
+        self._losses: list[str] = []
 
     def tables(self, gps: str) -> Tables:
         field = self._own_or_combined("vehicle_magnetometer", "magnetometer", _axes("magnetometer_ga"))
@@ -76,7 +80,7 @@ class _Topics:
             self._pressures(),
             self._reference(),
             self._notes,
-            self._warnings,
+            self._losses,
         )
 
     def _has(self, topic: str, name: str) -> bool:
@@ -85,7 +89,7 @@ class _Topics:
     def _table(self, topic: str, *names: str) -> Array:
         missing = [name for name in ("timestamp", *names) if not self._has(topic, name)]
         if missing and topic in self._topics:
-            self._warnings.append(f"Skipped rows of {topic}, which has no field {missing[0]}.")
+            self._losses.append(f"Skipped rows of {topic}, which has no field {missing[0]}.")
         return _columns(self._topics.get(topic, {}), *names)
 
     def _keep(self, table: Array, is_kept: Array, others: str) -> Array:
@@ -140,13 +144,3 @@ class _Topics:
             self._table("vehicle_local_position", "vx", "vy", "vz"),
             self._table("vehicle_global_position", "lat", "lon", "alt"),
         )
-
-
-def _ends_mid_message(path: Path) -> bool:
-    """The parser stops at a cut without a word."""
-    size, offset = path.stat().st_size, 16
-    with path.open("rb") as file:
-        while offset + 3 <= size:
-            file.seek(offset)
-            offset += 3 + struct.unpack("<H", file.read(2))[0]
-    return offset != size

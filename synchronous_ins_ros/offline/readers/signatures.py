@@ -1,5 +1,6 @@
 """How each kind of log begins."""
 
+import os
 import re
 from pathlib import Path
 
@@ -13,6 +14,17 @@ DATAFLASH_FORMAT = b"\xa3\x95\x80"  # the message that defines the others
 def start_of(path: Path, size: int = 16) -> bytes:
     with path.open("rb") as file:
         return file.read(size)
+
+
+def ends_as_mcap(path: Path) -> bool:
+    """An MCAP repeats its magic at the end, which tells it when its start is damaged."""
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - 8, 0))
+        return file.read(8).startswith(MCAP_MAGIC)
+
+
+def is_bag(path: Path) -> bool:
+    return start_of(path).startswith(BAG_MAGICS) or (path.is_file() and ends_as_mcap(path))
 
 
 def is_ardupilot(start: bytes) -> bool:

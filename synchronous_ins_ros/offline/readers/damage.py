@@ -1,0 +1,103 @@
+"""Follows a file's records past damage, and keeps an account of what was passed over."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import BinaryIO, Protocol
+
+Header = tuple[int, int, int]  # a record's kind, and where its body starts and ends
+Record = tuple[int, int, int, bool]  # its header, and whether another record follows
+
+_WINDOW, _OVERLAP = 65536, 64  # bytes; no marker is longer than the overlap
+
+
+@dataclass
+class Damage:
+    """What one pass over a file met."""
+
+    is_found: bool = False
+    skipped: int = 0
+    unit: str = "bytes"  # of `skipped`
+    is_doubtful: bool = False  # data was used that may be wrong
+    breaks: list[int] = field(default_factory=list)  # offsets at which a record should start, and none does
+
+    def skip(self, count: int) -> None:
+        self.is_found = True
+        self.skipped += count
+
+    def describe(self, name: str, losses: str = "") -> str:
+        """`losses` are exact counts, where an index gives them."""
+        if losses:
+            extent = f"Lost {losses}; the rest was read."
+        elif self.skipped:
+            extent = f"Skipped {self.skipped:,} {self.unit}; the rest was read."
+        else:
+            extent = "What is left was read, but how much is lost is not known."
+        doubt = " Some values may be wrong." if self.is_doubtful else ""
+        return f"{name} is cut short or damaged. {extent}{doubt}"
+
+
+class Bytes(Protocol):
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, part: slice, /) -> bytes: ...
+
+
+class FileBytes:
+    """A file as slices. It is not mapped, as a read error in a mapped file kills the process."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._size = file, file.seek(0, os.SEEK_END)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __getitem__(self, part: slice, /) -> bytes:
+        start, stop, _ = part.indices(self._size)
+        self._file.seek(start)
+        return self._file.read(max(stop - start, 0))
+
+
+@dataclass(frozen=True)
+class Framing:
+    """How a format marks its records."""
+
+    header_at: Callable[[Bytes, int], Header | None]  # None if no record starts there
+    marker: re.Pattern[bytes]  # something that is in a header
+    leads: range = range(1)  # how far before its marker a record may start
+    tail: int = 0  # bytes at the end that may be padding, or a header that was cut
+
+    def walk(
+        self, data: Bytes, start: int, damage: Damage, skim: Callable[[int, int], int] | None = None
+    ) -> Iterator[Record]:
+        """Each record. If no other follows one, its end may be damaged.
+
+        `skim` is given a record's kind and offset. It returns how many bytes from there it took itself.
+        """
+        header_at, size = self.header_at, len(data)
+        header = header_at(data, start)
+        while start < size:
+            if skim and header and (taken := skim(header[0], start)):
+                start += taken
+                header = header_at(data, start)
+            elif header and header[2] <= size:
+                kind, body, start = header
+                header = header_at(data, start)
+                yield kind, body, start, header is not None or size - start <= self.tail
+            else:
+                if header is None and size - start > self.tail:
+                    damage.breaks.append(start)
+                resumed = self._next_record(data, start + 1)
+                damage.skip(resumed - start)
+                start, header = resumed, header_at(data, resumed)
+
+    def _next_record(self, data: Bytes, start: int) -> int:
+        """It takes two headers in a row, as noise and payloads sometimes look like one."""
+        for window in range(start, len(data), _WINDOW):
+            for match in self.marker.finditer(data[window : window + _WINDOW + _OVERLAP]):
+                for place in (window + match.start() - lead for lead in self.leads):
+                    header = self.header_at(data, place) if place >= start else None
+                    if header and (header[2] == len(data) or self.header_at(data, header[2])):
+                        return place
+        return len(data)

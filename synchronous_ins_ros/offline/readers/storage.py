@@ -1,0 +1,140 @@
+"""What each kind of bag file provides, and what MCAP and ROS 1 share: chunks, with an index at the end."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack
+from itertools import chain
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
+
+from .damage import Bytes, Damage, FileBytes, Framing, Record
+
+Message = tuple[int, str, bytes]  # time, topic, data
+Entry = tuple[int, int, bytes]  # time, the channel's number, data
+
+_RUN = 64 * 1024  # bytes of messages that are skimmed at a time
+_MOST_SKIMMED = 1000  # messages held at a time
+_BLOCK = 128 * 1024  # bytes; the most that a zstd block expands to
+
+
+class Storage(ABC):
+    def __init__(self) -> None:
+        self.types: dict[str, str] = {}  # by topic
+        self.counts: Counter[str] = Counter()  # as the index states them, or else as found
+        self.has_stated_counts = False
+        self.is_damaged = False  # as far as opening it showed
+
+    @abstractmethod
+    def messages(self, topics: Collection[str], damage: Damage) -> Iterator[Message]:
+        """Every sound message on these topics. It can be called again."""
+
+
+class Chunk(NamedTuple):
+    first_time: int
+    channels: Collection[int]  # empty if not known
+
+
+class ChunkedStorage(Storage):
+    """Read by its index where that is whole, and from its start where it is not."""
+
+    _framing: Framing
+    _message_kind: int
+
+    def __init__(self, path: Path, resources: ExitStack, data_start: int) -> None:
+        super().__init__()
+        self._data = FileBytes(resources.enter_context(path.open("rb")))
+        self._data_start = data_start
+        # `_scan` fills these in from the records that it passes.
+        self._channels: dict[int, tuple[str, str]] = {}  # topic and type
+        self._chunks: dict[int, Chunk] = {}  # by offset
+        self._stated: Counter[int] = Counter()
+        self._index_start = self._read_index()
+        counts = self._stated
+        if not (self._index_start and counts):
+            damage = Damage()
+            counts = Counter(entry[1] for entry in self._scan(self._data, data_start, None, damage))
+            self.is_damaged |= damage.is_found or not counts.keys() <= self._channels.keys()
+            counts |= self._stated
+        self.has_stated_counts = bool(self._stated) and counts == self._stated and self._has_all_counts()
+        for channel, (topic, kind) in self._channels.items():
+            if counts[channel]:
+                self.types[topic] = kind
+                self.counts[topic] += counts[channel]
+
+    @abstractmethod
+    def _read_index(self) -> int:
+        """Where the index starts, or 0 if there is no sound one."""
+
+    @abstractmethod
+    def _has_all_counts(self) -> bool:
+        """Whether `_stated` covers the whole file, and every channel in it is known."""
+
+    @abstractmethod
+    def _skim(self, run: bytes, wanted: Collection[int] | None, entries: list[Entry]) -> int:
+        """Quickly add the messages at the start that another one follows. Returns the bytes taken."""
+
+    @abstractmethod
+    def _read_record(
+        self, data: Bytes, record: Record, wanted: Collection[int] | None, damage: Damage
+    ) -> list[Entry]:
+        """The wanted messages in a record of any kind."""
+
+    def _scan(
+        self, data: Bytes, start: int, wanted: Collection[int] | None, damage: Damage
+    ) -> Iterator[Entry]:
+        """The messages on the wanted channels, or on all, in the file's order."""
+        return chain.from_iterable(self._batches(data, start, wanted, damage))
+
+    def _batches(
+        self, data: Bytes, start: int, wanted: Collection[int] | None, damage: Damage
+    ) -> Iterator[list[Entry]]:
+        skimmed: list[Entry] = []
+
+        def skim(kind: int, offset: int) -> int:
+            is_worthwhile = kind == self._message_kind and len(skimmed) < _MOST_SKIMMED
+            return self._skim(data[offset : offset + _RUN], wanted, skimmed) if is_worthwhile else 0
+
+        for record in self._framing.walk(data, start, damage, skim):
+            yield skimmed + self._read_record(data, record, wanted, damage)
+            skimmed.clear()
+        yield skimmed
+
+    def messages(self, topics: Collection[str], damage: Damage) -> Iterator[Message]:
+        wanted = {channel: topic for channel, (topic, _) in self._channels.items() if topic in topics}
+        if self._index_start and self._chunks:
+            entries: Iterator[Entry] = chain.from_iterable(self._in_time_order(wanted, damage))
+        else:
+            entries = self._scan(self._data, self._data_start, wanted, damage)
+        return ((time, wanted[channel], data) for time, channel, data in entries)
+
+    def _scan_expanded(self, records: bytes, wanted: Collection[int] | None, damage: Damage) -> list[Entry]:
+        """Damage to compressed data may spoil its own block, and is copied into those after it."""
+        inside, channels = Damage(), dict(self._channels)
+        entries = list(self._scan(records, 0, wanted, inside))
+        if inside.breaks:
+            self._channels = channels
+            sound = records[: max(inside.breaks[0] - _BLOCK, 0)]
+            entries = list(self._scan(sound, 0, wanted, Damage()))
+            damage.skip(len(records) - len(sound))
+            damage.is_doubtful |= bool(entries)
+        elif inside.is_found:
+            damage.skip(inside.skipped)
+        return entries
+
+    def _in_time_order(self, wanted: Collection[int], damage: Damage) -> Iterator[list[Entry]]:
+        """Chunks may overlap in time, so each one's messages wait until no later chunk can precede them."""
+        starts = sorted(self._chunks)
+        ends = dict(zip(starts, [*starts[1:], self._index_start], strict=True))
+        waiting: list[Entry] = []
+        for start, chunk in sorted(self._chunks.items(), key=lambda item: item[1].first_time):
+            if chunk.channels and not any(channel in chunk.channels for channel in wanted):
+                continue
+            due = bisect_right(waiting, chunk.first_time, key=itemgetter(0))
+            yield waiting[:due]
+            del waiting[:due]
+            waiting += self._scan(self._data[start : ends[start]], 0, wanted, damage)
+            waiting.sort(key=itemgetter(0))
+        yield waiting
