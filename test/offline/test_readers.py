@@ -4,11 +4,20 @@ import math
 import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
 import recordings
-from log_files import serialised, write_ardupilot, write_px4, write_ros1, write_ros2
+from log_files import (
+    as_gnss,
+    serialised,
+    with_two_receivers,
+    write_ardupilot,
+    write_px4,
+    write_ros1,
+    write_ros2,
+)
 from simulated import mems
 
 from synchronous_ins_ros.navigation import Fix, Imu, InputError, MagneticField, Pressure, Velocity
@@ -90,6 +99,12 @@ AUTOPILOTS = {
     "text": lambda folder: write_ardupilot(folder / "a.LOG", READINGS, is_text=True),
     "old text": lambda folder: write_ardupilot(folder / "a.log", READINGS, is_old=True, is_text=True),
     "ulog": lambda folder: write_px4(folder / "a.ULG", READINGS),
+    "ulog, sensor_gnss": lambda folder: write_px4(
+        folder / "a", READINGS, change=partial(as_gnss, topic="sensor_gnss")
+    ),
+    "ulog, vehicle_gnss": lambda folder: write_px4(
+        folder / "a", READINGS, change=partial(as_gnss, topic="vehicle_gnss")
+    ),
     "old ulog": lambda folder: write_px4(folder / "a.ulg", READINGS, is_old=True),
 }
 
@@ -136,6 +151,35 @@ def test_a_killed_recorder_leaves_no_metadata_and_a_write_ahead_log(tmp_path):
         for ending in ("", "-wal"):
             shutil.copy(f"{source}{ending}", tmp_path / "killed")
     assert len(read(tmp_path / "killed")[0]) == 2 * len(READINGS)
+
+
+@pytest.mark.parametrize("is_named", [False, True], ids=["GPS.I", "GPS2"])
+@pytest.mark.parametrize(
+    "in_use, expected, note",
+    [
+        (lambda t: 1, lambda t: 1, "GPS in use: 2"),
+        (lambda t: 4 <= t < 8, lambda t: 4 <= t < 8, "GPS in use: 1 and 2; changes of receiver: 2"),
+        (lambda t: None, lambda t: 0, None),
+    ],
+    ids=["the second", "changes", "none marked"],
+)
+def test_ardupilots_receiver_in_use_is_read(tmp_path, is_named, in_use, expected, note):
+    change = partial(with_two_receivers, in_use=in_use, is_named=is_named)
+    readings, log = read(write_ardupilot(tmp_path / "a.bin", READINGS, change=change))
+    fixes, truths = ([r for r in source if isinstance(r, Fix)] for source in (readings, READINGS))
+    for fix, truth in zip(fixes, truths, strict=True):
+        instance = expected((truth.stamp - READINGS[0].stamp) / 1e9)
+        assert fix.altitude == pytest.approx(truth.altitude + 100 * instance, abs=0.01)
+        assert fix.horizontal_variance == (4.0 if instance else 0.25)
+    assert log.notes[1:] == ([note] if note else []) and not log.warnings
+
+
+def test_the_last_receiver_in_use_stays_while_none_is_marked(tmp_path):
+    change = partial(with_two_receivers, in_use=lambda t: 1 if t < 4 else None, is_named=False)
+    fixes = [
+        r for r in read(write_ardupilot(tmp_path / "a", READINGS, change=change))[0] if isinstance(r, Fix)
+    ]
+    assert {fix.horizontal_variance for fix in fixes} == {4.0} and fixes[-1].stamp - fixes[0].stamp > 11e9
 
 
 def test_a_ulog_may_be_stamped_in_unix_time(tmp_path):

@@ -78,7 +78,29 @@ def ardupilot_messages(readings, is_old):
             yield "EKF1" if is_old else "XKF1", head[0] + "fff", {**when, "VN": 1.0, "VE": 2.0, "VD": 3.0}
 
 
-def write_ardupilot(path, readings, is_old=False, is_text=False):
+def with_two_receivers(messages, in_use, is_named):
+    """The second is 100 m higher and has four times the σ. `in_use` maps seconds to an instance."""
+    for name, characters, fields in messages:
+        if name not in ("GPS", "GPA"):
+            yield name, characters, fields
+            continue
+        for instance in (0, 1):
+            own, layout = {**fields, "I": instance}, characters
+            if name == "GPS":
+                own |= {
+                    "Alt": own["Alt"] + 100 * instance,
+                    "U": in_use((own["TimeUS"] - BOOT) / 1e6) == instance,
+                }
+                layout += "B"
+            else:
+                own["HAcc"] *= 1 + 3 * instance
+            if is_named:
+                del own["I"]
+                layout = layout[0] + layout[2:]
+            yield name + "2" * (is_named and instance), layout, own
+
+
+def write_ardupilot(path, readings, is_old=False, is_text=False, change=iter):
     pytest.importorskip("pymavlink", reason="the ardupilot extra is not installed")
     ids, chunks = {}, []
 
@@ -92,7 +114,7 @@ def write_ardupilot(path, readings, is_old=False, is_text=False):
             )
 
     define(128, "FMT", 89, "BBnNZ", "Type,Length,Name,Format,Columns")
-    for name, characters, fields in ardupilot_messages(readings, is_old):
+    for name, characters, fields in change(ardupilot_messages(readings, is_old)):
         layout = "<" + "".join(_DATAFLASH[c][0] for c in characters)
         if name not in ids:
             ids[name] = 129 + len(ids)
@@ -162,7 +184,23 @@ def px4_messages(readings, is_old, boot=BOOT, fix_type=3):
             yield "sensor_combined", fields + extra * is_old
 
 
-def write_px4(path, readings, is_old=False, **options):
+def as_gnss(messages, topic):
+    """The fixes under the names of PX4's main branch."""
+    names = {"latitude_deg": "latitude", "longitude_deg": "longitude", "altitude_msl_m": "altitude_msl"}
+    names |= {f"vel_{axis[0]}_m_s": f"vel_{axis}" for axis in ("north", "east", "down")}
+    names["s_variance_m_s"] = "speed_accuracy"
+    for old, fields in messages:
+        if old != "vehicle_gps_position":
+            yield old, fields
+            continue
+        report = [(kind, names.get(name, name), value) for kind, name, value in fields]
+        if topic == "vehicle_gnss":  # beside a receiver that was not chosen
+            yield topic, [fields[0], ("sensor_gnss", "receiver", report)]
+            report = [(kind, name, 0.0 if name == "latitude" else value) for kind, name, value in report]
+        yield "sensor_gnss", report
+
+
+def write_px4(path, readings, is_old=False, change=iter, **options):
     pytest.importorskip("pyulog", reason="the px4 extra is not installed")
     codes = {
         "uint64_t": "Q",
@@ -178,17 +216,20 @@ def write_px4(path, readings, is_old=False, **options):
     def record(kind, body):
         return struct.pack("<Hc", len(body), kind) + body
 
+    def packed(kind, value):
+        if kind not in codes:
+            return b"".join(packed(inner, item) for inner, _, item in value)
+        return struct.pack("<" + codes[kind], *(value if "[" in kind else [value]))
+
     ids, formats, data = {}, [], []
-    for topic, fields in px4_messages(readings, is_old, **options):
+    for topic, fields in change(px4_messages(readings, is_old, **options)):
         if topic not in ids:
             ids[topic] = len(ids)
             formats.append(
                 record(b"F", f"{topic}:{''.join(f'{kind} {name};' for kind, name, _ in fields)}".encode())
             )
             data.append(record(b"A", struct.pack("<BH", 0, ids[topic]) + topic.encode()))
-        body = b"".join(
-            struct.pack("<" + codes[kind], *(value if "[" in kind else [value])) for kind, _, value in fields
-        )
+        body = packed(topic, fields)
         data.append(record(b"D", struct.pack("<H", ids[topic]) + body))
     path.write_bytes(b"ULog\x01\x12\x35\x01" + struct.pack("<Q", 0) + b"".join(formats + data))
     return path

@@ -25,10 +25,12 @@ from .signatures import DATAFLASH_FORMAT, start_of
 
 _MILLIGAUSS = 1e-7  # T
 _ESTIMATORS = {"XKF1": "EKF3", "NKF1": "EKF2", "EKF1": "EKF1"}
+_GPS, _GPA = ("GPS", "GPS2", "GPSB"), ("GPA", "GPA2", "GPAB")  # by instance; the last is the two blended
+_UNMARKED = 2e6  # µs from any row that is marked as in use
 _FIELDS = {
     "IMU": ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
-    "GPS": ("Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ"),
-    "GPA": ("HAcc", "VAcc", "SAcc"),
+    **dict.fromkeys(_GPS, ("I", "U", "Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ")),
+    **dict.fromkeys(_GPA, ("I", "HAcc", "VAcc", "SAcc")),
     "MAG": ("MagX", "MagY", "MagZ"),
     "BARO": ("Press",),
     "ATT": ("Roll", "Pitch", "Yaw"),
@@ -36,7 +38,7 @@ _FIELDS = {
     "DSF": ("Dp",),  # how many messages the logger has dropped so far
     **dict.fromkeys(_ESTIMATORS, ("VN", "VE", "VD")),
 }
-_MAY_BE_ABSENT = ("VZ", "HAcc", "VAcc", "SAcc")
+_MAY_BE_ABSENT = ("I", "U", "VZ", "HAcc", "VAcc", "SAcc")
 
 
 def read_ardupilot(path: Path) -> Log:
@@ -61,9 +63,14 @@ def read_ardupilot(path: Path) -> Log:
     attitude = rows["ATT"] * [1.0, *[np.pi / 180.0] * 3]
     reference = Reference(f"ArduPilot {name}", attitude, rows[estimator], rows["POS"])
     field = rows["MAG"] * [1.0, *[_MILLIGAUSS] * 3]
-    fixes, velocities = _gnss(rows["GPS"], rows["GPA"])
+    gps = _in_use(_by_instance(rows, _GPS))
+    fixes, velocities = _gnss(gps, _by_instance(rows, _GPA))
     without = len(fixes) - len(velocities)
     notes = [f"{without} GPS rows with no fix or no course, which give no velocity"] if without else []
+    if gps[:, 1].any():
+        receivers = " and ".join(f"{instance + 1:g}" for instance in np.unique(gps[:, 1]))
+        changes = np.count_nonzero(np.diff(gps[:, 1]))
+        notes.append(f"GPS in use: {receivers}" + (f"; changes of receiver: {changes}" if changes else ""))
     losses = [
         f"Skipped {count} {kind} messages that are corrupt, or lack a field."
         for kind, count in unreadable.items()
@@ -73,7 +80,13 @@ def read_ardupilot(path: Path) -> Log:
     tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses)
     boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
     damage.is_found |= "bad " in printed.getvalue()
-    return AutopilotLog(path, f"an ArduPilot log with {name}; the first of each sensor", tables, boot, damage)
+    return AutopilotLog(
+        path,
+        f"an ArduPilot log with {name}; the GPS in use, and the first of each other sensor",
+        tables,
+        boot,
+        damage,
+    )
 
 
 def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
@@ -83,12 +96,12 @@ def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
     while message := reader.recv_match(type=set(_FIELDS)):
         kind = message.get_type()
         try:
-            if getattr(message, "I", 0) or (kind in _ESTIMATORS and getattr(message, "C", 0)):
+            if "I" not in _FIELDS[kind] and getattr(message, "C" if kind in _ESTIMATORS else "I", 0):
                 continue
             time = (
                 message.TimeUS
                 if hasattr(message, "TimeUS")
-                else 1e3 * getattr(message, "T" if kind == "GPS" else "TimeMS")
+                else 1e3 * getattr(message, "T" if kind in _GPS else "TimeMS")
             )
             values = [
                 getattr(message, name, 0.0) if name in _MAY_BE_ABSENT else getattr(message, name)
@@ -102,11 +115,31 @@ def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
     }, unreadable
 
 
+def _by_instance(rows: dict[str, Array], kinds: tuple[str, ...]) -> Array:
+    """One table in the order of time, whether a field or the message's name gave the instance."""
+    table = np.vstack([rows[kind] for kind in kinds])
+    table[:, 1] += np.repeat(range(len(kinds)), [len(rows[kind]) for kind in kinds])
+    return table[np.argsort(table[:, 0], kind="stable")]
+
+
+def _in_use(gps: Array) -> Array:
+    """The rows that U marks. Where it marks none, those of the receiver last in use, or else of the first."""
+    times, instances, is_marked = gps[:, 0], gps[:, 1], gps[:, 2] == 1
+    if not is_marked.any():
+        with_fix = instances[gps[:, 3] >= 2]
+        return gps[instances == min(with_fix if len(with_fix) else instances, default=0)]
+    marked = np.concatenate([[-np.inf], times[is_marked], [np.inf]])
+    before = np.searchsorted(times[is_marked], times, side="right")
+    is_unmarked = np.minimum(times - marked[before], marked[before + 1] - times) > _UNMARKED
+    last_used = np.concatenate([[instances.min()], instances[is_marked]])[before]
+    return gps[is_marked | (is_unmarked & (instances == last_used))]
+
+
 def _gnss(gps: Array, accuracies: Array) -> tuple[Array, Array]:
-    stated = {row[0]: row[1:] for row in accuracies.tolist()}  # GPA carries the time of its GPS
+    stated = {(row[0], row[1]): row[2:] for row in accuracies.tolist()}  # GPA carries the time of its GPS
     fixes, velocities = [], []
-    for time, kind, latitude, longitude, altitude, speed, course, down in gps.tolist():
-        horizontal, vertical, speed_sigma = stated.get(time, (0.0, 0.0, 0.0))
+    for time, instance, _, kind, latitude, longitude, altitude, speed, course, down in gps.tolist():
+        horizontal, vertical, speed_sigma = stated.get((time, instance), (0.0, 0.0, 0.0))
         fixes.append((time, kind, latitude, longitude, altitude, horizontal, vertical))
         if kind >= 2 and abs(course) <= 360.0:
             velocities.append(

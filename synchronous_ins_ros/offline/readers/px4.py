@@ -2,7 +2,8 @@
 
 Fields and units are those of the .msg files in PX4's source. Since 1.15 the fix is in degrees and
 metres; before, in 1e-7 degrees and millimetres. Since 1.8 the magnetometer and the barometer have topics
-of their own; before, they were part of sensor_combined, with the barometer as a height alone.
+of their own; before, they were part of sensor_combined, with the barometer as a height alone. The main branch
+has renamed the GNSS topics and most of their fields, and nests those of vehicle_gnss under `receiver`.
 """
 
 from pathlib import Path
@@ -20,13 +21,13 @@ from .ulog import sound_messages
 _GAUSS = 1e-4  # T
 _EXTRAPOLATED = 8  # as a fix type
 _NO_READING = 0x7FFFFFFF  # as a relative timestamp
+_GNSS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")  # the chosen receiver first
 _TOPICS = [
+    *_GNSS,
     "sensor_combined",
-    "sensor_gps",
     "vehicle_air_data",
     "vehicle_attitude",
     "vehicle_global_position",
-    "vehicle_gps_position",
     "vehicle_local_position",
     "vehicle_magnetometer",
 ]
@@ -39,9 +40,10 @@ def read_px4(path: Path) -> Log:
     with parsing(path, "ULog"), file:
         log = ULog(file, _TOPICS, disable_str_exceptions=True)
         topics = {data.name: data.data for data in sorted(log.data_list, key=lambda data: -data.multi_id)}
-        gps = "vehicle_gps_position" if "vehicle_gps_position" in topics else "sensor_gps"
+        gps = next((name for name in _GNSS if name in topics), "")
+        topics[gps] = _unnested(topics.get(gps, {}))
         tables = _Topics(topics).tables(gps)
-        clock = _columns(topics.get(gps, {}), "time_utc_usec")
+        clock = _columns(topics[gps], "time_utc_usec")
     clock = clock[clock[:, 1] > 0]
     boot = round(np.median(clock[:, 1] - clock[:, 0])) if len(clock) else 0
     damage.is_found |= log.file_corruption
@@ -49,6 +51,11 @@ def read_px4(path: Path) -> Log:
         duration = sum(dropout.duration for dropout in log.dropouts) / 1000
         tables.losses.append(f"PX4's logger could not keep up, and dropped {duration:.3f} s of data.")
     return AutopilotLog(path, "a PX4 log with EKF2; the sensors that PX4 chose", tables, boot, damage)
+
+
+def _unnested(topic: _Topic) -> _Topic:
+    """The receiver's fields, with the topic's own timestamp."""
+    return {name.removeprefix("receiver."): values for name, values in topic.items()} | topic
 
 
 def _axes(name: str, count: int = 3) -> list[str]:
@@ -88,7 +95,7 @@ class _Topics:
 
     def _table(self, topic: str, *names: str) -> Array:
         missing = [name for name in ("timestamp", *names) if not self._has(topic, name)]
-        if missing and topic in self._topics:
+        if missing and self._topics.get(topic):
             self._losses.append(f"Skipped rows of {topic}, which has no field {missing[0]}.")
         return _columns(self._topics.get(topic, {}), *names)
 
@@ -98,7 +105,9 @@ class _Topics:
         return table[is_kept]
 
     def _fixes(self, gps: str) -> Array:
-        if self._has(gps, "latitude_deg"):
+        if self._has(gps, "latitude"):
+            table = self._table(gps, "fix_type", "latitude", "longitude", "altitude_msl", "eph", "epv")
+        elif self._has(gps, "latitude_deg"):
             table = self._table(
                 gps, "fix_type", "latitude_deg", "longitude_deg", "altitude_msl_m", "eph", "epv"
             )
@@ -113,8 +122,11 @@ class _Topics:
         return table
 
     def _velocities(self, gps: str) -> Array:
-        # Whatever its name, s_variance_m_s is a σ in m/s.
-        table = self._table(gps, "vel_n_m_s", "vel_e_m_s", "vel_d_m_s", "s_variance_m_s", "vel_ned_valid")
+        if self._has(gps, "vel_north"):
+            names = ("vel_north", "vel_east", "vel_down", "speed_accuracy")
+        else:  # whatever its name, s_variance_m_s is a σ in m/s
+            names = ("vel_n_m_s", "vel_e_m_s", "vel_d_m_s", "s_variance_m_s")
+        table = self._table(gps, *names, "vel_ned_valid")
         return self._keep(table[:, :-1], table[:, -1] > 0, "GNSS velocities marked as not valid")
 
     def _pressures(self) -> Array:
