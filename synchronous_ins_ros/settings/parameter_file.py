@@ -1,5 +1,6 @@
 """Parameter files and NAME:=VALUE pairs, in the forms that ROS and rqt write and people save."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,12 +39,16 @@ def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> 
 
 def format_parameter_file(values: Mapping[str, Any]) -> str:
     """The text of a file that the node and `--params` both load."""
-    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
-    lines = (
-        f"    {name}: {yaml.safe_dump([value], default_flow_style=True, width=999).strip()[1:-1]}\n"
-        for name, value in plain.items()
-    )
+    lines = (f"    {name}: {_one_line(value)}\n" for name, value in values.items())
     return f"/**:\n  {_SECTION}:\n" + "".join(lines)
+
+
+def _one_line(value: Any) -> str:
+    """Text is always quoted, as ROS takes a bare 1e3 for a number and a bare y for true."""
+    if isinstance(value, str):
+        return yaml.safe_dump(value, default_style='"', width=sys.maxsize).strip()
+    plain = list(value) if isinstance(value, tuple) else value
+    return yaml.safe_dump([plain], default_flow_style=True, width=sys.maxsize).strip()[1:-1]
 
 
 def read_parameter_file(path: Path, with_sim_time: bool = False) -> dict[str, Any]:

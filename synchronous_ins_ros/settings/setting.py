@@ -1,5 +1,6 @@
 """One setting: its declaration, and the rule that a value must follow."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from math import isfinite
@@ -9,6 +10,8 @@ from typing import Any, Literal
 from ..errors import InputError
 
 _LARGEST = 1e12  # keeps every product of settings finite
+_LONGEST_TEXT = 4096  # characters, as for a path on Linux
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # controls, and bytes that are not UTF-8
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,11 @@ class Setting:
         parsed = self._convert(value)
         if parsed is None or (self.check and not self.check(parsed)):
             raise InputError(f"{self.name} must be {self.rule}, not {repr(value)[:200]}")
+        if isinstance(parsed, str) and (len(parsed) > _LONGEST_TEXT or _NOT_TEXT.search(parsed)):
+            raise InputError(
+                f"{self.name} must be {self.rule} of at most {_LONGEST_TEXT:,} characters, "
+                f"in UTF-8 and with no control character, not {repr(value)[:200]}"
+            )
         return parsed
 
     def _convert(self, value: Any) -> Any:
@@ -60,7 +68,7 @@ class Setting:
                 return text if isinstance(value, str) else None
             if self.choices:
                 return text.lower() if text.lower() in self.choices else None
-            return text.lstrip("/") or None
+            return re.sub(r"^[/\s]+", "", text) or None
         if isinstance(self.default, tuple):
             if isinstance(value, str):  # launch arguments and mixed lists arrive as text
                 value = value.strip().removeprefix("[").removesuffix("]").split(",")
