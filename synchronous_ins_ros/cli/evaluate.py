@@ -51,7 +51,9 @@ def evaluate(arguments: argparse.Namespace) -> None:
     if arguments.plot and good:
         from ..offline import figures  # slow to import
 
-        figures.save(figures.drift({Path(r["log"]).name: r["by_gap"] for r in good}), arguments.plot)
+        # matplotlib prints a character that it cannot draw, and reads what is between two $ as a formula.
+        curves = {terminal.printable(Path(r["log"]).name).replace("$", r"\$"): r["by_gap"] for r in good}
+        figures.save(figures.drift(curves), arguments.plot)
     if errors := [result["error"] for result in results if "error" in result]:
         raise InputError("; ".join(errors))
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from importlib import metadata
 
 from ..errors import InputError
+from ..text import printable
 
 _FROM_APT = {"matplotlib", "numpy", "pymap3d", "rich", "scipy", "transforms3d", "yaml"}
 _FROM_ROS = ("rclpy", "rcl_interfaces", "geometry_msgs", "nav_msgs")
@@ -50,5 +51,5 @@ def _how_to_get(module: str) -> str:
 
 
 def _fail(program: str, cause: str) -> int:
-    print(f"{program}: error: {' '.join(cause.split())}", file=sys.stderr)
+    print(f"{program}: error: {printable(' '.join(cause.split()))}", file=sys.stderr)
     return 1

@@ -14,7 +14,7 @@ _LOG = "a ROS 1 or ROS 2 bag, an ArduPilot .bin or .log, or a PX4 .ulg"
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(PROGRAM, description="GNSS/INS navigation with a synchronous observer.")
+    parser = options.Parser(PROGRAM, description="GNSS/INS navigation with a synchronous observer.")
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 

@@ -3,10 +3,19 @@
 import argparse
 from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
+
+from ..text import printable
 
 if TYPE_CHECKING:
     from ..navigation import Settings
+
+
+class Parser(argparse.ArgumentParser):
+    """Its errors quote arguments, and a shell's wildcard makes those from any file's name."""
+
+    def error(self, message: str) -> NoReturn:
+        super().error(printable(message))
 
 
 def finite(text: str) -> float:

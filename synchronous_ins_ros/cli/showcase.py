@@ -2,6 +2,8 @@
 
 import argparse
 
+from ..text import printable
+
 
 def paper(arguments: argparse.Namespace) -> None:
     from ..offline import figures
@@ -17,7 +19,7 @@ def paper(arguments: argparse.Namespace) -> None:
     for name, figure in (("states", figures.paper_states(runs)), ("errors", figures.paper_errors(runs))):
         path = arguments.figures / f"paper_{name}.png"
         figures.save(figure, path)
-        print(f"Wrote {path}")
+        print(printable(f"Wrote {path}"))
 
 
 def demo(arguments: argparse.Namespace) -> None:
@@ -36,7 +38,7 @@ def demo(arguments: argparse.Namespace) -> None:
     )
     errors = run(NODE_COMMAND, PLAYER_COMMAND, show)
     figures.save(figures.convergence(errors, "The live node, from 178° of error"), arguments.plot)
-    print(f"Wrote {arguments.plot}")
+    print(printable(f"Wrote {arguments.plot}"))
 
 
 def build_tf2_msgs(_: argparse.Namespace) -> None:
