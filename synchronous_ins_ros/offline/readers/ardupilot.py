@@ -96,7 +96,8 @@ def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
     while message := reader.recv_match(type=set(_FIELDS)):
         kind = message.get_type()
         try:
-            if "I" not in _FIELDS[kind] and getattr(message, "C" if kind in _ESTIMATORS else "I", 0):
+            instance = getattr(message, "C" if kind in _ESTIMATORS else "I", 0)
+            if instance and "I" not in _FIELDS[kind]:
                 continue
             time = (
                 message.TimeUS

@@ -14,6 +14,7 @@ from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from .damage import Damage
 from .storage import Message, Storage
 
+_IN_TIME_ORDER = "SELECT timestamp, topic_id, data FROM messages WHERE topic_id IN ({}) ORDER BY timestamp"
 _ROWS = "SELECT id, topic_id, timestamp, data FROM messages WHERE id >= ? ORDER BY id"
 
 
@@ -43,10 +44,11 @@ class SqliteFile(Storage):
     def messages(self, topics: Collection[str], damage: Damage) -> Iterator[Message]:
         time = None
         if self._reader:
-            connections = [c for c in self._reader.connections if c.topic in topics]
+            names = {c.id: c.topic for c in self._reader.connections if c.topic in topics}
+            query = _IN_TIME_ORDER.format(",".join("?" * len(names)))
             try:
-                for connection, time, data in self._reader.messages(connections) if connections else ():
-                    yield time, connection.topic, data
+                for time, number, data in self._reader.dbconn.execute(query, tuple(names)):
+                    yield time, names[number], data
                 return
             except Exception:
                 damage.is_found = True
