@@ -123,6 +123,14 @@ def test_a_damaged_zstd_file_is_reported(tmp_path, storage, is_cut):
     assert readings.total() > 100 and log.losses
 
 
+@pytest.mark.parametrize("compression", ["STORAGE", "FILE", None])
+def test_noise_in_zstd_data_with_no_checksum_is_reported(tmp_path, compression):
+    """zstd stores noisy doubles as they are, so damage to them expands with no error."""
+    noise = Imu(READINGS[-1].stamp, (0.0, 3e200, 0.0), (0.0, 0.0, -9.8))
+    path = bare(tmp_path / "log", serialised([*READINGS, noise]), storage="MCAP", compression=compression)
+    assert any("values may be wrong" in text for text in read(path)[1].losses.values()) == bool(compression)
+
+
 def test_rows_that_the_user_deleted_are_no_damage(tmp_path):
     path = bare(tmp_path / "log")
     with closing(sqlite3.connect(path, isolation_level=None)) as database:

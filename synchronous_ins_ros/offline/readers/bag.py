@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from math import inf
 from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
 from ...messages.channels import direct_reader, read_transforms
+from ...navigation.readings import Imu
 from ..typestore import TF_MESSAGE, ros1_types, ros2_types
 from .bag_files import BagFile, shortfall
 from .bag_folder import files_in, missing_parts, read_metadata
@@ -15,6 +17,8 @@ from .compression import expand_message
 from .log import Log, Record
 from .signatures import ZSTD_MAGIC
 from .topics import choose_topics, parse_requests
+
+_NOISE = 1e40  # beyond even a float32, which a driver may fill with its largest value
 
 
 class Bag(Log):
@@ -62,6 +66,8 @@ class Bag(Log):
                     found[topic] += 1
                     self.progress = count / total
                     if (read := direct.get(topic)) and (reading := read(data)):
+                        if file.damage.is_unchecked and isinstance(reading, Imu) and _is_noise(reading):
+                            file.damage.is_found = file.damage.is_doubtful = True
                         yield time, reading
                     elif (message := _decoded(file, topic, data)) is None:
                         invalid[topic] += 1
@@ -104,6 +110,12 @@ class Bag(Log):
         losses = shortfall(self._stated, dict.fromkeys(absent, 0) | read)
         if losses and not any(losses in text for text in self.losses.values()):
             self.lose(f"By the counts in metadata.yaml, the bag has lost {losses}.")
+
+
+def _is_noise(imu: Imu) -> bool:
+    """Nearly half of all random doubles are that large."""
+    (wx, wy, wz), (ax, ay, az) = imu.angular_rate, imu.specific_force
+    return _NOISE < abs(wx + wy + wz + ax + ay + az) < inf
 
 
 def _decoded(file: BagFile, topic: str, data: bytes) -> Any:

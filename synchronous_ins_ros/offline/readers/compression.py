@@ -47,7 +47,7 @@ def expand_chunk(compression: str, data: bytes, damage: Damage) -> bytes:
 
 def expand_file(path: Path, copy: Path) -> Damage:
     """A zstd stream cannot be taken up again after damage, as each block refers to those before it."""
-    damage = Damage()
+    damage = Damage(is_unchecked=True)
     with path.open("rb") as file, zstd.open(file) as source, copy.open("wb") as target:
         try:
             while piece := source.read(_PIECE):

@@ -20,6 +20,7 @@ class Damage:
     skipped: int = 0
     unit: str = "bytes"  # of `skipped`
     is_doubtful: bool = False  # data was used that may be wrong
+    is_unchecked: bool = False  # zstd was met, which can expand damage with no error
     breaks: list[int] = field(default_factory=list)  # offsets at which a record should start, and none does
 
     def skip(self, count: int) -> None:

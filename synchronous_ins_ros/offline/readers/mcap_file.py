@@ -122,6 +122,7 @@ class McapFile(ChunkedStorage):
                 damage.is_found = damage.is_doubtful = True
             return b""
         name, packed = data[body + 32 : body + 32 + length].decode(), data[body + 40 + length : end]
+        damage.is_unchecked |= name == "zstd" and not checksum
         skipped = damage.skipped
         records = expand_chunk(name, packed, damage)
         if damage.skipped == skipped and (len(records) != size or (checksum and checksum != crc32(records))):
