@@ -13,11 +13,14 @@ from .storage import Chunk, ChunkedStorage, Entry
 
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = 2, 5, 6, 7
 _LONGEST_HEADER = 4096  # bytes; only a topic's name varies
-_CONN, _OP, _TIME = rb"\x09\0\0\0conn=(.{4})", rb"\x04\0\0\0op=\x02", rb"\x0d\0\0\0time=.{8}"
-# A message's header in the orders that recorders write, which saves parsing it field by field.
-_USUAL = re.compile(rb"\x26\0\0\0(?:%b%b|%b%b)%b.{4}" % (_CONN, _OP, _OP, _CONN, _TIME), re.DOTALL)
+# A message's header, which saves parsing it field by field. Recorders differ in the order of the three.
+_USUAL = re.compile(
+    rb"\x26\0\0\0(?:\x09\0\0\0conn=(.{4})|\x0d\0\0\0time=(.{8})|(\x04\0\0\0op=\x02)){3}(.{4})"
+    rb"(?(1)|(?!))(?(2)|(?!))(?(3)|(?!))",  # one of each
+    re.DOTALL,
+)
 _USUAL_SIZE = 46
-_USUAL_END = struct.Struct("<34xIII")  # seconds, nanoseconds, the data's length
+_NUMBERS = struct.Struct("<IIII")  # connection, seconds, nanoseconds, the data's length
 
 
 def _number(data: bytes) -> int:
@@ -51,7 +54,7 @@ def _parts(data: Bytes, start: int) -> tuple[dict[bytes, bytes], int]:
 def _header_at(data: Bytes, start: int) -> Header | None:
     """The body is here the whole record, as the header has fields to read too."""
     if match := _USUAL.match(data[start : start + _USUAL_SIZE]):
-        return _MESSAGE, start, start + _USUAL_SIZE + _number(match[0][-4:])
+        return _MESSAGE, start, start + _USUAL_SIZE + _number(match[4])
     fields, body = _parts(data, start)
     if b"op" not in fields or sum(5 + len(name) + len(fields[name]) for name in fields) != body - start - 8:
         return None
@@ -89,8 +92,8 @@ class Ros1File(ChunkedStorage):
     def _skim(self, run: bytes, wanted: Collection[int] | None, entries: list[Entry]) -> int:
         start, match = 0, _USUAL.match(run)
         while match:
-            seconds, nanoseconds, length = _USUAL_END.unpack_from(run, start)
-            connection, end = _number(match[1] or match[2]), start + _USUAL_SIZE + length
+            connection, seconds, nanoseconds, length = _NUMBERS.unpack(match[1] + match[2] + match[4])
+            end = start + _USUAL_SIZE + length
             if match := _USUAL.match(run, end):
                 if wanted is None or connection in wanted:
                     entries.append((seconds * 10**9 + nanoseconds, connection, run[end - length : end]))
