@@ -62,6 +62,7 @@ def replay(arguments: argparse.Namespace) -> None:
         if arguments.report:
             report.write_report(arguments.report, log, recorder, summary, batch[-1].frame.origin)
     _print(summary)
+    terminal.warn(line for f in navigator.health.findings.values() for line in f.traceback.splitlines())
     for path in filter(None, outputs):
         print(terminal.printable(f"Wrote {path}"))
 

@@ -1,4 +1,4 @@
 """ROS messages to readings, and solutions to ROS messages, for the node and for bags alike.
 
-A new input topic is one `Channel` in `channels.py`. This package may import `navigation`, and never rclpy.
+Each input topic is a `Channel` in `channels.py`. This package may import `navigation`, and never rclpy.
 """

@@ -22,11 +22,14 @@ from ..navigation.readings import (
     WheelOdometry,
     known,
 )
+from ..navigation.sensors import SENSORS
+from ..navigation.sensors.source import Source
 from ..observer.vectors import ZERO, Matrix, Vector, as_vector, from_quaternion
 from .builder import Builder
 from .serialised import unpack
 
 _ABSENT = (nan, nan, nan)
+_TOPICS = TOPICS | {kind.reading_type: kind.topic for kind in SENSORS}
 
 
 def stamp_of(message: Any) -> int:
@@ -223,10 +226,19 @@ class Channel:
 
     @property
     def topic(self) -> str:
-        return TOPICS[self.reading_type]
+        return _TOPICS[self.reading_type]
 
     def why_off(self) -> str:
         return f"A topic is given for {self.topic}, but it is not used while {self.switch} is false."
+
+
+def _channel_of(kind: type[Source[Any]]) -> Channel:
+    """For a source that reads its own messages."""
+
+    def read(message: Any) -> Any:
+        return kind.read(stamp_of(message), message)
+
+    return Channel(kind.reading_type, kind.message_types, read, kind.write, f"use_{kind.name}")
 
 
 _TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
@@ -246,6 +258,7 @@ CHANNELS = (
     ),
     Channel(Heading, ("sensor_msgs/msg/Imu",), _read_heading, _write_heading, "use_gnss_heading"),
     Channel(MapPose, ("geometry_msgs/msg/PoseWithCovarianceStamped",), _read_pose, _write_pose, "use_pose"),
+    *(_channel_of(kind) for kind in SENSORS if kind.message_types),
 )
 CHANNEL_OF = {channel.reading_type: channel for channel in CHANNELS}
 
@@ -261,7 +274,7 @@ _DIRECT: dict[str, tuple[Callable[[int, str, Sequence[float]], Reading], str, st
 
 def direct_reader(channel: Channel, kind: str) -> Callable[[bytes], Reading | None] | None:
     """If there is one, a quicker way from a serialised message to its reading. It gives None if in doubt."""
-    if kind not in _DIRECT or channel.reading_type is Heading:
+    if kind not in _DIRECT or channel.reading_type not in (Imu, Fix, Velocity, MagneticField):
         return None
     make_reading, doubles, small = _DIRECT[kind]
 

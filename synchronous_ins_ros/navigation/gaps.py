@@ -7,9 +7,8 @@ from ..observer.vectors import as_vector, dot, norm
 from .aiding import Aiding
 from .estimation.estimator import Estimator
 from .estimation.gap import Crossing, cross_by_wheels, cross_unseen
-from .estimation.ledger import Aid
-from .readings import WheelOdometry
-from .sensors.sensor import Vehicle
+from .readings import Role, WheelOdometry
+from .sensors.source import Vehicle
 from .sensors.wheels import Wheels
 from .stepper import Stepper
 
@@ -17,15 +16,15 @@ _EDGE = 300_000_000  # ns at either end of a gap, in which a reading may belong 
 
 
 def cross_gap(
-    stepper: Stepper, sources: Mapping[type, Aiding], estimator: Estimator | None, vehicle: Vehicle
+    stepper: Stepper, aidings: Mapping[type | str, Aiding], estimator: Estimator | None, vehicle: Vehicle
 ) -> None:
     timeline, health = stepper.timeline, vehicle.health
     start, end, duration = timeline.gap_start, timeline.stamp, timeline.dt
     live = [
-        source.record
-        for source in sources.values()
-        if source.record.last_received is not None
-        and health.time - duration - source.record.last_received < 2.0
+        aiding.counts
+        for aiding in aidings.values()
+        if aiding.counts.last_received is not None
+        and health.time - duration - aiding.counts.last_received < 2.0
     ]
     has_witness = any(start + _EDGE < stamp < end - _EDGE for record in live for stamp in record.stamps)
     if end < start or (live and not has_witness):
@@ -33,25 +32,25 @@ def cross_gap(
         text = f"Every input stepped {way} by {duration:.1f} s, as in a seek, a stall or a step of time."
         health.report(f"clock/{way}", f"{text} Carrying on.")
     else:
-        text = f"imu: no data for {duration:.1f} s. Check the driver, the cable and the computer's load."
-        health.report("imu/gap", text)
+        text = f"no data for {duration:.1f} s. Check the driver, the cable and the computer's load."
+        health.blame("imu", "gap", text)
     for record in live:  # the gap is not their silence
         record.last_received = health.time
     if estimator:
-        is_rolling = estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0
-        crossing = _on_wheels(stepper, sources[WheelOdometry], estimator) if is_rolling else None
+        is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
+        crossing = _on_wheels(stepper, aidings[WheelOdometry], estimator) if is_rolling else None
         estimator.skip(duration, crossing, vehicle.mounting.base)
-    for source in sources.values():
-        source.inbox.waiting = [r for r in source.inbox.waiting if end <= r.stamp < end + 3 * _EDGE]
+    for aiding in aidings.values():
+        aiding.inbox.waiting = [r for r in aiding.inbox.waiting if end <= r.stamp < end + 3 * _EDGE]
 
 
-def _on_wheels(stepper: Stepper, source: Aiding, estimator: Estimator) -> Crossing:
+def _on_wheels(stepper: Stepper, aiding: Aiding, estimator: Estimator) -> Crossing:
     timeline, down = stepper.timeline, estimator.state.attitude[6:]
     start, end = timeline.gap_start, timeline.stamp
     first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap, stepper.calibrated))
-    wheels = cast(Wheels, source.sensor)
+    wheels = cast(Wheels, aiding.source)
     rolls = [
-        wheels.roll_of(reading, start) for reading in source.inbox.waiting if start < reading.stamp < end
+        wheels.roll_of(reading, start) for reading in aiding.inbox.waiting if start < reading.stamp < end
     ]
     if rolls and rolls[0].time < 0.5 and timeline.dt - rolls[-1].time < 0.5:
         return cross_by_wheels(timeline.dt, rolls, (first, last))

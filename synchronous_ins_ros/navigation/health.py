@@ -1,26 +1,28 @@
 """What the navigator has to tell its user: a record for each sensor, and findings in plain words."""
 
-import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from math import inf
+from typing import Any
 
 _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
 _RATE_WINDOW = 50  # messages
 
 STATE_PREFIX = "State: "  # of a line in the node's log; the first shows that it is up
 CHECK_DRIVER = "Check the driver."
-_REMEDY = re.compile(r"Set ([a-z_.]+): (\[[^]]*\]|[\w.+-]*\w)\.$")
+
+Remedy = Mapping[str, Any]  # the settings that would cure a fault
 
 
 class UnusableError(Exception):
-    """A reading cannot be used. The message is the reason, and `remedy` what the user can do about it."""
+    """A reading cannot be used. The message is the reason, and `advice` what the user can do about it."""
 
-    def __init__(self, reason: str, remedy: str = "") -> None:
+    def __init__(self, reason: str, advice: str = "", remedy: Remedy | None = None) -> None:
         super().__init__(reason)
-        self.remedy = remedy  # empty where it is normal, or a finding already explains it
+        self.advice = advice  # empty where it is normal, or a finding already explains it
+        self.remedy = remedy
 
 
 class Level(IntEnum):
@@ -37,28 +39,42 @@ class Phase(str, Enum):
     ALIGNING = "aligning"  # the heading is not known yet
     TRACKING = "tracking"
     COASTING = "coasting"  # no fix is being used
-    DEGRADED = "degraded"  # the inputs contradict each other, and the covariance covers every account
+    DEGRADED = "degraded"  # the inputs disagree, and the covariance is widened to cover them all
 
 
 @dataclass
 class Finding:
     key: str  # the kind, such as "mag/dip"; keys come from a fixed set, which bounds the findings
     level: Level
-    text: str  # the cause and the remedy
     first: float  # in Health's time
+    culprit: str = ""  # the topic of the input that it is about, if it is about one
+    evidence: str = ""  # what was seen, and any advice that is no setting
+    remedy: Remedy = field(default_factory=dict)
+    traceback: str = ""  # if the fault is this package's own
     last: float = 0.0
-    expires: float = inf
+    expires: float = -inf
     announced: float = -inf
 
     @property
-    def remedy(self) -> tuple[str, str] | None:
-        """The parameter and the value with which its text ends, if it does."""
-        match = _REMEDY.search(self.text)
-        return (match[1], match[2]) if match else None
+    def text(self) -> str:
+        """For people to read. No code reads it back."""
+        cure = "".join(f" Set {name}: {spelt(value)}." for name, value in self.remedy.items())
+        return f"{self.culprit}: {self.evidence}{cure}" if self.culprit else f"{self.evidence}{cure}"
+
+
+def spelt(value: Any) -> str:
+    """As YAML and `-p` take it."""
+    if isinstance(value, str | bool):
+        return str(value).lower()
+    if isinstance(value, Iterable):
+        return f"[{', '.join(map(spelt, value))}]"
+    return repr(float(f"{value:.5g}") + 0.0)
 
 
 @dataclass
 class SensorRecord:
+    """The counts that the user is shown."""
+
     received: int = 0
     used: int = 0
     rejected: int = 0
@@ -68,7 +84,6 @@ class SensorRecord:
     was_used: bool = False  # the last of them
     test_ratio: float = 0.0  # of the last residual to the gate, from which on a reading counts for less
     last_received: float | None = None  # in navigator time
-    last_used: float = -inf
     describe: Callable[[], str] | None = None  # what a model has learnt, while it is on
     stamps: deque[int] = field(default_factory=lambda: deque(maxlen=_RATE_WINDOW))
 
@@ -88,15 +103,35 @@ class Health:
         self.findings: dict[str, Finding] = {}  # every kind seen so far
         self.news: deque[Finding] = deque(maxlen=64)  # not yet logged
 
-    def report(self, key: str, text: str, level: Level = Level.WARN, lasts: float = 10.0) -> None:
+    def report(
+        self,
+        key: str,
+        evidence: str,
+        level: Level = Level.WARN,
+        lasts: float = 10.0,
+        remedy: Remedy | None = None,
+    ) -> Finding:
         """State a finding. It is announced when it appears, and stays active for `lasts` seconds."""
-        finding = self.findings.setdefault(key, Finding(key, level, text, self.time, expires=-inf))
+        finding = self.findings.get(key) or self.findings.setdefault(key, Finding(key, level, self.time))
         is_new = finding.expires <= self.time and self.time - finding.announced >= _REPEAT_AFTER
-        finding.level, finding.text, finding.expires = level, text, self.time + lasts
-        finding.last = self.time
+        finding.level, finding.evidence, finding.remedy = level, evidence, remedy or {}
+        finding.last, finding.expires = self.time, self.time + lasts
         if is_new:
             finding.announced = self.time
             self.news.append(finding)
+        return finding
+
+    def blame(
+        self,
+        culprit: str,
+        kind: str,
+        evidence: str,
+        level: Level = Level.WARN,
+        lasts: float = 10.0,
+        remedy: Remedy | None = None,
+    ) -> None:
+        """The same, about one input."""
+        self.report(f"{culprit}/{kind}", evidence, level, lasts, remedy).culprit = culprit
 
     def clear(self, key: str) -> None:
         if key in self.findings:
@@ -119,5 +154,5 @@ class Health:
         self.explain(topic, error)
 
     def explain(self, topic: str, error: UnusableError) -> None:
-        if error.remedy:
-            self.report(f"{topic}/{error}", f"{topic}: dropped a message: {error}. {error.remedy}")
+        if error.advice:
+            self.blame(topic, str(error), f"dropped a message: {error}. {error.advice}", remedy=error.remedy)

@@ -1,24 +1,26 @@
 """Readings in, solutions out. Time comes from the stamps alone, so a run can be repeated exactly."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..errors import InputError
+from ..observer.heading import CONFIRMED, UNKNOWN
 from ..observer.vectors import ZERO, Vector
 from ..settings.values import Settings
-from .aiding import Aiding, Prompting, use_what_is_due
-from .checks.inspector import Inspector
+from .aiding import Aiding, PseudoAiding, use_what_is_due
+from .checks.detector import FaultDetector
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
 from .estimation.estimator import Estimator
-from .estimation.ledger import Aid
+from .estimation.events import KnownTranslation, UnknownAttitude
 from .estimation.memory import KEPT, Memory
 from .estimation.restarts import UNKNOWN_PLACE
 from .estimation.start import are_apart, is_elsewhere, recall, remember, start_estimator
+from .estimation.view import Estimate
 from .frames.conventions import swap_world
 from .frames.earth import LocalFrame
 from .frames.mounting import Mounting
@@ -28,12 +30,24 @@ from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES
 from .intake.inbox import OLDEST
 from .intake.origin import Origin
 from .intake.timeline import Tick
-from .outlet import Outlet
-from .readings import Fix, Imu, MapPose, Reading, Transform, Velocity, in_plain_numbers, known
+from .output import Output
+from .readings import (
+    Fix,
+    Imu,
+    MapPose,
+    Reading,
+    Role,
+    Transform,
+    Velocity,
+    WheelOdometry,
+    in_plain_numbers,
+    known,
+)
 from .reckoner import Reckoner
 from .sensors import MODELS, SENSORS
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
-from .sensors.sensor import Vehicle
+from .sensors.source import Source, Vehicle
+from .sensors.wheels import Wheels
 from .solution import Solution
 from .stepper import STEP, Stepper
 
@@ -48,10 +62,24 @@ _SET_UP = (
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 
 
+class FurtherSource(NamedTuple):
+    """A second instance of a kind of source."""
+
+    kind: type[Source[Any]]
+    name: str
+    own: Mapping[str, Any]  # its trust, position, rotation, delay and scale
+
+
 class Navigator:
     """Fuses an IMU with the aiding sensors. Feed it every reading, in the order of arrival."""
 
-    def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        memory: Memory | None = None,
+        further: Sequence[FurtherSource] = (),
+    ) -> None:
+        self._further = further
         settings = settings or Settings()
         self.health = Health()
         self.mounting = Mounting(settings, self.health)
@@ -82,20 +110,26 @@ class Navigator:
     def phase(self) -> Phase:
         if not self._estimator:
             return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
-        if self._estimator.doubt.is_degraded:
+        if self._estimator.inflation.is_degraded:
             return Phase.DEGRADED
         if self.is_coasting:
             return Phase.COASTING
-        return Phase.TRACKING if self._estimator.law.knows_heading else Phase.ALIGNING
+        return Phase.ALIGNING if self._estimator.law.heading is UNKNOWN else Phase.TRACKING
 
     @property
     def is_coasting(self) -> bool:
-        return self.health.time - max(self._aiding[Fix].record.last_used, self._first_fix) > COASTING_AFTER
+        estimator = self._estimator
+        if not estimator:
+            return True
+        return (
+            estimator.time - max(estimator.records.last_fused[Role.POSITION], self._first_fix)
+            > COASTING_AFTER
+        )
 
     @property
     def faults(self) -> list[Fault]:
         """What the checks hold against the inputs at present."""
-        return self._inspector.faults
+        return self._detector.faults
 
     @property
     def calibration(self) -> dict[str, tuple[float, ...]]:
@@ -105,7 +139,7 @@ class Navigator:
 
     def sigma_of(self, name: str) -> float:
         """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
-        variances = self._estimator.law.variance_of(name) if self._estimator else None
+        variances = self._estimator.variance_of(name) if self._estimator else None
         return inf if variances is None else float(variances.max()) ** 0.5
 
     def memory(self, solution: Solution | None) -> Memory | None:
@@ -119,7 +153,7 @@ class Navigator:
         try:
             require_pose(pose, self.settings["frames.map"])
         except UnusableError as error:
-            raise InputError(f"{error}. {error.remedy}") from None
+            raise InputError(f"{error}. {error.advice}") from None
         self._since_given = None if self._estimator else Reckoner()
         self._given_pose = in_plain_numbers(pose)._replace(
             horizontal_variance=known(pose.horizontal_variance) or POSITION_VARIANCE,
@@ -134,7 +168,9 @@ class Navigator:
         self._stepper.input.configure(settings)
         self._stamps_on_arrival = settings["stamp_on_arrival"]
         if self._estimator:
-            self._estimator.configure(settings)
+            self._estimator.configure(
+                settings, [aiding.topic for aiding in self._aidings if not aiding.is_on]
+            )
             for learnt, name in KEPT.items():
                 if settings[name] != before[name]:
                     self._estimator.forget(learnt)
@@ -146,7 +182,7 @@ class Navigator:
         if self.phase is Phase.DEGRADED or any(fault.remedy for fault in self.faults):
             self.reset()
         else:
-            self._inspector.start_again()
+            self._detector.start_again()
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again."""
@@ -160,13 +196,17 @@ class Navigator:
         self._placed_at: MapPose | None = None  # the last that was applied
         self._is_pose_untested = False
         self._timeline.can_restart = True
-        self._vehicle = replace(self._vehicle, is_compass_in_tf=False)
-        self._first_fix = -inf  # when it started the estimate, in Health's time
-        self._inspector = Inspector(self._vehicle, self.health)
-        self._aiding = {kind.reading_type: Aiding(kind(self._vehicle), self._inspector) for kind in SENSORS}
-        models = [Prompting(kind(self._vehicle), self._inspector) for kind in MODELS]
-        self._sources = [*self._aiding.values(), *models]
-        self._outlet: Outlet | None = None
+        self._first_fix = -inf  # 0 if a fix started the estimate
+        vehicle = self._vehicle
+        sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
+        sources |= {name: kind(vehicle, name, own) for kind, name, own in self._further}
+        self._detector = FaultDetector(vehicle, list(sources.values()), self.health)
+        self._inputs = {key: Aiding(source, self._detector) for key, source in sources.items()}
+        self._aidings = [
+            *self._inputs.values(),
+            *(PseudoAiding(kind(vehicle), self._detector) for kind in MODELS),
+        ]
+        self._output: Output | None = None
         self.has_upkeep = False
         self._watchdog = Watchdog(self.health)
         self._upkeep_due, self._next_due = self.health.time, inf
@@ -190,7 +230,7 @@ class Navigator:
         if not isinstance(reading, Imu):
             self._receive(reading)
             return None
-        stepper, was_in_doubt = self._stepper, bool(self._stepper.doubted)
+        stepper, was_unconfirmed = self._stepper, bool(self._stepper.unconfirmed)
         try:
             tick, ahead = stepper.follow(reading, self._estimator)
         except UnusableError as error:
@@ -198,37 +238,37 @@ class Navigator:
             return None
         if tick is not STEP:
             self._allow_for(tick)
-        if not stepper.doubted and (
+        if not stepper.unconfirmed and (
             self.health.time >= self._upkeep_due
             or self._timeline.stamp >= self._next_due
             or len(stepper.monitor.samples) >= MOST_SAMPLES
         ):
             self.has_upkeep = True
-            if not self._estimator or tick is Tick.GAP or was_in_doubt:  # the covariance must show a gap
+            if not self._estimator or tick is Tick.GAP or was_unconfirmed:  # the covariance must show a gap
                 self.do_upkeep()
-        outlet = self._outlet
-        solution = outlet.solution(reading.stamp, ahead, stepper.calibrated) if outlet else None
+        output = self._output
+        solution = output.solution(reading.stamp, ahead, stepper.calibrated) if output else None
         if self._reckoner or self._since_given:
             self._reckon(reading.stamp, solution)
-        return solution if outlet and outlet.is_open else None
+        return solution if output and output.is_open else None
 
     def _reckon(self, stamp: int, solution: Solution | None) -> None:
-        settings, stepper = self.settings, self._stepper
-        trusts_wheels = "wheel/odometry" not in self._inspector.left_out and bool(
-            settings["trust.wheels"] or not settings["gains.auto"]
-        )
+        stepper, aiding = self._stepper, self._inputs[WheelOdometry]
+        wheels = cast(Wheels, aiding.source) if aiding.is_trusted else None
         for reckoner in filter(None, (self._reckoner, self._since_given)):
-            reckoner.advance(
-                stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, trusts_wheels
-            )
+            reckoner.advance(stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, wheels)
 
-    def _receive(self, reading: Reading) -> None:
+    def add_from(self, name: str, reading: Reading) -> None:
+        """Take a reading of a further source."""
+        self._receive(in_plain_numbers(reading), name)
+
+    def _receive(self, reading: Reading, name: str = "") -> None:
         if isinstance(reading, Transform):
             if self.mounting.add(reading):
                 self._take_new_mounting()
         else:
-            aiding = self._aiding[type(reading)]
-            aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix))
+            aiding = self._inputs[name or type(reading)]
+            aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix) and not name)
             self._next_due = min(self._next_due, aiding.next_due())
             estimator = self._estimator
             if estimator and estimator.frame.is_on_earth and estimator.frame is not self._origin.frame:
@@ -241,21 +281,21 @@ class Navigator:
         is_placed = bool(pose or (memory and memory.resting_pose))
         is_placed = is_placed or settings["initial.yaw_sigma"] or not settings["initial.auto"]
         if not estimator:
-            self._inspector.start_again()
+            self._detector.start_again()
         elif is_placed and (estimator.time < _JUST_STARTED or not self._stepper.monitor.rest.has_stirred):
             self._forget()
             self._memory, self._given_pose = memory, pose
         else:
-            if estimator.law.is_heading_provisional:  # whatever gave it was read with the wrong mounting
+            if estimator.law.heading is not CONFIRMED:  # whatever gave it was read with the wrong mounting
                 estimator.catch_up()
-                estimator.law.start_anew()
+                estimator.handle(UnknownAttitude())
             self._take_new_set_up()
 
     def _allow_for(self, tick: Tick) -> None:
         if tick is Tick.RESTART:
             self._forget()
         elif tick is Tick.GAP:
-            cross_gap(self._stepper, self._aiding, self._estimator, self._vehicle)
+            cross_gap(self._stepper, self._inputs, self._estimator, self._vehicle)
 
     def do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
@@ -283,38 +323,41 @@ class Navigator:
             self.reset()
         elif self._reckoner:
             self._reckoner.review(self._estimator)
-        awaited = self._aiding.values() if self._estimator else [self._aiding[Fix]]
+        awaited = self._inputs.values() if self._estimator else [self._inputs[Fix]]
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
 
     def _review_block(self) -> None:
         block, phase, settings = self._stepper.monitor.blocks[-1], self.phase, self.settings
         self.health.degraded += (self.health.time - self._stepper.block_start) * (phase is Phase.DEGRADED)
         self._stepper.block_start = self.health.time
-        in_use = [aiding.topic for aiding in self._aiding.values() if aiding.is_on]
+        in_use = [aiding.topic for aiding in self._inputs.values() if aiding.is_on]
         is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
         self._watchdog.check(
-            block, phase, in_use, is_underrated and not self._aiding[Velocity].record.received, settings
+            block, phase, in_use, is_underrated and not self._inputs[Velocity].counts.received, settings
         )
         self.mounting.note_imu_assumption()
         if estimator := self._estimator:
-            is_rolling = estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0
+            is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
             self._timeline.can_restart = not (is_rolling and self.is_coasting)
         self._stepper.input.spikes.review(block)
-        self._inspector.add_block(block)
-        self._inspector.inspect(self._estimator)
+        self._detector.add_block(block, self._stepper.monitor.rest)
+        for event in self._detector.inspect(Estimate(estimator) if estimator else None):
+            if estimator:
+                estimator.handle(event)
 
     def _correct(self, estimator: Estimator, has_block: bool) -> bool:
         """False if the estimate has left the range of any vehicle."""
         stamp = self._timeline.stamp
-        if not estimator.frame.is_on_earth and (fixes := self._aiding[Fix].inbox.waiting):
+        if not estimator.frame.is_on_earth and (fixes := self._inputs[Fix].inbox.waiting):
             estimator.frame = self._origin.start_at(fixes[0])
             estimator.state.position = ZERO
-            estimator.law.know_translation(estimator.law.speed_sigma(), UNKNOWN_PLACE)
+            estimator.handle(KnownTranslation(estimator.speed_sigma(), UNKNOWN_PLACE))
         if pose := self._given_pose:
             self._given_pose, self._placed_at, self._is_pose_untested = None, pose, False
             estimator.place(pose, self.mounting.base)
-        use_what_is_due(self._sources, stamp, self._timeline.period, estimator)
-        estimator.law.review(has_block)
+        use_what_is_due(self._aidings, stamp, self._timeline.period, estimator)
+        if estimator.automatic:
+            estimator.automatic.review(has_block)
         estimator.read_calibration()
         self._stepper.calibrated = estimator.calibrated(self._stepper.sample)
         if not estimator.is_sane():
@@ -322,13 +365,13 @@ class Navigator:
         estimator.frame.follow(estimator.state.position)
         estimator.state.gravity = estimator.frame.gravity
         if self._stepper.input.spikes.is_frozen:
-            estimator.doubt.note_upset(estimator.time)
-        self._outlet = Outlet(estimator, self.mounting, self._stepper.calibrated, self._timeline.period)
+            estimator.inflation.note_upset(estimator.time)
+        self._output = Output(estimator, self.mounting, self._stepper.calibrated, self._timeline.period)
         return True
 
     def _test_resting_pose(self) -> None:
         """If the first fix is elsewhere, the vehicle was carried, and its heading is void too."""
-        if self._estimator and self._memory and (fixes := self._aiding[Fix].inbox.waiting):
+        if self._estimator and self._memory and (fixes := self._inputs[Fix].inbox.waiting):
             memory, self._is_pose_untested = replace(self._memory, resting_pose=None), False
             if is_elsewhere(fixes[0], self._estimator):
                 self.reset()
@@ -336,20 +379,20 @@ class Navigator:
 
     def _try_to_start(self) -> Estimator | None:
         stamp, settings = self._timeline.stamp, self.settings
-        for aiding in self._aiding.values():
+        for aiding in self._inputs.values():
             aiding.discard_before(stamp - OLDEST * 1e9)
-        fix = self._aiding[Fix].inbox.waiting[0] if self._aiding[Fix].next_due() <= stamp + 1e9 else None
-        heard = self._aiding[Fix].record.last_received
+        fix = self._inputs[Fix].inbox.waiting[0] if self._inputs[Fix].next_due() <= stamp + 1e9 else None
+        heard = self._inputs[Fix].counts.last_received
         is_fix_due = heard is not None and self.health.time - heard < COASTING_AFTER
         if not fix and (settings["wait_for_fix"] or (is_fix_due and self._vehicle.receiver.has_fix)):
             return None
-        velocities = self._aiding[Velocity].inbox.waiting
+        velocities = self._inputs[Velocity].inbox.waiting
         velocity = velocities[0].velocity if velocities else ZERO
         if settings["gnss.velocity_frame"] == "ned":
             velocity = swap_world(velocity)
         frame = self._origin.start_at(fix) if fix else self._origin.frame
         frame = frame or LocalFrame(_SOMEWHERE, is_on_earth=False)
-        self._first_fix = self.health.time if fix else -inf
+        self._first_fix = 0.0 if fix else -inf
         estimator = start_estimator(
             fix, velocity, frame, settings, self.mounting, self._stepper.monitor, self.health
         )

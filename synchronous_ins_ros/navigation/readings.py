@@ -1,5 +1,6 @@
 """What the navigator is fed. Vectors are FRD in the sensor's frame, or NED; a variance of 0 is unknown."""
 
+from enum import IntEnum, auto
 from math import isfinite
 from typing import Any, NamedTuple
 
@@ -13,6 +14,24 @@ _LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unkn
 def known(variance: float) -> float:
     """A stated variance, or 0 for every way that drivers have to say that they do not know it."""
     return float(variance) if isfinite(variance) and 0.0 < variance < _LARGEST_VARIANCE else 0.0
+
+
+class Role(IntEnum):
+    """What a source measures. The estimator and the checks know sources by this alone."""
+
+    POSITION = auto()  # in the map
+    VELOCITY = auto()  # over the ground, in the world's axes
+    SPEED = auto()  # the velocity in the body's axes, as wheels give it
+    HEADING = auto()
+    FIELD = auto()  # the Earth's, in the body's axes
+    HEIGHT = auto()  # or anything that keeps it from drifting
+    MOVEMENT = auto()  # that the vehicle is not at rest
+    REST = auto()
+    CONSTRAINT = auto()  # no sideways or vertical speed, by the user's word
+    MOTION_MODEL = auto()
+
+
+ABSOLUTE = (Role.POSITION, Role.VELOCITY)
 
 
 class Imu(NamedTuple):
@@ -84,7 +103,7 @@ class Heading(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """The navigator's own prompt to a source of knowledge that needs no sensor."""
+    """Stands in for a reading, for a model of the motion."""
 
     stamp: int
 

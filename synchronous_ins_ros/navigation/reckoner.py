@@ -6,19 +6,19 @@ from math import dist
 from ..observer.calibration import GYRO_BIAS, WHEEL_SCALE
 from ..observer.vectors import ZERO, Array, add_scaled, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
-from .estimation.ledger import Aid
 from .estimation.memory import Memory
 from .frames.dead_reckoning import DeadReckoning
 from .intake.imu_monitor import Sample
 from .intake.rest import Rest
-from .readings import MapPose
-from .sensors.sensor import Vehicle
+from .readings import MapPose, Role
+from .sensors.source import Vehicle
+from .sensors.wheels import Wheels
 from .solution import Solution
 
 _WHEELS_LAST = 1_000_000_000  # ns
 _STILL = 0.01  # m/s or rad/s, of the wheels
 _LARGEST_BIAS, _LARGEST_CHANGE = 0.25, 0.01  # rad/s: at the first standstill, and later; more is a turn
-_BIAS_MEMORY = 40  # blocks of rest that are averaged
+_BIAS_BLOCKS = 40  # blocks of rest that are averaged
 _LOST_SPEED = 0.5  # m/s, 1σ: beyond it an estimated speed that is within its own error says nothing
 _GYRO_SCALE = 0.02  # 1σ, of a gyro that no estimate has calibrated
 _UNKNOWN_TURN = 0.5  # rad, 1σ
@@ -41,8 +41,8 @@ class Reckoner:
             return
         learnt = estimator.calibration.get(WHEEL_SCALE)
         self._scale = 1.0 + learnt.value[0] if learnt else self._scale
-        sigma, speed = estimator.law.speed_sigma(), dist(estimator.state.velocity[:2], (0.0, 0.0))
-        is_stopped = estimator.time - estimator.ledger.last_aided[Aid.REST] < 0.3
+        sigma, speed = estimator.speed_sigma(), dist(estimator.state.velocity[:2], (0.0, 0.0))
+        is_stopped = estimator.time - estimator.records.last_fused[Role.REST] < 0.3
         self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > 3.0 * sigma)
 
     def advance(
@@ -52,13 +52,13 @@ class Reckoner:
         rest: Rest,
         solution: Solution | None,
         vehicle: Vehicle,
-        trusts_wheels: bool,
+        wheels: Wheels | None,
     ) -> None:
         """The estimated velocity stands in where there are no wheels."""
-        rolled, wheels, wheels_turn = vehicle.wheels
-        has_wheels, velocity = trusts_wheels and abs(stamp - rolled) < _WHEELS_LAST, 0j
+        rolled, rolling, wheels_turn = wheels.latest if wheels else (0, ZERO, 0.0)
+        has_wheels, velocity = wheels is not None and abs(stamp - rolled) < _WHEELS_LAST, 0j
         if has_wheels:
-            velocity = complex(*wheels[:2]) * self._scale
+            velocity = complex(*rolling[:2]) * self._scale
         elif solution and self._knows_speed:
             facing = complex(solution.attitude[0], -solution.attitude[3])
             velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)
@@ -83,7 +83,7 @@ class Reckoner:
         if self._quiet is not None and not is_moving:
             mean = as_vector(self._quiet[:3])
             if dist(mean, self._bias) < (_LARGEST_CHANGE if self._rests else _LARGEST_BIAS):
-                self._is_standing, self._rests = True, min(self._rests + 1, _BIAS_MEMORY)
+                self._is_standing, self._rests = True, min(self._rests + 1, _BIAS_BLOCKS)
                 self._bias = add_scaled(self._bias, subtract(mean, self._bias), 1.0 / self._rests)
 
     def carry(self, pose: MapPose) -> MapPose:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..settings.values import Settings
 from .estimation.estimator import Estimator
+from .estimation.events import LostSamples
 from .frames.mounting import Mounting
 from .health import Health, SensorRecord
 from .intake.imu_input import ImuInput
@@ -28,7 +29,7 @@ class Stepper:
         self.block_start = self._health.time
         self.sample: Sample = ()  # the newest
         self.calibrated: Sample = ()  # the same, less the errors that the estimator has learnt
-        self.doubted: Sample = ()  # waits for the next stamp to confirm its own
+        self.unconfirmed: Sample = ()  # waits for the next stamp to confirm its own
         self.before_gap: Sample = ()  # the last calibrated one
         self._burst: list[Sample] = []
 
@@ -43,11 +44,11 @@ class Stepper:
         sample, stamp = self.input.sample_of(imu), self._pacer.pace(imu.stamp)
         if imu.frame != self._mounting.imu_frame:
             self._mounting.set_imu_frame(imu.frame)
-        if doubted := self.doubted:
-            self.doubted = ()
+        if unconfirmed := self.unconfirmed:
+            self.unconfirmed = ()
             if timeline.confirm(stamp):
-                self._take_irregular(STEP, doubted, estimator)
-                self.monitor.samples.append(doubted)
+                self._take_irregular(STEP, unconfirmed, estimator)
+                self.monitor.samples.append(unconfirmed)
         tick = timeline.advance(stamp)
         record.used += 1
         dt = timeline.dt
@@ -56,8 +57,8 @@ class Stepper:
             estimator.step(self.calibrated, calibrated, dt)
             self._health.time += dt
             self.sample, self.calibrated = sample, calibrated
-        elif tick is Tick.DOUBT:
-            self.doubted = sample
+        elif tick is Tick.UNCONFIRMED:
+            self.unconfirmed = sample
             return tick, dt
         else:
             self._take_irregular(tick, sample, estimator)
@@ -83,7 +84,8 @@ class Stepper:
                 estimator.step(mean, mean, dt)
             elif estimator:
                 estimator.step(self.calibrated, estimator.calibrated(sample), dt)
-                estimator.law.allow_for_lost_samples(dt - self.timeline.period)
+                estimator.catch_up()
+                estimator.handle(LostSamples(dt - self.timeline.period))
         self._burst, self.sample = [], sample
         if estimator:
             self.calibrated = estimator.calibrated(sample)

@@ -13,10 +13,10 @@ from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import FIX_WANDER, GYRO_BIAS, Calibration
+from .calibration import GYRO_BIAS, Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
 from .gate import SOFT_GATE, Outcome, gate, whitener
-from .heading import LOST_SIGMA, UNIFORM_VARIANCE, HeadingCheck, Manoeuvre
+from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
 from .measurement import Observation
 from .state import State
 from .vectors import (
@@ -60,22 +60,22 @@ class AutomaticGains:
         self.state = state
         self.covariance = Covariance(calibration)
         self.check = HeadingCheck()
-        self.knows_heading = False
+        self.heading = UNKNOWN  # only the methods below change it
         self.due_corrections = 0.0  # m²/s², summed: what P expected of those to the horizontal velocity
         self._manoeuvre = Manoeuvre()
         self._pulls = 0
-        self._turned = IDENTITY  # since the last fix
+        self._turned: dict[str, Matrix] = {}  # for each wander: since its source's last reading
         self._mark()
 
     @property
     def tilt_sigma(self) -> float:
-        doubt = 0.0 if self.knows_heading else self._manoeuvre.false_tilt
+        false_tilt = 0.0 if self.heading is not UNKNOWN else self._manoeuvre.false_tilt
         matrix = self.covariance.matrix
-        return sqrt(matrix.item(0, 0) + matrix.item(1, 1) + doubt**2)
+        return sqrt(matrix.item(0, 0) + matrix.item(1, 1) + false_tilt**2)
 
     @property
     def is_settled(self) -> bool:
-        return self.knows_heading and self.is_following
+        return self.heading is not UNKNOWN and self.is_following
 
     @property
     def is_following(self) -> bool:
@@ -85,7 +85,7 @@ class AutomaticGains:
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""
         covariance = self.covariance.of_state(self.state.levers())
-        if not self.knows_heading:
+        if self.heading is UNKNOWN:
             covariance[(0, 1, 2), (0, 1, 2)] += (*[self._manoeuvre.false_tilt**2] * 2, UNIFORM_VARIANCE)
         return covariance
 
@@ -99,7 +99,7 @@ class AutomaticGains:
         covariance.propagate(duration, attitude, levers, turn, push, noise)
         state.relax(max(noise.accel) + _PIVOT_NOISE, noise.position[0], duration)
         self.check.fade(duration)
-        if not self.knows_heading:
+        if self.heading is UNKNOWN:
             stray = self._manoeuvre.noise(rotate(state.attitude, scale(push, 1.0 / duration)), duration)
             covariance.widen(slice(3, 5), stray * duration)
             if covariance.matrix.item(YAW, YAW) > 1.0:
@@ -121,10 +121,11 @@ class AutomaticGains:
         else:
             turning = self._turning(arm, 0.0)  # for a direction, μ is a constant
         jacobian = self._jacobian(turning, observation)
-        if FIX_WANDER in observation.sensitivities:
-            # It is most of the position's error. If it did not turn with that, it would seem to be measured.
-            self.covariance.turn_parameter(FIX_WANDER, self._turned)
-            self._turned = IDENTITY
+        for name in observation.sensitivities if c_p else ():
+            if self.covariance.calibration[name].is_wander:
+                # If it did not turn with the position's error, it would seem to be measured.
+                self.covariance.turn_parameter(name, self._turned.get(name, IDENTITY))
+                self._turned[name] = IDENTITY
         cross = self.covariance.matrix.dot(jacobian)
         spread = as_matrix(jacobian.T.dot(cross))
         if axes is not IDENTITY:
@@ -139,10 +140,10 @@ class AutomaticGains:
         if weight > 1.0:  # after the gate, or more trust would reject more
             variances = scale(variances, 1.0 / weight)
         white = whitener(spread, variances)
-        error = self._update(cross, multiply(white, axes), rotate(white, innovation), not self.knows_heading)
+        error = self._update(cross, multiply(white, axes), rotate(white, innovation), self.heading is UNKNOWN)
         pull = _NO_PULL
         if (c_v or c_p) and variances[0] + variances[1] < inf:
-            if self.knows_heading:
+            if self.heading is not UNKNOWN:
                 self.check.add(arm, predicted, expected + pivot_spread[2])
             residual = unrotate(axes, innovation if variances[2] < inf else (*innovation[:2], 0.0))
             pull = (turning, *self._pull(pivot_spread, variances[0], predicted, residual))
@@ -176,20 +177,31 @@ class AutomaticGains:
         change = attitude_change(about_down, scaled(turning, pull[1]), scaled(turning, pull[2]), rotation)
         self.covariance.transform_state(change)
         self.check.follow_turn(angle)
-        self._turned = multiply(rotation, self._turned)
+        for name, turned in self._turned.items():
+            self._turned[name] = multiply(rotation, turned)
         self._mark()
 
     def forget_heading(self) -> None:
-        self.knows_heading = False
+        self.heading = UNKNOWN
         self.check, self._manoeuvre = HeadingCheck(), Manoeuvre()
         self.covariance.reset(YAW, 0.0)
 
     def set_heading(self, correction: float, sigma: float) -> None:
-        self.turn(exponential((0.0, 0.0, correction)))
-        if not self.knows_heading:
+        self.turn(self.state.about_vertical(correction))
+        if self.heading is UNKNOWN:
             self.covariance.widen(TILT, self._manoeuvre.false_tilt**2)
-        self.knows_heading, self.check, self._turned = True, HeadingCheck(), IDENTITY
-        self.covariance.reset(YAW, sigma**2)
+            self.heading = PROVISIONAL
+        self.check, self._turned = HeadingCheck(), {}
+        self.covariance.reset(YAW, 0.0)
+        down = np.divide(self.state.gravity, norm(self.state.gravity))
+        self.covariance.matrix[ATTITUDE, ATTITUDE] += sigma**2 * np.outer(down, down)
+
+    def confirm_heading(self) -> None:
+        self.heading = CONFIRMED
+
+    def question_heading(self) -> None:
+        if self.heading is CONFIRMED:
+            self.heading = PROVISIONAL
 
     def forget_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """Start the pivot anew at the estimate, ready to believe the next measurements."""
@@ -217,7 +229,7 @@ class AutomaticGains:
         x, y, z = arm
         # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
         squared = x * x + y * y
-        share = 1.0 - noise / squared if self.knows_heading and squared > noise else 0.0
+        share = 1.0 - noise / squared if self.heading is not UNKNOWN and squared > noise else 0.0
         return (0.0, z, -share * y, -z, 0.0, share * x, y, -x, 0.0)
 
     def _jacobian(self, turning: Matrix, observation: Observation) -> Array:
@@ -263,7 +275,7 @@ class AutomaticGains:
         gain, arm = 1.0 / (variance + spread), add(predicted, residual)
         self.state.pull(arm, residual, spread_v, spread_p, gain, gain)
         self._pulls += 1
-        if not self.knows_heading and self.is_following:
+        if self.heading is UNKNOWN and self.is_following:
             self._manoeuvre.add_pull(scale(arm, gain * spread_v))
         return gain * spread_v, gain * spread_p
 

@@ -8,7 +8,7 @@ from .vectors import Array
 GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = "gyro_bias", "accel_bias", "gyro_scale", "accel_scale"
 GYRO_CROSS_AXIS = "gyro_cross_axis"  # x from y and z, y from x and z, z from x and y
 GNSS_DELAY = "gnss_delay"
-FIX_WANDER, WHEEL_SCALE = "fix_wander", "wheel_scale"
+WHEEL_SCALE = "wheel_scale"
 
 
 class Parameter:
@@ -21,6 +21,7 @@ class Parameter:
     ) -> None:
         """`sigma` is before any data, and `walk` its random walk per √s."""
         self.sigma, self.walk, self.bounds = sigma, walk, bounds
+        self.is_wander = False  # the slow error of a position, which is then most of the estimate's too
         self.initial = [float(element) for element in value]
         self._store, self._rows = self.initial.copy(), slice(None)
 

@@ -87,6 +87,22 @@ class Covariance:
     def forget(self, name: str) -> None:
         self.reset(self.rows_of(name), np.square(self.calibration[name].sigma))
 
+    def renew(self, name: str, extra: Array | None) -> None:
+        """A parameter has been replaced, and has its own σ again, plus any `extra` covariance."""
+        self.forget(name)
+        self.refresh_parameters()
+        if extra is not None:
+            self.matrix[self.rows[name], self.rows[name]] += extra
+
+    def decay(self, name: str, kept: float, variance: Array) -> None:
+        """A Gauss–Markov parameter of that variance has kept this share of its value."""
+        rows, parameter = self.rows_of(name), self.calibration[name]
+        parameter.set(value * kept for value in parameter.value)
+        parameter.sigma = variance**0.5
+        self.matrix[rows] *= kept
+        self.matrix[:, rows] *= kept
+        self.widen(rows, variance * (1.0 - kept * kept))
+
     def reset(self, rows: slice | int, variance: float | Array) -> None:
         """Make some errors independent of all others."""
         self.matrix[rows, :] = 0.0

@@ -1,6 +1,7 @@
 """What the motion says about the heading, and when it says nothing."""
 
 import cmath
+from enum import Enum, auto
 from math import exp, hypot, pi, radians
 
 from .vectors import ZERO, Vector, add_scaled, subtract
@@ -8,11 +9,20 @@ from .vectors import ZERO, Vector, add_scaled, subtract
 UNIFORM_VARIANCE = pi**2 / 3.0  # of an angle about which nothing is known
 LOST_SIGMA = 0.7  # rad
 
-_CHECK_MEMORY = 20.0  # s
+_CHECK_TIME = 20.0  # s
 _CHECK_EVIDENCE = 12.0  # log-likelihood ratio
 _CHECK_ANGLE = radians(40.0)
 _SMOOTHING = 1.0  # s
 _MANOEUVRE = 3.0  # s for which an acceleration typically lasts
+
+
+class HeadingState(Enum):
+    UNKNOWN = auto()
+    PROVISIONAL = auto()  # a sensor or the user gave it, or it is in question; the motion may overrule it
+    CONFIRMED = auto()  # by the motion
+
+
+UNKNOWN, PROVISIONAL, CONFIRMED = HeadingState  # an enum's members are slow to look up
 
 
 class HeadingCheck:
@@ -25,7 +35,7 @@ class HeadingCheck:
         self._sum += complex(arm[0], arm[1]) * complex(predicted[0], -predicted[1]) / variance
 
     def fade(self, dt: float) -> None:
-        self._sum *= exp(-dt / _CHECK_MEMORY)
+        self._sum *= exp(-dt / _CHECK_TIME)
 
     def follow_turn(self, angle: float) -> None:
         self._sum *= cmath.exp(-1j * angle)

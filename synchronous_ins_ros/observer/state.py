@@ -19,10 +19,13 @@ from .vectors import (
     add_rotated,
     add_scaled,
     add_two_scaled,
+    exponential,
     fall,
     multiply,
+    norm,
     rotate,
     rotate_about,
+    scale,
     subtract,
     transpose,
 )
@@ -106,6 +109,10 @@ class State:
         self.attitude = multiply(rotation, self.attitude)
         self.velocity = rotate_about(self.pivot_velocity, rotation, self.velocity)
         self.position = rotate_about(self.pivot_position, rotation, self.position)
+
+    def about_vertical(self, angle: float) -> Matrix:
+        """A turn to the right. Far from the origin, the vertical is not the frame's third axis."""
+        return exponential(scale(self.gravity, angle / norm(self.gravity)))
 
     def spread(self, c_v: float, c_p: float) -> tuple[float, float, float]:
         """The two elements of Σ c, then cᵀ Σ c."""

@@ -7,8 +7,8 @@ import numpy as np
 from .covariance import ImuNoise
 from .vectors import IDENTITY, Array, Vector, as_array, dot, exponential, multiply
 
-_ERROR_MEMORY = 2.0  # s over which the fit's residuals are tested for correlation
-_MOST_DOUBT = 20.0
+_CORRELATION_TIME = 2.0  # s over which the fit's residuals are tested for correlation
+_MOST_ERROR_SCALE = 20.0  # on the variances
 _KICK_PERIOD = 2.0  # s
 _CAUTION = 4.0  # on the variances handed on, for all that this model leaves out
 _HEADINGS = np.radians(np.arange(-180.0, 180.0))
@@ -41,7 +41,7 @@ class WindowFit:
         self._shapes, sizes, _ = np.linalg.svd(self._weights.T[:, :, None] * kicks, full_matrices=False)
         self.turned: Array = np.eye(3)  # from the start of the window to its end
         self.covariance: Array = np.eye(9)
-        self._doubt = 1.0  # how much larger the errors have proved, in variance
+        self._error_scale = 1.0  # how much larger the errors have proved, in variance
         self._discounts = (1.0 - (1.0 + sizes**2) ** -0.5)[:, :, None]
 
     def improve(
@@ -75,9 +75,9 @@ class WindowFit:
         costs = (_PHASORS * (left_over.T @ left_over @ _PHASORS)).sum(axis=0)
         best = int(costs.argmin())
         residuals = (left_over @ _PHASORS[:, best])[:-15].reshape(-1, 3)
-        # Only a little of the doubt goes into the weights: far from the answer, it is the fit that is poor.
-        total = self._inflation(residuals * self._doubt**0.5)
-        inflation, self._doubt = total / self._doubt, min(total, _MOST_DOUBT)
+        # Only a little of that goes into the weights: far from the answer, it is the fit that is poor.
+        total = self._inflation(residuals * self._error_scale**0.5)
+        inflation, self._error_scale = total / self._error_scale, min(total, _MOST_ERROR_SCALE)
         likelihood = np.exp((costs[best] - costs) / (2.0 * inflation))
         distances = (_HEADINGS - _HEADINGS[best] + np.pi) % (2.0 * np.pi) - np.pi
         sigma = float(np.sqrt(likelihood @ distances**2 / likelihood.sum()))
@@ -124,7 +124,7 @@ class WindowFit:
         """N×3×k values as 3N×k, scaled and mixed so that their errors are independent and of unit size."""
         by_axis = (values * self._weights[:, :, None]).transpose(1, 0, 2)
         by_axis = by_axis - self._shapes @ (self._discounts * (self._shapes.transpose(0, 2, 1) @ by_axis))
-        return by_axis.transpose(1, 0, 2).reshape(-1, values.shape[2]) / self._doubt**0.5
+        return by_axis.transpose(1, 0, 2).reshape(-1, values.shape[2]) / self._error_scale**0.5
 
     def _unexplained(self, vectors: Array) -> Array:
         """What no choice of V₀ can account for."""
@@ -133,7 +133,7 @@ class WindowFit:
 
     def _inflation(self, residuals: Array) -> float:
         """How much larger than stated the errors are, counting those that persist as many."""
-        bins = (self._times[:, 0] // _ERROR_MEMORY).astype(int)
+        bins = (self._times[:, 0] // _CORRELATION_TIME).astype(int)
         sums = [np.bincount(bins, column) for column in residuals[:, :2].T]
         return max(1.0, float(np.mean(residuals[:, :2] ** 2)), float(np.sum(np.square(sums))) / len(bins))
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..navigation import Imu, MagneticField, Navigator, Settings, Solution
-from ..navigation.health import Finding, Level
+from ..navigation.health import Finding, Level, spelt
 from ..settings.values import parse
 from .compass_fit import compass_offset
 from .evaluation import Windows, evaluate
@@ -19,6 +19,8 @@ from .replay import no_solution
 MOST_ROUNDS = 8
 # A fault spoils the evidence for those after it.
 _ORDER = (
+    "stamp_on_arrival",
+    "gnss.accept_unknown_status",
     "imu.accel_scale",
     "imu.gyro_scale",
     "wheel.scale",
@@ -89,14 +91,17 @@ class _Run:
         is_steady = all(abs(value - history[-1][0]) < 4.0 * sigma + _SURE_DELAY for value, sigma in history)
         return history[-1] if is_steady else None
 
-    def first_remedy(self) -> tuple[str, str, Finding] | None:
+    def first_remedy(self) -> Finding | None:
         health = self.navigator.health
         lasting = [
             f for f in health.findings.values() if f.last - f.first > _BRIEF or health.is_active(f.key)
         ]
-        offers = [(*finding.remedy, finding) for finding in lasting if finding.remedy]
         rank = {name: index for index, name in enumerate(_ORDER)}
-        return min(offers, key=lambda o: (rank.get(o[0], len(rank)), o[2].first - o[2].last), default=None)
+        return min(
+            (finding for finding in lasting if finding.remedy),
+            key=lambda f: (min(rank.get(name, len(rank)) for name in f.remedy), f.first - f.last),
+            default=None,
+        )
 
 
 def calibrate(records: Records, settings: Settings, show: Callable[[float], None]) -> Calibration:
@@ -104,12 +109,11 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
     for done in range(MOST_ROUNDS + 1):
         show(0.2 + 0.5 * done / MOST_ROUNDS)
         run = _Run(records, result.applied_to(automatic))
-        if done == MOST_ROUNDS or not (offer := run.first_remedy()):
+        if done == MOST_ROUNDS or not (finding := run.first_remedy()):
             break
-        name, text, finding = offer
-        result.values[name] = Value(
-            parse(name, text), run.sigmas.get(name, 0.0), finding.text.rpartition(" Set ")[0]
-        )
+        evidence = f"{finding.culprit}: {finding.evidence}".removeprefix(": ")
+        for name, value in finding.remedy.items():
+            result.values[name] = Value(parse(name, spelt(value)), run.sigmas.get(name, 0.0), evidence)
     if not run.has_solution:
         raise no_solution(run.navigator)
     findings = run.navigator.health.findings.values()

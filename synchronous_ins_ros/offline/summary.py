@@ -5,7 +5,7 @@ from math import degrees
 
 from ..navigation import Navigator, Solution
 from ..navigation.frames.conventions import swap_body
-from ..navigation.health import Finding, Level
+from ..navigation.health import Finding, Level, spelt
 from ..observer.vectors import as_vector
 from .readers.log import Log
 
@@ -60,12 +60,10 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
     ]
     findings = [(Level.WARN, warning) for warning in log.warnings]
     findings += [(finding.level, _when(finding) + finding.text) for finding in health.findings.values()]
-    faults = [
-        f
-        for f in health.findings.values()
-        if f.level is not Level.OK and f.text.partition(": ")[0] in health.sensors
+    faults = [f for f in health.findings.values() if f.level is not Level.OK and f.culprit]
+    remedies = [
+        f"{name}: {spelt(value)}" for f in health.findings.values() for name, value in f.remedy.items()
     ]
-    remedies = [": ".join(f.remedy) for f in health.findings.values() if f.remedy]
     losses = list(log.losses.values())
     verdict = _verdict(navigator, last, faults, bool(losses))
     return Summary(facts, list(sensors), findings, verdict, [*losses, *(f.text for f in faults)], remedies)

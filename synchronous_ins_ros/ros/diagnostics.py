@@ -47,7 +47,7 @@ class Diagnostics:
         news, logger = self._navigator.health.news, self._node.get_logger()
         while news:
             finding = news.popleft()
-            text = printable(finding.text)
+            text = "\n".join(map(printable, (finding.text, *finding.traceback.splitlines())))
             # rclpy ties a severity to each line of source.
             if finding.level is Level.OK:
                 logger.info(text)
@@ -113,7 +113,7 @@ class Diagnostics:
         before = self._silences[topic]
         silence = self._silences[topic] = 0.0 if record.received != self._counts[topic] else before + elapsed
         self._counts[topic] = record.received
-        own = [finding for finding in findings if finding.key.startswith(f"{topic}/")]
+        own = [finding for finding in findings if finding.culprit == topic]
         level, text = max(((finding.level, finding.text) for finding in own), default=(Level.OK, "ok"))
         if switch and not self._navigator.settings[switch]:
             level, text = Level.OK, "off"

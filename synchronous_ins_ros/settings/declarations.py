@@ -1,5 +1,6 @@
 """Every setting, in the order that rqt shows them. ROS parameters, `-p` and the reference come from here."""
 
+from collections.abc import Iterable
 from functools import partial
 
 from ..observer.vectors import ZERO
@@ -9,10 +10,14 @@ _fixed = partial(Setting, mode="fixed")
 _automatic = partial(Setting, mode="automatic")
 _at_start = partial(Setting, live=False)
 
+
+def _trust(name: str, source: str) -> Setting:
+    text = f"Weight of {source}: 2 halves its variance, and 0 leaves it out."
+    return _automatic(f"trust.{name}", 1.0, text, maximum=10.0)
+
+
 _TRUST = tuple(
-    _automatic(
-        f"trust.{name}", 1.0, f"Weight of {source}: 2 halves its variance, and 0 leaves it out.", maximum=10.0
-    )
+    _trust(name, source)
     for name, source in (
         ("gnss_position", "the fixes"),
         ("gnss_velocity", "the GNSS velocity"),
@@ -254,3 +259,10 @@ _OUTPUT = (
 DECLARATIONS = {
     setting.name: setting for setting in (*_TRUST, *_SWITCHES, *_GAINS, *_NOISE, *_SENSORS, *_START, *_OUTPUT)
 }
+
+
+def declare_source(name: str, topic: str, own: Iterable[Setting]) -> None:
+    """Add a source's switch, its trust and its own settings, unless they stand above."""
+    switch = Setting(f"use_{name}", False, f"Correct with {topic}.")
+    for setting in (switch, _trust(name, topic), *own):
+        DECLARATIONS.setdefault(setting.name, setting)

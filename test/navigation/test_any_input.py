@@ -10,7 +10,7 @@ from simulated import mems, navigate
 
 from synchronous_ins_ros.messages.odometry import OdometryWriter, filtered_fix
 from synchronous_ins_ros.navigation import InputError, MapPose, Navigator, Settings
-from synchronous_ins_ros.navigation.estimation.doubt import Doubt
+from synchronous_ins_ros.navigation.estimation.inflation import CovarianceInflation
 from synchronous_ins_ros.navigation.readings import TOPICS, Transform
 from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
@@ -137,10 +137,10 @@ def test_arbitrary_valid_settings(seed):
 
 
 def test_widening_an_unknown_heading_leaves_the_covariance_positive():
-    doubt, turn = Doubt(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+    inflation, turn = CovarianceInflation(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
     for step in range(300):
-        doubt.add("gnss/vel", Outcome(1.0, 10.0, 0.0, (1.0, 0.0, 0.0)), 0.1 * step)
-    widened = doubt.widen(np.outer(turn, turn), 30.0, 0.0, 0.0, False)
+        inflation.add("gnss/vel", Outcome(1.0, 10.0, 0.0, (1.0, 0.0, 0.0)), 0.1 * step)
+    widened = inflation.widen(np.outer(turn, turn), 30.0, 0.0, 0.0, False)
     assert widened[3, 3] > 100.0 and np.linalg.eigvalsh(widened)[0] > -1e-6
 
 

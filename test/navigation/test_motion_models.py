@@ -8,7 +8,6 @@ from random_faults import overconfidence
 from simulated import mems, navigate
 
 from synchronous_ins_ros.navigation import Navigator
-from synchronous_ins_ros.navigation.estimation.ledger import Ledger
 from synchronous_ins_ros.navigation.sensors.models.imu_rating import ImuRating
 from synchronous_ins_ros.simulation.trajectories import Trajectory, _ramp, car, multirotor, plane, straight
 
@@ -56,11 +55,11 @@ def test_the_kind_of_motion_is_learnt_and_halves_the_drift(trajectory, words):
 
 @pytest.mark.parametrize("share, least, most", [(4.0, 1.0, 1.0), (1.0, 1.0, 1.0), (0.01, 100.0, 300.0)])
 def test_an_imu_that_drifts_far_less_than_expected_is_rated_so(share, least, most):
-    rating, ledger = ImuRating(), Ledger()
+    rating, corrections, expected = ImuRating(), 0j, 0.0
     for north, east in np.random.default_rng(0).normal(size=(150, 2)):
-        ledger.pulled += complex(north, east) * share**0.5
-        ledger.due_pulls += 2.0
-        rating.sample(ledger)
+        corrections += complex(north, east) * share**0.5
+        expected += 2.0
+        rating.sample(corrections, expected)
     assert least <= rating.underrating() <= most
 
 
@@ -69,8 +68,7 @@ def test_the_corrections_of_a_sound_imu_are_as_large_as_the_filter_expects():
     navigator, pulled = Navigator(), []
     for reading in mems(multirotor(2.0), 200.0).readings():
         if navigator.add(reading) and navigator.health.sensors["imu"].used % 250 == 0:
-            ledger = navigator._estimator.ledger
-            pulled.append((ledger.pulled, ledger.due_pulls))
+            pulled.append((navigator._estimator.corrections, navigator._estimator.expected_corrections))
     seen, due = np.diff(pulled[6:], axis=0).T
     assert 0.3 < np.mean(abs(seen) ** 2) / due.real.mean() < 2.0
 

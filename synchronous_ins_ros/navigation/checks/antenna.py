@@ -8,10 +8,12 @@ import numpy as np
 
 from ...observer.vectors import add, as_array
 from ..frames.conventions import swap_body
+from ..health import spelt
+from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import regress
 from .rolling import triangle_means
-from .verdict import SOUND, Fault, Verdict, spelt
+from .verdict import SOUND, Fault, Verdict
 
 _CHORD = 2.0  # s
 _FEWEST = 15
@@ -24,12 +26,15 @@ _ALIKE = 0.3  # a correlation, below which the lag has not shown
 
 
 def check_antenna(evidence: Evidence) -> Verdict:
-    fixes, wheels, imu = evidence.planar("gnss/fix"), evidence.planar("wheel/odometry"), evidence.table("imu")
+    fixes, wheels, imu = evidence.planar(Role.POSITION), evidence.planar(Role.SPEED), evidence.imu()
     if fixes is None or wheels is None or imu is None:
         return None
     mounting, times = evidence.setup.mounting, imu[:, 0]
     to_base = as_array(mounting.imu.rotation).T
-    rate, force = Series(times, ((imu[:, 1:4] - evidence.rest_rate) @ to_base)[:, 2]), imu[:, 4:] @ to_base
+    rate, force = (
+        Series(times, ((imu[:, 1:4] - evidence.log.rest_rate) @ to_base)[:, 2]),
+        imu[:, 4:] @ to_base,
+    )
     if rate.values.std() < 0.05 or not (wheels := _in_step(wheels, Series(times, force[:, 0]))):
         return None
     edges = fixes.edges(_CHORD) - 0.3
@@ -62,7 +67,8 @@ def check_antenna(evidence: Evidence) -> Verdict:
         mean(force[:, 0] + 1j * force[:, 1]), swing, change(wheels), mean(1j * speed * rate.values)
     )
 
-    given, own = evidence.setup.antenna().translation, mounting.imu.translation
+    source = evidence.source(Role.POSITION)
+    given, own = source.in_base(source.frame).translation, mounting.imu.translation
     error = antenna - complex(felt.value[0]) - complex(given[0] - own[0], given[1] - own[1])
     sigma = float(np.hypot(path.sigma[0], felt.sigma[0]))
     if abs(error) < max(_LEAST, _SIGNIFICANT * sigma) or sigma > _SURE:
@@ -74,11 +80,18 @@ def check_antenna(evidence: Evidence) -> Verdict:
         f"in turns the fixes swing as if the antenna were {abs(error):.2f} m from where it is said to be. "
         "That shows only its place beside the IMU, and not its height."
     )
-    frame = evidence.setup.receiver.frame
-    if mounting.in_base(frame):
-        text += f" In /tf_static, put {frame} at {spelt(place)} in base_link."
-    remedy = {} if mounting.in_base(frame) else {"gnss.antenna": place}
-    return Fault("gnss/fix", "antenna", text, remedy, sigma=sigma, position=abs(error), yaw=0.1)
+    if source.is_in_tf:
+        text += f" In /tf_static, put {source.frame} at {spelt(place)} in base_link."
+    remedy = {} if source.is_in_tf else {source.key("position"): place}
+    return Fault(
+        evidence.source(Role.POSITION).topic,
+        "antenna",
+        text,
+        remedy,
+        sigma=sigma,
+        position=abs(error),
+        yaw=0.1,
+    )
 
 
 def _in_step(wheels: Series, forward: Series) -> Series | None:

@@ -11,6 +11,7 @@ from math import pi
 import numpy as np
 
 from ...observer.vectors import Array
+from ..readings import Role
 from .evidence import Evidence, Series
 from .gravity import GRAVITY
 from .verdict import RATE_UNITS, SOUND, Verdict, imu_fault, nearest_unit
@@ -35,18 +36,18 @@ class CandidateCheck:
         self._sound = 0  # windows in a row with motion that the IMU retraced
 
     def __call__(self, evidence: Evidence) -> Verdict:
-        imu, table, fixes = evidence.table("imu"), evidence.table("gnss/fix"), evidence.planar("gnss/fix")
-        if evidence.time < self._due or imu is None or table is None or fixes is None:
+        imu, table, fixes = evidence.imu(), evidence.table(Role.POSITION), evidence.planar(Role.POSITION)
+        if evidence.log.time < self._due or imu is None or table is None or fixes is None:
             return None
-        epochs = table[:, 0] - evidence.fix_delay
+        epochs = table[:, 0] - evidence.log.fix_delay
         imu = imu[(imu[:, 0] > epochs[-1] - _WINDOW) & (imu[:, 0] <= min(epochs[-1], table[-1, 0]))]
         if len(imu) < 2.0 * _WINDOW or not fixes.covers(imu[[0, -1], 0])[0]:
             return None
-        self._due = evidence.time + _WINDOW
+        self._due = evidence.log.time + _WINDOW
         times, noise = imu[:, 0] - imu[0, 0], evidence.fix_noise(fixes) + _MODEL_ERROR
         places = Series(epochs, table[:, 1:4]).at(imu[:, 0])
         places[:, 2] -= 0.5 * GRAVITY * times**2
-        rates, forces = imu[:, 1:4] - evidence.rest_rate, imu[:, 4:]
+        rates, forces = imu[:, 1:4] - evidence.log.rest_rate, imu[:, 4:]
         own, unturned = np.hypot(_misfits(times, places, rates, forces, slice(2)), noise)
         if own < 1.5 * _BETTER * noise:
             self._sound += unturned > _BETTER * own

@@ -4,16 +4,20 @@ It alone needs the estimate's attitude. A reading that fails is left out at once
 other sensors' own.
 """
 
+from enum import Enum
 from itertools import permutations, product
 from math import atan2, degrees, hypot, pi, radians, remainder
+from typing import NamedTuple
 
 import numpy as np
 
 from ...observer.vectors import Array, Vector, as_array, as_vector, norm
 from ..frames.mounting import pose_from_settings
+from ..health import spelt
+from ..readings import Role
 from .evidence import Evidence
 from .imu import euler_of
-from .verdict import SOUND, Fault, Verdict, spelt
+from .verdict import SOUND, Fault, Verdict
 
 DIP_LIMIT = radians(15.0)
 _HEADING_LIMIT = radians(35.0)
@@ -29,42 +33,59 @@ _AXES = [
 ]
 
 
-def disagreement(measured: Vector, reference: Vector, knows_heading: bool, has_unit: bool) -> str:
+class Quantity(Enum):
+    DIP = "its dip disagrees with the Earth's field by {:.0f}°"
+    STRENGTH = "its strength is {:.1f} times the Earth's field"
+    HEADING = "its heading disagrees with the estimate by {:.0f}°"
+
+
+class Mismatch(NamedTuple):
+    quantity: Quantity
+    size: float  # degrees, or a ratio
+
+
+def compare_fields(
+    measured: Vector, reference: Vector, knows_heading: bool, has_unit: bool
+) -> Mismatch | None:
     """What is wrong with a field in the world frame, if anything."""
     dip = atan2(measured[2], hypot(*measured[:2])) - atan2(reference[2], hypot(*reference[:2]))
     if abs(dip) > DIP_LIMIT:
-        return f"its dip disagrees with the Earth's field by {degrees(abs(dip)):.0f}°"
+        return Mismatch(Quantity.DIP, degrees(abs(dip)))
     strength = norm(measured) / norm(reference)
     if has_unit and _SAME_UNIT[0] < strength < _SAME_UNIT[1] and not _STRENGTHS[0] < strength < _STRENGTHS[1]:
-        return f"its strength is {strength:.1f} times the Earth's field"
+        return Mismatch(Quantity.STRENGTH, strength)
     heading = remainder(atan2(measured[1], measured[0]) - atan2(reference[1], reference[0]), 2.0 * pi)
     if knows_heading and abs(heading) > _HEADING_LIMIT:
-        return f"its heading disagrees with the estimate by {degrees(abs(heading)):.0f}°"
-    return ""
+        return Mismatch(Quantity.HEADING, degrees(abs(heading)))
+    return None
 
 
 def check_compass(evidence: Evidence) -> Verdict:
-    table = evidence.table("mag")
+    table = evidence.table(Role.FIELD)
     if table is None or len(table) < _RECENT:
         return None
     fields, attitudes, reference = table[:, 1:4], table[:, 4:13].reshape(-1, 3, 3), table[-1, 13:16]
     has_heading, has_unit = table[:, 16] > 0.0, not any(evidence.setup.settings["mag.reference"])
     measured = np.einsum("nij,nj->ni", attitudes, fields)
     recent = zip(measured[-_RECENT::4].tolist(), has_heading[-_RECENT::4], strict=True)
-    faults = [disagreement(field, as_vector(reference), known, has_unit) for field, known in recent]
+    faults = [compare_fields(field, as_vector(reference), known, has_unit) for field, known in recent]
     if not any(faults):
         return SOUND
-    if not faults[-1] or sum(map(bool, faults)) < 0.7 * len(faults):
+    if not (last := faults[-1]) or sum(map(bool, faults)) < 0.7 * len(faults):
         return None
-    text = f"{faults[-1]}, so the compass is left out."
+    text = f"{last.quantity.value.format(last.size)}, so the compass is left out."
     if has_heading.sum() >= _RECENT and (
         fault := _explain(text, fields[has_heading], attitudes[has_heading], reference, evidence)
     ):
         return fault
     cause = "Either its axes differ from the IMU's (mag.rotation), or something magnetic is near it."
     if _spread(np.linalg.norm(fields, axis=1)[:, None]) > _STEADY / 2.0:
-        return Fault("mag", "disturbed", f"{text} Iron or a current is near it: move it, or calibrate it.")
-    return Fault("mag", "field", f"{text} {cause}")
+        return Fault(
+            evidence.source(Role.FIELD).topic,
+            "disturbed",
+            f"{text} Iron or a current is near it: move it, or calibrate it.",
+        )
+    return Fault(evidence.source(Role.FIELD).topic, "field", f"{text} {cause}")
 
 
 def _explain(
@@ -80,20 +101,31 @@ def _explain(
     do_axes_fit = axes.trace() < 3.0 and 2.0 - 2.0 * (axes * products).sum() < (2.0 * _STEADY) ** 2
     if do_axes_fit and np.linalg.det(axes) > 0.0:
         angles = euler_of(axes @ as_array(pose_from_settings(settings["mag.rotation"]).rotation))
-        if evidence.setup.is_compass_in_tf:
-            return Fault("mag", "axes", f"{text} In /tf_static, turn its frame by {spelt(euler_of(axes))}.")
+        if evidence.source(Role.FIELD).is_in_tf:
+            return Fault(
+                evidence.source(Role.FIELD).topic,
+                "axes",
+                f"{text} In /tf_static, turn its frame by {spelt(euler_of(axes))}.",
+            )
         cause = "Its axes differ from the IMU's. If they are base_link's, imu.rotation is wrong too."
-        return Fault("mag", "axes", f"{text} {cause}", {"mag.rotation": angles})
+        return Fault(evidence.source(Role.FIELD).topic, "axes", f"{text} {cause}", {"mag.rotation": angles})
     measured = np.einsum("nij,nj->ni", attitudes, fields)
     if _spread(measured) < _STEADY:
         mean = measured.mean(axis=0)
         remedy = {"mag.reference": np.round(mean / np.linalg.norm(mean), 3)}
         twin = ", or its axes are a mirror image of the IMU's" * bool(do_axes_fit)
         return Fault(
-            "mag", "reference", f"{text} It reads a steady field that is not the Earth's{twin}.", remedy
+            evidence.source(Role.FIELD).topic,
+            "reference",
+            f"{text} It reads a steady field that is not the Earth's{twin}.",
+            remedy,
         )
     if do_axes_fit:
-        return Fault("mag", "axes", f"{text} Its axes are a mirror image of the IMU's: mend the driver.")
+        return Fault(
+            evidence.source(Role.FIELD).topic,
+            "axes",
+            f"{text} Its axes are a mirror image of the IMU's: mend the driver.",
+        )
     return None
 
 

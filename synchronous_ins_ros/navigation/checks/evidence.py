@@ -1,22 +1,23 @@
 """The last minute and a half of each input, as it came, and the few ways in which checks look at it."""
 
+from collections.abc import Sequence
 from math import inf
-from typing import Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from ...observer.vectors import Array
 from ...settings.values import Settings
 from ..frames.mounting import Mounting, Pose
-from ..intake.receiver import Receiver
+from ..intake.imu_monitor import BLOCK_DURATION
+from ..readings import Role
 
 SPAN = 90.0  # s
 _CLOSEST = 0.09  # s between two rows of one input
 _MOST_ROWS = round(SPAN / _CLOSEST) + 1
 _LONGEST_SILENCE = 2.1  # s
 _FEWEST_ROWS = 8
-_QUIET_FORCE = 0.006  # of gravity: the change between blocks at rest
-_REST_BLOCKS = 12
+_REST_BLOCKS = 12  # of the IMU's: 3 s
 
 
 class Setup(Protocol):
@@ -24,10 +25,24 @@ class Setup(Protocol):
 
     settings: Settings
     mounting: Mounting
-    receiver: Receiver
-    is_compass_in_tf: bool
 
-    def antenna(self) -> Pose: ...
+
+class Subject(Protocol):
+    """A source, as the checks see it."""
+
+    topic: str
+    role: ClassVar[Role]
+    is_checked: ClassVar[bool]
+    frame: str  # of its readings
+
+    @property
+    def is_in_tf(self) -> bool: ...
+
+    def key(self, what: str) -> str: ...
+
+    def setting(self, what: str) -> Any: ...
+
+    def in_base(self, frame: str) -> Pose: ...
 
 
 class Series:
@@ -82,20 +97,20 @@ class _Rows:
         return rows[rows[:, 0].searchsorted(self.newest - SPAN) :]
 
 
-class Evidence:
+class InputLog:
     """Rows start with the stamp, in the navigator's time. Vectors are in the IMU's axes, or NED.
 
-    imu              rate (3), specific force (3): the means of a block
-    gnss/fix         north, east, down, stated σ
-    gnss/vel         north, east, down, stated σ
-    wheel/odometry   forward, right, yaw rate; in the wheels' frame
-    mag              field (3), the estimate's attitude (9), the Earth's field (3), heading is known
+    the IMU    rate (3), specific force (3): the means of a block
+    POSITION   north, east, down, stated σ
+    VELOCITY   north, east, down, stated σ
+    SPEED      forward, right, yaw rate; in base_link
+    FIELD      field (3), the estimate's attitude (9), the Earth's field (3), heading is known
     """
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
+    def __init__(self) -> None:
         self.time = 0.0
         self.fix_delay = 0.0  # s, as last estimated with an IMU above suspicion
+        self.steady_for = 0.0  # s for which the accelerometer has been at rest
         self.rest_rate = np.zeros(3)  # the gyro's mean when the vehicle was last still
         self._rows: dict[str, _Rows] = {}
 
@@ -113,27 +128,49 @@ class Evidence:
         table = rows.recent()
         return table if len(table) >= _FEWEST_ROWS else None
 
-    def planar(self, topic: str) -> Series | None:
+
+class Evidence:
+    """The log, by role. A role means the check's own subject, or else the first such source that is alive."""
+
+    def __init__(
+        self, log: InputLog, setup: Setup, sources: Sequence[Subject], subject: Subject | None
+    ) -> None:
+        self.log, self.setup = log, setup
+        self._sources = [subject, *(s for s in sources if s.role is not subject.role)] if subject else sources
+
+    def source(self, role: Role) -> Subject:
+        sources = [source for source in self._sources if source.role is role]
+        alive = (source for source in sources if self.log.table(source.topic) is not None)
+        return sources[0] if len(sources) == 1 else next(alive, sources[0])
+
+    def imu(self) -> Array | None:
+        return self.log.table("imu")
+
+    def table(self, role: Role) -> Array | None:
+        return self.log.table(self.source(role).topic)
+
+    def planar(self, role: Role) -> Series | None:
         """The first two values as one complex number: north + i east, or forward + i right."""
-        table = self.table(topic)
+        table = self.table(role)
         return None if table is None else Series(table[:, 0], table[:, 1] + 1j * table[:, 2])
 
     def fix_noise(self, fixes: Series) -> float:
         """1σ of a fix's error over some seconds. Most of what a receiver states changes more slowly."""
-        table = self.table("gnss/fix")
+        table = self.table(Role.POSITION)
         return max(fixes.scatter(), 0.1 * float(table[-1, 4]) if table is not None else 0.0, 0.01)
 
     def note_rest(self) -> None:
-        """Gravity holds still in the IMU's axes, the gyro's reading too, and the fixes go nowhere."""
-        imu, fixes = self.table("imu"), self.planar("gnss/fix")
-        if imu is None or fixes is None or len(imu) < _REST_BLOCKS:
+        """The accelerometer is at rest, the gyro is steady in whatever its unit, and the fixes go nowhere."""
+        log = self.log
+        if log.steady_for < _REST_BLOCKS * BLOCK_DURATION:
+            return
+        imu, fixes = self.imu(), self.planar(Role.POSITION)
+        if imu is None or fixes is None:
             return
         last = imu[-_REST_BLOCKS:]
-        spread, mean = last.std(axis=0), last.mean(axis=0)
-        moved = abs(fixes.changes(last[[0, -1], 0])[0])
-        is_quiet = spread[4:].max() < _QUIET_FORCE * np.linalg.norm(mean[4:])
-        is_steady = spread[1:4].max() < 0.002 + 0.2 * np.abs(mean[1:4]).max()
+        rate, moved = last[:, 1:4].mean(axis=0), abs(fixes.changes(last[[0, -1], 0])[0])
+        is_steady = last[:, 1:4].std(axis=0).max() < 0.002 + 0.2 * np.abs(rate).max()
         # A later one that is larger is a turn on the spot.
-        is_bias = not self.rest_rate.any() or np.linalg.norm(mean[1:4]) < 1.5 * np.linalg.norm(self.rest_rate)
-        if is_quiet and is_steady and is_bias and moved < 4.0 * self.fix_noise(fixes):
-            self.rest_rate = mean[1:4]
+        is_bias = not log.rest_rate.any() or np.linalg.norm(rate) < 1.5 * np.linalg.norm(log.rest_rate)
+        if is_steady and is_bias and moved < 4.0 * self.fix_noise(fixes):
+            log.rest_rate = rate

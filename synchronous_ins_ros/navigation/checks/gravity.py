@@ -40,7 +40,7 @@ def gravity_in(imu: Array) -> Gravity | None:
 def strength_fault(gravity: Gravity, imu: Array, evidence: Evidence) -> Fault | None:
     ratio = gravity.strength / GRAVITY
     # A steady bank is steady too, but the gyro shows it.
-    is_calm = gravity.is_steady and np.median(abs(imu[:, 1:4] - evidence.rest_rate).max(axis=1)) < 0.1
+    is_calm = gravity.is_steady and np.median(abs(imu[:, 1:4] - evidence.log.rest_rate).max(axis=1)) < 0.1
     least, most = _AT_REST if is_calm else _IN_MOTION
     if least < ratio < most:
         return None

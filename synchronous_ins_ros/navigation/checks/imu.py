@@ -1,4 +1,4 @@
-"""The IMU's units, signs and mounting, from three witnesses: gravity, the course, and base_link."""
+"""The IMU's units, signs and mounting, from three references: gravity, the course, and base_link."""
 
 import cmath
 from dataclasses import replace
@@ -8,19 +8,12 @@ import numpy as np
 
 from ...observer.vectors import Array, as_array, as_matrix, exponential
 from ..frames.conventions import swap_mounting, to_euler
+from ..health import spelt
+from ..readings import Role
 from .evidence import Evidence
 from .gravity import gravity_in, strength_fault
 from .rolling import Rolling, how_it_rolls
-from .verdict import (
-    RATE_UNITS,
-    SOUND,
-    UNKNOWN_ANGLE,
-    Fault,
-    Verdict,
-    imu_fault,
-    nearest_unit,
-    spelt,
-)
+from .verdict import RATE_UNITS, SOUND, UNKNOWN_ANGLE, Fault, Verdict, imu_fault, nearest_unit
 
 _ASKEW = 0.8  # rad from upright, which no vehicle keeps up
 _TURNED = 0.25  # rad from forward
@@ -34,7 +27,8 @@ class ImuCheck:
         self._was_upright = False  # then it is the vehicle that has turned over
 
     def __call__(self, evidence: Evidence) -> Verdict:
-        imu = evidence.table("imu")
+        evidence.note_rest()
+        imu = evidence.imu()
         if imu is None or not (gravity := gravity_in(imu)):
             return None
         if fault := strength_fault(gravity, imu, evidence):
@@ -130,15 +124,16 @@ def _axes_fault(rolling: Rolling, evidence: Evidence) -> Fault | None:
             "it says that the vehicle reverses while the IMU feels it drive forward, so it is left out. "
             "Either it counts backwards, or the IMU faces backwards and the vehicle mostly reverses."
         )
-        remedy = {"wheel.scale": -settings["wheel.scale"]}
-        return Fault("wheel/odometry", "sign", text, remedy, leaves_out=True, yaw=UNKNOWN_ANGLE)
+        wheels = evidence.source(Role.SPEED)
+        remedy = {wheels.key("scale"): -wheels.setting("scale")}
+        return Fault(wheels.topic, "sign", text, remedy, leaves_out=True, yaw=UNKNOWN_ANGLE)
     if rolling.forward is None:
         text = (
             "it feels turns on the wrong side. Either it faces backwards, "
             "or the accelerometer's y is reversed."
         )
         return imu_fault("sideways", f"{text} Speeding up and braking will show which.", is_level=True)
-    other = " and its wheels count backwards" if evidence.table("wheel/odometry") is not None else ""
+    other = " and its wheels count backwards" if evidence.table(Role.SPEED) is not None else ""
     text = (
         "it feels the vehicle drive backwards. Either it faces backwards, "
         f"or the vehicle mostly reverses{other}."

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...observer.vectors import Array, as_array, as_vector, shortest_turn
+from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, regress
 
@@ -49,8 +50,8 @@ def how_it_rolls(evidence: Evidence, imu: Array, down: Array) -> Rolling:
     rolling = Rolling(as_array(shortest_turn(as_vector(flip @ (x, y, z)), (0.0, 0.0, 1.0))) @ flip @ base)
     levelled = imu[:, 4:] @ rolling.level.T
     force, rate = Series(imu[:, 0], levelled[:, 0] + 1j * levelled[:, 1]), Series(imu[:, 0], imu[:, 1:4])
-    wheels = evidence.table("wheel/odometry")
-    if fixes := evidence.planar("gnss/fix"):
+    wheels = evidence.table(Role.SPEED)
+    if fixes := evidence.planar(Role.POSITION):
         _by_the_fixes(rolling, fixes, evidence.fix_noise(fixes), wheels, force, rate)
     if wheels is not None:
         rolling.mostly_reverses = bool(wheels[:, 1].sum() < 0.0)

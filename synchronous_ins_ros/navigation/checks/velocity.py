@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...observer.vectors import Array
+from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, regress
 from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
 
-_TOPIC = "gnss/vel"
 _RECENT, _AGAINST = 5, 3  # chords; a glitch of the fixes spoils two
 _TO_FORGIVE = 25  # chords; wrong axes agree on some courses
 _BIAS = 0.15  # m/s
@@ -20,7 +20,7 @@ _LEFT_OUT = "so it is left out"
 
 
 def check_velocity(evidence: Evidence) -> Verdict:
-    fixes, velocity = evidence.planar("gnss/fix"), evidence.planar(_TOPIC)
+    fixes, velocity = evidence.planar(Role.POSITION), evidence.planar(Role.VELOCITY)
     if fixes is None or velocity is None:
         return None
     noise, travel = evidence.fix_noise(fixes), velocity.integral()
@@ -33,17 +33,17 @@ def check_velocity(evidence: Evidence) -> Verdict:
     margin = 5.0 * noise + _BIAS * length + _SHARE * abs(moved) + _LAG * abs(_bend(moved) / length)
     is_clear = fixes.covers(edges) & velocity.covers(edges) & (np.maximum(abs(moved), abs(told)) > margin)
     # At rest the two agree, and the velocity can do no harm.
-    is_at_ease = len(moved) > 2 * _RECENT and not is_clear[-2 * _RECENT :].any()
+    is_resting = len(moved) > 2 * _RECENT and not is_clear[-2 * _RECENT :].any()
     once_agreed = bool((abs(moved - told) < margin)[is_clear][: 2 * _RECENT].sum() == 2 * _RECENT)
     apart = float(abs(np.cumsum((moved - told)[is_clear])).max(initial=0.0)) / 2.0
     moved, told, margin = (values[is_clear] for values in (moved, told, margin))
     is_against = abs(moved - told) > margin
-    if is_against[-_RECENT:].sum() >= _AGAINST and is_against[-1] and not is_at_ease:
+    if is_against[-_RECENT:].sum() >= _AGAINST and is_against[-1] and not is_resting:
         chosen = np.flatnonzero(is_against)[-_TO_FORGIVE:]
         fault = _explain(moved[chosen], told[chosen], margin[chosen], evidence, length)
         # Units and axes do not change on the way. If the two once agreed, either may have gone wrong.
         return replace(fault, position=max(fault.position, apart)) if once_agreed else fault
-    return SOUND if is_at_ease or (len(moved) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()) else None
+    return SOUND if is_resting or (len(moved) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()) else None
 
 
 def _bend(chords: Array) -> Array:
@@ -64,7 +64,13 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             f"read as {configured.upper()} it disagrees with the fixes' own motion, and as {other.upper()} "
             f"it agrees, {_LEFT_OUT}."
         )
-        return Fault(_TOPIC, "frame", text, {"gnss.velocity_frame": other}, leaves_out=True)
+        return Fault(
+            evidence.source(Role.VELOCITY).topic,
+            "frame",
+            text,
+            {"gnss.velocity_frame": other},
+            leaves_out=True,
+        )
     ratio = float(np.median(abs(told) / (abs(moved) + 1e-9)))
     if fits(told * abs(moved) / (abs(told) + 1e-9)) and ratio > 0.0 and fits(told / ratio):
         unit = nearest_unit(ratio, SPEED_UNITS)[1]
@@ -72,22 +78,34 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             f"it is {ratio:.3g} times the fixes' own motion{f', as if in {unit}' if unit else ''}, "
             f"{_LEFT_OUT}."
         )
-        return Fault(_TOPIC, "unit", f"{text} Have the driver publish m/s.", leaves_out=True)
+        return Fault(
+            evidence.source(Role.VELOCITY).topic,
+            "unit",
+            f"{text} Have the driver publish m/s.",
+            leaves_out=True,
+        )
     if (abs(abs(moved) - abs(told)) < margin).all():
         text = f"its speed matches the fixes' own motion and its direction does not, {_LEFT_OUT}."
-        return Fault(_TOPIC, "axes", f"{text} Its axes must be ENU or NED, not the body's.", leaves_out=True)
+        return Fault(
+            evidence.source(Role.VELOCITY).topic,
+            "axes",
+            f"{text} Its axes must be ENU or NED, not the body's.",
+            leaves_out=True,
+        )
     apart = float(np.mean(abs(moved - told)))
     text = (
         f"it differs from the fixes' own motion by {apart / length:.2g} m/s, {_LEFT_OUT}. "
         "Either it is stale or biased, or the fixes are drifting."
     )
-    return Fault(_TOPIC, "disagrees", text, leaves_out=True, position=apart * _RECENT)
+    return Fault(
+        evidence.source(Role.VELOCITY).topic, "disagrees", text, leaves_out=True, position=apart * _RECENT
+    )
 
 
 def check_wander(evidence: Evidence) -> Verdict:
     """Fixes that wander about the velocity's integral are no better than that, whatever they state."""
-    fixes, velocity = evidence.planar("gnss/fix"), evidence.planar(_TOPIC)
-    stated, table = evidence.table("gnss/fix"), evidence.table(_TOPIC)
+    fixes, velocity = evidence.planar(Role.POSITION), evidence.planar(Role.VELOCITY)
+    stated, table = evidence.table(Role.POSITION), evidence.table(Role.VELOCITY)
     if fixes is None or velocity is None or stated is None or table is None:
         return None
     times = _unbroken(fixes, velocity)
@@ -100,12 +118,21 @@ def check_wander(evidence: Evidence) -> Verdict:
     lag = float(slopes.value[1].real)
     if abs(lag) > _LAG - 0.1 and abs(lag) > 6.0 * slopes.sigma[1] and slopes.fit[1] > 0.3:
         text = f"it is {abs(lag):.1f} s {'behind' if lag > 0.0 else 'ahead of'} the fixes, {_LEFT_OUT}."
-        return Fault(_TOPIC, "lag", f"{text} Have the driver stamp the two alike.", leaves_out=True)
+        return Fault(
+            evidence.source(Role.VELOCITY).topic,
+            "lag",
+            f"{text} Have the driver stamp the two alike.",
+            leaves_out=True,
+        )
     seen = float(np.mean(abs(apart - np.column_stack([*causes, np.ones(len(times))]) @ slopes.value) ** 2))
     period = (velocity.times[-1] - velocity.times[0]) / len(velocity.times)
     walk = table[-1, 4] ** 2 * period * len(times) / 15.0
     excess = seen - 4.0 * (float(np.max(stated[:, 4])) ** 2 + fixes.scatter() ** 2) - 6.0 * walk
-    return Fault("gnss/fix", "wander", "", position=(2.0 * excess) ** 0.5) if excess > 0.0 else SOUND
+    return (
+        Fault(evidence.source(Role.POSITION).topic, "wander", "", position=(2.0 * excess) ** 0.5)
+        if excess > 0.0
+        else SOUND
+    )
 
 
 def _unbroken(fixes: Series, velocity: Series) -> Array:

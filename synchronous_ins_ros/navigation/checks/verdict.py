@@ -1,6 +1,5 @@
-"""What a check concludes, and the remedies that it words."""
+"""What a check concludes."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import log, pi
 from typing import Any
@@ -29,11 +28,6 @@ class Fault:
     def key(self) -> str:
         return f"{self.topic}/{self.kind}"
 
-    @property
-    def sentence(self) -> str:
-        cure = "".join(f" Set {name}: {spelt(value)}." for name, value in self.remedy.items())
-        return f"{self.topic}: {self.text}{cure}"
-
 
 class Sound:
     """The inputs agree."""
@@ -46,15 +40,6 @@ Verdict = Fault | Sound | None  # None: the data cannot tell, so the last verdic
 def imu_fault(kind: str, text: str, remedy: dict[str, Any] | None = None, is_level: bool = False) -> Fault:
     """Nothing can stand in for the IMU, so the attitude is not known while it is at fault."""
     return Fault("imu", kind, text, remedy or {}, tilt=0.0 if is_level else 1.0, yaw=UNKNOWN_ANGLE)
-
-
-def spelt(value: Any) -> str:
-    """As YAML and `-p` take it."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, Iterable):
-        return f"[{', '.join(map(spelt, value))}]"
-    return repr(float(f"{value:.5g}") + 0.0)
 
 
 def nearest_unit(ratio: float, units: dict[float, str]) -> tuple[float, str]:

@@ -25,8 +25,8 @@ class Watchdog:
             record = health.sensors[topic]
             silence = health.time - (inf if record.last_received is None else record.last_received)
             if silence > _SILENT_AFTER and silence * record.rate > 3.0:
-                text = f"{topic}: no data for {silence:.0f} s. Carrying on without it; check its driver."
-                health.report(f"{topic}/silent", text, lasts=_BRIEFLY)
+                text = f"no data for {silence:.0f} s. Carrying on without it; check its driver."
+                health.blame(topic, "silent", text, lasts=_BRIEFLY)
         self._coasting = self._coasting + block.duration if phase is Phase.COASTING else 0.0
         is_first_due = not health.sensors["gnss/fix"].used and self._coasting < _SILENT_AFTER
         if self._coasting and "gnss/fix" in topics_in_use and not is_first_due:
@@ -38,18 +38,18 @@ class Watchdog:
             self._ask_for_heading(has_wheels, are_fixes_exact, settings["wait_for_heading"])
 
     def _ask_for_heading(self, has_wheels: bool, are_fixes_exact: bool, is_awaited: bool) -> None:
-        text, key, level = "The heading is not observable yet", "heading/unknown", Level.WARN
+        text, key, level, remedy = "The heading is not observable yet", "heading/unknown", Level.WARN, {}
         text += (
             ", and wait_for_heading holds back the pose." if is_awaited else ", so the yaw variance is large."
         )
         if are_fixes_exact:
-            key = "heading/exact"
+            key, remedy = "heading/exact", {"noise.gnss_position": 0.02}
             text += (
                 " The fixes state no accuracy, and have no noise, as a simulator's. Trusting them will show "
-                "the heading. Set noise.gnss_position: 0.02."
+                "the heading."
             )
         elif has_wheels:  # all is as it should be
             text, level = f"{text} Driving some metres will show it.", Level.WARN if is_awaited else Level.OK
         else:
             text += " Speed up, brake or turn; or add a compass, wheel odometry or a second antenna."
-        self._health.report(key, text, level, _BRIEFLY)
+        self._health.report(key, text, level, _BRIEFLY, remedy)

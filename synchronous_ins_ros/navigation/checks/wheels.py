@@ -3,11 +3,11 @@
 import numpy as np
 
 from ...observer.vectors import Array
+from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, regress
 from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
 
-TOPIC = "wheel/odometry"
 _RECENT, _AGAINST = 6, 4  # chords; a glitch of the fixes spoils two
 _SHARE = 0.2  # of a chord; the estimate learns a smaller scale error
 _LAG = 0.8  # s between the two
@@ -17,7 +17,7 @@ _LEAST_TURN = 0.35  # rad, 1σ of the heading, to tell the body's axes from the 
 
 
 def check_wheels(evidence: Evidence) -> Verdict:
-    fixes, wheels = evidence.planar("gnss/fix"), evidence.planar(TOPIC)
+    fixes, wheels = evidence.planar(Role.POSITION), evidence.planar(Role.SPEED)
     if fixes is None or wheels is None:
         return None
     noise = evidence.fix_noise(fixes)
@@ -44,7 +44,7 @@ def check_wheels(evidence: Evidence) -> Verdict:
             "its twist turns with the vehicle's course, so it is in the world's axes, and is left out. "
             "Have the driver publish it in child_frame_id."
         )
-        return Fault(TOPIC, "frame", text, leaves_out=True)
+        return Fault(evidence.source(Role.SPEED).topic, "frame", text, leaves_out=True)
     is_lengthwise = abs(rolled.real).sum() > 4.0 * abs(rolled.imag).sum()
     return SOUND if len(moved) >= _AGAINST and is_lengthwise and not is_against[-_AGAINST:].any() else None
 
@@ -60,15 +60,21 @@ def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
             f"it counts {ratio:.3g} times the distance that the fixes travel"
             f"{f', as if in {unit}' if unit else ''}, so it is left out."
         )
-        remedy = {"wheel.scale": evidence.setup.settings["wheel.scale"] / factor}
+        wheels = evidence.source(Role.SPEED)
+        remedy = {wheels.key("scale"): wheels.setting("scale") / factor}
         return Fault(
-            TOPIC, "scale", text, remedy, leaves_out=True, sigma=_STEADY / len(ratios) ** 0.5 / ratio
+            evidence.source(Role.SPEED).topic,
+            "scale",
+            text,
+            remedy,
+            leaves_out=True,
+            sigma=_STEADY / len(ratios) ** 0.5 / ratio,
         )
     text = (
         f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
         "so it is left out. Check the encoders, unless the wheels slip or the vehicle is carried."
     )
-    return Fault(TOPIC, "distance", text, leaves_out=True)
+    return Fault(evidence.source(Role.SPEED).topic, "distance", text, leaves_out=True)
 
 
 def _follows_the_course(moved: Array, rolled: Array) -> bool:
@@ -83,8 +89,8 @@ def _follows_the_course(moved: Array, rolled: Array) -> bool:
 
 def _has_turned(evidence: Evidence) -> bool:
     """If the body has not, its axes and the world's are as good as the same."""
-    imu = evidence.table("imu")
+    imu = evidence.imu()
     if imu is None:
         return False
-    angles = Series(imu[:, 0], imu[:, 1:4] - evidence.rest_rate).integral().values
+    angles = Series(imu[:, 0], imu[:, 1:4] - evidence.log.rest_rate).integral().values
     return bool(angles.std(axis=0).max() > _LEAST_TURN)

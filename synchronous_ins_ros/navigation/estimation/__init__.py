@@ -1,4 +1,5 @@
 """The running estimate: its start, the two gain laws behind `law.GainLaw`, and recovery.
 
-It knows measurements, and no sensor. It may import `intake` and `frames`.
+It knows observations and roles, and no sensor. Sources and checks read it through `view.Estimate`, and ask
+for changes with `events`. It may import `intake` and `frames`.
 """

@@ -1,7 +1,6 @@
 """While the vehicle stands still, the gyro's mean reading is its bias."""
 
 from collections import deque
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,13 +8,9 @@ from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GYRO_BIAS
 from ...observer.vectors import Array, Vector, as_vector, norm
 from .restarts import Restarts
-
-if TYPE_CHECKING:
-    from .estimator import Estimator
+from .strapdown import Strapdown
 
 _WINDOW = 1.9  # s, which is all that the monitor keeps
-_QUIET_RATE = 0.004  # rad/s: the spread of the gyro's quarter-second means
-_QUIET_FORCE = 0.05  # m/s², likewise
 _FASTEST = 0.3  # m/s
 _LARGEST_BIAS = 0.25  # rad/s, at the first standstill
 _LARGEST_CHANGE = 0.06  # rad/s, at a later one
@@ -31,32 +26,26 @@ class GyroAtRest:
         """A magnetometer reading in the IMU's axes, which can tell a slow spin from a bias."""
         self._fields.append((time, field))
 
-    def update(self, estimator: "Estimator", gains: AutomaticGains, restarts: Restarts) -> None:
-        speed = norm(estimator.state.velocity)
+    def update(self, strapdown: Strapdown, gains: AutomaticGains, restarts: Restarts) -> None:
+        speed = norm(strapdown.state.velocity)
         if (
             speed > (_FASTEST if self._last_used else 3.0 * _FASTEST)
-            or estimator.time - self._last_used < _WINDOW
+            or strapdown.time - self._last_used < _WINDOW
         ):
             return
-        means = np.array([block.mean for block in estimator.monitor.blocks])
-        duration = sum(block.duration for block in estimator.monitor.blocks)
-        if duration < _WINDOW:
+        if strapdown.monitor.rest.duration < _WINDOW:
             return
+        means = np.array([block.mean for block in strapdown.monitor.blocks])
         mean, spread = means[:, :3].mean(axis=0), means.std(axis=0, ddof=1)
-        if (
-            spread[:3].max() > _QUIET_RATE
-            or spread[3:].max() > _QUIET_FORCE
-            or abs(mean - estimator.biases[:3]).max()
-            > (_LARGEST_CHANGE if self._last_used else _LARGEST_BIAS)
-        ):
+        if abs(mean - strapdown.biases[:3]).max() > (_LARGEST_CHANGE if self._last_used else _LARGEST_BIAS):
             return
         # A slow, steady turn is as quiet as standing. GNSS or the compass must tell them apart.
         speed_sigma = np.sqrt(gains.state_covariance().diagonal()[3:5].max())
         if speed_sigma > 1.0 or speed > 0.05 + 2.5 * speed_sigma:
             return
-        if self._compass_sees(mean - estimator.calibration[GYRO_BIAS].initial, estimator.time):
+        if self._compass_sees(mean - strapdown.calibration[GYRO_BIAS].initial, strapdown.time):
             return
-        is_first, self._last_used = not self._last_used, estimator.time
+        is_first, self._last_used = not self._last_used, strapdown.time
         variances = spread[:3] ** 2 / len(means) + _UNSEEN_RATE**2
         if gains.correct_parameter(GYRO_BIAS, mean, variances):
             restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))

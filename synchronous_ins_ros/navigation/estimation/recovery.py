@@ -1,30 +1,28 @@
-"""Keeps the gate from locking good GNSS out, and the attitude from staying wrong.
+"""Keeps the gate from locking a good source out, and the attitude from staying wrong.
 
-The worse GNSS disagrees, the more of the estimate is given up: the position, then the velocity, and at
+The worse the source disagrees, the more of the estimate is given up: the position, then the velocity, and at
 last the attitude.
 """
 
-from math import dist, hypot, inf, sqrt
-from typing import TYPE_CHECKING
+from math import dist, inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.gate import SOFT_GATE, Outcome
-from ...observer.vectors import ZERO, Vector, as_vector
-from .law import Anchor
+from ...observer.gate import Outcome
+from ...observer.heading import UNKNOWN
+from ...observer.vectors import as_vector
+from ..health import Level
+from ..readings import ABSOLUTE, Role
+from .aid_records import PATIENCE, AidRecord
 from .path_fit import PathFit
 from .restarts import UNKNOWN_PLACE, UNKNOWN_SPEED, Restarts
+from .strapdown import Strapdown
 
-if TYPE_CHECKING:
-    from .estimator import Estimator
-
-PATIENCE = 3.0  # s of disagreement; a glitch that is shorter is ridden through
-_FEWEST_REJECTIONS = 3
 _LOST_TILT = 1.5  # rad, 1σ
 _RELAPSE = 15.0  # s within which a second disagreement is blamed on the attitude
 _RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in the wrong place
-_SUSPECT_TILT = 0.05  # rad
+_SUSPECT_TILT = 0.05  # rad, 1σ, that may have caused a disagreement
 _JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
-_ALIGNMENT_PERIOD = 1.0  # s
+_ALIGNMENT_PERIOD = 1.0  # s; a fit takes milliseconds
 _CONTRADICTION = 0.35  # rad between the estimate and the alignment
 
 _REALIGNED = (
@@ -33,127 +31,89 @@ _REALIGNED = (
 )
 
 
-class Disagreement:
-    """How long one sensor has been beyond the gate."""
-
-    def __init__(self) -> None:
-        self.agreed = -inf
-        self.velocity: Vector = ZERO  # the estimate's, at that time
-        self._count, self._since = 0, 0.0
-        self._first = self._last = ZERO  # innovations
-
-    @property
-    def is_steady(self) -> bool:
-        return dist(self._first, self._last) < 0.5 * hypot(*self._last)
-
-    @property
-    def is_under_way(self) -> bool:
-        return self._count > 0
-
-    def is_lasting(self, outcome: Outcome, estimator: "Estimator") -> bool:
-        if max(outcome.horizontal, outcome.vertical) <= 2.0 * SOFT_GATE or self.agreed == -inf:
-            self.forgive(estimator)
-        else:
-            self._since = self._since if self._count else estimator.time  # an outage before does not count
-            self._last = outcome.innovation or self._last
-            self._first = self._first if self._count else self._last
-            self._count += 1
-        return self._count >= _FEWEST_REJECTIONS and estimator.time - self._since > PATIENCE - 1e-6
-
-    def forgive(self, estimator: "Estimator") -> None:
-        self.agreed, self.velocity, self._count = estimator.time, estimator.state.velocity, 0
-
-
 class Recovery:
-    def __init__(self, estimator: "Estimator", gains: AutomaticGains, restarts: Restarts) -> None:
-        self._estimator, self._gains, self._restarts = estimator, gains, restarts
-        self._health = estimator.health
-        self._position, self._velocity = Disagreement(), Disagreement()
-        self._gave_way = self._vouched = -inf
-        self._solved = 0.0
+    def __init__(self, strapdown: Strapdown, gains: AutomaticGains, restarts: Restarts) -> None:
+        self._strapdown, self._gains, self._restarts = strapdown, gains, restarts
+        self._health, self._records = strapdown.health, strapdown.records
+        self.path = PathFit()
+        self._gave_way, self._solved = -inf, 0.0
         self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
 
     def realign(self) -> None:
-        self._estimator.path = PathFit()
-        self._restarts.realign(as_vector(self._estimator.monitor.recent(1).mean[3:]))
+        self.path = PathFit()
+        self._restarts.realign(as_vector(self._strapdown.monitor.recent(1).mean[3:]))
 
-    def allow_for_jump(self, sigma: float) -> None:
-        self._gains.loosen_translation(0.0, sigma)
-        if self._restarts.alignment:
-            self._restarts.doubt_attitude()  # its window must not span the jump
-
-    def review(self, anchor: Anchor, outcome: Outcome) -> None:
-        if anchor is Anchor.POSITION:
-            self._review_position(outcome)
-        elif anchor is Anchor.NOTHING:
-            if outcome.innovation and outcome.horizontal < SOFT_GATE:
-                self._vouched = self._estimator.time
-        elif self._velocity.is_lasting(outcome, self._estimator):
-            self._give_way(self._velocity, outcome)
-
-    def _review_position(self, outcome: Outcome) -> None:
-        estimator = self._estimator
-        if not self._position.is_lasting(outcome, estimator):
+    def answer_rejection(self, record: AidRecord, outcome: Outcome, may_jump: bool) -> None:
+        """The estimate gives way to a position or a velocity, unless another of its role upholds it."""
+        strapdown = self._strapdown
+        if record.role not in ABSOLUTE or self._agrees(record.role):
+            seconds = strapdown.time - record.rejected_since
+            text = (
+                f"{record.topic} has disagreed with the estimate for {seconds:.0f} s, and counts for little."
+            )
+            self._health.report(f"{record.topic}/rejected", text, Level.OK, lasts=2.0)
             return
-        estimator.ledger.jumps += (3.0 * outcome.residual) ** 2
-        if not self._is_velocity_vouched_for():
-            self._give_way(self._position, outcome)
-            return
-        self._position.forgive(estimator)
-        self.allow_for_jump(max(3.0 * outcome.residual, 1.0))
-        text = f"The fixes are {outcome.residual:.1f} m from the estimate, and stay there. Following them."
-        self._health.report("jump", text)
+        if record.role is Role.POSITION:
+            strapdown.jumps += (3.0 * outcome.residual) ** 2
+            # Wheels see no error of heading, so they uphold the velocity only while the offset is steady.
+            is_offset = record.is_offset_steady and (may_jump or self._agrees(Role.SPEED))
+            if is_offset or self._agrees(Role.VELOCITY):
+                record.start_afresh(strapdown.time, strapdown.state.velocity)
+                self._restarts.allow_for_step(0.0, max(3.0 * outcome.residual, 1.0))
+                what = (
+                    f"The {'poses' if may_jump else 'fixes'} are {outcome.residual:.1f} m from the estimate"
+                )
+                self._health.report("jump", f"{what}, and stay there. Following them.")
+                return
+        self._give_way(record, outcome)
 
-    def _is_velocity_vouched_for(self) -> bool:
-        """Wheels see no error of heading, so their word holds only while the fixes keep one offset."""
-        now = self._estimator.time
-        by_wheels = now - self._vouched < PATIENCE / 2.0 and self._position.is_steady
-        return by_wheels or now - self._velocity.agreed <= PATIENCE / 2.0
+    def _agrees(self, role: Role) -> bool:
+        since = self._strapdown.time - PATIENCE / 2.0
+        is_of_use = role is not Role.SPEED or self._gains.heading is not UNKNOWN
+        return is_of_use and any(record.last_agreed >= since for record in self._records.with_role(role))
 
     def review_attitude(self) -> None:
-        estimator, gains, restarts = self._estimator, self._gains, self._restarts
+        strapdown, gains, restarts = self._strapdown, self._gains, self._restarts
         if gains.check.fails:
             self._note_contradiction()
             self.realign()
-        elif gains.tilt_sigma > _LOST_TILT and estimator.time - estimator.ledger.last_gnss < PATIENCE:
+        elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
             self.realign()
-        elif gains.knows_heading and max(estimator.monitor.noise[:3]) > _JOLT**2:
-            self._restarts.doubt_attitude()
+        elif gains.heading is not UNKNOWN and max(strapdown.monitor.noise[:3]) > _JOLT**2:
+            restarts.begin_alignment()
             # The filter takes up a large error as if it were small, which spoils the calibration unnoticed.
             self._was_jolted = True
-            self._is_upset = self._is_upset or self._position.is_under_way or self._velocity.is_under_way
-        restarts.keep_checkpoint(estimator.time)
-        if not restarts.alignment or estimator.time - self._solved < _ALIGNMENT_PERIOD:
+            self._is_upset = self._is_upset or any(r.rejections for r in self._records.with_role(*ABSOLUTE))
+        restarts.keep_checkpoint(strapdown.time)
+        if not restarts.alignment or strapdown.time - self._solved < _ALIGNMENT_PERIOD:
             return
-        self._solved = estimator.time
-        if not gains.knows_heading and (heading := estimator.path.solve(estimator.wander[0])):
+        self._solved, wander = strapdown.time, self._records.slow_error.total
+        if gains.heading is UNKNOWN and (heading := self.path.solve(wander[0])):
             restarts.set_heading(*heading)
-            estimator.path = PathFit()
-        if fit := restarts.alignment.solve(estimator.state.gravity, estimator.noise(estimator.wander)):
-            restarts.alignment = None
-            apart = dist(fit.attitude, estimator.state.attitude) / sqrt(2.0)
-            if gains.knows_heading and apart > _CONTRADICTION:
+            self.path = PathFit()
+        if fit := restarts.alignment.solve(strapdown.state.gravity, strapdown.noise(wander)):
+            had_heading = gains.heading is not UNKNOWN
+            if had_heading and dist(fit.attitude, strapdown.state.attitude) / sqrt(2.0) > _CONTRADICTION:
                 self._note_contradiction()
                 self._is_upset = self._was_jolted
-            if self._is_upset or not (gains.knows_heading and restarts.agrees_with(fit)):
-                restarts.adopt(fit, estimator.monitor.recent().mean)
+            if self._is_upset or not (had_heading and restarts.agrees_with(fit)):
+                restarts.adopt(fit, strapdown.monitor.recent().mean)
+            restarts.end_alignment()
             self._was_jolted = self._is_upset = False
 
     def _note_contradiction(self) -> None:
-        self._estimator.ledger.contradictions += 1
-        self._estimator.doubt.note_upset(self._estimator.time)
-        text = "The motion contradicted the heading, and overruled it."
-        self._health.report("heading/wrong", text)
+        self._strapdown.overruled_headings += 1
+        self._strapdown.inflation.note_upset(self._strapdown.time)
+        self._health.report("heading/wrong", "The motion contradicted the heading, and overruled it.")
 
-    def _give_way(self, disagreement: Disagreement, outcome: Outcome) -> None:
-        estimator, gains = self._estimator, self._gains
-        time = estimator.time
-        estimator.doubt.note_upset(time)
-        acceleration = dist(estimator.state.velocity, disagreement.velocity) / (time - disagreement.agreed)
+    def _give_way(self, record: AidRecord, outcome: Outcome) -> None:
+        strapdown, gains = self._strapdown, self._gains
+        time, velocity = strapdown.time, strapdown.state.velocity
+        strapdown.inflation.note_upset(time)
+        acceleration = dist(velocity, record.agreed_velocity) / (time - record.last_agreed)
         is_runaway = acceleration > _RUNAWAY and outcome.residual > _RUNAWAY * PATIENCE
-        self._position.forgive(estimator)
-        if self._velocity.agreed > -inf:
-            self._velocity.forgive(estimator)
+        for other in self._records.with_role(*ABSOLUTE):
+            other.start_afresh(time, velocity)
         if is_runaway or time - self._gave_way < _RELAPSE:
             self._gave_way = -inf
             self.realign()
@@ -162,8 +122,7 @@ class Recovery:
             self._gave_way = time
             gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
             gains.loosen_attitude(_SUSPECT_TILT**2)
-            self._restarts.doubt_attitude()
-            self._health.report(
-                "gnss/disagreed", f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
-            )
+            self._restarts.begin_alignment()
+            text = f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
+            self._health.report("gnss/disagreed", text)
         gains.loosen_translation(outcome.residual, outcome.residual)

@@ -12,7 +12,6 @@ from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import (
     ACCEL_BIAS,
     ACCEL_SCALE,
-    FIX_WANDER,
     GYRO_BIAS,
     GYRO_CROSS_AXIS,
     GYRO_SCALE,
@@ -74,8 +73,18 @@ class Restarts:
         if self.alignment:
             self.alignment.know_gyro_bias(bias, sigmas)
 
-    def doubt_attitude(self) -> None:
+    def allow_for_step(self, velocity_sigma: float, position_sigma: float) -> None:
+        self._gains.loosen_translation(velocity_sigma, position_sigma)
+        if self.alignment:
+            self.begin_alignment()  # its window must not span the step
+
+    def end_alignment(self) -> None:
+        self.alignment = None
+        self._gains.confirm_heading()
+
+    def begin_alignment(self) -> None:
         """Have the coming motion confirm the attitude, or overrule it."""
+        self._gains.question_heading()
         values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
         widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
         self.alignment = Alignment(self.window, np.concatenate(values), np.concatenate(sigmas), widest)
@@ -88,11 +97,11 @@ class Restarts:
         gains.covariance.reset(TILT, ROUGH_TILT**2)
         gains.forget_heading()
         self._restore_calibration()
-        self.doubt_attitude()
+        self.begin_alignment()
         self._rest = None
 
     def set_heading(self, correction: float, sigma: float) -> None:
-        """Take a sensor's word for the heading."""
+        """Take the heading from a sensor, or from the user."""
         with self._new_pivot():
             self._gains.set_heading(correction, sigma)
 
@@ -110,7 +119,7 @@ class Restarts:
         with self._new_pivot():
             gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
             gains.set_heading(0.0, 0.0)
-            self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS, FIX_WANDER))
+            self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS, *self._wanders()))
         self._calibration[GYRO_BIAS].set(fit.biases[:3])
         self._calibration[ACCEL_BIAS].set(fit.biases[3:])
         covariance.reset(ATTITUDE, 0.0)
@@ -143,11 +152,17 @@ class Restarts:
             if name not in keep:
                 self._calibration[name].set(value)
 
+    def _wanders(self) -> list[str]:
+        return [name for name in self._gains.covariance.rows if self._calibration[name].is_wander]
+
     @contextmanager
     def _new_pivot(self) -> Iterator[None]:
         """For a large turn. The position stays as wrong as the fixes' slow error has made it."""
         gains, covariance = self._gains, self._gains.covariance
-        variances, wander = gains.state_covariance().diagonal(), covariance.rows.get(FIX_WANDER)
+        variances, wanders = gains.state_covariance().diagonal(), map(covariance.rows_of, self._wanders())
+        wander = min(
+            wanders, key=lambda rows: covariance.variance(rows)[0], default=None
+        )  # the best source's
         shared = covariance.variance(wander).copy() if wander else np.zeros(3)
         # Without a heading the delay is not estimated, so the estimate has followed late measurements.
         lag = _LONGEST_LAG * norm(gains.state.velocity)

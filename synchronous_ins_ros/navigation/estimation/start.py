@@ -4,6 +4,7 @@ from math import dist, sqrt
 
 import numpy as np
 
+from ...observer.heading import UNKNOWN
 from ...observer.state import State, sigma_from_scaling
 from ...observer.vectors import (
     ZERO,
@@ -26,6 +27,7 @@ from ..intake.origin import place_of
 from ..readings import Fix, MapPose, known
 from ..solution import Solution
 from .estimator import Estimator
+from .events import KnownTranslation, PositionWander, UnknownAttitude
 from .memory import KEPT, SET_UP, Memory
 from .restarts import UNKNOWN_PLACE
 
@@ -61,12 +63,14 @@ def start_estimator(
     sigma = sigma_from_scaling(*settings["initial.a_z"])
     state = State(multiply(attitude, imu.rotation), velocity, position, sigma, frame.gravity)
     estimator = Estimator(state, frame, settings, monitor, health)
-    estimator.law.start_anew()
+    estimator.handle(UnknownAttitude())
     if not fix:
         estimator.began_at_rest = not any(velocity)
-        estimator.law.know_translation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
+        estimator.handle(
+            KnownTranslation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
+        )
     elif settings["initial.auto"]:  # the place is that fix's, which is about to be applied, and counts once
-        estimator.law.allow_for_wander(25.0 * min(known(fix.horizontal_variance), UNKNOWN_PLACE))
+        estimator.handle(PositionWander(25.0 * min(known(fix.horizontal_variance), UNKNOWN_PLACE)))
     if settings["initial.yaw_sigma"] and not settings.why_unused("initial.yaw_sigma"):
         given = MapPose(0, ZERO, settings["initial.attitude"][2], 0.0, settings["initial.yaw_sigma"] ** 2)
         estimator.place(given, mounting.base)
@@ -76,12 +80,16 @@ def start_estimator(
 def remember(estimator: Estimator, solution: Solution) -> Memory:
     """What is not being estimated, or not soundly, is kept as it last was."""
     pose = None
-    if not estimator.doubt.is_degraded:
-        learnt = [name for name in KEPT if (v := estimator.law.variance_of(name)) is not None and v.any()]
+    if not estimator.inflation.is_degraded:
+        learnt = [name for name in KEPT if (v := estimator.variance_of(name)) is not None and v.any()]
         values = {name: tuple(estimator.calibration[name].value) for name in learnt}
         estimator.remembered = {**estimator.remembered, **values}
         rate = dist(estimator.monitor.recent(2).mean[:3].tolist(), estimator.biases[:3])
-        if estimator.law.knows_heading and norm(solution.velocity) < _RESTING and rate < _RESTING_RATE:
+        if (
+            estimator.law.heading is not UNKNOWN
+            and norm(solution.velocity) < _RESTING
+            and rate < _RESTING_RATE
+        ):
             north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
             pose = MapPose(0, solution.position, solution.heading, max(north, east) + 0.01, yaw + 1e-3)
     set_up = {name: estimator.settings[name] for name in SET_UP}
@@ -94,8 +102,9 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
     memory = memory.valid_for(settings)
     estimator.remembered = memory.calibration
     for name, parameter in estimator.calibration.items():
-        parameter.set(np.clip(estimator.first_value(name, parameter.value), *parameter.bounds))
-        parameter.initial = parameter.value
+        if len(value := memory.calibration.get(name, ())) == len(parameter.value):
+            parameter.set(np.clip(value, *parameter.bounds))
+            parameter.initial = parameter.value
     estimator.read_calibration()
     pose = memory.resting_pose
     is_given = settings["initial.yaw_sigma"] or not settings["initial.auto"]

@@ -20,6 +20,7 @@ from ...observer.vectors import (
 )
 
 _RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
+_VICINITY = 1e4  # m; the Earth's field turns by about 0.05° over it
 _MEAN_RADIUS, _EQUATOR = 6371e3, 6378137.0  # m
 _ECCENTRICITY_SQUARED = 0.00669437999014
 _TOP_OF_AIR, _SEA_LEVEL_PRESSURE, _AIR_EXPONENT = 44330.8, 101325.0, 0.190263  # m, Pa
@@ -67,7 +68,8 @@ class LocalFrame:
         self.gravity: Vector = (0.0, 0.0, normal_gravity(origin[0], origin[2]))
         self._axes = _ned_axes(origin[0], origin[1])
         self._centred = _earth_centred(*origin)
-        self._levelled_at = ZERO
+        self.vicinity = origin  # a place within about 10 km of the vehicle
+        self._levelled_at = self._vicinity = ZERO
 
     def to_ned(self, latitude: float, longitude: float, altitude: float) -> Vector:
         return rotate(self._axes, subtract(_earth_centred(latitude, longitude, altitude), self._centred))
@@ -81,5 +83,7 @@ class LocalFrame:
         if dist(position, self._levelled_at) > _RELEVEL_DISTANCE:
             self._levelled_at = position
             latitude, longitude, altitude = as_vector(self.to_geodetic(*position))
+            if dist(position, self._vicinity) > _VICINITY:
+                self._vicinity, self.vicinity = position, (latitude, longitude, altitude)
             self.level = multiply(self._axes, transpose(_ned_axes(latitude, longitude)))
             self.gravity = scale(self.level[2::3], normal_gravity(latitude, altitude))

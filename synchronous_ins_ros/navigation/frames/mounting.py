@@ -83,8 +83,8 @@ class Mounting:
             if self.in_base(frame):
                 del self._assumed[topic]
                 self._health.withdraw(f"{topic}/mounting")
-                text = f"{topic}: /tf_static now gives the mounting of {frame!r}, which is used."
-                self._health.report(f"{topic}/mounted", text, Level.OK)
+                text = f"/tf_static now gives the mounting of {frame!r}, which is used."
+                self._health.blame(topic, "mounted", text, Level.OK)
         return {frame for frame, pose in before.items() if self.in_base(frame) != pose}
 
     def _store(self, transform: Transform) -> None:
@@ -111,17 +111,6 @@ class Mounting:
             self._found[frame] = self._search(plain_frame(frame))
         return self._found[frame]
 
-    def in_imu(self, topic: str, frame: str, fallback: Pose, setting: str) -> Pose:
-        """A sensor's pose in the IMU's frame. `fallback` is its pose in base_link by `setting`."""
-        pose = self.in_base(frame)
-        if pose is None and fallback == _SAME:
-            self.note_assumption(topic, frame, setting)
-        return pose or fallback if self.is_identity else self.base.then(pose or fallback)
-
-    def in_imu_or_base(self, frame: str) -> Pose:
-        """A frame's pose in the IMU's frame; base_link's, if /tf_static gives none."""
-        return self.base.then(self.in_base(frame) or _SAME)
-
     def compass(self, frame: str, setting: Vector) -> tuple[Pose, bool]:
         """Its pose in the IMU's frame, and whether /tf_static gave it. `setting` is mag.rotation."""
         frame, pose = plain_frame(frame), None
@@ -140,10 +129,10 @@ class Mounting:
         if is_due and plain_frame(frame) not in ("", self.base_frame):
             self._assumed[topic] = frame
             text = (
-                f"{topic}: /tf_static has no path from {self.base_frame} to {frame!r}, so they are taken to "
+                f"/tf_static has no path from {self.base_frame} to {frame!r}, so they are taken to "
                 f"coincide. If they do not, publish the transform or set {setting}."
             )
-            self._health.report(f"{topic}/mounting", text, Level.OK)
+            self._health.blame(topic, "mounting", text, Level.OK)
 
     def _refresh(self) -> None:
         self._found.clear()

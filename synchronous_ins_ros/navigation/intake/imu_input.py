@@ -4,7 +4,7 @@ from math import hypot, isnan, pi
 from operator import mul
 
 from ...settings.values import Settings
-from ..health import CHECK_DRIVER, Health, Level, UnusableError
+from ..health import CHECK_DRIVER, Health, Level, Remedy, UnusableError
 from ..readings import Imu
 from .imu_monitor import Sample
 from .spikes import Spikes
@@ -40,18 +40,18 @@ class ImuInput:
         received = self._health.sensors["imu"].received
         self._beyond = (self._beyond[0] + 1 if received == self._beyond[1] + 1 else 1, received)
         if self._beyond[0] >= _IN_A_ROW and (cause := self._cause(sample)):
-            self._health.report("imu/range", f"imu: {cause}", Level.ERROR)
+            self._health.blame("imu", "range", cause[0], Level.ERROR, remedy=cause[1])
         return UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
 
-    def _cause(self, sample: Sample) -> str:
+    def _cause(self, sample: Sample) -> tuple[str, Remedy] | None:
         turn, push = hypot(*sample[:3]), hypot(*sample[3:])
         for part, name in ((sample[:3], "angular velocity"), (sample[3:], "linear acceleration")):
             if all(map(isnan, part)):
-                return f"its {name} is absent, and an orientation cannot stand in for it. Use the raw topic."
+                return f"its {name} is absent, and an orientation cannot stand in. Use the raw topic.", {}
         if _MILLI_G[0] < push < _MILLI_G[1]:
             factors = [round(factor * 0.00980665, 8) for factor in self._factors[3:]]
-            return f"it reads {push:.0f} m/s², so it is in thousandths of g. Set imu.accel_scale: {factors}."
+            return f"it reads {push:.0f} m/s², so it is in thousandths of g.", {"imu.accel_scale": factors}
         if _FASTEST_TURN < turn < _FASTEST_TURN * 180.0 / pi:
             factors = [round(factor * pi / 180.0, 6) for factor in self._factors[:3]]
-            return f"the gyro reads {turn:.0f} rad/s, so it is in degrees. Set imu.gyro_scale: {factors}."
-        return ""
+            return f"the gyro reads {turn:.0f} rad/s, so it is in degrees.", {"imu.gyro_scale": factors}
+        return None

@@ -52,7 +52,7 @@ class ImuMonitor:
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
         self.blocks.append(Block(duration, mean, variance, is_rough))
-        self.rest.add(mean)
+        self.rest.add(mean, duration)
         return True
 
     def start_again(self, sample: tuple[float, ...]) -> None:

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from ..health import Health, Level, UnusableError
-from .timeline import NO_STAMPS, STRAY_STAMP
+from .timeline import NO_STAMPS, ON_ARRIVAL, STRAY_STAMP
 
 OLDEST = 1.0  # s behind the IMU that a stamp may be
 MOST_WAITING = 512  # readings of one sensor
@@ -34,8 +34,8 @@ class Inbox:
         self._zeros = 0 if stamp else self._zeros + 1
         if not stamp:
             if self._zeros >= _FEWEST_OFFSETS:
-                text = f"{self._topic}: all stamps are zero: {NO_STAMPS}"
-                self._health.report(f"{self._topic}/stamps", text, Level.ERROR)
+                text = f"all stamps are zero: {NO_STAMPS}"
+                self._health.blame(self._topic, "stamps", text, Level.ERROR, remedy=ON_ARRIVAL)
             raise UnusableError("stamp is zero")
         if imu_stamp:
             offset = (stamp - imu_stamp) * 1e-9
@@ -80,10 +80,10 @@ class Inbox:
             self._imu_stamp, self._alone_since = imu_stamp, stamp
         if (alone := (stamp - self._alone_since) * 1e-9) > _IMU_SILENCE:
             text = (
-                f"imu: it has stopped: {self._topic} went on for {alone:.0f} s without it. "
+                f"it has stopped: {self._topic} went on for {alone:.0f} s without it. "
                 "Check its driver and cable."
             )
-            self._health.report("imu/stopped", text, Level.ERROR)
+            self._health.blame("imu", "stopped", text, Level.ERROR)
         return alone > _IMU_SILENCE
 
     def _is_another_clock(self, offset: float) -> bool:
@@ -98,9 +98,8 @@ class Inbox:
         if self._offsets < _FEWEST_OFFSETS or now - self._offset_since < _STEADY_FOR:
             return False
         text = (
-            f"{self._topic}: stamps are {abs(offset):.1f} s {'ahead of' if offset > 0 else 'behind'} "
-            "the IMU's, "
-            "so the two are on different clocks. Synchronise them, or set stamp_on_arrival: true."
+            f"stamps are {abs(offset):.1f} s {'ahead of' if offset > 0 else 'behind'} the IMU's, so the two "
+            "are on different clocks. Synchronise them, or stamp messages as they arrive."
         )
-        self._health.report(f"{self._topic}/clock", text, Level.ERROR)
+        self._health.blame(self._topic, "clock", text, Level.ERROR, remedy=ON_ARRIVAL)
         return True

@@ -82,8 +82,8 @@ class Origin:
         if self._rival.count >= _FEWEST_FIXES and self._rival.duration >= needed:
             self._move(fix, norm(place))
         elif not follows:
-            remedy = f"If the vehicle has been taken there, the origin follows within {_LASTING:.0f} s."
-            raise UnusableError("it is absurdly far from the origin", remedy)
+            advice = f"If the vehicle has been taken there, the origin follows within {_LASTING:.0f} s."
+            raise UnusableError("it is absurdly far from the origin", advice)
 
     def _move(self, fix: Fix, distance: float) -> None:
         former, self._former = self._former, self.frame if self._is_established else self._former

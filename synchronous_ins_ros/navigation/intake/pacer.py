@@ -1,7 +1,7 @@
 """Gives IMU samples that were stamped in batches, on delivery, the steady times at which they were taken."""
 
 _BUNCHED = 0.3  # of the mean period
-_MEMORY = 400  # samples
+_MOST_SAMPLES = 400  # in the running means
 _FEWEST = 30
 _ENGAGE, _RELEASE = 0.3, 0.1  # shares of the samples that are bunched
 _LONGEST_WAIT = 300_000_000  # ns from a sample to its delivery
@@ -19,7 +19,7 @@ class Pacer:
         if not 0 <= step < _LONGEST_WAIT:
             self._clock = 0
             return stamp
-        if self._count < _MEMORY:
+        if self._count < _MOST_SAMPLES:
             self._count += 1
         weight = 1.0 / self._count
         self._period += weight * (step - self._period)

@@ -15,6 +15,7 @@ class Receiver:
         self.has_fix = True  # by its last word
         self.frame = ""  # of its antenna
         self.seems_exact = False  # its fixes state nothing, and have no noise
+        self.delay_prior = (0.0, 0.0)  # s: the value and σ from which its delay is being estimated
         self._unknowns = 0
 
     def screen(self, reading: Fix, settings: Settings) -> None:
@@ -23,10 +24,9 @@ class Receiver:
         self._unknowns = self._unknowns + 1 if is_unknown else 0
         self.has_fix = reading.status >= 0 or (reading.status == _STATUS_UNKNOWN and not is_unknown)
         if is_unknown:
-            remedy = "The driver never sets it. If its fixes are good, set gnss.accept_unknown_status: true."
-            raise UnusableError(
-                "status stays -2 (unknown)", remedy if self._unknowns >= _UNKNOWNS_TO_REPORT else ""
-            )
+            advice = "The driver never sets it, and its fixes may be good all the same."
+            advice *= self._unknowns >= _UNKNOWNS_TO_REPORT
+            raise UnusableError("status stays -2 (unknown)", advice, {"gnss.accept_unknown_status": True})
         if not self.has_fix:
             raise UnusableError("the receiver has no fix", "Check the antenna and its view of the sky.")
         has_height = isnan(reading.altitude) or -2e3 < reading.altitude < 1e5

@@ -15,19 +15,24 @@ class Rest:
     def __init__(self) -> None:
         self._means: deque[Array] = deque(maxlen=_FEWEST_BLOCKS)
         self.mean: Array | None = None  # of the rate and the force in the last second, if that was quiet
+        self.duration = 0.0  # s for which it has been quiet
+        self.force_duration = 0.0  # the same for the accelerometer alone, if the gyro's unit is in question
         self.has_stirred = False  # since the first sample
 
-    def add(self, mean: Array) -> None:
-        """The mean of the newest block."""
+    def add(self, mean: Array, duration: float) -> None:
+        """The mean of the newest block, and its length."""
         self._means.append(mean)
         if len(self._means) < _FEWEST_BLOCKS:
             return
         means = np.array(self._means)
         mean, spread = means.sum(axis=0) / _FEWEST_BLOCKS, (means.max(axis=0) - means.min(axis=0)).tolist()
         gravity = float(mean[3:].dot(mean[3:])) ** 0.5
-        is_quiet = max(spread[:3]) < _QUIET_RATE and max(spread[3:]) < _QUIET_FORCE * gravity
+        is_steady, window = max(spread[3:]) < _QUIET_FORCE * gravity, _FEWEST_BLOCKS * duration
+        is_quiet = is_steady and max(spread[:3]) < _QUIET_RATE
+        self.force_duration = max(self.force_duration + duration, window) * is_steady
+        self.duration = max(self.duration + duration, window) * is_quiet
         self.mean, self.has_stirred = mean if is_quiet else None, self.has_stirred or not is_quiet
 
     def interrupt(self) -> None:
         self._means.clear()
-        self.mean = None
+        self.mean, self.duration, self.force_duration = None, 0.0, 0.0

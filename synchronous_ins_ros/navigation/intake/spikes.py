@@ -8,7 +8,7 @@ from .imu_monitor import Block, Sample
 _LEAST_TURN, _LEAST_PUSH = 1.0, 30.0  # rad/s and m/s², from one sample to the next
 _SPREADS = 10.0  # of the last block's samples
 _RETURNED = 0.25  # of the leap
-_SPIKES_TO_REPORT, _SPIKE_MEMORY = 3, 120.0  # s
+_SPIKES_TO_REPORT, _SPIKE_TIME = 3, 120.0  # s
 _FROZEN_FOR = 1.0  # s
 _NOISY_FOR = 2.0  # s; a simulator's IMU without noise repeats itself at rest
 
@@ -54,10 +54,10 @@ class Spikes:
         if self.is_frozen:
             part = "gyro" if push > 1e-9 else "accelerometer" if turn > 1e-9 else "IMU"
             text = (
-                f"imu: the {part} is frozen: it has repeated one sample for {self._frozen:.0f} s. "
+                f"the {part} is frozen: it has repeated one sample for {self._frozen:.0f} s. "
                 "Check its driver."
             )
-            self._health.report("imu/frozen", text, Level.ERROR, lasts=1.5)
+            self._health.blame("imu", "frozen", text, Level.ERROR, lasts=1.5)
 
     def _settle(self, sample: Sample) -> Sample:
         last, held, self._last, self._held = self._last, self._held, sample, ()
@@ -66,13 +66,13 @@ class Spikes:
         if abs(sample[worst] - last[worst]) > _RETURNED * abs(leap[worst]):
             return tuple(value + missed for value, missed in zip(sample, leap, strict=True))
         now = self._health.time
-        self._count = self._count + 1 if now - self._spike_time < _SPIKE_MEMORY else 1
+        self._count = self._count + 1 if now - self._spike_time < _SPIKE_TIME else 1
         self._spike_time = now
         if self._count >= _SPIKES_TO_REPORT:
             size = f"{abs(leap[worst]):.0f} {'rad/s' if worst < 3 else 'm/s²'}"
             text = (
-                f"imu: {self._count} single samples were spikes, the last by {size}, and are left out. "
+                f"{self._count} single samples were spikes, the last by {size}, and are left out. "
                 "Check the cable and the bus."
             )
-            self._health.report("imu/spikes", text)
+            self._health.blame("imu", "spikes", text)
         return sample

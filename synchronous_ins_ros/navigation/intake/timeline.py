@@ -11,10 +11,11 @@ _BURST = 0.2  # of the usual period: samples closer than this were stamped on de
 _JITTER = 0.1  # s that a stamp may lag without being a step back
 LOST_SAMPLES = 2.5  # periods without a sample
 _LONGEST_BURST = 400  # samples with one stamp; more, and the clock is stuck
-_PERIOD_MEMORY = 100  # samples
+_PERIOD_SAMPLES = 100  # samples
 _ZEROS_TO_REPORT = 10  # simulated time starts with a zero or two
 
-NO_STAMPS = "its driver does not stamp messages. Mend the driver, or set stamp_on_arrival: true."
+NO_STAMPS = "its driver does not stamp messages. Mend the driver, or stamp them as they arrive."
+ON_ARRIVAL = {"stamp_on_arrival": True}
 STRAY_STAMP = "If this repeats, check the driver's clock."
 _OUT_OF_LINE = "stamp is out of line with the ones before"
 
@@ -22,7 +23,7 @@ _OUT_OF_LINE = "stamp is out of line with the ones before"
 class Tick(Enum):
     STEP = auto()  # time moved on by dt
     BURST = auto()  # no time to speak of has passed
-    DOUBT = auto()  # dt ahead: a short gap or a stray stamp, as the next sample will show
+    UNCONFIRMED = auto()  # dt ahead: a short gap or a stray stamp, as the next sample will show
     GAP = auto()  # dt passed with no data
     RESTART = auto()  # time went back
 
@@ -36,7 +37,7 @@ class Timeline:
         self._samples = 0
         self._suspect, self._agreeing = 0, 0
         self._zeros = self._repeats = 0
-        self._doubted = self._first = 0  # stamps
+        self._unconfirmed = self._first = 0  # stamps
         self.can_restart = True  # false while nothing could find the pose again
         self.gap_start = 0  # the stamp before the last gap
 
@@ -45,7 +46,7 @@ class Timeline:
         if stamp == 0:
             self._zeros += 1
             if self._zeros >= _ZEROS_TO_REPORT:
-                self._health.report("imu/stamps", f"imu: all stamps are zero: {NO_STAMPS}", Level.ERROR)
+                self._blame_stamps("all stamps are zero")
             raise UnusableError("stamp is zero")
         self._zeros = 0
         if not 0 < stamp < END_OF_TIME:
@@ -60,13 +61,13 @@ class Timeline:
             self._agreeing = 0
             self._health.explain("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
         if dt > _JITTER and dt > LOST_SAMPLES * self.period:
-            self._doubted, self.dt = stamp, dt
-            return Tick.DOUBT
+            self._unconfirmed, self.dt = stamp, dt
+            return Tick.UNCONFIRMED
         self._repeats = 0 if dt else self._repeats + 1
         if self._repeats > _LONGEST_BURST:
-            self._health.report("imu/stamps", f"imu: the stamp never changes: {NO_STAMPS}", Level.ERROR)
+            self._blame_stamps("the stamp never changes")
             raise UnusableError("stamp never changes")
-        if self._samples < _PERIOD_MEMORY:
+        if self._samples < _PERIOD_SAMPLES:
             self._samples += 1
         if self._samples > 1 and dt < _BURST * self.period:
             self.period -= self.period / self._samples
@@ -78,15 +79,18 @@ class Timeline:
         return Tick.STEP
 
     def confirm(self, stamp: int) -> bool:
-        """Call with the stamp that follows a DOUBT. If it agrees, the doubted step is taken."""
-        if 2 * stamp < self.stamp + self._doubted:
+        """Call with the stamp that follows an UNCONFIRMED one. If it agrees, that step is taken."""
+        if 2 * stamp < self.stamp + self._unconfirmed:
             self._health.sensors["imu"].used -= 1
             self._health.reject("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
             return False
-        self._samples = min(self._samples + 1, _PERIOD_MEMORY)
+        self._samples = min(self._samples + 1, _PERIOD_SAMPLES)
         self.period += (self.dt - self.period) / self._samples
-        self.stamp = self._doubted
+        self.stamp = self._unconfirmed
         return True
+
+    def _blame_stamps(self, seen: str) -> None:
+        self._health.blame("imu", "stamps", f"{seen}: {NO_STAMPS}", Level.ERROR, remedy=ON_ARRIVAL)
 
     def _jump(self, stamp: int, dt: float) -> Tick:
         follows = self._agreeing and 0.0 <= (stamp - self._suspect) * 1e-9 <= LONGEST_STEP

@@ -1,11 +1,12 @@
 """One module for each aiding sensor. Each turns a reading into y = R b + V c.
 
-A new sensor is a module here, and an entry in `SENSORS` or `MODELS`. It may import `checks`, `estimation`,
-`intake` and `frames`. It imports no other sensor, and does not ask which gain law runs.
+A new source is a module here, and an entry in `SENSORS` or `MODELS`. Of `estimation` it may import the view
+and the events. It imports no other source.
 """
 
 from typing import Any
 
+from ...settings.declarations import declare_source
 from .barometer import Barometer
 from .gnss_heading import GnssHeading
 from .gnss_position import GnssPosition
@@ -16,10 +17,10 @@ from .models.ground_constraint import GroundConstraint
 from .models.model import Model
 from .models.motion_model import MotionModel
 from .models.standstill import Standstill
-from .sensor import Sensor
+from .source import Source
 from .wheels import Wheels
 
-SENSORS: tuple[type[Sensor[Any]], ...] = (
+SENSORS: tuple[type[Source[Any]], ...] = (
     GnssPosition,
     GnssVelocity,
     GnssHeading,
@@ -29,3 +30,6 @@ SENSORS: tuple[type[Sensor[Any]], ...] = (
     MapPoses,
 )
 MODELS: tuple[type[Model], ...] = (Standstill, GroundConstraint, MotionModel)
+
+for _kind in (*SENSORS, *MODELS):
+    declare_source(_kind.name, _kind.topic, _kind.settings)

@@ -4,23 +4,26 @@ A measurement of one axis is outside the paper's proof, so this needs automatic 
 """
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, add_scaled, dot, scale, transpose
-from ..estimation.estimator import Estimator
-from ..estimation.law import Epoch
-from ..estimation.ledger import Aid
-from ..estimation.scatter import MotionError
+from ..estimation.events import (
+    Event,
+    NewParameter,
+    ParameterDrift,
+)
+from ..estimation.view import Epoch, Estimate
 from ..frames.earth import standard_height
 from ..health import CHECK_DRIVER, Level, UnusableError
-from ..readings import Pressure
-from .sensor import Sensor, Vehicle
+from ..readings import Pressure, Role
+from .scatter import MotionError
+from .source import Items, Source
 
-ERRORS = "pressure_height"  # an offset in metres, and a scale error for air that is not standard
-_SIGMAS = np.array([100.0, 0.04])
+_SIGMAS = np.array([100.0, 0.04])  # of an offset in metres, and of a scale error for air that is not standard
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
 _UNNOTICED = 1.0  # m/s of climb
@@ -28,21 +31,19 @@ _PASCALS = (2e3, 1.2e5)
 _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km up
 
 
-class Barometer(Sensor[Pressure]):
-    reading_type = Pressure
-    switch = "use_pressure"
-    gains = None
-    unit = "m"
+class Barometer(Source[Pressure]):
+    name, reading_type, role, unit = "pressure", Pressure, Role.HEIGHT, "m"
     interval = 0.09
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._first_height = self._last_residual = self._last_time = self._jumps = 0.0
+        self._errors = f"{self.prefix}_height"
         self._in_hectopascals: bool | None = None  # the last reading
         # The port sees part of the dynamic pressure, which as a height is v² / 2g.
         self._airflow = MotionError(least=0.02, most=1.0, gentle=3.0, lingering=0.9)
 
-    def screen(self, reading: Pressure) -> None:
+    def screen(self, reading: Pressure) -> Pressure:
         in_hectopascals = _HECTOPASCALS[0] < reading.pressure < _HECTOPASCALS[1]
         if not (in_hectopascals or _PASCALS[0] < reading.pressure < _PASCALS[1]):
             raise UnusableError(
@@ -51,43 +52,49 @@ class Barometer(Sensor[Pressure]):
         before, self._in_hectopascals = self._in_hectopascals, in_hectopascals
         if before not in (None, in_hectopascals):
             raise UnusableError("it is a hundred times off the one before", CHECK_DRIVER)
-        if before and "pressure/unit" not in self.vehicle.health.findings:
-            text = f"pressure: {reading.pressure:.0f} is in hectopascals, not pascals, and is used as that."
-            self.vehicle.health.report("pressure/unit", text, Level.OK, lasts=inf)
+        if before and f"{self.topic}/unit" not in self.vehicle.health.findings:
+            text = f"{reading.pressure:.0f} is in hectopascals, not pascals, and is used as that."
+            self.vehicle.health.blame(self.topic, "unit", text, Level.OK, lasts=inf)
+        return reading
 
     def payload(self, reading: Pressure) -> float:
         return reading.pressure
 
-    def would_change(self, reading: Pressure, epoch: Epoch, estimator: Estimator) -> bool:
+    def would_change(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> bool:
         return abs(epoch.velocity[2]) > _UNNOTICED
 
-    def aids(self, reading: Pressure) -> tuple[Aid, ...]:
-        return (Aid.HEIGHT,)
-
-    def observe(self, reading: Pressure, epoch: Epoch, estimator: Estimator) -> Observation:
+    def observe(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> Items:
         settings = self.vehicle.settings
         height = standard_height(reading.pressure * (100.0 if reading.pressure < _PASCALS[0] else 1.0))
-        estimated = float(estimator.frame.to_geodetic(*epoch.position)[2])
-        if ERRORS not in estimator.calibration:
-            self._first_height = height
-            estimator.calibration[ERRORS] = Parameter([estimated - height, 0.0], _SIGMAS)
-        (offset, factor), climb = estimator.calibration[ERRORS].value, height - self._first_height
+        estimated = float(estimate.frame.to_geodetic(*epoch.position)[2])
+        events: list[Event] = []
+        if estimate.has(self._errors):
+            offset, factor = estimate.value(self._errors)
+        else:
+            self._first_height, offset, factor = height, estimated - height, 0.0
+            events.append(NewParameter(self._errors, Parameter([offset, factor], _SIGMAS)))
+        climb = height - self._first_height
         residual = height + offset + factor * climb - estimated
 
         noise = settings["noise.pressure_height"] ** 2
         airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * 9.8)) ** 2)
-        if estimator.time - estimator.ledger.last_gnss < 1.0:  # or the IMU's drift would be blamed on the air
+        if estimate.outage < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
         step, self._last_residual = residual - self._last_residual, residual
-        elapsed, self._last_time = estimator.time - self._last_time, estimator.time
+        elapsed, self._last_time = estimate.time - self._last_time, estimate.time
         drift = settings["noise.pressure_drift"] ** 2 * elapsed
         leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
         # If the fixes have jumped, the offset must follow, or it would hold the height against them.
-        leap, self._jumps = leap + estimator.ledger.jumps - self._jumps, estimator.ledger.jumps
-        estimator.law.allow_for_drift(ERRORS, np.array([drift + leap, 0.0]))
+        leap, self._jumps = leap + estimate.jumps - self._jumps, estimate.jumps
+        events.append(ParameterDrift(self._errors, np.array([drift + leap, 0.0])))
 
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
-        axes = transpose(estimator.frame.level)
+        axes = transpose(estimate.frame.level)
         y = add_scaled(epoch.position, down := axes[6:], -residual)
         effects = down + scale(down, climb)
-        return Observation((y, ZERO, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={ERRORS: effects})
+        return (
+            *events,
+            Observation(
+                (y, ZERO, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
+            ),
+        )

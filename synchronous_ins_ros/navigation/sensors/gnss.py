@@ -1,21 +1,24 @@
-"""What a receiver's position and velocity share: its antenna and its delay."""
+"""What a receiver's position, velocity and heading share: its antenna and its delay."""
 
 from collections.abc import Sequence
 from math import dist
+from typing import Any
 
-from ...observer.calibration import GNSS_DELAY, Parameter
+from ...observer.calibration import Parameter
+from ...observer.heading import UNKNOWN
 from ...observer.vectors import Vector, norm, scale
-from ..estimation.estimator import Estimator
+from ..estimation.events import Event, NewParameter
+from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
-from .sensor import R, Sensor
+from ..intake.receiver import Receiver
+from .source import R, Source
 
-DELAY = GNSS_DELAY
-DELAY_SIGMA = 0.15  # s
-FASTEST = 600.0  # m/s
+DELAY_SIGMA = 0.15  # s, before any data
+FASTEST = 600.0  # m/s; civil receivers stop there
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
-_LATEST = 0.6  # s beyond gnss.delay
-_LEAPS_TO_BELIEVE = 5
+_LATEST = 0.6  # s beyond the given delay
+_LEAPS_TO_BELIEVE = 5  # in a row
 
 
 class Leaps:
@@ -27,50 +30,60 @@ class Leaps:
         self._count = 0
 
     def require_reachable(self, value: Vector, time: float) -> None:
-        if self.last and dist(value, self.last[1]) > self._longest + self._each_second * (
-            time - self.last[0]
-        ):
+        last = self.last
+        if last and dist(value, last[1]) > self._longest + self._each_second * (time - last[0]):
             self._count += 1
             if self._count < _LEAPS_TO_BELIEVE:
                 raise UnusableError("it is absurdly far from the one before", CHECK_DRIVER)
         self.last, self._count = (time, value), 0
 
 
-class GnssSensor(Sensor[R]):
-    def antenna(self) -> Vector:
-        """In the IMU's frame."""
-        vehicle = self.vehicle
-        return vehicle.mounting.in_imu(
-            "gnss/fix", vehicle.receiver.frame, vehicle.antenna(), "gnss.antenna"
-        ).translation
+class GnssSource(Source[R]):
+    prefix = "gnss"
+    keys = {"position": "gnss.antenna", "delay": "gnss.delay"}  # noqa: RUF012
 
-    def delay(self, estimator: Estimator) -> float:
-        settings = self.vehicle.settings
-        given, sigma = settings["gnss.delay"], DELAY_SIGMA * settings["gnss.estimate_delay"]
-        parameter = estimator.calibration.get(DELAY)
-        if parameter is None or parameter.initial[0] != given or parameter.sigma != sigma:
-            walk = _DELAY_WALK if sigma else 0.0
-            parameter = Parameter([given], sigma, walk, (_EARLIEST, given + _LATEST))
-            if sigma and settings["gains.auto"] and not given and DELAY not in estimator.calibration:
-                parameter.set(estimator.first_value(DELAY, parameter.value))
-            estimator.set_parameter(DELAY, parameter)
-        delay = parameter.value[0]
-        if delay >= parameter.bounds[1]:
-            text = (
-                f"The GNSS delay has reached its limit of {delay:.2f} s. Raise gnss.delay, or if GNSS and "
-                "the IMU are on different clocks, synchronise them or set stamp_on_arrival: true."
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.receiver = Receiver() if self.is_further else self.vehicle.receiver
+        self._delay = f"{self.prefix}_delay"
+
+    def antenna(self) -> Vector:
+        """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
+        mounting, frame = self.vehicle.mounting, self.receiver.frame
+        if not (mounting.in_base(frame) or any(self.setting("position"))):
+            mounting.note_assumption(
+                self.topic if self.is_further else "gnss/fix", frame, self.key("position")
             )
-            self.vehicle.health.report("gnss/delay", text)
+        return self.in_imu(frame).translation
+
+    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])
+        if estimate.has(self._delay) and prior == self.receiver.delay_prior:
+            return ()
+        given, sigma = self.receiver.delay_prior = prior
+        parameter = Parameter([given], sigma, _DELAY_WALK if sigma else 0.0, (_EARLIEST, given + _LATEST))
+        if sigma and not given and not estimate.has(self._delay):
+            parameter.set(estimate.first_value(self._delay, [given]))
+        return (NewParameter(self._delay, parameter),)
+
+    def delay(self, estimate: Estimate) -> float:
+        delay = estimate.value(self._delay)[0]
+        if delay >= self.receiver.delay_prior[0] + _LATEST:
+            text = (
+                f"The GNSS delay has reached its limit of {delay:.2f} s. Raise {self.key('delay')}, or if "
+                "GNSS and the IMU are on different clocks, synchronise them or set stamp_on_arrival: true."
+            )
+            self.vehicle.health.report(f"{self.prefix}/delay", text)
         return delay
 
     def delay_sensitivity(
-        self, estimator: Estimator, rate: Vector, least_rate: float
+        self, estimate: Estimate, rate: Vector, least_rate: float
     ) -> dict[str, Sequence[float]]:
         """A longer delay moves a measurement back along its own rate of change.
 
         The rate is only an estimate. Below `least_rate` it is left out, lest the delay be fitted to noise.
         """
         speed = norm(rate)
-        if not estimator.law.knows_heading or speed <= least_rate:
+        if estimate.heading is UNKNOWN or speed <= least_rate:
             return {}
-        return {DELAY: scale(rate, (least_rate / speed) ** 2 - 1.0)}
+        return {self._delay: scale(rate, (least_rate / speed) ** 2 - 1.0)}

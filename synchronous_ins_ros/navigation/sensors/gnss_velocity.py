@@ -1,8 +1,10 @@
 """A GNSS velocity, with the antenna at l: y = R (ω × l) + v."""
 
 from math import dist, hypot, inf, isnan, sqrt
+from typing import Any
 
 from ...observer.gate import Outcome
+from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     Vector,
@@ -16,15 +18,13 @@ from ...observer.vectors import (
     transpose,
     unrotate,
 )
-from ..estimation.estimator import Estimator
-from ..estimation.law import Anchor, Epoch
-from ..estimation.ledger import Aid
-from ..estimation.scatter import MotionError, Scatter
+from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_world
 from ..health import UnusableError
-from ..readings import Velocity, known
-from .gnss import FASTEST, GnssSensor, Leaps
-from .sensor import Vehicle, require_within
+from ..readings import Role, Velocity, known
+from .gnss import FASTEST, GnssSource, Leaps
+from .scatter import MotionError, Scatter
+from .source import Items, require_within
 
 _UNNOTICED = 0.15  # m/s
 _FINEST = 0.01**2  # m²/s²
@@ -33,53 +33,47 @@ _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
 
-class GnssVelocity(GnssSensor[Velocity]):
-    reading_type = Velocity
-    switch = "use_gnss_velocity"
-    gains = ("gains.k_v", "gains.k_d")
-    unit = "m/s"
-    anchor = Anchor.VELOCITY
+class GnssVelocity(GnssSource[Velocity]):
+    name, reading_type, role, unit = "gnss_velocity", Velocity, Role.VELOCITY, "m/s"
+    is_checked = True
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._leaps = Leaps(longest=30.0, each_second=100.0)
         self._scatter, self._variance_at_rest = Scatter(), 0.0
         # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
         self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
 
-    def screen(self, reading: Velocity) -> None:
+    def screen(self, reading: Velocity) -> Velocity:
         north, east, down = reading.velocity
         if isnan(north) and isnan(east) and down == 0.0:  # NMEA leaves the course empty at rest
             raise UnusableError("the receiver gives no course")
         require_within(reading.velocity, FASTEST)
+        return reading
 
     def payload(self, reading: Velocity) -> Vector | None:
-        return reading.velocity if self.vehicle.receiver.has_fix else None
+        return reading.velocity if self.receiver.has_fix else None
 
-    def would_change(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> bool:
-        return (
-            dist(self._in_ned(reading)[:2], epoch.velocity[:2])
-            > _UNNOTICED + 4.0 * estimator.law.speed_sigma()
-        )
+    def would_change(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> bool:
+        return dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimate.speed_sigma()
 
-    def testimony(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+    def evidence(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_velocity"]
-        velocity = rotate(estimator.frame.level, self._in_ned(reading))
-        return (*velocity, sigma) if self.vehicle.receiver.has_fix else ()
+        velocity = rotate(estimate.frame.level, self._in_ned(reading))
+        return (*velocity, sigma) if self.receiver.has_fix else ()
 
     def _in_ned(self, reading: Velocity) -> Vector:
         is_enu = self.vehicle.settings["gnss.velocity_frame"] == "enu"
         return reading.velocity if is_enu else swap_world(reading.velocity)
 
-    def aids(self, reading: Velocity) -> tuple[Aid, ...]:
-        return (Aid.HEIGHT,) if reading.velocity[2] else ()
+    def roles(self, reading: Velocity) -> tuple[Role, ...]:
+        return (Role.VELOCITY, Role.HEIGHT) if reading.velocity[2] else (Role.VELOCITY,)
 
-    def observe(self, reading: Velocity, epoch: Epoch, estimator: Estimator) -> Observation:
-        settings, level = self.vehicle.settings, estimator.frame.level
-        if not self.vehicle.receiver.has_fix:
+    def observe(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> Items:
+        settings, level = self.vehicle.settings, estimate.frame.level
+        if not self.receiver.has_fix:
             raise UnusableError("the receiver has no fix")
-        self._leaps.require_reachable(reading.velocity, estimator.time)
-        estimator.expect_gnss()
+        self._leaps.require_reachable(reading.velocity, estimate.time)
         velocity = self._in_ned(reading)
         swing = cross(epoch.angular_rate, self.antenna())
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
@@ -91,22 +85,24 @@ class GnssVelocity(GnssSensor[Velocity]):
 
         before, after = epoch.age + _SMOOTHING, max(epoch.age - _SMOOTHING, 0.0)
         span = before - after
-        latest = estimator.epoch(after).velocity if after else estimator.state.velocity
-        acceleration = scale(subtract(latest, estimator.epoch(before).velocity), 1.0 / span)
-        shaking = sqrt(sum(estimator.monitor.noise[3:]) / span)
-        gentlest = hypot(shaking, _GENTLE + 9.8 * estimator.law.tilt_sigma * (norm(epoch.velocity) < 0.5))
+        latest = estimate.epoch(after).velocity if after else estimate.velocity
+        acceleration = scale(subtract(latest, estimate.epoch(before).velocity), 1.0 / span)
+        shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
+        gentlest = hypot(shaking, _GENTLE + 9.8 * estimate.tilt_sigma * (norm(epoch.velocity) < 0.5))
         squared = dot(acceleration, acceleration)
         extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
-        extra += 0.0 if estimator.law.knows_heading else squared * _UNKNOWN_DELAY**2
-        return Observation(
+        extra += 0.0 if estimate.heading is not UNKNOWN else squared * _UNKNOWN_DELAY**2
+        observation = Observation(
             (rotate(level, velocity), swing, 1.0, 0.0),
             (horizontal + extra, horizontal + extra, vertical + extra),
             transpose(level),
-            sensitivities=self.delay_sensitivity(estimator, acceleration, gentlest),
+            sensitivities=self.delay_sensitivity(estimate, acceleration, gentlest),
         )
+        return (observation,)
 
-    def review(self, outcome: Outcome, estimator: Estimator) -> None:
-        self._scatter.add(outcome, estimator.law.is_settled)
-        if estimator.law.is_settled and outcome.innovation and not outcome.is_rejected:
+    def review(self, reading: Velocity, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
+        self._scatter.add(outcome, estimate.is_settled)
+        if estimate.is_settled and outcome.innovation and not outcome.is_rejected:
             north, east, _ = outcome.innovation
             self._tracking.add((north * north + east * east) / 2.0 - self._variance_at_rest)
+        return ()

@@ -5,12 +5,16 @@ own field (hard iron) and the Earth's, and blame the compass first for any disag
 units of the first reading's strength, so the driver's unit does not matter.
 """
 
-from math import atan2, hypot
+import cmath
+from collections.abc import Sequence
+from math import hypot
+from typing import Any
 
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.measurement import Measurement, Observation
+from ...observer.heading import CONFIRMED, UNKNOWN
+from ...observer.measurement import Observation
 from ...observer.vectors import (
     IDENTITY,
     ZERO,
@@ -19,20 +23,31 @@ from ...observer.vectors import (
     as_vector,
     columns,
     dot,
+    exponential,
+    multiply,
     norm,
     rotate,
     scale,
     scaled,
     subtract,
+    unrotate,
 )
-from ..checks.compass import disagreement
-from ..estimation.estimator import Estimator
-from ..estimation.law import Epoch
+from ..checks.compass import Quantity, compare_fields
+from ..estimation.events import (
+    Event,
+    FieldSample,
+    NewHeading,
+    NewParameter,
+    ParameterDrift,
+    Refusal,
+    UnmodelledHeading,
+)
+from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_body
 from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, UnusableError
-from ..readings import MagneticField
-from .sensor import Sensor, Vehicle, is_turning
+from ..readings import MagneticField, Role
+from .source import Items, Source, is_turning
 
 HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
 _CALIBRATED_IRON = 0.04  # of the Earth's field, 1σ on each axis
@@ -50,155 +65,160 @@ _STRONGEST = 10.0  # times the reading before
 _READINGS_TO_LEAVE_OUT, _READINGS_TO_FORGIVE = 15, 50
 _LESS = scaled(IDENTITY, -1.0)
 _CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
-_MEMORY = 0.1  # weight of each reading in the running means: about 2 s
+_MEAN_WEIGHT = 0.1  # of each reading in the running means: about 2 s
 
 
-class Magnetometer(Sensor[MagneticField]):
-    reading_type = MagneticField
-    switch = "use_mag"
-    gains = ("", "gains.k_m")
-    unit = "of the field"
+class Magnetometer(Source[MagneticField]):
+    name, reading_type, role, unit = "mag", MagneticField, Role.FIELD, "of the field"
+    keys = {"rotation": "mag.rotation"}  # noqa: RUF012
+    is_checked = True
     interval = 0.19
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
-        self._is_suspect = False  # it has been wrong, so its word on the heading is not taken alone
-        self._doubt = 0  # rises with each implausible reading, and falls with each plausible one
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._is_suspect = False  # it has been wrong, so it may not give the heading alone
+        self._strikes = 0  # rises with each implausible reading, and falls with each plausible one
         self._is_left_out = self._is_uncalibrated = False
-        self._contradictions: int | None = None  # the count when it gave the heading
-        self._acquittals = 0
+        self._overruled: int | None = None  # the count when it gave the heading
+        self._exclusions = 0
         self._strength = 0.0  # of the last reading
         self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
         self._last_residual: Vector | None = None
         self._scatter = 0.0  # mean square of the change in the residual from one reading to the next
         self._offset = ZERO  # mean residual
-        self._fields = (ZERO, ZERO)  # the reading in hand, in the IMU's axes, and the Earth's
 
-    def screen(self, reading: MagneticField) -> None:
+    @property
+    def is_in_tf(self) -> bool:
+        return self.vehicle.mounting.compass(self.frame, self.setting("rotation"))[1]
+
+    def screen(self, reading: MagneticField) -> MagneticField:
         strength = norm(reading.field)
         if not 1e-12 < strength < 1e12:
             raise UnusableError("a value is zero, NaN, infinite or absurd", CHECK_DRIVER)
         last, self._strength = self._strength or strength, strength
         if not last / _STRONGEST < strength < last * _STRONGEST:
             raise UnusableError("its strength leapt absurdly", CHECK_DRIVER)
+        self.frame = reading.frame
+        return reading
 
     def payload(self, reading: MagneticField) -> Vector:
         return reading.field
 
-    def would_change(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> bool:
-        return is_turning(estimator)
+    def would_change(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> bool:
+        return is_turning(estimate)
 
-    def testimony(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+    def evidence(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         """Only while the attitude can be trusted, or the compass would be blamed for another's fault."""
-        self._fields = self._in_imu_axes(reading), self._reference(reading.stamp, estimator)
-        witness = None if estimator.doubt.is_attitude_suspect else estimator.law.attitude_for_compass(epoch)
-        return (*self._fields[0], *witness[0], *self._fields[1], witness[1]) if witness else ()
+        field, reference = self._fields(reading, estimate)
+        judge = None if estimate.is_attitude_suspect else estimate.attitude_for_compass(epoch)
+        return (*field, *judge[0], *reference, judge[1]) if judge else ()
 
-    def _require_plausible(
-        self, field: Vector, reference: Vector, epoch: Epoch, estimator: Estimator
-    ) -> None:
-        if self._acquittals != estimator.doubt.acquittals:  # another input had spoilt the estimate
-            self._acquittals, self._contradictions = estimator.doubt.acquittals, None
-            self._is_suspect, self._doubt = False, 0
-        if self._contradictions is not None and estimator.ledger.contradictions > self._contradictions:
+    def _objections(self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate) -> list[Event]:
+        """They end with a refusal, unless the field is plausible."""
+        events: list[Event] = []
+        if self._exclusions != estimate.exclusions:  # another input had spoilt the estimate
+            self._exclusions, self._overruled = estimate.exclusions, None
+            self._is_suspect, self._strikes = False, 0
+        if self._overruled is not None and estimate.overruled_headings > self._overruled:
             self._is_suspect = True
-        fault = ""
-        if witness := estimator.law.attitude_for_compass(epoch):
+        mismatch = None
+        if judge := estimate.attitude_for_compass(epoch):
             has_unit = not any(self.vehicle.settings["mag.reference"])
-            fault = disagreement(rotate(witness[0], field), reference, witness[1], has_unit)
-            self._doubt = min(self._doubt + 1, _READINGS_TO_FORGIVE) if fault else max(self._doubt - 1, 0)
-            if fault and witness[1] and estimator.law.is_heading_provisional:
-                estimator.doubt.note_heading(_CONTESTED if "heading" in fault else _CONTESTED / 4.0)
-        self._is_left_out = self._doubt >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
+            mismatch = compare_fields(rotate(judge[0], field), reference, judge[1], has_unit)
+            self._strikes = (
+                min(self._strikes + 1, _READINGS_TO_FORGIVE) if mismatch else max(self._strikes - 1, 0)
+            )
+            if mismatch and judge[1] and estimate.heading is not CONFIRMED:
+                is_heading = mismatch.quantity is Quantity.HEADING
+                events.append(UnmodelledHeading(_CONTESTED if is_heading else _CONTESTED / 4.0))
+        self._is_left_out = self._strikes >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
         self._is_suspect = self._is_suspect or self._is_left_out
-        if fault or self._is_left_out:
+        if mismatch or self._is_left_out:
             self._unit = 0.0
-            raise UnusableError("it does not resemble the Earth's field")
+            events.append(Refusal("it does not resemble the Earth's field"))
+        return events
 
-    def measure(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Measurement:
-        field, reference = self._fields
-        self._require_plausible(field, reference, epoch, estimator)
-        return (scale(reference, 1.0 / norm(reference)), scale(field, 1.0 / norm(field)), 0.0, 0.0)
+    def measure(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
+        field, reference = self._fields(reading, estimate)
+        measurement = (scale(reference, 1.0 / norm(reference)), scale(field, 1.0 / norm(field)), 0.0, 0.0)
+        return self._objections(field, reference, epoch, estimate) or (Observation(measurement, ZERO),)
 
-    def observe(self, reading: MagneticField, epoch: Epoch, estimator: Estimator) -> Observation:
-        field, reference = self._fields
-        north = scale(reference, 1.0 / norm(reference))
-        estimator.law.note_field(field)
-        measured = rotate(epoch.attitude, field)
-        if estimator.law.attitude_for_compass(epoch) is None:
+    def observe(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
+        field, reference = self._fields(reading, estimate)
+        north, attitude = scale(reference, 1.0 / norm(reference)), epoch.attitude
+        events: list[Event] = [FieldSample(field)]
+        if estimate.attitude_for_compass(epoch) is None:
             self._unit = 0.0
-            raise UnusableError("the tilt is not known yet")
-        self._require_plausible(field, reference, epoch, estimator)
-        if not (
-            estimator.law.knows_heading and self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST
-        ):
-            self._begin(field, measured, north, estimator)
-            epoch = estimator.epoch(epoch.age)
-        iron, earth = (as_vector(estimator.calibration[name].value) for name in (HARD_IRON, EARTH_FIELD))
+            return (*events, Refusal("the tilt is not known yet"))
+        if objections := self._objections(field, reference, epoch, estimate):
+            return (*events, *objections)
+        if estimate.heading is UNKNOWN:
+            if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
+                return (*events, Refusal("it is not trusted to find the heading"))
+            level, self._overruled, self._unit = estimate.frame.level, estimate.overruled_headings, 0.0
+            due, seen = (complex(*unrotate(level, v)[:2]) for v in (north, rotate(attitude, field)))
+            events.append(NewHeading(turn := cmath.phase(due * seen.conjugate()), 0.5))
+            attitude = multiply(exponential(scale(level[2::3], turn)), attitude)
+        if self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
+            iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
+        else:
+            events += self._begin(field, north)
+            iron = earth = ZERO
         y, b = add(north, earth), subtract(scale(field, 1.0 / self._unit), iron)
         excess = max(norm(iron) - 2.5 * _CALIBRATED_IRON, 0.0)
-        if estimator.law.is_heading_provisional:
+        if estimate.heading is not CONFIRMED:
             # Iron that large may as well be a gyro or a heading that is wrong.
-            estimator.doubt.note_heading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0))
+            events.append(UnmodelledHeading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0)))
         elif excess:
             self._is_uncalibrated = True
-        self._allow_for_disturbance(subtract(y, rotate(epoch.attitude, b)), y, estimator)
+        events.append(self._disturbance(subtract(y, rotate(attitude, b)), y))
         smear = _LATENCY * norm(epoch.angular_rate)
         variance = (
             self.vehicle.settings["noise.mag"] ** 2
             + smear**2
             + (self._scatter + dot(self._offset, self._offset))
         )
-        if self._is_uncalibrated and not estimator.law.is_heading_provisional:
+        if self._is_uncalibrated and estimate.heading is CONFIRMED:
             variance += _UNCALIBRATED**2
-        turned = columns(epoch.attitude, (-1.0, -1.0, -1.0))
-        return Observation(
-            (y, b, 0.0, 0.0), (variance,) * 3, sensitivities={HARD_IRON: turned, EARTH_FIELD: _LESS}
-        )
+        turned = columns(attitude, (-1.0, -1.0, -1.0))
+        sensitivities: dict[str, Sequence[float]] = {HARD_IRON: turned, EARTH_FIELD: _LESS}
+        return (*events, Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities))
 
-    def _begin(self, field: Vector, measured: Vector, north: Vector, estimator: Estimator) -> None:
-        """Start the calibration afresh, and give the heading its first value if it has none."""
+    def _begin(self, field: Vector, north: Vector) -> Sequence[Event]:
+        """Start the calibration afresh."""
         iron = _SUSPECT_IRON if self._is_suspect else _CALIBRATED_IRON
-        if not estimator.law.knows_heading:
-            if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
-                raise UnusableError("it is not trusted to find the heading")
-            estimator.law.take_heading(atan2(north[1], north[0]) - atan2(measured[1], measured[0]), 0.5)
-            self._contradictions = estimator.ledger.contradictions
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
-        estimator.set_parameter(HARD_IRON, Parameter.zeros(3, iron, _IRON_WALK, bound=5.0))
         # The unit is a guess, so the Earth's field may be longer or shorter.
         length = np.outer(north, north) * (2.0 * iron) ** 2
         east = (-north[1], north[0], 0.0)
         declination = np.outer(east, east) * _DECLINATION_SIGMA**2
-        estimator.set_parameter(
-            EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length + declination
+        return (
+            NewParameter(HARD_IRON, Parameter.zeros(3, iron, _IRON_WALK, bound=5.0)),
+            NewParameter(EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length + declination),
         )
 
-    def _allow_for_disturbance(self, residual: Vector, earth: Vector, estimator: Estimator) -> None:
+    def _disturbance(self, residual: Vector, earth: Vector) -> Event:
         """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
         jump = 0.0
         if self._last_residual is not None:
             change = subtract(residual, self._last_residual)
             squared = dot(change, change)
             jump = max(squared - _JUMP * 3.0 * self._scatter, 0.0)
-            self._scatter += _MEMORY * ((squared - jump) / 3.0 + 1e-5 * bool(jump) - self._scatter)
+            self._scatter += _MEAN_WEIGHT * ((squared - jump) / 3.0 + 1e-5 * bool(jump) - self._scatter)
         self._last_residual = residual
-        self._offset = add(scale(self._offset, 1.0 - _MEMORY), scale(residual, _MEMORY))
+        self._offset = add(scale(self._offset, 1.0 - _MEAN_WEIGHT), scale(residual, _MEAN_WEIGHT))
         along = (self._offset[0] * earth[0] + self._offset[1] * earth[1]) / (hypot(earth[0], earth[1]) + 1e-9)
-        lasting = _MEMORY * (along**2 + self._offset[2] ** 2)
-        estimator.law.allow_for_drift(HARD_IRON, min(jump + lasting, 1.0))
+        lasting = _MEAN_WEIGHT * (along**2 + self._offset[2] ** 2)
+        return ParameterDrift(HARD_IRON, min(jump + lasting, 1.0))
 
-    def _in_imu_axes(self, reading: MagneticField) -> Vector:
-        vehicle = self.vehicle
-        pose, vehicle.is_compass_in_tf = vehicle.mounting.compass(
-            reading.frame, vehicle.settings["mag.rotation"]
-        )
-        return rotate(pose.rotation, subtract(reading.field, swap_body(self.vehicle.settings["mag.offset"])))
-
-    def _reference(self, stamp: int, estimator: Estimator) -> Vector:
-        reference: Vector = self.vehicle.settings["mag.reference"]
+    def _fields(self, reading: MagneticField, estimate: Estimate) -> tuple[Vector, Vector]:
+        """The reading in the IMU's axes, and the Earth's field where the vehicle is, in the map's."""
+        settings, frame = self.vehicle.settings, estimate.frame
+        pose, _ = self.vehicle.mounting.compass(reading.frame, self.setting("rotation"))
+        field = rotate(pose.rotation, subtract(reading.field, swap_body(settings["mag.offset"])))
+        reference: Vector = settings["mag.reference"]
         if norm(reference) < 1e-12:
-            if not estimator.frame.is_on_earth:
+            if not frame.is_on_earth:
                 raise UnusableError("the Earth's field is not known before the origin")
-            reference = field_at(estimator.frame.origin, stamp)
-        return rotate(estimator.frame.level, reference)
+            reference = field_at(frame.vicinity, reading.stamp)
+        return field, rotate(frame.level, reference)

@@ -9,23 +9,32 @@ from statistics import median
 
 import numpy as np
 
-from ...observer.calibration import FIX_WANDER, Parameter
-from ...observer.vectors import Vector
-from ..estimation.estimator import Estimator
-from ..estimation.ledger import Aid
+from ...observer.calibration import Parameter
+from ...observer.vectors import ZERO, Array, Vector, as_vector, scale
+from ..estimation.events import (
+    Event,
+    NewParameter,
+    ParameterDecay,
+    ParameterDrift,
+    PositionJump,
+)
+from ..estimation.view import Estimate
+from ..readings import Role
 
-_MEMORY = 600.0  # s
+_CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE = 0.03**2  # of the stated variance
 _NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
 _OUTGROWN = 3.0  # σ
-_WITNESSES, _PATIENCE = ("gnss/vel", "wheel/odometry", "pose"), 10.0  # s
+_PATIENCE = 10.0  # s for a second source of the motion to appear
 _NEGLIGIBLE = 0.03**2  # m²
 
 
 class Wander:
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.name = name  # of the parameter
+        self.offset = ZERO  # β, as it will be once the events of this reading are applied
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
         self._stated = self._time = 0.0
@@ -44,46 +53,53 @@ class Wander:
         """As no receiver is, but a simulator."""
         return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
 
-    def is_as_stated(self, horizontal: float, estimator: Estimator) -> bool:
+    def is_as_stated(self, horizontal: float, estimate: Estimate, events: list[Event]) -> bool:
         """False once β has outgrown the statement, or if no other sensor could show that it has."""
         if not self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION:
             self._is_outgrown = False
-        elif not self._is_outgrown and FIX_WANDER in estimator.calibration:
-            size = hypot(*estimator.calibration[FIX_WANDER].value[:2])
-            is_alone = not any(estimator.health.sensors[topic].used for topic in _WITNESSES)
-            if size > _OUTGROWN * self._stated**0.5 or (is_alone and estimator.time > _PATIENCE):
+        elif not self._is_outgrown and estimate.has(self.name):
+            size = hypot(*estimate.value(self.name)[:2])
+            is_alone = not estimate.has_second_source_of_motion
+            if size > _OUTGROWN * self._stated**0.5 or (is_alone and estimate.time > _PATIENCE):
                 self._is_outgrown = True
-                estimator.set_parameter(FIX_WANDER, Parameter.zeros(3, 0.0))
-                estimator.law.allow_for_jump(size)
+                events += (self._start(np.zeros(3)), PositionJump(size))
         return not self._is_outgrown
 
     def white_share(self, slow: float) -> float:
         """Until the scatter shows, the stated error may be all white, as it may be all slow."""
         return 1.0 - slow if len(self._bends) >= _FEWEST else 1.0
 
-    def slow_share(self, horizontal: float, vertical: float, estimator: Estimator) -> float:
-        """Of the stated variances. Keeps β up to date."""
+    def slow_share(
+        self, horizontal: float, vertical: float, estimate: Estimate, events: list[Event]
+    ) -> float:
+        """Of the stated variances. Adds the events that keep β up to date."""
         scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.02 * horizontal
         share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
-        if FIX_WANDER not in estimator.calibration and share * horizontal < _NEGLIGIBLE:
+        if not estimate.has(self.name) and share * horizontal < _NEGLIGIBLE:
             return 0.0
+        self.offset = as_vector(estimate.value(self.name)) if estimate.has(self.name) else ZERO
         is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
         # The first few fixes say little of the scatter.
         is_same = is_same and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
         self._was_white = not share
         self._stated = self._stated + 0.05 * (horizontal - self._stated) if is_same else horizontal
         self.is_in_use = bool(share) or (is_same and self.is_in_use)
-        if is_same and (estimator.time - self._time < _FADE_PERIOD or not self.is_in_use):
+        if is_same and (estimate.time - self._time < _FADE_PERIOD or not self.is_in_use):
             return share
-        elapsed, self._time = estimator.time - self._time, estimator.time
+        elapsed, self._time = estimate.time - self._time, estimate.time
         slow = np.array([share * horizontal, share * horizontal, share * vertical])
         if not is_same:
-            estimator.set_parameter(FIX_WANDER, Parameter.zeros(3, slow**0.5))
+            events.append(self._start(slow**0.5))
             return share
-        estimator.calibration[FIX_WANDER].sigma = slow**0.5
-        if estimator.time - estimator.ledger.last_aided[Aid.REST] < 1.0:
+        if estimate.unaided_for(Role.REST) < 1.0:
             # A parked antenna sees the same reflections for long, so a change is no news of its place.
-            estimator.law.allow_for_drift(FIX_WANDER, slow * (2.0 * elapsed / _MEMORY))
+            events.append(ParameterDrift(self.name, slow * (2.0 * elapsed / _CORRELATION_TIME)))
         else:
-            estimator.law.fade(FIX_WANDER, exp(-elapsed / _MEMORY), slow)
+            events.append(ParameterDecay(self.name, kept := exp(-elapsed / _CORRELATION_TIME), slow))
+            self.offset = scale(self.offset, kept)
         return share
+
+    def _start(self, sigmas: Array) -> Event:
+        parameter, self.offset = Parameter.zeros(3, sigmas), ZERO
+        parameter.is_wander = True
+        return NewParameter(self.name, parameter)

@@ -2,14 +2,15 @@
 
 import cmath
 from collections import deque
-from math import inf, isfinite, pi, remainder
+from collections.abc import Sequence
+from math import inf, isfinite, nan, pi, remainder
 from statistics import median
+from typing import Any
 
 import numpy as np
 
-from ...observer.calibration import WHEEL_SCALE, Parameter
+from ...observer.calibration import Parameter
 from ...observer.gate import SOFT_GATE, Outcome
-from ...observer.measurement import Observation
 from ...observer.vectors import (
     ZERO,
     Vector,
@@ -22,17 +23,20 @@ from ...observer.vectors import (
     subtract,
     unrotate,
 )
-from ..estimation.estimator import Estimator
+from ..estimation.events import (
+    Event,
+    GyroBias,
+    NewParameter,
+    SpeedStep,
+)
 from ..estimation.gap import Roll
-from ..estimation.law import Anchor, Epoch
-from ..estimation.ledger import Aid
+from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
-from ..readings import WheelOdometry, known
-from .ground import body_velocity, rolling_frame
-from .sensor import Sensor, Vehicle, require_within
+from ..readings import Role, WheelOdometry, known
+from .ground import MISALIGNMENT, body_velocity, rolling_frame, rolling_parameters
+from .source import Items, Source, require_within
 
-DELAY = "wheel_delay"
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
 _DELAY_SIGMA, _EARLIEST, _LATEST = 0.25, -0.3, 1.5  # s
 _GENTLE = 0.1  # m/s²; less says nothing of the delay
@@ -41,32 +45,34 @@ _MISALIGNMENT = 0.015  # rad; a slow robot cannot tell it from a heading error, 
 _FASTEST = 150.0  # m/s
 _STILL = 0.01  # m/s
 _JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
-_NOISE_MEMORY = 31  # readings
+_NOISE_READINGS = 31  # from which the noise is measured
 _BAND, _CREEP = 2.0, 0.02  # σ within which a change of speed may be noise, and the share of it that counts
 _TURNS = 50  # readings whose yaw rates count as one
 _TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the turn
 _TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
-class Wheels(Sensor[WheelOdometry]):
-    reading_type = WheelOdometry
-    switch = "use_wheels"
-    gains = ("gains.k_wheel_v", "gains.k_wheel_r")
-    unit = "m/s"
+class Wheels(Source[WheelOdometry]):
+    name, reading_type, role, unit = "wheels", WheelOdometry, Role.SPEED, "m/s"
+    prefix = "wheel"
+    keys = {"delay": "wheel.delay", "scale": "wheel.scale"}  # noqa: RUF012
     interval = 0.09
-    anchor = Anchor.NOTHING
+    is_checked = True
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._speeds: deque[float] = deque(maxlen=3)
-        self._bends: deque[float] = deque(maxlen=_NOISE_MEMORY)
+        self._bends: deque[float] = deque(maxlen=_NOISE_READINGS)
         self._agreed, self._has_twist, self._has_yaw_rate = True, False, False
         self._last: WheelOdometry | None = None
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._trial_ends = -inf
         self._steady = ZERO
+        self._delay, self._scale, self._given_delay = f"{self.prefix}_delay", f"{self.prefix}_scale", nan
+        self._axle = f"{self.name}_" * self.is_further  # the first shares its axle with the ground constraint
+        self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # stamp, velocity in base_link, and yaw rate
 
-    def completed(self, reading: WheelOdometry) -> WheelOdometry:
+    def _completed(self, reading: WheelOdometry) -> WheelOdometry:
         """Odometry whose twist has never been filled gives its velocity by its pose."""
         last, self._last = self._last, reading
         self._has_twist = self._has_twist or any(reading.velocity)
@@ -79,73 +85,80 @@ class Wheels(Sensor[WheelOdometry]):
         velocity = complex(x, y) * cmath.exp(-1j * (last.pose[2] + 0.5 * turn)) / dt
         return reading._replace(velocity=(velocity.real, velocity.imag, 0.0), yaw_rate=turn / dt)
 
-    def screen(self, reading: WheelOdometry) -> None:
+    def screen(self, reading: WheelOdometry) -> WheelOdometry:
+        reading = self._completed(reading)
         require_within(self._velocity(reading), _FASTEST)
         own = self.vehicle.settings["frames.map"].removesuffix("_ned")
         if plain_frame(reading.world_frame).removesuffix("_ned") == own:
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
-        self.vehicle.wheels = (reading.stamp, self._in_base(reading), reading.yaw_rate)
+        self.latest = (reading.stamp, self._in_base(reading), reading.yaw_rate)
         self._has_yaw_rate = isfinite(reading.yaw_rate) and (self._has_yaw_rate or bool(reading.yaw_rate))
+        return reading
 
     def roll_of(self, reading: WheelOdometry, since: int) -> Roll:
         yaw_rate = reading.yaw_rate if self._has_yaw_rate and abs(reading.yaw_rate) < _FASTEST else None
         return Roll((reading.stamp - since) * 1e-9, complex(*self._in_base(reading)[:2]), yaw_rate)
 
     def _in_base(self, reading: WheelOdometry) -> Vector:
-        frame = self.vehicle.mounting.in_base(reading.frame)
-        return rotate(frame.rotation, self._velocity(reading)) if frame else self._velocity(reading)
+        return rotate(self.in_base(reading.frame).rotation, self._velocity(reading))
 
     def _velocity(self, reading: WheelOdometry) -> Vector:
-        return scale(reading.velocity, self.vehicle.settings["wheel.scale"])
+        return scale(reading.velocity, self.setting("scale"))
 
-    def aids(self, reading: WheelOdometry) -> tuple[Aid, ...]:
-        return (Aid.HEIGHT, Aid.ROLLING, *[Aid.MOVING] * (norm(self._velocity(reading)) > _STILL))
+    def roles(self, reading: WheelOdometry) -> tuple[Role, ...]:
+        return (Role.HEIGHT, Role.SPEED, *[Role.MOVEMENT] * (norm(self._velocity(reading)) > _STILL))
 
-    def testimony(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> tuple[float, ...]:
+    def evidence(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         return (*self._in_base(reading)[:2], reading.yaw_rate if isfinite(reading.yaw_rate) else 0.0)
 
-    def delay(self, estimator: Estimator) -> float:
-        given, parameter = self.vehicle.settings["wheel.delay"], estimator.calibration.get(DELAY)
-        if parameter is None or parameter.initial[0] != given:
-            parameter = Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST))
-            estimator.set_parameter(DELAY, parameter)
-        return parameter.value[0]
+    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        events: list[Event] = []
+        if (given := self.setting("delay")) != self._given_delay:
+            self._given_delay = given
+            events.append(
+                NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
+            )
+        if not estimate.has(self._axle + MISALIGNMENT):
+            events += rolling_parameters(_MISALIGNMENT, self._axle)
+        if not estimate.has(self._scale):
+            first = estimate.first_value(self._scale, [0.0])
+            events.append(NewParameter(self._scale, Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))))
+        return events
 
-    def observe(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> Observation:
-        mounting, settings, measured = self.vehicle.mounting, self.vehicle.settings, self._velocity(reading)
+    def delay(self, estimate: Estimate) -> float:
+        return estimate.value(self._delay)[0]
+
+    def observe(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Items:
+        settings, measured = self.vehicle.settings, self._velocity(reading)
         noise = self._noise(measured[0])
-        if estimator.time < self._trial_ends:
+        if estimate.time < self._trial_ends:
             raise UnusableError("its speed leapt, and the IMU felt nothing")
-        frame = rolling_frame(mounting.in_imu_or_base(reading.frame), _MISALIGNMENT, estimator)
-        if WHEEL_SCALE not in estimator.calibration:
-            first = estimator.first_value(WHEEL_SCALE, [0.0])
-            estimator.calibration[WHEEL_SCALE] = Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))
-        error = estimator.calibration[WHEEL_SCALE]
-        velocity = scale(measured, 1.0 + error.value[0])
+        frame = rolling_frame(self.in_imu(reading.frame), estimate, self._axle)
+        velocity = scale(measured, 1.0 + estimate.value(self._scale)[0])
         axes = multiply(epoch.attitude, frame.rotation)
-        if not estimator.law.knows_heading:
-            estimator.path.roll(complex(*rotate(axes, velocity)[:2]), estimator.time)
-        self._compare_turns(reading, epoch, estimator)
+        events = self._compare_turns(reading, epoch, estimate)
         speed = unrotate(epoch.attitude, epoch.velocity)
-        earlier = estimator.epoch(epoch.age + _SMOOTHING)
+        earlier = estimate.epoch(epoch.age + _SMOOTHING)
         change = subtract(speed, unrotate(earlier.attitude, earlier.velocity))
         acceleration = unrotate(frame.rotation, change)[0] / _SMOOTHING
         variance = max(
-            known(reading.variance) * settings["wheel.scale"] ** 2, settings["noise.wheel_speed"] ** 2, noise
+            known(reading.variance) * self.setting("scale") ** 2, settings["noise.wheel_speed"] ** 2, noise
         )
         variance += (_JITTER * acceleration) ** 2
-        observation = body_velocity(velocity, frame, epoch, variance, estimator)
+        scrub, observation = body_velocity(
+            velocity, frame, epoch, variance, settings["noise.ground_slip"], self._axle
+        )
         travel = self._without_jitter(measured, max(noise**0.5, settings["noise.wheel_speed"]))
-        observation.sensitivities[WHEEL_SCALE] = scale(rotate(axes, travel), -1.0)
-        gentlest = _GENTLE + 3.0 * (sum(estimator.monitor.noise[3:]) / _SMOOTHING) ** 0.5
+        observation.sensitivities[self._scale] = scale(rotate(axes, travel), -1.0)
+        gentlest = _GENTLE + 3.0 * (sum(estimate.imu.noise[3:]) / _SMOOTHING) ** 0.5
         if abs(acceleration) > gentlest:
-            observation.sensitivities[DELAY] = scale(
+            observation.sensitivities[self._delay] = scale(
                 axes[::3], acceleration * ((gentlest / acceleration) ** 2 - 1.0)
             )
         observation.needs_heading = norm(velocity) > _STILL
-        return observation
+        return (*events, scrub, observation)
 
     def _without_jitter(self, measured: Vector, sigma: float) -> Vector:
         """For the scale's sensitivity. With the noise in it, a smaller scale would always fit better."""
@@ -154,19 +167,20 @@ class Wheels(Sensor[WheelOdometry]):
         self._steady = add_scaled(self._steady, change, share)
         return self._steady
 
-    def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimator: Estimator) -> None:
+    def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
         """Unequal tyres and skidding spoil the wheels' yaw rate, in step with the speed and the turn."""
         down = self.vehicle.mounting.imu.rotation[6:]
         self._turns.append(
             (dot(down, epoch.angular_rate) - reading.yaw_rate, reading.yaw_rate, reading.velocity[0])
         )
         if len(self._turns) < _TURNS:
-            return
+            return ()
         (excess, rates, speeds), self._turns = np.array(self._turns).T, []
         if rates.any() and np.isfinite(rates).all():  # many drivers leave it at 0
             sigma = _TURN_ERROR + _TYRES * abs(speeds).mean() + _SKID * abs(rates).mean() + excess.std()
-            bias = np.add(estimator.biases[:3], np.multiply(down, excess.mean()))
-            estimator.law.note_gyro_bias(bias, sigma**2 / (np.square(down) + 1e-6))
+            bias = np.add(estimate.gyro_bias, np.multiply(down, excess.mean()))
+            return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)
+        return ()
 
     def _noise(self, speed: float) -> float:
         """The variance that the speed's second differences show. Their median ignores a step."""
@@ -175,7 +189,7 @@ class Wheels(Sensor[WheelOdometry]):
             self._bends.append((self._speeds[0] - 2.0 * self._speeds[1] + speed) ** 2)
         return median(self._bends) / (6.0 * 0.455) if len(self._bends) > 2 else 0.0
 
-    def review(self, outcome: Outcome, estimator: Estimator) -> None:
+    def review(self, reading: WheelOdometry, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """A sudden disagreement is slip, or a simulator's step of speed.
 
         Good GNSS can tell within a second.
@@ -184,8 +198,9 @@ class Wheels(Sensor[WheelOdometry]):
         is_sudden = (
             len(self._speeds) > 1 and abs(self._speeds[-1] - self._speeds[-2]) > 0.5 * outcome.residual
         )
-        has_gnss = estimator.time - estimator.ledger.last_gnss < _TRIAL
+        has_gnss = estimate.outage < _TRIAL
         is_on_trial = agreed and not self._agreed and is_sudden and has_gnss
-        if is_on_trial and estimator.law.state_covariance()[6, 6] ** 0.5 < 0.3 * outcome.residual:
-            estimator.law.allow_for_speed_step(outcome.residual)
-            self._trial_ends = estimator.time + _TRIAL
+        if is_on_trial and estimate.position_sigma() < 0.3 * outcome.residual:
+            self._trial_ends = estimate.time + _TRIAL
+            return (SpeedStep(outcome.residual),)
+        return ()

@@ -1,4 +1,1 @@
-"""Knowledge of how vehicles move.
-
-Each is a sensor like any other, which the navigator prompts with a `Moment`.
-"""
+"""Pseudo-measurements from knowledge of how vehicles move. Each is a source whose reading is a `Moment`."""

@@ -16,7 +16,7 @@ PERIOD = 0.5  # s between samples
 _ROTOR_WALKS = [0.1, 0.025, 0.1, 0.01, 0.01, 0.002, 0.09, 0.09]  # per √s; it flies low, in the gusts
 _WING_WALKS = [0.02, 0.005, 0.02, 0.01, 0.01, 0.002, 0.05, 0.05]
 _FEWEST = 12  # samples
-_MEMORY = 60  # samples of the residuals' statistics
+_MOST_SAMPLES = 60  # in the residuals' statistics
 _LEAST = 0.2**2  # m²/s²
 _LASTING = 6.0  # samples for which a residual lasts
 _STALL = 8.0  # m/s
@@ -64,7 +64,7 @@ class Kind:
         # What is left once this sample is fitted: before that, the first ones would count for ever.
         residual = velocity - rows @ self.value
         self.count += 1
-        weight = 1.0 / min(self.count + 3, _MEMORY)
+        weight = 1.0 / min(self.count + 3, _MOST_SAMPLES)
         self._squares += weight * (residual**2 - self._squares)
 
 

@@ -1,32 +1,37 @@
 """The user's word that the vehicle moves neither sideways nor vertically in its own frame."""
 
-from ....observer.measurement import Observation
-from ...estimation.estimator import Estimator
-from ...estimation.law import Epoch
-from ...estimation.ledger import Aid
+from collections.abc import Sequence
+
+from ....observer.heading import UNKNOWN
+from ...estimation.events import (
+    Event,
+)
+from ...estimation.view import Epoch, Estimate
 from ...health import UnusableError
-from ...readings import Moment
-from ..ground import rolling_constraint
+from ...readings import Moment, Role
+from ..ground import DASHBOARD, MISALIGNMENT, rolling_constraint, rolling_parameters
+from ..source import Items
 from .model import Model
 
 
 class GroundConstraint(Model):
-    topic = "ground_constraint"
-    switch = "use_ground_constraint"
+    name, role = "ground_constraint", Role.CONSTRAINT
     interval = 0.19
+    holds = True
 
-    def holds(self, estimator: Estimator) -> bool:
-        return True
+    def follow(self, estimate: Estimate) -> Sequence[Event]:
+        is_needed = estimate.heading is not UNKNOWN and not estimate.has(MISALIGNMENT)
+        return rolling_parameters(DASHBOARD) if is_needed else ()
 
     def describe(self) -> str:
         return "on"
 
-    def aids(self, reading: Moment) -> tuple[Aid, ...]:
-        return (Aid.CONSTRAINED,)
-
-    def observe(self, reading: Moment, epoch: Epoch, estimator: Estimator) -> Observation:
-        if not estimator.law.knows_heading:
+    def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
+        if estimate.heading is UNKNOWN:
             raise UnusableError("the heading is not known yet")
-        if estimator.time - estimator.ledger.last_aided[Aid.ROLLING] < 1.0:
+        if estimate.unaided_for(Role.SPEED) < 1.0:
             raise UnusableError("the wheel odometry already says it")
-        return rolling_constraint(self.vehicle.mounting.base, epoch, estimator)
+        vehicle = self.vehicle
+        return rolling_constraint(
+            vehicle.mounting.base, epoch, estimate, vehicle.settings["noise.ground_slip"]
+        )

@@ -4,10 +4,8 @@ from collections import deque
 from math import log
 from statistics import median
 
-from ...estimation.ledger import Ledger
-
 _WINDOW = 10  # samples over which corrections are summed: about 5 s
-_MEMORY, _FEWEST = 120, 10  # windows, which overlap
+_MOST_WINDOWS, _FEWEST = 120, 10  # windows, which overlap
 _CHANCE = 6.0  # times too much: what a calm stretch may show of any IMU
 _MOST = 300.0
 
@@ -17,13 +15,14 @@ class ImuRating:
 
     def __init__(self) -> None:
         self._sums: deque[tuple[complex, float]] = deque(maxlen=_WINDOW + 1)
-        self._ratios: deque[float] = deque(maxlen=_MEMORY)
+        self._ratios: deque[float] = deque(maxlen=_MOST_WINDOWS)
 
-    def sample(self, ledger: Ledger) -> None:
-        self._sums.append((ledger.pulled, ledger.due_pulls))
-        pulled, due = self._sums[0]
-        if len(self._sums) > _WINDOW and ledger.due_pulls > due:
-            self._ratios.append(abs(ledger.pulled - pulled) ** 2 / (ledger.due_pulls - due))
+    def sample(self, corrections: complex, expected: float) -> None:
+        """The running sums of the corrections to the velocity, and of their expected variances."""
+        self._sums.append((corrections, expected))
+        earlier, expected_earlier = self._sums[0]
+        if len(self._sums) > _WINDOW and expected > expected_earlier:
+            self._ratios.append(abs(corrections - earlier) ** 2 / (expected - expected_earlier))
 
     def interrupt(self) -> None:
         self._sums.clear()

@@ -1,24 +1,23 @@
-"""What the sources that need no input share."""
+"""What the sources of pseudo-measurements share. They need no sensor."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
-from ...estimation.estimator import Estimator
+from ...estimation.events import (
+    Event,
+)
+from ...estimation.view import Estimate
 from ...readings import Moment
-from ..sensor import Sensor
+from ..source import Source
 
 
-class Model(Sensor[Moment]):
-    reading_type = Moment
-    gains = None
-    unit = "m/s"
-    is_witness = False
-
-    def screen(self, reading: Moment) -> None:
-        """There is nothing to be wrong."""
+class Model(Source[Moment]):
+    reading_type, unit = Moment, "m/s"
+    holds = False  # whether it is to be applied now
 
     @abstractmethod
-    def holds(self, estimator: Estimator) -> bool:
-        """Learn from the estimate, and say whether the model is to be applied now. Called each `interval`."""
+    def follow(self, estimate: Estimate) -> Sequence[Event]:
+        """Learn from the estimate, and set `holds`. Called each `interval`."""
 
     @abstractmethod
     def describe(self) -> str:

@@ -1,11 +1,14 @@
 """The motion that the vehicle teaches while GNSS is good, which then holds its velocity without GNSS."""
 
+from collections.abc import Sequence
 from math import atan2, inf
+from typing import Any
 
 import numpy as np
 
 from ....observer.calibration import Parameter
 from ....observer.gate import SOFT_GATE, Outcome
+from ....observer.heading import CONFIRMED, UNKNOWN
 from ....observer.measurement import Observation
 from ....observer.vectors import (
     Array,
@@ -20,12 +23,16 @@ from ....observer.vectors import (
     subtract,
     unrotate,
 )
-from ...estimation.estimator import Estimator
-from ...estimation.law import Epoch
-from ...estimation.ledger import Aid
-from ...readings import Moment
-from ..ground import AXLE_OFFSET, DASHBOARD, MISALIGNMENT, rolling_constraint, rolling_frame, velocity_of
-from ..sensor import Vehicle
+from ...estimation.events import (
+    Event,
+    NewParameter,
+    ParameterDrift,
+    SpeedStep,
+)
+from ...estimation.view import Epoch, Estimate
+from ...readings import Moment, Role
+from ..ground import DASHBOARD, rolling_constraint, rolling_frame, rolling_parameters, velocity_of
+from ..source import Items
 from . import air
 from .imu_rating import ImuRating
 from .model import Model
@@ -40,12 +47,11 @@ _REJECTIONS = 4  # in a row, after which the model is left out for the rest of a
 
 
 class MotionModel(Model):
-    topic = "motion_model"
-    switch = "use_motion_model"
+    name, role = "motion_model", Role.MOTION_MODEL
     interval = 0.19
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._rolling, self._air = Rolling(), air.Air()
         self._sampled = -inf
         self._imu = ImuRating()
@@ -58,36 +64,46 @@ class MotionModel(Model):
         is_flying = self._air.is_learnt and not self._rolling.feels_turns
         return self._air.describe() if is_flying else "nothing learnt yet"
 
-    def delay(self, estimator: Estimator) -> float:
+    def delay(self, estimate: Estimate) -> float:
         """The air's samples are of the middle of the IMU's last two blocks."""
-        return 0.0 if self._rolling.is_seen else estimator.monitor.age + estimator.monitor.blocks[-1].duration
+        return 0.0 if self._rolling.is_seen else estimate.imu.age + estimate.imu.blocks[-1].duration
 
-    def holds(self, estimator: Estimator) -> bool:
-        now, ledger = estimator.time, estimator.ledger
-        has_gnss = now - ledger.last_gnss < _OUTAGE
+    def follow(self, estimate: Estimate) -> Sequence[Event]:
+        events: list[Event] = []
+        self.holds = self._holds(estimate, events)
+        return events
+
+    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        if self._rolling.is_seen or self._is_in_filter:
+            return ()
+        self._is_in_filter, best = True, self._air.best
+        return (NewParameter(PARAMETERS, Parameter(best.value, 0.0), best.covariance * self._discount),)
+
+    def _holds(self, estimate: Estimate, events: list[Event]) -> bool:
+        now, has_gnss = estimate.time, estimate.outage < _OUTAGE
         self._is_in_filter = self._is_in_filter and not has_gnss
-        is_said = now - max(ledger.last_aided[aid] for aid in (Aid.ROLLING, Aid.CONSTRAINED, Aid.REST)) < 1.0
-        if is_said or not estimator.law.knows_heading:
+        is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
+        if is_said or estimate.heading is UNKNOWN:
             return False
         if self._rolling.is_seen:
-            return self._still_rolls(estimator)
-        if now - self._sampled < air.PERIOD - 0.05 or len(estimator.monitor.blocks) < 2:
+            return self._still_rolls(estimate, events)
+        if now - self._sampled < air.PERIOD - 0.05 or len(estimate.imu.blocks) < 2:
             return False
         self._sampled = now
         if has_gnss:
             self._rejections = 0
-            if estimator.law.is_settled and not estimator.doubt.is_degraded:
-                self._learn(estimator)
-                if estimator.law.is_heading_provisional:  # the corrections then measure the compass's error
+            if estimate.is_settled and not estimate.is_degraded:
+                events += self._learn(estimate)
+                if estimate.heading is not CONFIRMED:  # the corrections then measure the compass's error
                     self._imu.interrupt()
                 else:
-                    self._imu.sample(ledger)
+                    self._imu.sample(*estimate.corrections)
             return False
         self._imu.interrupt()
         if not self._is_in_filter:
             # Lest it overrule an IMU that is underrated, it is made that much vaguer, and comes in later.
             self._discount = self._imu.underrating()
-            if now - ledger.last_gnss < _OUTAGE * self._discount**0.5:
+            if estimate.outage < _OUTAGE * self._discount**0.5:
                 return False
         is_flying = self._air.is_learnt and not self._rolling.feels_turns
         return (
@@ -96,66 +112,58 @@ class MotionModel(Model):
             and bool(np.isfinite(self._air.best.variances()).any())
         )
 
-    def _still_rolls(self, estimator: Estimator) -> bool:
-        frame, epoch = rolling_frame(self.vehicle.mounting.base, DASHBOARD, estimator), estimator.epoch(0.0)
+    def _still_rolls(self, estimate: Estimate, events: list[Event]) -> bool:
+        frame, epoch = rolling_frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
         (forward, sideways, _), rate = velocity_of(frame, epoch), unrotate(frame.rotation, epoch.angular_rate)
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
-        grips = self._rolling.grips(sideways, allowance, estimator.time)
-        if estimator.doubt.drift(estimator.time) > _CONTRADICTED:
+        grips = self._rolling.grips(sideways, allowance, estimate.time)
+        if estimate.persistence() > _CONTRADICTED:
             self._rolling.lose()
         if not self._rolling.is_seen:
-            estimator.law.allow_for_speed_step(0.2)  # it has been applied for a moment too long
+            events.append(SpeedStep(0.2))  # it has been applied for a moment too long
         return grips and self._rolling.is_seen
 
-    def _inputs(self, epoch: Epoch, estimator: Estimator) -> tuple[Array, Vector, Vector]:
+    def _inputs(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Vector, Vector]:
         """base_link's axes, and the mean rate and force of the last half second in them."""
-        rotation, (before, last) = self.vehicle.mounting.base.rotation, list(estimator.monitor.blocks)[-2:]
+        rotation, (before, last) = self.vehicle.mounting.base.rotation, list(estimate.imu.blocks)[-2:]
         mean = (0.5 * (before.mean + last.mean)).tolist()
-        rate = subtract(as_vector(mean[:3]), as_vector(estimator.biases[:3]))
+        rate = subtract(as_vector(mean[:3]), as_vector(estimate.gyro_bias))
         axes = as_array(multiply(epoch.attitude, rotation))
         return axes, unrotate(rotation, rate), unrotate(rotation, as_vector(mean[3:]))
 
-    def _learn(self, estimator: Estimator) -> None:
-        epoch, base = estimator.epoch(self.delay(estimator)), self.vehicle.mounting.base
+    def _learn(self, estimate: Estimate) -> Sequence[Event]:
+        epoch, base = estimate.epoch(self.delay(estimate)), self.vehicle.mounting.base
         if (speed := norm(epoch.velocity)) < _SLOWEST_ROLL:
-            return
-        (axes, rate, force), velocity = self._inputs(epoch, estimator), velocity_of(base, epoch)
+            return ()
+        (axes, rate, force), velocity = self._inputs(epoch, estimate), velocity_of(base, epoch)
         self._rolling.learn(velocity, rate, force, atan2(axes[1, 0], axes[0, 0]))
         if self._rolling.is_seen:
-            rolling_frame(base, DASHBOARD, estimator)
-            for name, values in (
-                (MISALIGNMENT, self._rolling.mounting[:2]),
-                (AXLE_OFFSET, self._rolling.mounting[2:]),
-            ):
-                estimator.calibration[name].set(values)
-                estimator.law.renew(name)
-        elif speed > _SLOWEST_FLIGHT:
+            return rolling_parameters(DASHBOARD, mounting=self._rolling.mounting)
+        if speed > _SLOWEST_FLIGHT:
             self._air.learn(np.array(velocity), air.regressors(axes, rate, force))
+        return ()
 
-    def observe(self, reading: Moment, epoch: Epoch, estimator: Estimator) -> Observation:
+    def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
         base = self.vehicle.mounting.base
         if self._rolling.is_seen:
-            return rolling_constraint(base, epoch, estimator)
-        if not self._is_in_filter:
-            self._is_in_filter = True
-            estimator.set_parameter(
-                PARAMETERS, Parameter(self._air.best.value, 0.0), self._air.best.covariance * self._discount
-            )
-        estimator.law.allow_for_drift(PARAMETERS, self._air.best.walks * self._discount)
-        axes, rate, force = self._inputs(epoch, estimator)
+            return rolling_constraint(base, epoch, estimate, self.vehicle.settings["noise.ground_slip"])
+        axes, rate, force = self._inputs(epoch, estimate)
         rows = air.regressors(axes, rate, force)
-        velocity = as_vector(rows @ estimator.calibration[PARAMETERS].value)
+        velocity = as_vector(rows @ estimate.value(PARAMETERS))
         # The wind is the world's, so it is y, and does not turn with an error of the attitude.
-        wind = as_vector((*estimator.calibration[PARAMETERS].value[air.WIND], 0.0))
+        wind = as_vector((*estimate.value(PARAMETERS)[air.WIND], 0.0))
         through_air = subtract(velocity, as_vector(axes.T @ wind))
         b = subtract(cross(epoch.angular_rate, base.translation), rotate(base.rotation, through_air))
         variances = as_vector(self._air.best.variances() * self._discount)
-        return Observation(
+        observation = Observation(
             (wind, b, 1.0, 0.0),
             variances,
             as_matrix(axes.T),
+            is_pseudo=True,
             sensitivities={PARAMETERS: (-axes @ rows).T.ravel().tolist()},
         )
+        return (ParameterDrift(PARAMETERS, self._air.best.walks * self._discount), observation)
 
-    def review(self, outcome: Outcome, estimator: Estimator) -> None:
+    def review(self, reading: Moment, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         self._rejections = self._rejections + 1 if outcome.horizontal > SOFT_GATE else 0
+        return ()

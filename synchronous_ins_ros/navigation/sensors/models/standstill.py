@@ -3,15 +3,19 @@
 A smooth cruise is as quiet as rest, so quiet alone is not enough. The estimate must have come to a stop too.
 """
 
+from collections.abc import Sequence
 from math import exp, hypot, inf
+from typing import Any
 
 from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
-from ...estimation.estimator import Estimator
-from ...estimation.law import Epoch
-from ...estimation.ledger import Aid
-from ...readings import Moment
-from ..sensor import Vehicle
+from ...estimation.events import (
+    Event,
+    SpeedStep,
+)
+from ...estimation.view import Epoch, Estimate
+from ...readings import Moment, Role
+from ..source import Items
 from .model import Model
 
 _TURNING = 0.04  # rad/s
@@ -26,12 +30,11 @@ _LOOK_AHEAD = 0.3  # s of quiet that must follow the instant, as a start is gent
 
 
 class Standstill(Model):
-    topic = "standstill"
-    switch = "use_standstill"
+    name, role = "standstill", Role.REST
     interval = 0.24
 
-    def __init__(self, vehicle: Vehicle) -> None:
-        super().__init__(vehicle)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self._force: Array | None = None  # while at rest
         self._fastest = 0.0  # of late
         self._banned_until = -inf
@@ -39,43 +42,45 @@ class Standstill(Model):
     def describe(self) -> str:
         return "moving" if self._force is None else "at rest"
 
-    def delay(self, estimator: Estimator) -> float:
+    def delay(self, estimate: Estimate) -> float:
         return _LOOK_AHEAD
 
-    def aids(self, reading: Moment) -> tuple[Aid, ...]:
-        return (Aid.HEIGHT, Aid.REST)
+    def roles(self, reading: Moment) -> tuple[Role, ...]:
+        return (Role.HEIGHT, Role.REST)
 
-    def holds(self, estimator: Estimator) -> bool:
-        speed = hypot(*estimator.state.velocity)
+    def follow(self, estimate: Estimate) -> Sequence[Event]:
+        events: list[Event] = []
+        speed = hypot(*estimate.velocity)
         self._fastest = max(speed, self._fastest * exp(-self.interval / _BRAKING))
         could_rest = self._force is not None or speed < max(0.3 * self._fastest, 3.0 * _SURE)
-        force = self._quiet_force(estimator) if could_rest else None
-        if force is None or estimator.time - estimator.ledger.last_aided[Aid.MOVING] < 1.0:
+        force = self._quiet_force(estimate) if could_rest else None
+        if force is None or estimate.unaided_for(Role.MOVEMENT) < 1.0:
             self._force = None
         elif self._force is None:
-            self._force = force if self._has_stopped(speed, estimator) else None
-        elif estimator.doubt.drift(estimator.time) > _CONTRADICTED:
-            self._force, self._banned_until = None, estimator.time + _BAN
-            estimator.law.allow_for_speed_step(3.0 * _SURE)
-        elif abs(estimator.monitor.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
-            self._force, self._banned_until = None, estimator.time + 2.0
+            self._force = force if self._has_stopped(speed, estimate) else None
+        elif estimate.persistence() > _CONTRADICTED:
+            self._force, self._banned_until = None, estimate.time + _BAN
+            events.append(SpeedStep(3.0 * _SURE))
+        elif abs(estimate.imu.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
+            self._force, self._banned_until = None, estimate.time + 2.0
         else:
             self._force += 0.02 * (force - self._force)
-        return self._force is not None
+        self.holds = self._force is not None
+        return events
 
-    def _quiet_force(self, estimator: Estimator) -> Array | None:
-        mean = estimator.monitor.rest.mean
+    def _quiet_force(self, estimate: Estimate) -> Array | None:
+        mean = estimate.imu.rest.mean
         return (
-            None if mean is None or abs(mean[:3] - estimator.biases[:3]).max() > _TURNING else mean[3:].copy()
+            None if mean is None or abs(mean[:3] - estimate.gyro_bias).max() > _TURNING else mean[3:].copy()
         )
 
-    def _has_stopped(self, speed: float, estimator: Estimator) -> bool:
-        if estimator.time < self._banned_until or estimator.doubt.is_degraded:
+    def _has_stopped(self, speed: float, estimate: Estimate) -> bool:
+        if estimate.time < self._banned_until or estimate.is_degraded:
             return False
-        if estimator.began_at_rest and not (estimator.monitor.rest.has_stirred or estimator.ledger.last_gnss):
+        if estimate.has_stood_throughout:
             return True
-        sigma = estimator.law.speed_sigma()
+        sigma = estimate.speed_sigma()
         return speed < _SWAY + 2.5 * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
 
-    def observe(self, reading: Moment, epoch: Epoch, estimator: Estimator) -> Observation:
-        return Observation((ZERO, ZERO, 1.0, 0.0), (_SWAY**2,) * 3)
+    def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
+        return (Observation((ZERO, ZERO, 1.0, 0.0), (_SWAY**2,) * 3, is_pseudo=True),)

@@ -6,10 +6,10 @@ from math import exp
 from ...observer.gate import Outcome
 from ...observer.vectors import Vector, subtract
 
-_MEMORY = 50  # readings
+_READINGS = 50  # over which the scatter is taken
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
 _FEW = 0.3  # the weight of one reading in the mean of a few
-_LEAN_MEMORY = 30.0  # s
+_LEAN_TIME = 30.0  # s
 _KEPT = 0.997  # of the regression's sums: a memory of about a minute
 
 
@@ -19,8 +19,8 @@ class Scatter:
     def __init__(self) -> None:
         self.horizontal = self.vertical = 0.0
         self._last: Vector | None = None
-        self._horizontals: deque[float] = deque(maxlen=_MEMORY)
-        self._verticals: deque[float] = deque(maxlen=_MEMORY)
+        self._horizontals: deque[float] = deque(maxlen=_READINGS)
+        self._verticals: deque[float] = deque(maxlen=_READINGS)
 
     def at_least(self, horizontal: float, vertical: float) -> tuple[float, float]:
         """Stated variances, raised where the residuals show them to be too hopeful."""
@@ -56,7 +56,7 @@ class Lean:
             time - self._time,
             time,
         )
-        self.total = self.total * exp(-min(elapsed, 1.0) / _LEAN_MEMORY) + excess
+        self.total = self.total * exp(-min(elapsed, 1.0) / _LEAN_TIME) + excess
         return excess
 
 

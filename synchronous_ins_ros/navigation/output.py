@@ -2,6 +2,7 @@
 
 from math import hypot
 
+from ..observer.heading import UNKNOWN
 from ..observer.vectors import add_rotated, cross, multiply, norm, rotate, unrotate
 from .estimation.estimator import Estimator
 from .frames.mounting import Mounting
@@ -11,7 +12,7 @@ from .solution import Solution, Uncertainty
 _LATE = 0.02  # s
 
 
-class Outlet:
+class Output:
     """What the solutions between two corrections share."""
 
     def __init__(self, estimator: Estimator, mounting: Mounting, calibrated: Sample, period: float) -> None:
@@ -19,11 +20,11 @@ class Outlet:
         self._estimator, self._mounting = estimator, mounting
         self._lateness = estimator.imu_lateness()
         state, base, settings = estimator.state, mounting.base, estimator.settings
-        self.is_open = estimator.law.knows_heading or not settings["wait_for_heading"]
+        self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
         motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness > _LATE)
         noise = max(estimator.monitor.noise[:3]) + settings["noise.gyro"] ** 2
         self._uncertainty = Uncertainty(
-            estimator.doubt.widen(estimator.law.state_covariance(), estimator.time, *motion),
+            estimator.inflation.widen(estimator.law.state_covariance(), estimator.time, *motion),
             noise / max(period, 1e-4),
             multiply(state.attitude, base.rotation),
             state.velocity,

@@ -1,27 +1,28 @@
-"""What the published covariance must cover beyond the filter's own, while the inputs contradict each other.
+"""Covariance inflation: what is added to the published covariance while the inputs disagree.
 
-The filter's covariance follows from its noise model alone, and stays small whatever the residuals do. This
-answers to them. It changes no gain, so it cannot harm the estimate.
+The filter's covariance follows from its noise model alone, and stays small whatever the residuals do. The
+inflation follows the residuals. It changes no gain, so it cannot harm the estimate.
 """
 
 from math import exp, inf
 
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNIFORM_VARIANCE
-from ...observer.vectors import ZERO, Array, Vector
+from ...observer.vectors import Array, Vector
+from .events import FaultSigmas
 
-_MEMORY = 4.0  # s of the residuals' running means
+_MEAN_TIME = 4.0  # s of the residuals' running means
 _MOST_WEIGHT = 0.15  # of one reading, so that one outlier is not a lasting residual
 _FEW = 0.2  # the weight of one reading in the mean of a few
 _RISE, _FALL = 10.0, 40.0  # s
 _WHITE = 1.4  # the persistence that chance gives
 _CLIP = 12.0  # of a squared, normalised residual on one axis
 _USUAL, _LASTING = 1.8, 3.5  # their mean, where 1 is due
-_FADING = 5.0  # s in which a doubt falls by e once its cause has gone
-_JUMP_MEMORY = 90.0  # s for which the place before a jump may still be the true one
+_FADING = 5.0  # s in which the inflation falls by e once its cause has gone
+_JUMP_TIME = 90.0  # s for which the place before a jump may still be the true one
 _NONLINEAR = 9.0  # on the variance after a long outage, which a linear model understates
 _RETURNED = 0.3  # of the largest jump
-_UPSET_MEMORY = 40.0  # s
+_UPSET_TIME = 40.0  # s
 _ONE_UPSET = 2.0  # s within which several steps of a recovery count as one
 _REPEATED = 1.3  # upsets, as they fade
 _USUAL_DELAY, _SPOILT_DELAY = 0.05, 0.3  # s, 1σ
@@ -35,47 +36,47 @@ class Residuals:
         self.ratio, self.square, self.time = 1.0, 0.0, -inf
         self.persistence = 1.0  # the variance of a few residuals' mean, over what independent ones give
         self._mean, self._recent, self.latest = 0j, 1.0, 1.0
+        self.last_fix: tuple[complex, float] | None = None  # its residual once applied, and its variance
+        self.mean_miss = 0j
 
     def add(self, outcome: Outcome, time: float) -> None:
-        weight, self.time = min((time - self.time) / _MEMORY, _MOST_WEIGHT), time
+        weight, self.time = min((time - self.time) / _MEAN_TIME, _MOST_WEIGHT), time
         self.ratio += weight * (min(outcome.horizontal / 2.0, _CLIP) - self.ratio)
         self.square += weight * (outcome.residual**2 - self.square)
         residual = complex(*outcome.innovation[:2]) if outcome.innovation else 0j
         if residual and not outcome.is_rejected:
             self._mean += _FEW * (residual / abs(residual) * (outcome.horizontal / 2.0) ** 0.5 - self._mean)
             persistence = self.latest = abs(self._mean) ** 2 * (2.0 - _FEW) / _FEW
-            self._recent += weight * _MEMORY / _RISE * (persistence - self._recent)
+            self._recent += weight * _MEAN_TIME / _RISE * (persistence - self._recent)
             # A fault that shows in turns is still there on the straight.
-            self.persistence = max(self._recent, self.persistence * (1.0 - weight * _MEMORY / _FALL))
+            self.persistence = max(self._recent, self.persistence * (1.0 - weight * _MEAN_TIME / _FALL))
 
 
-class Doubt:
+class CovarianceInflation:
     def __init__(self) -> None:
-        self.by_checks: Vector = ZERO  # 1σ of the position, the tilt and the yaw
+        self.by_checks = FaultSigmas()
         self.unseen_delay = 0.0  # s, 1σ: the part of the fixes' delay that the filter leaves out
         self.followed_wander = 0.0  # m²: how far the position has lately been let drift with the fixes
         self.is_degraded = False
-        self.acquittals = 0
         self._sources: dict[str, Residuals] = {}
         self._time = 0.0
         self._position = self._yaw = self._by_sensors = 0.0  # variances, from the residuals
         self._jump, self._largest_jump, self._step_time = 0j, 0.0, -inf
-        self._last_fix: tuple[complex, float] | None = None  # its residual once applied, and its variance
-        self._mean_miss, self._coasted = 0j, inf
+        self._coasted = inf
         self._upsets, self._upset_time = 0.0, -inf
 
     @property
     def is_imu_suspect(self) -> bool:
-        return self._upsets > _REPEATED or self.by_checks[1] > 0.0
+        return self._upsets > _REPEATED or self.by_checks.tilt > 0.0
 
     @property
     def is_attitude_suspect(self) -> bool:
         return (
-            self._yaw > 0.01 * _SHAKEN_YAW**2 or self._upsets > _REPEATED or self.by_checks[2] > _SHAKEN_YAW
+            self._yaw > 0.01 * _SHAKEN_YAW**2 or self._upsets > _REPEATED or self.by_checks.yaw > _SHAKEN_YAW
         )
 
     @property
-    def is_at_ease(self) -> bool:
+    def are_residuals_small(self) -> bool:
         """Every residual has been about as small as it should."""
         return not self.is_degraded and all(source.ratio < _USUAL for source in self._sources.values())
 
@@ -90,10 +91,10 @@ class Doubt:
 
     def add_fix(
         self,
+        topic: str,
         outcome: Outcome,
         moved: Vector,
         slow: float,
-        time: float,
         was_following: bool,
         knows_heading: bool,
     ) -> None:
@@ -103,20 +104,22 @@ class Doubt:
         """
         if not outcome.innovation or not outcome.horizontal:
             return
+        source = self._sources[topic]
+        time = source.time
         if not was_following and self._coasted == inf:  # it is the estimate that leaps
-            self._last_fix, self._mean_miss = None, 0j
+            source.last_fix, source.mean_miss = None, 0j
             return
         residual = complex(*outcome.innovation[:2])
         variance = abs(residual) ** 2 / outcome.horizontal + slow
         variance, self._coasted = min(variance, self._coasted + slow), inf
-        last, self._last_fix = self._last_fix, (residual - complex(*moved[:2]), variance)
+        last, source.last_fix = source.last_fix, (residual - complex(*moved[:2]), variance)
         if last and abs(residual - last[0]) ** 2 > 2.0 * SOFT_GATE * (variance + last[1]):
             self._note_step(residual - last[0], time)
         # A step too small to see at once shows in the mean of a few fixes.
-        self._mean_miss += _MOST_WEIGHT * (residual * was_following - self._mean_miss)
-        is_small = abs(self._mean_miss) ** 2 < _LASTING * variance
-        if knows_heading and not is_small and time - self._step_time > 2.0 * _MEMORY:
-            self._note_step(2.0 * self._mean_miss, time)
+        source.mean_miss += _MOST_WEIGHT * (residual * was_following - source.mean_miss)
+        is_small = abs(source.mean_miss) ** 2 < _LASTING * variance
+        if knows_heading and not is_small and time - self._step_time > 2.0 * _MEAN_TIME:
+            self._note_step(2.0 * source.mean_miss, time)
         if outcome.is_rejected or self.is_imu_suspect:
             self._position = max(self._position, abs(residual) ** 2 / 4.0)
 
@@ -126,17 +129,16 @@ class Doubt:
         if abs(self._jump) < _RETURNED * self._largest_jump:
             self._jump, self._largest_jump = 0j, 0.0
 
-    def drift(self, time: float) -> float:
+    def persistence(self, time: float) -> float:
         """The persistence of the last few residuals, in the source where it is most."""
         return max(
             (source.latest for source in self._sources.values() if time - source.time < 2.0), default=0.0
         )
 
-    def acquit(self) -> None:
+    def forget_residuals(self) -> None:
         """The culprit has been found and left out, which explains the residuals so far."""
-        self.acquittals += 1
         self._sources.clear()
-        self._jump, self._largest_jump, self._upsets, self._last_fix = 0j, 0.0, 0.0, None
+        self._jump, self._largest_jump, self._upsets = 0j, 0.0, 0.0
 
     def note_outage(self, variance: float) -> None:
         """The position's variance at its end, before the filter lets go of it."""
@@ -158,8 +160,8 @@ class Doubt:
         fading = exp(-2.0 * elapsed / _FADING)
         self._position, self._yaw = self._position * fading, self._yaw * fading
         self._by_sensors *= fading
-        self._upsets *= exp(-elapsed / _UPSET_MEMORY)
-        if time - self._step_time > _JUMP_MEMORY:
+        self._upsets *= exp(-elapsed / _UPSET_TIME)
+        if time - self._step_time > _JUMP_TIME:
             self._jump, self._largest_jump = 0j, 0.0
         if self._upsets > _REPEATED:
             self._yaw = UNIFORM_VARIANCE
@@ -169,9 +171,7 @@ class Doubt:
             max(yaw**2, self._yaw, self._by_sensors),
         )
         tilt = max(tilt**2, min(self._yaw, _SHAKEN_YAW**2) * (_SHAKEN_TILT / _SHAKEN_YAW) ** 2)
-        recent = [
-            source.persistence for source in self._sources.values() if time - source.time < _JUMP_MEMORY
-        ]
+        recent = [source.persistence for source in self._sources.values() if time - source.time < _JUMP_TIME]
         if (shortfall := max(recent, default=0.0) / _WHITE) > 1.0:
             # The yaw's variance stops at that of an unknown angle. Its row and column must stop with it.
             share = min(max((UNIFORM_VARIANCE / (covariance[2, 2] + 1e-12)) ** 0.5, 1.0) / shortfall, 1.0)
@@ -188,7 +188,7 @@ class Doubt:
             yaw + (lag * rate) ** 2,
         )
         if place + yaw > 1e-8:
-            speed = self._position / _MEMORY + tilt * 9.8
+            speed = self._position / _MEAN_TIME + tilt * 9.8
             yaw = min(yaw, max(UNIFORM_VARIANCE - covariance[2, 2], 0.0))
             covariance.reshape(-1)[::10] += (tilt, tilt, yaw, speed, speed, speed, place, place, place)
         return covariance

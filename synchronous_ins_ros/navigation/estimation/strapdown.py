@@ -1,0 +1,115 @@
+"""What both gain laws work on: the state, its recent past, the IMU's calibration and the sources' records."""
+
+from typing import NamedTuple
+
+from ...observer.calibration import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    GYRO_BIAS,
+    GYRO_CROSS_AXIS,
+    GYRO_SCALE,
+    Calibration,
+    Parameter,
+)
+from ...observer.covariance import ImuNoise
+from ...observer.history import History
+from ...observer.increment import Increment, integrate
+from ...observer.state import State
+from ...observer.vectors import Matrix, Vector, as_vector
+from ...settings.values import Settings
+from ..frames.earth import LocalFrame
+from ..health import Health
+from ..intake.imu_monitor import ImuMonitor, Sample
+from .aid_records import AidRecords
+from .inflation import CovarianceInflation
+
+_WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
+_MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
+
+
+class Epoch(NamedTuple):
+    """The estimate for the IMU at the instant that a measurement describes."""
+
+    age: float
+    since: Increment
+    attitude: Matrix
+    velocity: Vector
+    position: Vector
+    angular_rate: Vector
+
+
+class Strapdown:
+    def __init__(
+        self, state: State, frame: LocalFrame, settings: Settings, monitor: ImuMonitor, health: Health
+    ) -> None:
+        self.state, self.frame, self.settings = state, frame, settings
+        self.monitor, self.health = monitor, health
+        self.time = 0.0  # s since the start
+        self.calibration: Calibration = {}
+        self.records, self.inflation = AidRecords(), CovarianceInflation()
+        self.history = self.new_history()
+        # Running totals, of which a source takes differences.
+        self.jumps = 0.0  # m²: how far the position has been let go to follow the fixes
+        self.corrections = 0j  # m/s, north + i east: how the measurements have changed the velocity
+        self.expected_corrections = 0.0  # m²/s²: the variance that the filter expected of those
+        self.overruled_headings = self.exclusions = 0
+
+    def configure_imu(self, settings: Settings) -> None:
+        self.settings = settings
+        for name, size, sigma, walk, bound in (
+            (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.3),
+            (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 2.0),
+            (GYRO_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
+            (ACCEL_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
+            (GYRO_CROSS_AXIS, 6, 0.5 * settings["noise.imu_scale"], 0.0, 0.1),
+        ):
+            parameter = self.calibration.setdefault(name, Parameter.zeros(size, sigma, walk, bound))
+            parameter.sigma, parameter.walk = min(sigma, bound), min(walk, bound)
+        self.read_calibration()
+
+    def read_calibration(self) -> None:
+        """Keep the IMU's calibration as floats, for `calibrated`."""
+        values = self.calibration
+        self.biases = values[GYRO_BIAS].value + values[ACCEL_BIAS].value
+        self._accel_scales = [1.0 - error for error in values[ACCEL_SCALE].value]
+        xx, yy, zz = values[GYRO_SCALE].value
+        xy, xz, yx, yz, zx, zy = values[GYRO_CROSS_AXIS].value
+        self._gyro_matrix = (1.0 - xx, -xy, -xz, -yx, 1.0 - yy, -yz, -zx, -zy, 1.0 - zz)
+
+    def calibrated(self, sample: Sample) -> Sample:
+        """A raw sample without the errors that are known."""
+        wx, wy, wz, ax, ay, az = sample
+        bx, by, bz, cx, cy, cz = self.biases
+        kx, ky, kz = self._accel_scales
+        a, b, c, d, e, f, g, h, i = self._gyro_matrix
+        x, y, z = wx - bx, wy - by, wz - bz
+        return (
+            a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z,
+            (ax - cx) * kx, (ay - cy) * ky, (az - cz) * kz,
+        )  # fmt: skip
+
+    def foresee(self, sample: Sample, dt: float) -> State:
+        """Where a calibrated sample would take the state in dt. The estimate stays as it is."""
+        now = self.state
+        state = State(now.attitude, now.velocity, now.position, now.sigma, now.gravity)
+        state.step(integrate(as_vector(sample[:3]), as_vector(sample[3:]), dt))
+        return state
+
+    def epoch(self, seconds_ago: float) -> Epoch:
+        since, rate = self.history.since(self.time - seconds_ago)
+        return Epoch(seconds_ago, since, *self.state.before(since), rate)
+
+    def noise(self, wanders: tuple[float, float]) -> ImuNoise:
+        """Vibration too fast for the IMU to follow acts as white noise, and is measured as that."""
+        wx, wy, wz, ax, ay, az = self.monitor.noise
+        gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
+        horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in wanders)
+        return ImuNoise(
+            (max(wx, gyro), max(wy, gyro), max(wz, gyro)),
+            (max(ax, accel), max(ay, accel), max(az, accel)),
+            (horizontal, horizontal, vertical),
+        )
+
+    def new_history(self) -> History:
+        mean = self.monitor.recent(1).mean
+        return History(self.time, as_vector(mean[:3]), as_vector(mean[3:]))

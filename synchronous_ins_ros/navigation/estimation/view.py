@@ -1,0 +1,146 @@
+"""The estimate as sources and checks see it. Nothing here changes it."""
+
+from collections.abc import Sequence
+
+from ...observer.heading import HeadingState
+from ...observer.vectors import Matrix, Vector
+from ..frames.earth import LocalFrame
+from ..intake.imu_monitor import ImuMonitor
+from ..readings import Role
+from .estimator import Estimator
+from .strapdown import Epoch
+
+__all__ = ["Epoch", "Estimate"]
+
+
+class Estimate:
+    """Vectors are the IMU's, in NED."""
+
+    __slots__ = ("_estimator",)
+
+    def __init__(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+
+    @property
+    def time(self) -> float:
+        """Seconds since the estimate began."""
+        return self._estimator.time
+
+    @property
+    def frame(self) -> LocalFrame:
+        return self._estimator.frame
+
+    @property
+    def imu(self) -> ImuMonitor:
+        """The raw IMU's recent means and noise."""
+        return self._estimator.monitor
+
+    @property
+    def gyro_bias(self) -> Sequence[float]:
+        return self._estimator.biases[:3]
+
+    @property
+    def velocity(self) -> Vector:
+        return self._estimator.state.velocity
+
+    def epoch(self, seconds_ago: float) -> Epoch:
+        return self._estimator.epoch(seconds_ago)
+
+    def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
+        """One that does not lean on the compass, and whether its heading counts. None if there is none."""
+        return self._estimator.law.attitude_for_compass(epoch)
+
+    def has(self, parameter: str) -> bool:
+        return parameter in self._estimator.calibration
+
+    def value(self, parameter: str) -> Sequence[float]:
+        return self._estimator.calibration[parameter].value
+
+    def variance(self, parameter: str) -> float | None:
+        """Of its first element. None unless it is being estimated."""
+        variances = self._estimator.variance_of(parameter)
+        return None if variances is None else variances.item(0)
+
+    def first_value(self, parameter: str, default: Sequence[float]) -> Sequence[float]:
+        """What an earlier run learnt, if this one can go on learning it."""
+        remembered = self._estimator.remembered.get(parameter, ())
+        return remembered if self._estimator.automatic and len(remembered) == len(default) else default
+
+    @property
+    def heading(self) -> HeadingState:
+        return self._estimator.law.heading
+
+    @property
+    def tilt_sigma(self) -> float:
+        return self._estimator.law.tilt_sigma
+
+    def speed_sigma(self) -> float:
+        return self._estimator.speed_sigma()
+
+    def position_sigma(self) -> float:
+        return float(self._estimator.law.state_covariance()[6, 6] ** 0.5)
+
+    def unaided_for(self, role: Role) -> float:
+        """Seconds since a source of that role was fused."""
+        return self._estimator.time - self._estimator.records.last_fused[role]
+
+    @property
+    def outage(self) -> float:
+        """Seconds since a position, or a velocity over the ground, last came."""
+        return self._estimator.time - self._estimator.records.last_absolute
+
+    @property
+    def has_second_source_of_motion(self) -> bool:
+        records = self._estimator.records.with_role(Role.POSITION, Role.VELOCITY, Role.SPEED)
+        return sum(record.last_fused >= 0.0 for record in records) > 1
+
+    @property
+    def has_stood_throughout(self) -> bool:
+        """It began at rest, and no input has said otherwise."""
+        estimator = self._estimator
+        return estimator.began_at_rest and not (estimator.monitor.rest.has_stirred or self.outage < self.time)
+
+    @property
+    def is_settled(self) -> bool:
+        """False while the estimate's own leaps would pass for a sensor's noise."""
+        return self._estimator.automatic is not None and self._estimator.automatic.is_settled
+
+    @property
+    def is_degraded(self) -> bool:
+        return self._estimator.inflation.is_degraded
+
+    @property
+    def are_residuals_small(self) -> bool:
+        return self._estimator.inflation.are_residuals_small
+
+    @property
+    def is_imu_suspect(self) -> bool:
+        return self._estimator.inflation.is_imu_suspect
+
+    @property
+    def is_attitude_suspect(self) -> bool:
+        return self._estimator.inflation.is_attitude_suspect
+
+    def persistence(self) -> float:
+        """How far the last few residuals of any source lean one way; chance gives 1."""
+        return self._estimator.inflation.persistence(self._estimator.time)
+
+    @property
+    def overruled_headings(self) -> int:
+        """How often the motion has overruled a heading that a source gave."""
+        return self._estimator.overruled_headings
+
+    @property
+    def exclusions(self) -> int:
+        """How often a source that had spoilt the estimate has been left out."""
+        return self._estimator.exclusions
+
+    @property
+    def jumps(self) -> float:
+        """The sum of the variances by which the position has been let jump, in m²."""
+        return self._estimator.jumps
+
+    @property
+    def corrections(self) -> tuple[complex, float]:
+        """The sum of the corrections to the velocity, north + i east, and of their expected variances."""
+        return self._estimator.corrections, self._estimator.expected_corrections

@@ -1,0 +1,161 @@
+"""What every source of observations provides, and what it may draw on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import dist, inf
+from typing import Any, ClassVar, Generic, TypeVar
+
+from ...errors import InputError
+from ...observer.gate import Outcome
+from ...observer.measurement import Observation
+from ...observer.vectors import ZERO, Vector, norm
+from ...settings.setting import Setting
+from ...settings.values import Settings
+from ..estimation.events import Event
+from ..estimation.view import Epoch, Estimate
+from ..frames.mounting import Mounting, Pose, pose_from_settings
+from ..health import CHECK_DRIVER, Health, UnusableError
+from ..intake.origin import Origin
+from ..intake.receiver import Receiver
+from ..readings import TOPICS, Role
+
+R = TypeVar("R")
+Items = Sequence[Observation | Event]  # the estimator applies them in their order
+
+_CLEAR_TURN = 0.05  # rad/s; in a second that is more than any sensor of direction could miss
+_UNSET = {"use": True, "trust": 1.0, "position": ZERO, "rotation": ZERO, "delay": 0.0, "scale": 1.0}
+
+
+@dataclass
+class Vehicle:
+    """What all the sources share."""
+
+    settings: Settings
+    health: Health
+    mounting: Mounting
+    origin: Origin
+    receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
+
+
+class Source(ABC, Generic[R]):
+    """A named instance that owns its mounting, delay, scale and trust. A new one serves each run."""
+
+    name: str  # in use_NAME, trust.NAME and its residual's topic
+    topic: str  # by default that of its readings
+    prefix: str  # of its estimated parameters; by default its name
+    reading_type: ClassVar[type]
+    role: ClassVar[Role]
+    unit: ClassVar[str]  # of its residual
+    interval: ClassVar[float] = 0.0  # s; faster readings are skipped, as their errors are not independent
+    is_checked: ClassVar[bool] = False  # it gives the checks `evidence`
+    may_jump: ClassVar[bool] = False  # a step is how it corrects itself, and no fault
+    # The names of its position, rotation, delay and scale among the settings, where it has them.
+    keys: ClassVar[Mapping[str, str]] = {}
+    # A new kind brings its further settings, and the ROS types that `read` takes.
+    settings: ClassVar[tuple[Setting, ...]] = ()
+    message_types: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in vars(cls):
+            cls.topic = vars(cls).get("topic") or TOPICS.get(cls.reading_type, cls.name)
+            cls.prefix = getattr(cls, "prefix", cls.name)
+
+    def __init__(self, vehicle: Vehicle, name: str = "", own: Mapping[str, Any] | None = None) -> None:
+        """A further instance has a `name`, and its `own` values in place of the settings'."""
+        self.vehicle, self.is_further = vehicle, bool(name)
+        self._keys = {"use": f"use_{self.name}", "trust": f"trust.{self.name}", **self.keys}
+        self.frame = ""  # of its readings
+        self._own = {**_UNSET, **(own or {})}
+        if name:
+            self.name = self.topic = self.prefix = name
+            self._keys = {}
+
+    def key(self, what: str) -> str:
+        """The name under which the user sets it."""
+        return self._keys.get(what, f"{self.name}.{what}")
+
+    def setting(self, what: str) -> Any:
+        """Its own `use`, `trust`, `position`, `rotation`, `delay` or `scale`."""
+        key = self._keys.get(what)
+        return self.vehicle.settings[key] if key else self._own[what]
+
+    @property
+    def is_in_tf(self) -> bool:
+        """Whether /tf_static gives its mounting."""
+        return self.vehicle.mounting.in_base(self.frame) is not None
+
+    def in_base(self, frame: str) -> Pose:
+        """Its mounting: from /tf_static, or else from its settings."""
+        pose = self.vehicle.mounting.in_base(frame)
+        return pose or pose_from_settings(self.setting("rotation"), self.setting("position"))
+
+    def in_imu(self, frame: str) -> Pose:
+        mounting, pose = self.vehicle.mounting, self.in_base(frame)
+        return pose if mounting.is_identity else mounting.base.then(pose)
+
+    @staticmethod
+    def read(stamp: int, message: Any) -> Any:
+        """A message of one of `message_types` as a reading."""
+        raise NotImplementedError
+
+    @staticmethod
+    def write(reading: Any, make: Any) -> Any:
+        """The reverse, with a `messages.builder.Builder`. Only `convert` and the player need it."""
+        raise InputError(
+            f"{type(reading).__name__} cannot be written as a message, as its source has no `write`"
+        )
+
+    def screen(self, reading: R) -> R:
+        """Look at a reading as it arrives, and fill in what its driver left out. Raises UnusableError."""
+        return reading
+
+    def payload(self, reading: R) -> Any:
+        """What a driver that repeats itself leaves unchanged. None if a sound sensor does so too."""
+        return None
+
+    def would_change(self, reading: R, epoch: Epoch, estimate: Estimate) -> bool:
+        """Whether the vehicle moves so that a copy of a second ago cannot be fresh."""
+        return False
+
+    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        """Those of its own errors that the estimate does not hold yet. Asked before each reading."""
+        return ()
+
+    def delay(self, estimate: Estimate) -> float:
+        """Seconds from the instant that a reading describes to its stamp."""
+        return 0.0
+
+    def evidence(self, reading: R, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
+        """Its row for the checks' `InputLog`. It is asked even while it is left out."""
+        return ()
+
+    def roles(self, reading: R) -> tuple[Role, ...]:
+        """All that a reading holds in check, once it is fused."""
+        return (self.role,)
+
+    @abstractmethod
+    def observe(self, reading: R, epoch: Epoch, estimate: Estimate) -> Items:
+        """The reading as an observation at its epoch, after any events. Raises UnusableError."""
+
+    def measure(self, reading: R, epoch: Epoch, estimate: Estimate) -> Items:
+        """The bare y = R b + V c of the paper. Override it where `observe` draws on the estimate."""
+        return self.observe(reading, epoch, estimate)
+
+    def review(self, reading: R, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
+        """Learn from how the observation compared with the estimate."""
+        return ()
+
+    def answer_rejection(self, reading: R, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
+        """It has disagreed for some seconds. With no event here, the estimator answers by its role."""
+        return ()
+
+
+def require_within(vector: Vector, limit: float = inf) -> None:
+    if not norm(vector) < limit:
+        raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+
+
+def is_turning(estimate: Estimate) -> bool:
+    return dist(estimate.imu.recent(2).mean[:3].tolist(), estimate.gyro_bias) > _CLEAR_TURN
