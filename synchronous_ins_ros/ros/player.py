@@ -1,16 +1,19 @@
 """Publishes readings on the live topics at their own pace, with /clock."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from threading import Event
 from typing import Any
 
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from ..messages.channels import CHANNEL_OF, Channel, write_transforms
-from ..navigation.readings import Imu, Reading, Transform
-from .runtime import LATCHED, NO_TF2_MSGS, find_type, make, optional_type, ros_running
+from ..messages.channels import CHANNEL_OF, Channel
+from ..navigation.readings import Imu, Transform
+from .excerpt import Moving, Record
+from .recorded_tf import Frames
+from .runtime import find_type, make, ros_running
+from .tf_output import TfOutput
 
 _CLOCK_PERIOD = 10_000_000  # ns
 _PATIENCE = 10.0  # s to wait for a listener
@@ -18,7 +21,7 @@ _SETTLING = 1.0  # s for the listener's other subscriptions to match
 
 
 class Player(Node):
-    def __init__(self, channels: Sequence[Channel]) -> None:
+    def __init__(self, channels: Sequence[Channel], frames: Frames, has_odometry: bool) -> None:
         super().__init__("ins_player")
         self._topics = {
             channel.reading_type: self.create_publisher(
@@ -27,9 +30,7 @@ class Player(Node):
             for channel in channels
         }
         self._ticks = self.create_publisher(Clock, "/clock", 10)
-        tf_type = optional_type("tf2_msgs/msg/TFMessage")
-        self._static = self.create_publisher(tf_type, "/tf_static", LATCHED) if tf_type else None
-        self._transforms: dict[str, Transform] = {}
+        self._tf = TfOutput(self, frames, has_odometry)
 
     def wait_for_listener(self, stop: Event) -> None:
         deadline = time.monotonic() + _PATIENCE
@@ -38,10 +39,12 @@ class Player(Node):
                 return
         stop.wait(_SETTLING)
 
-    def play(self, records: Iterable[tuple[int, Reading]], speed: float, stop: Event) -> None:
-        due, previous, clock = time.monotonic(), None, 0
+    def play(self, records: Iterable[Record], speed: float, stop: Event) -> None:
+        due, previous, clock = 0.0, None, 0
         for arrival, reading in records:
-            if previous is not None:
+            if previous is None:
+                due = time.monotonic()  # only now, as it takes time to reach a start offset
+            else:
                 due += min(max(arrival - previous, 0) * 1e-9, _PATIENCE) / speed
             previous = arrival
             if stop.is_set() or ((wait := due - time.monotonic()) > 0.0 and stop.wait(wait)):
@@ -53,18 +56,27 @@ class Player(Node):
         stop.wait(0.5)  # let the last messages leave
 
     def _publish(self, reading: Any) -> None:
-        if not isinstance(reading, Transform):
-            self._topics[type(reading)].publish(CHANNEL_OF[type(reading)].write(reading, make))
-        elif self._static:
-            self._transforms[reading.child] = reading
-            self._static.publish(write_transforms(list(self._transforms.values()), make))
+        if isinstance(reading, Transform):
+            self._tf.publish_static([reading])
+        elif isinstance(reading, Moving):
+            self._tf.publish_moving(reading.transforms)
         else:
-            self.get_logger().warning(NO_TF2_MSGS, once=True)
+            self._topics[type(reading)].publish(CHANNEL_OF[type(reading)].write(reading, make))
 
 
-def run(records: Iterable[tuple[int, Reading]], channels: Sequence[Channel], speed: float) -> None:
+def run(
+    records: Callable[[], Iterable[Record]],
+    channels: Sequence[Channel],
+    *,
+    speed: float,
+    loop: bool,
+    frames: Frames,
+    has_odometry: bool,
+) -> None:
     with ros_running() as stop:
-        player = Player(channels)
+        player = Player(channels, frames, has_odometry)
         player.wait_for_listener(stop)
-        player.play(records, speed, stop)
+        player.play(records(), speed, stop)
+        while loop and not stop.is_set():
+            player.play(records(), speed, stop)
         player.destroy_node()
