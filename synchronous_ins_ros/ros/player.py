@@ -35,9 +35,9 @@ class Player(Node):
     def wait_for_listener(self, stop: Event) -> None:
         deadline = time.monotonic() + _PATIENCE
         while Imu in self._topics and not self._topics[Imu].get_subscription_count():
-            if stop.wait(0.05) or time.monotonic() > deadline:
+            if _sleep(0.05, stop) or time.monotonic() > deadline:
                 return
-        stop.wait(_SETTLING)
+        _sleep(_SETTLING, stop)
 
     def play(self, records: Iterable[Record], speed: float, stop: Event) -> None:
         due, previous, clock = 0.0, None, 0
@@ -47,13 +47,13 @@ class Player(Node):
             else:
                 due += min(max(arrival - previous, 0) * 1e-9, _PATIENCE) / speed
             previous = arrival
-            if stop.is_set() or ((wait := due - time.monotonic()) > 0.0 and stop.wait(wait)):
+            if _sleep(due - time.monotonic(), stop):
                 return
             if abs(arrival - clock) >= _CLOCK_PERIOD:
                 clock = arrival
                 self._ticks.publish(Clock(clock=make.time(clock)))
             self._publish(reading)
-        stop.wait(0.5)  # let the last messages leave
+        _sleep(0.5, stop)  # let the last messages leave
 
     def _publish(self, reading: Any) -> None:
         if isinstance(reading, Transform):
@@ -62,6 +62,14 @@ class Player(Node):
             self._tf.publish_moving(reading.transforms)
         else:
             self._topics[type(reading)].publish(CHANNEL_OF[type(reading)].write(reading, make))
+
+
+def _sleep(seconds: float, stop: Event) -> bool:
+    """Whether it was stopped. Not stop.wait(), which holds a lock that the signal's handler needs too."""
+    end = time.monotonic() + seconds
+    while not stop.is_set() and (left := end - time.monotonic()) > 0.0:
+        time.sleep(min(left, 0.05))
+    return stop.is_set()
 
 
 def run(

@@ -178,3 +178,19 @@ def test_the_player_says_what_it_found_without_control_characters(robot, tmp_pat
     bag = record_all(tmp_path / "a\x1b[2J", 1.0, {**TOPICS, Imu: ["/imu\x1b[2J"]})
     process = robot.run([*PLAYER_COMMAND, bag, *flags])
     assert process.popen.wait(30) == status and text in process.output and "\x1b" not in process.output
+
+
+def test_the_player_never_waits_on_the_event_that_a_signal_sets():
+    """The handler runs on the waiting thread, and would wait for ever for a lock that this thread holds."""
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    code = """
+import signal, threading
+from synchronous_ins_ros.ros.player import _sleep
+signal.signal(signal.SIGALRM, lambda *_: stop.set())
+for _ in range(2000):
+    stop = threading.Event()
+    signal.setitimer(signal.ITIMER_REAL, 0.0005)
+    while not _sleep(0.00001, stop):
+        pass
+"""
+    subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
