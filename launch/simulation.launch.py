@@ -1,9 +1,10 @@
 """The node on a simulated vehicle. The arguments of ins.launch.py work here too."""
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument
 
 from synchronous_ins_ros.ros.launching import node_actions, player
+from synchronous_ins_ros.settings.values import Settings
 
 OPTIONS = {
     "sensors": ("mems", "mems or perfect"),
@@ -13,22 +14,19 @@ OPTIONS = {
 }
 
 
-def play(context: LaunchContext) -> list[Action]:
+def play(context: LaunchContext, _: Settings) -> list[Action]:
     given = context.launch_configurations
     return [player(context, given["trajectory"], *(f"--{name}={given[name]}" for name in OPTIONS))]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument(
-                "trajectory", default_value="plane", choices=["circle", "plane", "car", "rover"]
-            ),
-            *(
-                DeclareLaunchArgument(name, default_value=value, description=text)
-                for name, (value, text) in OPTIONS.items()
-            ),
-            *node_actions(is_replay=True),
-            OpaqueFunction(function=play),
-        ]
-    )
+    arguments = [
+        DeclareLaunchArgument(
+            "trajectory", default_value="plane", choices=["circle", "plane", "car", "rover"]
+        ),
+        *(
+            DeclareLaunchArgument(name, default_value=value, description=text)
+            for name, (value, text) in OPTIONS.items()
+        ),
+    ]
+    return LaunchDescription(node_actions(arguments, play))

@@ -1,6 +1,6 @@
 """What the launch files share: their arguments, the node, and the player."""
 
-from difflib import get_close_matches
+from collections.abc import Callable, Sequence
 from os.path import expanduser
 from pathlib import Path
 from signal import SIGINT
@@ -11,6 +11,7 @@ from launch import LaunchContext
 from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
+    GroupAction,
     LogInfo,
     OpaqueFunction,
     RegisterEventHandler,
@@ -24,7 +25,10 @@ from launch_ros.actions import Node
 from ..errors import InputError
 from ..navigation.health import STATE_PREFIX
 from ..settings.declarations import DECLARATIONS
-from ..settings.parameter_file import NODE_NAME, read_parameter_file
+from ..settings.parameter_file import NODE_NAME
+from ..settings.values import Settings
+from ..text import printable
+from .launch_parameters import is_for_other_nodes, replay_overrides, strays, values_in
 
 PACKAGE = "synchronous_ins_ros"
 _INPUTS = {
@@ -50,13 +54,22 @@ _SWITCHES = {
     **{name: setting.description for name, setting in DECLARATIONS.items() if name.startswith("use_")},
     "use_sim_time": "Follow /clock.",
 }
-_OTHERS = ("namespace", "params_file", "rqt", "rviz")
+_WRITE_STATE_FILE = DECLARATIONS["write_state_file"]
+_RESPAWN_DELAY = 2.0  # s, so that a node that cannot start does not take a whole core
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
 
+Play = Callable[[LaunchContext, Settings], list[Any]]  # makes the actions that feed the node
 
-def node_actions(is_replay: bool = False) -> list[Any]:
-    """The arguments of ins.launch.py, and the node. A replay follows /clock, and ends with the node."""
-    defaults = Path(get_package_share_directory(PACKAGE), "config", "default.yaml")
+
+def node_actions(own_arguments: Sequence[DeclareLaunchArgument] = (), play: Play | None = None) -> list[Any]:
+    """The arguments of ins.launch.py, and the node. With `play` it is a replay, which ends with the node."""
+    arguments = [*own_arguments, *_arguments()]
+    start = OpaqueFunction(function=_start, args=[[argument.name for argument in arguments], play])
+    # Outside a group, each default would become that of every launch file that is included later.
+    return [GroupAction([*arguments, start], scoped=True)]
+
+
+def _arguments() -> list[DeclareLaunchArgument]:
     return [
         *(
             DeclareLaunchArgument(argument, default_value=name, description=f"The name to use for {name}")
@@ -66,31 +79,49 @@ def node_actions(is_replay: bool = False) -> list[Any]:
             DeclareLaunchArgument(name, default_value="", description=f"{text} Overrides params_file")
             for name, text in _SWITCHES.items()
         ),
+        DeclareLaunchArgument(
+            "write_state_file",
+            default_value="",
+            description="auto, always or never. Overrides params_file. A replay writes it only with always",
+        ),
         DeclareLaunchArgument("namespace", default_value="", description="The node's namespace"),
-        DeclareLaunchArgument("params_file", default_value=str(defaults), description="A parameter file"),
+        DeclareLaunchArgument(
+            "params_file", default_value=str(_shipped("default.yaml")), description="A parameter file"
+        ),
+        DeclareLaunchArgument("respawn", default_value="false", description="Restart the node if it ends"),
         DeclareLaunchArgument(
             "rqt", default_value="false", description="Open the parameters, residuals and diagnostics"
         ),
         DeclareLaunchArgument(
             "rviz", default_value="false", description="Open RViz on the pose, the path and the fixes"
         ),
-        OpaqueFunction(function=_start_node, args=[is_replay]),
     ]
 
 
 def player(context: LaunchContext, *arguments: str) -> Node:
-    """ins_player, on the node's topics. As with `ros2 bag play`, those choose among a bag's topics too."""
+    """ins_player, on the node's topics."""
     given = context.launch_configurations
-    chosen = [f"--prefer={name}:={given[argument]}" for argument, name in _INPUTS.items()]
     return Node(
         package=PACKAGE,
         executable="ins_player",
         namespace=given["namespace"],
-        arguments=[*arguments, *chosen],
+        arguments=list(arguments),
         remappings=_remappings(given),
         output="screen",
         on_exit=end_launch,
     )
+
+
+def played_topics(given: dict[str, str]) -> dict[str, tuple[str, str]]:
+    """For each topic that a player feeds: its argument, and that argument's value."""
+    return {_NAMES[name]: (name, given[name]) for name in (*_INPUTS, "tf_topic", "tf_static_topic")}
+
+
+def namespace_of(given: dict[str, str]) -> str:
+    """The node's, with any that an outer launch file has pushed."""
+    own = given["namespace"]
+    whole = own if own.startswith("/") else f"{given.get('ros_namespace', '')}/{own}"
+    return "/" + "/".join(filter(None, whole.split("/")))
 
 
 def end_launch(event: ProcessExited, context: LaunchContext) -> Shutdown:
@@ -106,28 +137,72 @@ def is_true(given: dict[str, str], name: str) -> bool:
     return _TRUTH[given[name].strip().lower()]
 
 
-def _start_node(context: LaunchContext, is_replay: bool) -> list[Any]:
+def _start(context: LaunchContext, known: list[str], play: Play | None) -> list[Any]:
     given = context.launch_configurations
-    file = Path(expanduser(given["params_file"]))  # noqa: PTH111 - Path's raises for an unknown user
-    if not file.is_file():
-        raise InputError(f"params_file: there is no file {file.absolute()}")
-    switches = {name: is_true(given, name) for name in _SWITCHES if given[name]}
-    if is_replay:
-        switches.setdefault("use_sim_time", _follows_clock(file))
-    viewers, missing = _viewers(given, switches)
+    file, notes = _parameter_file(given)
+    overrides, players = _overrides(given), []
+    if play:
+        in_file = values_in(file)
+        overrides = replay_overrides(in_file, overrides)
+        values = {name: value for name, value in (in_file | overrides).items() if name in DECLARATIONS}
+        players = play(context, Settings(values))
+    viewers, missing = _viewers(given, overrides)
     # Only the viewers end with the node, as a robot's own launch file may include this one.
     closing = [EmitEvent(event=ShutdownProcess(process_matcher=matches_action(v))) for v in viewers]
+    on_exit = end_launch if play else closing or None  # launch cannot take an empty list
+    respawn = is_true(given, "respawn")
     node = Node(
         package=PACKAGE,
         executable="ins_node",
         name=NODE_NAME,
         namespace=given["namespace"],
-        parameters=[str(file), switches] if switches else [str(file)],
+        parameters=[str(file), overrides] if overrides else [str(file)],
         remappings=_remappings(given),
         output="screen",
-        on_exit=end_launch if is_replay else closing or None,  # launch cannot take an empty list
+        on_exit=None if respawn else on_exit,
+        respawn=respawn,
+        respawn_delay=_RESPAWN_DELAY,
     )
-    return [*(LogInfo(msg=text) for text in _strays(given) + missing), _once_up(node, viewers), node]
+    notes += strays(given, known, _is_included(context)) + missing
+    return [*(LogInfo(msg=printable(text)) for text in notes), _once_up(node, viewers), node, *players]
+
+
+def _shipped(name: str) -> Path:
+    return Path(get_package_share_directory(PACKAGE), "config", name)
+
+
+def _parameter_file(given: dict[str, str]) -> tuple[Path, list[str]]:
+    file = Path(expanduser(given["params_file"]))  # noqa: PTH111 - Path's raises for an unknown user
+    if not file.is_file():
+        raise InputError(f"params_file: there is no file {file.absolute()}")
+    if not is_for_other_nodes(file):
+        return file, []
+    return _shipped("default.yaml"), [
+        f"{NODE_NAME} runs on its defaults, as params_file {file} is for other nodes. Head a section for it "
+        "with /**, or include each launch file in a GroupAction with a params_file of its own."
+    ]
+
+
+def _overrides(given: dict[str, str]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {name: is_true(given, name) for name in _SWITCHES if given[name]}
+    if when := given["write_state_file"].strip().lower():
+        if when not in _WRITE_STATE_FILE.choices:
+            raise InputError(
+                f"write_state_file must be one of {', '.join(_WRITE_STATE_FILE.choices)}, not {when!r}"
+            )
+        overrides["write_state_file"] = when
+    return overrides
+
+
+def _is_included(context: LaunchContext) -> bool:
+    """By another launch file. `ros2 launch` starts with an event that includes the file it was given."""
+    local = context.get_locals_as_dict()
+    try:
+        (include,) = local["event"].launch_description.entities
+        outermost = Path(include.launch_description_source.location)
+        return not outermost.samefile(local["current_launch_file_path"])
+    except (LookupError, AttributeError, ValueError, OSError):
+        return True
 
 
 def _once_up(node: Node, viewers: list[Node]) -> RegisterEventHandler:
@@ -143,9 +218,10 @@ def _once_up(node: Node, viewers: list[Node]) -> RegisterEventHandler:
     return RegisterEventHandler(OnProcessIO(target_action=node, on_stdout=start, on_stderr=start))
 
 
-def _viewers(given: dict[str, str], switches: dict[str, bool]) -> tuple[list[Node], list[str]]:
+def _viewers(given: dict[str, str], overrides: dict[str, Any]) -> tuple[list[Node], list[str]]:
     """Those that were asked for, and a sentence for each that is not installed."""
-    node = "/".join(["", *filter(None, given["namespace"].split("/")), NODE_NAME])
+    namespace = namespace_of(given)  # in full, as they start when any outer group has ended
+    node = f"{namespace.rstrip('/')}/{NODE_NAME}"
     wanted: dict[str, list[str]] = {}
     if is_true(given, "rqt"):
         plots = [
@@ -154,13 +230,13 @@ def _viewers(given: dict[str, str], switches: dict[str, bool]) -> tuple[list[Nod
         ]
         wanted |= {"rqt_reconfigure": [node], "rqt_plot": plots, "rqt_runtime_monitor": []}
     if is_true(given, "rviz"):
-        wanted["rviz2"] = ["-d", str(Path(get_package_share_directory(PACKAGE), "config", "ins.rviz"))]
-    installed, clock = get_packages_with_prefixes(), {"use_sim_time": switches.get("use_sim_time", False)}
+        wanted["rviz2"] = ["-d", str(_shipped("ins.rviz"))]
+    installed, clock = get_packages_with_prefixes(), {"use_sim_time": overrides.get("use_sim_time", False)}
     viewers = [
         Node(
             package=name,
             executable=name,
-            namespace=given["namespace"],
+            namespace=namespace,
             arguments=words,
             remappings=_remappings(given),
             parameters=[clock],
@@ -176,25 +252,5 @@ def _viewers(given: dict[str, str], switches: dict[str, bool]) -> tuple[list[Nod
     ]
 
 
-def _follows_clock(file: Path) -> bool:
-    """A replay does, unless the file says otherwise."""
-    try:
-        return bool(read_parameter_file(file, with_sim_time=True).get("use_sim_time", True))
-    except InputError:
-        return True  # the node names the fault
-
-
 def _remappings(given: dict[str, str]) -> list[tuple[str, str]]:
     return [(name, given[argument]) for argument, name in _NAMES.items()]
-
-
-def _strays(given: dict[str, str]) -> list[str]:
-    """launch takes any NAME:=VALUE. Most are an outer launch file's, but some were meant for this one."""
-    known = [*_NAMES, *_SWITCHES, *_OTHERS]
-    texts = []
-    for name in sorted(given.keys() - known):
-        if name in DECLARATIONS:
-            texts.append(f"Ignored {name}:=, which is no launch argument. Set it in params_file.")
-        elif nearest := get_close_matches(name, known, n=1, cutoff=0.85):
-            texts.append(f"Ignored {name}:=, which is no launch argument. The nearest is {nearest[0]}.")
-    return texts
