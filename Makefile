@@ -28,7 +28,7 @@ READY := $(VENV)/.ready-$(FLAVOUR)
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export PATH := $(BIN):$(PATH)
 
-.PHONY: env env-oldest demo test test-long test-oldest lint bench docs clean
+.PHONY: env env-oldest demo test test-long test-oldest lint bench docs traces clean
 
 env: $(READY)
 
@@ -91,6 +91,9 @@ bench: test-long
 
 docs: env
 	$(BIN)/python docs/generate.py
+
+traces: env
+	$(BIN)/python test/support/traces.py
 
 clean:
 	rm -rf $(VENV) $(OLDEST) out build dist *.egg-info

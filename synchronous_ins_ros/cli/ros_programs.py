@@ -21,7 +21,7 @@ PLAYER_COMMAND = (sys.executable, "-c", f"import sys, {__name__} as m; sys.exit(
 
 def node() -> int:
     description = "The GNSS/INS node. It is set up with ROS arguments: --ros-args -p NAME:=VALUE ..."
-    argparse.ArgumentParser("ins_node", description=description).parse_args(_own_arguments())
+    options.Parser("ins_node", description=description).parse_args(_own_arguments())
 
     def run() -> None:
         from ..ros import node
@@ -32,7 +32,7 @@ def node() -> int:
 
 
 def player() -> int:
-    parser = argparse.ArgumentParser("ins_player", description="Publish a simulation or a log, with /clock.")
+    parser = options.Parser("ins_player", description="Publish a simulation or a log, with /clock.")
     parser.add_argument("source", help="circle, plane, car, rover, or the path of a log")
     parser.add_argument("--speed", type=options.positive, default=1.0, help="times real time (default 1)")
     parser.add_argument(

@@ -14,7 +14,7 @@ from .estimation.view import Epoch, Estimate
 from .health import CHECK_DRIVER, SensorRecord, UnusableError
 from .intake.inbox import Inbox
 from .intake.repeats import Repeats
-from .readings import Moment
+from .readings import Moment, Role
 from .sensors.models.model import Model
 from .sensors.source import Source
 
@@ -134,6 +134,8 @@ class Aiding:
         estimator.note_tried(record, outcome)
         if not outcome.is_rejected:
             estimator.records.note_fused(record, source.roles(reading), estimator.time)
+        elif Role.MOVEMENT in source.roles(reading):  # no aid, but reason enough not to assume a standstill
+            estimator.records.last_fused[Role.MOVEMENT] = estimator.time
         if automatic:
             if items := source.review(reading, outcome, epoch, estimate):
                 estimator.apply(items, epoch, record, trust)

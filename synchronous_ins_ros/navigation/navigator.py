@@ -363,7 +363,8 @@ class Navigator:
         if not estimator.is_sane():
             return False
         estimator.frame.follow(estimator.state.position)
-        estimator.state.gravity = estimator.frame.gravity
+        if estimator.state.gravity is not estimator.frame.gravity:
+            estimator.state.set_gravity(estimator.frame.gravity)
         if self._stepper.input.spikes.is_frozen:
             estimator.inflation.note_upset(estimator.time)
         self._output = Output(estimator, self.mounting, self._stepper.calibrated, self._timeline.period)

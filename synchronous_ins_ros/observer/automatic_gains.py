@@ -49,6 +49,7 @@ _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought b
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _CALM = 0.05  # rad of false tilt
 _TILT_MARGIN = 2.0  # σ
+_UPRIGHT = 1.0 - 1e-6  # the cosine between the vertical and the frame's, 9 km from the origin
 _STATE = 9
 
 _Pull = tuple[Matrix, float, float]  # ε's effect on a residual, and the shares of it that e_v and e_p take
@@ -71,7 +72,11 @@ class AutomaticGains:
     def tilt_sigma(self) -> float:
         false_tilt = 0.0 if self.heading is not UNKNOWN else self._manoeuvre.false_tilt
         matrix = self.covariance.matrix
-        return sqrt(matrix.item(0, 0) + matrix.item(1, 1) + false_tilt**2)
+        variance, (north, east, down) = matrix.item(0, 0) + matrix.item(1, 1), self.state.down
+        if down < _UPRIGHT:  # far from the origin, part of the heading's variance lies on those two axes
+            about_vertical = matrix[:3, :3].dot((north, east, down)).dot((north, east, down))
+            variance = max(variance + matrix.item(2, 2) - float(about_vertical), 0.0)
+        return sqrt(variance + false_tilt**2)
 
     @property
     def is_settled(self) -> bool:
@@ -193,8 +198,7 @@ class AutomaticGains:
             self.heading = PROVISIONAL
         self.check, self._turned = HeadingCheck(), {}
         self.covariance.reset(YAW, 0.0)
-        down = np.divide(self.state.gravity, norm(self.state.gravity))
-        self.covariance.matrix[ATTITUDE, ATTITUDE] += sigma**2 * np.outer(down, down)
+        self.covariance.matrix[ATTITUDE, ATTITUDE] += sigma**2 * np.outer(self.state.down, self.state.down)
 
     def confirm_heading(self) -> None:
         self.heading = CONFIRMED
@@ -226,11 +230,13 @@ class AutomaticGains:
 
     def _turning(self, arm: Vector, noise: float) -> Matrix:
         """−μ^×, the effect of ε on the residual, with less of the heading's where that does not show."""
-        x, y, z = arm
+        (x, y, z), (a, b, c) = arm, self.state.down
+        u, v, w = b * z - c * y, c * x - a * z, a * y - b * x  # the effect of a turn about the vertical
         # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
-        squared = x * x + y * y
-        share = 1.0 - noise / squared if self.heading is not UNKNOWN and squared > noise else 0.0
-        return (0.0, z, -share * y, -z, 0.0, share * x, y, -x, 0.0)
+        squared = u * u + v * v + w * w
+        hidden = noise / squared if self.heading is not UNKNOWN and squared > noise else 1.0
+        a, b, c = hidden * a, hidden * b, hidden * c
+        return (-u * a, z - u * b, -y - u * c, -z - v * a, -v * b, x - v * c, y - w * a, -x - w * b, -w * c)
 
     def _jacobian(self, turning: Matrix, observation: Observation) -> Array:
         """Hᵀ, with a row for each error. It is gathered in a list, as each numpy call costs dearly."""

@@ -42,7 +42,16 @@ def sigma_from_scaling(a: float, b: float, c: float, d: float) -> Sigma:
 class State:
     """X̂ and Z, and what moves them: an IMU step, a turn and a pull."""
 
-    __slots__ = ("attitude", "gravity", "pivot_position", "pivot_velocity", "position", "sigma", "velocity")
+    __slots__ = (
+        "attitude",
+        "down",
+        "gravity",
+        "pivot_position",
+        "pivot_velocity",
+        "position",
+        "sigma",
+        "velocity",
+    )
 
     def __init__(
         self, attitude: Matrix, velocity: Vector, position: Vector, sigma: Sigma, gravity: Vector
@@ -51,7 +60,10 @@ class State:
         self.velocity = self.pivot_velocity = velocity
         self.position = self.pivot_position = position
         self.sigma = sigma
-        self.gravity = gravity
+        self.set_gravity(gravity)
+
+    def set_gravity(self, gravity: Vector) -> None:
+        self.gravity, self.down = gravity, scale(gravity, 1.0 / (norm(gravity) or 1.0))
 
     def step(self, increment: Increment) -> None:
         """Follow the IMU. The estimate and the pivot fall alike, which leaves the error as it was."""
@@ -112,7 +124,7 @@ class State:
 
     def about_vertical(self, angle: float) -> Matrix:
         """A turn to the right. Far from the origin, the vertical is not the frame's third axis."""
-        return exponential(scale(self.gravity, angle / norm(self.gravity)))
+        return exponential(scale(self.down, angle))
 
     def spread(self, c_v: float, c_p: float) -> tuple[float, float, float]:
         """The two elements of Σ c, then cᵀ Σ c."""

@@ -12,7 +12,6 @@ import yaml
 from ..errors import InputError
 from ..messages.channels import read_transforms
 from ..navigation.readings import Transform
-from ..offline.readers.signatures import ZSTD_MAGIC
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 METADATA = "metadata.yaml"
@@ -59,7 +58,8 @@ def _from_metadata(path: Path) -> Contents | None:
 
 @contextmanager
 def _files(bag: Path) -> Iterator[list[Any]]:
-    from ..offline.readers.bag_files import BagFile, files_in
+    from ..offline.readers.bag_files import BagFile
+    from ..offline.readers.bag_folder import files_in
 
     with ExitStack() as resources:
         yield [BagFile(part, resources) for part in (files_in(bag) if bag.is_dir() else [bag])]
@@ -68,20 +68,17 @@ def _files(bag: Path) -> Iterator[list[Any]]:
 def _with_rosbags(
     bag: Path, topics: Collection[str], warn: Callable[[str], None]
 ) -> Iterator[tuple[int, Any]]:
-    from ..offline.readers.salvage import zstd
-    from ..offline.typestore import ros1_types, ros2_types
+    from ..offline.readers.bag import decoded
 
     with _files(bag) as files:
         for file in files:
-            decode = ros1_types().deserialize_ros1 if file.is_ros1 else ros2_types().deserialize_cdr
-            for topic, kind, arrival, data in file.messages(topics):
-                try:
-                    is_compressed = not file.is_ros1 and data[:4] == ZSTD_MAGIC
-                    message = decode(zstd().decompress(data) if is_compressed else data, kind)
-                except Exception:  # a generated decoder fails in many ways
-                    warn(f"Some messages on {topic} are not valid {kind}, and were skipped.")
-                    continue
-                yield arrival, message
+            for arrival, topic, data in file.messages(topics):
+                if (message := decoded(file, topic, data)) is None:
+                    warn(f"Some messages on {topic} are not valid {file.types[topic]}, and were skipped.")
+                else:
+                    yield arrival, message
+            if file.damage.is_found:
+                warn(file.damage.describe(file.name))
 
 
 @contextmanager

@@ -2,15 +2,21 @@
 
 import re
 import shlex
+import shutil
+import subprocess
 
 import generate
 import pytest
-from simulated import ROOT
+from simulated import COMMAND, ROOT, mems, read_csv
 
 from synchronous_ins_ros.cli.main import build_parser
-from synchronous_ins_ros.navigation import Settings
+from synchronous_ins_ros.messages.channels import CHANNEL_OF
+from synchronous_ins_ros.navigation import Fix, Settings
+from synchronous_ins_ros.offline.bag_writer import new_bag, serialised
+from synchronous_ins_ros.offline.typestore import make
 from synchronous_ins_ros.settings.parameter_file import load_settings, read_parameter_file
 from synchronous_ins_ros.simulation import paper
+from synchronous_ins_ros.simulation.trajectories import straight
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EACH_PAGE = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -47,3 +53,28 @@ def test_links_parameter_files_and_commands_in_the_docs_are_valid(page, tmp_path
     for line in re.findall(r"^synchronous-ins (.*)", text.replace("\\\n", ""), re.MULTILINE):
         arguments = build_parser().parse_args(shlex.split(line, comments=True))
         load_settings(None, getattr(arguments, "assignments", []))
+
+
+def test_the_manuals_new_source_needs_one_file_and_one_entry(tmp_path):
+    text = (ROOT / "docs" / "development.md").read_text(encoding="utf-8")
+    package = shutil.copytree(ROOT / "synchronous_ins_ros", tmp_path / "synchronous_ins_ros")
+    sensors = package / "navigation" / "sensors"
+    (sensors / "rangefinder.py").write_text(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1])
+    listing = (
+        (sensors / "__init__.py").read_text().replace("    MapPoses,", "    MapPoses,\n    Rangefinder,")
+    )
+    (sensors / "__init__.py").write_text(
+        listing.replace("from .source", "from .rangefinder import *\nfrom .source")
+    )
+    with new_bag(tmp_path / "bag") as write:
+        for reading in mems(straight(), 4.0).readings():
+            channel = CHANNEL_OF[type(reading)]
+            write(f"/{channel.topic}", reading.stamp, *serialised(channel.write(reading, make)))
+            if isinstance(reading, Fix):
+                fields = dict.fromkeys(("field_of_view", "min_range", "max_range", "variance"), 0.0)
+                header = make.header(reading.stamp, "")
+                message = make("sensor_msgs/Range", header=header, radiation_type=0, range=0.3, **fields)
+                write("/sonar", reading.stamp, *serialised(message))
+    words = [*COMMAND, "replay", "bag", "--csv", "track.csv", "-p", "use_range:=true"]
+    subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    assert read_csv(tmp_path / "track.csv")["down"][-1] == pytest.approx(-0.3, abs=0.05)

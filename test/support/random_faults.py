@@ -1,6 +1,5 @@
 """Draws a vehicle, its sensors and one fault, and judges what the navigator makes of them."""
 
-import re
 from collections import deque
 from dataclasses import dataclass
 from itertools import permutations
@@ -34,7 +33,7 @@ INPUTS = {
 class Trial:
     story: str
     culprit: str  # a topic; empty for a sound run
-    overconfident: float  # share of the time with a horizontal or yaw error beyond 4σ
+    overconfident: float  # share of the time with an error of position, height or yaw beyond 4σ
     accused: set
 
     @property
@@ -101,18 +100,19 @@ def spoiler(simulation, name, kind, random):
 def overconfidence(result, start=JUDGED_FROM):
     solutions = [s for s in result.solutions[::5] if result.simulation.time_of(s.stamp) >= start]
     if not solutions:
-        return 0.0  # it claims nothing
+        return 1.0  # to say nothing is no way to be honest
     truth = result.simulation.trajectory.at([result.simulation.time_of(s.stamp) for s in solutions])
-    away = np.hypot(*(truth.position - [s.position for s in solutions])[:, :2].T)
+    miss = truth.position - [s.position for s in solutions]
     turn = to_euler(truth.attitude)[:, 2] - to_euler(np.array([s.attitude for s in solutions]))[:, 2]
     sigmas = np.sqrt([s.pose_covariance.diagonal() for s in solutions])
     is_beyond = abs((turn + np.pi) % (2.0 * np.pi) - np.pi) > 4.0 * sigmas[:, 5]
-    return float(np.mean(is_beyond | (away > 4.0 * sigmas[:, :2].max(axis=1))))
+    is_beyond |= np.hypot(*miss[:, :2].T) > 4.0 * sigmas[:, :2].max(axis=1)
+    return float(np.mean(is_beyond | (abs(miss[:, 2]) > 4.0 * sigmas[:, 2])))
 
 
 def accused_by(result):
-    texts = [f.text for f in result.navigator.health.findings.values() if f.level is not Level.OK]
-    return {match[1] for text in texts if (match := re.match(r"([a-z/_]+): ", text))}
+    findings = result.navigator.health.findings.values()
+    return {finding.culprit for finding in findings if finding.culprit and finding.level is not Level.OK}
 
 
 def trial(seed, is_sound=False):

@@ -69,6 +69,8 @@ class AutomaticLaw(GainLaw):
     def state_covariance(self) -> Array:
         covariance = self._gains.state_covariance()
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
+        if self._gains.heading is UNKNOWN:
+            horizontal += self._restarts.lever**2
         if horizontal or vertical:
             covariance.reshape(-1)[60::10] += (horizontal, horizontal, vertical)
         return covariance
@@ -105,6 +107,8 @@ class AutomaticLaw(GainLaw):
         time, is_motion = strapdown.time, any(observation.measurement[2:])
         if is_motion and record.role in ABSOLUTE:
             self._end_outage(time - strapdown.records.last_absolute)
+        if is_motion and record.role is Role.POSITION:
+            self._restarts.lever = norm(observation.measurement[1])
         if is_motion and gains.heading is UNKNOWN:
             self._trace_path(observation, epoch, record.role)
         position, velocity, gains.due_corrections = state.position, state.velocity, 0.0

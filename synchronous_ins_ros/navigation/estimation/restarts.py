@@ -44,6 +44,7 @@ _Checkpoint = dict[str, tuple[list[float], Array]]  # each parameter's value and
 class Restarts:
     def __init__(self, gains: AutomaticGains) -> None:
         self._gains, self._calibration = gains, gains.covariance.calibration
+        self.lever = 0.0  # m from the IMU to the point whose position is measured
         self.window = Window()
         self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
@@ -166,7 +167,10 @@ class Restarts:
         shared = covariance.variance(wander).copy() if wander else np.zeros(3)
         # Without a heading the delay is not estimated, so the estimate has followed late measurements.
         lag = _LONGEST_LAG * norm(gains.state.velocity)
-        gains.forget_translation(sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag)
+        swing = 2.0 * self.lever  # it is that point that has been placed, and the IMU turns about it
+        gains.forget_translation(
+            sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag + swing
+        )
         yield
         if wander:
             covariance.reset(wander, shared)

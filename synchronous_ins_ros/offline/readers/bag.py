@@ -69,7 +69,7 @@ class Bag(Log):
                         if file.damage.is_unchecked and isinstance(reading, Imu) and _is_noise(reading):
                             file.damage.is_found = file.damage.is_doubtful = True
                         yield time, reading
-                    elif (message := _decoded(file, topic, data)) is None:
+                    elif (message := decoded(file, topic, data)) is None:
                         invalid[topic] += 1
                         text = f"Skipped {invalid[topic]:,} messages on {topic} that are not valid"
                         self.lose(f"{text} {file.types[topic]}.", topic)
@@ -118,7 +118,7 @@ def _is_noise(imu: Imu) -> bool:
     return _NOISE < abs(wx + wy + wz + ax + ay + az) < inf
 
 
-def _decoded(file: BagFile, topic: str, data: bytes) -> Any:
+def decoded(file: BagFile, topic: str, data: bytes) -> Any:
     """None if it is not valid."""
     try:
         if file.is_ros1:

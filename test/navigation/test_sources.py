@@ -1,0 +1,158 @@
+"""Sources as named instances: their records, their answers to rejection, and their findings."""
+
+import math
+
+import numpy as np
+import pytest
+from simulated import Result, altered, mems, navigate
+from test_jacobians import poses_of
+
+from synchronous_ins_ros.navigation import Fix, Heading, Navigator, Settings, WheelOdometry
+from synchronous_ins_ros.navigation.checks import detector
+from synchronous_ins_ros.navigation.frames.conventions import swap_body
+from synchronous_ins_ros.navigation.navigator import FurtherSource
+from synchronous_ins_ros.navigation.sensors.gnss_position import GnssPosition
+from synchronous_ins_ros.observer.vectors import as_array
+from synchronous_ins_ros.offline.calibration import calibrate
+from synchronous_ins_ros.simulation.trajectories import car, mower, straight
+
+BARE = {"mag_rate": 0.0, "has_velocity": False}
+SLAM = {"use_pose": True, "wait_for_fix": False}
+
+
+def with_poses(simulation, change=lambda pose: pose):
+    poses = (
+        change(p._replace(horizontal_variance=0.05**2, heading_variance=0.02**2))
+        for p in poses_of(simulation)
+    )
+    return sorted([*simulation.readings(), *poses], key=lambda reading: reading.stamp)
+
+
+def two_receivers(trajectory, trust, shift=0.0):
+    """The second is 1.5 m behind the first, and its fixes are shifted north. The first dies at 40 s."""
+    sensors = {"position_noise": 0.05, "has_velocity": False}
+    first = mems(trajectory, 60.0, antenna=(0.5, 0.0, 0.0), outages=((40.0, 60.0),), **sensors)
+    second = mems(trajectory, 60.0, 1, antenna=(-1.0, 0.4, 0.0), **sensors)
+    own = {"position": swap_body(second.model.antenna), "trust": trust}
+    settings = Settings({"origin": first.origin, "gnss.antenna": [0.5, 0.0, 0.0]})
+    navigator, solutions = Navigator(settings, further=[FurtherSource(GnssPosition, "spare", own)]), []
+    spare = [r._replace(latitude=r.latitude + shift / 111e3) for r in second.readings() if isinstance(r, Fix)]
+    for name, reading in sorted(
+        [*(("", r) for r in first.readings()), *(("spare", r) for r in spare)], key=lambda p: p[1].stamp
+    ):
+        if name:
+            navigator.add_from(name, reading)
+        elif solution := navigator.add(reading):
+            solutions.append(solution)
+    return Result(first, navigator, solutions)
+
+
+def test_two_sources_of_one_kind_each_have_their_own_mounting_and_delay():
+    result = two_receivers(car(1.0), 1.0)
+    assert result.worst(35.0)[1] < 0.4 and result.navigator.phase.value == "tracking"
+    assert result.record("gnss/fix").used > 180 and result.record("spare").used > 280
+    assert result.navigator.calibration["spare_delay"] == pytest.approx((0.12,), abs=0.02)
+
+
+def test_two_sources_of_one_kind_each_have_their_own_trust():
+    def north(trust):
+        solutions = two_receivers(straight(1.0), trust, shift=0.1).solutions[1500:1950]
+        return np.mean([solution.position[0] for solution in solutions])
+
+    little, much = (north(trust) - north(0.0) for trust in (0.1, 10.0))
+    assert little < 0.03 < 0.07 < much
+
+
+def test_poses_alone_keep_the_height():
+    drive = mems(mower(0.8), 120.0, gnss_rate=0.0, **BARE)
+    last = navigate(drive, SLAM, with_poses(drive)).solutions[-1]
+    assert abs(last.position[2]) < min(3.0, 3.0 * last.pose_covariance[2, 2] ** 0.5)
+
+
+@pytest.mark.parametrize("has_wheels", [True, False])
+def test_a_slam_correction_is_followed_and_named(has_wheels):
+    drive = mems(mower(0.8), 50.0, gnss_rate=0.0, wheel_rate=10.0, **BARE)
+
+    def off_at_first(pose):
+        north, east, down = pose.position
+        return pose._replace(position=(north + (drive.time_of(pose.stamp) < 40.0), east, down))
+
+    result = navigate(drive, {**SLAM, "use_wheels": has_wheels}, with_poses(drive, off_at_first))
+    assert math.dist(result.at(45.0).position[:2], drive.trajectory.at([45.0]).position[0, :2]) < 0.1
+    assert "The poses are" in result.findings["jump"]
+
+
+def test_trust_in_the_poses_weighs_their_heading():
+    parked = mems(straight(0.8), 20.0, gnss_rate=0.0, **BARE)
+    much, little = (
+        navigate(parked, {**SLAM, "trust.pose": trust}, with_poses(parked))
+        .solutions[-1]
+        .uncertainty.yaw_sigma
+        for trust in (1.0, 0.04)
+    )
+    assert little > 3.0 * much
+
+
+def test_rejected_wheels_are_no_aid_so_the_ground_constraint_takes_over():
+    drive = mems(car(1.0), 50.0, wheel_rate=10.0, outages=((40.0, 50.0),))
+    spinning = altered(drive, WheelOdometry, lambda r: r._replace(velocity=(60.0, 0.0, 0.0)), 41.0)
+    result = navigate(drive, {"use_wheels": True, "use_ground_constraint": True}, spinning)
+    assert result.record("ground_constraint").used > 30 and "wheel/odometry/rejected" in result.findings
+
+
+def test_a_bug_in_a_check_drops_that_check_and_nothing_else(monkeypatch):
+    def faulty(evidence):
+        raise ValueError("shapes do not match")
+
+    drive = mems(car(1.0), 30.0)
+    sound = navigate(drive)
+    monkeypatch.setattr(
+        detector, "CHECKS", (*detector.CHECKS, detector.Check("new", lambda: faulty, None, 1.0, 1.0))
+    )
+    result = navigate(drive)
+    finding = result.navigator.health.findings["check/new"]
+    assert "ValueError: shapes do not match" in finding.traceback and finding.first == finding.last
+    assert (
+        result.findings.keys() == {"check/new"}
+        and result.solutions[-1].position == sound.solutions[-1].position
+    )
+
+
+DRIVE = mems(car(1.0), 25.0, imu_rate=25.0, heading_rate=5.0)
+
+
+@pytest.mark.parametrize(
+    "kind, spoil, remedy",
+    [
+        (Fix, lambda r: r._replace(stamp=r.stamp + 40 * 10**9), {"stamp_on_arrival": True}),
+        (Fix, lambda r: r._replace(status=-2), {"gnss.accept_unknown_status": True}),
+        (
+            Heading,
+            lambda r: Heading(r.stamp, math.pi - r.heading, 16.0),
+            {"gnss.heading_format": "ublox_2_3"},
+        ),
+    ],
+    ids=["clock", "status", "heading"],
+)
+def test_every_remedy_reaches_calibrate(kind, spoil, remedy):
+    records = [(r.stamp, spoil(r) if isinstance(r, kind) else r) for r in DRIVE.readings()]
+    result = calibrate(lambda: records, Settings({"use_gnss_heading": True}), lambda share: None)
+    assert remedy.items() <= {name: entry.value for name, entry in result.values.items()}.items()
+
+
+@pytest.mark.parametrize("heading", [0.5, 2.0, -2.8])
+def test_the_compass_gives_the_heading_500_km_from_the_origin(heading):
+    parked, headings = mems(straight(heading), 20.0), []
+    for north, east in ((0.0, 0.0), (3.0, -4.0)):
+        last = navigate(
+            parked, {"origin": (parked.origin[0] + north, parked.origin[1] + east, 0.0)}
+        ).solutions[-1]
+        attitude = as_array(last.frame.level).T @ as_array(last.attitude)
+        headings.append(math.degrees(math.atan2(attitude[1, 0], attitude[0, 0])))
+    assert headings[1] == pytest.approx(headings[0], abs=1.0)
+
+
+def test_an_antenna_on_a_long_arm_does_not_undo_the_compasss_heading():
+    parked = mems(straight(1.0), 8.0, position_noise=0.02, antenna=(-1.4, 0.7, -0.7))
+    degrees, metres = navigate(parked, {"gnss.antenna": swap_body(parked.model.antenna)}).worst(4.0)
+    assert degrees < 5.0 and metres < 0.15
