@@ -45,7 +45,7 @@ def test_the_readings_keep_their_fields_and_new_ones_have_defaults(promised):
     for name, released in promised["readings"].items():
         kind, count = getattr(navigation, name), len(released["fields"])
         assert name in navigation.__all__ and list(kind._fields[:count]) == released["fields"]
-        assert released["defaults"].items() <= kind._field_defaults.items()
+        assert released["defaults"].items() <= plain(kind._field_defaults).items()
         assert set(kind._fields[count:]) <= set(kind._field_defaults)
 
 
