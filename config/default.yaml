@@ -147,6 +147,9 @@
     # 1σ of a two-antenna heading that states none. Unit: rad. Only with automatic gains.
     noise.gnss_heading: 0.02
 
+    # Apply a remedy as soon as it has passed its trial, and keep it in state_file.
+    auto_calibrate: false
+
     # Age of a GNSS measurement at its stamp; the first guess, if it is estimated. Unit: s.
     gnss.delay: 0.0
 

@@ -3,6 +3,7 @@
 import textwrap
 from pathlib import Path
 
+import synchronous_ins_ros.navigation  # noqa: F401 - its sources declare their own settings
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
 from synchronous_ins_ros.settings.setting import Setting
 

@@ -22,6 +22,8 @@ def convert(arguments: argparse.Namespace) -> None:
                 yield record
 
         count = write_readings(records(), arguments.bag)
-    terminal.warn(log.warnings)
+    for note in log.notes:
+        print(terminal.printable(f"Found {note}"))
+    terminal.warn([*log.warnings, *log.doubts.values()])
     topics = ", ".join(f"/{channel.topic}" for channel in log.channels)
     print(terminal.printable(f"Wrote {arguments.bag}: {count} messages on {topics}"))

@@ -14,6 +14,7 @@ from .estimation.view import Epoch, Estimate
 from .health import CHECK_DRIVER, SensorRecord, UnusableError
 from .intake.inbox import Inbox
 from .intake.repeats import Repeats
+from .past import Past
 from .readings import Moment, Role
 from .sensors.models.model import Model
 from .sensors.source import Source
@@ -25,8 +26,8 @@ _PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait add
 
 
 class Aiding:
-    def __init__(self, source: Source[Any], detector: FaultDetector) -> None:
-        self.source, self.detector = source, detector
+    def __init__(self, source: Source[Any], detector: FaultDetector, past: Past) -> None:
+        self.source, self.detector, self._past = source, detector, past
         self.topic = source.topic
         self._vehicle = source.vehicle
         self._health = source.vehicle.health
@@ -103,8 +104,10 @@ class Aiding:
             if self.is_on:
                 epoch = estimator.epoch(age)
                 self._require_fresh(reading, epoch, estimate)
+                time = self._health.time - age + delay
+                self._past.add(time, self.topic, self.source.name * self.source.is_further, reading)
                 if row := self.source.evidence(reading, epoch, estimate):
-                    self.detector.log.add(self.topic, self._health.time - age + delay, row)
+                    self.detector.log.add(self.topic, time, row)
                 self._apply(reading, epoch, estimator, estimate)
         except UnusableError as error:
             self._health.reject(self.topic, error)
@@ -161,8 +164,8 @@ class Aiding:
 class PseudoAiding(Aiding):
     """The same for a model of the motion, which has no readings and is asked at intervals instead."""
 
-    def __init__(self, model: Model, detector: FaultDetector) -> None:
-        super().__init__(model, detector)
+    def __init__(self, model: Model, detector: FaultDetector, past: Past) -> None:
+        super().__init__(model, detector, past)
         self._model, self._asked, self._has_waited = model, -inf, False
 
     def work(self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool) -> int:

@@ -99,6 +99,7 @@ class Health:
         self.time = 0.0  # s of IMU data so far; it never steps back
         self.last_clock_step = -inf  # when the IMU's stamps last leapt
         self.degraded = 0.0  # s of it in that state
+        self.degraded_because = ""  # the last reason
         self.sensors: dict[str, SensorRecord] = {}
         self.findings: dict[str, Finding] = {}  # every kind seen so far
         self.news: deque[Finding] = deque(maxlen=64)  # not yet logged

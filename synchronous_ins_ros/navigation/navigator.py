@@ -1,76 +1,26 @@
-"""Readings in, solutions out. Time comes from the stamps alone, so a run can be repeated exactly."""
+"""The navigation, with the checks that watch its inputs and the trials of their remedies."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
-from typing import Any, NamedTuple, cast
+from typing import Any
 
-import numpy as np
-
-from ..errors import InputError
-from ..observer.heading import CONFIRMED, UNKNOWN
-from ..observer.vectors import ZERO, Vector
-from ..settings.values import Settings
-from .aiding import Aiding, PseudoAiding, use_what_is_due
-from .checks.detector import FaultDetector
+from ..settings.values import Settings, parse
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
-from .estimation.estimator import Estimator
-from .estimation.events import KnownTranslation, UnknownAttitude
-from .estimation.memory import KEPT, Memory
-from .estimation.restarts import UNKNOWN_PLACE
-from .estimation.start import are_apart, is_elsewhere, recall, remember, start_estimator
+from .estimation.memory import Memory
 from .estimation.view import Estimate
-from .frames.conventions import swap_world
-from .frames.earth import LocalFrame
-from .frames.mounting import Mounting
-from .gaps import cross_gap
-from .health import Health, Level, Phase, UnusableError
-from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES
-from .intake.inbox import OLDEST
-from .intake.origin import Origin
-from .intake.timeline import Tick
-from .output import Output
-from .readings import (
-    Fix,
-    Imu,
-    MapPose,
-    Reading,
-    Role,
-    Transform,
-    Velocity,
-    WheelOdometry,
-    in_plain_numbers,
-    known,
-)
-from .reckoner import Reckoner
-from .sensors import MODELS, SENSORS
-from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
-from .sensors.source import Source, Vehicle
-from .sensors.wheels import Wheels
+from .health import Level, Phase, Remedy, spelt
+from .pipeline import FurtherSource, Pipeline
+from .readings import Imu, Reading, Velocity
 from .solution import Solution
-from .stepper import STEP, Stepper
+from .trial import Trial
 
-_JUST_STARTED = 5.0  # s in which /tf_static may still be on its way
-_UPKEEP_PERIOD = 0.1  # s between updates of the covariance, gravity and the like
-COASTING_AFTER = 2.5  # s without a usable fix
-# What was learnt before one of these changed is of no use after.
-_SET_UP = (
-    "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
-    "gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset",
-)  # fmt: skip
-_SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
+_TRIAL_SPEED = 120.0  # IMU samples of a trial for each second: about a twentieth of a core
+_MOST_AT_ONCE = 12  # of those, between two of the IMU's own
 
 
-class FurtherSource(NamedTuple):
-    """A second instance of a kind of source."""
-
-    kind: type[Source[Any]]
-    name: str
-    own: Mapping[str, Any]  # its trust, position, rotation, delay and scale
-
-
-class Navigator:
+class Navigator(Pipeline):
     """Fuses an IMU with the aiding sensors. Feed it every reading, in the order of arrival."""
 
     def __init__(
@@ -79,137 +29,24 @@ class Navigator:
         memory: Memory | None = None,
         further: Sequence[FurtherSource] = (),
     ) -> None:
-        self._further = further
         settings = settings or Settings()
-        self.health = Health()
-        self.mounting = Mounting(settings, self.health)
-        given = settings["origin"] if any(settings["origin"]) else None
-        self._origin = Origin(given, memory.origin if memory else None, self.health)
-        self._vehicle = Vehicle(settings, self.health, self.mounting, self._origin)
-        self._stepper = Stepper(settings, self.health, self.mounting)
-        self._timeline = self._stepper.timeline
-        self._stamps_on_arrival = settings["stamp_on_arrival"]
-        has_odom = settings["tf.mode"] == "both"
-        self._reckoner = Reckoner(memory and memory.valid_for(settings)) if has_odom else None
-        self.local = self._reckoner.local if self._reckoner else None
-        self._given_pose: MapPose | None = None  # it waits to be applied
-        self._since_given: Reckoner | None = None  # carries it along while there is no estimate
-        self.reset()
-        self._memory: Memory | None = memory
-
-    @property
-    def settings(self) -> Settings:
-        return self._vehicle.settings
-
-    @property
-    def origin(self) -> Vector | None:
-        """Latitude, longitude and altitude of the NED frame, once it is known."""
-        return self._origin.frame.origin if self._origin.frame else None
-
-    @property
-    def phase(self) -> Phase:
-        if not self._estimator:
-            return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
-        if self._estimator.inflation.is_degraded:
-            return Phase.DEGRADED
-        if self.is_coasting:
-            return Phase.COASTING
-        return Phase.ALIGNING if self._estimator.law.heading is UNKNOWN else Phase.TRACKING
-
-    @property
-    def is_coasting(self) -> bool:
-        estimator = self._estimator
-        if not estimator:
-            return True
-        return (
-            estimator.time - max(estimator.records.last_fused[Role.POSITION], self._first_fix)
-            > COASTING_AFTER
-        )
-
-    @property
-    def faults(self) -> list[Fault]:
-        """What the checks hold against the inputs at present."""
-        return self._detector.faults
-
-    @property
-    def calibration(self) -> dict[str, tuple[float, ...]]:
-        """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
-        parameters = self._estimator.calibration if self._estimator else {}
-        return {name: tuple(parameter.value) for name, parameter in parameters.items()}
-
-    def sigma_of(self, name: str) -> float:
-        """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
-        variances = self._estimator.variance_of(name) if self._estimator else None
-        return inf if variances is None else float(variances.max()) ** 0.5
+        # For each setting that auto_calibrate has changed: the user's value, and the one in its place.
+        self._remedies = dict(memory.remedies) if memory else {}
+        self.applied: dict[str, Any] = {}  # the same, as they take effect; the node shows and clears them
+        self.trial: Trial | None = None
+        self._trial_time = 0.0  # up to which the trial has had its share of the work
+        if settings["auto_calibrate"]:
+            self.applied = {name: new for name, (old, new) in self._remedies.items() if settings[name] == old}
+        super().__init__(settings.updated(self.applied), memory, further)
 
     def memory(self, solution: Solution | None) -> Memory | None:
-        """What is worth keeping for the next run, given the newest solution. None if nothing is."""
-        estimator = self._estimator
-        is_on_map = estimator and estimator.frame is self._origin.frame and self._origin.is_confirmed
-        return remember(estimator, solution) if estimator and solution and is_on_map else None
-
-    def set_pose(self, pose: MapPose) -> None:
-        """Put the vehicle there, once, as RViz does. Raises InputError."""
-        try:
-            require_pose(pose, self.settings["frames.map"])
-        except UnusableError as error:
-            raise InputError(f"{error}. {error.advice}") from None
-        self._since_given = None if self._estimator else Reckoner()
-        self._given_pose = in_plain_numbers(pose)._replace(
-            horizontal_variance=known(pose.horizontal_variance) or POSITION_VARIANCE,
-            heading_variance=known(pose.heading_variance) or HEADING_VARIANCE,
-        )
+        memory = super().memory(solution)
+        return memory and replace(memory, remedies=dict(self._remedies))
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
-        before, settings = self.settings, self.settings.updated(changes)
-        self._vehicle.settings = settings
-        self.mounting.configure(settings)
-        self._stepper.input.configure(settings)
-        self._stamps_on_arrival = settings["stamp_on_arrival"]
-        if self._estimator:
-            self._estimator.configure(
-                settings, [aiding.topic for aiding in self._aidings if not aiding.is_on]
-            )
-            for learnt, name in KEPT.items():
-                if settings[name] != before[name]:
-                    self._estimator.forget(learnt)
-        if any(settings[name] != before[name] for name in _SET_UP):
-            self._take_new_set_up()
-
-    def _take_new_set_up(self) -> None:
-        """The evidence is void. If the old set-up was at fault, so is all that was estimated with it."""
-        if self.phase is Phase.DEGRADED or any(fault.remedy for fault in self.faults):
-            self.reset()
-        else:
-            self._detector.start_again()
-
-    def reset(self) -> None:
-        """Forget the estimate and the calibration, keep the origin, and start again."""
-        self._stepper.start_again()
-        self._forget()
-
-    def _forget(self) -> None:
-        self._estimator: Estimator | None = None
-        self._memory = None
-        self._given_pose = self._since_given = None
-        self._placed_at: MapPose | None = None  # the last that was applied
-        self._is_pose_untested = False
-        self._timeline.can_restart = True
-        self._first_fix = -inf  # 0 if a fix started the estimate
-        vehicle = self._vehicle
-        sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
-        sources |= {name: kind(vehicle, name, own) for kind, name, own in self._further}
-        self._detector = FaultDetector(vehicle, list(sources.values()), self.health)
-        self._inputs = {key: Aiding(source, self._detector) for key, source in sources.items()}
-        self._aidings = [
-            *self._inputs.values(),
-            *(PseudoAiding(kind(vehicle), self._detector) for kind in MODELS),
-        ]
-        self._output: Output | None = None
-        self.has_upkeep = False
-        self._watchdog = Watchdog(self.health)
-        self._upkeep_due, self._next_due = self.health.time, inf
+        super().configure(changes)
+        self._remedies = {name: pair for name, pair in self._remedies.items() if name not in changes}
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -217,191 +54,74 @@ class Navigator:
         `arrival` is when it came, in nanoseconds; only `stamp_on_arrival` uses it.
         """
         solution = self.take(reading, arrival)
-        if self.has_upkeep:
-            self.do_upkeep()
+        if self.has_upkeep or self.trial:
+            self.use_spare_time(reading)
         return solution
 
-    def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
-        """The quick half of `add`. Send the solution on, and then `do_upkeep` if it `has_upkeep`."""
-        if not isinstance(reading, Imu) or not type(reading[1]) is type(reading[2]) is tuple:
-            reading = in_plain_numbers(reading)
-        if self._stamps_on_arrival and arrival is not None:
-            reading = reading._replace(stamp=arrival)
-        if not isinstance(reading, Imu):
-            self._receive(reading)
-            return None
-        stepper, was_unconfirmed = self._stepper, bool(self._stepper.unconfirmed)
-        try:
-            tick, ahead = stepper.follow(reading, self._estimator)
-        except UnusableError as error:
-            self.health.reject("imu", error)
-            return None
-        if tick is not STEP:
-            self._allow_for(tick)
-        if not stepper.unconfirmed and (
-            self.health.time >= self._upkeep_due
-            or self._timeline.stamp >= self._next_due
-            or len(stepper.monitor.samples) >= MOST_SAMPLES
-        ):
-            self.has_upkeep = True
-            if not self._estimator or tick is Tick.GAP or was_unconfirmed:  # the covariance must show a gap
-                self.do_upkeep()
-        output = self._output
-        solution = output.solution(reading.stamp, ahead, stepper.calibrated) if output else None
-        if self._reckoner or self._since_given:
-            self._reckon(reading.stamp, solution)
-        return solution if output and output.is_open else None
+    def use_spare_time(self, reading: Reading) -> None:
+        """The slow half of `add`. A trial advances by the stamps, so a replay reaches the same verdict."""
+        had_upkeep = self.has_upkeep
+        if had_upkeep:
+            self.do_upkeep()
+        trial, now = self.trial, self.health.time
+        if not (trial and isinstance(reading, Imu)):
+            return
+        count = int((now - self._trial_time) * _TRIAL_SPEED)
+        if had_upkeep and count < _MOST_AT_ONCE // 2:  # it waits for a sample that has no other work
+            return
+        count = min(count, _MOST_AT_ONCE, 1 + int(self._timeline.period * _TRIAL_SPEED))
+        self._trial_time = max(self._trial_time + count / _TRIAL_SPEED, now - 1.0)
+        if count and trial.advance(count):
+            self.trial = None
+            self._detector.settle(trial.fault, trial.verdict)
 
-    def _reckon(self, stamp: int, solution: Solution | None) -> None:
-        stepper, aiding = self._stepper, self._inputs[WheelOdometry]
-        wheels = cast(Wheels, aiding.source) if aiding.is_trusted else None
-        for reckoner in filter(None, (self._reckoner, self._since_given)):
-            reckoner.advance(stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, wheels)
+    def trial_of(self, fault: Fault) -> Trial:
+        """Over all the past that is kept."""
+        return Trial(fault, self.past, self.settings, self.mounting, self._further, self._detector.left_out)
 
-    def add_from(self, name: str, reading: Reading) -> None:
-        """Take a reading of a further source."""
-        self._receive(in_plain_numbers(reading), name)
+    def _start_checks(self) -> None:
+        super()._start_checks()
+        self.trial, self._watchdog = None, Watchdog(self.health)
 
-    def _receive(self, reading: Reading, name: str = "") -> None:
-        if isinstance(reading, Transform):
-            if self.mounting.add(reading):
-                self._take_new_mounting()
-        else:
-            aiding = self._inputs[name or type(reading)]
-            aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix) and not name)
-            self._next_due = min(self._next_due, aiding.next_due())
-            estimator = self._estimator
-            if estimator and estimator.frame.is_on_earth and estimator.frame is not self._origin.frame:
-                self.reset()
-
-    def _take_new_mounting(self) -> None:
-        """/tf_static may come after the first readings. The result must be as if it had come before."""
-        estimator, settings, memory = self._estimator, self.settings, self._memory
-        pose = self._given_pose or self._placed_at
-        is_placed = bool(pose or (memory and memory.resting_pose))
-        is_placed = is_placed or settings["initial.yaw_sigma"] or not settings["initial.auto"]
-        if not estimator:
-            self._detector.start_again()
-        elif is_placed and (estimator.time < _JUST_STARTED or not self._stepper.monitor.rest.has_stirred):
-            self._forget()
-            self._memory, self._given_pose = memory, pose
-        else:
-            if estimator.law.heading is not CONFIRMED:  # whatever gave it was read with the wrong mounting
-                estimator.catch_up()
-                estimator.handle(UnknownAttitude())
-            self._take_new_set_up()
-
-    def _allow_for(self, tick: Tick) -> None:
-        if tick is Tick.RESTART:
-            self._forget()
-        elif tick is Tick.GAP:
-            cross_gap(self._stepper, self._inputs, self._estimator, self._vehicle)
-
-    def do_upkeep(self) -> None:
-        """Use the readings that are due, and do the work that need not follow every IMU sample."""
-        now, monitor, self.has_upkeep = self.health.time, self._stepper.monitor, False
-        self._upkeep_due = now + _UPKEEP_PERIOD - 1e-6  # so that rounding does not put it a sample late
-        self._stepper.record.last_received = now
-        is_full = now - self._stepper.block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
-        has_block = is_full and monitor.close_block(min(now - self._stepper.block_start, 1.0))
-        try:
-            with np.errstate(all="ignore"):
-                if self._estimator:
-                    self._estimator.catch_up()
-                if has_block:
-                    self._review_block()
-                monitor.age = now - self._stepper.block_start
-                if self._is_pose_untested:
-                    self._test_resting_pose()
-                self._estimator = self._estimator or self._try_to_start()
-                is_sane = not self._estimator or self._correct(self._estimator, has_block)
-        except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
-            is_sane = False
-        if not is_sane:
-            text = "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
-            self.health.report("diverged", text, Level.ERROR)
-            self.reset()
-        elif self._reckoner:
-            self._reckoner.review(self._estimator)
-        awaited = self._inputs.values() if self._estimator else [self._inputs[Fix]]
-        self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
-
-    def _review_block(self) -> None:
-        block, phase, settings = self._stepper.monitor.blocks[-1], self.phase, self.settings
-        self.health.degraded += (self.health.time - self._stepper.block_start) * (phase is Phase.DEGRADED)
-        self._stepper.block_start = self.health.time
+    def _inspect(self) -> None:
+        estimator, settings, monitor = self._estimator, self.settings, self._stepper.monitor
+        block, phase = monitor.blocks[-1], self.phase
         in_use = [aiding.topic for aiding in self._inputs.values() if aiding.is_on]
         is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
-        self._watchdog.check(
-            block, phase, in_use, is_underrated and not self._inputs[Velocity].counts.received, settings
-        )
+        is_underrated = is_underrated and not self._inputs[Velocity].counts.received
+        self._watchdog.check(block, phase, in_use, is_underrated, settings)
         self.mounting.note_imu_assumption()
-        if estimator := self._estimator:
-            is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
-            self._timeline.can_restart = not (is_rolling and self.is_coasting)
-        self._stepper.input.spikes.review(block)
-        self._detector.add_block(block, self._stepper.monitor.rest)
-        for event in self._detector.inspect(Estimate(estimator) if estimator else None):
+        for event in self._detector.inspect(block, monitor.rest, Estimate(estimator) if estimator else None):
             if estimator:
                 estimator.handle(event)
+        if estimator and phase is Phase.DEGRADED:
+            self.health.degraded_because = estimator.inflation.reason
+            self.health.report("degraded", f"The state is degraded, because {estimator.inflation.reason}.", lasts=1.0)
+        if not self.trial and (fault := self._detector.next_for_trial()):
+            self.trial, self._trial_time = self.trial_of(fault), self.health.time
 
-    def _correct(self, estimator: Estimator, has_block: bool) -> bool:
-        """False if the estimate has left the range of any vehicle."""
-        stamp = self._timeline.stamp
-        if not estimator.frame.is_on_earth and (fixes := self._inputs[Fix].inbox.waiting):
-            estimator.frame = self._origin.start_at(fixes[0])
-            estimator.state.position = ZERO
-            estimator.handle(KnownTranslation(estimator.speed_sigma(), UNKNOWN_PLACE))
-        if pose := self._given_pose:
-            self._given_pose, self._placed_at, self._is_pose_untested = None, pose, False
-            estimator.place(pose, self.mounting.base)
-        use_what_is_due(self._aidings, stamp, self._timeline.period, estimator)
-        if estimator.automatic:
-            estimator.automatic.review(has_block)
-        estimator.read_calibration()
-        self._stepper.calibrated = estimator.calibrated(self._stepper.sample)
-        if not estimator.is_sane():
-            return False
-        estimator.frame.follow(estimator.state.position)
-        if estimator.state.gravity is not estimator.frame.gravity:
-            estimator.state.set_gravity(estimator.frame.gravity)
-        if self._stepper.input.spikes.is_frozen:
-            estimator.inflation.note_upset(estimator.time)
-        self._output = Output(estimator, self.mounting, self._stepper.calibrated, self._timeline.period)
-        return True
+    def do_upkeep(self) -> None:
+        super().do_upkeep()
+        if self.settings["auto_calibrate"]:
+            self._apply_a_remedy()
 
-    def _test_resting_pose(self) -> None:
-        """If the first fix is elsewhere, the vehicle was carried, and its heading is void too."""
-        if self._estimator and self._memory and (fixes := self._inputs[Fix].inbox.waiting):
-            memory, self._is_pose_untested = replace(self._memory, resting_pose=None), False
-            if is_elsewhere(fixes[0], self._estimator):
-                self.reset()
-                self._memory = memory
+    def _apply_a_remedy(self) -> None:
+        health = self.health
+        faults = [fault for fault in self._detector.confirmed if fault.remedy and not fault.frame]
+        if health.is_active("imu/range") and (finding := health.findings["imu/range"]).remedy:
+            self._apply(finding.key, finding.remedy)  # values that no vehicle gives need no trial
+        elif faults:
+            self._apply(faults[0].key, faults[0].remedy)
 
-    def _try_to_start(self) -> Estimator | None:
-        stamp, settings = self._timeline.stamp, self.settings
-        for aiding in self._inputs.values():
-            aiding.discard_before(stamp - OLDEST * 1e9)
-        fix = self._inputs[Fix].inbox.waiting[0] if self._inputs[Fix].next_due() <= stamp + 1e9 else None
-        heard = self._inputs[Fix].counts.last_received
-        is_fix_due = heard is not None and self.health.time - heard < COASTING_AFTER
-        if not fix and (settings["wait_for_fix"] or (is_fix_due and self._vehicle.receiver.has_fix)):
-            return None
-        velocities = self._inputs[Velocity].inbox.waiting
-        velocity = velocities[0].velocity if velocities else ZERO
-        if settings["gnss.velocity_frame"] == "ned":
-            velocity = swap_world(velocity)
-        frame = self._origin.start_at(fix) if fix else self._origin.frame
-        frame = frame or LocalFrame(_SOMEWHERE, is_on_earth=False)
-        self._first_fix = 0.0 if fix else -inf
-        estimator = start_estimator(
-            fix, velocity, frame, settings, self.mounting, self._stepper.monitor, self.health
-        )
-        if self._memory:
-            self._is_pose_untested = recall(self._memory, fix, estimator, self.mounting) and not fix
-        if self._given_pose and self._since_given:
-            pose = self._since_given.carry(self._given_pose)
-            if fix and are_apart(fix, pose.position, pose.horizontal_variance, estimator):
-                pose = pose._replace(horizontal_variance=0.0)
-            self._given_pose, self._since_given = pose, None
-        return estimator
+    def _apply(self, key: str, remedy: Remedy) -> None:
+        values = {name: parse(name, spelt(value)) for name, value in remedy.items()}
+        before = {name: self._remedies.get(name, (self.settings[name],))[0] for name in values}
+        finding = self.health.findings.get(key)
+        self.configure(values)
+        self._remedies |= {name: (before[name], value) for name, value in values.items()}
+        self.applied |= values
+        self.health.withdraw(key)
+        changes = " and ".join(f"{name} is now {spelt(value)}" for name, value in values.items())
+        cause = f", because of {finding.culprit}: {finding.evidence}" if finding else "."
+        self.health.withdraw(note := f"calibrated/{next(iter(values))}")  # so that it is announced again
+        self.health.report(note, f"auto_calibrate: {changes}{cause}", Level.OK, lasts=inf)

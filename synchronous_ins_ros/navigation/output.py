@@ -15,7 +15,14 @@ _LATE = 0.02  # s
 class Output:
     """What the solutions between two corrections share."""
 
-    def __init__(self, estimator: Estimator, mounting: Mounting, calibrated: Sample, period: float) -> None:
+    def __init__(
+        self,
+        estimator: Estimator,
+        mounting: Mounting,
+        calibrated: Sample,
+        period: float,
+        is_coasting: bool = False,
+    ) -> None:
         """`period` is the IMU's."""
         self._estimator, self._mounting = estimator, mounting
         self._lateness = estimator.imu_lateness()
@@ -29,6 +36,8 @@ class Output:
             multiply(state.attitude, base.rotation),
             state.velocity,
             rotate(state.attitude, base.translation),
+            estimator.inflation.is_degraded,
+            is_coasting,
         )
 
     def solution(self, stamp: int, ahead: float, calibrated: Sample) -> Solution:

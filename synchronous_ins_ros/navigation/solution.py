@@ -21,6 +21,8 @@ class Uncertainty:
     attitude: Matrix  # of base_link
     velocity: Vector
     offset: Vector  # from the IMU to base_link, NED
+    is_degraded: bool = False
+    is_coasting: bool = False
 
     @cached_property
     def pose(self) -> Array:
@@ -39,6 +41,11 @@ class Uncertainty:
     @cached_property
     def yaw_sigma(self) -> float:
         return sqrt(self.of_imu[2, 2])
+
+    @property
+    def tilt_sigma(self) -> float:
+        """About the less certain of north and east."""
+        return sqrt(max(self.of_imu.item(0, 0), self.of_imu.item(1, 1)))
 
 
 @dataclass(slots=True)

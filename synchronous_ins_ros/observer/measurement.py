@@ -49,4 +49,4 @@ class Observation:
     delay_variance: float = 0.0
     """Of the epoch's age, in s²."""
     sensitivities: dict[str, Sequence[float]] = field(default_factory=dict)
-    """For each parameter, the change in y − ŷ that an error of each of its elements causes, end to end."""
+    """For each parameter, ∂(ŷ − y)/∂parameter in the world frame: three numbers for each of its elements."""

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..navigation import Imu, MagneticField, Navigator, Settings, Solution
-from ..navigation.health import Finding, Level, spelt
+from ..navigation.checks.verdict import Fault
+from ..navigation.health import Level, spelt
 from ..settings.values import parse
 from .compass_fit import compass_offset
 from .evaluation import Windows, evaluate
@@ -58,7 +59,8 @@ class Calibration:
 class _Run:
     def __init__(self, records: Records, settings: Settings) -> None:
         self.navigator = navigator = Navigator(settings)
-        self.sigmas: dict[str, float] = {}  # of the remedies
+        navigator.past.span = inf
+        self._suspicions: dict[str, Fault] = {}  # the last of each kind that had a remedy
         self.fields: list[tuple[MagneticField, Solution]] = []
         self.noises: list[np.ndarray] = []  # the IMU's densities, each hundred samples
         self.delays: list[list[tuple[float, float]]] = []  # as often: the value and the σ of each of _DELAYS
@@ -76,7 +78,7 @@ class _Run:
                 self.noises.append(
                     np.diff(table[:, 1:], 2, axis=0).std(axis=0) * (np.ptp(table[:, 0]) / 600.0) ** 0.5
                 )
-                self.sigmas |= {name: fault.sigma for fault in navigator.faults for name in fault.remedy}
+                self._suspicions |= {fault.key: fault for fault in navigator.faults if fault.remedy}
                 learnt = navigator.calibration
                 self.delays.append(
                     [(learnt.get(key, [0.0])[0], navigator.sigma_of(key)) for key in _DELAYS.values()]
@@ -91,17 +93,23 @@ class _Run:
         is_steady = all(abs(value - history[-1][0]) < 4.0 * sigma + _SURE_DELAY for value, sigma in history)
         return history[-1] if is_steady else None
 
-    def first_remedy(self) -> Finding | None:
-        health = self.navigator.health
-        lasting = [
-            f for f in health.findings.values() if f.last - f.first > _BRIEF or health.is_active(f.key)
-        ]
+    def first_remedy(self) -> Fault | None:
+        """Each suspicion goes on trial over the whole log, those that spoil the others first."""
+        health, faults = self.navigator.health, list(self._suspicions.values())
+        for finding in health.findings.values():
+            is_lasting = finding.last - finding.first > _BRIEF or health.is_active(finding.key)
+            if finding.remedy and is_lasting and finding.key not in self._suspicions:  # one stream shows it
+                faults.append(Fault(finding.culprit, "", finding.evidence, finding.remedy, needs_trial=False))
         rank = {name: index for index, name in enumerate(_ORDER)}
-        return min(
-            (finding for finding in lasting if finding.remedy),
-            key=lambda f: (min(rank.get(name, len(rank)) for name in f.remedy), f.first - f.last),
-            default=None,
-        )
+        for fault in sorted(faults, key=lambda f: min(rank.get(name, len(rank)) for name in f.remedy)):
+            if fault.frame:
+                continue  # it is for /tf_static to change
+            if not fault.needs_trial:
+                return fault
+            (trial := self.navigator.trial_of(fault)).advance(inf)
+            if trial.verdict:
+                return trial.verdict
+        return None
 
 
 def calibrate(records: Records, settings: Settings, show: Callable[[float], None]) -> Calibration:
@@ -109,11 +117,11 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
     for done in range(MOST_ROUNDS + 1):
         show(0.2 + 0.5 * done / MOST_ROUNDS)
         run = _Run(records, result.applied_to(automatic))
-        if done == MOST_ROUNDS or not (finding := run.first_remedy()):
+        if done == MOST_ROUNDS or not (fault := run.first_remedy()):
             break
-        evidence = f"{finding.culprit}: {finding.evidence}".removeprefix(": ")
-        for name, value in finding.remedy.items():
-            result.values[name] = Value(parse(name, spelt(value)), run.sigmas.get(name, 0.0), evidence)
+        evidence = f"{fault.topic}: {fault.text}".removeprefix(": ")
+        for name, value in fault.remedy.items():
+            result.values[name] = Value(parse(name, spelt(value)), fault.sigma, evidence)
     if not run.has_solution:
         raise no_solution(run.navigator)
     findings = run.navigator.health.findings.values()

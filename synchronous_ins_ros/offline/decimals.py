@@ -35,6 +35,10 @@ def _fields(units: Array, places: int) -> Array:
     for leading in range(whole - 1):
         digits[:, :, leading] *= sizes >= 10 ** (whole + places - 1 - leading)
     text = np.empty((*units.shape, whole + places + 3), np.uint8)
-    text[:, :, 0], text[:, :, whole + 1], text[:, :, -1] = (units < 0) * ord("-"), ord("."), ord(",")
+    text[:, :, 0], text[:, :, whole + 1], text[:, :, -1] = (
+        (units < 0) * ord("-"),
+        ord(".") * bool(places),
+        ord(","),
+    )
     text[:, :, 1 : whole + 1], text[:, :, whole + 2 : -1] = digits[:, :, :whole], digits[:, :, whole:]
     return text

@@ -61,6 +61,7 @@ class Recorder:
         if not self.series["state"].is_due(time):
             return
         self.series["state"].add(time, solution.attitude + solution.velocity + solution.position)
+        self.series["flags"].add(time, (solution.uncertainty.is_degraded, solution.uncertainty.is_coasting))
         self.series["variance"].add(time, solution.pose_covariance.diagonal().tolist())
         for name, value in self.navigator.calibration.items():
             if name in ("gyro_bias", "accel_bias", "gnss_delay"):

@@ -32,24 +32,30 @@ def write_report(
     path: Path, log: Log, recorder: Recorder, summary: Summary, origin: tuple[float, float, float]
 ) -> None:
     comparison = compare(recorder, log.reference, origin)
+    flags = recorder.table("flags", 2) - (comparison.zero, 0.0, 0.0)
     findings = "".join(f'<li class="{level.name}">{escape(text)}</li>' for level, text in summary.findings)
     sections = {
         "Verdict": _verdict(summary),
         "Summary": _table(summary.facts) + _table(summary.sensors, SENSOR_COLUMNS),
         "Findings": f"<ul>{findings}</ul>" if findings else "<p>Nothing wrong was found.</p>",
         "Ground track": _image(_ground_track(comparison), "The ground track"),
-        "Attitude, velocity and position": "<p>FRD in NED. GNSS is drawn at its stamp less the delay.</p>"
-        + _image(_states(comparison), "Attitude, velocity and position against time"),
+        "Attitude, velocity and position": "<p>FRD in NED. GNSS is drawn at its stamp less the delay. "
+        "Degraded spans are shaded orange, and coasting ones grey.</p>"
+        + _image(_shaded(_states(comparison), flags), "Attitude, velocity and position against time"),
     }
     if comparison.theirs and (differences := comparison.differences()):
         sections[f"Difference from {comparison.theirs.name}"] = (
             f"<p>RMS from {comparison.aligned:.1f} s, when the heading became known. "
             "Neither estimate is the truth.</p>" + _table(differences)
         )
-    sections["Uncertainty"] = _image(_uncertainty(recorder, comparison.zero), "Standard deviations")
-    sections["Residuals"] = _image(_residuals(recorder, comparison.zero), "The residual of each sensor")
+    sections["Uncertainty"] = _image(
+        _shaded(_uncertainty(recorder, comparison.zero), flags), "Standard deviations"
+    )
+    sections["Residuals"] = _image(
+        _shaded(_residuals(recorder, comparison.zero), flags), "The residual of each sensor"
+    )
     sections["Biases and delay"] = _image(
-        _calibration(recorder, comparison.zero), "The biases and the GNSS delay"
+        _shaded(_calibration(recorder, comparison.zero), flags), "The biases and the GNSS delay"
     )
     body = "\n".join(f"<h2>{escape(title)}</h2>\n{content}" for title, content in sections.items())
     page = Template(Path(__file__).with_suffix(".html").read_text()).substitute(
@@ -84,6 +90,19 @@ def _image(figure: Figure, description: str) -> str:
     return (
         f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
     )
+
+
+def _shaded(figure: Figure, flags: Array) -> Figure:
+    """`flags` has rows of the time, and whether the state is degraded and coasting."""
+    for column, colour in ((2, "0.5"), (1, "tab:orange")):
+        edges = np.flatnonzero(np.diff(flags[:, column], prepend=0.0, append=0.0)).clip(max=len(flags) - 1)
+        spans = [(start, end - start) for start, end in flags[edges, 0].reshape(-1, 2)]
+        for axis in figure.axes if spans else ():
+            across = axis.get_xaxis_transform()
+            limits = axis.get_ylim()
+            axis.broken_barh(spans, (0.0, 1.0), transform=across, color=colour, alpha=0.2, linewidth=0.0)
+            axis.set_ylim(limits)
+    return figure
 
 
 def _row_of_plots(labels: Sequence[str]) -> tuple[Figure, Any]:

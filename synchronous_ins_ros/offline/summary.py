@@ -72,10 +72,13 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
 def _verdict(navigator: Navigator, last: Solution, faults: list[Finding], has_losses: bool) -> str:
     share = navigator.health.degraded / max(navigator.health.time, 1e-9)
     is_degraded = bool(faults) or share > _BRIEFLY_DEGRADED
-    degraded = f" It is degraded for {share:.0%} of the log." if is_degraded else ""
+    reason = f" At the last, {navigator.health.degraded_because}." if share > 0.005 else ""
+    degraded = f" It is degraded for {share:.0%} of the log.{reason}" if is_degraded else ""
     incomplete = "This result is incomplete: part of the log is damaged or missing. " if has_losses else ""
     if share > _MOSTLY_DEGRADED:
-        verdict = f"Do not trust this result: the inputs contradict each other for {share:.0%} of the log."
+        verdict = (
+            f"Do not trust this result: the inputs contradict each other for {share:.0%} of the log.{reason}"
+        )
         return f"{verdict} Part of the log is also damaged or missing." if has_losses else verdict
     if last.uncertainty.yaw_sigma > _UNKNOWN_YAW:
         position = f"{incomplete}The position holds" if has_losses else "The position can be trusted"

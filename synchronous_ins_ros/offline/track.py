@@ -25,7 +25,7 @@ class Track:
     position: Array
     velocity: Array
     euler_deg: Array
-    sigmas: Array  # yaw in degrees; north, east and down in metres
+    sigmas: Array  # yaw in degrees; north, east and down in metres; degraded and coasting; tilt in degrees
 
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> "Track":
@@ -43,7 +43,9 @@ class Track:
 
 
 def _sigmas(uncertainty: Uncertainty) -> tuple[float, ...]:
-    return (degrees(uncertainty.yaw_sigma), *(sqrt(abs(v)) for v in uncertainty.pose.diagonal().tolist()[:3]))
+    position = (sqrt(abs(v)) for v in uncertainty.pose.diagonal().tolist()[:3])
+    flags = (uncertainty.is_degraded, uncertainty.is_coasting)
+    return (degrees(uncertainty.yaw_sigma), *position, *flags, degrees(uncertainty.tilt_sigma))
 
 
 def batches(solutions: Iterable[Solution]) -> Iterator[list[Solution]]:

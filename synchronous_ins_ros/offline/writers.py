@@ -24,6 +24,8 @@ CSV_COLUMNS = {
     **dict.fromkeys(("altitude", "north", "east", "down", "v_north", "v_east", "v_down"), "%.4f"),
     **dict.fromkeys(("roll_deg", "pitch_deg", "yaw_deg", "yaw_sigma_deg"), "%.4f"),
     **dict.fromkeys(("north_sigma", "east_sigma", "down_sigma"), "%.4f"),
+    **dict.fromkeys(("degraded", "coasting"), "%d"),
+    "tilt_sigma_deg": "%.4f",
 }
 _GEOJSON_PERIOD = 200_000_000  # ns
 
@@ -44,7 +46,10 @@ def csv_writer(path: Path) -> Iterator[Write]:
             table = np.column_stack([*_seconds_and_microseconds(track.stamp), table])
             file.write((line * len(table) % tuple(table.ravel().tolist())).encode())
         else:
-            file.write(csv_lines([((track.stamp[:, None] + 500) // 1000, 6), (degrees, 9), (others, 4)]))
+            time, flags = (track.stamp[:, None] + 500) // 1000, others[:, -3:-1] // 10**4
+            file.write(
+                csv_lines([(time, 6), (degrees, 9), (others[:, :-3], 4), (flags, 0), (others[:, -1:], 4)])
+            )
 
     with whole_file(path) as temporary, temporary.open("wb") as file:
         file.write(f"{','.join(CSV_COLUMNS)}\n".encode())

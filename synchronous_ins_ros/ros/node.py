@@ -112,8 +112,8 @@ class InsNode(NodeWithSettings):
             self._transforms.publish(solution, self._writer.pose)
         elif solution:
             self._transforms.skip(solution)
-        if navigator.has_upkeep:  # only now, so that a controller does not wait for it
-            navigator.do_upkeep()
+        if navigator.has_upkeep or navigator.trial:  # only now, so that a controller does not wait for it
+            navigator.use_spare_time(reading)
         if solution:
             self._solution = solution
             if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
@@ -124,6 +124,9 @@ class InsNode(NodeWithSettings):
             self._fix_points.publish(reading, self._solution)
 
     def _do_chores(self) -> None:
+        if applied := self._navigator.applied:
+            self.show(applied)
+            applied.clear()
         self._diagnostics.log_news()
         self._geodesy.announce(self._navigator.origin)
         self._residuals.follow_listeners()

@@ -1,7 +1,7 @@
 """The settings as ROS parameters."""
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
@@ -72,6 +72,10 @@ class NodeWithSettings(Node):
         if result.successful and changes and self.on_change:
             self.on_change(changes)
         return result
+
+    def show(self, values: Mapping[str, Any]) -> None:
+        """Changes that have already taken effect."""
+        super().set_parameters_atomically([Parameter(name, value=_for_ros(v)) for name, v in values.items()])
 
     def _is_change(self, name: str, value: Any) -> bool:
         if _for_ros(value) == _plain(self.get_parameter(name)):

@@ -67,7 +67,10 @@ class StateFile:
                 memory = replace(memory, resting_pose=None)
             else:
                 self._stops -= 1.0
-        is_news = not last or (memory.origin, memory.set_up) != (last.origin, last.set_up)
+        is_news = (
+            not last
+            or replace(last, calibration=memory.calibration, resting_pose=memory.resting_pose) != memory
+        )
         if is_news or time - self._written > _PERIOD or not _is_same_pose(memory, last):
             self.memory, self._written = memory, time
             self._writing = self._writer.submit(self._write, memory)
@@ -158,6 +161,7 @@ def _encode(memory: Memory) -> dict[str, Any]:
         "calibration": memory.calibration,
         "resting_pose": {name: getattr(pose, name) for name in fields} if pose else None,
         "set_up": memory.set_up,
+        "remedies": {name: {"replaces": old, "value": new} for name, (old, new) in memory.remedies.items()},
     }
 
 
@@ -183,7 +187,11 @@ def _decode(path: Path) -> Memory:
         )
         pose = MapPose(0, as_vector(_numbers(pose["position"], 1e7)), heading, variances[0], variances[1])
     set_up = {n: parse(n, value) for n, value in dict(content.get("set_up", {})).items() if n in SET_UP}
-    return Memory(origin, calibration, pose or None, set_up)
+    remedies = {
+        name: (parse(name, entry["replaces"]), parse(name, entry["value"]))
+        for name, entry in dict(content.get("remedies", {})).items()
+    }
+    return Memory(origin, calibration, pose or None, set_up, remedies)
 
 
 def _numbers(values: Any, largest: float) -> tuple[float, ...]:

@@ -110,6 +110,11 @@ _NOISE = (
 
 _SENSORS = (
     Setting(
+        "auto_calibrate",
+        False,
+        "Apply a remedy as soon as it has passed its trial, and keep it in state_file.",
+    ),
+    Setting(
         "gnss.delay",
         0.0,
         "Age of a GNSS measurement at its stamp; the first guess, if it is estimated.",

@@ -139,7 +139,7 @@ def test_arbitrary_valid_settings(seed):
 def test_widening_an_unknown_heading_leaves_the_covariance_positive():
     inflation, turn = CovarianceInflation(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
     for step in range(300):
-        inflation.add("gnss/vel", Outcome(1.0, 10.0, 0.0, (1.0, 0.0, 0.0)), 0.1 * step)
+        inflation.add("gnss/vel", Outcome(1.0, 10.0, 0.0, (1.0, 0.0, 0.0)), 0.1 * step, "m/s")
     widened = inflation.widen(np.outer(turn, turn), 30.0, 0.0, 0.0, False)
     assert widened[3, 3] > 100.0 and np.linalg.eigvalsh(widened)[0] > -1e-6
 

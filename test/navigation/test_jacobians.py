@@ -105,7 +105,8 @@ CASES.append(("motion_model", multirotor, 70.0))
 def test_a_sources_jacobian_and_sensitivities_are_its_residuals_derivatives(case):
     navigator, source, reading = running(*case)
     nominal = observations(source, reading, navigator)
-    assert nominal
+    own = {name for name in navigator.calibration if name.startswith(f"{source.name}_")}
+    assert nominal and own <= {name for observation, _, _ in nominal for name in observation.sensitivities}
     for index, (observation, residual, arm) in enumerate(nominal):
         axes, (_, _, c_v, c_p) = measured_axes(observation), observation.measurement
         for nudge in STEP * np.eye(3):

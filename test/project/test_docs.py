@@ -1,9 +1,11 @@
 """The shipped files and the docs stay in step with the code."""
 
+import os
 import re
 import shlex
 import shutil
 import subprocess
+import sys
 
 import generate
 import pytest
@@ -77,4 +79,9 @@ def test_the_manuals_new_source_needs_one_file_and_one_entry(tmp_path):
                 write("/sonar", reading.stamp, *serialised(message))
     words = [*COMMAND, "replay", "bag", "--csv", "track.csv", "-p", "use_range:=true"]
     subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    (tmp_path / "config").mkdir()
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    subprocess.run([sys.executable, "docs/generate.py"], cwd=tmp_path, env=environment, check=True)
+    assert "`range.noise`" in (tmp_path / "docs" / "parameters.md").read_text(encoding="utf-8")
     assert read_csv(tmp_path / "track.csv")["down"][-1] == pytest.approx(-0.3, abs=0.05)

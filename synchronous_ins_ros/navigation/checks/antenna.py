@@ -8,7 +8,6 @@ import numpy as np
 
 from ...observer.vectors import add, as_array
 from ..frames.conventions import swap_body
-from ..health import spelt
 from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import regress
@@ -80,17 +79,9 @@ def check_antenna(evidence: Evidence) -> Verdict:
         f"in turns the fixes swing as if the antenna were {abs(error):.2f} m from where it is said to be. "
         "That shows only its place beside the IMU, and not its height."
     )
-    if source.is_in_tf:
-        text += f" In /tf_static, put {source.frame} at {spelt(place)} in base_link."
-    remedy = {} if source.is_in_tf else {source.key("position"): place}
+    frame, remedy = source.frame * source.is_in_tf, {source.key("position"): place}
     return Fault(
-        evidence.source(Role.POSITION).topic,
-        "antenna",
-        text,
-        remedy,
-        sigma=sigma,
-        position=abs(error),
-        yaw=0.1,
+        source.topic, "antenna", text, remedy, frame=frame, sigma=sigma, position=abs(error), yaw=0.1
     )
 
 

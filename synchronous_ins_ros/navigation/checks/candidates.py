@@ -14,7 +14,7 @@ from ...observer.vectors import Array
 from ..readings import Role
 from .evidence import Evidence, Series
 from .gravity import GRAVITY
-from .verdict import RATE_UNITS, SOUND, Verdict, imu_fault, nearest_unit
+from .verdict import RATE_UNITS, SOUND, Fault, Verdict, imu_fault, nearest_unit, scale_fault
 
 _WINDOW = 10.0  # s
 _WINDOWS, _AGREEING = 6, 3
@@ -25,8 +25,11 @@ _FACTORS = (pi / 180.0, 180.0 / pi, 1e-3, *(2.0**power for power in (-1, 1, -2, 
 _SWAPS = [np.eye(3)[list(order)] @ signs for order in list(permutations(range(3)))[1:] for signs in _SIGNS]
 _EYE = np.eye(3)
 # The IMU as it is; no gyro at all; then the simpler first.
-_GYROS = np.array([_EYE, 0.0 * _EYE, *(k * _EYE for k in _FACTORS), *_SIGNS[1:], *[_EYE] * 7, *_SWAPS])
-_ACCELS = np.array([*[_EYE] * (9 + len(_FACTORS)), *_SIGNS[1:], *[_EYE] * len(_SWAPS)])
+_LAGS = (0.12, 0.25, 0.45, 0.75, -0.12, -0.25, -0.45, -0.75)  # s of the gyro behind the accelerometer
+_GYROS = np.array(
+    [_EYE, 0.0 * _EYE, *(k * _EYE for k in _FACTORS), *_SIGNS[1:], *[_EYE] * 7, *_SWAPS, *[_EYE] * len(_LAGS)]
+)
+_ACCELS = np.array([*[_EYE] * (9 + len(_FACTORS)), *_SIGNS[1:], *[_EYE] * (len(_SWAPS) + len(_LAGS))])
 
 
 class CandidateCheck:
@@ -40,14 +43,19 @@ class CandidateCheck:
         if evidence.log.time < self._due or imu is None or table is None or fixes is None:
             return None
         epochs = table[:, 0] - evidence.log.fix_delay
-        imu = imu[(imu[:, 0] > epochs[-1] - _WINDOW) & (imu[:, 0] <= min(epochs[-1], table[-1, 0]))]
+        whole, end = imu, min(epochs[-1], table[-1, 0], imu[-1, 0] - max(_LAGS))
+        imu = imu[(imu[:, 0] > end - _WINDOW) & (imu[:, 0] <= end)]
         if len(imu) < 2.0 * _WINDOW or not fixes.covers(imu[[0, -1], 0])[0]:
             return None
         self._due = evidence.log.time + _WINDOW
         times, noise = imu[:, 0] - imu[0, 0], evidence.fix_noise(fixes) + _MODEL_ERROR
         places = Series(epochs, table[:, 1:4]).at(imu[:, 0])
         places[:, 2] -= 0.5 * GRAVITY * times**2
-        rates, forces = imu[:, 1:4] - evidence.log.rest_rate, imu[:, 4:]
+        samples = np.repeat(imu[:, None, 1:], len(_GYROS), axis=1)  # for each time, and each candidate
+        for index, lag in enumerate(_LAGS, len(_GYROS) - len(_LAGS)):
+            late = slice(0, 3) if lag > 0.0 else slice(3, 6)
+            samples[:, index, late] = Series(whole[:, 0], whole[:, 1:][:, late]).at(imu[:, 0] + abs(lag))
+        rates, forces = samples[:, :, :3] - evidence.log.rest_rate, samples[:, :, 3:]
         own, unturned = np.hypot(_misfits(times, places, rates, forces, slice(2)), noise)
         if own < 1.5 * _BETTER * noise:
             self._sound += unturned > _BETTER * own
@@ -58,7 +66,7 @@ class CandidateCheck:
         self._misfits.append(
             np.log(np.hypot(_misfits(times, places, rates, forces, slice(None)), noise) / own)
         )
-        return self._judge(np.array(self._misfits), forces.mean(axis=0), evidence)
+        return self._judge(np.array(self._misfits), forces[:, 0].mean(axis=0), evidence)
 
     def _judge(self, misfits: Array, force: Array, evidence: Evidence) -> Verdict:
         settings, down = evidence.setup.settings, evidence.setup.mounting.imu.rotation[6:]
@@ -73,6 +81,13 @@ class CandidateCheck:
         best, *twins = np.flatnonzero(means < means.min() + 0.1)
         gyro, accel = _GYROS[best].diagonal(), _ACCELS[best].diagonal()
         text = f"it retraces the fixes {np.exp(-means[best]):.0f} times better"
+        if best >= len(_GYROS) - len(_LAGS):
+            lag = _LAGS[best - len(_GYROS)]
+            late, other = ("gyro", "accelerometer") if lag > 0.0 else ("accelerometer", "gyro")
+            text += (
+                f" if the {late} lags the {other} by {abs(lag):.1f} s. Have the driver filter the two alike."
+            )
+            return Fault("imu", "lag", text, gyro_lag=lag, tilt=0.2 * abs(lag), yaw=0.5 * abs(lag))
         if not gyro.all():
             return imu_fault("gyro", f"{text} with the gyro's axes swapped. Have the driver use one frame.")
         if accel.min() < 0.0:
@@ -86,7 +101,7 @@ class CandidateCheck:
             cause = (
                 f"is taken to be in {unit}" if unit else f"is taken to read {1.0 / gyro[0]:g} times the rate"
             )
-            return imu_fault("gyro scale", f"{text} if the gyro {cause}.", remedy)
+            return scale_fault("gyro scale", f"{text} if the gyro {cause}.", remedy, gyro[0])
         is_twinned = any(np.array_equal(_ACCELS[twin], _GYROS[best]) for twin in twins)
         other = ", or as well with the accelerometer's" if is_twinned else ""
         return imu_fault("gyro sign", f"{text} with the gyro's {_reversed(gyro)}{other}.", remedy)
@@ -99,11 +114,12 @@ def _reversed(signs: Array) -> str:
 def _misfits(times: Array, places: Array, rates: Array, forces: Array, chosen: slice) -> Array:
     """RMS metres for each candidate. `places` are the fixes less the fall that gravity would give."""
     steps = np.diff(times)[:, None, None]
-    turns = _exponentials(np.einsum("kij,nj->nki", _GYROS[chosen], 0.5 * (rates[1:] + rates[:-1])) * steps)
+    rates, forces = rates[:, chosen], forces[:, chosen]
+    turns = _exponentials(np.einsum("kij,nkj->nki", _GYROS[chosen], 0.5 * (rates[1:] + rates[:-1])) * steps)
     attitudes = [np.broadcast_to(_EYE, turns.shape[1:])]
     for turn in turns:
         attitudes.append(attitudes[-1] @ turn)
-    felt = np.einsum("nkij,nkj->nki", np.array(attitudes), np.einsum("kij,nj->nki", _ACCELS[chosen], forces))
+    felt = np.einsum("nkij,nkj->nki", np.array(attitudes), np.einsum("kij,nkj->nki", _ACCELS[chosen], forces))
     paths = Series(times, felt.reshape(len(times), -1)).integral().integral().values
     cubic = np.linalg.qr(np.vander(times / times[-1], 4))[0]
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...observer.vectors import Array, Vector, as_array, as_vector, norm
+from ..frames.conventions import euler_of
 from ..frames.mounting import pose_from_settings
-from ..health import spelt
+from ..health import Remedy, spelt
 from ..readings import Role
 from .evidence import Evidence
-from .imu import euler_of
 from .verdict import SOUND, Fault, Verdict
 
 DIP_LIMIT = radians(15.0)
@@ -80,12 +80,12 @@ def check_compass(evidence: Evidence) -> Verdict:
         return fault
     cause = "Either its axes differ from the IMU's (mag.rotation), or something magnetic is near it."
     if _spread(np.linalg.norm(fields, axis=1)[:, None]) > _STEADY / 2.0:
-        return Fault(
-            evidence.source(Role.FIELD).topic,
+        return _fault(
+            evidence,
             "disturbed",
             f"{text} Iron or a current is near it: move it, or calibrate it.",
         )
-    return Fault(evidence.source(Role.FIELD).topic, "field", f"{text} {cause}")
+    return _fault(evidence, "field", f"{text} {cause}")
 
 
 def _explain(
@@ -102,27 +102,27 @@ def _explain(
     if do_axes_fit and np.linalg.det(axes) > 0.0:
         angles = euler_of(axes @ as_array(pose_from_settings(settings["mag.rotation"]).rotation))
         if evidence.source(Role.FIELD).is_in_tf:
-            return Fault(
-                evidence.source(Role.FIELD).topic,
+            return _fault(
+                evidence,
                 "axes",
                 f"{text} In /tf_static, turn its frame by {spelt(euler_of(axes))}.",
             )
         cause = "Its axes differ from the IMU's. If they are base_link's, imu.rotation is wrong too."
-        return Fault(evidence.source(Role.FIELD).topic, "axes", f"{text} {cause}", {"mag.rotation": angles})
+        return _fault(evidence, "axes", f"{text} {cause}", {"mag.rotation": angles})
     measured = np.einsum("nij,nj->ni", attitudes, fields)
     if _spread(measured) < _STEADY:
         mean = measured.mean(axis=0)
         remedy = {"mag.reference": np.round(mean / np.linalg.norm(mean), 3)}
         twin = ", or its axes are a mirror image of the IMU's" * bool(do_axes_fit)
-        return Fault(
-            evidence.source(Role.FIELD).topic,
+        return _fault(
+            evidence,
             "reference",
             f"{text} It reads a steady field that is not the Earth's{twin}.",
             remedy,
         )
     if do_axes_fit:
-        return Fault(
-            evidence.source(Role.FIELD).topic,
+        return _fault(
+            evidence,
             "axes",
             f"{text} Its axes are a mirror image of the IMU's: mend the driver.",
         )
@@ -132,3 +132,8 @@ def _explain(
 def _spread(vectors: Array) -> float:
     """RMS about their mean, over its length."""
     return float(np.sqrt(vectors.var(axis=0).sum()) / (np.linalg.norm(vectors.mean(axis=0)) + 1e-30))
+
+
+def _fault(evidence: Evidence, kind: str, text: str, remedy: Remedy | None = None) -> Fault:
+    """The fixes do not depend on a compass that is left out, so its remedy is read from the estimate."""
+    return Fault(evidence.source(Role.FIELD).topic, kind, text, remedy or {}, is_seen=True, needs_trial=False)

@@ -4,12 +4,14 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import cycle
+from math import acos
 from typing import NamedTuple
 
 from ...observer.calibration import GNSS_DELAY
+from ...observer.vectors import dot, rotate
 from ..estimation.events import Event, Exclusion, FaultSigmas
 from ..estimation.view import Estimate
-from ..health import Health, Level
+from ..health import Health, Level, spelt
 from ..intake.imu_monitor import Block
 from ..intake.rest import Rest
 from ..readings import Role
@@ -18,11 +20,14 @@ from .candidates import CandidateCheck
 from .compass import check_compass
 from .evidence import Evidence, InputLog, Setup, Subject
 from .imu import ImuCheck
+from .travel import TRAVEL, travel_row
 from .velocity import check_velocity, check_wander
 from .verdict import Fault, Verdict
 from .wheels import check_wheels
 
 _BRIEFLY = 1.5  # s that a finding outlasts its fault
+_KNOWN_TILT = 0.1  # rad, 1σ
+_RETRIAL = 45.0  # s after a failed trial, by when most of the past is new
 _HASTY = 90.0  # s within which a finding is withdrawn, if the IMU proves to be the cause
 
 
@@ -56,6 +61,7 @@ class _Job:
     due: float
     calm_due: float
     fault: Fault | None = None
+    is_confirmed: bool = False  # the fault, and any remedy
 
 
 class FaultDetector:
@@ -66,7 +72,7 @@ class FaultDetector:
     def start_again(self) -> None:
         self.log, now = InputLog(), self._health.time
         self.left_out: set[str] = set()
-        self._sigmas = FaultSigmas()
+        self._sigmas, self._is_due_a_row = FaultSigmas(), False
         subjects = [s for s in self._subjects if s.is_checked]
         self._jobs = [
             _Job(check, check.make(), Evidence(self.log, self._setup, subjects, subject), now, now)
@@ -79,54 +85,109 @@ class FaultDetector:
     def faults(self) -> list[Fault]:
         return [job.fault for job in self._jobs if job.fault]
 
-    def add_block(self, block: Block, rest: Rest) -> None:
-        self.log.time, self.log.steady_for = self._health.time, rest.force_duration
-        self.log.add("imu", self._health.time - 0.5 * block.duration, tuple(block.mean.tolist()))
+    @property
+    def confirmed(self) -> list[Fault]:
+        return [job.fault for job in self._jobs if job.fault and job.is_confirmed]
 
-    def inspect(self, estimate: Estimate | None) -> list[Event]:
-        """Run at most one check, so that no IMU message waits long."""
-        now, events = self._health.time, []
-        is_calm = estimate and estimate.is_settled and estimate.are_residuals_small and not self.faults
+    def inspect(self, block: Block, rest: Rest, estimate: Estimate | None) -> list[Event]:
+        """Call for each block. It runs at most one check, so that no IMU message waits long."""
+        now, log, events = self._health.time, self.log, []
+        log.time, log.steady_for = now, rest.force_duration
+        log.add("imu", now - 0.5 * block.duration, tuple(block.mean.tolist()))
+        self._is_due_a_row = not self._is_due_a_row
+        if estimate and self._is_due_a_row and (row := travel_row(estimate, block.mean)):
+            log.add(TRAVEL, now, row)
+        log.is_calm = estimate is not None and estimate.is_settled and estimate.are_residuals_small
+        is_calm = log.is_calm and not self.faults
         for _ in self._jobs:
             job = next(self._order)
             if (job.calm_due if is_calm else job.due) <= now:
                 events = self._run(job, estimate)
                 break
-        faults = self.faults
-        for fault in faults:
-            if fault.text:
-                level = Level.ERROR if fault.yaw or fault.remedy else Level.WARN
-                self._health.blame(fault.topic, fault.kind, fault.text, level, _BRIEFLY, fault.remedy)
-        if estimate and (faults or any(self._sigmas)):
-            sigmas = [FaultSigmas(), *((fault.position, fault.tilt, fault.yaw) for fault in faults)]
-            self._sigmas = FaultSigmas(*map(max, zip(*sigmas, strict=True)))
+        sigmas, is_in_trouble = [FaultSigmas()], estimate is not None and estimate.is_in_trouble
+        for job in self._jobs:
+            if not (fault := job.fault):
+                continue
+            # Where no trial can judge a suspicion, the estimate's own trouble bears it out.
+            job.is_confirmed |= is_in_trouble and not (fault.remedy or fault.gyro_lag)
+            if fault.text and (job.is_confirmed or fault.is_seen):
+                self._report(fault, job.is_confirmed)
+            if job.is_confirmed or fault.is_seen or is_in_trouble:
+                cause = (
+                    f"{fault.topic} disagrees with the other inputs"
+                    + f": {fault.text[:-1]}" * job.is_confirmed
+                )
+                sigmas.append(FaultSigmas(fault.position, fault.tilt, fault.yaw, cause))
+        if estimate and (len(sigmas) > 1 or any(self._sigmas)):
+            position, tilt, yaw = map(max, zip(*(sigma[:3] for sigma in sigmas), strict=True))
+            self._sigmas = FaultSigmas(
+                position, tilt, yaw, max(sigmas, key=lambda s: (s.yaw, s.position)).cause
+            )
             events.append(self._sigmas)
         return events
+
+    def next_for_trial(self) -> Fault | None:
+        for job in self._jobs:
+            fault = None if job.is_confirmed else job.fault
+            if fault and (fault.remedy or fault.gyro_lag) and not job.evidence.is_dismissed(fault):
+                return fault
+        return None
+
+    def settle(self, suspicion: Fault, verdict: Fault | None) -> None:
+        """Take the outcome of a trial."""
+        if not verdict:
+            self.log.dismissed[suspicion.key] = self._health.time + _RETRIAL
+        for job in self._jobs:
+            if verdict and job.fault and job.fault.key == suspicion.key:
+                job.fault, job.is_confirmed = verdict, True
+                self._report(verdict, True)
+
+    def _report(self, fault: Fault, is_confirmed: bool) -> None:
+        text, remedy = fault.text, fault.remedy if is_confirmed else {}
+        if remedy and fault.frame:
+            ((name, value),), remedy = remedy.items(), {}
+            what = "roll, pitch and yaw" if name.endswith("rotation") else "place"
+            text += f" In /tf_static, give {fault.frame} the {what} {spelt(value)} in base_link."
+        level = Level.ERROR if fault.yaw or remedy else Level.WARN
+        self._health.blame(fault.topic, fault.kind, text, level, _BRIEFLY, remedy)
 
     def _run(self, job: _Job, estimate: Estimate | None) -> list[Event]:
         check, before = job.check, job.fault
         job.due = job.calm_due = self._health.time + check.period
         is_blind = check.role is Role.FIELD and estimate is not None and estimate.is_imu_suspect
-        if is_blind or any(other.fault and other.check.name in check.relies_on for other in self._jobs):
-            job.fault = None
+        if is_blind or any(
+            self._stands(other) for other in self._jobs if other.check.name in check.relies_on
+        ):
+            job.fault, job.is_confirmed = None, False
             self._withdraw(before)
             return []
         if estimate and estimate.has(GNSS_DELAY) and not estimate.is_attitude_suspect:
             self.log.fix_delay = estimate.value(GNSS_DELAY)[0]
+        self.log.lean = self._lean_of(estimate) if estimate and estimate.tilt_sigma < _KNOWN_TILT else None
         verdict = self._verdict_of(job)
         if isinstance(verdict, Fault):
-            if before and before.remedy and not verdict.remedy:
-                return []  # the data that showed the cure has passed
+            is_read_off = bool(verdict.remedy) and not verdict.needs_trial
+            is_no_news = not is_read_off and (not verdict.remedy or (before and before.key == verdict.key))
+            if before and before.remedy and job.is_confirmed and is_no_news:
+                return []  # what has passed its trial stands, even once its data has passed
             if before and before.key != verdict.key:
                 self._withdraw(before, is_replaced=bool(verdict.remedy))
-            job.fault = verdict
-        elif verdict:
-            job.calm_due, job.fault = self._health.time + check.calm_period, None
+            is_same = before is not None and before.key == verdict.key and not verdict.remedy
+            job.fault, job.is_confirmed = verdict, is_read_off or (job.is_confirmed and is_same)
+        elif verdict or (before and job.evidence.is_dismissed(before) and self.log.is_calm):
+            job.calm_due, job.fault, job.is_confirmed = self._health.time + check.calm_period, None, False
         was_left_out = self.left_out
         self.left_out = {fault.topic for fault in self.faults if fault.leaves_out}
         if isinstance(verdict, Fault) and verdict.topic in self.left_out - was_left_out:
             return [Exclusion(verdict.topic, not verdict.position)]
         return []
+
+    def _stands(self, job: _Job) -> bool:
+        return job.fault is not None and (job.fault.is_seen or not job.evidence.is_dismissed(job.fault))
+
+    def _lean_of(self, estimate: Estimate) -> float:
+        down = rotate(estimate.epoch(0.0).attitude, self._setup.mounting.imu.rotation[6:])
+        return acos(min(max(dot(down, estimate.frame.level[2::3]), -1.0), 1.0))
 
     def _verdict_of(self, job: _Job) -> Verdict:
         try:

@@ -11,6 +11,7 @@ from ...settings.values import Settings
 from ..frames.mounting import Mounting, Pose
 from ..intake.imu_monitor import BLOCK_DURATION
 from ..readings import Role
+from .verdict import Fault
 
 SPAN = 90.0  # s
 _CLOSEST = 0.09  # s between two rows of one input
@@ -31,6 +32,7 @@ class Subject(Protocol):
     """A source, as the checks see it."""
 
     topic: str
+    prefix: str
     role: ClassVar[Role]
     is_checked: ClassVar[bool]
     frame: str  # of its readings
@@ -112,6 +114,9 @@ class InputLog:
         self.fix_delay = 0.0  # s, as last estimated with an IMU above suspicion
         self.steady_for = 0.0  # s for which the accelerometer has been at rest
         self.rest_rate = np.zeros(3)  # the gyro's mean when the vehicle was last still
+        self.lean: float | None = None  # rad from base_link's vertical to the estimate's, while that is known
+        self.is_calm = False  # whether the estimate's residuals are as small as they should be
+        self.dismissed: dict[str, float] = {}  # for each suspicion that failed its trial: until when
         self._rows: dict[str, _Rows] = {}
 
     def add(self, topic: str, time: float, values: tuple[float, ...]) -> None:
@@ -142,6 +147,9 @@ class Evidence:
         sources = [source for source in self._sources if source.role is role]
         alive = (source for source in sources if self.log.table(source.topic) is not None)
         return sources[0] if len(sources) == 1 else next(alive, sources[0])
+
+    def is_dismissed(self, fault: Fault) -> bool:
+        return self.log.time < self.log.dismissed.get(fault.key, -inf)
 
     def imu(self) -> Array | None:
         return self.log.table("imu")

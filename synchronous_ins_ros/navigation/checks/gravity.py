@@ -1,5 +1,6 @@
 """The accelerometer against gravity: its strength, and which way is up."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,9 @@ def strength_fault(gravity: Gravity, imu: Array, evidence: Evidence) -> Fault | 
         factor, unit = 1.0 / GRAVITY, "g"
     text = f"the acceleration is {gravity.strength:.2f} where about 9.8 m/s² is due"
     if ratio < 1.0 and not (gravity.holds_still and (unit or (gravity.is_steady and ratio > 0.05))):
-        return imu_fault(
-            "units", f"{text}: gravity has been removed. Use the driver's raw topic, which has it."
-        )
+        advice = "gravity has been removed. Use the driver's raw topic, which has it."
+        return replace(imu_fault("units", f"{text}: {advice}"), is_seen=True)
     remedy = {"imu.accel_scale": np.divide(evidence.setup.settings["imu.accel_scale"], factor)}
-    return imu_fault("units", f"{text}: {f'it is in {unit}' if unit else 'its range is wrong'}.", remedy)
+    fault = imu_fault("units", f"{text}: {f'it is in {unit}' if unit else 'its range is wrong'}.", remedy)
+    # At rest, gravity is a better judge than any fix.
+    return replace(fault, is_seen=True, needs_trial=not evidence.log.steady_for)

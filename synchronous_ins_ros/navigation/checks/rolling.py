@@ -92,9 +92,7 @@ def _by_the_fixes(
     is_turning = abs(turns - np.median(turns)) > _LEAST_TURN + 3.0 * noise / abs(course).mean() / length
     if is_turning.sum() >= _FEWEST // 2 and (rolling.right is not None or is_on_wheels):
         slopes = regress(rates, turns)
-        # Where most of the turning is on the spot, what is left is the antenna's swing.
-        is_typical = rates.var(axis=0).sum() > 0.2 * rate.values.var(axis=0).sum()
-        if slopes.fit[0] > _GOOD_TURN and is_typical:
+        if slopes.fit[0] > _GOOD_TURN:
             rolling.turn = slopes.value[0]
         elif rolling.right is not None and has_come_round and rates.std(axis=0).max() < 0.1 * turns.std():
             rolling.turn = np.zeros(3)

@@ -70,6 +70,7 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             text,
             {"gnss.velocity_frame": other},
             leaves_out=True,
+            is_seen=True,
         )
     ratio = float(np.median(abs(told) / (abs(moved) + 1e-9)))
     if fits(told * abs(moved) / (abs(told) + 1e-9)) and ratio > 0.0 and fits(told / ratio):
@@ -83,6 +84,7 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             "unit",
             f"{text} Have the driver publish m/s.",
             leaves_out=True,
+            is_seen=True,
         )
     if (abs(abs(moved) - abs(told)) < margin).all():
         text = f"its speed matches the fixes' own motion and its direction does not, {_LEFT_OUT}."
@@ -91,6 +93,7 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             "axes",
             f"{text} Its axes must be ENU or NED, not the body's.",
             leaves_out=True,
+            is_seen=True,
         )
     apart = float(np.mean(abs(moved - told)))
     text = (
@@ -98,7 +101,12 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
         "Either it is stale or biased, or the fixes are drifting."
     )
     return Fault(
-        evidence.source(Role.VELOCITY).topic, "disagrees", text, leaves_out=True, position=apart * _RECENT
+        evidence.source(Role.VELOCITY).topic,
+        "disagrees",
+        text,
+        leaves_out=True,
+        is_seen=True,
+        position=apart * _RECENT,
     )
 
 
@@ -123,13 +131,16 @@ def check_wander(evidence: Evidence) -> Verdict:
             "lag",
             f"{text} Have the driver stamp the two alike.",
             leaves_out=True,
+            is_seen=True,
         )
     seen = float(np.mean(abs(apart - np.column_stack([*causes, np.ones(len(times))]) @ slopes.value) ** 2))
     period = (velocity.times[-1] - velocity.times[0]) / len(velocity.times)
     walk = table[-1, 4] ** 2 * period * len(times) / 15.0
     excess = seen - 4.0 * (float(np.max(stated[:, 4])) ** 2 + fixes.scatter() ** 2) - 6.0 * walk
     return (
-        Fault(evidence.source(Role.POSITION).topic, "wander", "", position=(2.0 * excess) ** 0.5)
+        Fault(
+            evidence.source(Role.POSITION).topic, "wander", "", is_seen=True, position=(2.0 * excess) ** 0.5
+        )
         if excess > 0.0
         else SOUND
     )

@@ -13,7 +13,6 @@ _SHARE = 0.2  # of a chord; the estimate learns a smaller scale error
 _LAG = 0.8  # s between the two
 _STEADY = 0.12  # of the ratio, for it to be a scale
 _FEWEST_FOR_SCALE = 8
-_LEAST_TURN = 0.35  # rad, 1σ of the heading, to tell the body's axes from the world's
 
 
 def check_wheels(evidence: Evidence) -> Verdict:
@@ -35,16 +34,17 @@ def check_wheels(evidence: Evidence) -> Verdict:
     turns = abs(np.angle(moved[1:] * moved[:-1].conj()))
     is_straight = (np.concatenate([turns, turns[-1:]]) < 0.8) | (abs(moved) < margin)
     is_clear = fixes.covers(edges) & wheels.covers(edges) & (np.maximum(abs(moved), abs(rolled)) > margin)
-    moved, rolled, margin = (values[is_clear & is_straight] for values in (moved, rolled, margin))
+    times = 0.5 * (edges[1:] + edges[:-1])
+    moved, rolled, margin, times = (v[is_clear & is_straight] for v in (moved, rolled, margin, times))
     is_against = (abs(abs(moved) - abs(rolled)) > margin)[-_RECENT:]
     if is_against.sum() >= _AGAINST and is_against[-1]:
         return _explain(abs(moved), abs(rolled), evidence)
-    if _follows_the_course(moved, rolled) and _has_turned(evidence):
+    if _is_in_world_axes(moved, rolled, times, evidence):
         text = (
             "its twist turns with the vehicle's course, so it is in the world's axes, and is left out. "
             "Have the driver publish it in child_frame_id."
         )
-        return Fault(evidence.source(Role.SPEED).topic, "frame", text, leaves_out=True)
+        return Fault(evidence.source(Role.SPEED).topic, "frame", text, leaves_out=True, is_seen=True)
     is_lengthwise = abs(rolled.real).sum() > 4.0 * abs(rolled.imag).sum()
     return SOUND if len(moved) >= _AGAINST and is_lengthwise and not is_against[-_AGAINST:].any() else None
 
@@ -53,7 +53,7 @@ def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
     ratios = rolled / (moved + 1e-9)
     ratio = float(np.median(ratios[-2 * _RECENT :]))
     is_steady = np.mean(abs(ratios - ratio) < _STEADY * ratio) > 0.75  # since long before any slip
-    if is_steady and len(ratios) >= _FEWEST_FOR_SCALE and ratio > 0.0:
+    if is_steady and len(ratios) >= _FEWEST_FOR_SCALE and abs(ratio - 1.0) > _STEADY and ratio > 0.0:
         factor, unit = nearest_unit(ratio, SPEED_UNITS)
         factor, unit = (factor, unit) if abs(factor / ratio - 1.0) < 0.04 else (ratio, "")
         text = (
@@ -68,29 +68,24 @@ def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
             text,
             remedy,
             leaves_out=True,
-            sigma=_STEADY / len(ratios) ** 0.5 / ratio,
+            is_seen=True,
+            learnt_as=f"{wheels.prefix}_scale",
         )
     text = (
         f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
         "so it is left out. Check the encoders, unless the wheels slip or the vehicle is carried."
     )
-    return Fault(evidence.source(Role.SPEED).topic, "distance", text, leaves_out=True)
+    return Fault(evidence.source(Role.SPEED).topic, "distance", text, leaves_out=True, is_seen=True)
 
 
-def _follows_the_course(moved: Array, rolled: Array) -> bool:
-    """Twist in the body's axes points one way, give or take. Only an omnidirectional base turns it."""
-    if (
-        len(moved) < _FEWEST_FOR_SCALE
-        or abs(np.mean((rolled / (abs(rolled) + 1e-9)) ** 2)) > 1.0 - _LEAST_TURN
-    ):
-        return False
-    return any(regress(moved, cause, has_offset=False).fit[0] > 0.97 for cause in (rolled, rolled.conj()))
-
-
-def _has_turned(evidence: Evidence) -> bool:
-    """If the body has not, its axes and the world's are as good as the same."""
+def _is_in_world_axes(moved: Array, rolled: Array, times: Array, evidence: Evidence) -> bool:
+    """The twist retraces the fixes as it is, and does not once the gyro has turned it with the body."""
     imu = evidence.imu()
-    if imu is None:
+    if imu is None or len(moved) < _FEWEST_FOR_SCALE or abs(np.mean(moved / abs(moved))) > 0.9:
         return False
-    angles = Series(imu[:, 0], imu[:, 1:4] - evidence.log.rest_rate).integral().values
-    return bool(angles.std(axis=0).max() > _LEAST_TURN)
+    rate = (imu[:, 1:4] - evidence.log.rest_rate) @ evidence.setup.mounting.imu.rotation[6:]
+    turned = rolled * np.exp(1j * Series(imu[:, 0], rate).integral().at(times))
+    plain, mirrored, in_body = (
+        regress(moved, c, has_offset=False).fit[0] for c in (rolled, rolled.conj(), turned)
+    )
+    return max(plain, mirrored) > 0.97 and in_body < 0.9

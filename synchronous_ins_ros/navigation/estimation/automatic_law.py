@@ -122,7 +122,9 @@ class AutomaticLaw(GainLaw):
             return outcome
         self._restarts.window.add(record.topic, observation)  # even if rejected: the estimate may be wrong
         if outcome.innovation:
-            strapdown.inflation.add(record.topic, outcome, time)
+            strapdown.inflation.add(
+                record.topic, outcome, time, "m" if record.role is Role.POSITION else "m/s"
+            )
         if record.role is Role.POSITION and not observation.may_jump:
             slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
             moved, knows_heading = subtract(state.position, position), gains.heading is not UNKNOWN

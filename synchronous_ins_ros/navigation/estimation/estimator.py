@@ -148,6 +148,8 @@ class Estimator(Strapdown):
             case events.Exclusion(_, True):
                 self.exclusions += 1
                 self.inflation.forget_residuals()
+            case events.ModeChange(topic):
+                self.inflation.explain_step(topic, self.time)
             case events.Refusal(reason):
                 raise UnusableError(reason)
         self.law.handle(event)

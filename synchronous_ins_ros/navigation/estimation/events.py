@@ -89,6 +89,12 @@ class UnmodelledDelay(NamedTuple):
     sigma: float  # s
 
 
+class ModeChange(NamedTuple):
+    """The receiver states another accuracy or status, which explains a step of its fixes."""
+
+    topic: str
+
+
 class Refusal(NamedTuple):
     """The reading gives no observation, though the events before this one hold."""
 
@@ -101,6 +107,7 @@ class FaultSigmas(NamedTuple):
     position: float = 0.0  # m
     tilt: float = 0.0  # rad
     yaw: float = 0.0
+    cause: str = ""  # the worst of them, for the user
 
 
 class Exclusion(NamedTuple):
@@ -129,6 +136,6 @@ class LostSamples(NamedTuple):
 
 Event = (
     NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
-    | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | Refusal
+    | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
     | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing
 )  # fmt: skip

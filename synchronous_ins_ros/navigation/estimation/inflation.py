@@ -4,7 +4,7 @@ The filter's covariance follows from its noise model alone, and stays small what
 inflation follows the residuals. It changes no gain, so it cannot harm the estimate.
 """
 
-from math import exp, inf
+from math import degrees, exp, inf
 
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNIFORM_VARIANCE
@@ -18,6 +18,8 @@ _RISE, _FALL = 10.0, 40.0  # s
 _WHITE = 1.4  # the persistence that chance gives
 _CLIP = 12.0  # of a squared, normalised residual on one axis
 _USUAL, _LASTING = 1.8, 3.5  # their mean, where 1 is due
+_SETTLING = 4.0  # s in which the estimate moves over to a receiver's new solution
+_CALM_FOR = 8.0  # s of agreement that end the degraded state
 _FADING = 5.0  # s in which the inflation falls by e once its cause has gone
 _JUMP_TIME = 90.0  # s for which the place before a jump may still be the true one
 _NONLINEAR = 9.0  # on the variance after a long outage, which a linear model understates
@@ -32,17 +34,25 @@ _SHAKEN_YAW, _SHAKEN_TILT = 0.3, 0.05  # rad, 1σ
 class Residuals:
     """One source's running means."""
 
-    def __init__(self) -> None:
+    def __init__(self, topic: str, unit: str) -> None:
+        self.topic, self.unit = topic, unit
+        self.explained_until = -inf  # a change of mode explains its steps until then
+        self.period = 0.0  # s between its last two
         self.ratio, self.square, self.time = 1.0, 0.0, -inf
+        self.vertical_ratio, self.vertical_square = 1.0, 0.0
         self.persistence = 1.0  # the variance of a few residuals' mean, over what independent ones give
         self._mean, self._recent, self.latest = 0j, 1.0, 1.0
         self.last_fix: tuple[complex, float] | None = None  # its residual once applied, and its variance
         self.mean_miss = 0j
 
     def add(self, outcome: Outcome, time: float) -> None:
+        self.period = min(time - self.time, 2.0)
         weight, self.time = min((time - self.time) / _MEAN_TIME, _MOST_WEIGHT), time
         self.ratio += weight * (min(outcome.horizontal / 2.0, _CLIP) - self.ratio)
         self.square += weight * (outcome.residual**2 - self.square)
+        down = outcome.innovation[2] if outcome.innovation and outcome.vertical else 0.0
+        self.vertical_ratio += weight * (min(outcome.vertical, _CLIP) - self.vertical_ratio)
+        self.vertical_square += weight * (down * down - self.vertical_square)
         residual = complex(*outcome.innovation[:2]) if outcome.innovation else 0j
         if residual and not outcome.is_rejected:
             self._mean += _FEW * (residual / abs(residual) * (outcome.horizontal / 2.0) ** 0.5 - self._mean)
@@ -51,16 +61,22 @@ class Residuals:
             # A fault that shows in turns is still there on the straight.
             self.persistence = max(self._recent, self.persistence * (1.0 - weight * _MEAN_TIME / _FALL))
 
+    def describe(self) -> str:
+        return f"{self.topic} and imu disagree by {self.square**0.5:.2g} {self.unit}"
+
 
 class CovarianceInflation:
     def __init__(self) -> None:
         self.by_checks = FaultSigmas()
         self.unseen_delay = 0.0  # s, 1σ: the part of the fixes' delay that the filter leaves out
         self.followed_wander = 0.0  # m²: how far the position has lately been let drift with the fixes
-        self.is_degraded = False
+        self.is_degraded = self.is_in_trouble = False  # the latter by its own residuals, and not by a check
+        self.reason = ""  # for the user: which inputs disagree, and by how much
+        self._disagreed, self._cause = -inf, ""  # when the residuals last showed it, and how
+        self._jumper, self._last_step = "", 0j
         self._sources: dict[str, Residuals] = {}
         self._time = 0.0
-        self._position = self._yaw = self._by_sensors = 0.0  # variances, from the residuals
+        self._position = self._height = self._yaw = self._by_sensors = 0.0  # variances, from the residuals
         self._jump, self._largest_jump, self._step_time = 0j, 0.0, -inf
         self._coasted = inf
         self._upsets, self._upset_time = 0.0, -inf
@@ -78,13 +94,20 @@ class CovarianceInflation:
     @property
     def are_residuals_small(self) -> bool:
         """Every residual has been about as small as it should."""
-        return not self.is_degraded and all(source.ratio < _USUAL for source in self._sources.values())
+        return not self.is_in_trouble and all(source.ratio < _USUAL for source in self._sources.values())
 
-    def add(self, topic: str, outcome: Outcome, time: float) -> None:
+    def add(self, topic: str, outcome: Outcome, time: float, unit: str) -> None:
         """A residual of a source that sees the position or the velocity."""
-        residuals = self._sources.setdefault(topic, Residuals())
+        residuals = self._sources.get(topic) or self._sources.setdefault(topic, Residuals(topic, unit))
         residuals.add(outcome, time)
-        if residuals.ratio > _LASTING:
+        if residuals.vertical_ratio > _LASTING or self.is_imu_suspect:
+            self._height = max(self._height, residuals.vertical_square)
+        is_large = residuals.ratio > _LASTING and time > residuals.explained_until
+        if (is_large and outcome.horizontal > 2.0 * _USUAL) or min(
+            residuals.latest, residuals.persistence
+        ) > _LASTING * _WHITE:
+            self._disagreed, self._cause = time, residuals.describe()
+        if is_large:
             # A residual in m/s has moved the position by as much within the means' memory.
             self._position = max(self._position, residuals.square)
             self._yaw = max(self._yaw, _SHAKEN_YAW**2)
@@ -113,17 +136,30 @@ class CovarianceInflation:
         variance = abs(residual) ** 2 / outcome.horizontal + slow
         variance, self._coasted = min(variance, self._coasted + slow), inf
         last, source.last_fix = source.last_fix, (residual - complex(*moved[:2]), variance)
-        if last and abs(residual - last[0]) ** 2 > 2.0 * SOFT_GATE * (variance + last[1]):
-            self._note_step(residual - last[0], time)
+        if time <= source.explained_until:
+            source.mean_miss = 0j
+        elif last and abs(residual - last[0]) ** 2 > 2.0 * SOFT_GATE * (variance + last[1]):
+            self._note_step(residual - last[0], time, topic)
         # A step too small to see at once shows in the mean of a few fixes.
         source.mean_miss += _MOST_WEIGHT * (residual * was_following - source.mean_miss)
         is_small = abs(source.mean_miss) ** 2 < _LASTING * variance
         if knows_heading and not is_small and time - self._step_time > 2.0 * _MEAN_TIME:
-            self._note_step(2.0 * source.mean_miss, time)
+            self._note_step(2.0 * source.mean_miss, time, topic)
         if outcome.is_rejected or self.is_imu_suspect:
             self._position = max(self._position, abs(residual) ** 2 / 4.0)
+        if outcome.is_rejected and time > source.explained_until:
+            self._disagreed, self._cause = time, f"{topic} is {outcome.residual:.2g} m from the estimate"
 
-    def _note_step(self, step: complex, time: float) -> None:
+    def explain_step(self, topic: str, time: float) -> None:
+        """Some drivers state the new accuracy an epoch after the step, and some an epoch before."""
+        if source := self._sources.get(topic):
+            if topic == self._jumper and time - self._step_time < 1.5 * source.period:
+                self._note_step(-self._last_step, self._step_time, topic)
+                self._last_step = 0j
+            source.explained_until = time + max(1.5 * source.period, _SETTLING)
+
+    def _note_step(self, step: complex, time: float, topic: str) -> None:
+        self._jumper, self._last_step = topic, step
         self._jump, self._step_time = self._jump + step, time
         self._largest_jump = max(self._largest_jump, abs(self._jump))
         if abs(self._jump) < _RETURNED * self._largest_jump:
@@ -144,9 +180,10 @@ class CovarianceInflation:
         """The position's variance at its end, before the filter lets go of it."""
         self._coasted = min(self._coasted, _NONLINEAR * variance)
 
-    def note_upset(self, time: float) -> None:
+    def note_upset(self, time: float, cause: str) -> None:
         """The estimate has given way. Once is an accident, but again and again is a fault."""
         self._yaw = max(self._yaw, _SHAKEN_YAW**2)
+        self._disagreed, self._cause = time, cause
         if time - self._upset_time > _ONE_UPSET:
             self._upsets, self._upset_time = self._upsets + 1.0, time
 
@@ -159,13 +196,13 @@ class CovarianceInflation:
         elapsed, self._time = time - self._time, time
         fading = exp(-2.0 * elapsed / _FADING)
         self._position, self._yaw = self._position * fading, self._yaw * fading
-        self._by_sensors *= fading
+        self._by_sensors, self._height = self._by_sensors * fading, self._height * fading
         self._upsets *= exp(-elapsed / _UPSET_TIME)
         if time - self._step_time > _JUMP_TIME:
             self._jump, self._largest_jump = 0j, 0.0
         if self._upsets > _REPEATED:
             self._yaw = UNIFORM_VARIANCE
-        place, tilt, yaw = self.by_checks
+        place, tilt, yaw, _ = self.by_checks
         place, yaw = (
             max(place**2, self._position, abs(self._jump) ** 2 / 4.0),
             max(yaw**2, self._yaw, self._by_sensors),
@@ -178,17 +215,42 @@ class CovarianceInflation:
             covariance *= shortfall**2
             covariance[2] *= share
             covariance[:, 2] *= share
-        self.is_degraded = (
-            shortfall > _LASTING or place > 4.0 * covariance[6, 6] + 1e-4 or yaw > 0.1 * _SHAKEN_YAW**2
-        )
+        self._judge(time, covariance.item(6, 6), shortfall)
         # Only the difference of two delays shows, and a wrong IMU spoils even that.
         lag = _SPOILT_DELAY if self.is_imu_suspect else _USUAL_DELAY * is_imu_late
         place, yaw = (
             place + self.followed_wander + (max(lag, self.unseen_delay) * speed) ** 2,
             yaw + (lag * rate) ** 2,
         )
-        if place + yaw > 1e-8:
+        if place + yaw + self._height > 1e-8:
             speed = self._position / _MEAN_TIME + tilt * 9.8
             yaw = min(yaw, max(UNIFORM_VARIANCE - covariance[2, 2], 0.0))
-            covariance.reshape(-1)[::10] += (tilt, tilt, yaw, speed, speed, speed, place, place, place)
+            covariance.reshape(-1)[::10] += (
+                tilt,
+                tilt,
+                yaw,
+                speed,
+                speed,
+                speed,
+                place,
+                place,
+                place + self._height,
+            )
         return covariance
+
+    def _judge(self, time: float, variance: float, shortfall: float) -> None:
+        """Degraded is an inflation that matters beside the filter's own `variance`, and whose cause lasts."""
+        least_place, least_yaw, checks = 4.0 * variance + 1e-4, 0.1 * _SHAKEN_YAW**2, self.by_checks
+        matters = shortfall > _LASTING or self._position > least_place or self._yaw > least_yaw
+        self.is_in_trouble = matters and time - self._disagreed < _CALM_FOR
+        if checks.position**2 > least_place or checks.yaw**2 > least_yaw:
+            self.reason = checks.cause
+        elif abs(self._jump) ** 2 / 4.0 > least_place:
+            self.reason = f"{self._jumper} jumped by {abs(self._jump):.2g} m, which imu did not feel"
+        elif self._by_sensors > least_yaw:
+            self.reason = (
+                f"mag and imu disagree on the heading by about {degrees(self._by_sensors**0.5):.0f}°"
+            )
+        else:
+            self.reason = self._cause * self.is_in_trouble
+        self.is_degraded = bool(self.reason)

@@ -33,6 +33,7 @@ class Memory:
     calibration: dict[str, tuple[float, ...]] = field(default_factory=dict)
     resting_pose: MapPose | None = None  # None if it was moving
     set_up: dict[str, Any] = field(default_factory=dict)  # the settings with which those were learnt
+    remedies: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # auto_calibrate's: old and new values
 
     def valid_for(self, settings: Settings) -> "Memory":
         """Without what was learnt with another set-up."""

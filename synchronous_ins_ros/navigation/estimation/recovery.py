@@ -103,13 +103,15 @@ class Recovery:
 
     def _note_contradiction(self) -> None:
         self._strapdown.overruled_headings += 1
-        self._strapdown.inflation.note_upset(self._strapdown.time)
+        self._strapdown.inflation.note_upset(
+            self._strapdown.time, "the motion in gnss/fix contradicted the heading"
+        )
         self._health.report("heading/wrong", "The motion contradicted the heading, and overruled it.")
 
     def _give_way(self, record: AidRecord, outcome: Outcome) -> None:
         strapdown, gains = self._strapdown, self._gains
         time, velocity = strapdown.time, strapdown.state.velocity
-        strapdown.inflation.note_upset(time)
+        strapdown.inflation.note_upset(time, _apart(record, outcome))
         acceleration = dist(velocity, record.agreed_velocity) / (time - record.last_agreed)
         is_runaway = acceleration > _RUNAWAY and outcome.residual > _RUNAWAY * PATIENCE
         for other in self._records.with_role(*ABSOLUTE):
@@ -126,3 +128,8 @@ class Recovery:
             text = f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
             self._health.report("gnss/disagreed", text)
         gains.loosen_translation(outcome.residual, outcome.residual)
+
+
+def _apart(record: AidRecord, outcome: Outcome) -> str:
+    unit = "m" if record.role is Role.POSITION else "m/s"
+    return f"{record.topic} and imu disagree by {outcome.residual:.2g} {unit}"

@@ -114,6 +114,11 @@ class Estimate:
         return self._estimator.inflation.are_residuals_small
 
     @property
+    def is_in_trouble(self) -> bool:
+        """Whether its own residuals, and not a check, have lately degraded it."""
+        return self._estimator.inflation.is_in_trouble
+
+    @property
     def is_imu_suspect(self) -> bool:
         return self._estimator.inflation.is_imu_suspect
 

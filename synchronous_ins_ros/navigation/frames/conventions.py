@@ -56,3 +56,11 @@ def to_euler(attitudes: Array) -> Array:
     m = np.reshape(attitudes, (-1, 9)).T
     pitch = np.arctan2(-m[6], np.hypot(m[7], m[8]))
     return np.column_stack([np.arctan2(m[7], m[8]), pitch, np.arctan2(m[3], m[0])])
+
+
+def euler_of(rotation: Array) -> Array:
+    """A rotation between FRD frames as the roll, pitch and yaw that the settings take."""
+    flu = np.array(swap_mounting(as_matrix(rotation))) + 0.0
+    if abs(flu[6]) > 1.0 - 1e-9:  # on end, where roll and yaw are one turn
+        return np.array([0.0, -np.sign(flu[6]) * np.pi / 2.0, np.arctan2(-flu[1], flu[4])])
+    return to_euler(flu)[0]

@@ -99,6 +99,13 @@ class Mounting:
             self._parents[child] = (parent, Pose(transform.rotation, transform.translation))
             self._refresh()
 
+    def adopt(self, other: "Mounting", without: str) -> None:
+        """Take the other's /tf_static, but for one frame."""
+        self._parents = {
+            child: link for child, link in other._parents.items() if child != plain_frame(without)
+        }
+        self._refresh()
+
     def above_base(self) -> dict[str, Pose]:
         """base_link's pose in itself and in each frame that it is fixed below, nearest first."""
         return self._ancestors(self.base_frame)

@@ -1,7 +1,8 @@
 """Statistics of the raw IMU, a quarter of a second at a time: what it reads, and how much it shakes."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .rest import Rest
 BLOCK_DURATION = 0.25  # s
 MOST_SAMPLES = 1000  # in a block
 _FEWEST_SAMPLES = 4
+_PARTS = 3
 _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
 
@@ -25,6 +27,14 @@ class Block:
     mean: Array
     variance: Array
     is_rough: bool = False  # from sample to sample, on every axis, as no smooth motion is
+    parts: Array = field(default_factory=lambda: np.zeros((_PARTS, 6)))  # the means of its thirds
+
+
+@lru_cache(maxsize=16)
+def _weights_of_parts(count: int) -> Array:
+    """A sample on the border of two parts is shared between them."""
+    covered = np.clip(np.linspace(0.0, count, _PARTS + 1)[:, None] - np.arange(count), 0.0, 1.0)
+    return np.diff(covered, axis=0) * (_PARTS / count)
 
 
 class ImuMonitor:
@@ -42,7 +52,7 @@ class ImuMonitor:
         count, samples = len(self.samples), as_rows(self.samples)
         self.samples.clear()
         weights = np.full(count, 1.0 / count)  # a product is quicker than numpy's sum along an axis
-        mean = weights.dot(samples)
+        mean, parts = weights.dot(samples), _weights_of_parts(count).dot(samples)
         samples -= mean
         # Second differences take out the motion, and leave six times the variance of white noise.
         steps = samples[1:] - samples[:-1]
@@ -51,7 +61,7 @@ class ImuMonitor:
         self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
-        self.blocks.append(Block(duration, mean, variance, is_rough))
+        self.blocks.append(Block(duration, mean, variance, is_rough, parts))
         self.rest.add(mean, duration)
         return True
 

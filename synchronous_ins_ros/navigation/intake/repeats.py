@@ -11,6 +11,7 @@ class Repeats:
     def __init__(self) -> None:
         self._payload: Any = None
         self._passed = 0  # the stamp
+        self._copies = 0  # that were far enough apart
         self._applied: Any = None
         self._stale = 0
 
@@ -22,8 +23,9 @@ class Repeats:
         """Call as a reading arrives."""
         if payload == self._payload and abs(stamp - self._passed) < _SPACING:
             return True
+        self._copies = self._copies + 1 if payload == self._payload else 0
         self._payload, self._passed = payload, stamp
-        return False
+        return self._copies == 1  # one copy is a stale twin; only a sensor that holds still sends more
 
     def is_copy(self, payload: Any) -> bool:
         """Call as a reading is applied."""

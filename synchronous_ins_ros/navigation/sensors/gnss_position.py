@@ -20,6 +20,7 @@ from ...observer.vectors import (
 )
 from ..estimation.events import (
     Event,
+    ModeChange,
     ParameterDrift,
     PositionJump,
     PositionWander,
@@ -34,7 +35,7 @@ from .gnss import DELAY_SIGMA, FASTEST, GnssSource, Leaps
 from .height import Height
 from .scatter import Lean, Scatter
 from .source import Items
-from .wander import Wander
+from .wander import NEW_MODE, Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _NOTABLE = 0.3**2  # m² of slow error
@@ -51,6 +52,7 @@ class GnssPosition(GnssSource[Fix]):
         self._height, self._scatter, self._lean = Height(), Scatter(), Lean()
         self._wander = Wander(f"{self.name}_wander" if self.is_further else "fix_wander")
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
+        self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> Fix:
@@ -86,6 +88,12 @@ class GnssPosition(GnssSource[Fix]):
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
         events: list[Event] = []
+        (status, before), self._mode = (
+            self._mode or (reading.status, horizontal),
+            (reading.status, horizontal),
+        )
+        if status != reading.status or not before / NEW_MODE < horizontal < before * NEW_MODE:
+            events.append(ModeChange(self.topic))
         delay_variance = estimate.variance(self._delay)
         is_stated = bool(known(reading.horizontal_variance)) and delay_variance is not None
         is_stated = is_stated and wander.is_as_stated(horizontal, estimate, events)

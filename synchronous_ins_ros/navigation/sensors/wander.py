@@ -25,7 +25,7 @@ _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over mi
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE = 0.03**2  # of the stated variance
-_NEW_SOLUTION = 4.0  # a change of the stated variance by this factor
+NEW_MODE = 4.0  # a change of the stated variance by this factor
 _OUTGROWN = 3.0  # σ
 _PATIENCE = 10.0  # s for a second source of the motion to appear
 _NEGLIGIBLE = 0.03**2  # m²
@@ -55,7 +55,7 @@ class Wander:
 
     def is_as_stated(self, horizontal: float, estimate: Estimate, events: list[Event]) -> bool:
         """False once β has outgrown the statement, or if no other sensor could show that it has."""
-        if not self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION:
+        if not self._stated / NEW_MODE < horizontal < self._stated * NEW_MODE:
             self._is_outgrown = False
         elif not self._is_outgrown and estimate.has(self.name):
             size = hypot(*estimate.value(self.name)[:2])
@@ -78,7 +78,7 @@ class Wander:
         if not estimate.has(self.name) and share * horizontal < _NEGLIGIBLE:
             return 0.0
         self.offset = as_vector(estimate.value(self.name)) if estimate.has(self.name) else ZERO
-        is_same = self._stated / _NEW_SOLUTION < horizontal < self._stated * _NEW_SOLUTION
+        is_same = self._stated / NEW_MODE < horizontal < self._stated * NEW_MODE
         # The first few fixes say little of the scatter.
         is_same = is_same and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
         self._was_white = not share

@@ -1,0 +1,92 @@
+"""The IMU's mounting as the estimate shows it: its own direction of travel, R̂ᵀv̂, and its own vertical.
+
+That holds on any slope, and whatever the fixes' timing. It needs a vehicle that points where it goes.
+"""
+
+from math import hypot
+from typing import NamedTuple
+
+import numpy as np
+
+from ...observer.heading import CONFIRMED
+from ...observer.vectors import Array, as_array, norm, rotate, unrotate
+from ..estimation.view import Estimate
+from ..readings import Role
+from .evidence import Evidence, Series
+from .regression import regress
+
+TRAVEL = "travel"  # its name in the log
+_FEWEST = 30  # rows, each of a quarter of a second or more
+_CLEAR_BY = 5.0  # σ, for a speed to have a direction
+_LEAST_TURN = 0.2  # rad, 1σ of the heading; on a straight, a current would pass for a mounting
+_STRAIGHT = 0.08  # RMS of the sideways over the forward speed, in a vehicle that points where it goes
+_FELT = (0.6, 1.5)  # of u ω; an aircraft banks, and feels none
+_AXLE = 1.5  # m, 1σ, from the IMU to the point that does not slide
+_MODEL_ERROR = 0.01  # rad: the estimate's own heading, and the tyres
+
+
+class Travel(NamedTuple):
+    rotation: Array  # turns the IMU's axes into the vehicle's
+    sigma: float  # rad
+
+
+def travel_row(estimate: Estimate, mean: Array) -> tuple[float, ...]:
+    """The velocity, the vertical, and the block's mean rate and force, in the IMU's axes; then the course."""
+    if estimate.heading is not CONFIRMED or estimate.outage > 1.0 or not estimate.is_settled:
+        return ()
+    epoch = estimate.epoch(0.0)
+    if norm(epoch.velocity) < max(_CLEAR_BY * estimate.speed_sigma(), 0.2):
+        return ()
+    down = unrotate(epoch.attitude, rotate(estimate.frame.level, (0.0, 0.0, 1.0)))
+    return (*unrotate(epoch.attitude, epoch.velocity), *down, *mean.tolist(), *epoch.velocity[:2])
+
+
+def how_it_travels(evidence: Evidence) -> Travel | None:
+    table = evidence.log.table(TRAVEL)
+    if table is None or len(table) < _FEWEST:
+        return None
+    times, velocity, (rate, force) = table[:, 0], table[:, 1:4], (table[:, 7:10], table[:, 10:13])
+    down, course = table[:, 4:7].mean(axis=0), table[:, 13] + 1j * table[:, 14]
+    axis = np.linalg.eigh(velocity.T @ velocity)[1][:, -1]
+    speed = velocity @ axis
+    if 2.0 - 2.0 * abs(np.mean(np.sign(speed) * course / abs(course))) < _LEAST_TURN**2:
+        return None
+    if wheels := evidence.planar(Role.SPEED):
+        if abs(wheels.values.imag).sum() > _STRAIGHT * abs(wheels.values.real).sum():
+            return None  # the base is omnidirectional
+        # Wheels tell forward from backward, unless they say that it mostly reverses.
+        told = Series(wheels.times, wheels.values.real).at(times)
+        speed_sign = speed @ told if told.sum() > 0.0 else speed.sum()
+    else:
+        speed_sign = speed.sum()
+    axis, speed = (axis, speed) if speed_sign > 0.0 else (-axis, -speed)
+    right = np.cross(down, axis)
+    if (length := np.linalg.norm(right)) < 0.5:
+        return None
+    right, turning = right / length, rate @ down
+    felt = regress(force @ right, speed * turning, table[:, 4:7] @ right)
+    if not (_FELT[0] < felt.value[0] < _FELT[1] and felt.fit[0] > 0.3):
+        return None
+    # One more row holds what is known of the axle's offset, as circles alone cannot tell it from the yaw.
+    sideways, scatter = velocity @ right, _MODEL_ERROR * abs(speed).mean() * len(speed) ** 0.5
+    fit = regress(
+        np.r_[sideways, 0.0],
+        np.r_[speed, 0.0],
+        np.r_[turning, scatter / _AXLE],
+        has_offset=False,
+        least_error=scatter,
+    )
+    slide = np.hypot(sideways - fit.value @ (speed, turning), velocity @ np.cross(axis, right))
+    if slide @ slide > _STRAIGHT**2 * (speed @ speed):
+        return None
+    forward = axis + fit.value[0] * right
+    forward /= np.linalg.norm(forward)
+    right = np.cross(down, forward)
+    right /= np.linalg.norm(right)
+    return Travel(np.array([forward, right, np.cross(forward, right)]), hypot(fit.sigma[0], _MODEL_ERROR))
+
+
+def angle_between(rotation: Array, evidence: Evidence) -> float:
+    """From the mounting that is given, in rad."""
+    trace = float((rotation * as_array(evidence.setup.mounting.imu.rotation)).sum())
+    return float(np.arccos(np.clip(0.5 * (trace - 1.0), -1.0, 1.0)))
