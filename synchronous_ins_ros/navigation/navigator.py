@@ -96,7 +96,9 @@ class Navigator(Pipeline):
                 estimator.handle(event)
         if estimator and phase is Phase.DEGRADED:
             self.health.degraded_because = estimator.inflation.reason
-            self.health.report("degraded", f"The state is degraded, because {estimator.inflation.reason}.", lasts=1.0)
+            self.health.report(
+                "degraded", f"The state is degraded, because {estimator.inflation.reason}.", lasts=1.0
+            )
         if not self.trial and (fault := self._detector.next_for_trial()):
             self.trial, self._trial_time = self.trial_of(fault), self.health.time
 

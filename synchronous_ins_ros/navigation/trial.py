@@ -72,7 +72,9 @@ class Trial:
             if fault.topic != "imu" and gain > _NO_WORSE and run.agrees(fault.topic):
                 # The fixes hardly depend on one aid among several. It must agree with them, as it did not.
                 self.verdict = self._read_from(run, plain) or self.verdict
-            if (not self.verdict and gain > _CLEARLY) or (best and gain > _CLEARLY * best):
+            # A fault that is plain to see needs no proof, but its remedy must do no harm.
+            needed = _NO_WORSE if fault.is_seen and fault.topic == "imu" else _CLEARLY
+            if (not self.verdict and gain > needed) or (best and gain > _CLEARLY * best):
                 best, self.verdict = gain, replace(fault, remedy=remedy)
 
     def _read_from(self, run: "_Run", plain: "_Run") -> Fault | None:

@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...observer.calibration import ACCEL_BIAS
 from ...observer.heading import CONFIRMED
-from ...observer.vectors import Array, as_array, norm, rotate, unrotate
+from ...observer.vectors import Array, add_scaled, as_array, as_vector, norm, rotate, unrotate
 from ..estimation.view import Estimate
 from ..readings import Role
 from .evidence import Evidence, Series
+from .gravity import GRAVITY
 from .regression import regress
 
 TRAVEL = "travel"  # its name in the log
@@ -31,14 +33,21 @@ class Travel(NamedTuple):
 
 
 def travel_row(estimate: Estimate, mean: Array) -> tuple[float, ...]:
-    """The velocity, the vertical, and the block's mean rate and force, in the IMU's axes; then the course."""
+    """The velocity, the vertical, the rate and the acceleration, in the IMU's axes; then the course."""
     if estimate.heading is not CONFIRMED or estimate.outage > 1.0 or not estimate.is_settled:
         return ()
     epoch = estimate.epoch(0.0)
     if norm(epoch.velocity) < max(_CLEAR_BY * estimate.speed_sigma(), 0.2):
         return ()
     down = unrotate(epoch.attitude, rotate(estimate.frame.level, (0.0, 0.0, 1.0)))
-    return (*unrotate(epoch.attitude, epoch.velocity), *down, *mean.tolist(), *epoch.velocity[:2])
+    rate, force = mean[:3] - estimate.gyro_bias, as_vector(mean[3:] - estimate.value(ACCEL_BIAS))
+    return (
+        *unrotate(epoch.attitude, epoch.velocity),
+        *down,
+        *rate,
+        *add_scaled(force, down, GRAVITY),
+        *epoch.velocity[:2],
+    )
 
 
 def how_it_travels(evidence: Evidence) -> Travel | None:
@@ -64,7 +73,8 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     if (length := np.linalg.norm(right)) < 0.5:
         return None
     right, turning = right / length, rate @ down
-    felt = regress(force @ right, speed * turning, table[:, 4:7] @ right)
+    # The body's own acceleration is u ω whatever it is. An aircraft makes it by leaning, and feels none.
+    felt = regress((force - GRAVITY * (table[:, 4:7] - down)) @ right, speed * turning, has_offset=False)
     if not (_FELT[0] < felt.value[0] < _FELT[1] and felt.fit[0] > 0.3):
         return None
     # One more row holds what is known of the axle's offset, as circles alone cannot tell it from the yaw.
