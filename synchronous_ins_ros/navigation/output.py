@@ -29,7 +29,7 @@ class Output:
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
         motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness > _LATE)
-        noise = max(estimator.monitor.noise[:3]) + settings["noise.gyro"] ** 2
+        noise = max(estimator.monitor.roughness[:3]) + settings["noise.gyro"] ** 2
         self._uncertainty = Uncertainty(
             estimator.inflation.widen(estimator.law.state_covariance(), estimator.time, *motion),
             noise / max(period, 1e-4),

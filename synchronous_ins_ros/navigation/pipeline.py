@@ -44,7 +44,8 @@ from .readings import (
 )
 from .reckoner import Reckoner
 from .sensors import MODELS, SENSORS
-from .sensors.ground import AXLE_OFFSET, MISALIGNMENT
+from .sensors.course import Course
+from .sensors.ground import AXLE_OFFSET, MISALIGNMENT, Ground
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
 from .sensors.source import Source, Vehicle
 from .sensors.wheels import Wheels
@@ -192,6 +193,7 @@ class Pipeline:
             self.reset()
             return
         self._start_checks()
+        self._vehicle.course = Course()
         self._aidings[len(self._inputs) :] = self._models()  # they have learnt the old mounting
         if estimator:
             estimator.handle(FaultSigmas())
@@ -219,6 +221,7 @@ class Pipeline:
         self._timeline.can_restart = True
         self._first_fix = -inf  # 0 if a fix started the estimate
         vehicle = self._vehicle
+        vehicle.course, vehicle.ground = Course(), Ground()
         sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
         sources |= {name: kind(vehicle, name, own) for kind, name, own in self._further}
         self._detector = FaultDetector(vehicle, list(sources.values()), self.health)

@@ -79,7 +79,7 @@ class Recovery:
             self.realign()
         elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
             self.realign()
-        elif gains.heading is not UNKNOWN and max(strapdown.monitor.noise[:3]) > _JOLT**2:
+        elif gains.heading is not UNKNOWN and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
             restarts.begin_alignment()
             # The filter takes up a large error as if it were small, which spoils the calibration unnoticed.
             self._was_jolted = True

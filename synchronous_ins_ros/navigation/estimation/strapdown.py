@@ -100,7 +100,7 @@ class Strapdown:
         return Epoch(seconds_ago, since, *self.state.before(since), rate)
 
     def noise(self, wanders: tuple[float, float]) -> ImuNoise:
-        """Vibration too fast for the IMU to follow acts as white noise, and is measured as that."""
+        """Vibration counts as far as it is white, as only that part grows when it is integrated."""
         wx, wy, wz, ax, ay, az = self.monitor.noise
         gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
         horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in wanders)

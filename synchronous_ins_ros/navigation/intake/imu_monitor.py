@@ -15,6 +15,8 @@ _FEWEST_SAMPLES = 4
 _PARTS = 3
 _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
+_CYCLES = (3, 6)  # in a block: 12 and 24 Hz, above the motion. One engine's tones seldom fill both
+_BY_CHANCE = 2.0  # times too little: what so short a look at one band may show of white noise
 
 Sample = tuple[float, ...]  # the angular rate, then the specific force
 
@@ -37,14 +39,24 @@ def _weights_of_parts(count: int) -> Array:
     return np.diff(covered, axis=0) * (_PARTS / count)
 
 
+@lru_cache(maxsize=16)
+def _bands(count: int) -> Array:
+    """For each band, a cosine and a sine under a Hann window. Their squares sum to a white variance."""
+    phase = 2.0 * np.pi * (np.arange(count) + 0.5) / count
+    bands = np.array([wave(cycles * phase) for cycles in _CYCLES for wave in (np.cos, np.sin)])
+    return bands * (1.0 - np.cos(phase)) / np.sqrt(1.5 * count)
+
+
 class ImuMonitor:
     def __init__(self) -> None:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
         self.rest = Rest()
         self.age = 0.0  # s since the last block closed; the navigator keeps it
-        self.noise = [0.0] * 6  # white noise density, squared
+        # Densities, squared: of all that changes from sample to sample, and of the part that is white.
+        self.roughness = self.noise = [0.0] * 6
         self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)
+        self._in_bands: deque[Array] = deque(maxlen=_BLOCKS_KEPT)
 
     def close_block(self, duration: float) -> bool:
         if len(self.samples) < _FEWEST_SAMPLES:
@@ -58,12 +70,21 @@ class ImuMonitor:
         steps = samples[1:] - samples[:-1]
         bends = steps[1:] - steps[:-1]
         self._noises.append((weights[2:].dot(bends * bends) * (duration / 6.0 / len(bends))).tolist())
-        self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
+        self.roughness = self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
+        if count > 2 * _CYCLES[0] + 2:
+            self.noise = np.minimum(self.roughness, self._floor(samples, duration)).tolist()
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
         self.blocks.append(Block(duration, mean, variance, is_rough, parts))
         self.rest.add(mean, duration)
         return True
+
+    def _floor(self, samples: Array, duration: float) -> Array:
+        """The density in the quieter band. An engine's tone stands above it, and integrates to nothing."""
+        self._in_bands.append(_bands(len(samples)).dot(samples) ** 2 * (duration / len(samples)))
+        powers = np.maximum(sum(self._in_bands) / len(self._in_bands), 0.25 * self._in_bands[-1])
+        bands = powers[::2] + powers[1::2]
+        return _BY_CHANCE * (bands.min(axis=0) if len(samples) > 2 * _CYCLES[1] + 2 else bands[0])
 
     def start_again(self, sample: tuple[float, ...]) -> None:
         self.samples[:] = [sample]

@@ -33,9 +33,9 @@ from ..intake.origin import place_of
 from ..readings import Fix, Role, known
 from .gnss import DELAY_SIGMA, FASTEST, GnssSource, Leaps
 from .height import Height
-from .scatter import Lean, Scatter
+from .scatter import Lean
 from .source import Items
-from .wander import NEW_MODE, Wander
+from .wander import NEW_MODE, Modes, Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _NOTABLE = 0.3**2  # m² of slow error
@@ -49,8 +49,9 @@ class GnssPosition(GnssSource[Fix]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._height, self._scatter, self._lean = Height(), Scatter(), Lean()
-        self._wander = Wander(f"{self.name}_wander" if self.is_further else "fix_wander")
+        self._height, self._lean = Height(), Lean()
+        self._modes = Modes(f"{self.name}_wander" if self.is_further else "fix_wander")
+        self._wander = Wander("", 0.0)  # of the last fix's mode
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
         self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
@@ -79,12 +80,18 @@ class GnssPosition(GnssSource[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
-        antenna, place, wander = self.antenna(), _place_of(reading, epoch, estimate), self._wander
+        antenna, place = self.antenna(), _place_of(reading, epoch, estimate)
         is_first, has_altitude = self._leaps.last is None, not isnan(reading.altitude)
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
         self._leaps.require_reachable(place, estimate.time)
+        wander = self._wander = self._modes.of(horizontal, estimate.time)
         wander.note(place)
+        if not self.is_further:
+            white, base = wander.white, self.vehicle.mounting.base
+            self.vehicle.course.add(
+                complex(*place[:2]), white, max(horizontal - white, 0.0), epoch, estimate, base
+            )
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
         events: list[Event] = []
@@ -96,7 +103,7 @@ class GnssPosition(GnssSource[Fix]):
             events.append(ModeChange(self.topic))
         delay_variance = estimate.variance(self._delay)
         is_stated = bool(known(reading.horizontal_variance)) and delay_variance is not None
-        is_stated = is_stated and wander.is_as_stated(horizontal, estimate, events)
+        is_stated = is_stated and wander.is_as_stated(estimate, events)
         if is_stated:
             slow = wander.slow_share(horizontal, vertical, estimate, events)
             self._slow = SlowError((slow * horizontal, slow * vertical), (0.0, 0.0))
@@ -104,7 +111,7 @@ class GnssPosition(GnssSource[Fix]):
             horizontal, vertical = white * horizontal, white * vertical
         else:
             self._guess_slow_error(horizontal, vertical, is_first)
-        horizontal, vertical = self._scatter.at_least(horizontal, vertical)
+        horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
         if not has_altitude:
             north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
             down, vertical = self._height.pseudo_measurement(down, horizontal, estimate)
@@ -142,7 +149,7 @@ class GnssPosition(GnssSource[Fix]):
 
     def _guess_slow_error(self, horizontal: float, vertical: float, is_first: bool) -> None:
         """With no statement, its size is a guess. It counts as noise, so the estimate follows it."""
-        seen = (self._scatter.horizontal, self._scatter.vertical)
+        seen = (self._wander.scatter.horizontal, self._wander.scatter.vertical)
         wander = []
         for old, stated, scatter in zip(self._slow.total, (horizontal, vertical), seen, strict=True):
             new = max(stated - 2.0 * scatter, 0.0)
@@ -152,7 +159,7 @@ class GnssPosition(GnssSource[Fix]):
 
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
-        self._scatter.add(outcome, estimate.is_settled)
+        self._wander.scatter.add(outcome, estimate.is_settled)
         lean, total, unmodelled = self._lean, self._slow.total[0], self._slow.unmodelled[0]
         if total > _NOTABLE and estimate.heading is not UNKNOWN and estimate.unaided_for(Role.SPEED) < 1.0:
             if unmodelled:

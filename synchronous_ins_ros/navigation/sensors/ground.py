@@ -1,13 +1,17 @@
 """What wheel odometry and the ground constraint share: a body velocity u gives 0 = R (ω × l − u) + v.
 
 Here l is base_link's place in the IMU's frame. The way that the vehicle rolls is never exactly the
-x axis that the IMU was given, nor its axle exactly at base_link, so automatic gains estimate both.
+x axis that the IMU was given, nor its axle exactly at base_link, and its tyres give way to a sideways
+force. Automatic gains estimate all three.
 """
 
 from collections.abc import Sequence
 from math import inf
 
+import numpy as np
+
 from ...observer.calibration import Parameter
+from ...observer.gate import Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     ZERO,
@@ -17,73 +21,99 @@ from ...observer.vectors import (
     exponential,
     multiply,
     rotate,
+    scale,
+    scaled,
     subtract,
     transpose,
     unrotate,
 )
-from ..estimation.events import (
-    NewParameter,
-    UnmodelledHeading,
-)
+from ..estimation.events import Event, NewParameter, UnmodelledHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
-from .source import Items
+from .slip import Slip
 
-MISALIGNMENT, AXLE_OFFSET = "misalignment", "axle_offset"
+MISALIGNMENT, AXLE_OFFSET, COMPLIANCE = "misalignment", "axle_offset", "compliance"
 DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
 _AXLE_SIGMA = 0.7  # m along x
-_SIDESLIP = 0.005  # rad for each m/s² of sideways acceleration
+_CRAB = 0.3  # rad of slip, 1σ, for each rad of bank: soil creeps
+_SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
 _SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
+_CAMBER = 0.04  # rad of bank that firm ground carries with no slip
 
 
-def rolling_parameters(
-    misalignment_sigma: float, prefix: str = "", mounting: Vector = ZERO
-) -> tuple[NewParameter, NewParameter]:
-    """The σ is in pitch and in yaw. `mounting` is a first guess of those, and of the axle's offset."""
-    misalignment = Parameter.zeros(2, misalignment_sigma, 1e-4, bound=0.35)
-    offset = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)
-    misalignment.set(mounting[:2])
-    offset.set(mounting[2:])
-    return NewParameter(prefix + MISALIGNMENT, misalignment), NewParameter(prefix + AXLE_OFFSET, offset)
+class Ground:
+    """One axle's contact with it. Its parameters' names begin with `prefix`."""
 
+    def __init__(self, prefix: str = "") -> None:
+        self._misalignment, self._offset = prefix + MISALIGNMENT, prefix + AXLE_OFFSET
+        self._compliance, self._slip = prefix + COMPLIANCE, Slip(prefix + "slip")
+        self._variances = ZERO  # of the last observation
 
-def rolling_frame(vehicle: Pose, estimate: Estimate, prefix: str = "") -> Pose:
-    """The frame, in the IMU's, whose origin moves along its own x axis."""
-    (pitch, yaw), (offset,) = estimate.value(prefix + MISALIGNMENT), estimate.value(prefix + AXLE_OFFSET)
-    return vehicle.then(Pose(exponential((0.0, pitch, yaw)), (offset, 0.0, 0.0)))
+    def is_in(self, estimate: Estimate) -> bool:
+        return estimate.has(self._misalignment)
 
+    def parameters(self, misalignment_sigma: float, mounting: Vector = ZERO) -> tuple[NewParameter, ...]:
+        """The σ is in pitch and in yaw. `mounting` is a first guess of those, and of the axle's offset."""
+        misalignment = Parameter.zeros(2, misalignment_sigma, 1e-4, bound=0.35)
+        offset = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)
+        misalignment.set(mounting[:2])
+        offset.set(mounting[2:])
+        return (
+            NewParameter(self._misalignment, misalignment),
+            NewParameter(self._offset, offset),
+            NewParameter(self._compliance, Parameter.zeros(2, np.array([_CRAB, _SIDESLIP]), bound=1.0)),
+        )
 
-def body_velocity(
-    velocity: Vector, frame: Pose, epoch: Epoch, forward_variance: float, sigma: float, prefix: str = ""
-) -> tuple[UnmodelledHeading, Observation]:
-    """`velocity` is in `frame`, and `sigma` is that of the sideways and vertical speed."""
-    b = subtract(cross(epoch.angular_rate, frame.translation), rotate(frame.rotation, velocity))
-    axes = multiply(epoch.attitude, frame.rotation)
-    roll_rate, pitch_rate, yaw_rate = unrotate(frame.rotation, epoch.angular_rate)
-    # Tyres scrub for as long as a turn lasts, which does not average out, and passes for heading.
-    scrub = min(_SCRUB * abs(yaw_rate / velocity[0]), _MOST_SCRUB) if abs(velocity[0]) > sigma else 0.0
-    sideways = sigma**2 + (_SIDESLIP * yaw_rate * velocity[0] ** 2) ** 2 + (_BOUNCE * roll_rate) ** 2
-    vertical = sigma**2 + (_BOUNCE * pitch_rate) ** 2
-    u, v, w = velocity
-    sensitivities: dict[str, Sequence[float]] = {
-        prefix + MISALIGNMENT: rotate(axes, (-w, 0.0, u)) + rotate(axes, (v, -u, 0.0)),
-        prefix + AXLE_OFFSET: rotate(axes, (0.0, yaw_rate, -pitch_rate)),
-    }
-    variances = (forward_variance, sideways, vertical)
-    return UnmodelledHeading(scrub), Observation(
-        ((0.0, 0.0, 0.0), b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
-    )
+    def frame(self, vehicle: Pose, estimate: Estimate) -> Pose:
+        """The frame, in the IMU's, whose origin moves along its own x axis."""
+        (pitch, yaw), (offset,) = estimate.value(self._misalignment), estimate.value(self._offset)
+        return vehicle.then(Pose(exponential((0.0, pitch, yaw)), (offset, 0.0, 0.0)))
+
+    def observe(
+        self, velocity: Vector, frame: Pose, epoch: Epoch, estimate: Estimate, variance: float, sigma: float
+    ) -> tuple[UnmodelledHeading, Observation]:
+        """`velocity` is in `frame`. `variance` is that of its speed, and `sigma` that across it."""
+        axes, (u, v, w) = multiply(epoch.attitude, frame.rotation), velocity
+        roll_rate, pitch_rate, yaw_rate = unrotate(frame.rotation, epoch.angular_rate)
+        bank = unrotate(axes, estimate.frame.level[2::3])[1]
+        # It slides downhill, and out of a turn, the more the faster it rolls.
+        causes = (abs(u) * (bank - min(max(bank, -_CAMBER), _CAMBER)), -abs(u) * u * yaw_rate)
+        crab, drift = estimate.value(self._compliance)
+        slip = add(self._slip.value(estimate), (0.0, crab * causes[0] + drift * causes[1], 0.0))
+        b = subtract(
+            cross(epoch.angular_rate, frame.translation), rotate(frame.rotation, add(velocity, slip))
+        )
+        # Tyres scrub for as long as a turn lasts, which does not average out, and passes for heading.
+        scrub = min(_SCRUB * abs(yaw_rate / u), _MOST_SCRUB) if abs(u) > sigma else 0.0
+        sideways = sigma**2 + (0.5 * _SIDESLIP * causes[1]) ** 2 + (_BOUNCE * roll_rate) ** 2
+        self._variances = (variance, sideways, sigma**2 + (_BOUNCE * pitch_rate) ** 2)
+        sensitivities: dict[str, Sequence[float]] = {
+            self._misalignment: rotate(axes, (-w, 0.0, u)) + rotate(axes, (v, -u, 0.0)),
+            self._offset: rotate(axes, (0.0, yaw_rate, -pitch_rate)),
+            self._compliance: scale(axes[1::3], -causes[0]) + scale(axes[1::3], -causes[1]),
+        }
+        if self._slip.is_in_use:
+            sensitivities[self._slip.name] = scaled(transpose(axes), -1.0)
+        return UnmodelledHeading(scrub), Observation(
+            (ZERO, b, 1.0, 0.0), self._variances, transpose(axes), sensitivities=sensitivities
+        )
+
+    def constraint(
+        self, vehicle: Pose, epoch: Epoch, estimate: Estimate, sigma: float
+    ) -> tuple[Event, Observation]:
+        """With no word of its speed."""
+        frame = self.frame(vehicle, estimate)
+        speed = velocity_of(frame, epoch)[0]
+        scrub, observation = self.observe((speed, 0.0, 0.0), frame, epoch, estimate, inf, sigma)
+        observation.is_pseudo = True
+        return scrub, observation
+
+    def review(self, outcome: Outcome, estimate: Estimate) -> list[Event]:
+        return self._slip.review(outcome, self._variances, estimate)
 
 
 def velocity_of(frame: Pose, epoch: Epoch) -> Vector:
     """The estimate's, for the origin of a frame and in its axes."""
     velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
     return unrotate(frame.rotation, velocity)
-
-
-def rolling_constraint(vehicle: Pose, epoch: Epoch, estimate: Estimate, sigma: float) -> Items:
-    frame = rolling_frame(vehicle, estimate)
-    scrub, observation = body_velocity((velocity_of(frame, epoch)[0], 0.0, 0.0), frame, epoch, inf, sigma)
-    observation.is_pseudo = True
-    return scrub, observation

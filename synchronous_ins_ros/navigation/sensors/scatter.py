@@ -26,6 +26,9 @@ class Scatter:
         """Stated variances, raised where the residuals show them to be too hopeful."""
         return max(horizontal, _OWN_SHARE * self.horizontal), max(vertical, _OWN_SHARE * self.vertical)
 
+    def interrupt(self) -> None:
+        self._last = None
+
     def add(self, outcome: Outcome, is_settled: bool) -> None:
         """`is_settled` is false while the estimate's own jumps would count as the sensor's."""
         last, self._last = self._last, outcome.innovation if is_settled and not outcome.is_rejected else None

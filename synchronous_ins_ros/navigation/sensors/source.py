@@ -19,6 +19,8 @@ from ..health import CHECK_DRIVER, Health, UnusableError
 from ..intake.origin import Origin
 from ..intake.receiver import Receiver
 from ..readings import TOPICS, Role
+from .course import Course
+from .ground import Ground
 
 R = TypeVar("R")
 Items = Sequence[Observation | Event]  # the estimator applies them in their order
@@ -36,6 +38,8 @@ class Vehicle:
     mounting: Mounting
     origin: Origin
     receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
+    course: Course = field(default_factory=Course)  # from gnss/fix
+    ground: Ground = field(default_factory=Ground)  # under base_link
 
 
 class Source(ABC, Generic[R]):

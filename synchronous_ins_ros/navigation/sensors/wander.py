@@ -1,45 +1,54 @@
 """The part of a fix's error that changes over minutes, and so does not average out.
 
 It is what the receiver states beyond the scatter of its fixes, and a parameter of the estimate: y = p + β.
+Each of a receiver's modes, such as fixed, float and DGPS, has its own.
 """
 
 from collections import deque
-from math import exp, hypot
+from math import exp, hypot, inf, log
 from statistics import median
 
 import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import ZERO, Array, Vector, as_vector, scale
-from ..estimation.events import (
-    Event,
-    NewParameter,
-    ParameterDecay,
-    ParameterDrift,
-    PositionJump,
-)
+from ..estimation.events import Event, NewParameter, ParameterDecay, ParameterDrift, PositionJump
 from ..estimation.view import Estimate
 from ..readings import Role
+from .course import WANDER_TIME
+from .scatter import Scatter
 
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
+_ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
-_LEAST_WHITE = 0.03**2  # of the stated variance
+_LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter with fixes alone
 NEW_MODE = 4.0  # a change of the stated variance by this factor
+_MODES = 3
 _OUTGROWN = 3.0  # σ
-_PATIENCE = 10.0  # s for a second source of the motion to appear
 _NEGLIGIBLE = 0.03**2  # m²
 
 
 class Wander:
-    def __init__(self, name: str) -> None:
-        self.name = name  # of the parameter
+    """One mode's."""
+
+    def __init__(self, name: str, stated: float) -> None:
+        self.name, self.stated = name, stated  # of the parameter; the mode's usual variance
         self.offset = ZERO  # β, as it will be once the events of this reading are applied
+        self.scatter = Scatter()
+        self.is_in_use = False  # whether β can be other than 0
+        self.last_seen = -inf
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
-        self._stated = self._time = 0.0
+        self._time = self._absence = 0.0
         self._is_outgrown = self._was_white = False
-        self.is_in_use = False  # whether β can be other than 0
+        self._is_new = True
+
+    def resume(self, time: float) -> None:
+        """Another mode's fixes have come since its last."""
+        self._places.clear()
+        self.scatter.interrupt()
+        self._absence, self._is_outgrown = time - self.last_seen, False
 
     def note(self, place: Vector) -> None:
         """Third differences take out the motion, and leave the scatter."""
@@ -49,18 +58,20 @@ class Wander:
             self._bends.append(abs(d - a - 3.0 * (c - b)) ** 2)
 
     @property
+    def white(self) -> float:
+        """The variance of the scatter. Until that shows, all that is stated may be."""
+        return median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else self.stated
+
+    @property
     def is_exact(self) -> bool:
         """As no receiver is, but a simulator."""
         return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
 
-    def is_as_stated(self, horizontal: float, estimate: Estimate, events: list[Event]) -> bool:
-        """False once β has outgrown the statement, or if no other sensor could show that it has."""
-        if not self._stated / NEW_MODE < horizontal < self._stated * NEW_MODE:
-            self._is_outgrown = False
-        elif not self._is_outgrown and estimate.has(self.name):
+    def is_as_stated(self, estimate: Estimate, events: list[Event]) -> bool:
+        """False once β has outgrown the statement."""
+        if self.is_in_use and not self._is_outgrown:
             size = hypot(*estimate.value(self.name)[:2])
-            is_alone = not estimate.has_second_source_of_motion
-            if size > _OUTGROWN * self._stated**0.5 or (is_alone and estimate.time > _PATIENCE):
+            if size > _OUTGROWN * self.stated**0.5:
                 self._is_outgrown = True
                 events += (self._start(np.zeros(3)), PositionJump(size))
         return not self._is_outgrown
@@ -73,29 +84,30 @@ class Wander:
         self, horizontal: float, vertical: float, estimate: Estimate, events: list[Event]
     ) -> float:
         """Of the stated variances. Adds the events that keep β up to date."""
-        scatter = median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else 0.02 * horizontal
-        share = max(1.0 - 2.5 * max(scatter / horizontal, _LEAST_WHITE), 0.0)
-        if not estimate.has(self.name) and share * horizontal < _NEGLIGIBLE:
+        # With nothing else to show how fast it changes, it is taken to change as fast as it may.
+        is_alone = not estimate.has_second_source_of_motion
+        scatter = self.white / horizontal if len(self._bends) >= _FEWEST else 0.02
+        share = max(1.0 - 2.5 * max(scatter, _UNWITNESSED if is_alone else _LEAST_WHITE), 0.0)
+        if self._is_new and share * horizontal < _NEGLIGIBLE:
             return 0.0
-        self.offset = as_vector(estimate.value(self.name)) if estimate.has(self.name) else ZERO
-        is_same = self._stated / NEW_MODE < horizontal < self._stated * NEW_MODE
+        self.offset = ZERO if self._is_new else as_vector(estimate.value(self.name))
         # The first few fixes say little of the scatter.
-        is_same = is_same and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
-        self._was_white = not share
-        self._stated = self._stated + 0.05 * (horizontal - self._stated) if is_same else horizontal
+        is_same = not self._is_new and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
+        self._was_white, self._is_new = not share, False
         self.is_in_use = bool(share) or (is_same and self.is_in_use)
         if is_same and (estimate.time - self._time < _FADE_PERIOD or not self.is_in_use):
             return share
         elapsed, self._time = estimate.time - self._time, estimate.time
         slow = np.array([share * horizontal, share * horizontal, share * vertical])
+        fading = elapsed / (WANDER_TIME if is_alone else _CORRELATION_TIME) + self._absence / _ABSENCE
+        self._absence = 0.0
         if not is_same:
             events.append(self._start(slow**0.5))
-            return share
-        if estimate.unaided_for(Role.REST) < 1.0:
+        elif estimate.unaided_for(Role.REST) < 1.0 and fading < 0.1:
             # A parked antenna sees the same reflections for long, so a change is no news of its place.
-            events.append(ParameterDrift(self.name, slow * (2.0 * elapsed / _CORRELATION_TIME)))
+            events.append(ParameterDrift(self.name, slow * (2.0 * fading)))
         else:
-            events.append(ParameterDecay(self.name, kept := exp(-elapsed / _CORRELATION_TIME), slow))
+            events.append(ParameterDecay(self.name, kept := exp(-fading), slow))
             self.offset = scale(self.offset, kept)
         return share
 
@@ -103,3 +115,27 @@ class Wander:
         parameter, self.offset = Parameter.zeros(3, sigmas), ZERO
         parameter.is_wander = True
         return NewParameter(self.name, parameter)
+
+
+class Modes:
+    """Tells a receiver's modes apart by the accuracy that each states."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._modes: list[Wander] = []  # the last that was seen comes last
+
+    def of(self, stated: float, time: float) -> Wander:
+        modes = self._modes
+        alike = [mode for mode in modes if abs(log(stated / mode.stated)) < log(NEW_MODE)]
+        if not alike:
+            name = (
+                modes.pop(0).name if len(modes) == _MODES else self._name + f"_{len(modes) + 1}" * bool(modes)
+            )
+            modes.append(Wander(name, stated))
+        elif alike[-1] is not modes[-1]:
+            modes.remove(alike[-1])
+            modes.append(alike[-1])
+            modes[-1].resume(time)
+        mode = modes[-1]
+        mode.stated, mode.last_seen = mode.stated + 0.05 * (stated - mode.stated), time
+        return mode

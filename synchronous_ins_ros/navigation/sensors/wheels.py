@@ -34,7 +34,7 @@ from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
 from ..readings import Role, WheelOdometry, known
-from .ground import MISALIGNMENT, body_velocity, rolling_frame, rolling_parameters
+from .ground import Ground
 from .source import Items, Source, require_within
 
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
@@ -69,7 +69,7 @@ class Wheels(Source[WheelOdometry]):
         self._trial_ends = -inf
         self._steady = ZERO
         self._delay, self._scale, self._given_delay = f"{self.prefix}_delay", f"{self.prefix}_scale", nan
-        self._axle = f"{self.name}_" * self.is_further  # the first shares its axle with the ground constraint
+        self._ground = Ground(f"{self.name}_") if self.is_further else self.vehicle.ground
         self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # stamp, velocity in base_link, and yaw rate
 
     def _completed(self, reading: WheelOdometry) -> WheelOdometry:
@@ -120,8 +120,8 @@ class Wheels(Source[WheelOdometry]):
             events.append(
                 NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
             )
-        if not estimate.has(self._axle + MISALIGNMENT):
-            events += rolling_parameters(_MISALIGNMENT, self._axle)
+        if not self._ground.is_in(estimate):
+            events += self._ground.parameters(_MISALIGNMENT)
         if not estimate.has(self._scale):
             first = estimate.first_value(self._scale, [0.0])
             events.append(NewParameter(self._scale, Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))))
@@ -135,7 +135,7 @@ class Wheels(Source[WheelOdometry]):
         noise = self._noise(measured[0])
         if estimate.time < self._trial_ends:
             raise UnusableError("its speed leapt, and the IMU felt nothing")
-        frame = rolling_frame(self.in_imu(reading.frame), estimate, self._axle)
+        frame = self._ground.frame(self.in_imu(reading.frame), estimate)
         velocity = scale(measured, 1.0 + estimate.value(self._scale)[0])
         axes = multiply(epoch.attitude, frame.rotation)
         events = self._compare_turns(reading, epoch, estimate)
@@ -147,8 +147,8 @@ class Wheels(Source[WheelOdometry]):
             known(reading.variance) * self.setting("scale") ** 2, settings["noise.wheel_speed"] ** 2, noise
         )
         variance += (_JITTER * acceleration) ** 2
-        scrub, observation = body_velocity(
-            velocity, frame, epoch, variance, settings["noise.ground_slip"], self._axle
+        scrub, observation = self._ground.observe(
+            velocity, frame, epoch, estimate, variance, settings["noise.ground_slip"]
         )
         travel = self._without_jitter(measured, max(noise**0.5, settings["noise.wheel_speed"]))
         observation.sensitivities[self._scale] = scale(rotate(axes, travel), -1.0)
@@ -203,4 +203,4 @@ class Wheels(Source[WheelOdometry]):
         if is_on_trial and estimate.position_sigma() < 0.3 * outcome.residual:
             self._trial_ends = estimate.time + _TRIAL
             return (SpeedStep(outcome.residual),)
-        return ()
+        return self._ground.review(outcome, estimate)

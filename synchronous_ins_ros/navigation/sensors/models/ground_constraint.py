@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ....observer.gate import Outcome
 from ....observer.heading import UNKNOWN
 from ...estimation.events import (
     Event,
@@ -9,7 +10,7 @@ from ...estimation.events import (
 from ...estimation.view import Epoch, Estimate
 from ...health import UnusableError
 from ...readings import Moment, Role
-from ..ground import DASHBOARD, MISALIGNMENT, rolling_constraint, rolling_parameters
+from ..ground import DASHBOARD
 from ..source import Items
 from .model import Model
 
@@ -20,8 +21,12 @@ class GroundConstraint(Model):
     holds = True
 
     def follow(self, estimate: Estimate) -> Sequence[Event]:
-        is_needed = estimate.heading is not UNKNOWN and not estimate.has(MISALIGNMENT)
-        return rolling_parameters(DASHBOARD) if is_needed else ()
+        vehicle = self.vehicle
+        events = () if vehicle.ground.is_in(estimate) else vehicle.ground.parameters(DASHBOARD)
+        if estimate.heading is not UNKNOWN:
+            return events
+        heading = vehicle.course.heading(estimate, vehicle.mounting.base, is_said_to_roll=True)
+        return (*events, heading) if heading else ()
 
     def describe(self) -> str:
         return "on"
@@ -32,6 +37,9 @@ class GroundConstraint(Model):
         if estimate.unaided_for(Role.SPEED) < 1.0:
             raise UnusableError("the wheel odometry already says it")
         vehicle = self.vehicle
-        return rolling_constraint(
+        return vehicle.ground.constraint(
             vehicle.mounting.base, epoch, estimate, vehicle.settings["noise.ground_slip"]
         )
+
+    def review(self, reading: Moment, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
+        return self.vehicle.ground.review(outcome, estimate)

@@ -31,7 +31,7 @@ from ...estimation.events import (
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
-from ..ground import DASHBOARD, rolling_constraint, rolling_frame, rolling_parameters, velocity_of
+from ..ground import DASHBOARD, velocity_of
 from ..source import Items
 from . import air
 from .imu_rating import ImuRating
@@ -83,7 +83,13 @@ class MotionModel(Model):
         now, has_gnss = estimate.time, estimate.outage < _OUTAGE
         self._is_in_filter = self._is_in_filter and not has_gnss
         is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
+        if estimate.heading is UNKNOWN:
+            self._take_heading_from_course(estimate, events)
         if is_said or estimate.heading is UNKNOWN:
+            return False
+        if has_gnss and self._rolling.is_undecided and self.vehicle.course.rolls:
+            self._rolling.is_seen = self._rolling.feels_turns = True
+            events += self.vehicle.ground.parameters(DASHBOARD)
             return False
         if self._rolling.is_seen:
             return self._still_rolls(estimate, events)
@@ -112,10 +118,17 @@ class MotionModel(Model):
             and bool(np.isfinite(self._air.best.variances()).any())
         )
 
+    def _take_heading_from_course(self, estimate: Estimate, events: list[Event]) -> None:
+        if heading := self.vehicle.course.heading(
+            estimate, self.vehicle.mounting.base, is_said_to_roll=False
+        ):
+            events.append(heading)
+
     def _still_rolls(self, estimate: Estimate, events: list[Event]) -> bool:
-        frame, epoch = rolling_frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
+        frame, epoch = self.vehicle.ground.frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
         (forward, sideways, _), rate = velocity_of(frame, epoch), unrotate(frame.rotation, epoch.angular_rate)
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
+        allowance += 3.0 * estimate.speed_sigma() * (estimate.outage < _OUTAGE)
         grips = self._rolling.grips(sideways, allowance, estimate.time)
         if estimate.persistence() > _CONTRADICTED:
             self._rolling.lose()
@@ -138,7 +151,7 @@ class MotionModel(Model):
         (axes, rate, force), velocity = self._inputs(epoch, estimate), velocity_of(base, epoch)
         self._rolling.learn(velocity, rate, force, atan2(axes[1, 0], axes[0, 0]))
         if self._rolling.is_seen:
-            return rolling_parameters(DASHBOARD, mounting=self._rolling.mounting)
+            return self.vehicle.ground.parameters(DASHBOARD, self._rolling.mounting)
         if speed > _SLOWEST_FLIGHT:
             self._air.learn(np.array(velocity), air.regressors(axes, rate, force))
         return ()
@@ -146,7 +159,9 @@ class MotionModel(Model):
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
         base = self.vehicle.mounting.base
         if self._rolling.is_seen:
-            return rolling_constraint(base, epoch, estimate, self.vehicle.settings["noise.ground_slip"])
+            return self.vehicle.ground.constraint(
+                base, epoch, estimate, self.vehicle.settings["noise.ground_slip"]
+            )
         axes, rate, force = self._inputs(epoch, estimate)
         rows = air.regressors(axes, rate, force)
         velocity = as_vector(rows @ estimate.value(PARAMETERS))
@@ -166,4 +181,4 @@ class MotionModel(Model):
 
     def review(self, reading: Moment, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         self._rejections = self._rejections + 1 if outcome.horizontal > SOFT_GATE else 0
-        return ()
+        return self.vehicle.ground.review(outcome, estimate) if self._rolling.is_seen else ()
