@@ -126,11 +126,8 @@ class AutomaticGains:
         else:
             turning = self._turning(arm, 0.0)  # for a direction, μ is a constant
         jacobian = self._jacobian(turning, observation)
-        for name in observation.sensitivities if c_p else ():
-            if self.covariance.calibration[name].is_wander:
-                # If it did not turn with the position's error, it would seem to be measured.
-                self.covariance.turn_parameter(name, self._turned.get(name, IDENTITY))
-                self._turned[name] = IDENTITY
+        if c_p:
+            self._keep_hidden(observation)
         cross = self.covariance.matrix.dot(jacobian)
         spread = as_matrix(jacobian.T.dot(cross))
         if axes is not IDENTITY:
@@ -227,6 +224,19 @@ class AutomaticGains:
         """Widen the attitude's variance alone, as gyro noise does."""
         effect = np.vstack([np.eye(3), *map(skew, self.state.levers())])
         self.covariance.matrix[:9, :9] += variance * effect @ effect.T
+
+    def _keep_hidden(self, observation: Observation) -> None:
+        """Corrections turn the position's error. What hides in that must keep up, or it would seem measured."""
+        for name, effect in observation.sensitivities.items():
+            parameter = self.covariance.calibration[name]
+            if not (parameter.is_wander or parameter.is_delay):
+                continue
+            turned, self._turned[name] = self._turned.get(name, IDENTITY), IDENTITY
+            if parameter.is_wander:
+                self.covariance.turn_parameter(name, turned)
+            else:
+                along = as_vector(effect)
+                self.covariance.add_to_position(name, subtract(rotate(turned, along), along))
 
     def _turning(self, arm: Vector, noise: float) -> Matrix:
         """−μ^×, the effect of ε on the residual, with less of the heading's where that does not show."""

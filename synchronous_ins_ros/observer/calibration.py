@@ -22,6 +22,7 @@ class Parameter:
         """`sigma` is before any data, and `walk` its random walk per √s."""
         self.sigma, self.walk, self.bounds = sigma, walk, bounds
         self.is_wander = False  # the slow error of a position, which is then most of the estimate's too
+        self.is_delay = False  # of a position, which moves the estimate along its track
         self.initial = [float(element) for element in value]
         self._store, self._rows = self.initial.copy(), slice(None)
 

@@ -126,6 +126,12 @@ class Covariance:
         turned[:, rows] = turned[:, rows].dot(turn.T)
         matrix[rows], matrix[:, rows] = turned, turned.T
 
+    def add_to_position(self, name: str, effect: Vector) -> None:
+        """e_p gains that much of the error of a parameter with one element."""
+        matrix, row, column = self.matrix, self.rows[name].start, packed(effect)
+        matrix[POSITION] += column[:, None] * matrix[row]
+        matrix[:, POSITION] += matrix[:, row, None] * column
+
     def transform_state(self, change: Array) -> None:
         """Make (ε, e) a linear function of the first few errors. `change` has nine rows."""
         matrix, count = self.matrix, change.shape[1]

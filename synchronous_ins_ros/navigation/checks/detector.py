@@ -97,6 +97,7 @@ class FaultDetector:
         self._is_due_a_row = not self._is_due_a_row
         if estimate and self._is_due_a_row and (row := travel_row(estimate, block.mean)):
             log.add(TRAVEL, now, row)
+        log.outliers = estimate.outliers if estimate else {}
         log.is_calm = estimate is not None and estimate.is_settled and estimate.are_residuals_small
         is_calm = log.is_calm and not self.faults
         for _ in self._jobs:
@@ -113,15 +114,11 @@ class FaultDetector:
             if fault.text and (job.is_confirmed or fault.is_seen):
                 self._report(fault, job.is_confirmed)
             if job.is_confirmed or fault.is_seen or is_in_trouble:
-                cause = (
-                    f"{fault.topic} disagrees with the other inputs"
-                    + f": {fault.text[:-1]}" * job.is_confirmed
-                )
-                sigmas.append(FaultSigmas(fault.position, fault.tilt, fault.yaw, cause))
+                sigmas.append(FaultSigmas(fault.position, fault.tilt, fault.yaw, _cause(job, estimate)))
         if estimate and (len(sigmas) > 1 or any(self._sigmas)):
             position, tilt, yaw = map(max, zip(*(sigma[:3] for sigma in sigmas), strict=True))
             self._sigmas = FaultSigmas(
-                position, tilt, yaw, max(sigmas, key=lambda s: (s.yaw, s.position)).cause
+                position, tilt, yaw, max(sigmas, key=lambda s: (bool(s.cause), s.yaw, s.position)).cause
             )
             events.append(self._sigmas)
         return events
@@ -149,12 +146,14 @@ class FaultDetector:
             what = "roll, pitch and yaw" if name.endswith("rotation") else "place"
             text += f" In /tf_static, give {fault.frame} the {what} {spelt(value)} in base_link."
         level = Level.ERROR if fault.yaw or remedy else Level.WARN
-        self._health.blame(fault.topic, fault.kind, text, level, _BRIEFLY, remedy)
+        self._health.blame(fault.culprit, fault.kind, text, level, _BRIEFLY, remedy)
 
     def _run(self, job: _Job, estimate: Estimate | None) -> list[Event]:
         check, before = job.check, job.fault
         job.due = job.calm_due = self._health.time + check.period
         is_blind = check.role is Role.FIELD and estimate is not None and estimate.is_imu_suspect
+        # The fixes are what the other checks measure by.
+        is_blind |= check.role is not Role.VELOCITY and any(fault.blames for fault in self.faults)
         if is_blind or any(
             self._stands(other) for other in self._jobs if other.check.name in check.relies_on
         ):
@@ -205,3 +204,11 @@ class FaultDetector:
         finding = self._health.findings.get(fault.key) if fault else None
         if finding and (is_replaced or self._health.time - finding.first < _HASTY):
             self._health.withdraw(finding.key)
+
+
+def _cause(job: _Job, estimate: Estimate | None) -> str:
+    """Why the state is degraded. Of a mere suspicion, the user hears only what the residuals show."""
+    fault = job.fault
+    if fault and fault.text and (job.is_confirmed or fault.is_seen):
+        return f"of {fault.culprit}: {fault.text.split('. ')[0].removesuffix('.')}"
+    return estimate.disagreement if estimate and estimate.is_in_trouble else ""

@@ -1,6 +1,6 @@
 """The last minute and a half of each input, as it came, and the few ways in which checks look at it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any, ClassVar, Protocol
 
@@ -116,6 +116,9 @@ class InputLog:
         self.rest_rate = np.zeros(3)  # the gyro's mean when the vehicle was last still
         self.lean: float | None = None  # rad from base_link's vertical to the estimate's, while that is known
         self.is_calm = False  # whether the estimate's residuals are as small as they should be
+        self.outliers: Mapping[
+            str, float
+        ] = {}  # for each input: when the IMU began to contradict it, if lately
         self.dismissed: dict[str, float] = {}  # for each suspicion that failed its trial: until when
         self._rows: dict[str, _Rows] = {}
 

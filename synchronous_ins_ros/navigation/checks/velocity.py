@@ -1,6 +1,7 @@
 """The integral of the GNSS velocity against the fixes' displacement. The fixes are never outvoted."""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -42,8 +43,25 @@ def check_velocity(evidence: Evidence) -> Verdict:
         chosen = np.flatnonzero(is_against)[-_TO_FORGIVE:]
         fault = _explain(moved[chosen], told[chosen], margin[chosen], evidence, length)
         # Units and axes do not change on the way. If the two once agreed, either may have gone wrong.
-        return replace(fault, position=max(fault.position, apart)) if once_agreed else fault
+        fault = replace(fault, position=max(fault.position, apart)) if once_agreed else fault
+        if fault.remedy or not _did_fixes_stray_first(evidence):
+            return fault
+        speed = float(np.mean(abs(moved - told)[chosen])) / length
+        text = (
+            f"its motion differs by {speed:.2g} m/s from what {fault.topic} and the IMU agreed on. The estimate "
+            f"can only follow it, so {fault.topic} is left out. Check the receiver, and look for interference."
+        )
+        blames, position = evidence.source(Role.POSITION).topic, max(fault.position, apart)
+        return replace(fault, kind="strays", text=text, blames=blames, position=position)
     return SOUND if is_resting or (len(moved) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()) else None
+
+
+def _did_fixes_stray_first(evidence: Evidence) -> bool:
+    """The IMU is the third witness. It contradicts the one that went wrong before it does the other."""
+    fixes, velocity = (
+        evidence.log.outliers.get(evidence.source(role).topic, inf) for role in (Role.POSITION, Role.VELOCITY)
+    )
+    return fixes < velocity - _LAG
 
 
 def _bend(chords: Array) -> Array:
@@ -125,14 +143,16 @@ def check_wander(evidence: Evidence) -> Verdict:
     slopes = regress(apart, *causes, least_error=0.5 * float(stated[-1, 4]))  # held fixes show no scatter
     lag = float(slopes.value[1].real)
     if abs(lag) > _LAG - 0.1 and abs(lag) > 6.0 * slopes.sigma[1] and slopes.fit[1] > 0.3:
-        text = f"it is {abs(lag):.1f} s {'behind' if lag > 0.0 else 'ahead of'} the fixes, {_LEFT_OUT}."
-        return Fault(
+        # No reading comes early, so the later of the two is the one with the wrong stamps.
+        topic, blames = (
             evidence.source(Role.VELOCITY).topic,
-            "lag",
-            f"{text} Have the driver stamp the two alike.",
-            leaves_out=True,
-            is_seen=True,
+            evidence.source(Role.POSITION).topic * (lag < 0.0),
         )
+        text = f"it is {abs(lag):.1f} s behind " + (
+            f"{topic}, which is left out." if blames else f"the fixes, {_LEFT_OUT}."
+        )
+        text += " Have the driver stamp the two alike."
+        return Fault(topic, "lag", text, leaves_out=True, is_seen=True, blames=blames)
     seen = float(np.mean(abs(apart - np.column_stack([*causes, np.ones(len(times))]) @ slopes.value) ** 2))
     period = (velocity.times[-1] - velocity.times[0]) / len(velocity.times)
     walk = table[-1, 4] ** 2 * period * len(times) / 15.0

@@ -15,11 +15,12 @@ _NEAR = 0.12  # of a factor, within which it is taken for a usual one
 class Fault:
     """At first a suspicion, of which the user sees nothing but what `is_seen` allows."""
 
-    topic: str  # the culprit
+    topic: str  # the input that was checked
     kind: str  # from a fixed set
     text: str  # the evidence; empty if the fault only widens the covariance
     remedy: Remedy = field(default_factory=dict)
     leaves_out: bool = False
+    blames: str = ""  # the fixes' topic, if it is they that are wrong. They are never left out
     is_seen: bool = False  # the evidence stands by itself, whatever becomes of the remedy
     needs_trial: bool = True  # false for a remedy that was read from the estimate
     alternatives: tuple[Remedy, ...] = ()  # tried too, and taken if clearly better
@@ -33,8 +34,12 @@ class Fault:
     yaw: float = 0.0
 
     @property
+    def culprit(self) -> str:
+        return self.blames or self.topic
+
+    @property
     def key(self) -> str:
-        return f"{self.topic}/{self.kind}"
+        return f"{self.culprit}/{self.kind}"
 
 
 class Sound:

@@ -11,6 +11,7 @@ from .events import SlowError
 
 PATIENCE = 3.0  # s of rejection; a glitch that is shorter is ridden through
 _FEWEST_REJECTIONS = 3  # so that one bad reading of a slow source does not last
+_SPELL = 60.0  # s without a rejection that end one
 _NO_SLOW_ERROR = SlowError((0.0, 0.0), (0.0, 0.0))
 
 
@@ -24,6 +25,7 @@ class AidRecord:
     last_fused: float = -inf
     last_agreed: float = -inf
     rejected_since: float = inf
+    outlying: tuple[float, float] = (-inf, -inf)  # the first and the last rejection of a spell
     rejections: int = 0  # in a row
     slow_error: SlowError = _NO_SLOW_ERROR
     agreed_velocity: Vector = ZERO  # the estimate's, when the two last agreed
@@ -47,6 +49,7 @@ class AidRecord:
         if not self.rejections:
             self.rejected_since, self.first_innovation = time, self.last_innovation
         self.rejections += 1
+        self.outlying = (self.outlying[0] if time - self.outlying[1] < _SPELL else time, time)
 
     def start_afresh(self, time: float, velocity: Vector) -> None:
         self.last_agreed, self.agreed_velocity, self.rejected_since, self.rejections = time, velocity, inf, 0
@@ -66,6 +69,9 @@ class AidRecords:
 
     def with_role(self, *roles: Role) -> list[AidRecord]:
         return [record for record in self._records.values() if record.role in roles]
+
+    def outliers(self, time: float) -> dict[str, float]:
+        return {r.topic: r.outlying[0] for r in self._records.values() if time - r.outlying[1] < _SPELL}
 
     def note_fused(self, record: AidRecord, roles: Iterable[Role], time: float) -> None:
         record.last_fused = time

@@ -12,6 +12,7 @@ from .strapdown import Strapdown
 
 _WINDOW = 1.9  # s, which is all that the monitor keeps
 _FASTEST = 0.3  # m/s
+_VAGUEST = 2.5  # m/s, 1σ: with less, a road's long bend could pass for rest
 _LARGEST_BIAS = 0.25  # rad/s, at the first standstill
 _LARGEST_CHANGE = 0.06  # rad/s, at a later one
 _UNSEEN_RATE = 2e-4  # rad/s: the Earth's rotation, and swaying
@@ -41,7 +42,7 @@ class GyroAtRest:
             return
         # A slow, steady turn is as quiet as standing. GNSS or the compass must tell them apart.
         speed_sigma = np.sqrt(gains.state_covariance().diagonal()[3:5].max())
-        if speed_sigma > 1.0 or speed > 0.05 + 2.5 * speed_sigma:
+        if speed_sigma > _VAGUEST or speed > 0.05 + 2.5 * speed_sigma:
             return
         if self._compass_sees(mean - strapdown.calibration[GYRO_BIAS].initial, strapdown.time):
             return

@@ -14,12 +14,12 @@ from .events import FaultSigmas
 _MEAN_TIME = 4.0  # s of the residuals' running means
 _MOST_WEIGHT = 0.15  # of one reading, so that one outlier is not a lasting residual
 _FEW = 0.2  # the weight of one reading in the mean of a few
-_RISE, _FALL = 10.0, 40.0  # s
-_WHITE = 1.4  # the persistence that chance gives
+_RISE, _FALL = 10.0, 25.0  # s
+_WHITE = 2.5  # the persistence that chance and a receiver's own smoothing give
 _CLIP = 12.0  # of a squared, normalised residual on one axis
 _USUAL, _LASTING = 1.8, 3.5  # their mean, where 1 is due
 _SETTLING = 4.0  # s in which the estimate moves over to a receiver's new solution
-_CALM_FOR = 8.0  # s of agreement that end the degraded state
+_CALM_FOR = 6.0  # s of agreement that end the degraded state
 _FADING = 5.0  # s in which the inflation falls by e once its cause has gone
 _JUMP_TIME = 90.0  # s for which the place before a jump may still be the true one
 _NONLINEAR = 9.0  # on the variance after a long outage, which a linear model understates
@@ -28,7 +28,7 @@ _UPSET_TIME = 40.0  # s
 _ONE_UPSET = 2.0  # s within which several steps of a recovery count as one
 _REPEATED = 1.3  # upsets, as they fade
 _USUAL_DELAY, _SPOILT_DELAY = 0.05, 0.3  # s, 1σ
-_SHAKEN_YAW, _SHAKEN_TILT = 0.3, 0.05  # rad, 1σ
+_SHAKEN_YAW, _SHAKEN_TILT, _NOTABLE_YAW = 0.3, 0.05, 0.1  # rad, 1σ
 
 
 class Residuals:
@@ -43,6 +43,7 @@ class Residuals:
         self.persistence = 1.0  # the variance of a few residuals' mean, over what independent ones give
         self._mean, self._recent, self.latest = 0j, 1.0, 1.0
         self.last_fix: tuple[complex, float] | None = None  # its residual once applied, and its variance
+        self.last_height: tuple[float, float] | None = None  # likewise
         self.mean_miss = 0j
 
     def add(self, outcome: Outcome, time: float) -> None:
@@ -72,12 +73,13 @@ class CovarianceInflation:
         self.followed_wander = 0.0  # m²: how far the position has lately been let drift with the fixes
         self.is_degraded = self.is_in_trouble = False  # the latter by its own residuals, and not by a check
         self.reason = ""  # for the user: which inputs disagree, and by how much
-        self._disagreed, self._cause = -inf, ""  # when the residuals last showed it, and how
+        self._disagreed, self.disagreement = -inf, ""  # when the residuals last showed it, and how
         self._jumper, self._last_step = "", 0j
         self._sources: dict[str, Residuals] = {}
         self._time = 0.0
         self._position = self._height = self._yaw = self._by_sensors = 0.0  # variances, from the residuals
         self._jump, self._largest_jump, self._step_time = 0j, 0.0, -inf
+        self._climb, self._climb_time = 0.0, -inf  # a jump in height
         self._coasted = inf
         self._upsets, self._upset_time = 0.0, -inf
 
@@ -103,14 +105,16 @@ class CovarianceInflation:
         if residuals.vertical_ratio > _LASTING or self.is_imu_suspect:
             self._height = max(self._height, residuals.vertical_square)
         is_large = residuals.ratio > _LASTING and time > residuals.explained_until
-        if (is_large and outcome.horizontal > 2.0 * _USUAL) or min(
+        if (is_large and outcome.horizontal > 2.0 * _USUAL and self._yaw > _NOTABLE_YAW**2) or min(
             residuals.latest, residuals.persistence
-        ) > _LASTING * _WHITE:
-            self._disagreed, self._cause = time, residuals.describe()
+        ) > 2.0 * _WHITE:
+            self._disagreed, self.disagreement = time, residuals.describe()
         if is_large:
             # A residual in m/s has moved the position by as much within the means' memory.
             self._position = max(self._position, residuals.square)
-            self._yaw = max(self._yaw, _SHAKEN_YAW**2)
+            # A glitch leaves the heading to the gyro. The longer it lasts, the likelier the IMU is at fault.
+            shaken = self._yaw**0.5 + _SHAKEN_YAW * residuals.period * (1.0 / _RISE + 1.0 / _FADING)
+            self._yaw = max(self._yaw, min(shaken, _SHAKEN_YAW) ** 2)
 
     def add_fix(
         self,
@@ -130,8 +134,9 @@ class CovarianceInflation:
         source = self._sources[topic]
         time = source.time
         if not was_following and self._coasted == inf:  # it is the estimate that leaps
-            source.last_fix, source.mean_miss = None, 0j
+            source.last_fix, source.last_height, source.mean_miss = None, None, 0j
             return
+        self._note_climb(source, outcome, moved[2])
         residual = complex(*outcome.innovation[:2])
         variance = abs(residual) ** 2 / outcome.horizontal + slow
         variance, self._coasted = min(variance, self._coasted + slow), inf
@@ -148,7 +153,23 @@ class CovarianceInflation:
         if outcome.is_rejected or self.is_imu_suspect:
             self._position = max(self._position, abs(residual) ** 2 / 4.0)
         if outcome.is_rejected and time > source.explained_until:
-            self._disagreed, self._cause = time, f"{topic} is {outcome.residual:.2g} m from the estimate"
+            self._disagreed, self.disagreement = (
+                time,
+                f"{topic} is {outcome.residual:.2g} m from the estimate",
+            )
+
+    def _note_climb(self, source: Residuals, outcome: Outcome, moved: float) -> None:
+        """The same for the height."""
+        if not (outcome.innovation and outcome.vertical):
+            source.last_height = None
+            return
+        down = outcome.innovation[2]
+        variance = down * down / outcome.vertical
+        last, source.last_height = source.last_height, (down - moved, variance)
+        is_step = last and (down - last[0]) ** 2 > 2.0 * SOFT_GATE * (variance + last[1])
+        if last and is_step and source.time > source.explained_until:
+            before, self._climb, self._climb_time = self._climb, self._climb + down - last[0], source.time
+            self._climb *= abs(self._climb) > _RETURNED * abs(before)
 
     def explain_step(self, topic: str, time: float) -> None:
         """Some drivers state the new accuracy an epoch after the step, and some an epoch before."""
@@ -156,6 +177,7 @@ class CovarianceInflation:
             if topic == self._jumper and time - self._step_time < 1.5 * source.period:
                 self._note_step(-self._last_step, self._step_time, topic)
                 self._last_step = 0j
+            self._climb *= time - self._climb_time > 1.5 * source.period
             source.explained_until = time + max(1.5 * source.period, _SETTLING)
 
     def _note_step(self, step: complex, time: float, topic: str) -> None:
@@ -183,7 +205,7 @@ class CovarianceInflation:
     def note_upset(self, time: float, cause: str) -> None:
         """The estimate has given way. Once is an accident, but again and again is a fault."""
         self._yaw = max(self._yaw, _SHAKEN_YAW**2)
-        self._disagreed, self._cause = time, cause
+        self._disagreed, self.disagreement = time, cause
         if time - self._upset_time > _ONE_UPSET:
             self._upsets, self._upset_time = self._upsets + 1.0, time
 
@@ -200,6 +222,8 @@ class CovarianceInflation:
         self._upsets *= exp(-elapsed / _UPSET_TIME)
         if time - self._step_time > _JUMP_TIME:
             self._jump, self._largest_jump = 0j, 0.0
+        self._climb *= time - self._climb_time < _JUMP_TIME
+        self._height = max(self._height, self._climb**2 / 4.0)
         if self._upsets > _REPEATED:
             self._yaw = UNIFORM_VARIANCE
         place, tilt, yaw, _ = self.by_checks
@@ -240,10 +264,10 @@ class CovarianceInflation:
 
     def _judge(self, time: float, variance: float, shortfall: float) -> None:
         """Degraded is an inflation that matters beside the filter's own `variance`, and whose cause lasts."""
-        least_place, least_yaw, checks = 4.0 * variance + 1e-4, 0.1 * _SHAKEN_YAW**2, self.by_checks
-        matters = shortfall > _LASTING or self._position > least_place or self._yaw > least_yaw
+        least_place, least_yaw, checks = 4.0 * variance + 1e-4, _NOTABLE_YAW**2, self.by_checks
+        matters = shortfall > 2.0 or self._position > least_place or self._yaw > least_yaw
         self.is_in_trouble = matters and time - self._disagreed < _CALM_FOR
-        if checks.position**2 > least_place or checks.yaw**2 > least_yaw:
+        if checks.cause and (checks.position**2 > least_place or checks.yaw**2 > least_yaw):
             self.reason = checks.cause
         elif abs(self._jump) ** 2 / 4.0 > least_place:
             self.reason = f"{self._jumper} jumped by {abs(self._jump):.2g} m, which imu did not feel"
@@ -252,5 +276,5 @@ class CovarianceInflation:
                 f"mag and imu disagree on the heading by about {degrees(self._by_sensors**0.5):.0f}°"
             )
         else:
-            self.reason = self._cause * self.is_in_trouble
+            self.reason = self.disagreement * self.is_in_trouble
         self.is_degraded = bool(self.reason)

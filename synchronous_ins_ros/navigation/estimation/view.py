@@ -119,6 +119,16 @@ class Estimate:
         return self._estimator.inflation.is_in_trouble
 
     @property
+    def disagreement(self) -> str:
+        """What the residuals last showed: which inputs disagree, and by how much."""
+        return self._estimator.inflation.disagreement
+
+    @property
+    def outliers(self) -> dict[str, float]:
+        """For each source that has lately lain beyond the gate: since when, in the estimate's time."""
+        return self._estimator.records.outliers(self._estimator.time)
+
+    @property
     def is_imu_suspect(self) -> bool:
         return self._estimator.inflation.is_imu_suspect
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...observer.vectors import as_vector, multiply, transpose, unrotate
 from ..checks.regression import regress
-from ..estimation.events import NewHeading
+from ..estimation.events import Event, NewHeading, SpeedStep
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
 
@@ -97,12 +97,14 @@ class Course:
     def rolls(self) -> bool:
         return bool((fit := self._fitted()) and fit.rolls)
 
-    def heading(self, estimate: Estimate, base: Pose, is_said_to_roll: bool) -> NewHeading | None:
+    def heading(self, estimate: Estimate, base: Pose, is_said_to_roll: bool) -> list[Event]:
+        """Nothing until it shows. Without a heading the estimate's velocity has lagged, so that goes too."""
         fit, age = self._fitted(), estimate.time - self._epoch
         if not (fit and fit.knows_forward and (fit.rolls or is_said_to_roll)) or age > _LONGEST_STEP:
-            return None
+            return []
         axes = multiply(estimate.epoch(age).attitude, base.rotation)
-        return NewHeading(self._heading + fit.offset - atan2(axes[3], axes[0]), fit.sigma)
+        last, turn = self._chords[-1], self._heading + fit.offset - atan2(axes[3], axes[0])
+        return [SpeedStep(abs(last.moved) / last.duration), NewHeading(turn, fit.sigma)]
 
     def _fitted(self) -> _Fit | None:
         if not self._is_fitted:

@@ -6,9 +6,9 @@ from typing import Any
 
 from ...observer.calibration import Parameter
 from ...observer.heading import UNKNOWN
-from ...observer.vectors import Vector, norm, scale
+from ...observer.vectors import Vector, add_rotated, as_vector, cross, norm, rotate, scale
 from ..estimation.events import Event, NewParameter
-from ..estimation.view import Estimate
+from ..estimation.view import Epoch, Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
 from .source import R, Source
@@ -45,16 +45,35 @@ class GnssSource(Source[R]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.receiver = Receiver() if self.is_further else self.vehicle.receiver
-        self._delay = f"{self.prefix}_delay"
+        self._delay, self._antenna = f"{self.prefix}_delay", f"{self.prefix}_antenna"
 
-    def antenna(self) -> Vector:
+    def antenna(self, estimate: Estimate) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
         mounting, frame = self.vehicle.mounting, self.receiver.frame
-        if not (mounting.in_base(frame) or any(self.setting("position"))):
+        if not self.is_antenna_given:
             mounting.note_assumption(
                 self.topic if self.is_further else "gnss/fix", frame, self.key("position")
             )
-        return self.in_imu(frame).translation
+        given = self.in_imu(frame).translation
+        if not estimate.has(self._antenna):
+            return given
+        return add_rotated(given, mounting.base.rotation, as_vector([*estimate.value(self._antenna), 0.0]))
+
+    @property
+    def is_antenna_given(self) -> bool:
+        return bool(self.vehicle.mounting.in_base(self.receiver.frame) or any(self.setting("position")))
+
+    def antenna_sensitivity(
+        self, estimate: Estimate, epoch: Epoch, is_of_velocity: bool
+    ) -> dict[str, Sequence[float]]:
+        if not estimate.has(self._antenna):
+            return {}
+        rotation = self.vehicle.mounting.base.rotation
+        axes = [
+            cross(epoch.angular_rate, axis) if is_of_velocity else axis
+            for axis in (rotation[::3], rotation[1::3])
+        ]
+        return {self._antenna: rotate(epoch.attitude, axes[0]) + rotate(epoch.attitude, axes[1])}
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
         prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])
@@ -62,6 +81,7 @@ class GnssSource(Source[R]):
             return ()
         given, sigma = self.receiver.delay_prior = prior
         parameter = Parameter([given], sigma, _DELAY_WALK if sigma else 0.0, (_EARLIEST, given + _LATEST))
+        parameter.is_delay = True
         if sigma and not given and not estimate.has(self._delay):
             parameter.set(estimate.first_value(self._delay, [given]))
         return (NewParameter(self._delay, parameter),)

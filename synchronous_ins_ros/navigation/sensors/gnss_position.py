@@ -1,6 +1,6 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
-from math import hypot, isnan, sqrt
+from math import exp, hypot, isnan, sqrt
 from typing import Any
 
 import numpy as np
@@ -38,8 +38,9 @@ from .source import Items
 from .wander import NEW_MODE, Modes, Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
-_NOTABLE = 0.3**2  # m² of slow error
+_NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
+_SMOOTHING, _SLIGHT = 8.0, 0.5  # s and m/s, of corrections to the velocity
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
 
@@ -54,6 +55,7 @@ class GnssPosition(GnssSource[Fix]):
         self._wander = Wander("", 0.0)  # of the last fix's mode
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
         self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
+        self._corrections = (0.0, 0j, 0j)  # a time, their sum until then, and the recent part of that
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> Fix:
@@ -80,7 +82,7 @@ class GnssPosition(GnssSource[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
-        antenna, place = self.antenna(), _place_of(reading, epoch, estimate)
+        antenna, place = self.antenna(estimate), _place_of(reading, epoch, estimate)
         is_first, has_altitude = self._leaps.last is None, not isnan(reading.altitude)
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
@@ -123,10 +125,11 @@ class GnssPosition(GnssSource[Fix]):
             self._height.last = place[2]
 
         slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
-        sensitivities = self.delay_sensitivity(estimate, epoch.velocity, slowest)
+        sensitivities = self.delay_sensitivity(estimate, self._steady_velocity(epoch, estimate), slowest)
         if delay_variance is not None:
             unseen = (slowest / norm(epoch.velocity)) ** 2 if sensitivities else 1.0
             events.append(UnmodelledDelay(unseen * sqrt(delay_variance)))
+        sensitivities |= self.antenna_sensitivity(estimate, epoch, is_of_velocity=False)
         if is_stated and wander.is_in_use:
             place = subtract(place, wander.offset)
             sensitivities[wander.name] = IDENTITY
@@ -139,9 +142,17 @@ class GnssPosition(GnssSource[Fix]):
         )
         return (self._slow, *events, observation)
 
+    def _steady_velocity(self, epoch: Epoch, estimate: Estimate) -> Vector:
+        """Without its latest corrections. Taken for motion, their noise would seem to show the delay."""
+        (time, before, recent), total = self._corrections, estimate.corrections[0]
+        recent = recent * exp((time - estimate.time) / _SMOOTHING) + total - before
+        recent *= estimate.is_settled and abs(recent) < _SLIGHT
+        self._corrections = (estimate.time, total, recent)
+        return subtract(epoch.velocity, (recent.real, recent.imag, 0.0))
+
     def _take_height(self, place: Vector, epoch: Epoch, estimate: Estimate, sigma: float) -> Event:
         down = estimate.frame.level[2::3]
-        error = subtract(place, add_rotated(epoch.position, epoch.attitude, self.antenna()))
+        error = subtract(place, add_rotated(epoch.position, epoch.attitude, self.antenna(estimate)))
         self._height.is_a_guess = False
         text = "the fixes now have an altitude, so the height moves to it."
         self.vehicle.health.blame(self.topic, "altitude", text, Level.OK)
@@ -161,7 +172,9 @@ class GnssPosition(GnssSource[Fix]):
         """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
         self._wander.scatter.add(outcome, estimate.is_settled)
         lean, total, unmodelled = self._lean, self._slow.total[0], self._slow.unmodelled[0]
-        if total > _NOTABLE and estimate.heading is not UNKNOWN and estimate.unaided_for(Role.SPEED) < 1.0:
+        has_wheels = estimate.unaided_for(Role.SPEED) < 1.0
+        is_witnessed = has_wheels or (not unmodelled and estimate.unaided_for(Role.VELOCITY) < 1.5)
+        if total > _NOTABLE and estimate.heading is not UNKNOWN and is_witnessed:
             if unmodelled:
                 return (PositionWander(lean.excess(outcome, estimate.time, margin=1.0), lean.total),)
             if excess := lean.excess(outcome, estimate.time, margin=4.0):

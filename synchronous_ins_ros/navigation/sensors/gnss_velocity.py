@@ -7,8 +7,10 @@ from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
+    ZERO,
     Vector,
     add_rotated,
+    add_scaled,
     cross,
     dot,
     norm,
@@ -30,6 +32,7 @@ _UNNOTICED = 0.15  # m/s
 _FINEST = 0.01**2  # m²/s²
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
+_TREND_TIME = 3.0  # s
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
 
@@ -40,6 +43,7 @@ class GnssVelocity(GnssSource[Velocity]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._leaps = Leaps(longest=30.0, each_second=100.0)
+        self._slow = (0.0, ZERO)  # a time, and the velocity smoothed up to it
         self._scatter, self._variance_at_rest = Scatter(), 0.0
         # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
         self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
@@ -75,7 +79,7 @@ class GnssVelocity(GnssSource[Velocity]):
             raise UnusableError("the receiver has no fix")
         self._leaps.require_reachable(reading.velocity, estimate.time)
         velocity = self._in_ned(reading)
-        swing = cross(epoch.angular_rate, self.antenna())
+        swing = cross(epoch.angular_rate, self.antenna(estimate))
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
@@ -92,13 +96,29 @@ class GnssVelocity(GnssSource[Velocity]):
         squared = dot(acceleration, acceleration)
         extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
         extra += 0.0 if estimate.heading is not UNKNOWN else squared * _UNKNOWN_DELAY**2
+        sensitivities = self.delay_sensitivity(estimate, acceleration, gentlest)
+        trend = self._trend(epoch, estimate, is_gentle=not sensitivities)
+        sensitivities = sensitivities or self.delay_sensitivity(estimate, trend, 0.0)
+        sensitivities |= self.antenna_sensitivity(estimate, epoch, is_of_velocity=True)
         observation = Observation(
             (rotate(level, velocity), swing, 1.0, 0.0),
             (horizontal + extra, horizontal + extra, vertical + extra),
             transpose(level),
-            sensitivities=self.delay_sensitivity(estimate, acceleration, gentlest),
+            sensitivities=sensitivities,
         )
         return (observation,)
+
+    def _trend(self, epoch: Epoch, estimate: Estimate, is_gentle: bool) -> Vector:
+        """The acceleration over some seconds, for when that of the moment is lost in noise.
+
+        The fixes' delay acts through the velocity. If its slow changes had no delay, they would seem to show it.
+        """
+        (time, before), now = self._slow, estimate.time
+        if not (is_gentle and estimate.is_settled and now - time < _TREND_TIME):
+            before = epoch.velocity
+        trend = scale(subtract(epoch.velocity, before), 1.0 / _TREND_TIME)
+        self._slow = (now, add_scaled(before, trend, now - time))
+        return trend
 
     def review(self, reading: Velocity, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         self._scatter.add(outcome, estimate.is_settled)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.gate import Outcome
+from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     ZERO,
@@ -39,6 +40,7 @@ _CRAB = 0.3  # rad of slip, 1σ, for each rad of bank: soil creeps
 _SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
 _SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
+_SILENCE = 1.5  # s without GNSS
 _CAMBER = 0.04  # rad of bank that firm ground carries with no slip
 
 
@@ -117,3 +119,8 @@ def velocity_of(frame: Pose, epoch: Epoch) -> Vector:
     """The estimate's, for the origin of a frame and in its axes."""
     velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
     return unrotate(frame.rotation, velocity)
+
+
+def can_be_constrained(estimate: Estimate) -> bool:
+    """While GNSS is still finding the velocity, its error would be taken for the heading's."""
+    return estimate.heading is not UNKNOWN and (estimate.is_settled or estimate.outage > _SILENCE)

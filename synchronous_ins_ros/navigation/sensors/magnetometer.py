@@ -7,13 +7,13 @@ units of the first reading's strength, so the driver's unit does not matter.
 
 import cmath
 from collections.abc import Sequence
-from math import hypot
+from math import dist, hypot, log10
 from typing import Any
 
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.heading import CONFIRMED, UNKNOWN
+from ...observer.heading import CONFIRMED, PROVISIONAL, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     IDENTITY,
@@ -65,6 +65,7 @@ _STRONGEST = 10.0  # times the reading before
 _READINGS_TO_LEAVE_OUT, _READINGS_TO_FORGIVE = 15, 50
 _LESS = scaled(IDENTITY, -1.0)
 _CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
+_CLEANER, _LEAST_MISFIT, _MISFIT_WEIGHT = 0.6, 0.005, 0.3  # of the first misfit; of the field; of a reading
 _MEAN_WEIGHT = 0.1  # of each reading in the running means: about 2 s
 
 
@@ -85,6 +86,7 @@ class Magnetometer(Source[MagneticField]):
         self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
         self._last_residual: Vector | None = None
         self._scatter = 0.0  # mean square of the change in the residual from one reading to the next
+        self._misfit = self._first_misfit = 0.0  # to the Earth's dip and strength: lately, and at the start
         self._offset = ZERO  # mean residual
 
     @property
@@ -152,7 +154,7 @@ class Magnetometer(Source[MagneticField]):
             return (*events, Refusal("the tilt is not known yet"))
         if objections := self._objections(field, reference, epoch, estimate):
             return (*events, *objections)
-        if estimate.heading is UNKNOWN:
+        if self._is_cleaner(rotate(attitude, field), reference, estimate) or estimate.heading is UNKNOWN:
             if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 return (*events, Refusal("it is not trusted to find the heading"))
             level, self._overruled, self._unit = estimate.frame.level, estimate.overruled_headings, 0.0
@@ -183,6 +185,23 @@ class Magnetometer(Source[MagneticField]):
         turned = columns(attitude, (-1.0, -1.0, -1.0))
         sensitivities: dict[str, Sequence[float]] = {HARD_IRON: turned, EARTH_FIELD: _LESS}
         return (*events, Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities))
+
+    def _is_cleaner(self, field: Vector, reference: Vector, estimate: Estimate) -> bool:
+        """Whether the field resembles the Earth's clearly better than the one that gave the heading did.
+
+        Then that one was disturbed, as on a steel deck. Both vectors are in the world frame.
+        """
+        unit = 10.0 ** round(log10(norm(field) / norm(reference)))  # tesla, gauss or microtesla
+        misfit = dist(*((hypot(*v[:2]) / k, v[2] / k) for v, k in ((field, unit), (reference, 1.0))))
+        misfit /= norm(reference)
+        self._misfit += _MISFIT_WEIGHT * (misfit - self._misfit) if self._unit else misfit - self._misfit
+        if self._unit and self._misfit > _CLEANER * self._first_misfit - _LEAST_MISFIT:
+            return False
+        self._first_misfit = self._misfit
+        has_unit = not any(self.vehicle.settings["mag.reference"])
+        return (
+            has_unit and bool(self._unit) and estimate.heading is PROVISIONAL and self._overruled is not None
+        )
 
     def _begin(self, field: Vector, north: Vector) -> Sequence[Event]:
         """Start the calibration afresh."""

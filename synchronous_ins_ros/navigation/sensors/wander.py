@@ -41,7 +41,7 @@ class Wander:
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
         self._time = self._absence = 0.0
-        self._is_outgrown = self._was_white = False
+        self._is_outgrown = self._was_outgrown = self._was_white = False
         self._is_new = True
 
     def resume(self, time: float) -> None:
@@ -69,10 +69,12 @@ class Wander:
 
     def is_as_stated(self, estimate: Estimate, events: list[Event]) -> bool:
         """False once β has outgrown the statement."""
-        if self.is_in_use and not self._is_outgrown:
+        if self.is_in_use and not self._is_outgrown and estimate.is_settled:
             size = hypot(*estimate.value(self.name)[:2])
             if size > _OUTGROWN * self.stated**0.5:
-                self._is_outgrown = True
+                # Once may be the estimate's own doing, from before it had a heading.
+                self._is_outgrown, self._was_outgrown = self._was_outgrown, True
+                self._is_new, self.is_in_use = True, False
                 events += (self._start(np.zeros(3)), PositionJump(size))
         return not self._is_outgrown
 

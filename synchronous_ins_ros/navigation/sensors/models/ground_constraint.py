@@ -10,7 +10,7 @@ from ...estimation.events import (
 from ...estimation.view import Epoch, Estimate
 from ...health import UnusableError
 from ...readings import Moment, Role
-from ..ground import DASHBOARD
+from ..ground import DASHBOARD, can_be_constrained
 from ..source import Items
 from .model import Model
 
@@ -22,17 +22,15 @@ class GroundConstraint(Model):
 
     def follow(self, estimate: Estimate) -> Sequence[Event]:
         vehicle = self.vehicle
-        events = () if vehicle.ground.is_in(estimate) else vehicle.ground.parameters(DASHBOARD)
-        if estimate.heading is not UNKNOWN:
-            return events
-        heading = vehicle.course.heading(estimate, vehicle.mounting.base, is_said_to_roll=True)
-        return (*events, heading) if heading else ()
+        if estimate.heading is UNKNOWN:
+            return vehicle.course.heading(estimate, vehicle.mounting.base, is_said_to_roll=True)
+        return () if vehicle.ground.is_in(estimate) else vehicle.ground.parameters(DASHBOARD)
 
     def describe(self) -> str:
         return "on"
 
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
-        if estimate.heading is UNKNOWN:
+        if not can_be_constrained(estimate) or not self.vehicle.ground.is_in(estimate):
             raise UnusableError("the heading is not known yet")
         if estimate.unaided_for(Role.SPEED) < 1.0:
             raise UnusableError("the wheel odometry already says it")

@@ -31,7 +31,7 @@ from ...estimation.events import (
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
-from ..ground import DASHBOARD, velocity_of
+from ..ground import DASHBOARD, can_be_constrained, velocity_of
 from ..source import Items
 from . import air
 from .imu_rating import ImuRating
@@ -84,8 +84,8 @@ class MotionModel(Model):
         self._is_in_filter = self._is_in_filter and not has_gnss
         is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
         if estimate.heading is UNKNOWN:
-            self._take_heading_from_course(estimate, events)
-        if is_said or estimate.heading is UNKNOWN:
+            events += self.vehicle.course.heading(estimate, self.vehicle.mounting.base, is_said_to_roll=False)
+        if is_said or not can_be_constrained(estimate):
             return False
         if has_gnss and self._rolling.is_undecided and self.vehicle.course.rolls:
             self._rolling.is_seen = self._rolling.feels_turns = True
@@ -117,12 +117,6 @@ class MotionModel(Model):
             and self._rejections < _REJECTIONS
             and bool(np.isfinite(self._air.best.variances()).any())
         )
-
-    def _take_heading_from_course(self, estimate: Estimate, events: list[Event]) -> None:
-        if heading := self.vehicle.course.heading(
-            estimate, self.vehicle.mounting.base, is_said_to_roll=False
-        ):
-            events.append(heading)
 
     def _still_rolls(self, estimate: Estimate, events: list[Event]) -> bool:
         frame, epoch = self.vehicle.ground.frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
