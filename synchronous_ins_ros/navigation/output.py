@@ -3,7 +3,7 @@
 from math import hypot
 
 from ..observer.heading import UNKNOWN
-from ..observer.vectors import add_rotated, cross, multiply, norm, rotate, unrotate
+from ..observer.vectors import ZERO, add, add_rotated, cross, multiply, norm, rotate, unrotate
 from .estimation.estimator import Estimator
 from .frames.mounting import Mounting
 from .intake.imu_monitor import Sample
@@ -25,6 +25,7 @@ class Output:
     ) -> None:
         """`period` is the IMU's."""
         self._estimator, self._mounting = estimator, mounting
+        self._shift = estimator.automatic.antenna.shift if estimator.automatic else ZERO
         self._lateness = estimator.imu_lateness()
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
@@ -46,9 +47,10 @@ class Output:
         state = estimator.foresee(calibrated, ahead) if ahead else estimator.state
         attitude, velocity, position = state.attitude, state.velocity, state.position
         rate = (calibrated[0], calibrated[1], calibrated[2])
+        rotation, offset = self._mounting.base
+        offset = add(offset, self._shift)
+        position = add_rotated(position, attitude, offset)
+        velocity = add_rotated(velocity, attitude, cross(rate, offset))
         if not self._mounting.is_identity:
-            rotation, offset = self._mounting.base
-            position = add_rotated(position, attitude, offset)
-            velocity = add_rotated(velocity, attitude, cross(rate, offset))
             attitude, rate = multiply(attitude, rotation), unrotate(rotation, rate)
         return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, estimator.frame)

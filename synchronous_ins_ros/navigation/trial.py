@@ -35,6 +35,7 @@ _LEAST_SCALE_ERROR = 0.1  # the estimate learns a smaller one as it runs
 _START_AS_USUAL = {
     "gains.auto": True, "auto_calibrate": False, "stamp_on_arrival": False, "wait_for_fix": True,
     "wait_for_heading": False, "initial.auto": True, "initial.yaw_sigma": 0.0, "tf.mode": "none",
+    "gnss.estimate_antenna": False,
 }  # fmt: skip
 
 

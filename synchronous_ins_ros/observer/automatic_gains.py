@@ -13,7 +13,7 @@ from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import GYRO_BIAS, Calibration
+from .calibration import GNSS_ANTENNA, GYRO_BIAS, Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
 from .gate import SOFT_GATE, Outcome, gate, whitener
 from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
@@ -226,7 +226,7 @@ class AutomaticGains:
         self.covariance.matrix[:9, :9] += variance * effect @ effect.T
 
     def _keep_hidden(self, observation: Observation) -> None:
-        """Corrections turn the position's error. What hides in that must keep up, or it would seem measured."""
+        """Corrections turn the position's error. What hides in it must keep up, or would seem measured."""
         for name, effect in observation.sensitivities.items():
             parameter = self.covariance.calibration[name]
             if not (parameter.is_wander or parameter.is_delay):
@@ -276,7 +276,7 @@ class AutomaticGains:
             self.due_corrections += (u + z * east - y * yaw) ** 2 + (v - z * north + x * yaw) ** 2
 
     def _withhold_what_needs_heading(self, gain: Array) -> None:
-        gain[YAW] = 0.0
+        gain[YAW] = gain[self.covariance.rows.get(GNSS_ANTENNA, YAW)] = 0.0
         if self._manoeuvre.false_tilt > _CALM:
             gain[_STATE:] = 0.0  # the manoeuvre would be learnt as bias
         else:

@@ -7,7 +7,7 @@ from .vectors import Array
 
 GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = "gyro_bias", "accel_bias", "gyro_scale", "accel_scale"
 GYRO_CROSS_AXIS = "gyro_cross_axis"  # x from y and z, y from x and z, z from x and y
-GNSS_DELAY = "gnss_delay"
+GNSS_DELAY, GNSS_ANTENNA = "gnss_delay", "gnss_antenna"
 WHEEL_SCALE = "wheel_scale"
 
 

@@ -123,6 +123,9 @@ _SENSORS = (
     ),
     _automatic("gnss.estimate_delay", True, "Estimate the delay; false holds it at gnss.delay."),
     Setting("gnss.antenna", ZERO, "Antenna in base_link (x, y, z), where /tf_static gives none.", "m"),
+    _automatic(
+        "gnss.estimate_antenna", True, "Estimate the antenna's place beside the IMU, if none is given."
+    ),
     Setting(
         "gnss.baseline_yaw",
         0.0,

@@ -1,4 +1,4 @@
-"""Draws a vehicle with nothing wrong, that does what real ones do, and judges what the navigator makes of it."""
+"""Draws a sound vehicle that does what real ones do, and judges what the navigator makes of it."""
 
 from dataclasses import dataclass
 
@@ -94,12 +94,12 @@ def roughen(simulation, random, habits):
             reading = reading._replace(
                 angular_rate=tuple(rate.tolist()), specific_force=tuple(force.tolist())
             )
-        if isinstance(reading, Fix) and "modes" in habits and 0.0 < t - trees < 40.0:
-            if mode := modes[int((t - trees) / stay)]:
-                sigma = np.hypot((FLOAT, DGPS)[mode - 1], simulation.model.position_noise)
-                error = (FLOAT, DGPS)[mode - 1] * (errors[mode] + 0.3 * np.sin(0.1 * t + errors[0]))
-                place = map(float, frame.to_geodetic(*(frame.to_ned(*reading[1:4]) + error)))
-                reading = Fix(reading.stamp, *place, 0, sigma**2, 4.0 * sigma**2, reading.frame)
+        is_under_trees = isinstance(reading, Fix) and "modes" in habits and 0.0 < t - trees < 40.0
+        if is_under_trees and (mode := modes[int((t - trees) / stay)]):
+            sigma = np.hypot((FLOAT, DGPS)[mode - 1], simulation.model.position_noise)
+            error = (FLOAT, DGPS)[mode - 1] * (errors[mode] + 0.3 * np.sin(0.1 * t + errors[0]))
+            place = map(float, frame.to_geodetic(*(frame.to_ned(*reading[1:4]) + error)))
+            reading = Fix(reading.stamp, *place, 0, sigma**2, 4.0 * sigma**2, reading.frame)
         if isinstance(reading, Fix | Velocity):
             reading = reading._replace(stamp=reading.stamp + round(1e9 * late[round(10.0 * t)]))
         yield reading
@@ -111,7 +111,8 @@ def draw(seed, habits=None):
     name, drawn = random.choice(list(SPEEDS)), {habit for habit in HABITS if random.random() < 0.35}
     habits = (drawn if habits is None else set(habits)) - ({"pivots"} if name == "car" else set())
     has_wheels, has_velocity, has_compass = random.random(3) < 0.5
-    antenna = (*random.uniform(-0.6, 0.6, 2).tolist(), 0.0)
+    # With wheels, the checks can measure a larger offset, and then rightly name it.
+    antenna = (*(random.uniform(-0.6, 0.6, 2) / (3.0 if has_wheels else 1.0)).tolist(), 0.0)
     simulation = mems(
         draw_motion(random, SPEEDS[name], habits),
         DURATION,

@@ -16,7 +16,7 @@ from .verdict import SOUND, Fault, Verdict
 
 _CHORD = 2.0  # s
 _FEWEST = 15
-_LEAST = 0.12  # m
+_LEAST = 0.3  # m; the estimate learns a smaller offset as it runs
 _SIGNIFICANT = 5.0  # σ
 _GOOD_FIT = 0.7  # partial R²
 _SURE = 0.05  # m, 1σ

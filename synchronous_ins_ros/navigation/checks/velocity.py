@@ -48,8 +48,8 @@ def check_velocity(evidence: Evidence) -> Verdict:
             return fault
         speed = float(np.mean(abs(moved - told)[chosen])) / length
         text = (
-            f"its motion differs by {speed:.2g} m/s from what {fault.topic} and the IMU agreed on. The estimate "
-            f"can only follow it, so {fault.topic} is left out. Check the receiver, and look for interference."
+            f"its motion differs by {speed:.2g} m/s from what {fault.topic} and the IMU agreed on. The "
+            f"estimate can only follow it, so {fault.topic} is left out. Look for interference."
         )
         blames, position = evidence.source(Role.POSITION).topic, max(fault.position, apart)
         return replace(fault, kind="strays", text=text, blames=blames, position=position)

@@ -14,6 +14,7 @@ from ...observer.vectors import ZERO, Array, Matrix, Vector, columns, midway, no
 from ..readings import ABSOLUTE, Role
 from . import events
 from .aid_records import PATIENCE, AidRecord
+from .antenna import AntennaOffset
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
@@ -39,6 +40,7 @@ class AutomaticLaw(GainLaw):
         self._restarts = Restarts(self._gains)
         self._restarts.begin_alignment()
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
+        self.antenna = AntennaOffset(self._gains.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
@@ -68,6 +70,7 @@ class AutomaticLaw(GainLaw):
 
     def state_covariance(self) -> Array:
         covariance = self._gains.state_covariance()
+        self.antenna.mix_into(covariance, self._gains.state)
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
         if self._gains.heading is UNKNOWN:
             horizontal += self._restarts.lever**2
@@ -99,6 +102,7 @@ class AutomaticLaw(GainLaw):
     def review(self, has_block: bool) -> None:
         """Call after the corrections. `has_block` if the IMU's monitor has a new block."""
         if has_block:
+            self.antenna.review()
             self._gyro_at_rest.update(self._strapdown, self._gains, self._restarts)
         self._recovery.review_attitude()
 

@@ -12,6 +12,7 @@ from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import (
     ACCEL_BIAS,
     ACCEL_SCALE,
+    GNSS_ANTENNA,
     GYRO_BIAS,
     GYRO_CROSS_AXIS,
     GYRO_SCALE,
@@ -168,6 +169,8 @@ class Restarts:
         # Without a heading the delay is not estimated, so the estimate has followed late measurements.
         lag = _LONGEST_LAG * norm(gains.state.velocity)
         swing = 2.0 * self.lever  # it is that point that has been placed, and the IMU turns about it
+        if antenna := self._calibration.get(GNSS_ANTENNA):
+            swing += 2.0 * float(antenna.sigma)
         gains.forget_translation(
             sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag + swing
         )

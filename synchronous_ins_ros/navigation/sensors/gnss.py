@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from math import dist
 from typing import Any
 
-from ...observer.calibration import Parameter
+from ...observer.calibration import GNSS_ANTENNA, Parameter
 from ...observer.heading import UNKNOWN
-from ...observer.vectors import Vector, add_rotated, as_vector, cross, norm, rotate, scale
-from ..estimation.events import Event, NewParameter
-from ..estimation.view import Epoch, Estimate
+from ...observer.vectors import Matrix, Vector, add, as_vector, norm, scale, transpose
+from ..estimation.events import Event, NewParameter, PositionJump
+from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
 from .source import R, Source
 
 DELAY_SIGMA = 0.15  # s, before any data
 FASTEST = 600.0  # m/s; civil receivers stop there
+_ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
 _LATEST = 0.6  # s beyond the given delay
@@ -45,7 +46,7 @@ class GnssSource(Source[R]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.receiver = Receiver() if self.is_further else self.vehicle.receiver
-        self._delay, self._antenna = f"{self.prefix}_delay", f"{self.prefix}_antenna"
+        self._delay = f"{self.prefix}_delay"
 
     def antenna(self, estimate: Estimate) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
@@ -55,27 +56,34 @@ class GnssSource(Source[R]):
                 self.topic if self.is_further else "gnss/fix", frame, self.key("position")
             )
         given = self.in_imu(frame).translation
-        if not estimate.has(self._antenna):
-            return given
-        return add_rotated(given, mounting.base.rotation, as_vector([*estimate.value(self._antenna), 0.0]))
+        return (
+            add(given, as_vector(estimate.value(GNSS_ANTENNA))) if self._learns_antenna(estimate) else given
+        )
 
     @property
     def is_antenna_given(self) -> bool:
         return bool(self.vehicle.mounting.in_base(self.receiver.frame) or any(self.setting("position")))
 
-    def antenna_sensitivity(
-        self, estimate: Estimate, epoch: Epoch, is_of_velocity: bool
-    ) -> dict[str, Sequence[float]]:
-        if not estimate.has(self._antenna):
-            return {}
-        rotation = self.vehicle.mounting.base.rotation
-        axes = [
-            cross(epoch.angular_rate, axis) if is_of_velocity else axis
-            for axis in (rotation[::3], rotation[1::3])
-        ]
-        return {self._antenna: rotate(epoch.attitude, axes[0]) + rotate(epoch.attitude, axes[1])}
+    def _learns_antenna(self, estimate: Estimate) -> bool:
+        return bool(self.receiver.antenna_sigma) and estimate.has(GNSS_ANTENNA)
+
+    def antenna_sensitivity(self, estimate: Estimate, effect: Matrix) -> dict[str, Sequence[float]]:
+        """`effect` takes an offset of the antenna, in the IMU's axes, to the measurement."""
+        return {GNSS_ANTENNA: transpose(effect)} if self._learns_antenna(estimate) else {}
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        return (*self._delay_parameter(estimate), *self._antenna_parameter(estimate))
+
+    def _antenna_parameter(self, estimate: Estimate) -> Sequence[Event]:
+        settings = self.vehicle.settings
+        is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"] and not self.is_further
+        sigma = _ANTENNA_SIGMA * (is_wanted and not self.is_antenna_given)
+        if sigma == self.receiver.antenna_sigma and (estimate.has(GNSS_ANTENNA) or not sigma):
+            return ()
+        self.receiver.antenna_sigma = sigma
+        return NewParameter(GNSS_ANTENNA, Parameter.zeros(3, sigma, bound=3.0)), PositionJump(_ANTENNA_SIGMA)
+
+    def _delay_parameter(self, estimate: Estimate) -> Sequence[Event]:
         prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])
         if estimate.has(self._delay) and prior == self.receiver.delay_prior:
             return ()

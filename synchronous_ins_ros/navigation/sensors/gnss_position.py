@@ -33,7 +33,7 @@ from ..intake.origin import place_of
 from ..readings import Fix, Role, known
 from .gnss import DELAY_SIGMA, FASTEST, GnssSource, Leaps
 from .height import Height
-from .scatter import Lean
+from .scatter import Lean, MotionError
 from .source import Items
 from .wander import NEW_MODE, Modes, Wander
 
@@ -56,6 +56,8 @@ class GnssPosition(GnssSource[Fix]):
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
         self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
         self._corrections = (0.0, 0j, 0j)  # a time, their sum until then, and the recent part of that
+        # Jitter in the stamps is an error along the track: m for each m/s.
+        self._jitter = MotionError(least=0.0, most=0.05, gentle=2.0, lingering=0.0)
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> Fix:
@@ -114,6 +116,7 @@ class GnssPosition(GnssSource[Fix]):
         else:
             self._guess_slow_error(horizontal, vertical, is_first)
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
+        horizontal += self._jitter.variance(dot(epoch.velocity, epoch.velocity))
         if not has_altitude:
             north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
             down, vertical = self._height.pseudo_measurement(down, horizontal, estimate)
@@ -129,7 +132,7 @@ class GnssPosition(GnssSource[Fix]):
         if delay_variance is not None:
             unseen = (slowest / norm(epoch.velocity)) ** 2 if sensitivities else 1.0
             events.append(UnmodelledDelay(unseen * sqrt(delay_variance)))
-        sensitivities |= self.antenna_sensitivity(estimate, epoch, is_of_velocity=False)
+        sensitivities |= self.antenna_sensitivity(estimate, epoch.attitude)
         if is_stated and wander.is_in_use:
             place = subtract(place, wander.offset)
             sensitivities[wander.name] = IDENTITY
@@ -170,7 +173,12 @@ class GnssPosition(GnssSource[Fix]):
 
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
-        self._wander.scatter.add(outcome, estimate.is_settled)
+        if step := self._wander.scatter.add(outcome, estimate.is_settled):
+            along = (
+                step * complex(epoch.velocity[0], -epoch.velocity[1]) / (hypot(*epoch.velocity[:2]) + 1e-9)
+            )
+            if self._wander.stated < _NOTABLE:
+                self._jitter.add(0.5 * (along.real**2 - along.imag**2))
         lean, total, unmodelled = self._lean, self._slow.total[0], self._slow.unmodelled[0]
         has_wheels = estimate.unaided_for(Role.SPEED) < 1.0
         is_witnessed = has_wheels or (not unmodelled and estimate.unaided_for(Role.VELOCITY) < 1.5)

@@ -13,6 +13,7 @@ from ...observer.vectors import (
     add_scaled,
     cross,
     dot,
+    multiply,
     norm,
     rotate,
     scale,
@@ -20,6 +21,7 @@ from ...observer.vectors import (
     transpose,
     unrotate,
 )
+from ...observer.vectors import swing as swing_of
 from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_world
 from ..health import UnusableError
@@ -99,7 +101,8 @@ class GnssVelocity(GnssSource[Velocity]):
         sensitivities = self.delay_sensitivity(estimate, acceleration, gentlest)
         trend = self._trend(epoch, estimate, is_gentle=not sensitivities)
         sensitivities = sensitivities or self.delay_sensitivity(estimate, trend, 0.0)
-        sensitivities |= self.antenna_sensitivity(estimate, epoch, is_of_velocity=True)
+        spin = transpose(swing_of(epoch.angular_rate))
+        sensitivities |= self.antenna_sensitivity(estimate, multiply(epoch.attitude, spin))
         observation = Observation(
             (rotate(level, velocity), swing, 1.0, 0.0),
             (horizontal + extra, horizontal + extra, vertical + extra),
@@ -111,7 +114,7 @@ class GnssVelocity(GnssSource[Velocity]):
     def _trend(self, epoch: Epoch, estimate: Estimate, is_gentle: bool) -> Vector:
         """The acceleration over some seconds, for when that of the moment is lost in noise.
 
-        The fixes' delay acts through the velocity. If its slow changes had no delay, they would seem to show it.
+        If slow changes of the velocity had no delay, and the fixes had, the two would seem to show it.
         """
         (time, before), now = self._slow, estimate.time
         if not (is_gentle and estimate.is_settled and now - time < _TREND_TIME):

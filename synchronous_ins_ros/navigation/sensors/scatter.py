@@ -29,8 +29,11 @@ class Scatter:
     def interrupt(self) -> None:
         self._last = None
 
-    def add(self, outcome: Outcome, is_settled: bool) -> None:
-        """`is_settled` is false while the estimate's own jumps would count as the sensor's."""
+    def add(self, outcome: Outcome, is_settled: bool) -> complex:
+        """Returns the horizontal change of the residual, if it counts.
+
+        `is_settled` is false while the estimate's own jumps would count as the sensor's.
+        """
         last, self._last = self._last, outcome.innovation if is_settled and not outcome.is_rejected else None
         if last and self._last:
             north, east, down = subtract(self._last, last)
@@ -38,6 +41,8 @@ class Scatter:
             self._verticals.append(down * down / 2.0)
             self.horizontal = sum(self._horizontals) / len(self._horizontals)
             self.vertical = sum(self._verticals) / len(self._verticals)
+            return complex(north, east)
+        return 0j
 
 
 class Lean:
