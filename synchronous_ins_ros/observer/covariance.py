@@ -51,7 +51,7 @@ class Covariance:
         self.calibration = calibration
         self.matrix = np.zeros((_CORE, _CORE))
         self.rows: dict[str, slice] = {}
-        self._walks = np.zeros(_CORE)
+        self.walks = np.zeros(_CORE)
         for name in (GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS):
             self.rows_of(name)
         # How the state's error and the IMU's calibration carry into the state's error.
@@ -63,7 +63,7 @@ class Covariance:
             start, size = len(self.matrix), len(self.calibration[name].value)
             self.rows[name] = slice(start, start + size)
             self.matrix = np.pad(self.matrix, (0, size))
-            self._walks = np.pad(self._walks, (0, size))
+            self.walks = np.pad(self.walks, (0, size))
             self.forget(name)
             self.refresh_parameters()
         return self.rows[name]
@@ -75,7 +75,7 @@ class Covariance:
         for name, rows in self.rows.items():
             parameter = self.calibration[name]
             parameter.keep_in(self._values, rows)
-            self._walks[rows] = parameter.walk**2
+            self.walks[rows] = parameter.walk**2
             self._lowest[rows], self._highest[rows] = parameter.bounds
 
     def correct_parameters(self, error: Array) -> list[float]:
@@ -165,8 +165,8 @@ class Covariance:
         core = self.matrix[:_CORE, :_CORE]
         grown = (effect * [density * duration for density in noise.gyro + noise.accel]).dot(effect.T) + core
         core[:] = 0.5 * (grown + grown.T)  # rounding must not build up an asymmetry
-        self._walks[POSITION] = noise.position
-        self.widen(slice(None), self._walks * duration)
+        self.walks[POSITION] = noise.position
+        self.widen(slice(None), self.walks * duration)
 
     def of_state(self, levers: tuple[Vector, Vector]) -> Array:
         """The 9×9 covariance of the attitude, velocity and position themselves."""

@@ -24,7 +24,7 @@ _LEAST_TURN = 0.2  # rad, 1σ of the heading; on a straight, a current would pas
 _STRAIGHT = 0.08  # RMS of the sideways over the forward speed, in a vehicle that points where it goes
 _FELT = (0.6, 1.5)  # of u ω; an aircraft banks, and feels none
 _AXLE = 1.5  # m, 1σ, from the IMU to the point that does not slide
-_MODEL_ERROR = 0.01  # rad: the estimate's own heading, and the tyres
+_MODEL_ERROR = 0.01  # rad: the tyres
 
 
 class Travel(NamedTuple):
@@ -33,7 +33,7 @@ class Travel(NamedTuple):
 
 
 def travel_row(estimate: Estimate, mean: Array) -> tuple[float, ...]:
-    """The velocity, the vertical, the rate and the acceleration, in the IMU's axes; then the course."""
+    """The velocity, the vertical, the rate and the acceleration, in the IMU's axes; the course; its σ."""
     if estimate.heading is not CONFIRMED or estimate.outage > 1.0 or not estimate.is_settled:
         return ()
     epoch = estimate.epoch(0.0)
@@ -47,6 +47,7 @@ def travel_row(estimate: Estimate, mean: Array) -> tuple[float, ...]:
         *rate,
         *add_scaled(force, down, GRAVITY),
         *epoch.velocity[:2],
+        estimate.yaw_sigma(),
     )
 
 
@@ -93,7 +94,10 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     forward /= np.linalg.norm(forward)
     right = np.cross(down, forward)
     right /= np.linalg.norm(right)
-    return Travel(np.array([forward, right, np.cross(forward, right)]), hypot(fit.sigma[0], _MODEL_ERROR))
+    return Travel(
+        np.array([forward, right, np.cross(forward, right)]),
+        hypot(fit.sigma[0], _MODEL_ERROR, np.median(table[:, 15])),
+    )
 
 
 def angle_between(rotation: Array, evidence: Evidence) -> float:

@@ -12,41 +12,55 @@ import numpy as np
 from ...observer.calibration import GNSS_ANTENNA
 from ...observer.covariance import POSITION, Covariance, attitude_change
 from ...observer.state import State
-from ...observer.vectors import IDENTITY, ZERO, Array, as_array, as_vector, scale, swing
+from ...observer.vectors import IDENTITY, ZERO, Array, as_vector, swing, unrotate
 
 _ODDS = 0.08  # that they are apart, before any turn
+_UNSEEN = 0.04**2  # m²: an offset that small moves the IMU less than its own unmodelled errors do
 
 
 class AntennaOffset:
-    def __init__(self, covariance: Covariance) -> None:
-        self._covariance = covariance
-        self._together = 1.0 / (1.0 + _ODDS)  # a probability
+    def __init__(self, covariance: Covariance, state: State) -> None:
+        self._covariance, self._state = covariance, state
+        self._together = 0.0  # a probability
+        self._gain = np.zeros((3, 2))  # how the position would move, for each metre of offset taken away
+        self._spread = np.zeros((3, 3))  # what the doubt between the two cases adds to its covariance
         self.shift = ZERO  # from the filter's IMU to the published one, in its axes
 
     def review(self) -> None:
-        """The Savage–Dickey ratio: how the density of no offset has changed since the start."""
-        if not (rows := self._covariance.rows.get(GNSS_ANTENNA)):
+        """Call after the corrections."""
+        covariance = self._covariance
+        rows, parameter = covariance.rows.get(GNSS_ANTENNA), covariance.calibration.get(GNSS_ANTENNA)
+        if not (rows and parameter and parameter.sigma):
+            self._together, self.shift = 0.0, ZERO
             return
-        parameter = self._covariance.calibration[GNSS_ANTENNA]
-        if not parameter.sigma:
-            self.shift = ZERO
-            return
-        variances, axes = np.linalg.eigh(self._covariance.matrix[rows, rows])
-        variances = np.maximum(variances, 1e-8)
-        evidence = ((parameter.value @ axes) ** 2 / variances + np.log(variances / parameter.sigma**2)).sum()
-        self._together = 1.0 / (1.0 + exp(min(0.5 * evidence + log(_ODDS), 30.0)))
-        self.shift = scale(as_vector(parameter.value), self._together)
+        (x, y), ((a, b), (_, c)) = parameter.value, covariance.matrix[rows, rows].tolist()
+        # The Savage–Dickey ratio: how the density of no offset has changed since the start.
+        determinant = (a + _UNSEEN) * (c + _UNSEEN) - b * b
+        distance = (x * x * (c + _UNSEEN) - 2.0 * x * y * b + y * y * (a + _UNSEEN)) / determinant
+        evidence = 0.5 * (distance + log(determinant / parameter.sigma**4))
+        together = self._together = 1.0 / (1.0 + _ODDS * exp(min(evidence, 30.0)))
+        inverse = np.array([[-c, b], [b, -a]]) / (a * c - b * b + 1e-18)
+        self._gain = self._cross(rows)[POSITION].dot(inverse)
+        apart = self._gain.dot((x, y))
+        self._spread = together * (1.0 - together) * apart * apart[:, None]
+        self._spread[0, 0] += _UNSEEN
+        self._spread[1, 1] += _UNSEEN
+        self.shift = unrotate(self._state.attitude, as_vector(together * apart))
 
-    def mix_into(self, published: Array, state: State) -> None:
+    def mix_into(self, published: Array) -> None:
         """Make a 9×9 covariance that of the two cases together."""
-        covariance, weight = self._covariance, self._together
-        if not (rows := covariance.rows.get(GNSS_ANTENNA)):
+        if not self._together:
             return
-        attitude, (velocity, position) = as_array(state.attitude), state.levers()
-        jacobian = attitude_change(IDENTITY, swing(velocity), swing(position))
-        cross = weight * jacobian.dot(covariance.matrix[:9, rows]).dot(attitude.T)
-        offset = np.array(covariance.calibration[GNSS_ANTENNA].value)
-        own = covariance.matrix[rows, rows] + (1.0 - weight) * offset * offset[:, None]
+        rows, gain = self._covariance.rows[GNSS_ANTENNA], self._gain
+        cross = self._cross(rows).dot(self._together * gain.T)
+        own = gain.dot(self._covariance.matrix[rows, rows]).dot(gain.T)
         published[:, POSITION] += cross
         published[POSITION] += cross.T
-        published[POSITION, POSITION] += weight * attitude.dot(own).dot(attitude.T)
+        published[POSITION, POSITION] += self._together * own + self._spread
+
+    def _cross(self, rows: slice) -> Array:
+        """The covariance of attitude, velocity and position with the offset."""
+        velocity, position = self._state.levers()
+        return attitude_change(IDENTITY, swing(velocity), swing(position)).dot(
+            self._covariance.matrix[:9, rows]
+        )

@@ -3,18 +3,32 @@
 from math import inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
 from ...observer.covariance import TILT, YAW
 from ...observer.gate import Outcome
-from ...observer.heading import UNKNOWN, HeadingState
+from ...observer.heading import CONFIRMED, UNKNOWN, HeadingState
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
-from ...observer.vectors import ZERO, Array, Matrix, Vector, columns, midway, norm, rotate, scale, subtract
+from ...observer.vectors import (
+    ZERO,
+    Array,
+    Matrix,
+    Vector,
+    add_scaled,
+    as_vector,
+    columns,
+    midway,
+    norm,
+    rotate,
+    scale,
+    subtract,
+)
 from ..readings import ABSOLUTE, Role
 from . import events
 from .aid_records import PATIENCE, AidRecord
 from .antenna import AntennaOffset
+from .bias_walk import BiasWalk
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
@@ -40,7 +54,8 @@ class AutomaticLaw(GainLaw):
         self._restarts = Restarts(self._gains)
         self._restarts.begin_alignment()
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
-        self.antenna = AntennaOffset(self._gains.covariance)
+        self.antenna = AntennaOffset(self._gains.covariance, strapdown.state)
+        self._bias_walk = BiasWalk(self._gains.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
@@ -70,7 +85,7 @@ class AutomaticLaw(GainLaw):
 
     def state_covariance(self) -> Array:
         covariance = self._gains.state_covariance()
-        self.antenna.mix_into(covariance, self._gains.state)
+        self.antenna.mix_into(covariance)
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
         if self._gains.heading is UNKNOWN:
             horizontal += self._restarts.lever**2
@@ -102,9 +117,12 @@ class AutomaticLaw(GainLaw):
     def review(self, has_block: bool) -> None:
         """Call after the corrections. `has_block` if the IMU's monitor has a new block."""
         if has_block:
-            self.antenna.review()
+            strapdown = self._strapdown
+            is_sound = self.heading is CONFIRMED and self.is_settled and not strapdown.inflation.is_degraded
+            self._bias_walk.update(strapdown.time, strapdown.biases, is_sound)
             self._gyro_at_rest.update(self._strapdown, self._gains, self._restarts)
         self._recovery.review_attitude()
+        self.antenna.review()
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
         strapdown, gains, state = self._strapdown, self._gains, self._gains.state
@@ -115,7 +133,8 @@ class AutomaticLaw(GainLaw):
             self._restarts.lever = norm(observation.measurement[1])
         if is_motion and gains.heading is UNKNOWN:
             self._trace_path(observation, epoch, record.role)
-        position, velocity, gains.due_corrections = state.position, state.velocity, 0.0
+        velocity, gains.due_corrections = state.velocity, 0.0
+        before = self._predicted_place(observation) if record.role is Role.POSITION else ZERO
         # With no heading, or at the start, the estimate is too unsure in a manoeuvre to show a jump.
         is_sure = gains.heading is not UNKNOWN or self.tilt_sigma < _CALM_TILT
         was_following = gains.is_following and time > _STARTING and is_sure
@@ -131,7 +150,8 @@ class AutomaticLaw(GainLaw):
             )
         if record.role is Role.POSITION and not observation.may_jump:
             slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
-            moved, knows_heading = subtract(state.position, position), gains.heading is not UNKNOWN
+            moved = subtract(self._predicted_place(observation), before)
+            knows_heading = gains.heading is not UNKNOWN
             strapdown.inflation.add_fix(record.topic, outcome, moved, slow, was_following, knows_heading)
         return outcome
 
@@ -195,6 +215,16 @@ class AutomaticLaw(GainLaw):
                 return Outcome(0.0)
             self._allow_for_any_direction()
         return gains.correct(observation)
+
+    def _predicted_place(self, observation: Observation) -> Vector:
+        """Of a fix, give or take a constant. Only its change by a correction is of use."""
+        place = self._gains.state.position
+        for name, effects in observation.sensitivities.items():
+            parameter = self._strapdown.calibration[name]
+            if parameter.is_delay or name == GNSS_ANTENNA:
+                for index, value in enumerate(parameter.value):
+                    place = add_scaled(place, as_vector(effects[3 * index : 3 * index + 3]), value)
+        return place
 
     def _trace_path(self, observation: Observation, epoch: Epoch, role: Role) -> None:
         (y, b, _, _), path = observation.measurement, self._recovery.path

@@ -77,6 +77,9 @@ class Estimate:
     def speed_sigma(self) -> float:
         return self._estimator.speed_sigma()
 
+    def yaw_sigma(self) -> float:
+        return float(self._estimator.law.state_covariance()[2, 2] ** 0.5)
+
     def position_sigma(self) -> float:
         return float(self._estimator.law.state_covariance()[6, 6] ** 0.5)
 

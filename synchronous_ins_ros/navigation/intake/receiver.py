@@ -15,7 +15,7 @@ class Receiver:
         self.has_fix = True  # by its last word
         self.frame = ""  # of its antenna
         self.seems_exact = False  # its fixes state nothing, and have no noise
-        self.antenna_sigma = 0.0  # m; 0 unless its place is being estimated
+        self.antenna_prior: tuple[float, tuple[float, ...]] | None = None  # σ and axes, if it is estimated
         self.delay_prior = (0.0, 0.0)  # s: the value and σ from which its delay is being estimated
         self._unknowns = 0
 

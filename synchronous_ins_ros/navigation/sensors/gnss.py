@@ -6,7 +6,7 @@ from typing import Any
 
 from ...observer.calibration import GNSS_ANTENNA, Parameter
 from ...observer.heading import UNKNOWN
-from ...observer.vectors import Matrix, Vector, add, as_vector, norm, scale, transpose
+from ...observer.vectors import Matrix, Vector, add_rotated, as_vector, multiply, norm, scale, transpose
 from ..estimation.events import Event, NewParameter, PositionJump
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
@@ -56,20 +56,22 @@ class GnssSource(Source[R]):
                 self.topic if self.is_further else "gnss/fix", frame, self.key("position")
             )
         given = self.in_imu(frame).translation
-        return (
-            add(given, as_vector(estimate.value(GNSS_ANTENNA))) if self._learns_antenna(estimate) else given
-        )
+        if not self._learns_antenna(estimate):
+            return given
+        return add_rotated(given, mounting.base.rotation, as_vector([*estimate.value(GNSS_ANTENNA), 0.0]))
 
     @property
     def is_antenna_given(self) -> bool:
         return bool(self.vehicle.mounting.in_base(self.receiver.frame) or any(self.setting("position")))
 
     def _learns_antenna(self, estimate: Estimate) -> bool:
-        return bool(self.receiver.antenna_sigma) and estimate.has(GNSS_ANTENNA)
+        return bool(self.receiver.antenna_prior) and estimate.has(GNSS_ANTENNA)
 
     def antenna_sensitivity(self, estimate: Estimate, effect: Matrix) -> dict[str, Sequence[float]]:
         """`effect` takes an offset of the antenna, in the IMU's axes, to the measurement."""
-        return {GNSS_ANTENNA: transpose(effect)} if self._learns_antenna(estimate) else {}
+        if not self._learns_antenna(estimate):
+            return {}
+        return {GNSS_ANTENNA: transpose(multiply(effect, self.vehicle.mounting.base.rotation))[:6]}
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
         return (*self._delay_parameter(estimate), *self._antenna_parameter(estimate))
@@ -78,10 +80,12 @@ class GnssSource(Source[R]):
         settings = self.vehicle.settings
         is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"] and not self.is_further
         sigma = _ANTENNA_SIGMA * (is_wanted and not self.is_antenna_given)
-        if sigma == self.receiver.antenna_sigma and (estimate.has(GNSS_ANTENNA) or not sigma):
+        prior = (sigma, self.vehicle.mounting.base.rotation) if sigma else None
+        if prior == self.receiver.antenna_prior and (estimate.has(GNSS_ANTENNA) or not prior):
             return ()
-        self.receiver.antenna_sigma = sigma
-        return NewParameter(GNSS_ANTENNA, Parameter.zeros(3, sigma, bound=3.0)), PositionJump(_ANTENNA_SIGMA)
+        # Ahead and to the right. Little but noise would show its height, on a vehicle that stays level.
+        parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
+        return NewParameter(GNSS_ANTENNA, parameter), PositionJump(_ANTENNA_SIGMA)
 
     def _delay_parameter(self, estimate: Estimate) -> Sequence[Event]:
         prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])

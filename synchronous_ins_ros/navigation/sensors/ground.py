@@ -41,7 +41,6 @@ _SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
 _SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 _SILENCE = 1.5  # s without GNSS
-_CAMBER = 0.04  # rad of bank that firm ground carries with no slip
 
 
 class Ground:
@@ -80,7 +79,7 @@ class Ground:
         roll_rate, pitch_rate, yaw_rate = unrotate(frame.rotation, epoch.angular_rate)
         bank = unrotate(axes, estimate.frame.level[2::3])[1]
         # It slides downhill, and out of a turn, the more the faster it rolls.
-        causes = (abs(u) * (bank - min(max(bank, -_CAMBER), _CAMBER)), -abs(u) * u * yaw_rate)
+        causes = (abs(u) * bank, -abs(u) * u * yaw_rate)
         crab, drift = estimate.value(self._compliance)
         slip = add(self._slip.value(estimate), (0.0, crab * causes[0] + drift * causes[1], 0.0))
         b = subtract(

@@ -24,7 +24,7 @@ _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter with fixes alone
 NEW_MODE = 4.0  # a change of the stated variance by this factor
-_MODES = 3
+_MODES, _STEP = 3, 1.5  # and a factor of the stated variance, from one fix to the next within a mode
 _OUTGROWN = 3.0  # σ
 _NEGLIGIBLE = 0.03**2  # m²
 
@@ -40,7 +40,7 @@ class Wander:
         self.last_seen = -inf
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
-        self._time = self._absence = 0.0
+        self._time = self._absence = self._last_stated = 0.0
         self._is_outgrown = self._was_outgrown = self._was_white = False
         self._is_new = True
 
@@ -97,11 +97,14 @@ class Wander:
         is_same = not self._is_new and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
         self._was_white, self._is_new = not share, False
         self.is_in_use = bool(share) or (is_same and self.is_in_use)
-        if is_same and (estimate.time - self._time < _FADE_PERIOD or not self.is_in_use):
+        last, self._last_stated = self._last_stated or horizontal, horizontal
+        is_step = max(last, horizontal) > _STEP * min(last, horizontal)
+        if is_same and ((estimate.time - self._time < _FADE_PERIOD and not is_step) or not self.is_in_use):
             return share
         elapsed, self._time = estimate.time - self._time, estimate.time
         slow = np.array([share * horizontal, share * horizontal, share * vertical])
         fading = elapsed / (WANDER_TIME if is_alone else _CORRELATION_TIME) + self._absence / _ABSENCE
+        fading += 0.5 * abs(log(horizontal / last)) * is_step  # part of its error has come or gone
         self._absence = 0.0
         if not is_same:
             events.append(self._start(slow**0.5))
