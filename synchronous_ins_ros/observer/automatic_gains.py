@@ -142,7 +142,8 @@ class AutomaticGains:
         if weight > 1.0:  # after the gate, or more trust would reject more
             variances = scale(variances, 1.0 / weight)
         white = whitener(spread, variances)
-        error = self._update(cross, multiply(white, axes), rotate(white, innovation), self.heading is UNKNOWN)
+        cross = cross.dot(as_array(transpose(multiply(white, axes))))
+        error = self._update(cross, rotate(white, innovation), self.heading is UNKNOWN)
         pull = _NO_PULL
         if (c_v or c_p) and variances[0] + variances[1] < inf:
             if self.heading is not UNKNOWN:
@@ -157,14 +158,14 @@ class AutomaticGains:
         return outcome
 
     def correct_parameter(self, name: str, measured: Array, variances: Array) -> bool:
-        """Use a direct measurement of a three-element parameter, unless it disagrees with what is known."""
+        """Use a direct measurement of a parameter, unless it disagrees with what is known."""
         covariance = self.covariance
         rows = covariance.rows_of(name)
         innovation, cross = measured - covariance.calibration[name].value, covariance.matrix[:, rows]
         if (innovation**2 / (cross[rows].diagonal() + variances)).sum() > SOFT_GATE:
             return False
-        white = whitener(as_matrix(cross[rows]), as_vector(variances))
-        self._apply(self._update(cross, white, rotate(white, as_vector(innovation)), False), _NO_PULL)
+        white = np.linalg.inv(np.linalg.cholesky(cross[rows] + np.diag(variances)))
+        self._apply(self._update(cross.dot(white.T), white.dot(innovation), False), _NO_PULL)
         return True
 
     def turn(self, rotation: Matrix, pull: _Pull = _NO_PULL) -> None:
@@ -258,9 +259,9 @@ class AutomaticGains:
             elements[3 * rows.start : 3 * rows.stop] = effect
         return packed(elements).reshape(-1, 3)
 
-    def _update(self, cross: Array, white: Matrix, innovation: Vector, withholds: bool) -> list[float]:
-        """The Kalman update, given P Hᵀ, and a W that gives the residual unit variance. Returns (ε, e)."""
-        gain = cross = cross.dot(as_array(transpose(white)))
+    def _update(self, cross: Array, innovation: Vector | Array, withholds: bool) -> list[float]:
+        """The Kalman update, given P Hᵀ and the residual, both whitened. Returns (ε, e)."""
+        gain = cross
         if withholds:
             self._withhold_what_needs_heading(gain := cross.copy())
             half = gain.dot((0.5 * gain - cross).T)  # the Joseph form, which holds for any gain

@@ -9,18 +9,19 @@ from math import exp, log
 
 import numpy as np
 
+from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GNSS_ANTENNA
-from ...observer.covariance import POSITION, Covariance, attitude_change
-from ...observer.state import State
+from ...observer.covariance import POSITION, attitude_change
 from ...observer.vectors import IDENTITY, ZERO, Array, as_vector, swing, unrotate
 
 _ODDS = 0.08  # that they are apart, before any turn
+_SURE, _EXACT = 0.995, 1e-6  # a probability; m²
 _UNSEEN = 0.04**2  # m²: an offset that small moves the IMU less than its own unmodelled errors do
 
 
 class AntennaOffset:
-    def __init__(self, covariance: Covariance, state: State) -> None:
-        self._covariance, self._state = covariance, state
+    def __init__(self, gains: AutomaticGains) -> None:
+        self._gains, self._covariance, self._state = gains, gains.covariance, gains.state
         self._together = 0.0  # a probability
         self._gain = np.zeros((3, 2))  # how the position would move, for each metre of offset taken away
         self._spread = np.zeros((3, 3))  # what the doubt between the two cases adds to its covariance
@@ -43,9 +44,13 @@ class AntennaOffset:
         self._gain = self._cross(rows)[POSITION].dot(inverse)
         apart = self._gain.dot((x, y))
         self._spread = together * (1.0 - together) * apart * apart[:, None]
-        self._spread[0, 0] += _UNSEEN
-        self._spread[1, 1] += _UNSEEN
+        self._spread[0, 0] += 0.5 * _UNSEEN
+        self._spread[1, 1] += 0.5 * _UNSEEN
         self.shift = unrotate(self._state.attitude, as_vector(together * apart))
+        # An antenna stays where it is. Left open, the question would let a false fix answer it.
+        is_sure = together > _SURE and _EXACT < max(a, c) < 2.0 * _UNSEEN
+        if is_sure and self._gains.correct_parameter(GNSS_ANTENNA, np.zeros(2), np.full(2, 0.1 * _EXACT)):
+            self.review()
 
     def mix_into(self, published: Array) -> None:
         """Make a 9×9 covariance that of the two cases together."""

@@ -54,7 +54,7 @@ class AutomaticLaw(GainLaw):
         self._restarts = Restarts(self._gains)
         self._restarts.begin_alignment()
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
-        self.antenna = AntennaOffset(self._gains.covariance, strapdown.state)
+        self.antenna = AntennaOffset(self._gains)
         self._bias_walk = BiasWalk(self._gains.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
