@@ -25,7 +25,7 @@ class Output:
     ) -> None:
         """`period` is the IMU's."""
         self._estimator, self._mounting = estimator, mounting
-        self._shift = estimator.automatic.antenna.shift if estimator.automatic else ZERO
+        self._shift = estimator.automatic.shift if estimator.automatic else ZERO
         self._lateness = estimator.imu_lateness()
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]

@@ -178,7 +178,7 @@ class FaultDetector:
         was_left_out = self.left_out
         self.left_out = {fault.topic for fault in self.faults if fault.leaves_out}
         if isinstance(verdict, Fault) and verdict.topic in self.left_out - was_left_out:
-            return [Exclusion(verdict.topic, not verdict.position)]
+            return [Exclusion(verdict.topic, not verdict.position, not verdict.is_harmless)]
         return []
 
     def _stands(self, job: _Job) -> bool:

@@ -20,6 +20,7 @@ class Fault:
     text: str  # the evidence; empty if the fault only widens the covariance
     remedy: Remedy = field(default_factory=dict)
     leaves_out: bool = False
+    is_harmless: bool = False  # it cannot have spoilt the attitude
     blames: str = ""  # the fixes' topic, if it is they that are wrong. They are never left out
     is_seen: bool = False  # the evidence stands by itself, whatever becomes of the remedy
     needs_trial: bool = True  # false for a remedy that was read from the estimate

@@ -75,7 +75,9 @@ def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
         f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
         "so it is left out. Check the encoders, unless the wheels slip or the vehicle is carried."
     )
-    return Fault(evidence.source(Role.SPEED).topic, "distance", text, leaves_out=True, is_seen=True)
+    stands = not rolled[-_AGAINST:].any() and evidence.log.is_calm  # the slip has taken the motion up
+    topic = evidence.source(Role.SPEED).topic
+    return Fault(topic, "distance", text, leaves_out=True, is_harmless=stands, is_seen=True)
 
 
 def _is_in_world_axes(moved: Array, rolled: Array, times: Array, evidence: Evidence) -> bool:

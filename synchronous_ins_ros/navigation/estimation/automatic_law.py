@@ -15,6 +15,7 @@ from ...observer.vectors import (
     Array,
     Matrix,
     Vector,
+    add,
     add_scaled,
     as_vector,
     columns,
@@ -32,6 +33,7 @@ from .bias_walk import BiasWalk
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
+from .punctuality import shift_if_punctual
 from .recovery import Recovery
 from .restarts import ROUGH_TILT, Restarts
 from .strapdown import Epoch, Strapdown
@@ -54,7 +56,7 @@ class AutomaticLaw(GainLaw):
         self._restarts = Restarts(self._gains)
         self._restarts.begin_alignment()
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
-        self.antenna = AntennaOffset(self._gains)
+        self._antenna = AntennaOffset(self._gains)
         self._bias_walk = BiasWalk(self._gains.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
@@ -72,6 +74,11 @@ class AutomaticLaw(GainLaw):
     def is_settled(self) -> bool:
         return self._gains.is_settled
 
+    @property
+    def shift(self) -> Vector:
+        """From the filter's IMU to the published one, in its axes."""
+        return add(self._antenna.shift, shift_if_punctual(self._gains))
+
     def variance_of(self, name: str) -> Array | None:
         covariance = self._gains.covariance
         return covariance.variance(covariance.rows[name]) if name in covariance.rows else None
@@ -85,7 +92,7 @@ class AutomaticLaw(GainLaw):
 
     def state_covariance(self) -> Array:
         covariance = self._gains.state_covariance()
-        self.antenna.mix_into(covariance)
+        self._antenna.mix_into(covariance)
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
         if self._gains.heading is UNKNOWN:
             horizontal += self._restarts.lever**2
@@ -122,7 +129,7 @@ class AutomaticLaw(GainLaw):
             self._bias_walk.update(strapdown.time, strapdown.biases, is_sound)
             self._gyro_at_rest.update(self._strapdown, self._gains, self._restarts)
         self._recovery.review_attitude()
-        self.antenna.review()
+        self._antenna.review()
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
         strapdown, gains, state = self._strapdown, self._gains, self._gains.state
@@ -145,9 +152,7 @@ class AutomaticLaw(GainLaw):
             return outcome
         self._restarts.window.add(record.topic, observation)  # even if rejected: the estimate may be wrong
         if outcome.innovation:
-            strapdown.inflation.add(
-                record.topic, outcome, time, "m" if record.role is Role.POSITION else "m/s"
-            )
+            strapdown.inflation.add(record.topic, outcome, time, record.role)
         if record.role is Role.POSITION and not observation.may_jump:
             slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
             moved = subtract(self._predicted_place(observation), before)
@@ -185,9 +190,10 @@ class AutomaticLaw(GainLaw):
             case events.UnknownAttitude():
                 restarts.forget_window()
                 self._recovery.realign()
-            case events.Exclusion(topic):
+            case events.Exclusion(topic, _, has_done_harm):
                 restarts.window.drop(topic)
-                self._recovery.realign()
+                if has_done_harm or self.heading is not CONFIRMED:
+                    self._recovery.realign()
                 if restarts.alignment:
                     restarts.alignment.look_back()
             case events.LostSamples(missed):

@@ -115,6 +115,7 @@ class Exclusion(NamedTuple):
 
     topic: str
     explains_residuals: bool
+    has_done_harm: bool = True  # to the attitude
 
 
 class UnknownAttitude(NamedTuple):

@@ -9,6 +9,7 @@ from math import degrees, exp, inf
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNIFORM_VARIANCE
 from ...observer.vectors import Array, Vector
+from ..readings import Role
 from .events import FaultSigmas
 
 _MEAN_TIME = 4.0  # s of the residuals' running means
@@ -16,6 +17,7 @@ _MOST_WEIGHT = 0.15  # of one reading, so that one outlier is not a lasting resi
 _FEW = 0.2  # the weight of one reading in the mean of a few
 _RISE, _FALL = 10.0, 25.0  # s
 _WHITE = 2.5  # the persistence that chance and a receiver's own smoothing give
+_LEANING = 8.0  # a persistence that chance gives once in thousands
 _CLIP = 12.0  # of a squared, normalised residual on one axis
 _USUAL, _LASTING = 1.8, 3.5  # their mean, where 1 is due
 _SETTLING = 4.0  # s in which the estimate moves over to a receiver's new solution
@@ -34,8 +36,8 @@ _SHAKEN_YAW, _SHAKEN_TILT, _NOTABLE_YAW = 0.3, 0.05, 0.1  # rad, 1σ
 class Residuals:
     """One source's running means."""
 
-    def __init__(self, topic: str, unit: str) -> None:
-        self.topic, self.unit = topic, unit
+    def __init__(self, topic: str, role: Role) -> None:
+        self.topic, self.role = topic, role
         self.explained_until = -inf  # a change of mode explains its steps until then
         self.period = 0.0  # s between its last two
         self.ratio, self.square, self.time = 1.0, 0.0, -inf
@@ -63,7 +65,8 @@ class Residuals:
             self.persistence = max(self._recent, self.persistence * (1.0 - weight * _MEAN_TIME / _FALL))
 
     def describe(self) -> str:
-        return f"{self.topic} and imu disagree by {self.square**0.5:.2g} {self.unit}"
+        unit = "m" if self.role is Role.POSITION else "m/s"
+        return f"{self.topic} and imu disagree by {self.square**0.5:.2g} {unit}"
 
 
 class CovarianceInflation:
@@ -98,9 +101,9 @@ class CovarianceInflation:
         """Every residual has been about as small as it should."""
         return not self.is_in_trouble and all(source.ratio < _USUAL for source in self._sources.values())
 
-    def add(self, topic: str, outcome: Outcome, time: float, unit: str) -> None:
+    def add(self, topic: str, outcome: Outcome, time: float, role: Role) -> None:
         """A residual of a source that sees the position or the velocity."""
-        residuals = self._sources.get(topic) or self._sources.setdefault(topic, Residuals(topic, unit))
+        residuals = self._sources.get(topic) or self._sources.setdefault(topic, Residuals(topic, role))
         residuals.add(outcome, time)
         if residuals.vertical_ratio > _LASTING or self.is_imu_suspect:
             self._height = max(self._height, residuals.vertical_square)
@@ -192,6 +195,11 @@ class CovarianceInflation:
         return max(
             (source.latest for source in self._sources.values() if time - source.time < 2.0), default=0.0
         )
+
+    def velocity_lean(self, time: float) -> float:
+        """The mean square, in m²/s², of the residuals of a velocity over the ground that lean one way."""
+        leaning = (s for s in self._sources.values() if s.role is Role.VELOCITY and s.latest > _LEANING)
+        return max((source.square for source in leaning if time - source.time < 2.0), default=0.0)
 
     def forget_residuals(self) -> None:
         """The culprit has been found and left out, which explains the residuals so far."""

@@ -143,6 +143,10 @@ class Estimate:
         """How far the last few residuals of any source lean one way; chance gives 1."""
         return self._estimator.inflation.persistence(self._estimator.time)
 
+    def velocity_lean(self) -> float:
+        """How far, in m²/s², a velocity over the ground has lately kept to one side of the estimate's."""
+        return self._estimator.inflation.velocity_lean(self._estimator.time)
+
     @property
     def overruled_headings(self) -> int:
         """How often the motion has overruled a heading that a source gave."""

@@ -49,7 +49,7 @@ class Ground:
     def __init__(self, prefix: str = "") -> None:
         self._misalignment, self._offset = prefix + MISALIGNMENT, prefix + AXLE_OFFSET
         self._compliance, self._slip = prefix + COMPLIANCE, Slip(prefix + "slip")
-        self._variances = ZERO  # of the last observation
+        self._variances, self._stands = ZERO, False  # of the last observation
 
     def is_in(self, estimate: Estimate) -> bool:
         return estimate.has(self._misalignment)
@@ -89,6 +89,7 @@ class Ground:
         scrub = min(_SCRUB * abs(yaw_rate / u), _MOST_SCRUB) if abs(u) > sigma else 0.0
         sideways = sigma**2 + (0.5 * _SIDESLIP * causes[1]) ** 2 + (_BOUNCE * roll_rate) ** 2
         self._variances = (variance, sideways, sigma**2 + (_BOUNCE * pitch_rate) ** 2)
+        self._stands = not any(velocity)
         sensitivities: dict[str, Sequence[float]] = {
             self._misalignment: rotate(axes, (-w, 0.0, u)) + rotate(axes, (v, -u, 0.0)),
             self._offset: rotate(axes, (0.0, yaw_rate, -pitch_rate)),
@@ -111,7 +112,7 @@ class Ground:
         return scrub, observation
 
     def review(self, outcome: Outcome, estimate: Estimate) -> list[Event]:
-        return self._slip.review(outcome, self._variances, estimate)
+        return self._slip.review(outcome, self._variances, self._stands, estimate)
 
 
 def velocity_of(frame: Pose, epoch: Epoch) -> Vector:

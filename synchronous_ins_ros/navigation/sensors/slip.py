@@ -31,7 +31,7 @@ class Slip:
     def value(self, estimate: Estimate) -> Vector:
         return as_vector(estimate.value(self.name)) if self.is_in_use else ZERO
 
-    def review(self, outcome: Outcome, variances: Vector, estimate: Estimate) -> list[Event]:
+    def review(self, outcome: Outcome, variances: Vector, stands: bool, estimate: Estimate) -> list[Event]:
         """`variances` are the observation's. A sudden, large residual is the gate's to answer."""
         if outcome.innovation and not outcome.is_rejected:
             self._lean = [a + _FEW * (b - a) for a, b in zip(self._lean, outcome.innovation, strict=True)]
@@ -45,6 +45,8 @@ class Slip:
             lean * lean * (is_seen and lean * lean > chance * variance)
             for lean, variance, is_seen in zip(self._lean, variances, is_witnessed, strict=True)
         ]
+        if stands:  # its wheels hold the velocity so tightly that a carrier's start shows first in GNSS
+            excess[:2] = (max(own, _FEW * estimate.velocity_lean()) for own in excess[:2])
         events: list[Event] = []
         if any(excess):
             if not self.is_in_use:
