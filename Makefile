@@ -79,14 +79,16 @@ bench: test-long
 	$(BIN)/python benchmarks/endurance.py
 	$(BIN)/python benchmarks/drift.py --gaps 10 30 60
 	$(BIN)/python benchmarks/drift.py -p use_standstill:=false -p use_motion_model:=false
-	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk
+	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk rover_husky
 	$(BIN)/python benchmarks/drift.py -p use_wheels:=true --only rover_husky tokyo_wheels
 	$(BIN)/python benchmarks/drift.py --only dji_xsens
 	$(BIN)/python benchmarks/drift.py -p use_standstill:=false -p use_motion_model:=false --only dji_xsens
+	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/truth.py
 	$(BIN)/python benchmarks/optional_sensors.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/honesty.py
+	$(BIN)/python benchmarks/ordinary.py
 	$(BIN)/python benchmarks/calibration.py
 
 docs: env

@@ -142,7 +142,7 @@ class Aiding:
         if automatic:
             if items := source.review(reading, outcome, epoch, estimate):
                 estimator.apply(items, epoch, record, trust)
-            if record.rejections and record.is_rejection_lasting:
+            if record.rejections and record.is_rejection_lasting(source.may_jump):
                 if items := source.answer_rejection(reading, epoch, estimate):
                     estimator.apply(items, epoch, record, trust)
                     record.start_afresh(estimator.time, estimate.velocity)

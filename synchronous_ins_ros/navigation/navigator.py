@@ -14,7 +14,7 @@ from .health import Level, Phase, Remedy, spelt
 from .pipeline import FurtherSource, Pipeline
 from .readings import Imu, Reading, Velocity
 from .solution import Solution
-from .trial import Trial
+from .trial import Trial, can_be_tried
 
 _TRIAL_SPEED = 120.0  # IMU samples of a trial for each second: about a twentieth of a core
 _MOST_AT_ONCE = 12  # of those, between two of the IMU's own
@@ -99,7 +99,7 @@ class Navigator(Pipeline):
             self.health.report(
                 "degraded", f"The state is degraded, because {estimator.inflation.reason}.", lasts=1.0
             )
-        if not self.trial and (fault := self._detector.next_for_trial()):
+        if not self.trial and (fault := self._detector.next_for_trial()) and can_be_tried(self.past):
             self.trial, self._trial_time = self.trial_of(fault), self.health.time
 
     def do_upkeep(self) -> None:

@@ -39,6 +39,19 @@ _START_AS_USUAL = {
 }  # fmt: skip
 
 
+def _gap_for(aids: Sequence[tuple[float, str, str, Any]]) -> float:
+    fix = next((row[-1] for row in reversed(aids) if isinstance(row[-1], Fix)), None)
+    return _GAP * (1 + bool(fix and known(fix.horizontal_variance) > _POOR_FIX**2))
+
+
+def can_be_tried(past: Past) -> bool:
+    """Whether it is long enough for a verdict."""
+    blocks, aids = past.snapshot()
+    return bool(blocks) and blocks[-1][0] - blocks[0][0] > _LEAD_IN + 2.0 * _gap_for(aids) * (
+        _FEWEST_GAPS + 0.5
+    )
+
+
 class Trial:
     def __init__(
         self,
@@ -100,9 +113,7 @@ class Trial:
         settings = self._settings.updated({**_START_AS_USUAL, **mounted, **changes})
         run.pipeline = pipeline = Pipeline(settings, further=further)
         pipeline.mounting.adopt(self._mounting, without=self.fault.frame if remedy else "")
-        fixes = [reading for _, _, _, reading in self._aids if isinstance(reading, Fix)]
-        is_poor = bool(fixes) and known(fixes[-1].horizontal_variance) > _POOR_FIX**2
-        gap, start = _GAP * (1 + is_poor), self._blocks[0][0] + _LEAD_IN if self._blocks else 0.0
+        gap, start = _gap_for(self._aids), self._blocks[0][0] + _LEAD_IN if self._blocks else 0.0
         yield
         for time, name, reading in self._rows(gyro_lag):
             index, phase = divmod(time - start, 2.0 * gap)

@@ -43,6 +43,7 @@ class Gap:
     horizontal: float  # m from the estimate to the last withheld fix
     vertical: float  # NaN if that has no altitude
     is_covered: bool  # by the stated 95% region
+    sigma: float  # m, stated: the RMS of north and east
 
 
 def fix_delay(navigator: Navigator) -> float:
@@ -119,9 +120,11 @@ class _Run:
         if np.isfinite(error).all():
             squared = error[:2] @ np.linalg.solve(after.pose_covariance[:2, :2], error[:2])
             vertical = np.nan if isnan(fix.altitude) else abs(error[2])
-            self.gaps.append(
-                Gap(start, float(np.hypot(*error[:2])), float(vertical), bool(squared < _CHI2_95))
+            miss, sigma = (
+                float(np.hypot(*error[:2])),
+                float(after.pose_covariance[:2, :2].trace() / 2.0) ** 0.5,
             )
+            self.gaps.append(Gap(start, miss, float(vertical), bool(squared < _CHI2_95), sigma))
 
 
 def summarise_gaps(gaps: list[Gap]) -> dict[str, float | None]:

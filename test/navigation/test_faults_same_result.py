@@ -200,7 +200,10 @@ def test_lever_arms(source):
 def test_an_unknown_mounting_is_said_once():
     result = navigate(DRIVE, readings=altered(DRIVE, (Imu, Fix), lambda r: r._replace(frame="sensor")))
     assert_same(result, clean_drive())
-    assert [finding.key for finding in result.navigator.health.news] == ["imu/mounting", "gnss/fix/mounting"]
+    assert sorted(finding.key for finding in result.navigator.health.news) == [
+        "gnss/fix/mounting",
+        "imu/mounting",
+    ]
     assert "imu.rotation" in result.findings["imu/mounting"]
 
 

@@ -4,6 +4,8 @@ In a turn the fixes swing about the wheels' path, by the antenna's distance from
 own distance from the axle. The difference is the antenna's place beside the IMU.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...observer.vectors import add, as_array
@@ -19,6 +21,7 @@ _FEWEST = 15
 _LEAST = 0.3  # m; the estimate learns a smaller offset as it runs
 _SIGNIFICANT = 5.0  # σ
 _GOOD_FIT = 0.7  # partial R²
+_BORNE_OUT = 0.3  # of the offset
 _SURE = 0.05  # m, 1σ
 _LAGS = np.arange(-0.3, 1.5, 0.02)  # s that the wheels may be behind the IMU
 _ALIKE = 0.3  # a correlation, below which the lag has not shown
@@ -80,9 +83,12 @@ def check_antenna(evidence: Evidence) -> Verdict:
         "That shows only its place beside the IMU, and not its height."
     )
     frame, remedy = source.frame * source.is_in_tf, {source.key("position"): place}
-    return Fault(
+    fault = Fault(
         source.topic, "antenna", text, remedy, frame=frame, sigma=sigma, position=abs(error), yaw=0.1
     )
+    if abs(error - evidence.log.antenna) < _BORNE_OUT * abs(error):  # the estimate has read it off too
+        return replace(fault, needs_trial=False, position=0.0, yaw=0.0)
+    return fault
 
 
 def _in_step(wheels: Series, forward: Series) -> Series | None:

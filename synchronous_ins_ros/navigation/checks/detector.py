@@ -7,7 +7,7 @@ from itertools import cycle
 from math import acos
 from typing import NamedTuple
 
-from ...observer.calibration import GNSS_DELAY
+from ...observer.calibration import GNSS_ANTENNA, GNSS_DELAY
 from ...observer.vectors import dot, rotate
 from ..estimation.events import Event, Exclusion, FaultSigmas
 from ..estimation.view import Estimate
@@ -162,6 +162,8 @@ class FaultDetector:
             return []
         if estimate and estimate.has(GNSS_DELAY) and not estimate.is_attitude_suspect:
             self.log.fix_delay = estimate.value(GNSS_DELAY)[0]
+        if estimate and estimate.has(GNSS_ANTENNA):
+            self.log.antenna = complex(*estimate.value(GNSS_ANTENNA))
         self.log.lean = self._lean_of(estimate) if estimate and estimate.tilt_sigma < _KNOWN_TILT else None
         verdict = self._verdict_of(job)
         if isinstance(verdict, Fault):
@@ -173,7 +175,7 @@ class FaultDetector:
                 self._withdraw(before, is_replaced=bool(verdict.remedy))
             is_same = before is not None and before.key == verdict.key and not verdict.remedy
             job.fault, job.is_confirmed = verdict, is_read_off or (job.is_confirmed and is_same)
-        elif verdict or (before and job.evidence.is_dismissed(before) and self.log.is_calm):
+        elif verdict or (before and not self._stands(job) and self.log.is_calm):
             job.calm_due, job.fault, job.is_confirmed = self._health.time + check.calm_period, None, False
         was_left_out = self.left_out
         self.left_out = {fault.topic for fault in self.faults if fault.leaves_out}

@@ -24,6 +24,7 @@ _LEAST_TURN = 0.2  # rad, 1σ of the heading; on a straight, a current would pas
 _STRAIGHT = 0.08  # RMS of the sideways over the forward speed, in a vehicle that points where it goes
 _FELT = (0.6, 1.5)  # of u ω; an aircraft banks, and feels none
 _AXLE = 1.5  # m, 1σ, from the IMU to the point that does not slide
+_CURRENT = 0.5  # m/s, 1σ: it may be a boat
 _MODEL_ERROR = 0.01  # rad: the tyres
 
 
@@ -78,16 +79,15 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     felt = regress((force - GRAVITY * (table[:, 4:7] - down)) @ right, speed * turning, has_offset=False)
     if not (_FELT[0] < felt.value[0] < _FELT[1] and felt.fit[0] > 0.3):
         return None
-    # One more row holds what is known of the axle's offset, as circles alone cannot tell it from the yaw.
+    # Circles cannot tell the axle's offset from the yaw, nor gentle bends a current. Last rows hold their σ.
     sideways, scatter = velocity @ right, _MODEL_ERROR * abs(speed).mean() * len(speed) ** 0.5
+    facing = np.sign(speed) * course / abs(course)
+    causes = np.column_stack([speed, turning, facing.real, facing.imag])
+    priors = np.diag(scatter / np.array([np.inf, _AXLE, _CURRENT, _CURRENT]))
     fit = regress(
-        np.r_[sideways, 0.0],
-        np.r_[speed, 0.0],
-        np.r_[turning, scatter / _AXLE],
-        has_offset=False,
-        least_error=scatter,
+        np.r_[sideways, np.zeros(4)], *np.vstack([causes, priors]).T, has_offset=False, least_error=scatter
     )
-    slide = np.hypot(sideways - fit.value @ (speed, turning), velocity @ np.cross(axis, right))
+    slide = np.hypot(sideways - causes[:, :2] @ fit.value[:2], velocity @ np.cross(axis, right))
     if slide @ slide > _STRAIGHT**2 * (speed @ speed):
         return None
     forward = axis + fit.value[0] * right

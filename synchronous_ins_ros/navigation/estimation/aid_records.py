@@ -10,6 +10,7 @@ from ..readings import Role
 from .events import SlowError
 
 PATIENCE = 3.0  # s of rejection; a glitch that is shorter is ridden through
+_CORRECTION = 1.0  # s, for a source whose jumps are corrections; later, the gate would take one for motion
 _FEWEST_REJECTIONS = 3  # so that one bad reading of a slow source does not last
 _SPELL = 60.0  # s without a rejection that end one
 _NO_SLOW_ERROR = SlowError((0.0, 0.0), (0.0, 0.0))
@@ -32,9 +33,8 @@ class AidRecord:
     first_innovation: Vector = ZERO  # of those rejections
     last_innovation: Vector = ZERO
 
-    @property
-    def is_rejection_lasting(self) -> bool:
-        is_long = self.last_tried - self.rejected_since > PATIENCE - 1e-6
+    def is_rejection_lasting(self, may_jump: bool) -> bool:
+        is_long = self.last_tried - self.rejected_since > (_CORRECTION if may_jump else PATIENCE) - 1e-6
         return is_long and self.rejections >= _FEWEST_REJECTIONS
 
     @property

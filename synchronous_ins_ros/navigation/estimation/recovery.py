@@ -46,7 +46,7 @@ class Recovery:
     def answer_rejection(self, record: AidRecord, outcome: Outcome, may_jump: bool) -> None:
         """The estimate gives way to a position or a velocity, unless another of its role upholds it."""
         strapdown = self._strapdown
-        if record.role not in ABSOLUTE or self._agrees(record.role):
+        if record.role not in ABSOLUTE or self._agrees(record.role, besides=record):
             seconds = strapdown.time - record.rejected_since
             text = (
                 f"{record.topic} has disagreed with the estimate for {seconds:.0f} s, and counts for little."
@@ -67,10 +67,11 @@ class Recovery:
                 return
         self._give_way(record, outcome)
 
-    def _agrees(self, role: Role) -> bool:
+    def _agrees(self, role: Role, besides: AidRecord | None = None) -> bool:
         since = self._strapdown.time - PATIENCE / 2.0
         is_of_use = role is not Role.SPEED or self._gains.heading is not UNKNOWN
-        return is_of_use and any(record.last_agreed >= since for record in self._records.with_role(role))
+        records = (record for record in self._records.with_role(role) if record is not besides)
+        return is_of_use and any(record.last_agreed >= since for record in records)
 
     def review_attitude(self) -> None:
         strapdown, gains, restarts = self._strapdown, self._gains, self._restarts

@@ -60,17 +60,19 @@ class Course:
         self._epoch = -inf
         self._fit: _Fit | None = None
         self._is_fitted = False
+        self._overruled = 0
 
     def add(
         self, place: complex, white: float, slow: float, epoch: Epoch, estimate: Estimate, base: Pose
     ) -> None:
         """A fix, with the variances of its scatter and of its slow error."""
         time, chord = estimate.time - epoch.age, self._open
-        step = time - self._epoch
-        if 0.0 <= step < _STEP:
+        step, is_spoilt = time - self._epoch, self._is_spoilt(estimate)
+        self._overruled = estimate.overruled_headings
+        if 0.0 <= step < _STEP and not is_spoilt:
             return
         self._epoch = time
-        if not (chord and 0.0 < step < _LONGEST_STEP):
+        if is_spoilt or not (chord and 0.0 < step < _LONGEST_STEP):
             self._chords.clear()
             self._open, self._fit = _Chord(place, time), None
             return
@@ -99,12 +101,16 @@ class Course:
 
     def heading(self, estimate: Estimate, base: Pose, is_said_to_roll: bool) -> list[Event]:
         """Nothing until it shows. Without a heading the estimate's velocity has lagged, so that goes too."""
-        fit, age = self._fitted(), estimate.time - self._epoch
+        fit, age = None if self._is_spoilt(estimate) else self._fitted(), estimate.time - self._epoch
         if not (fit and fit.knows_forward and (fit.rolls or is_said_to_roll)) or age > _LONGEST_STEP:
             return []
         axes = multiply(estimate.epoch(age).attitude, base.rotation)
         last, turn = self._chords[-1], self._heading + fit.offset - atan2(axes[3], axes[0])
         return [SpeedStep(abs(last.moved) / last.duration), NewHeading(turn, fit.sigma)]
+
+    def _is_spoilt(self, estimate: Estimate) -> bool:
+        """The motion has overruled a heading, so the gyro may have shown a turn that never was."""
+        return self._overruled != estimate.overruled_headings
 
     def _fitted(self) -> _Fit | None:
         if not self._is_fitted:

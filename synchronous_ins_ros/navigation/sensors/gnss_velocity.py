@@ -35,6 +35,7 @@ _FINEST = 0.01**2  # m²/s²
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _TREND_TIME = 3.0  # s
+_SLOWEST = 0.5  # m/s; below it, the estimate's own settling may pass for motion
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
 
@@ -94,7 +95,7 @@ class GnssVelocity(GnssSource[Velocity]):
         latest = estimate.epoch(after).velocity if after else estimate.velocity
         acceleration = scale(subtract(latest, estimate.epoch(before).velocity), 1.0 / span)
         shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
-        gentlest = hypot(shaking, _GENTLE + 9.8 * estimate.tilt_sigma * (norm(epoch.velocity) < 0.5))
+        gentlest = hypot(shaking, _GENTLE + 9.8 * estimate.tilt_sigma * (norm(epoch.velocity) < _SLOWEST))
         squared = dot(acceleration, acceleration)
         extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
         extra += 0.0 if estimate.heading is not UNKNOWN else squared * _UNKNOWN_DELAY**2
@@ -117,7 +118,8 @@ class GnssVelocity(GnssSource[Velocity]):
         If slow changes of the velocity had no delay, and the fixes had, the two would seem to show it.
         """
         (time, before), now = self._slow, estimate.time
-        if not (is_gentle and estimate.is_settled and now - time < _TREND_TIME):
+        is_under_way = estimate.is_settled and norm(epoch.velocity) > _SLOWEST
+        if not (is_gentle and is_under_way and now - time < _TREND_TIME):
             before = epoch.velocity
         trend = scale(subtract(epoch.velocity, before), 1.0 / _TREND_TIME)
         self._slow = (now, add_scaled(before, trend, now - time))

@@ -111,6 +111,10 @@ class Ground:
         observation.is_pseudo = True
         return scrub, observation
 
+    def slide(self, estimate: Estimate) -> float:
+        """The sideways speed that neither the mounting nor the tyres explain."""
+        return self._slip.value(estimate)[1]
+
     def review(self, outcome: Outcome, estimate: Estimate) -> list[Event]:
         return self._slip.review(outcome, self._variances, self._stands, estimate)
 

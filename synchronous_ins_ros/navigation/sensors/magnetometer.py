@@ -66,6 +66,7 @@ _READINGS_TO_LEAVE_OUT, _READINGS_TO_FORGIVE = 15, 50
 _LESS = scaled(IDENTITY, -1.0)
 _CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
 _CLEANER, _LEAST_MISFIT, _MISFIT_WEIGHT = 0.6, 0.005, 0.3  # of the first misfit; of the field; of a reading
+_DISTURBED = 0.06  # of the field: a misfit that noise and a rough tilt do not give
 _MEAN_WEIGHT = 0.1  # of each reading in the running means: about 2 s
 
 
@@ -87,6 +88,7 @@ class Magnetometer(Source[MagneticField]):
         self._last_residual: Vector | None = None
         self._scatter = 0.0  # mean square of the change in the residual from one reading to the next
         self._misfit = self._first_misfit = 0.0  # to the Earth's dip and strength: lately, and at the start
+        self._was_disturbed = False  # at the start
         self._offset = ZERO  # mean residual
 
     @property
@@ -191,6 +193,7 @@ class Magnetometer(Source[MagneticField]):
 
         Then that one was disturbed, as on a steel deck. Both vectors are in the world frame.
         """
+        field, reference = (unrotate(estimate.frame.level, v) for v in (field, reference))
         unit = 10.0 ** round(log10(norm(field) / norm(reference)))  # tesla, gauss or microtesla
         misfit = dist(*((hypot(*v[:2]) / k, v[2] / k) for v, k in ((field, unit), (reference, 1.0))))
         misfit /= norm(reference)
@@ -198,10 +201,11 @@ class Magnetometer(Source[MagneticField]):
         if self._unit and self._misfit > _CLEANER * self._first_misfit - _LEAST_MISFIT:
             return False
         self._first_misfit = self._misfit
+        if not self._unit:
+            self._was_disturbed = self._was_disturbed or misfit > _DISTURBED
         has_unit = not any(self.vehicle.settings["mag.reference"])
-        return (
-            has_unit and bool(self._unit) and estimate.heading is PROVISIONAL and self._overruled is not None
-        )
+        is_own = bool(self._unit) and estimate.heading is PROVISIONAL and self._overruled is not None
+        return has_unit and is_own and self._was_disturbed
 
     def _begin(self, field: Vector, north: Vector) -> Sequence[Event]:
         """Start the calibration afresh."""

@@ -43,6 +43,7 @@ _SLOWEST_ROLL, _SLOWEST_FLIGHT = 0.25, 0.7  # m/s at which there is something to
 _OUTAGE = 1.2  # s without GNSS
 _CONTRADICTED = 25.0  # the persistence of a few residuals of GNSS
 _SIDESLIP, _BOUNCE = 0.015, 1.0  # rad for each m/s² sideways, and m/s for each rad/s of roll: about 3σ
+_ADRIFT = (0.1, 0.06)  # m/s and rad of lasting slip: a current's, and more than a tyre's
 _REJECTIONS = 4  # in a row, after which the model is left out for the rest of an outage
 
 
@@ -124,7 +125,8 @@ class MotionModel(Model):
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
         allowance += 3.0 * estimate.speed_sigma() * (estimate.outage < _OUTAGE)
         grips = self._rolling.grips(sideways, allowance, estimate.time)
-        if estimate.persistence() > _CONTRADICTED:
+        is_adrift = abs(self.vehicle.ground.slide(estimate)) > _ADRIFT[0] + _ADRIFT[1] * abs(forward)
+        if is_adrift or estimate.persistence() > _CONTRADICTED:
             self._rolling.lose()
         if not self._rolling.is_seen:
             events.append(SpeedStep(0.2))  # it has been applied for a moment too long
