@@ -28,15 +28,15 @@ def with_poses(simulation, change=lambda pose: pose):
     return sorted([*simulation.readings(), *poses], key=lambda reading: reading.stamp)
 
 
-def two_receivers(trajectory, trust, shift=0.0):
-    """The second is 1.5 m behind the first, and its fixes are shifted down. The first dies at 40 s."""
+def two_receivers(trajectory, trust, shift=0.0, antenna=(-1.0, 0.4, 0.0)):
+    """The second has that antenna, and its fixes are shifted north. The first dies at 40 s."""
     sensors = {"position_noise": 0.05, "has_velocity": False}
     first = mems(trajectory, 60.0, antenna=(0.5, 0.0, 0.0), outages=((40.0, 60.0),), **sensors)
-    second = mems(trajectory, 60.0, 1, antenna=(-1.0, 0.4, 0.0), **sensors)
+    second = mems(trajectory, 60.0, 1, antenna=antenna, **sensors)
     own = {"position": swap_body(second.model.antenna), "trust": trust}
     settings = Settings({"origin": first.origin, "gnss.antenna": [0.5, 0.0, 0.0]})
     navigator, solutions = Navigator(settings, further=[FurtherSource(GnssPosition, "spare", own)]), []
-    spare = [r._replace(altitude=r.altitude - shift) for r in second.readings() if isinstance(r, Fix)]
+    spare = [r._replace(latitude=r.latitude + shift / 111e3) for r in second.readings() if isinstance(r, Fix)]
     for name, reading in sorted(
         [*(("", r) for r in first.readings()), *(("spare", r) for r in spare)], key=lambda p: p[1].stamp
     ):
@@ -55,11 +55,12 @@ def test_two_sources_of_one_kind_each_have_their_own_mounting_and_delay():
 
 
 def test_two_sources_of_one_kind_each_have_their_own_trust():
-    def down(trust):
-        solutions = two_receivers(straight(1.0), trust, shift=0.1).solutions[1500:1950]
-        return np.mean([solution.position[2] for solution in solutions])
+    def north(trust):
+        """Of two antennas in one place, as the heading of a parked vehicle is vague."""
+        solutions = two_receivers(straight(1.0), trust, 0.1, (0.5, 0.0, 0.0)).solutions[1500:1950]
+        return np.mean([solution.position[0] + 0.5 * solution.attitude[0] for solution in solutions])
 
-    little, much = (down(trust) - down(0.0) for trust in (0.1, 10.0))
+    little, much = (north(trust) - north(0.0) for trust in (0.1, 10.0))
     assert little < 0.03 < 0.07 < much
 
 
