@@ -159,6 +159,9 @@
     # Antenna in base_link (x, y, z), where /tf_static gives none. Unit: m.
     gnss.antenna: [0.0, 0.0, 0.0]
 
+    # Estimate the antenna's place beside the IMU, if none is given. Only with automatic gains.
+    gnss.estimate_antenna: true
+
     # Yaw of the baseline that gnss/heading gives, in that message's frame or else base_link. Unit: rad.
     gnss.baseline_yaw: 0.0
 
