@@ -177,7 +177,8 @@ def test_two_nodes_in_two_namespaces(robot):
         ("a/map", "a/base_link")
     }
     assert robot.status("a/synchronous_ins: gnss/fix")["used"] == "40"
-    assert robot.status("b/synchronous_ins: gnss/fix")["used"] == "8"  # its fixes repeat, so one a second
+    # Its fixes repeat, so it uses one a second, but for the first copy, which may be a stale twin.
+    assert robot.status("b/synchronous_ins: gnss/fix")["used"] == "7"
 
 
 def test_unstamped_messages_take_simulated_time_on_arrival(robot):
