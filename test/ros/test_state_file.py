@@ -98,3 +98,20 @@ def test_a_creeping_pose_does_not_wear_the_disk(tmp_path):
         state._writing.result()
         writes.add(state._writing)
     assert len(writes) < 20
+
+
+def test_remedies_are_kept_with_the_values_that_they_replace(tmp_path):
+    remedies = {"wheel.scale": (1.0, 0.5), "imu.rotation": ((0.0, 0.0, 0.0), (3.1416, 0.0, 0.0))}
+    store(path := tmp_path / "state.json", replace(HOME, remedies=remedies))
+    assert json.loads(path.read_text())["remedies"]["wheel.scale"] == {"replaces": 1.0, "value": 0.5}
+    assert StateFile(path).memory.remedies == remedies
+
+
+@pytest.mark.parametrize(
+    "remedies", [{"imu.rotation": {"replaces": [0, 0, 0], "value": "up"}}, {"wheel.scale": {}}, {"x": 1}, 3]
+)
+def test_a_remedy_that_is_no_setting_is_named(tmp_path, remedies):
+    store(path := tmp_path / "state.json", HOME)
+    path.write_text(json.dumps({**json.loads(path.read_text()), "remedies": remedies}))
+    state = StateFile(path)
+    assert state.memory is None and "cannot be used" in state.problem

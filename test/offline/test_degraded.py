@@ -1,0 +1,88 @@
+"""What `replay` shows of a log in which the inputs disagree, or the fixes stop."""
+
+import base64
+import io
+import re
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from simulated import altered, bag_of, command, mems, navigate, read_csv
+
+from synchronous_ins_ros.navigation import Fix
+from synchronous_ins_ros.offline import report
+from synchronous_ins_ros.simulation.trajectories import car
+
+OUTAGE, JUMP = (20.0, 30.0), (45.0, 53.0)
+DRIVE = mems(car(0.5, wait=2.0), 70.0, imu_rate=25.0, outages=(OUTAGE,))
+REASON = r"gnss/fix (jumped by|is|and imu disagree by) [\d.]+ m"
+
+
+def jumping(start, end):
+    return altered(DRIVE, Fix, lambda r: r._replace(latitude=r.latitude + 1.5e-4), start, end)
+
+
+@pytest.fixture(scope="module")
+def replayed(tmp_path_factory):
+    """The track, the report, and the report's figures by their descriptions."""
+    folder, figures, embed = tmp_path_factory.mktemp("degraded"), {}, report._image
+    bag = bag_of(jumping(*JUMP), folder / "bag")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(report, "_image", lambda figure, name: embed(figures.setdefault(name, figure), name))
+        assert command("replay", bag, "--csv", folder / "t.csv", "--report", folder / "r.html") == 0
+    return read_csv(folder / "t.csv"), (folder / "r.html").read_text(encoding="utf-8"), figures
+
+
+def span_of(track, flag):
+    times = track["time"][track[flag] == 1] - track["time"][0]
+    return times[0], times[-1]
+
+
+def test_the_csv_ends_with_the_flags_and_the_tilts_sigma(replayed):
+    track, solutions = replayed[0], navigate(DRIVE, readings=jumping(*JUMP)).solutions
+    assert track.dtype.names[-4:] == ("down_sigma", "degraded", "coasting", "tilt_sigma_deg")
+    assert set(track["degraded"]) == set(track["coasting"]) == {0, 1}
+    assert span_of(track, "coasting")[0] == pytest.approx(OUTAGE[0] + 2.5, abs=0.5)
+    assert track["coasting"][round(25 * OUTAGE[1]) + 25 : round(25 * JUMP[0])].max() == 0
+    start, end = span_of(track, "degraded")
+    assert JUMP[0] <= start < JUMP[0] + 1.0 and JUMP[1] <= end < JUMP[1] + 10.0
+    sigmas = np.degrees([solution.uncertainty.tilt_sigma for solution in solutions])
+    assert track["tilt_sigma_deg"] == pytest.approx(sigmas, abs=0.01)
+    assert 0.0 < track["tilt_sigma_deg"][-1] < 1.0 < track["tilt_sigma_deg"][0]
+
+
+def test_every_plot_against_time_shades_the_spans_of_the_csv(replayed):
+    track, _, figures = replayed
+    axes = [axis for name, figure in figures.items() if name != "The ground track" for axis in figure.axes]
+    assert len(axes) > 15
+    for axis in axes:
+        for flag, bars in zip(("coasting", "degraded"), axis.collections, strict=True):
+            times = np.concatenate([path.vertices[:, 0] for path in bars.get_paths()])
+            assert (times.min(), times.max()) == pytest.approx(span_of(track, flag), abs=0.2)
+
+
+def orange_share(page):
+    png = re.search(r'alt="Standard deviations" src="data:image/png;base64,([^"]+)', page)[1]
+    pixels = imread(io.BytesIO(base64.b64decode(png)))[..., :3]
+    return (abs(pixels - (1.0, 0.9, 0.81)).max(axis=2) < 0.02).mean()
+
+
+def test_the_shading_reaches_the_page_and_a_sound_log_has_none(replayed, tmp_path):
+    bag = bag_of(mems(car(wait=2.0), 15.0, imu_rate=25.0).readings(), tmp_path / "bag")
+    assert command("replay", bag, "--report", tmp_path / "r.html") == 0
+    sound = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert orange_share(replayed[1]) > 0.05 and orange_share(sound) < 0.005
+    assert "the inputs agree" in sound and "is degraded" not in sound
+
+
+def test_the_verdict_and_the_findings_say_why_it_is_degraded(replayed):
+    verdict, _, rest = replayed[1].partition("<h2>Summary")
+    assert re.search(rf"degraded for \d+% of the log.*{REASON}", verdict)
+    assert re.search(rf"The state is degraded, because {REASON}", rest)
+
+
+def test_a_result_that_is_not_to_be_trusted_has_its_reason(tmp_path, capsys):
+    bag = bag_of(jumping(35.0, np.inf), tmp_path / "bag")
+    assert command("replay", bag, "--report", tmp_path / "r.html") == 0
+    assert re.search(rf"Do not trust this result.*{REASON}", capsys.readouterr().out)
+    assert "Nothing wrong was found" not in (tmp_path / "r.html").read_text(encoding="utf-8")
