@@ -152,7 +152,7 @@ def _states(comparison: Comparison) -> Figure:
 def _plot_three(axis: Any, times: Array, values: Array, labels: Sequence[str]) -> None:
     for column, label in zip(values.T, labels, strict=True):
         axis.plot(times, column, label=label, linewidth=1.2)
-    axis.legend(loc="upper right")
+    axis.legend(loc="upper left", bbox_to_anchor=(1.0, 1.0), frameon=False, handlelength=1.0)
 
 
 def _uncertainty(recorder: Recorder, zero: float) -> Figure:
