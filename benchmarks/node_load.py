@@ -8,9 +8,10 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import rclpy
@@ -20,6 +21,7 @@ from rclpy.serialization import serialize_message
 from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
 from synchronous_ins_ros.messages.channels import CHANNEL_OF
 from synchronous_ins_ros.navigation import Imu
+from synchronous_ins_ros.navigation.readings import Reading
 from synchronous_ins_ros.ros.runtime import find_type, make, private_network
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car
@@ -35,13 +37,20 @@ OUTPUTS = {
 Script = list[tuple[int, type, bytes]]
 
 
-def script(rate: float, duration: float) -> Script:
+class Played(NamedTuple):
+    latencies: dict[int, float]  # s, by the stamp of each IMU message that was answered
+    sent: int
+    cpu: float  # s
+    memory: float  # MiB
+
+
+def script_of(readings: Iterable[Reading]) -> Script:
     """Messages serialised beforehand, so that the driver leaves the machine to the node."""
-    simulation = Simulation(car(wait=0.0), duration, replace(MEMS, imu_rate=rate))
-    return [
-        (r.stamp, type(r), serialize_message(CHANNEL_OF[type(r)].write(r, make)))
-        for r in simulation.readings()
-    ]
+    return [(r.stamp, type(r), serialize_message(CHANNEL_OF[type(r)].write(r, make))) for r in readings]
+
+
+def script(rate: float, duration: float) -> Script:
+    return script_of(Simulation(car(wait=0.0), duration, replace(MEMS, imu_rate=rate)).readings())
 
 
 def cpu_seconds(pid: int) -> float:
@@ -53,7 +62,7 @@ def resident_mib(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
-def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[str, float]:
+def play(command: Sequence[str], messages: Script, warm_up: float) -> Played:
     driver, listeners = rclpy.create_node("driver"), rclpy.create_node("listeners")
     executor = SingleThreadedExecutor()
     executor.add_node(driver)
@@ -93,19 +102,24 @@ def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[st
         deadline = time.perf_counter() + 5.0
         while len(latencies) < len(sent) and time.perf_counter() < deadline:
             executor.spin_once(timeout_sec=0.1)
-        median, slow = np.percentile(list(latencies.values()), [50, 99]) * 1e6
-        return {
-            "CPU (µs a message)": (cpu_seconds(process.pid) - cpu) / len(sent) * 1e6,
-            "latency, median (µs)": median,
-            "latency, 99% (µs)": slow,
-            "memory (MiB)": resident_mib(process.pid),
-            "lost": len(sent) - len(latencies),
-        }
+        return Played(latencies, len(sent), cpu_seconds(process.pid) - cpu, resident_mib(process.pid))
     finally:
         process.send_signal(signal.SIGINT)
         process.wait()
         driver.destroy_node()
         listeners.destroy_node()
+
+
+def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[str, float]:
+    latencies, sent, cpu, memory = play(command, messages, warm_up)
+    median, slow = np.percentile(list(latencies.values()), [50, 99]) * 1e6
+    return {
+        "CPU (µs a message)": cpu / sent * 1e6,
+        "latency, median (µs)": median,
+        "latency, 99% (µs)": slow,
+        "memory (MiB)": memory,
+        "lost": sent - len(latencies),
+    }
 
 
 def main() -> None:
