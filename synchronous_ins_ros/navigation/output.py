@@ -9,8 +9,6 @@ from .frames.mounting import Mounting
 from .intake.imu_monitor import Sample
 from .solution import Solution, Uncertainty
 
-_LATE = 0.02  # s
-
 
 class Output:
     """What the solutions between two corrections share."""
@@ -29,7 +27,7 @@ class Output:
         self._lateness = estimator.imu_lateness()
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
-        motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness > _LATE)
+        motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness)
         noise = max(estimator.monitor.roughness[:3]) + settings["noise.gyro"] ** 2
         self._uncertainty = Uncertainty(
             estimator.inflation.widen(estimator.law.state_covariance(), estimator.time, *motion),

@@ -19,6 +19,7 @@ from .verdict import RATE_UNITS, SOUND, Fault, Verdict, imu_fault, nearest_unit,
 _WINDOW = 10.0  # s
 _WINDOWS, _AGREEING = 6, 3
 _BETTER = 1.8  # times the misfit of the IMU as it is
+_MISTIMED = 0.5  # s
 _MODEL_ERROR = 0.03  # m, that blocks of a quarter of a second leave
 _SIGNS = [np.diag(signs) for signs in sorted(product((1.0, -1.0), repeat=3), key=lambda signs: -sum(signs))]
 _FACTORS = (pi / 180.0, 180.0 / pi, 1e-3, *(2.0**power for power in (-1, 1, -2, 2, -3, 3, -4, 4)))
@@ -136,6 +137,10 @@ def _misfits(times: Array, places: Array, rates: Array, forces: Array, chosen: s
     left, _, right = np.linalg.svd(products)
     left[:, :, 2] *= np.linalg.det(left @ right)[:, None]
     misses = bent[:, None] - np.einsum("kij,nkj->nki", left @ right, bends)
+    # A fault of the IMU spoils the estimated delay of the fixes, so each candidate has its own.
+    lateness = without(cubic, np.gradient(places, times, axis=0, edge_order=2))
+    shifts = np.einsum("nki,ni->k", misses, lateness) / ((lateness**2).sum() + 1e-12)
+    misses -= shifts.clip(-_MISTIMED, _MISTIMED)[:, None] * lateness[:, None]
     return np.sqrt((misses**2).sum(axis=2).mean(axis=0))
 
 

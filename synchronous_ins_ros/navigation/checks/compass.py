@@ -4,9 +4,10 @@ It alone needs the estimate's attitude. A reading that fails is left out at once
 other sensors' own.
 """
 
+from dataclasses import replace
 from enum import Enum
 from itertools import permutations, product
-from math import atan2, degrees, hypot, pi, radians, remainder
+from math import atan2, degrees, hypot, inf, pi, radians, remainder
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,14 @@ from ..frames.mounting import pose_from_settings
 from ..health import Remedy, spelt
 from ..readings import Role
 from .evidence import Evidence
-from .verdict import SOUND, Fault, Verdict
+from .verdict import SOUND, Fault, Verdict, imu_fault
 
 DIP_LIMIT = radians(15.0)
 _HEADING_LIMIT = radians(35.0)
 _STRENGTHS = (0.6, 1.5)  # of the model's
 _SAME_UNIT = (0.1, 10.0)  # outside this, the driver uses another unit, and the strength says nothing
 _RECENT = 25  # readings
+_SETTLING = 10.0  # s
 _STEADY = 0.12  # of the field, RMS
 _LEAST_TURN = 0.85  # the length of the mean heading, as a unit vector
 _AXES = [
@@ -60,7 +62,25 @@ def compare_fields(
     return None
 
 
-def check_compass(evidence: Evidence) -> Verdict:
+class CompassCheck:
+    def __init__(self) -> None:
+        self._agreed = inf  # when it last did, with a heading that the motion had shown
+
+    def __call__(self, evidence: Evidence) -> Verdict:
+        verdict, log = _judge(evidence), evidence.log
+        if verdict is SOUND and log.is_calm and log.time - log.last_upset > _SETTLING:
+            self._agreed = log.time
+        has_turned = isinstance(verdict, Fault) and verdict.kind != "disturbed"
+        if has_turned and self._agreed < log.last_upset:  # iron cannot upset the estimate, as it is gated
+            text = (
+                f"it agreed with {evidence.source(Role.FIELD).topic} until the attitude was lost, and has "
+                "not since. It has most likely come loose, or its driver has changed its axes."
+            )
+            return replace(imu_fault("moved", text), tilt=0.0, is_seen=True)
+        return verdict
+
+
+def _judge(evidence: Evidence) -> Verdict:
     table = evidence.table(Role.FIELD)
     if table is None or len(table) < _RECENT:
         return None

@@ -17,7 +17,7 @@ from ..intake.rest import Rest
 from ..readings import Role
 from .antenna import check_antenna
 from .candidates import CandidateCheck
-from .compass import check_compass
+from .compass import CompassCheck
 from .evidence import Evidence, InputLog, Setup, Subject
 from .imu import ImuCheck
 from .travel import TRAVEL, travel_row
@@ -47,7 +47,7 @@ CHECKS = (
     Check("candidates", CandidateCheck, None, 2.0, 2.0, ("imu",)),
     Check("wander", lambda: check_wander, Role.VELOCITY, 5.0, 5.0, ("velocity",)),
     Check("antenna", lambda: check_antenna, Role.POSITION, 8.0, 8.0, ("wheels", "imu", "candidates")),
-    Check("compass", lambda: check_compass, Role.FIELD, 3.0, 6.0, ("imu", "candidates")),
+    Check("compass", CompassCheck, Role.FIELD, 3.0, 6.0, ("imu", "candidates")),
 )
 
 
@@ -97,6 +97,7 @@ class FaultDetector:
         self._is_due_a_row = not self._is_due_a_row
         if estimate and self._is_due_a_row and (row := travel_row(estimate, block.mean)):
             log.add(TRAVEL, now, row)
+        log.last_upset = now - estimate.since_upset if estimate else log.last_upset
         log.outliers = estimate.outliers if estimate else {}
         log.is_calm = estimate is not None and estimate.is_settled and estimate.are_residuals_small
         is_calm = log.is_calm and not self.faults
@@ -152,6 +153,7 @@ class FaultDetector:
         check, before = job.check, job.fault
         job.due = job.calm_due = self._health.time + check.period
         is_blind = check.role is Role.FIELD and estimate is not None and estimate.is_imu_suspect
+        is_blind &= not (before and before.topic == "imu")
         # The fixes are what the other checks measure by.
         is_blind |= check.role is not Role.VELOCITY and any(fault.blames for fault in self.faults)
         if is_blind or any(

@@ -116,6 +116,7 @@ class InputLog:
         self.rest_rate = np.zeros(3)  # the gyro's mean when the vehicle was last still
         self.lean: float | None = None  # rad from base_link's vertical to the estimate's, while that is known
         self.antenna = 0j  # m, forward + i right, from its given place to the estimated one
+        self.last_upset = -inf  # when the estimate last had to give way
         self.is_calm = False  # whether the estimate's residuals are as small as they should be
         self.outliers: Mapping[
             str, float

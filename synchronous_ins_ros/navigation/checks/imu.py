@@ -85,7 +85,7 @@ def _turn_fault(rolling: Rolling, down: Array, tilt: float, evidence: Evidence) 
             return imu_fault(
                 "handedness", text, {"imu.gyro_scale": -mirror * gyro, "imu.accel_scale": mirror * accel}
             )
-        if rolling.right is None and not rolling.is_turn_rough:
+        if None in (rolling.right, rolling.forward) and not rolling.is_turn_rough:
             return None  # whether the accelerometer is mirrored too has yet to show
         text = "the gyro turns the opposite way to the vehicle, so its vertical axis is reversed."
         return imu_fault("gyro sign", text, {"imu.gyro_scale": vertical * gyro})

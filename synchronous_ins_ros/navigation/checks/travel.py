@@ -79,6 +79,11 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     felt = regress((force - GRAVITY * (table[:, 4:7] - down)) @ right, speed * turning, has_offset=False)
     if not (_FELT[0] < felt.value[0] < _FELT[1] and felt.fit[0] > 0.3):
         return None
+    lean = regress(GRAVITY * table[:, 4:7] @ right, speed * turning)
+    if lean.value[0] > max(
+        1.0 - _FELT[0], 2.0 * lean.sigma[0]
+    ):  # in a long turn, a bank passes for a mounting
+        return None
     # Circles cannot tell the axle's offset from the yaw, nor gentle bends a current. Last rows hold their σ.
     sideways, scatter = velocity @ right, _MODEL_ERROR * abs(speed).mean() * len(speed) ** 0.5
     facing = np.sign(speed) * course / abs(course)

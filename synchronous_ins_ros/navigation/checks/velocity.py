@@ -9,13 +9,14 @@ from ...observer.vectors import Array
 from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, regress
-from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
+from .verdict import SOUND, SPEED_UNITS, UNKNOWN_ANGLE, Fault, Verdict, nearest_unit
 
 _RECENT, _AGAINST = 5, 3  # chords; a glitch of the fixes spoils two
 _TO_FORGIVE = 25  # chords; wrong axes agree on some courses
 _BIAS = 0.15  # m/s
 _SHARE = 0.06  # of a chord
 _LAG = 0.4  # s between the two
+_STEP = 2.0  # m in a second
 _SHORTEST_WANDER = 20.0  # s
 _LEFT_OUT = "so it is left out"
 
@@ -52,8 +53,9 @@ def check_velocity(evidence: Evidence) -> Verdict:
             f"estimate can only follow it, so {fault.topic} is left out. Look for interference."
         )
         blames, position = evidence.source(Role.POSITION).topic, max(fault.position, apart)
-        return replace(fault, kind="strays", text=text, blames=blames, position=position)
-    return SOUND if is_resting or (len(moved) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()) else None
+        return replace(fault, kind="strays", text=text, blames=blames, position=position, yaw=UNKNOWN_ANGLE)
+    needed = _RECENT if _did_fixes_stray_first(evidence) else _TO_FORGIVE
+    return SOUND if is_resting or (len(moved) >= _AGAINST and not is_against[-needed:].any()) else None
 
 
 def _did_fixes_stray_first(evidence: Evidence) -> bool:
@@ -134,7 +136,7 @@ def check_wander(evidence: Evidence) -> Verdict:
     stated, table = evidence.table(Role.POSITION), evidence.table(Role.VELOCITY)
     if fixes is None or velocity is None or stated is None or table is None:
         return None
-    times = _unbroken(fixes, velocity)
+    times = _unbroken(fixes, velocity, float(np.max(stated[:, 4])))
     if len(times) < _SHORTEST_WANDER:
         return SOUND
     travel = velocity.integral().at(times)
@@ -152,7 +154,10 @@ def check_wander(evidence: Evidence) -> Verdict:
             f"{topic}, which is left out." if blames else f"the fixes, {_LEFT_OUT}."
         )
         text += " Have the driver stamp the two alike."
-        return Fault(topic, "lag", text, leaves_out=True, is_seen=True, blames=blames)
+        behind = (
+            0.25 * abs(lag * velocity.values[-1]) * bool(blames)
+        )  # the delay's estimate is slow to follow
+        return Fault(topic, "lag", text, leaves_out=True, is_seen=True, blames=blames, position=behind)
     seen = float(np.mean(abs(apart - np.column_stack([*causes, np.ones(len(times))]) @ slopes.value) ** 2))
     period = (velocity.times[-1] - velocity.times[0]) / len(velocity.times)
     walk = table[-1, 4] ** 2 * period * len(times) / 15.0
@@ -166,8 +171,10 @@ def check_wander(evidence: Evidence) -> Verdict:
     )
 
 
-def _unbroken(fixes: Series, velocity: Series) -> Array:
-    """Each second since either last had a break."""
+def _unbroken(fixes: Series, velocity: Series, stated: float) -> Array:
+    """Each second since either last had a break, or the fixes a step, which is no wander."""
     edges = fixes.edges(1.0)[:-1]
-    broken = np.flatnonzero(~(fixes.covers(edges) & velocity.covers(edges)))
+    leeway = 8.0 * max(stated, fixes.scatter()) + _STEP + 2.0 * _LAG * abs(velocity.changes(edges))
+    is_even = abs(fixes.changes(edges) - velocity.integral().changes(edges)) < leeway
+    broken = np.flatnonzero(~(fixes.covers(edges) & velocity.covers(edges) & is_even))
     return edges[broken[-1] + 1 :] if len(broken) else edges

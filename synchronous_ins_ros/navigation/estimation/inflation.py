@@ -30,6 +30,7 @@ _UPSET_TIME = 40.0  # s
 _ONE_UPSET = 2.0  # s within which several steps of a recovery count as one
 _REPEATED = 1.3  # upsets, as they fade
 _USUAL_DELAY, _SPOILT_DELAY = 0.05, 0.3  # s, 1σ
+_LATE, _OWN_LAG = 0.02, 0.5  # s; the share of an IMU's lateness that may be of its gyro alone
 _SHAKEN_YAW, _SHAKEN_TILT, _NOTABLE_YAW = 0.3, 0.05, 0.1  # rad, 1σ
 
 
@@ -83,12 +84,17 @@ class CovarianceInflation:
         self._position = self._height = self._yaw = self._by_sensors = 0.0  # variances, from the residuals
         self._jump, self._largest_jump, self._step_time = 0j, 0.0, -inf
         self._climb, self._climb_time = 0.0, -inf  # a jump in height
+        self._astray = 0.0  # m
         self._coasted = inf
         self._upsets, self._upset_time = 0.0, -inf
 
     @property
     def is_imu_suspect(self) -> bool:
         return self._upsets > _REPEATED or self.by_checks.tilt > 0.0
+
+    @property
+    def last_upset(self) -> float:
+        return self._upset_time
 
     @property
     def is_attitude_suspect(self) -> bool:
@@ -158,7 +164,7 @@ class CovarianceInflation:
         if outcome.is_rejected and time > source.explained_until:
             self._disagreed, self.disagreement = (
                 time,
-                f"{topic} is {outcome.residual:.2g} m from the estimate",
+                f"{topic} and imu disagree by {outcome.residual:.2g} m",
             )
 
     def _note_climb(self, source: Residuals, outcome: Outcome, moved: float) -> None:
@@ -180,6 +186,8 @@ class CovarianceInflation:
             if topic == self._jumper and time - self._step_time < 1.5 * source.period:
                 self._note_step(-self._last_step, self._step_time, topic)
                 self._last_step = 0j
+            if time - self._disagreed < 1.5 * source.period and source.ratio < _LASTING:
+                self._disagreed = -inf
             self._climb *= time - self._climb_time > 1.5 * source.period
             source.explained_until = time + max(1.5 * source.period, _SETTLING)
 
@@ -221,7 +229,7 @@ class CovarianceInflation:
         """A sensor has a reason, which the filter does not model, to think the heading this far off."""
         self._by_sensors = max(self._by_sensors, sigma**2)
 
-    def widen(self, covariance: Array, time: float, speed: float, rate: float, is_imu_late: bool) -> Array:
+    def widen(self, covariance: Array, time: float, speed: float, rate: float, imu_lateness: float) -> Array:
         """Add to a 9×9 covariance of attitude, velocity and position. Call it at each refresh."""
         elapsed, self._time = time - self._time, time
         fading = exp(-2.0 * elapsed / _FADING)
@@ -231,12 +239,16 @@ class CovarianceInflation:
         if time - self._step_time > _JUMP_TIME:
             self._jump, self._largest_jump = 0j, 0.0
         self._climb *= time - self._climb_time < _JUMP_TIME
+        # Fixes that jump and then keep upsetting the estimate may be going another way than the vehicle.
+        is_astray = self._upsets > _REPEATED or (self.is_in_trouble and self._upsets > 0.5)
+        is_astray &= all(s.role is not Role.VELOCITY for s in self._sources.values())  # or a check can tell
+        self._astray = (self._astray + speed * elapsed * is_astray) * bool(self._jump)
         self._height = max(self._height, self._climb**2 / 4.0)
         if self._upsets > _REPEATED:
             self._yaw = UNIFORM_VARIANCE
         place, tilt, yaw, _ = self.by_checks
         place, yaw = (
-            max(place**2, self._position, abs(self._jump) ** 2 / 4.0),
+            max(place**2, self._position, (abs(self._jump) + self._astray) ** 2 / 4.0),
             max(yaw**2, self._yaw, self._by_sensors),
         )
         tilt = max(tilt**2, min(self._yaw, _SHAKEN_YAW**2) * (_SHAKEN_TILT / _SHAKEN_YAW) ** 2)
@@ -249,7 +261,8 @@ class CovarianceInflation:
             covariance[:, 2] *= share
         self._judge(time, covariance.item(6, 6), shortfall)
         # Only the difference of two delays shows, and a wrong IMU spoils even that.
-        lag = _SPOILT_DELAY if self.is_imu_suspect else _USUAL_DELAY * is_imu_late
+        lag = max(_USUAL_DELAY, _OWN_LAG * imu_lateness) * (imu_lateness > _LATE)
+        lag = max(lag, _SPOILT_DELAY * self.is_imu_suspect)
         place, yaw = (
             place + self.followed_wander + (max(lag, self.unseen_delay) * speed) ** 2,
             yaw + (lag * rate) ** 2,
@@ -277,7 +290,7 @@ class CovarianceInflation:
         self.is_in_trouble = matters and time - self._disagreed < _CALM_FOR
         if checks.cause and (checks.position**2 > least_place or checks.yaw**2 > least_yaw):
             self.reason = checks.cause
-        elif abs(self._jump) ** 2 / 4.0 > least_place:
+        elif (abs(self._jump) + self._astray) ** 2 / 4.0 > least_place:
             self.reason = f"{self._jumper} jumped by {abs(self._jump):.2g} m, which imu did not feel"
         elif self._by_sensors > least_yaw:
             self.reason = (

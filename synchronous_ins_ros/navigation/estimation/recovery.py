@@ -4,7 +4,7 @@ The worse the source disagrees, the more of the estimate is given up: the positi
 last the attitude.
 """
 
-from math import dist, inf, sqrt
+from math import asin, degrees, dist, inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.gate import Outcome
@@ -21,6 +21,7 @@ _LOST_TILT = 1.5  # rad, 1σ
 _RELAPSE = 15.0  # s within which a second disagreement is blamed on the attitude
 _RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in the wrong place
 _SUSPECT_TILT = 0.05  # rad, 1σ, that may have caused a disagreement
+_LEANING, _LONGEST_LEAN = 10.0, 8.0  # a persistence; s of it
 _JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
 _ALIGNMENT_PERIOD = 1.0  # s; a fit takes milliseconds
 _CONTRADICTION = 0.35  # rad between the estimate and the alignment
@@ -37,6 +38,7 @@ class Recovery:
         self._health, self._records = strapdown.health, strapdown.records
         self.path = PathFit()
         self._gave_way, self._solved = -inf, 0.0
+        self._leant = self._leant_at = 0.0
         self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
 
     def realign(self) -> None:
@@ -76,8 +78,13 @@ class Recovery:
     def review_attitude(self) -> None:
         strapdown, gains, restarts = self._strapdown, self._gains, self._restarts
         if gains.check.fails:
-            self._note_contradiction()
+            self._note_contradiction("by over 40°")
             self.realign()
+        elif self._has_leant_for_long():
+            strapdown.inflation.note_upset(strapdown.time, strapdown.inflation.disagreement)
+            restarts.forget_checkpoints()
+            self.realign()
+            self._health.report("realigned", _REALIGNED)
         elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
             self.realign()
         elif gains.heading is not UNKNOWN and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
@@ -94,18 +101,28 @@ class Recovery:
             self.path = PathFit()
         if fit := restarts.alignment.solve(strapdown.state.gravity, strapdown.noise(wander)):
             had_heading = gains.heading is not UNKNOWN
-            if had_heading and dist(fit.attitude, strapdown.state.attitude) / sqrt(2.0) > _CONTRADICTION:
-                self._note_contradiction()
+            apart = dist(fit.attitude, strapdown.state.attitude) / sqrt(2.0)
+            if had_heading and apart > _CONTRADICTION:
+                self._note_contradiction(f"by {degrees(2.0 * asin(min(apart / 2.0, 1.0))):.0f}°")
                 self._is_upset = self._was_jolted
             if self._is_upset or not (had_heading and restarts.agrees_with(fit)):
                 restarts.adopt(fit, strapdown.monitor.recent().mean)
             restarts.end_alignment()
             self._was_jolted = self._is_upset = False
 
-    def _note_contradiction(self) -> None:
+    def _has_leant_for_long(self) -> bool:
+        """Residuals that pass the gate and keep to one side: the filter is sure of a wrong calibration."""
+        inflation, time = self._strapdown.inflation, self._strapdown.time
+        if not (inflation.is_in_trouble and self._gains.heading is not UNKNOWN):
+            self._leant, self._leant_at = 0.0, time
+        self._leant += (time - self._leant_at) * (inflation.persistence(time) > _LEANING)
+        self._leant_at = time
+        return self._leant > _LONGEST_LEAN
+
+    def _note_contradiction(self, amount: str) -> None:
         self._strapdown.overruled_headings += 1
         self._strapdown.inflation.note_upset(
-            self._strapdown.time, "the motion in gnss/fix contradicted the heading"
+            self._strapdown.time, f"gnss/fix and imu disagree on the heading {amount}"
         )
         self._health.report("heading/wrong", "The motion contradicted the heading, and overruled it.")
 

@@ -65,6 +65,9 @@ class Restarts:
                 }
             )
 
+    def forget_checkpoints(self) -> None:
+        self._checkpoints.clear()
+
     def forget_window(self) -> None:
         """After a gap in the IMU's readings. It may have restarted, with another bias."""
         self.window, self._rest = Window(), None

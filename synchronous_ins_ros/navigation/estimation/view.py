@@ -136,6 +136,11 @@ class Estimate:
         return self._estimator.inflation.is_imu_suspect
 
     @property
+    def since_upset(self) -> float:
+        """Seconds since the estimate last had to give way."""
+        return self._estimator.time - self._estimator.inflation.last_upset
+
+    @property
     def is_attitude_suspect(self) -> bool:
         return self._estimator.inflation.is_attitude_suspect
 

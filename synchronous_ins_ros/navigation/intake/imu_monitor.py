@@ -16,7 +16,7 @@ _PARTS = 3
 _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
 _CYCLES = (3, 6)  # in a block: 12 and 24 Hz, above the motion. One engine's tones seldom fill both
-_RECTIFIED = np.repeat([0.0, 0.25], 3)  # of a tone's power: an accelerometer folds some down to 0 Hz
+_RECTIFIED = np.repeat([0.0, 0.6], 3)  # of a tone's power: an accelerometer folds some down to 0 Hz
 _BY_CHANCE = 2.0  # times too little: what so short a look at one band may show of white noise
 
 Sample = tuple[float, ...]  # the angular rate, then the specific force

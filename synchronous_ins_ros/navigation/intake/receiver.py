@@ -1,6 +1,6 @@
 """What the GNSS receiver says of itself, which holds for its velocity as for its fixes."""
 
-from math import isnan
+from math import inf, isnan
 
 from ...settings.values import Settings
 from ..health import CHECK_DRIVER, UnusableError
@@ -14,6 +14,7 @@ class Receiver:
     def __init__(self) -> None:
         self.has_fix = True  # by its last word
         self.frame = ""  # of its antenna
+        self.variance = inf  # m², of its last fix
         self.seems_exact = False  # its fixes state nothing, and have no noise
         self.antenna_prior: tuple[float, tuple[float, ...]] | None = None  # σ and axes, if it is estimated
         self.delay_prior = (0.0, 0.0)  # s: the value and σ from which its delay is being estimated

@@ -16,6 +16,7 @@ from .source import R, Source
 DELAY_SIGMA = 0.15  # s, before any data
 FASTEST = 600.0  # m/s; civil receivers stop there
 _ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
+_COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
 _FAST, _TIMED = 10.0, 0.15  # m/s; and m, 1σ, that the delay may then move a fix
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
@@ -84,12 +85,17 @@ class GnssSource(Source[R]):
         prior = (sigma, self.vehicle.mounting.base.rotation) if sigma else None
         if prior == self.receiver.antenna_prior and (estimate.has(GNSS_ANTENNA) or not prior):
             return ()
-        speed, unsure = norm(estimate.velocity), estimate.variance(self._delay)
-        if prior and speed > _FAST and speed**2 * (DELAY_SIGMA**2 if unsure is None else unsure) > _TIMED**2:
-            return ()  # it would take up the delay's first, large errors, and keep them
+        if prior and not (self.receiver.antenna_prior or self._could_show_antenna(estimate)):
+            return ()
         # Ahead and to the right. Little but noise would show its height, on a vehicle that stays level.
         parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
         return NewParameter(GNSS_ANTENNA, parameter), PositionJump(_ANTENNA_SIGMA)
+
+    def _could_show_antenna(self, estimate: Estimate) -> bool:
+        """At speed, its place would take up the delay's first, large errors, and keep them."""
+        speed, variance = norm(estimate.velocity), estimate.variance(self._delay)
+        is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
+        return is_timed and self.receiver.variance < _COARSE**2
 
     def _delay_parameter(self, estimate: Estimate) -> Sequence[Event]:
         prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])

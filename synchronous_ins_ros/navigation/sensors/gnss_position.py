@@ -65,6 +65,8 @@ class GnssPosition(GnssSource[Fix]):
         self.receiver.has_fix = False  # if the next line refuses it
         self.vehicle.origin.screen(reading)
         self.receiver.has_fix, self.frame = True, reading.frame
+        default = self.vehicle.settings["noise.gnss_position"] ** 2
+        self.receiver.variance = known(reading.horizontal_variance) or default
         return reading
 
     def payload(self, reading: Fix) -> tuple[float, ...]:
