@@ -85,10 +85,16 @@ def _turn_fault(rolling: Rolling, down: Array, tilt: float, evidence: Evidence) 
             return imu_fault(
                 "handedness", text, {"imu.gyro_scale": -mirror * gyro, "imu.accel_scale": mirror * accel}
             )
-        if None in (rolling.right, rolling.forward) and not rolling.is_turn_rough:
+        if rolling.right is None and not rolling.is_turn_rough:
             return None  # whether the accelerometer is mirrored too has yet to show
         text = "the gyro turns the opposite way to the vehicle, so its vertical axis is reversed."
-        return imu_fault("gyro sign", text, {"imu.gyro_scale": vertical * gyro})
+        fault = imu_fault("gyro sign", text, {"imu.gyro_scale": vertical * gyro})
+        if rolling.right and not rolling.forward:  # the trial may show the mirror that the motion has not
+            mirror = _mirror_of(replace(rolling, forward=1j * rolling.right))
+        if mirror is None or not mirror.all():
+            return fault
+        other = {"imu.gyro_scale": -mirror * gyro, "imu.accel_scale": mirror * accel}
+        return replace(fault, text=f"{text[:-1]}, or the IMU's axes are left-handed.", alternatives=(other,))
     text = "the accelerometer says that it is upside down, and the gyro that it is not: its sign is wrong"
     if rolling.right is None:
         return imu_fault("accelerometer", f"{text}. Drive some turns to show on which axes.")

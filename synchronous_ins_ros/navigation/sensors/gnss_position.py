@@ -41,6 +41,7 @@ _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate take
 _NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _SMOOTHING, _SLIGHT = 8.0, 0.5  # s and m/s, of corrections to the velocity
+_SHOWN = 0.03  # s, 1σ, of a delay that real motion has shown
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
 
@@ -151,7 +152,8 @@ class GnssPosition(GnssSource[Fix]):
         """Without its latest corrections. Taken for motion, their noise would seem to show the delay."""
         (time, before, recent), total = self._corrections, estimate.corrections[0]
         recent = recent * exp((time - estimate.time) / _SMOOTHING) + total - before
-        recent *= estimate.is_settled and abs(recent) < _SLIGHT
+        is_hidden = (estimate.variance(self._delay) or 0.0) > _SHOWN**2
+        recent *= is_hidden and estimate.is_settled and abs(recent) < _SLIGHT
         self._corrections = (estimate.time, total, recent)
         return subtract(epoch.velocity, (recent.real, recent.imag, 0.0))
 
