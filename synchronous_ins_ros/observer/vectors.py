@@ -128,6 +128,11 @@ def exponential(turn: Vector) -> Matrix:
     return rodrigues(turn, sin(angle) / angle, (1.0 - cos(angle)) / (angle * angle))
 
 
+def small_turn(m: Matrix) -> Vector:
+    """The inverse of `exponential`, to 1% for a turn of up to 0.25 rad."""
+    return (0.5 * (m[7] - m[5]), 0.5 * (m[2] - m[6]), 0.5 * (m[3] - m[1]))
+
+
 def from_quaternion(w: float, axis: Vector) -> Matrix:
     """The rotation of a quaternion of any non-zero length."""
     k = 2.0 / (w * w + dot(axis, axis))

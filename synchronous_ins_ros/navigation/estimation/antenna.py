@@ -16,6 +16,7 @@ from ...observer.vectors import IDENTITY, ZERO, Array, as_vector, swing, unrotat
 
 _ODDS = 0.08  # that they are apart, before any turn
 _SURE, _EXACT = 0.995, 1e-6  # a probability; m²
+_CERTAIN = 0.75  # the most that the covariance counts on, so that 4σ covers the other case
 _UNSEEN = 0.04**2  # m²: an offset that small moves the IMU less than its own unmodelled errors do
 
 
@@ -43,7 +44,7 @@ class AntennaOffset:
         inverse = np.array([[-c, b], [b, -a]]) / (a * c - b * b + 1e-18)
         self._gain = self._cross(rows)[POSITION].dot(inverse)
         apart = self._gain.dot((x, y))
-        self._spread = together * (1.0 - together) * apart * apart[:, None]
+        self._spread = together * (1.0 - min(together, _CERTAIN)) * apart * apart[:, None]
         self._spread[0, 0] += 0.5 * _UNSEEN
         self._spread[1, 1] += 0.5 * _UNSEEN
         self.shift = unrotate(self._state.attitude, as_vector(together * apart))
@@ -56,12 +57,12 @@ class AntennaOffset:
         """Make a 9×9 covariance that of the two cases together."""
         if not self._together:
             return
-        rows, gain = self._covariance.rows[GNSS_ANTENNA], self._gain
-        cross = self._cross(rows).dot(self._together * gain.T)
+        rows, gain, together = self._covariance.rows[GNSS_ANTENNA], self._gain, min(self._together, _CERTAIN)
+        cross = self._cross(rows).dot(together * gain.T)
         own = gain.dot(self._covariance.matrix[rows, rows]).dot(gain.T)
         published[:, POSITION] += cross
         published[POSITION] += cross.T
-        published[POSITION, POSITION] += self._together * own + self._spread
+        published[POSITION, POSITION] += together * own + self._spread
 
     def _cross(self, rows: slice) -> Array:
         """The covariance of attitude, velocity and position with the offset."""

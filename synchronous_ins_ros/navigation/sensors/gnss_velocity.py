@@ -17,6 +17,7 @@ from ...observer.vectors import (
     norm,
     rotate,
     scale,
+    small_turn,
     subtract,
     transpose,
     unrotate,
@@ -82,7 +83,14 @@ class GnssVelocity(GnssSource[Velocity]):
             raise UnusableError("the receiver has no fix")
         self._leaps.require_reachable(reading.velocity, estimate.time)
         velocity = self._in_ned(reading)
-        swing = cross(epoch.angular_rate, self.antenna(estimate))
+        before, after = (
+            estimate.epoch(epoch.age + _SMOOTHING),
+            estimate.epoch(max(epoch.age - _SMOOTHING, 0.0)),
+        )
+        span, rate = before.age - after.age, epoch.angular_rate
+        if self._learns_antenna(estimate):  # vibration in the rate would draw the antenna's place towards 0
+            rate = scale(small_turn(multiply(transpose(before.attitude), after.attitude)), 1.0 / span)
+        swing = cross(rate, self.antenna(estimate))
         horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
@@ -90,10 +98,7 @@ class GnssVelocity(GnssSource[Velocity]):
             down = unrotate(level, add_rotated(epoch.velocity, epoch.attitude, swing))[2]
             velocity, vertical = (velocity[0], velocity[1], down), inf
 
-        before, after = epoch.age + _SMOOTHING, max(epoch.age - _SMOOTHING, 0.0)
-        span = before - after
-        latest = estimate.epoch(after).velocity if after else estimate.velocity
-        acceleration = scale(subtract(latest, estimate.epoch(before).velocity), 1.0 / span)
+        acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
         shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
         gentlest = hypot(shaking, _GENTLE + 9.8 * estimate.tilt_sigma * (norm(epoch.velocity) < _SLOWEST))
         squared = dot(acceleration, acceleration)
@@ -102,7 +107,7 @@ class GnssVelocity(GnssSource[Velocity]):
         sensitivities = self.delay_sensitivity(estimate, acceleration, gentlest)
         trend = self._trend(epoch, estimate, is_gentle=not sensitivities)
         sensitivities = sensitivities or self.delay_sensitivity(estimate, trend, 0.0)
-        spin = transpose(swing_of(epoch.angular_rate))
+        spin = transpose(swing_of(rate))
         sensitivities |= self.antenna_sensitivity(estimate, multiply(epoch.attitude, spin))
         observation = Observation(
             (rotate(level, velocity), swing, 1.0, 0.0),
