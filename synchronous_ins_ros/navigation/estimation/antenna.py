@@ -16,7 +16,7 @@ from ...observer.vectors import IDENTITY, ZERO, Array, as_vector, swing, unrotat
 
 _ODDS = 0.08  # that they are apart, before any turn
 _SURE, _EXACT = 0.995, 1e-6  # a probability; m²
-_CERTAIN = 0.75  # the most that the covariance counts on, so that 4σ covers the other case
+_CERTAIN = 0.87  # the most that the covariance counts on, so that 4σ covers the other case
 _UNSEEN = 0.04**2  # m²: an offset that small moves the IMU less than its own unmodelled errors do
 
 
@@ -45,8 +45,9 @@ class AntennaOffset:
         self._gain = self._cross(rows)[POSITION].dot(inverse)
         apart = self._gain.dot((x, y))
         self._spread = together * (1.0 - min(together, _CERTAIN)) * apart * apart[:, None]
-        self._spread[0, 0] += 0.5 * _UNSEEN
-        self._spread[1, 1] += 0.5 * _UNSEEN
+        least = max(0.5 * (_UNSEEN - (1.0 - _CERTAIN) * (a + c)), 0.0)
+        self._spread[0, 0] += least
+        self._spread[1, 1] += least
         self.shift = unrotate(self._state.attitude, as_vector(together * apart))
         # An antenna stays where it is. Left open, the question would let a false fix answer it.
         is_sure = together > _SURE and _EXACT < max(a, c) < 2.0 * _UNSEEN

@@ -10,7 +10,7 @@ from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GNSS_DELAY
 from ...observer.vectors import ZERO, Vector, add, as_vector, cross, scale, unrotate
 
-_ODDS = 1.0  # that the delay is not the given one, before any motion
+_ODDS = 0.4  # that the delay is not the given one, before any motion
 _UNSEEN = 0.01**2  # s²
 _REFUTED = 5.0  # the logarithm of a likelihood ratio
 

@@ -16,7 +16,9 @@ _PARTS = 3
 _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
 _CYCLES = (3, 6)  # in a block: 12 and 24 Hz, above the motion. One engine's tones seldom fill both
-_RECTIFIED = np.repeat([0.0, 0.6], 3)  # of a tone's power: an accelerometer folds some down to 0 Hz
+# An accelerometer folds this share of a tone's power down to 0 Hz: when it is gentle, and when it is violent.
+_GENTLE, _VIOLENT = np.repeat([0.0, 0.25], 3), np.repeat([0.0, 0.6], 3)
+_VIOLENCE = 6.0**2  # m²/s⁴
 _BY_CHANCE = 2.0  # times too little: what so short a look at one band may show of white noise
 
 Sample = tuple[float, ...]  # the angular rate, then the specific force
@@ -73,9 +75,10 @@ class ImuMonitor:
         self._noises.append((weights[2:].dot(bends * bends) * (duration / 6.0 / len(bends))).tolist())
         self.roughness = self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
         if count > 2 * _CYCLES[0] + 2:
-            self.noise = np.clip(
-                self._floor(samples, duration), _RECTIFIED * self.roughness, self.roughness
-            ).tolist()
+            roughness = np.array(self.roughness)
+            rectified = np.minimum(_GENTLE + _VIOLENT * roughness * (count / duration / _VIOLENCE), _VIOLENT)
+            floor = np.maximum(self._floor(samples, duration), rectified * roughness)
+            self.noise = np.minimum(floor, roughness).tolist()
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
         self.blocks.append(Block(duration, mean, variance, is_rough, parts))
