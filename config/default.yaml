@@ -17,6 +17,9 @@
     # gains.
     trust.gnss_heading: 1.0
 
+    # Weight of the IMU's own heading: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
+    trust.imu_heading: 1.0
+
     # Weight of the barometer: 2 halves its variance, and 0 leaves it out. Only with automatic gains.
     trust.pressure: 1.0
 
@@ -61,6 +64,12 @@
 
     # Correct with pose, from SLAM or a marker.
     use_pose: false
+
+    # Take the yaw of the IMU's own orientation as a heading from magnetic north. Only with automatic gains.
+    use_imu_heading: false
+
+    # Names of further sources. Each has parameters of its own, such as NAME.kind and NAME.topic.
+    sources: [""]
 
     # Compute the gains from noise.* and the data; false uses the paper's fixed gains.
     gains.auto: true
@@ -165,7 +174,8 @@
     # Yaw of the baseline that gnss/heading gives, in that message's frame or else base_link. Unit: rad.
     gnss.baseline_yaw: 0.0
 
-    # Of gnss/heading: ROS's yaw and variance, or the mirrored yaw and variance of ublox_gps 2.3.
+    # Of an orientation on gnss/heading: ROS's yaw, the mirrored yaw and the variance of ublox_gps 2.3, or the
+    # NMEA driver's yaw, which is clockwise from north.
     gnss.heading_format: enu
 
     # Axes of gnss/vel.
@@ -213,6 +223,9 @@
 
     # Latitude, longitude and altitude of the map frame. Zeros use the first good fix. Unit: deg, deg, m.
     origin: [0.0, 0.0, 0.0]
+
+    # From east to the x axis of the map frame, counter-clockwise. Unit: rad.
+    origin_yaw: 0.0
 
     # False navigates from the first IMU message, and joins the map later.
     wait_for_fix: true

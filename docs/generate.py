@@ -1,11 +1,13 @@
 """Writes config/default.yaml and docs/parameters.md from the declarations. Run it with `make docs`."""
 
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 
 import synchronous_ins_ros.navigation  # noqa: F401 - its sources declare their own settings
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
 from synchronous_ins_ros.settings.setting import Setting
+from synchronous_ins_ros.settings.sources import own_settings
 
 ROOT = Path(__file__).parent.parent
 
@@ -18,7 +20,14 @@ A parameter can be changed while the node runs unless it is marked *at start*. `
 next start or `~/reset`, and the σ of `noise.gyro_bias`, `noise.accel_bias` and `noise.imu_scale` at the
 next alignment. *Gains* names the mode that uses a parameter, where only one does.
 
-| Name | Default | Unit | Gains | Must be | Meaning |
+"""
+_OF_SOURCES = """
+## Further sources
+
+Each name in `sources` has these parameters. [Optional sensors](sensors.md#further-sources) has the kinds.
+
+"""
+_HEAD = """| Name | Default | Unit | Gains | Must be | Meaning |
 |---|---|---|---|---|---|
 """
 
@@ -27,6 +36,8 @@ def _value(setting: Setting) -> str:
     value = setting.default
     if isinstance(value, float):
         return f"{value:.1e}" if 0.0 < value < 1e-3 else str(value)  # YAML needs the point before an exponent
+    if value == ():
+        return '[""]'  # ROS cannot read an empty list
     return str(list(value)) if isinstance(value, tuple) else str(value).lower() or '""'
 
 
@@ -42,7 +53,7 @@ def default_file() -> str:
     return "\n".join(lines)
 
 
-def reference_page() -> str:
+def _table(settings: Iterable[Setting]) -> str:
     rows = [
         (
             f"`{s.name}`",
@@ -52,9 +63,13 @@ def reference_page() -> str:
             s.rule,
             s.description + ("" if s.live else " *At start.*"),
         )
-        for s in DECLARATIONS.values()
+        for s in settings
     ]
-    return _INTRODUCTION + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return _HEAD + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def reference_page() -> str:
+    return _INTRODUCTION + _table(DECLARATIONS.values()) + _OF_SOURCES + _table(own_settings("NAME"))
 
 
 FILES = {ROOT / "config" / "default.yaml": default_file, ROOT / "docs" / "parameters.md": reference_page}

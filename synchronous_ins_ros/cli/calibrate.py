@@ -10,7 +10,6 @@ from ..offline import calibration
 from ..offline.files import check_outputs, whole_file
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
-from ..settings.declarations import DECLARATIONS
 from ..settings.parameter_file import format_parameter_file
 from . import options, terminal
 
@@ -20,7 +19,10 @@ def calibrate(arguments: argparse.Namespace) -> None:
     check_outputs([arguments.output], [arguments.log, arguments.params])
     if arguments.output.is_file() and not arguments.force:
         raise InputError(f"{arguments.output} exists; give --force to overwrite it")
-    with open_log(arguments.log, arguments.topics) as log, terminal.progress("Calibrating") as show:
+    with (
+        open_log(arguments.log, arguments.topics, settings=settings) as log,
+        terminal.progress("Calibrating") as show,
+    ):
         check_inputs(log, settings)
         result = calibration.calibrate(log.records, settings, show)
     terminal.warn([*log.warnings, *result.unresolved])
@@ -48,7 +50,7 @@ def _text(result: calibration.Calibration, settings: Settings) -> str:
     values = {
         name: value
         for name, value in result.applied_to(settings).items()
-        if value != DECLARATIONS[name].default or name in result.values or name == "gains.auto"
+        if value != settings.declarations[name].default or name in result.values or name == "gains.auto"
     }
     head, section, *entries = format_parameter_file(values).splitlines()
     lines = [head, section]

@@ -62,7 +62,7 @@ def _evaluate_one(
     settings: Settings, windows: Windows, longer: list[float], topics: list[str], path: Path
 ) -> dict[str, Any]:
     try:
-        with open_log(path, topics) as log:
+        with open_log(path, topics, settings=settings) as log:
             check_inputs(log, settings)
             lengths = (windows.gap, *longer)
             by_length = {gap: gaps_in(log.records(), settings, replace(windows, gap=gap)) for gap in lengths}

@@ -49,6 +49,7 @@ def player() -> int:
     parser.add_argument("--sensors", choices=("mems", "perfect"), default="mems", help="of a simulation")
     parser.add_argument("--seed", type=int, default=0, help="of a simulation")
     options.add_topics(parser)
+    options.add_settings(parser)  # for sources and use_imu_heading
     parser.add_argument(
         "--prefer",
         action="append",
@@ -152,7 +153,7 @@ def _open(arguments: argparse.Namespace) -> "Log":
         if contents_of(path).types.get(topic) != TF_MESSAGE:
             raise InputError(f"{path} has no {topic} of type {TF_MESSAGE}")
     if arguments.source not in TRAJECTORIES:
-        return open_log(path, arguments.topics, arguments.prefer)
+        return open_log(path, arguments.topics, arguments.prefer, options.settings_of(arguments))
     model = MEMS if arguments.sensors == "mems" else PERFECT
     duration = arguments.start_offset + (arguments.duration or 600.0)
     return SimulatedLog(Simulation(TRAJECTORIES[arguments.source](), duration, model, abs(arguments.seed)))

@@ -7,7 +7,6 @@ from ..offline.evaluation import Windows
 from ..offline.files import check_outputs, whole_file
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
-from ..settings.declarations import DECLARATIONS
 from ..settings.parameter_file import format_parameter_file
 from . import options, terminal
 
@@ -15,7 +14,7 @@ from . import options, terminal
 def tune(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
     check_outputs([arguments.output], [arguments.log, arguments.params])
-    with open_log(arguments.log, arguments.topics) as log:
+    with open_log(arguments.log, arguments.topics, settings=settings) as log:
         check_inputs(log, settings)
         restamp = settings["stamp_on_arrival"]
         readings = [
@@ -45,7 +44,7 @@ def tune(arguments: argparse.Namespace) -> None:
     values = {
         name: value
         for name, value in settings.items()
-        if value != DECLARATIONS[name].default or name == "gains.auto"
+        if value != settings.declarations[name].default or name == "gains.auto"
     }
     with whole_file(arguments.output) as temporary:
         temporary.write_text(format_parameter_file(values))

@@ -13,6 +13,7 @@ from ..navigation.frames.conventions import (
 )
 from ..navigation.frames.dead_reckoning import DeadReckoning
 from ..navigation.frames.mounting import Pose
+from ..navigation.map_axes import map_axes
 from ..navigation.navigator import Navigator
 from ..navigation.solution import Solution, Uncertainty
 from ..observer.vectors import ZERO, Matrix, Vector, dot, exponential, to_quaternion, unrotate
@@ -67,7 +68,10 @@ class OdometryWriter:
         self._packer = OdometryPacker(*output_frames(settings))
         self.pose: tuple[Vector, Quaternion] = (ZERO, (1.0, 0.0, 0.0, 0.0))
 
-    def write(self, solution: Solution) -> bytes:
+    def write(self, solution: Solution, origin_yaw: float = 0.0) -> bytes:
+        """A NED frame points north, whatever the map does."""
+        axes, in_ned = map_axes(origin_yaw if self._is_enu else 0.0), solution
+        solution = axes.turned(solution)
         position, attitude = solution.position, solution.attitude
         velocity, rate = solution.body_velocity, solution.angular_rate
         if self._is_planar:
@@ -78,7 +82,7 @@ class OdometryWriter:
             velocity, rate = swap_body(velocity), swap_body(rate)
         if solution.uncertainty is not self._uncertainty:
             self._uncertainty = solution.uncertainty
-            pose, twist = solution.pose_covariance, solution.twist_covariance
+            pose, twist = axes.pose_covariance(in_ned), solution.twist_covariance
             if self._is_enu:
                 pose, twist = swap_world_covariance(pose), swap_body_covariance(twist)
             self._packer.set_covariances(pose, twist)

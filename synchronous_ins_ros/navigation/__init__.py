@@ -12,11 +12,24 @@ This package may import `settings` and `observer`. It reads no clock, and knows 
 from ..errors import InputError
 from ..settings.values import Settings
 from .navigator import Navigator
-from .readings import Fix, Heading, Imu, MagneticField, MapPose, Pressure, Velocity, WheelOdometry
+from .readings import (
+    DriftingPose,
+    Fix,
+    FromSource,
+    Heading,
+    Imu,
+    MagneticField,
+    MapPose,
+    Pressure,
+    Velocity,
+    WheelOdometry,
+)
 from .solution import Solution
 
 __all__ = [
+    "DriftingPose",
     "Fix",
+    "FromSource",
     "Heading",
     "Imu",
     "InputError",

@@ -129,8 +129,12 @@ class Aiding:
         record, trust = estimator.records.of(self.topic, source.role), source.setting("trust")
         if automatic and not trust:
             raise UnusableError(f"trust.{source.name} is 0")
-        if not automatic and source.role not in GAINS:
-            advice = f"Set gains.auto: true, or {source.key('use')}: false."
+        if not automatic and (source.role not in GAINS or source.needs_automatic_gains):
+            advice = (
+                f"Set gains.auto: true, or {source.key('use')}: false."
+                if source.key("use")
+                else "Set gains.auto: true."
+            )
             raise UnusableError("it needs automatic gains", advice)
         items = (source.observe if automatic else source.measure)(reading, epoch, estimate)
         outcome = estimator.apply(items, epoch, record, trust) or Outcome(0.0)

@@ -1,28 +1,27 @@
 """A leap of the IMU's stamps: either the IMU paused, or every input skipped, as when a clock is set."""
 
-from collections.abc import Mapping
-from typing import cast
+from collections.abc import Sequence
 
 from ..observer.vectors import as_vector, dot, norm
 from .aiding import Aiding
 from .estimation.estimator import Estimator
 from .estimation.gap import Crossing, cross_by_wheels, cross_unseen
-from .readings import Role, WheelOdometry
+from .readings import Role
+from .sensors.odometer import Odometer
 from .sensors.source import Vehicle
-from .sensors.wheels import Wheels
 from .stepper import Stepper
 
 _EDGE = 300_000_000  # ns at either end of a gap, in which a reading may belong to the time beside it
 
 
 def cross_gap(
-    stepper: Stepper, aidings: Mapping[type | str, Aiding], estimator: Estimator | None, vehicle: Vehicle
+    stepper: Stepper, aidings: Sequence[Aiding], estimator: Estimator | None, vehicle: Vehicle
 ) -> None:
     timeline, health = stepper.timeline, vehicle.health
     start, end, duration = timeline.gap_start, timeline.stamp, timeline.dt
     live = [
         aiding.counts
-        for aiding in aidings.values()
+        for aiding in aidings
         if aiding.counts.last_received is not None
         and health.time - duration - aiding.counts.last_received < 2.0
     ]
@@ -38,20 +37,19 @@ def cross_gap(
         record.last_received = health.time
     if estimator:
         is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
-        crossing = _on_wheels(stepper, aidings[WheelOdometry], estimator) if is_rolling else None
+        crossing = _on_wheels(stepper, aidings, estimator) if is_rolling else None
         estimator.skip(duration, crossing, vehicle.mounting.base)
-    for aiding in aidings.values():
+    for aiding in aidings:
         aiding.inbox.waiting = [r for r in aiding.inbox.waiting if end <= r.stamp < end + 3 * _EDGE]
 
 
-def _on_wheels(stepper: Stepper, aiding: Aiding, estimator: Estimator) -> Crossing:
+def _on_wheels(stepper: Stepper, aidings: Sequence[Aiding], estimator: Estimator) -> Crossing:
     timeline, down = stepper.timeline, estimator.state.attitude[6:]
     start, end = timeline.gap_start, timeline.stamp
     first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap, stepper.calibrated))
-    wheels = cast(Wheels, aiding.source)
-    rolls = [
-        wheels.roll_of(reading, start) for reading in aiding.inbox.waiting if start < reading.stamp < end
-    ]
-    if rolls and rolls[0].time < 0.5 and timeline.dt - rolls[-1].time < 0.5:
-        return cross_by_wheels(timeline.dt, rolls, (first, last))
+    for aiding in aidings:
+        if isinstance(odometer := aiding.source, Odometer) and aiding.is_trusted:
+            rolls = [odometer.roll_of(r, start) for r in aiding.inbox.waiting if start < r.stamp < end]
+            if rolls and rolls[0].time < 0.5 and timeline.dt - rolls[-1].time < 0.5:
+                return cross_by_wheels(timeline.dt, rolls, (first, last))
     return cross_unseen(timeline.dt, norm(estimator.state.velocity), max(abs(first), abs(last)))

@@ -1,6 +1,6 @@
 """The navigation, with the checks that watch its inputs and the trials of their remedies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -11,7 +11,7 @@ from .checks.watchdog import Watchdog
 from .estimation.memory import Memory
 from .estimation.view import Estimate
 from .health import Level, Phase, Remedy, spelt
-from .pipeline import FurtherSource, Pipeline
+from .pipeline import Pipeline
 from .readings import Imu, Reading, Velocity
 from .solution import Solution
 from .trial import Trial, can_be_tried
@@ -23,12 +23,7 @@ _MOST_AT_ONCE = 12  # of those, between two of the IMU's own
 class Navigator(Pipeline):
     """Fuses an IMU with the aiding sensors. Feed it every reading, in the order of arrival."""
 
-    def __init__(
-        self,
-        settings: Settings | None = None,
-        memory: Memory | None = None,
-        further: Sequence[FurtherSource] = (),
-    ) -> None:
+    def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
         settings = settings or Settings()
         # For each setting that auto_calibrate has changed: the user's value, and the one in its place.
         self._remedies = dict(memory.remedies) if memory else {}
@@ -36,8 +31,10 @@ class Navigator(Pipeline):
         self.trial: Trial | None = None
         self._trial_time = 0.0  # up to which the trial has had its share of the work
         if settings["auto_calibrate"]:
-            self.applied = {name: new for name, (old, new) in self._remedies.items() if settings[name] == old}
-        super().__init__(settings.updated(self.applied), memory, further)
+            self.applied = {
+                name: new for name, (old, new) in self._remedies.items() if settings.get(name) == old
+            }
+        super().__init__(settings.updated(self.applied), memory)
 
     def memory(self, solution: Solution | None) -> Memory | None:
         memory = super().memory(solution)
@@ -77,7 +74,7 @@ class Navigator(Pipeline):
 
     def trial_of(self, fault: Fault) -> Trial:
         """Over all the past that is kept."""
-        return Trial(fault, self.past, self.settings, self.mounting, self._further, self._detector.left_out)
+        return Trial(fault, self.past, self.settings, self.mounting, self._detector.left_out)
 
     def _start_checks(self) -> None:
         super()._start_checks()
@@ -116,7 +113,7 @@ class Navigator(Pipeline):
             self._apply(faults[0].key, faults[0].remedy)
 
     def _apply(self, key: str, remedy: Remedy) -> None:
-        values = {name: parse(name, spelt(value)) for name, value in remedy.items()}
+        values = {name: parse(name, spelt(value), self.settings["sources"]) for name, value in remedy.items()}
         before = {name: self._remedies.get(name, (self.settings[name],))[0] for name in values}
         finding = self.health.findings.get(key)
         self.configure(values)

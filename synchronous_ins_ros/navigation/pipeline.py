@@ -1,9 +1,9 @@
 """From readings to solutions. Time comes from the stamps alone, so a run can be repeated exactly."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -28,27 +28,28 @@ from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES
 from .intake.inbox import OLDEST
 from .intake.origin import Origin
 from .intake.timeline import Tick
+from .map_axes import map_axes
 from .output import Output
 from .past import Past
 from .readings import (
     Fix,
+    FromSource,
     Imu,
     MapPose,
     Reading,
     Role,
     Transform,
     Velocity,
-    WheelOdometry,
     in_plain_numbers,
     known,
 )
 from .reckoner import Reckoner
-from .sensors import MODELS, SENSORS
+from .sensors import MODELS, SENSORS, further_sources
 from .sensors.course import Course
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT, Ground
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
+from .sensors.odometer import Odometer
 from .sensors.source import Source, Vehicle
-from .sensors.wheels import Wheels
 from .solution import Solution
 from .stepper import STEP, Stepper
 
@@ -63,31 +64,11 @@ _SET_UP = (
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 
 
-class FurtherSource(NamedTuple):
-    """A second instance of a kind of source."""
-
-    kind: type[Source[Any]]
-    name: str
-    own: Mapping[str, Any]  # its trust, position, rotation, delay and scale
-
-    def with_settings(self, values: Mapping[str, Any]) -> "FurtherSource":
-        """With those of the values whose names begin with its own."""
-        own = {
-            key.partition(".")[2]: value for key, value in values.items() if key.startswith(f"{self.name}.")
-        }
-        return self._replace(own={**self.own, **own})
-
-
 class Pipeline:
     """Takes readings to the estimator, and gives solutions. `Navigator` adds the checks."""
 
-    def __init__(
-        self,
-        settings: Settings | None = None,
-        memory: Memory | None = None,
-        further: Sequence[FurtherSource] = (),
-    ) -> None:
-        self._further, self.past = further, Past()
+    def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
+        self.past = Past()
         settings = settings or Settings()
         self.health = Health()
         self.mounting = Mounting(settings, self.health)
@@ -135,6 +116,11 @@ class Pipeline:
         )
 
     @property
+    def sources(self) -> list[Source[Any]]:
+        """Every sensor and model, whether or not it is on."""
+        return [aiding.source for aiding in self._aidings]
+
+    @property
     def faults(self) -> list[Fault]:
         """What the checks hold against the inputs at present, if only as a suspicion."""
         return self._detector.faults
@@ -163,14 +149,32 @@ class Pipeline:
         except UnusableError as error:
             raise InputError(f"{error}. {error.advice}") from None
         self._since_given = None if self._estimator else Reckoner()
-        self._given_pose = in_plain_numbers(pose)._replace(
-            horizontal_variance=known(pose.horizontal_variance) or POSITION_VARIANCE,
-            heading_variance=known(pose.heading_variance) or HEADING_VARIANCE,
+        self._given_pose = (
+            map_axes(self.settings["origin_yaw"])
+            .pose_in_ned(in_plain_numbers(pose))
+            ._replace(
+                horizontal_variance=known(pose.horizontal_variance) or POSITION_VARIANCE,
+                heading_variance=known(pose.heading_variance) or HEADING_VARIANCE,
+            )
         )
+
+    def set_origin(self, origin: Vector, yaw: float) -> None:
+        """Put the map there, and start again if it has moved. Raises InputError."""
+        if not any(origin[:2]):
+            raise InputError("an origin at 0°, 0° is one that nobody has filled in")
+        is_moved = origin != self.origin
+        self.configure({"origin": origin, "origin_yaw": yaw})
+        if is_moved:
+            self._origin = self._vehicle.origin = Origin(origin, None, self.health)
+            self.reset()
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
         before, settings = self.settings, self.settings.updated(changes)
+        if any(
+            settings[name] != before.get(name) for name in settings if name.endswith((".kind", "sources"))
+        ):
+            raise InputError("sources and their kinds can be set only at the start")
         self._vehicle.settings = settings
         self.mounting.configure(settings)
         self._stepper.input.configure(settings)
@@ -179,10 +183,12 @@ class Pipeline:
             self._estimator.configure(
                 settings, [aiding.topic for aiding in self._aidings if not aiding.is_on]
             )
-            for learnt, name in KEPT.items():
+            scales = {f"{name}_scale": f"{name}.scale" for name in settings["sources"]}
+            for learnt, name in (KEPT | scales).items():
                 if settings[name] != before[name]:
                     self._estimator.forget(learnt)
-        if any(settings[name] != before[name] for name in _SET_UP):
+        own = [f"{name}.{what}" for name in settings["sources"] for what in ("position", "rotation", "scale")]
+        if any(settings[name] != before[name] for name in (*_SET_UP, *own)):
             self._take_new_set_up()
 
     def _take_new_set_up(self) -> None:
@@ -223,10 +229,12 @@ class Pipeline:
         vehicle = self._vehicle
         vehicle.course, vehicle.ground = Course(), Ground()
         sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
-        sources |= {name: kind(vehicle, name, own) for kind, name, own in self._further}
+        sources |= {name: kind(vehicle, name) for name, kind in further_sources(self.settings).items()}
         self._detector = FaultDetector(vehicle, list(sources.values()), self.health)
         self._inputs = {key: Aiding(source, self._detector, self.past) for key, source in sources.items()}
         self._aidings = [*self._inputs.values(), *self._models()]
+        self._receivers = [aiding for aiding in self._inputs.values() if aiding.source.reading_type is Fix]
+        self._odometers = [aiding for aiding in self._inputs.values() if isinstance(aiding.source, Odometer)]
         self._output: Output | None = None
         self.has_upkeep = False
         self._start_checks()
@@ -264,26 +272,43 @@ class Pipeline:
         return solution if output and output.is_open else None
 
     def _reckon(self, stamp: int, solution: Solution | None) -> None:
-        stepper, aiding = self._stepper, self._inputs[WheelOdometry]
-        wheels = cast(Wheels, aiding.source) if aiding.is_trusted else None
+        stepper, odometer = self._stepper, None
+        for aiding in self._odometers:
+            if aiding.is_trusted and cast(Odometer, aiding.source).is_live_at(stamp):
+                odometer = cast(Odometer, aiding.source)
+                break
         for reckoner in filter(None, (self._reckoner, self._since_given)):
-            reckoner.advance(stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, wheels)
+            reckoner.advance(stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, odometer)
 
-    def add_from(self, name: str, reading: Reading) -> None:
-        """Take a reading of a further source."""
-        self._receive(in_plain_numbers(reading), name)
-
-    def _receive(self, reading: Reading, name: str = "") -> None:
+    def _receive(self, reading: Reading) -> None:
         if isinstance(reading, Transform):
             if self.mounting.add(reading):
                 self._take_new_mounting()
         else:
-            aiding = self._inputs[name or type(reading)]
-            aiding.receive(reading, self._timeline.stamp, isinstance(reading, Fix) and not name)
+            aiding, own = self._aiding_of(reading)
+            aiding.receive(own, self._timeline.stamp, isinstance(own, Fix))
             self._next_due = min(self._next_due, aiding.next_due())
             estimator = self._estimator
             if estimator and estimator.frame.is_on_earth and estimator.frame is not self._origin.frame:
                 self.reset()
+
+    def _aiding_of(self, reading: Reading) -> tuple[Aiding, Any]:
+        if not isinstance(reading, FromSource):
+            if type(reading) not in self._inputs:
+                raise InputError(
+                    f"a {type(reading).__name__} must come in a FromSource, which names its source"
+                )
+            return self._inputs[type(reading)], reading
+        aiding = self._inputs.get(reading.source)
+        if not aiding or type(reading.reading) is not aiding.source.reading_type:
+            raise InputError(
+                f"sources has no {reading.source!r} that takes a {type(reading.reading).__name__}"
+            )
+        return aiding, reading.reading._replace(stamp=reading.stamp)
+
+    def _waiting_fix(self) -> Fix | None:
+        """The oldest of the first receiver that has one."""
+        return next((aiding.inbox.waiting[0] for aiding in self._receivers if aiding.inbox.waiting), None)
 
     def _take_new_mounting(self) -> None:
         """/tf_static may come after the first readings. The result must be as if it had come before."""
@@ -306,7 +331,7 @@ class Pipeline:
         if tick is Tick.RESTART:
             self._forget()
         elif tick is Tick.GAP:
-            cross_gap(self._stepper, self._inputs, self._estimator, self._vehicle)
+            cross_gap(self._stepper, list(self._inputs.values()), self._estimator, self._vehicle)
 
     def do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
@@ -334,7 +359,7 @@ class Pipeline:
             self.reset()
         elif self._reckoner:
             self._reckoner.review(self._estimator)
-        awaited = self._inputs.values() if self._estimator else [self._inputs[Fix]]
+        awaited = self._inputs.values() if self._estimator else self._receivers
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
 
     def _review_block(self) -> None:
@@ -356,8 +381,8 @@ class Pipeline:
     def _correct(self, estimator: Estimator, has_block: bool) -> bool:
         """False if the estimate has left the range of any vehicle."""
         stamp = self._timeline.stamp
-        if not estimator.frame.is_on_earth and (fixes := self._inputs[Fix].inbox.waiting):
-            estimator.frame = self._origin.start_at(fixes[0])
+        if not estimator.frame.is_on_earth and (fix := self._waiting_fix()):
+            estimator.frame = self._origin.start_at(fix)
             estimator.state.position = ZERO
             estimator.handle(KnownTranslation(estimator.speed_sigma(), UNKNOWN_PLACE))
         if pose := self._given_pose:
@@ -382,9 +407,9 @@ class Pipeline:
 
     def _test_resting_pose(self) -> None:
         """If the first fix is elsewhere, the vehicle was carried, and its heading is void too."""
-        if self._estimator and self._memory and (fixes := self._inputs[Fix].inbox.waiting):
+        if self._estimator and self._memory and (fix := self._waiting_fix()):
             memory, self._is_pose_untested = replace(self._memory, resting_pose=None), False
-            if is_elsewhere(fixes[0], self._estimator):
+            if is_elsewhere(fix, self._estimator):
                 self.reset()
                 self._memory = memory
 
@@ -392,7 +417,8 @@ class Pipeline:
         stamp, settings = self._timeline.stamp, self.settings
         for aiding in self._inputs.values():
             aiding.discard_before(stamp - OLDEST * 1e9)
-        fix = self._inputs[Fix].inbox.waiting[0] if self._inputs[Fix].next_due() <= stamp + 1e9 else None
+        fix = self._waiting_fix()
+        fix = fix if fix and fix.stamp <= stamp + 1e9 else None
         heard = self._inputs[Fix].counts.last_received
         is_fix_due = heard is not None and self.health.time - heard < COASTING_AFTER
         if not fix and (settings["wait_for_fix"] or (is_fix_due and self._vehicle.receiver.has_fix)):

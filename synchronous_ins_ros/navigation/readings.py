@@ -9,6 +9,7 @@ import numpy as np
 from ..observer.vectors import Matrix, Vector
 
 _LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
+NO_HEADING = 1000.0  # as a heading's variance: u-blox's driver says so that the receiver has none
 
 
 def known(variance: float) -> float:
@@ -22,6 +23,7 @@ class Role(IntEnum):
     POSITION = auto()  # in the map
     VELOCITY = auto()  # over the ground, in the world's axes
     SPEED = auto()  # the velocity in the body's axes, as wheels give it
+    SURROUNDINGS = auto()  # such a speed that is seen and not rolled, so that it cannot slip
     HEADING = auto()
     FIELD = auto()  # the Earth's, in the body's axes
     HEIGHT = auto()  # or anything that keeps it from drifting
@@ -102,6 +104,30 @@ class Heading(NamedTuple):
     frame: str = ""
 
 
+class DriftingPose(NamedTuple):
+    """A lidar's or a camera's odometry: the pose of `frame` in a world of its own, which drifts."""
+
+    stamp: int
+    position: Vector  # m, along that world's x, −y and −z
+    attitude: Matrix  # turns `frame`'s FRD into those axes; NaN while tracking is lost
+    frame: str = ""
+
+
+class ImuOrientation(NamedTuple):
+    """What the IMU's own filter makes of its attitude."""
+
+    stamp: int
+    attitude: Matrix  # turns its FRD into NED, with magnetic north
+
+
+class FromSource(NamedTuple):
+    """A reading of one of the further `sources`. This stamp is the one that counts."""
+
+    stamp: int
+    source: str
+    reading: "Fix | WheelOdometry | MapPose | DriftingPose"
+
+
 class Moment(NamedTuple):
     """Stands in for a reading, for a model of the motion."""
 
@@ -124,7 +150,10 @@ class Transform(NamedTuple):
     translation: Vector
 
 
-Reading = Imu | Fix | Velocity | MagneticField | WheelOdometry | Heading | Pressure | MapPose | Transform
+Reading = (
+    Imu | Fix | Velocity | MagneticField | WheelOdometry | Heading | ImuOrientation | Pressure | MapPose
+    | FromSource | Transform
+)  # fmt: skip
 
 TOPICS: dict[type, str] = {
     Imu: "imu",
@@ -135,6 +164,7 @@ TOPICS: dict[type, str] = {
     Pressure: "pressure",
     Heading: "gnss/heading",
     MapPose: "pose",
+    ImuOrientation: "imu/orientation",
 }
 
 
@@ -156,6 +186,8 @@ def in_plain_numbers(reading: Any) -> Any:
     """With tuples of floats for arrays and lists, and Python's numbers for numpy's."""
     if _PLAIN.issuperset(map(type, reading)):
         return reading
+    if isinstance(reading, FromSource):
+        return FromSource(int(reading.stamp), reading.source, in_plain_numbers(reading.reading))
     fields = (np.asarray(field) for field in reading[1:])
     plain = (tuple(field.astype(float).ravel().tolist()) if field.ndim else field.item() for field in fields)
     return type(reading)(int(reading.stamp), *plain)

@@ -1,9 +1,9 @@
-"""Feeds dead reckoning with the gyro and the wheels. It needs no estimate, and goes on through a reset."""
+"""Feeds dead reckoning with the gyro and an odometer. It needs no estimate, and goes on through a reset."""
 
 import cmath
 from math import dist
 
-from ..observer.calibration import GYRO_BIAS, WHEEL_SCALE
+from ..observer.calibration import GYRO_BIAS
 from ..observer.vectors import ZERO, Array, add_scaled, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
 from .estimation.memory import Memory
@@ -11,11 +11,10 @@ from .frames.dead_reckoning import DeadReckoning
 from .intake.imu_monitor import Sample
 from .intake.rest import Rest
 from .readings import MapPose, Role
+from .sensors.odometer import Odometer
 from .sensors.source import Vehicle
-from .sensors.wheels import Wheels
 from .solution import Solution
 
-_WHEELS_LAST = 1_000_000_000  # ns
 _STILL = 0.01  # m/s or rad/s, of the wheels
 _LARGEST_BIAS, _LARGEST_CHANGE = 0.25, 0.01  # rad/s: at the first standstill, and later; more is a turn
 _BIAS_BLOCKS = 40  # blocks of rest that are averaged
@@ -31,7 +30,7 @@ class Reckoner:
         self.turn_sigma = 0.0  # rad, from a bias that no standstill has shown
         self._bias = as_vector((memory.calibration if memory else {}).get(GYRO_BIAS, ZERO))
         self._rests = 0  # blocks that have shown the bias
-        self._scale = 1.0  # of the wheels
+        self._learnt: dict[str, float] = {}  # each odometer's error of scale
         self._quiet: Array | None = None
         self._is_standing = self._knows_speed = False
 
@@ -39,8 +38,9 @@ class Reckoner:
         """Call after the estimate has been corrected."""
         if not estimator:
             return
-        learnt = estimator.calibration.get(WHEEL_SCALE)
-        self._scale = 1.0 + learnt.value[0] if learnt else self._scale
+        self._learnt |= {
+            name: p.value[0] for name, p in estimator.calibration.items() if name.endswith("_scale")
+        }
         sigma, speed = estimator.speed_sigma(), dist(estimator.state.velocity[:2], (0.0, 0.0))
         is_stopped = estimator.time - estimator.records.last_fused[Role.REST] < 0.3
         self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > 3.0 * sigma)
@@ -52,13 +52,13 @@ class Reckoner:
         rest: Rest,
         solution: Solution | None,
         vehicle: Vehicle,
-        wheels: Wheels | None,
+        odometer: Odometer | None,
     ) -> None:
-        """The estimated velocity stands in where there are no wheels."""
-        rolled, rolling, wheels_turn = wheels.latest if wheels else (0, ZERO, 0.0)
-        has_wheels, velocity = wheels is not None and abs(stamp - rolled) < _WHEELS_LAST, 0j
-        if has_wheels:
-            velocity = complex(*rolling[:2]) * self._scale
+        """The estimated velocity stands in where there is no odometer."""
+        _, rolling, wheels_turn = odometer.latest if odometer else (0, ZERO, 0.0)
+        has_wheels, velocity = odometer is not None, 0j
+        if odometer:
+            velocity = complex(*rolling[:2]) * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
         elif solution and self._knows_speed:
             facing = complex(solution.attitude[0], -solution.attitude[3])
             velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)

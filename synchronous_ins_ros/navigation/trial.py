@@ -21,8 +21,8 @@ from .frames.conventions import euler_of, swap_body
 from .frames.mounting import Mounting
 from .health import Remedy
 from .past import Past, Row, imu_rows
-from .pipeline import FurtherSource, Pipeline
-from .readings import Fix, Imu, Velocity, known
+from .pipeline import Pipeline
+from .readings import Fix, FromSource, Imu, Velocity, known
 
 _LEAD_IN = 8.0  # s with every fix, in which a run finds its feet
 _GAP, _POOR_FIX = 2.0, 1.5  # s; and m, 1σ, beyond which a gap must be twice as long to show anything
@@ -59,13 +59,12 @@ class Trial:
         past: Past,
         settings: Settings,
         mounting: Mounting,
-        further: Sequence[FurtherSource],
         left_out: Collection[str],
     ) -> None:
         self.fault = fault
         self.verdict: Fault | None = None  # the fault with the remedy that has passed
         self.gains: list[float] = []  # for each remedy: how many times better it predicted
-        self._settings, self._mounting, self._further = settings, mounting, further
+        self._settings, self._mounting = settings, mounting
         self._stamp, (self._blocks, aids) = past.stamp, past.snapshot()
         self._aids = [row for row in aids if row[1] == fault.topic or row[1] not in left_out]
         self._steps = self._judge()
@@ -108,10 +107,8 @@ class Trial:
             "imu.rotation": euler_of(as_array(imu.rotation)),
             "imu.position": swap_body(imu.translation),
         }
-        changes = {name: value for name, value in remedy.items() if name in self._settings}
-        further = [source.with_settings(remedy) for source in self._further]
-        settings = self._settings.updated({**_START_AS_USUAL, **mounted, **changes})
-        run.pipeline = pipeline = Pipeline(settings, further=further)
+        settings = self._settings.updated({**_START_AS_USUAL, **mounted, **remedy})
+        run.pipeline = pipeline = Pipeline(settings)
         pipeline.mounting.adopt(self._mounting, without=self.fault.frame if remedy else "")
         gap, start = _gap_for(self._aids), self._blocks[0][0] + _LEAD_IN if self._blocks else 0.0
         yield
@@ -121,10 +118,7 @@ class Trial:
                 run.end_gap(int(index))
                 continue
             reading = reading._replace(stamp=self._stamp + round(time * 1e9))
-            if name:
-                pipeline.add_from(name, reading)
-            else:
-                pipeline.take(reading)
+            pipeline.take(FromSource(reading.stamp, name, reading) if name else reading)
             if pipeline.has_upkeep:
                 pipeline.do_upkeep()
                 run.note_miss()

@@ -9,9 +9,10 @@ from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, Qo
 from rosbags.rosbag2 import Writer
 
 from ..errors import InputError
-from ..messages.channels import CHANNEL_OF, write_transforms
+from ..messages.channels import CHANNEL_OF
 from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, output_frames
 from ..messages.packing import TransformPacker
+from ..messages.standard import write_transforms
 from ..navigation import Navigator, Solution
 from ..navigation.readings import Transform
 from .files import whole_file
@@ -72,7 +73,12 @@ def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution]
 
     def record(solution: Solution) -> None:
         if limit.allows(solution.stamp):
-            write("/odometry/filtered", solution.stamp, "nav_msgs/msg/Odometry", writer.write(solution))
+            write(
+                "/odometry/filtered",
+                solution.stamp,
+                "nav_msgs/msg/Odometry",
+                writer.write(solution, settings["origin_yaw"]),
+            )
             if settings["tf.mode"] == "base":
                 write("/tf", solution.stamp, TF_MESSAGE, tf.pack(solution.stamp, *writer.pose))
         if fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:

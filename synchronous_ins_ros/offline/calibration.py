@@ -29,7 +29,6 @@ _ORDER = (
     "gnss.velocity_frame",
     "gnss.antenna",
 )
-_DELAYS = {"gnss.delay": "gnss_delay", "wheel.delay": "wheel_delay"}
 _BRIEF = 5.0  # s; a finding that went away sooner was a glitch
 _SURE_DELAY, _SURE_SCALE = 0.05, 0.01  # s, and a share; 1σ
 _HARM = 1.05  # times the drift
@@ -56,6 +55,14 @@ class Calibration:
         return settings.updated({name: entry.value for name, entry in self.values.items()})
 
 
+def _prefixes(settings: Settings, *kinds: str) -> list[str]:
+    """Of the settings of the sources of those kinds."""
+    first = ["gnss"] * ("fix" in kinds and settings["gnss.estimate_delay"]) + ["wheel"] * settings[
+        "use_wheels"
+    ]
+    return first + [name for name in settings["sources"] if settings[f"{name}.kind"] in kinds]
+
+
 class _Run:
     def __init__(self, records: Records, settings: Settings) -> None:
         self.navigator = navigator = Navigator(settings)
@@ -63,7 +70,10 @@ class _Run:
         self._suspicions: dict[str, Fault] = {}  # the last of each kind that had a remedy
         self.fields: list[tuple[MagneticField, Solution]] = []
         self.noises: list[np.ndarray] = []  # the IMU's densities, each hundred samples
-        self.delays: list[list[tuple[float, float]]] = []  # as often: the value and the σ of each of _DELAYS
+        # As often: the value and the σ of each source's delay.
+        self.delays: dict[str, list[tuple[float, float]]] = {
+            p: [] for p in _prefixes(settings, "fix", "twist", "odometry")
+        }
         solution, samples, taken = None, [], 0
         for arrival, reading in records():
             reading = reading._replace(stamp=arrival) if settings["stamp_on_arrival"] else reading
@@ -80,14 +90,13 @@ class _Run:
                 )
                 self._suspicions |= {fault.key: fault for fault in navigator.faults if fault.remedy}
                 learnt = navigator.calibration
-                self.delays.append(
-                    [(learnt.get(key, [0.0])[0], navigator.sigma_of(key)) for key in _DELAYS.values()]
-                )
+                for prefix, history in self.delays.items():
+                    history.append((learnt.get(key := f"{prefix}_delay", [0.0])[0], navigator.sigma_of(key)))
         self.has_solution = solution is not None
 
-    def settled_delay(self, name: str) -> tuple[float, float] | None:
+    def settled_delay(self, prefix: str) -> tuple[float, float] | None:
         """Its value and σ, unless it is vague, or has moved by more than its σ allowed, as after a skid."""
-        history = [row[list(_DELAYS).index(name)] for row in self.delays[len(self.delays) // 2 :]]
+        history = self.delays[prefix][len(self.delays[prefix]) // 2 :]
         if not (history and 0.0 < history[-1][1] < _SURE_DELAY):
             return None
         is_steady = all(abs(value - history[-1][0]) < 4.0 * sigma + _SURE_DELAY for value, sigma in history)
@@ -121,7 +130,7 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
             break
         evidence = f"{fault.topic}: {fault.text}".removeprefix(": ")
         for name, value in fault.remedy.items():
-            result.values[name] = Value(parse(name, spelt(value)), fault.sigma, evidence)
+            result.values[name] = Value(parse(name, spelt(value), settings["sources"]), fault.sigma, evidence)
     if not run.has_solution:
         raise no_solution(run.navigator)
     findings = run.navigator.health.findings.values()
@@ -151,20 +160,23 @@ def _drift(records: Records, settings: Settings) -> float:
 def _refine(result: Calibration, run: _Run, records: Records) -> None:
     navigator, values = run.navigator, result.values
     settings, learnt = navigator.settings, navigator.calibration
-    is_estimated = {"gnss.delay": settings["gnss.estimate_delay"], "wheel.delay": settings["use_wheels"]}
-    for name in filter(is_estimated.get, _DELAYS):
-        if found := run.settled_delay(name):
-            values[name] = Value(round(min(max(found[0], 0.0), 1.0), 3), found[1], "Estimated, in seconds.")
+    for prefix in run.delays:
+        if found := run.settled_delay(prefix):
+            values[f"{prefix}.delay"] = Value(
+                round(min(max(found[0], 0.0), 1.0), 3), found[1], "Estimated, in seconds."
+            )
         else:
-            result.not_shown[name] = "speed up and brake briskly, several times"
-    if (sigma := navigator.sigma_of("wheel_scale")) < _SURE_SCALE:
-        scale = settings["wheel.scale"] * (1.0 + learnt["wheel_scale"][0])
-        before = f"{values['wheel.scale'].evidence} " if "wheel.scale" in values else ""
-        values["wheel.scale"] = Value(
-            float(f"{scale:.4g}"), abs(scale) * sigma, f"{before}Estimated against the fixes."
-        )
-    elif settings["use_wheels"]:
-        result.not_shown["wheel.scale"] = "drive 100 m with good fixes"
+            result.not_shown[f"{prefix}.delay"] = "speed up and brake briskly, several times"
+    for prefix in _prefixes(settings, "twist", "odometry"):
+        name = f"{prefix}.scale"
+        if (sigma := navigator.sigma_of(f"{prefix}_scale")) < _SURE_SCALE:
+            scale = settings[name] * (1.0 + learnt[f"{prefix}_scale"][0])
+            before = f"{values[name].evidence} " if name in values else ""
+            values[name] = Value(
+                float(f"{scale:.4g}"), abs(scale) * sigma, f"{before}Estimated against the fixes."
+            )
+        else:
+            result.not_shown[name] = "drive 100 m with good fixes"
     noises = np.reshape([row for row in run.noises if np.isfinite(row).all()], (-1, 2, 3)).max(axis=2)
     quietest = np.sort(noises, axis=0)[: len(noises) // 10 + 1]
     for name, factors, column in (("noise.gyro", "imu.gyro_scale", 0), ("noise.accel", "imu.accel_scale", 1)):

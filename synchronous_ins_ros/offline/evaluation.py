@@ -8,7 +8,7 @@ from math import ceil, inf, isnan
 
 import numpy as np
 
-from ..navigation import Fix, Heading, Imu, Navigator, Settings, Solution, Velocity
+from ..navigation import Fix, FromSource, Heading, Imu, Navigator, Settings, Solution, Velocity
 from ..navigation.frames.mounting import pose_from_settings
 from ..navigation.readings import Reading, is_position
 from ..observer.vectors import Array, add_rotated
@@ -89,7 +89,8 @@ class _Run:
         if self._pending and isinstance(reading, Imu) and time > self._pending[0] + gap:
             self._score(*self._pending)
             self._pending = None
-        if isinstance(reading, WITHHELD) and time > first_start:
+        own = reading.reading if isinstance(reading, FromSource) else reading
+        if isinstance(own, WITHHELD) and time > first_start:
             stride = self._windows.stride or gap
             first, period = first_start + self._phase * stride, self._windows.runs * stride
             start = first + (ceil((time - first) / period) - 1) * period

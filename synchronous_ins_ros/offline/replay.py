@@ -3,17 +3,20 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
-from ..messages.channels import CHANNEL_OF, CHANNELS
+from ..messages.channels import CHANNEL_OF, CHANNELS, further_channels
 from ..navigation import Fix, Imu, Navigator, Settings, Solution
 from ..navigation.health import Level
 from ..settings.declarations import DECLARATIONS
+from ..settings.sources import needs_first_receiver
 from .readers.log import Log, Record
 
 
 def check_inputs(log: Log, settings: Settings, has_switches: bool = True) -> None:
     """Raises InputError if the log lacks what the navigator needs. `has_switches` if the command takes -p."""
     for reading_type, name in ((Imu, "IMU data"), (Fix, "GNSS fix")):
-        if CHANNEL_OF[reading_type] not in log.channels and (reading_type is Imu or settings["wait_for_fix"]):
+        if CHANNEL_OF[reading_type] not in log.channels and (
+            reading_type is Imu or needs_first_receiver(settings)
+        ):
             raise InputError(
                 f"{log.name} has no {name}" + (f"; it has {log.contents}" if log.contents else "")
             )
@@ -23,6 +26,8 @@ def check_inputs(log: Log, settings: Settings, has_switches: bool = True) -> Non
     if not has_switches:
         return
     log.warnings += settings.unused()
+    if missing := [channel for channel in further_channels(settings) if channel not in log.channels]:
+        raise InputError(f"{log.name} is no bag, so it has no topic for the source {missing[0].source}")
     for channel in log.requested:
         if channel.switch and not settings[channel.switch]:
             log.warn(channel.why_off())

@@ -12,7 +12,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..navigation.frames.conventions import swap_body
-from ..navigation.sensors import MODELS, SENSORS
 from ..observer.vectors import Array
 from .comparison import Comparison, compare
 from .figures import STATE_LABELS, broken_at_wraps
@@ -167,7 +166,7 @@ def _uncertainty(recorder: Recorder, zero: float) -> Figure:
 
 
 def _residuals(recorder: Recorder, zero: float) -> Figure:
-    units = {sensor.topic: sensor.unit for sensor in (*SENSORS, *MODELS)}
+    units = {sensor.topic: sensor.unit for sensor in recorder.navigator.sources}
     tables = {f"{topic} ({unit})": recorder.table(f"residual {topic}", 1) for topic, unit in units.items()}
     tables = {label: table for label, table in tables.items() if len(table)}
     figure, axes = _row_of_plots(list(tables) or ["no sensor was used"])

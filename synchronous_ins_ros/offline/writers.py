@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..navigation import Settings, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
+from ..navigation.map_axes import map_axes
 from ..observer.vectors import Array, to_quaternion
 from .decimals import csv_lines, in_units
 from .files import whole_file
@@ -60,11 +61,13 @@ def csv_writer(path: Path) -> Iterator[Write]:
 def tum_writer(path: Path, settings: Settings) -> Iterator[Write]:
     """`time x y z qx qy qz qw`, in the convention of the odometry."""
     is_enu = settings["output.convention"] == "enu"
+    axes = map_axes(settings["origin_yaw"] * is_enu)
 
     def write(solutions: list[Solution], track: Track) -> None:
         for solution, whole, part in zip(solutions, *_seconds_and_microseconds(track.stamp), strict=True):
-            x, y, z = swap_world(solution.position) if is_enu else solution.position
-            qw, qx, qy, qz = to_quaternion(swap_attitude(solution.attitude) if is_enu else solution.attitude)
+            pose = axes.turned(solution)
+            x, y, z = swap_world(pose.position) if is_enu else pose.position
+            qw, qx, qy, qz = to_quaternion(swap_attitude(pose.attitude) if is_enu else pose.attitude)
             file.write(f"{whole}.{part:06d} {x:.4f} {y:.4f} {z:.4f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n")
 
     with whole_file(path) as temporary, temporary.open("w") as file:

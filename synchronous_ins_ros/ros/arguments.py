@@ -23,8 +23,11 @@ def respelt(words: Sequence[str], folder: Path) -> list[str]:
             values, copy = read_parameter_file(Path(word), with_sim_time=True), folder / f"{index}.yaml"
             copy.write_text(format_parameter_file(values or {"use_sim_time": False}), encoding="utf-8")
             result[index] = str(copy)
-        elif flag in ("-p", "--param") and name in DECLARATIONS and text.startswith("["):
-            result[index] = f"{name}:={list(parse(name, text))}"
+        elif flag in ("-p", "--param") and text.startswith("["):
+            like = (
+                name if name in DECLARATIONS else "imu.position" * name.endswith((".position", ".rotation"))
+            )
+            result[index] = f"{name}:={list(parse(like, text)) or ['']}" if like else word
     return result
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..errors import InputError
-from ..messages.channels import read_transforms
+from ..messages.standard import read_transforms
 from ..navigation.readings import Transform
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"

@@ -12,7 +12,7 @@ import rclpy
 from nav_msgs.msg import Odometry
 
 from ..errors import InputError
-from ..messages.channels import rotation_of, stamp_of, vector_of
+from ..messages.standard import rotation_of, stamp_of, vector_of
 from ..observer.vectors import rotate
 from ..simulation import paper
 from ..simulation.errors import Errors, errors_against

@@ -10,12 +10,19 @@ from std_msgs.msg import String
 
 from ..navigation import Navigator, Solution
 from ..navigation.health import STATE_PREFIX, Finding, Level, Phase
+from ..navigation.readings import TOPICS, ImuOrientation
 from ..text import printable
 from .inputs import Input
 from .runtime import LATEST
 
 _SILENT_AFTER = 3  # s
 _REPEAT_AFTER = 60  # s
+_ORIENTATION = TOPICS[ImuOrientation]  # it comes with the IMU's messages
+
+
+def _worst(findings: list[Finding], topic: str) -> tuple[Level, str]:
+    own = [finding for finding in findings if finding.culprit == topic]
+    return max(((finding.level, finding.text) for finding in own), default=(Level.OK, "ok"))
 
 
 class Diagnostics:
@@ -69,6 +76,8 @@ class Diagnostics:
         sensors = [self._sensor_status(source, findings, elapsed) for source in self._inputs]
         records = self._navigator.health.sensors.items()
         sensors += [self._record_status(name, Level.OK, r.describe(), 0) for name, r in records if r.describe]
+        if self._navigator.settings["use_imu_heading"]:
+            sensors.append(self._record_status(_ORIENTATION, *_worst(findings, _ORIENTATION), 0))
         message = DiagnosticArray(status=[self._state_status(solution, findings), *sensors])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
@@ -113,12 +122,11 @@ class Diagnostics:
         before = self._silences[topic]
         silence = self._silences[topic] = 0.0 if record.received != self._counts[topic] else before + elapsed
         self._counts[topic] = record.received
-        own = [finding for finding in findings if finding.culprit == topic]
-        level, text = max(((finding.level, finding.text) for finding in own), default=(Level.OK, "ok"))
+        level, text = _worst(findings, topic)
         if switch and not self._navigator.settings[switch]:
             level, text = Level.OK, "off"
         elif silence >= _SILENT_AFTER:
-            level = Level.WARN if switch else Level.ERROR
+            level = Level.WARN if switch or source.channel.source else Level.ERROR
             level = level if record.received or source.is_expected() else Level.OK
             text = source.explain_silence([other.topic for other in self._inputs])
             # An aiding sensor that stops has a finding of its own.

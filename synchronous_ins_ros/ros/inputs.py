@@ -1,7 +1,7 @@
 """The sensor subscriptions, and what the graph says about the ones that stay silent."""
 
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -9,35 +9,55 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..messages.channels import CHANNELS, Channel, direct_reader
+from ..errors import InputError
+from ..messages.channels import CHANNELS, IMU, Channel, Orientations, direct_reader, further_channels
+from ..messages.drivers import how_to_install
+from ..navigation import Navigator
+from ..navigation.intake.imu_input import SEPARATE_TOPICS, are_halves
 from ..navigation.readings import Imu, MapPose, Reading
 from ..settings.declarations import DECLARATIONS
+from ..settings.sources import OUTPUTS
 from ..settings.values import Settings
-from .runtime import find_type
+from .runtime import find_type, optional_type
 
 IMU_QUEUE = 2000  # messages
 OTHER_QUEUE = 200
 BEST_EFFORT, RELIABLE = ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE
+
+Take = Callable[[Reading], None]
 
 
 class Input:
     """Subscribes as best effort, which matches any publisher."""
 
     depth = OTHER_QUEUE
+    _has_heard = False  # since the graph was last asked, which is slow
 
-    def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
-        self._node, self.channel, self._take = node, channel, take
-        self.topic: str = node.resolve_topic_name(channel.topic)
+    def __init__(
+        self, node: Node, channel: Channel, navigator: Navigator, take: Take, live: set[type]
+    ) -> None:
+        """`live` is shared: the kinds of reading that have come on topics of their own."""
+        self._node, self.channel, self._navigator, self._take, self._live = (
+            node,
+            channel,
+            navigator,
+            take,
+            live,
+        )
+        self.topic: str = node.resolve_topic_name(channel.ros_topic)
         self._type = channel.message_types[0]
         # Robots often have a `pose` of another type, and a topic with two types defeats ROS's tools.
-        self._follows = len(channel.message_types) > 1 or channel.reading_type is MapPose
-        self._subscription = None if self._follows else self._subscribe(self._receive)
+        waits = len(channel.message_types) > 1 or channel.reading_type is MapPose or channel.source
+        self._subscription = None if waits else self._subscribe(self._receive)
 
     def follow_publisher(self) -> None:
         """Where a topic may have several types, subscribe to the one that is published, if it will do."""
-        if not self._follows:
+        if self._subscription and (self._has_heard or len(self.channel.types) == 1):
+            self._has_heard = False
             return
-        offered = [kind for kind in self._published_types(self.topic) if kind in self.channel.message_types]
+        offered = [
+            k for k in self._published_types(self.topic) if k in self.channel.types and optional_type(k)
+        ]
         if offered and not self._subscription:
             self._type = offered[0]
             with suppress(RuntimeError):  # the executor may hold the old type for a moment longer
@@ -48,7 +68,7 @@ class Input:
 
     @property
     def is_remapped(self) -> bool:
-        name = self.channel.topic
+        name = self.channel.ros_topic
         is_spelt_out = any(word.startswith(f"{name}:=/") for word in sys.argv)  # though to the same topic
         return is_spelt_out or self.topic != self._node.resolve_topic_name(name, only_expand=True)
 
@@ -64,12 +84,15 @@ class Input:
 
     def explain_silence(self, taken: Collection[str]) -> str:
         """`taken` are the topics of all the inputs."""
-        wanted = self.channel.message_types
+        wanted = self.channel.types
         offered = self._published_types(self.topic)
         if not offered:
             cause = "nothing publishes it"
         elif not set(offered) & set(wanted):
-            cause = f"it is published as {offered[0]}, not as {' or '.join(wanted)}"
+            cause = f"it is published as {offered[0]}, not as {' or '.join(self.channel.message_types)}"
+        elif not any(optional_type(kind) for kind in offered if kind in wanted):
+            kind = next(kind for kind in offered if kind in wanted)
+            return f"No data on {self.topic}: its type, {kind}, is not installed. {how_to_install(kind)}."
         else:
             cause = "its publisher sends nothing"
         others = [
@@ -81,9 +104,10 @@ class Input:
         ]
         hint = f" These have the right type: {', '.join(sorted(others)[:8])}." if others else ""
         switch = f", or set {self.channel.switch}: false" if self.channel.switch else ""
-        return (
-            f"No data on {self.topic}: {cause}.{hint} Start the driver or remap {self.channel.topic}{switch}."
-        )
+        if self.channel.reading_type is Imu and are_halves(others):
+            return f"No data on {self.topic}: {cause}. There is an IMU, but {SEPARATE_TOPICS}"
+        cure = f"set {self.channel.source}.topic" if self.channel.source else f"remap {self.channel.topic}"
+        return f"No data on {self.topic}: {cause}.{hint} Start the driver or {cure}{switch}."
 
     def _publishers(self, topic: str) -> list[Any]:
         node = self._node
@@ -100,21 +124,26 @@ class Input:
         qos = QoSProfile(depth=self.depth, reliability=reliability)
         self._read_directly = direct_reader(self.channel, self._type)
         return self._node.create_subscription(
-            find_type(self._type), self.channel.topic, receive, qos, raw=True
+            find_type(self._type), self.channel.ros_topic, receive, qos, raw=True
         )
 
     def _receive(self, message: bytes) -> None:
-        if reading := self._read(message):
+        self._has_heard = True
+        for reading in self._read(message):
             self._take(reading)
+        if not self.channel.source:
+            self._live.add(self.channel.reading_type)
 
-    def _read(self, data: bytes) -> Reading | None:
+    def _read(self, data: bytes) -> Sequence[Reading]:
         try:
-            reading = self._read_directly(data) if self._read_directly else None
-            return reading or self.channel.read(deserialize_message(data, find_type(self._type)))
-        except (RuntimeError, ValueError):
+            if self._read_directly and (reading := self._read_directly(data)):
+                return (reading,)
+            message, arrival = deserialize_message(data, find_type(self._type)), self._node.get_clock().now()
+            return self.channel.readings(self._type, message, arrival.nanoseconds, self._live)
+        except (RuntimeError, ValueError, AttributeError, OverflowError):
             text = f"Dropped a message on {self.topic} that is not a valid {self._type}. Check the driver."
             self._node.get_logger().warning(text, throttle_duration_sec=60.0)
-            return None
+            return ()
 
 
 class ImuInput(Input):
@@ -125,14 +154,25 @@ class ImuInput(Input):
 
     depth = IMU_QUEUE
 
-    def __init__(self, node: Node, channel: Channel, take: Callable[[Reading], None]) -> None:
-        super().__init__(node, channel, take)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._orientations = Orientations()
         self._reliable: Any = None
         self._is_reliable = False
         self._newest: list[Reading | None] = [None, None]  # from each subscription
 
     def follow_publisher(self) -> None:
-        offered = {publisher.qos_profile.reliability for publisher in self._publishers(self.topic)}
+        if not self._reliable:
+            super().follow_publisher()
+        own = [
+            publisher
+            for publisher in self._publishers(self.topic)
+            if publisher.topic_type in self.channel.types
+        ]
+        offered = {
+            publisher.qos_profile.reliability if publisher.topic_type == self._type else None
+            for publisher in own
+        }
         if offered == {RELIABLE} and not self._reliable:
             self._reliable = self._subscribe(self._receive_reliably, RELIABLE)
         elif offered - {RELIABLE} and self._reliable:
@@ -144,17 +184,35 @@ class ImuInput(Input):
             self._subscription = None
 
     def _receive(self, message: bytes) -> None:
-        if not self._is_reliable and (reading := self._read(message)):
+        self._has_heard = True
+        for reading in () if self._is_reliable else self._read(message):
             self._newest[0], self._is_reliable = reading, reading == self._newest[1]
-            self._take(reading)
+            self._take_sample(reading, message)
 
     def _receive_reliably(self, message: bytes) -> None:
-        if self._reliable and (reading := self._read(message)):
+        for reading in self._read(message) if self._reliable else ():
             if self._is_reliable:
-                self._take(reading)
+                self._take_sample(reading, message)
             else:
                 self._newest[1], self._is_reliable = reading, reading == self._newest[0]
 
+    def _take_sample(self, reading: Reading, data: bytes) -> None:
+        self._take(reading)
+        is_wanted = self._navigator.settings["use_imu_heading"] and self._type == IMU
+        if is_wanted and self._orientations.is_due(reading.stamp):
+            with suppress(RuntimeError, ValueError):
+                self._take(self._orientations.read(deserialize_message(data, find_type(IMU))))
 
-def subscribe_to_sensors(node: Node, take: Callable[[Reading], None]) -> list[Input]:
-    return [(ImuInput if channel.reading_type is Imu else Input)(node, channel, take) for channel in CHANNELS]
+
+def subscribe_to_sensors(node: Node, navigator: Navigator, take: Take) -> list[Input]:
+    """Raises InputError if a further source has the topic of an output, or of another input."""
+    further, live = further_channels(navigator.settings), set[type]()
+    taken = {node.resolve_topic_name(output): "the node's own output" for output in OUTPUTS}
+    for channel in CHANNELS:
+        if not channel.switch or navigator.settings[channel.switch]:
+            taken[node.resolve_topic_name(channel.topic)] = f"already the input {channel.topic}"
+    for channel in further:
+        if clash := taken.get(topic := node.resolve_topic_name(channel.ros_topic)):
+            raise InputError(f"{channel.source}.topic is {topic}, which is {clash}")
+    channels = [*CHANNELS, *further]
+    return [(ImuInput if c.reading_type is Imu else Input)(node, c, navigator, take, live) for c in channels]

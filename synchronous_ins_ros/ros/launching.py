@@ -25,7 +25,7 @@ from launch_ros.actions import Node
 from ..errors import InputError
 from ..navigation.health import STATE_PREFIX
 from ..settings.declarations import DECLARATIONS
-from ..settings.parameter_file import NODE_NAME
+from ..settings.parameter_file import NODE_NAME, is_owned_by_ros
 from ..settings.values import Settings
 from ..text import printable
 from .launch_parameters import is_for_other_nodes, replay_overrides, strays, values_in
@@ -49,6 +49,8 @@ _NAMES = {
     "tf_static_topic": "/tf_static",
     "from_ll_service": "fromLL",
     "to_ll_service": "toLL",
+    "set_pose_service": "set_pose",
+    "datum_service": "datum",
 }
 _SWITCHES = {
     **{name: setting.description for name, setting in DECLARATIONS.items() if name.startswith("use_")},
@@ -144,7 +146,7 @@ def _start(context: LaunchContext, known: list[str], play: Play | None) -> list[
     if play:
         in_file = values_in(file)
         overrides = replay_overrides(in_file, overrides)
-        values = {name: value for name, value in (in_file | overrides).items() if name in DECLARATIONS}
+        values = {name: value for name, value in (in_file | overrides).items() if not is_owned_by_ros(name)}
         players = play(context, Settings(values))
     viewers, missing = _viewers(given, overrides)
     # Only the viewers end with the node, as a robot's own launch file may include this one.

@@ -1,6 +1,7 @@
 """The node: sensor topics through the navigator to odometry and TF."""
 
 import sys
+from functools import partial
 from math import inf
 from pathlib import Path
 from time import monotonic
@@ -63,7 +64,9 @@ class InsNode(NodeWithSettings):
             self._local = self.create_publisher(Odometry, "odometry/local", 100)
             self._local_limit = RateLimit(settings["output.max_rate"])
             self._local_writer = LocalWriter(settings)
-        self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._set_pose, 10)
+        self.create_subscription(
+            PoseWithCovarianceStamped, "initialpose", lambda m: self._set_pose(m, "initialpose"), 10
+        )
         self._fixes = self.create_publisher(NavSatFix, "gnss/filtered", 10)
         self._biases = {
             name: self.create_publisher(Vector3Stamped, f"~/{name}", 10)
@@ -73,12 +76,12 @@ class InsNode(NodeWithSettings):
         self._transforms = Transforms(self, navigator)
         self._residuals, self._trail = Residuals(self, navigator), Trail(self, navigator)
         self._fix_points = FixPoints(self, navigator)
-        self._geodesy = Geodesy(self, settings["frames.map"])
-        self._inputs = subscribe_to_sensors(self, self._take)
+        self._geodesy = Geodesy(self, navigator, partial(self._set_pose, way="set_pose"))
+        self._inputs = subscribe_to_sensors(self, navigator, self._take)
         switched_off = [source.channel.why_off() for source in self._inputs if source.is_in_vain(settings)]
         for text in settings.unused() + switched_off:
             self.get_logger().warning(printable(text))
-        finders = ("use_gnss_heading", "use_pose", "initial.yaw_sigma")
+        finders = ("use_gnss_heading", "use_imu_heading", "use_pose", "initial.yaw_sigma")
         if settings["wait_for_heading"] and not any(settings[name] for name in finders):
             level = Level.OK if settings["use_mag"] else Level.WARN
             navigator.health.report("heading/awaited", _HEADING_AWAITED, level)
@@ -108,7 +111,7 @@ class InsNode(NodeWithSettings):
             self._local.publish(self._local_writer.write(local))
             self._transforms.publish_local(local)
         if solution and self._odometry_limit.allows(solution.stamp):
-            self._odometry.publish(self._writer.write(solution))
+            self._odometry.publish(self._writer.write(solution, navigator.settings["origin_yaw"]))
             self._transforms.publish(solution, self._writer.pose)
         elif solution:
             self._transforms.skip(solution)
@@ -169,12 +172,12 @@ class InsNode(NodeWithSettings):
             else:
                 self.get_logger().info(f"{name} is now {value}.")
 
-    def _set_pose(self, message: Any) -> None:
+    def _set_pose(self, message: Any, way: str) -> None:
         try:
             self._navigator.set_pose(cast(MapPose, CHANNEL_OF[MapPose].read(message)))
-            self.get_logger().info("Took the pose from initialpose.", throttle_duration_sec=_POSE_LOG_PERIOD)
+            self.get_logger().info(f"Took the pose from {way}.", throttle_duration_sec=_POSE_LOG_PERIOD)
         except InputError as error:
-            text = printable(f"Ignored initialpose: {error}")
+            text = printable(f"Ignored {way}: {error}")
             self.get_logger().warning(text, throttle_duration_sec=_POSE_LOG_PERIOD)
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

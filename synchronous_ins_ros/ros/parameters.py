@@ -9,7 +9,6 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from ..errors import InputError
-from ..settings.declarations import DECLARATIONS
 from ..settings.parameter_file import is_owned_by_ros
 from ..settings.setting import Setting
 from ..settings.values import Settings, parse
@@ -30,7 +29,7 @@ def descriptor_of(setting: Setting) -> ParameterDescriptor:
 
 
 def _for_ros(value: Any) -> Any:
-    return list(value) if isinstance(value, tuple) else value
+    return (list(value) or [""]) if isinstance(value, tuple) else value
 
 
 class NodeWithSettings(Node):
@@ -40,18 +39,24 @@ class NodeWithSettings(Node):
         self.on_change: Callable[[dict[str, Any]], None] | None = None
         self.refused_at_start: list[str] = []
         super().__init__(name)
-        given = {}
         # rclpy has no public way to read what the user gave before it checks the type.
-        for key, parameter in self._parameter_overrides.items():
+        overrides = {key: _plain(parameter) for key, parameter in self._parameter_overrides.items()}
+        self._sources, given = parse("sources", overrides.get("sources")), {}
+        for key, value in overrides.items():
             if not is_owned_by_ros(key):
                 try:
-                    given[key] = parse(key, _plain(parameter))
+                    given[key] = parse(key, value, self._sources)
                 except InputError as error:
+                    if key.removesuffix(".kind") in self._sources:
+                        raise
                     self.refused_at_start.append(f"Ignored a parameter: {error}.")
         self.initial_settings = Settings(given)
         for key, value in self.initial_settings.items():
             self.declare_parameter(
-                key, _for_ros(value), descriptor_of(DECLARATIONS[key]), ignore_override=True
+                key,
+                _for_ros(value),
+                descriptor_of(self.initial_settings.declarations[key]),
+                ignore_override=True,
             )
 
     def set_parameters(self, parameter_list: Sequence[Parameter]) -> list[SetParametersResult]:
@@ -60,7 +65,11 @@ class NodeWithSettings(Node):
     def set_parameters_atomically(self, parameter_list: Sequence[Parameter]) -> SetParametersResult:
         theirs = [parameter for parameter in parameter_list if is_owned_by_ros(parameter.name)]
         try:
-            values = {p.name: parse(p.name, _plain(p)) for p in parameter_list if not is_owned_by_ros(p.name)}
+            values = {
+                p.name: parse(p.name, _plain(p), self._sources)
+                for p in parameter_list
+                if not is_owned_by_ros(p.name)
+            }
             changes = {name: value for name, value in values.items() if self._is_change(name, value)}
         except InputError as error:
             self.get_logger().warning(
@@ -80,7 +89,7 @@ class NodeWithSettings(Node):
     def _is_change(self, name: str, value: Any) -> bool:
         if _for_ros(value) == _plain(self.get_parameter(name)):
             return False
-        if not DECLARATIONS[name].live:
+        if not self.initial_settings.declarations[name].live:
             raise InputError(f"{name} can be set only when the node starts")
         return True
 

@@ -7,8 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..messages.channels import further_channels
 from ..offline.readers.signatures import BAG_MAGICS, MCAP_MAGIC, SQLITE_MAGIC, start_of
 from ..offline.readers.topics import choose_topics
+from ..settings.sources import needs_first_receiver
 from ..settings.values import Settings
 from .bag_contents import METADATA, TF_MESSAGE, contents_of
 from .recorded_tf import RECORDED_TF, RECORDED_TF_STATIC
@@ -34,14 +36,14 @@ class Request:
     loop: bool = False
 
     def topic(self, name: str) -> str:
-        return self.absolute(self.names[name].given)
+        return self.absolute(self.names[name].given if name in self.names else self.settings[f"{name}.topic"])
 
     def absolute(self, topic: str) -> str:
         return topic if topic.startswith("/") else f"{self.namespace.rstrip('/')}/{topic}"
 
     @property
     def required(self) -> list[str]:
-        return list(_REQUIRED) if self.settings["wait_for_fix"] else ["imu"]
+        return list(_REQUIRED) if needs_first_receiver(self.settings) else ["imu"]
 
 
 @dataclass
@@ -68,7 +70,8 @@ def with_builtin_player(request: Request) -> Playback:
     if not _begins_with(request.log, BAG_MAGICS):
         return Playback(words, [], [])
     selection = select(request)
-    words += [f"--topic={name}:={topic}" for name, topic in selection.inputs.items()]
+    words += [f"--topic={name}:={topic}" for name, topic in selection.inputs.items() if name in request.names]
+    words += [f"--param={name}:={value}" for name, value in _what_to_read(request.settings).items()]
     return Playback([*words, "--quiet", *(f"--tf={topic}" for topic in selection.tf)], [], selection.notes)
 
 
@@ -129,7 +132,7 @@ def _inputs(request: Request, types: Mapping[str, str]) -> Selection:
         for topic in (request.names[name].given, request.topic(name))
     ]
     try:
-        topics, notes, doubts = choose_topics(types, (), preferred)
+        topics, notes, doubts = choose_topics(types, (), preferred, further_channels(request.settings))
     except InputError as error:
         raise InputError(_for_launch(str(error), request)) from None
     for switch, doubt in doubts.items():
@@ -142,6 +145,17 @@ def _inputs(request: Request, types: Mapping[str, str]) -> Selection:
             selection.notes.append(f"{argument}: the bag has no {request.topic(name)} of that type.")
     selection.notes += [_for_launch(note, request) for note in notes]
     return selection
+
+
+def _what_to_read(settings: Settings) -> dict[str, str]:
+    """The settings that make a reader look for more than it does unasked."""
+    own = {
+        f"{name}.{what}": settings[f"{name}.{what}"]
+        for name in settings["sources"]
+        for what in ("kind", "topic")
+    }
+    sources = {"sources": ",".join(settings["sources"]), **own} if own else {}
+    return sources | ({"use_imu_heading": "true"} if settings["use_imu_heading"] else {})
 
 
 def _for_launch(text: str, request: Request) -> str:

@@ -8,8 +8,9 @@ from typing import Any
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 
-from ..messages.channels import CHANNEL_OF, Channel
-from ..navigation.readings import Imu, Transform
+from ..messages.channels import Channel
+from ..messages.standard import write_imu
+from ..navigation.readings import FromSource, Imu, ImuOrientation, Transform
 from .excerpt import Moving, Record
 from .recorded_tf import Frames
 from .runtime import find_type, make, ros_running
@@ -24,11 +25,13 @@ class Player(Node):
     def __init__(self, channels: Sequence[Channel], frames: Frames, has_odometry: bool) -> None:
         super().__init__("ins_player")
         self._topics = {
-            channel.reading_type: self.create_publisher(
-                find_type(channel.message_types[0]), channel.topic, 1000
+            channel.source or channel.reading_type: self.create_publisher(
+                find_type(channel.message_types[0]), channel.ros_topic, 1000
             )
             for channel in channels
         }
+        self._channels = {channel.source or channel.reading_type: channel for channel in channels}
+        self._orientation: ImuOrientation | None = None  # the newest, which goes out with the IMU's messages
         self._ticks = self.create_publisher(Clock, "/clock", 10)
         self._tf = TfOutput(self, frames, has_odometry)
 
@@ -60,8 +63,17 @@ class Player(Node):
             self._tf.publish_static([reading])
         elif isinstance(reading, Moving):
             self._tf.publish_moving(reading.transforms)
+        elif isinstance(reading, ImuOrientation):
+            self._orientation = reading
+        elif isinstance(reading, Imu):
+            self._topics[Imu].publish(write_imu(reading, make, self._orientation))
         else:
-            self._topics[type(reading)].publish(CHANNEL_OF[type(reading)].write(reading, make))
+            key, own = (
+                (reading.source, reading.reading)
+                if isinstance(reading, FromSource)
+                else (type(reading), reading)
+            )
+            self._topics[key].publish(self._channels[key].write(own, make))
 
 
 def _sleep(seconds: float, stop: Event) -> bool:

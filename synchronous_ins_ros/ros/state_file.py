@@ -15,6 +15,7 @@ from ..navigation.estimation.memory import KEPT, SET_UP, Memory
 from ..navigation.readings import MapPose, is_on_earth
 from ..observer.calibration import GYRO_BIAS
 from ..observer.vectors import ZERO, Vector, as_vector
+from ..settings.declarations import DECLARATIONS
 from ..settings.values import parse
 
 FORMAT, VERSION = "synchronous_ins_ros state", 1
@@ -188,10 +189,15 @@ def _decode(path: Path) -> Memory:
         pose = MapPose(0, as_vector(_numbers(pose["position"], 1e7)), heading, variances[0], variances[1])
     set_up = {n: parse(n, value) for n, value in dict(content.get("set_up", {})).items() if n in SET_UP}
     remedies = {
-        name: (parse(name, entry["replaces"]), parse(name, entry["value"]))
+        name: (_parse(name, entry["replaces"]), _parse(name, entry["value"]))
         for name, entry in dict(content.get("remedies", {})).items()
     }
     return Memory(origin, calibration, pose or None, set_up, remedies)
+
+
+def _parse(name: str, value: Any) -> Any:
+    """It may be of a further source, which this run need not have."""
+    return parse(name, value, () if name in DECLARATIONS else (name.partition(".")[0],))
 
 
 def _numbers(values: Any, largest: float) -> tuple[float, ...]:

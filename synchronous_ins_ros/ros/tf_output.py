@@ -5,7 +5,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ..messages.channels import write_transforms
+from ..messages.standard import write_transforms
 from ..navigation.readings import Transform
 from .bag_contents import TF_MESSAGE
 from .recorded_tf import Frames

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from ..messages.channels import read_transforms
+from ..messages.standard import read_transforms
 from ..navigation.readings import Transform
 from .bag_contents import TF_MESSAGE
 from .recorded_tf import RECORDED_TF, RECORDED_TF_STATIC, Frames

@@ -8,9 +8,9 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..messages.channels import read_transforms
 from ..messages.odometry import flattened, local_pose, output_frames
 from ..messages.packing import Quaternion, TransformPacker
+from ..messages.standard import read_transforms
 from ..navigation import Navigator, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_body, swap_mounting, swap_world
 from ..navigation.frames.dead_reckoning import DeadReckoning
@@ -18,6 +18,7 @@ from ..navigation.frames.mounting import Pose, plain_frame
 from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
 from ..navigation.intake.timeline import END_OF_TIME
+from ..navigation.map_axes import map_axes
 from ..observer.vectors import Vector, from_quaternion, norm, to_quaternion
 from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 
@@ -94,6 +95,7 @@ class Transforms:
             self._odom.in_map(self._as_published(solution))
 
     def _as_published(self, solution: Solution) -> Solution:
+        solution = map_axes(self._navigator.settings["origin_yaw"]).turned(solution)
         if not self._navigator.settings["output.planar"]:
             return solution
         position, attitude = flattened(solution)

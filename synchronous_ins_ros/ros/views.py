@@ -10,8 +10,8 @@ from rclpy.node import Node
 from ..messages.odometry import flattened
 from ..navigation import Fix, Navigator, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
+from ..navigation.map_axes import map_axes
 from ..navigation.readings import is_position
-from ..navigation.sensors import MODELS, SENSORS
 from ..observer.vectors import Matrix, Vector
 from .runtime import make
 
@@ -26,7 +26,7 @@ class Residuals:
         self._records = navigator.health.sensors
         self._publishers = {
             source.topic: node.create_publisher(Vector3Stamped, f"~/residuals/{source.name}", 10)
-            for source in (*SENSORS, *MODELS)
+            for source in navigator.sources
         }
         self.heard: dict[str, int] = {}  # the count of residuals, as last published
 
@@ -51,7 +51,7 @@ class Trail:
     """The whole path, in ROS's axes. When it is full, every other pose goes."""
 
     def __init__(self, node: Node, navigator: Navigator) -> None:
-        self._settings = navigator.settings
+        self._navigator, self._settings = navigator, navigator.settings
         self._publisher = node.create_publisher(Path, "~/path", 1)
         self._poses: list[tuple[int, Vector, Matrix]] = []
         self._messages: dict[int, Any] = {}  # by stamp; building one costs more than navigating
@@ -59,6 +59,7 @@ class Trail:
 
     def add(self, solution: Solution) -> None:
         is_planar = self._settings["output.planar"]
+        solution = map_axes(self._navigator.settings["origin_yaw"]).turned(solution)
         position, attitude = flattened(solution) if is_planar else (solution.position, solution.attitude)
         if self._poses and solution.stamp < self._poses[-1][0]:
             self._poses, self._spacing = [], _CLOSEST
@@ -87,15 +88,16 @@ class FixPoints:
     """RViz has no display for a NavSatFix."""
 
     def __init__(self, node: Node, navigator: Navigator) -> None:
-        self._frame = navigator.settings["frames.map"]
+        self._navigator, self._frame = navigator, navigator.settings["frames.map"]
         self._is_planar = navigator.settings["output.planar"]
         self._publisher = node.create_publisher(PointStamped, "~/fix_point", 10)
 
     def publish(self, fix: Fix, solution: Solution) -> None:
         if is_position(fix) and solution.frame.is_on_earth and self._publisher.get_subscription_count():
             altitude = fix.altitude if isfinite(fix.altitude) else solution.geodetic[2]
-            east, north, up = swap_world(solution.frame.to_ned(fix.latitude, fix.longitude, altitude))
-            point = make.vector((east, north, 0.0 if self._is_planar else up), kind="Point")
+            place = solution.frame.to_ned(fix.latitude, fix.longitude, altitude)
+            x, y, up = swap_world(map_axes(self._navigator.settings["origin_yaw"]).from_ned(place))
+            point = make.vector((x, y, 0.0 if self._is_planar else up), kind="Point")
             self._publisher.publish(
                 PointStamped(header=make.header(solution.stamp, self._frame), point=point)
             )

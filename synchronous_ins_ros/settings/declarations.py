@@ -11,19 +11,20 @@ _automatic = partial(Setting, mode="automatic")
 _at_start = partial(Setting, live=False)
 
 
-def _trust(name: str, source: str) -> Setting:
+def trust_of(name: str, source: str) -> Setting:
     text = f"Weight of {source}: 2 halves its variance, and 0 leaves it out."
     return _automatic(f"trust.{name}", 1.0, text, maximum=10.0)
 
 
 _TRUST = tuple(
-    _trust(name, source)
+    trust_of(name, source)
     for name, source in (
         ("gnss_position", "the fixes"),
         ("gnss_velocity", "the GNSS velocity"),
         ("mag", "the compass"),
         ("wheels", "the wheels"),
         ("gnss_heading", "the two-antenna heading"),
+        ("imu_heading", "the IMU's own heading"),
         ("pressure", "the barometer"),
         ("pose", "the poses"),
         ("standstill", "the standstill"),
@@ -49,6 +50,16 @@ _SWITCHES = (
     _automatic("use_pressure", False, "Correct the height with pressure."),
     Setting("use_gnss_heading", False, "Correct with gnss/heading, from two antennas."),
     Setting("use_pose", False, "Correct with pose, from SLAM or a marker."),
+    _automatic(
+        "use_imu_heading",
+        False,
+        "Take the yaw of the IMU's own orientation as a heading from magnetic north.",
+    ),
+    _at_start(
+        "sources",
+        (),
+        "Names of further sources. Each has parameters of its own, such as NAME.kind and NAME.topic.",
+    ),
 )
 
 _GAINS = (
@@ -136,8 +147,9 @@ _SENSORS = (
     Setting(
         "gnss.heading_format",
         "enu",
-        "Of gnss/heading: ROS's yaw and variance, or the mirrored yaw and variance of ublox_gps 2.3.",
-        choices=("enu", "ublox_2_3"),
+        "Of an orientation on gnss/heading: ROS's yaw, the mirrored yaw and the variance of ublox_gps 2.3, "
+        "or the NMEA driver's yaw, which is clockwise from north.",
+        choices=("enu", "ublox_2_3", "nmea"),
     ),
     Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),
     Setting("gnss.accept_unknown_status", False, "Use fixes of status -2, from a driver that never sets it."),
@@ -203,6 +215,9 @@ _START = (
         "deg, deg, m",
         check=lambda place: abs(place[0]) <= 90.0 and abs(place[1]) <= 180.0 and abs(place[2]) <= 1e5,
         check_rule=": a latitude within 90, a longitude within 180 and an altitude within 100 km",
+    ),
+    Setting(
+        "origin_yaw", 0.0, "From east to the x axis of the map frame, counter-clockwise.", "rad", minimum=-7.0
     ),
     _at_start("wait_for_fix", True, "False navigates from the first IMU message, and joins the map later."),
     Setting("wait_for_heading", False, "True publishes no pose in map while the heading is unknown."),
@@ -272,5 +287,5 @@ DECLARATIONS = {
 def declare_source(name: str, topic: str, own: Iterable[Setting]) -> None:
     """Add a source's switch, its trust and its own settings, unless they stand above."""
     switch = Setting(f"use_{name}", False, f"Correct with {topic}.")
-    for setting in (switch, _trust(name, topic), *own):
+    for setting in (switch, trust_of(name, topic), *own):
         DECLARATIONS.setdefault(setting.name, setting)

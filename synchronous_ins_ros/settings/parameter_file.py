@@ -11,6 +11,7 @@ import yaml
 from ..errors import InputError
 from .bounded_yaml import compose
 from .declarations import DECLARATIONS
+from .sources import declarations_with
 from .values import Settings, parse
 
 NODE_NAME = "synchronous_ins"
@@ -27,14 +28,19 @@ def is_owned_by_ros(name: str) -> bool:
 
 def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> Settings:
     """The defaults, changed by a file and then by NAME:=VALUE pairs."""
-    values = read_parameter_file(path) if path else {}
+    texts = {}
     for assignment in assignments:
         name, separator, text = (part.strip() for part in assignment.partition(":="))
         if not separator:
             raise InputError(f"-p takes NAME:=VALUE, not {assignment!r}")
         if not is_owned_by_ros(name):
-            values[name] = parse(name, text.strip("'\""))
-    return Settings(values)
+            texts[name] = text.strip("'\"")
+    sources = parse("sources", texts.get("sources", ()))
+    values = read_parameter_file(path, more_sources=sources) if path else {}
+    if "sources" in texts:  # a source of the file's may be left out
+        kept = declarations_with(sources)
+        values = {name: value for name, value in values.items() if name in kept}
+    return Settings(values | texts)
 
 
 def format_parameter_file(values: Mapping[str, Any]) -> str:
@@ -47,20 +53,26 @@ def _one_line(value: Any) -> str:
     """Text is always quoted, as ROS takes a bare 1e3 for a number and a bare y for true."""
     if isinstance(value, str):
         return yaml.safe_dump(value, default_style='"', width=sys.maxsize).strip()
+    if isinstance(value, tuple) and all(isinstance(word, str) for word in value):
+        return f"[{', '.join(map(_one_line, value or ['']))}]"
     plain = list(value) if isinstance(value, tuple) else value
     return yaml.safe_dump([plain], default_flow_style=True, width=sys.maxsize).strip()[1:-1]
 
 
-def read_parameter_file(path: Path, with_sim_time: bool = False) -> dict[str, Any]:
+def read_parameter_file(
+    path: Path, with_sim_time: bool = False, more_sources: tuple[str, ...] = ()
+) -> dict[str, Any]:
     """This node's values in a file. Raises InputError with the line at fault."""
     with _naming_faults(path):
-        values = {}
-        for name, node, line in _own_entries(_sections(compose(path))):
+        values: dict[str, Any] = {}
+        entries = _own_entries(_sections(compose(path)))
+        for name, node, line in sorted(entries, key=lambda entry: entry[0] != "sources"):
             if name == "use_sim_time" and with_sim_time:
                 values[name] = _plain(node) is True
             elif not is_owned_by_ros(name):
                 try:
-                    values[name] = parse(name, _plain(node))
+                    sources = tuple(dict.fromkeys((*values.get("sources", ()), *more_sources)))
+                    values[name] = parse(name, _plain(node), sources)
                 except InputError as error:
                     raise InputError(f"line {line}: {error}") from None
         return values
@@ -123,7 +135,12 @@ def _own_entries(sections: dict[str, list[_Entry]]) -> list[_Entry]:
 
 def are_ours(names: list[str]) -> bool:
     """Most of them: one may be misspelt, and another node may have an `origin` too."""
-    names = [name for name in names if not is_owned_by_ros(name)]
+    sources = {name.removesuffix(".kind") for name in names if name.endswith(".kind") and "sources" in names}
+    names = [
+        n
+        for n in names
+        if not is_owned_by_ros(n) and n.removeprefix("trust.").partition(".")[0] not in sources
+    ]
     return bool(names) and 2 * sum(name in DECLARATIONS for name in names) >= len(names)
 
 

@@ -17,7 +17,7 @@ _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # controls, and by
 @dataclass(frozen=True)
 class Setting:
     name: str
-    default: Any  # its type is the setting's: bool, float, str or a tuple of floats
+    default: Any  # its type is the setting's: bool, float, str or a tuple of floats; () is a list of names
     description: str
     unit: str = ""
     minimum: float = 0.0  # of a single number; arrays take any sign
@@ -26,6 +26,7 @@ class Setting:
     mode: Literal["", "fixed", "automatic"] = ""  # the gains that use it, if not both
     live: bool = True
     is_path: bool = False
+    is_topic: bool = False
     check: Callable[[Any], bool] | None = None
     check_rule: str = ""
 
@@ -40,7 +41,11 @@ class Setting:
         if isinstance(self.default, bool):
             return "true or false"
         if isinstance(self.default, str):
-            return " or ".join(self.choices) or ("a path" if self.is_path else "a name")
+            return " or ".join(self.choices) or (
+                "a path" if self.is_path else "a topic" if self.is_topic else "a name"
+            )
+        if self.default == ():
+            return "a list of names"
         if isinstance(self.default, tuple):
             return f"{len(self.default)} finite numbers{self.check_rule}"
         if self.maximum is None:
@@ -64,20 +69,30 @@ class Setting:
             return {"true": True, "false": False}.get(str(value).strip().lower())
         if isinstance(self.default, str):
             text = value.strip() if isinstance(value, str) else ""
-            if self.is_path:
+            if self.is_path or self.is_topic:
                 return text if isinstance(value, str) else None
             if self.choices:
-                return text.lower() if text.lower() in self.choices else None
+                return text.lower() if text.lower() in (*self.choices, self.default) else None
             return re.sub(r"^[/\s]+", "", text) or None
         if isinstance(self.default, tuple):
             if isinstance(value, str):  # launch arguments and mixed lists arrive as text
                 value = value.strip().removeprefix("[").removesuffix("]").split(",")
+            if not self.default:
+                return _names(value)
             numbers = tuple(map(_number, value)) if isinstance(value, Iterable) else ()
             return numbers if len(numbers) == len(self.default) and None not in numbers else None
         number = _number(value)
         if number is None or number < self.minimum or (self.maximum is not None and number > self.maximum):
             return None
         return number
+
+
+def _names(value: Any) -> tuple[str, ...] | None:
+    """ROS has no empty list of text, so there [""] stands for it."""
+    words = list(value) if isinstance(value, Iterable) else [] if value is None else [value]
+    if not all(isinstance(word, str) for word in words):
+        return None
+    return tuple(filter(None, (word.strip(" \t'\"") for word in words)))
 
 
 def _number(value: Any) -> float | None:

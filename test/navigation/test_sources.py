@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from simulated import Result, altered, mems, navigate
+from simulated import altered, mems, navigate
 from test_jacobians import poses_of
 
-from synchronous_ins_ros.navigation import Fix, Heading, Navigator, Settings, WheelOdometry
+from synchronous_ins_ros.navigation import Fix, FromSource, Heading, Settings, WheelOdometry
 from synchronous_ins_ros.navigation.checks import detector
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
-from synchronous_ins_ros.navigation.navigator import FurtherSource
-from synchronous_ins_ros.navigation.sensors.gnss_position import GnssPosition
 from synchronous_ins_ros.observer.vectors import as_array
 from synchronous_ins_ros.offline.calibration import calibrate
 from synchronous_ins_ros.simulation.trajectories import car, mower, straight
@@ -33,18 +31,11 @@ def two_receivers(trajectory, trust, shift=0.0, antenna=(-1.0, 0.4, 0.0)):
     sensors = {"position_noise": 0.05, "has_velocity": False}
     first = mems(trajectory, 60.0, antenna=(0.5, 0.0, 0.0), outages=((40.0, 60.0),), **sensors)
     second = mems(trajectory, 60.0, 1, antenna=antenna, **sensors)
-    own = {"position": swap_body(second.model.antenna), "trust": trust}
-    settings = Settings({"origin": first.origin, "gnss.antenna": [0.5, 0.0, 0.0]})
-    navigator, solutions = Navigator(settings, further=[FurtherSource(GnssPosition, "spare", own)]), []
-    spare = [r._replace(latitude=r.latitude + shift / 111e3) for r in second.readings() if isinstance(r, Fix)]
-    for name, reading in sorted(
-        [*(("", r) for r in first.readings()), *(("spare", r) for r in spare)], key=lambda p: p[1].stamp
-    ):
-        if name:
-            navigator.add_from(name, reading)
-        elif solution := navigator.add(reading):
-            solutions.append(solution)
-    return Result(first, navigator, solutions)
+    settings = {"sources": ["spare"], "spare.kind": "fix", "spare.topic": "spare", "trust.spare": trust}
+    settings |= {"spare.position": swap_body(antenna), "gnss.antenna": [0.5, 0.0, 0.0]}
+    fixes = (r._replace(latitude=r.latitude + shift / 111e3) for r in second.readings() if isinstance(r, Fix))
+    readings = [*first.readings(), *(FromSource(fix.stamp, "spare", fix) for fix in fixes)]
+    return navigate(first, settings, sorted(readings, key=lambda reading: reading.stamp))
 
 
 def test_two_sources_of_one_kind_each_have_their_own_mounting_and_delay():

@@ -14,7 +14,7 @@ pytest.importorskip("launch_ros", reason="launch_ros is not installed; it comes 
 
 from ament_index_python.packages import get_packages_with_prefixes
 
-from synchronous_ins_ros.messages.channels import stamp_of
+from synchronous_ins_ros.messages.standard import stamp_of
 from synchronous_ins_ros.ros.runtime import LATCHED
 from synchronous_ins_ros.simulation.trajectories import car
 

@@ -12,7 +12,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 from live import pose_of
 from rcl_interfaces.srv import DescribeParameters
 
-from synchronous_ins_ros.messages.channels import stamp_of, vector_of
+from synchronous_ins_ros.messages.standard import stamp_of, vector_of
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
 from synchronous_ins_ros.observer.vectors import add
 from synchronous_ins_ros.settings.declarations import DECLARATIONS

@@ -18,7 +18,8 @@ from live import pose_of
 from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Trigger
 
-from synchronous_ins_ros.messages.channels import CHANNEL_OF, rotation_of, stamp_of, vector_of
+from synchronous_ins_ros.messages.channels import CHANNEL_OF
+from synchronous_ins_ros.messages.standard import rotation_of, stamp_of, vector_of
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
 from synchronous_ins_ros.navigation.frames.conventions import from_euler, swap_body
 from synchronous_ins_ros.observer.vectors import as_array, as_matrix

@@ -7,7 +7,8 @@ import pytest
 from robot_bag import START, TOPICS, UNTURNED, record_all, tf
 
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
-from synchronous_ins_ros.messages.channels import CHANNELS, read_transforms, stamp_of, write_transforms
+from synchronous_ins_ros.messages.channels import CHANNELS
+from synchronous_ins_ros.messages.standard import read_transforms, stamp_of, write_transforms
 from synchronous_ins_ros.navigation import Fix, Imu, InputError, Settings
 from synchronous_ins_ros.navigation.readings import MagneticField, Transform
 from synchronous_ins_ros.ros.bag_contents import TF_MESSAGE, contents_of

@@ -6,7 +6,7 @@ import recordings
 from simulated import FLIGHT_GAINS, ROOT, bag_of, command, read_csv
 
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
-from synchronous_ins_ros.messages.channels import stamp_of
+from synchronous_ins_ros.messages.standard import stamp_of
 from synchronous_ins_ros.navigation.frames.earth import LocalFrame
 from synchronous_ins_ros.simulation.trajectories import rotations
 

@@ -13,7 +13,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter, parameter_value_to_python
 
 from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
-from synchronous_ins_ros.messages.channels import CHANNEL_OF, rotation_of, stamp_of, vector_of
+from synchronous_ins_ros.messages.channels import CHANNEL_OF
+from synchronous_ins_ros.messages.standard import rotation_of, stamp_of, vector_of
 from synchronous_ins_ros.navigation import Imu
 from synchronous_ins_ros.ros.runtime import find_type, make, private_network
 

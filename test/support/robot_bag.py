@@ -2,7 +2,8 @@
 
 from simulated import mems
 
-from synchronous_ins_ros.messages.channels import CHANNEL_OF, write_transforms
+from synchronous_ins_ros.messages.channels import CHANNEL_OF
+from synchronous_ins_ros.messages.standard import write_transforms
 from synchronous_ins_ros.navigation.readings import Fix, Imu, Transform, WheelOdometry
 from synchronous_ins_ros.offline.bag_writer import new_bag, serialised
 from synchronous_ins_ros.offline.typestore import make

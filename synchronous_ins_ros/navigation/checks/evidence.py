@@ -35,6 +35,7 @@ class Subject(Protocol):
     prefix: str
     role: ClassVar[Role]
     is_checked: ClassVar[bool]
+    advice: ClassVar[str]
     frame: str  # of its readings
 
     @property

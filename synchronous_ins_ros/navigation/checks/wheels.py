@@ -73,7 +73,7 @@ def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
         )
     text = (
         f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
-        "so it is left out. Check the encoders, unless the wheels slip or the vehicle is carried."
+        f"so it is left out. {evidence.source(Role.SPEED).advice}"
     )
     stands = not rolled[-_AGAINST:].any() and evidence.log.is_calm  # the slip has taken the motion up
     topic = evidence.source(Role.SPEED).topic

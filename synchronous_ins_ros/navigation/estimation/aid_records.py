@@ -70,6 +70,11 @@ class AidRecords:
     def with_role(self, *roles: Role) -> list[AidRecord]:
         return [record for record in self._records.values() if record.role in roles]
 
+    def is_outvoted(self, record: AidRecord, time: float) -> bool:
+        """Whether another source of its role sides with the IMU."""
+        others = (other for other in self.with_role(record.role) if other is not record)
+        return any(other.last_agreed >= time - PATIENCE / 2.0 for other in others)
+
     def outliers(self, time: float) -> dict[str, float]:
         return {r.topic: r.outlying[0] for r in self._records.values() if time - r.outlying[1] < _SPELL}
 

@@ -150,6 +150,8 @@ class AutomaticLaw(GainLaw):
         strapdown.expected_corrections += gains.due_corrections
         if not is_motion or observation.is_pseudo:
             return outcome
+        if outcome.is_rejected and strapdown.records.is_outvoted(record, time):
+            return outcome
         self._restarts.window.add(record.topic, observation)  # even if rejected: the estimate may be wrong
         if outcome.innovation:
             strapdown.inflation.add(record.topic, outcome, time, record.role)

@@ -48,8 +48,14 @@ class Recovery:
     def answer_rejection(self, record: AidRecord, outcome: Outcome, may_jump: bool) -> None:
         """The estimate gives way to a position or a velocity, unless another of its role upholds it."""
         strapdown = self._strapdown
-        if record.role not in ABSOLUTE or self._agrees(record.role, besides=record):
-            seconds = strapdown.time - record.rejected_since
+        seconds = strapdown.time - record.rejected_since
+        if self._records.is_outvoted(record, strapdown.time):
+            text = (
+                f"the IMU and another source have outvoted it for {seconds:.0f} s, so it counts for little."
+            )
+            self._health.blame(record.topic, "rejected", text, lasts=2.0)
+            return
+        if record.role not in ABSOLUTE:
             text = (
                 f"{record.topic} has disagreed with the estimate for {seconds:.0f} s, and counts for little."
             )
@@ -69,11 +75,10 @@ class Recovery:
                 return
         self._give_way(record, outcome)
 
-    def _agrees(self, role: Role, besides: AidRecord | None = None) -> bool:
+    def _agrees(self, role: Role) -> bool:
         since = self._strapdown.time - PATIENCE / 2.0
         is_of_use = role is not Role.SPEED or self._gains.heading is not UNKNOWN
-        records = (record for record in self._records.with_role(role) if record is not besides)
-        return is_of_use and any(record.last_agreed >= since for record in records)
+        return is_of_use and any(record.last_agreed >= since for record in self._records.with_role(role))
 
     def review_attitude(self) -> None:
         strapdown, gains, restarts = self._strapdown, self._gains, self._restarts

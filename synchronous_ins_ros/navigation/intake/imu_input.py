@@ -1,5 +1,6 @@
 """An IMU reading as a sample that can be believed: in SI units, within any sensor's range, and no spike."""
 
+from collections.abc import Collection
 from math import hypot, isnan, pi
 from operator import mul
 
@@ -13,6 +14,10 @@ _FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation
 _HARDEST_PUSH = 500.0  # m/s²
 _MILLI_G = (700.0, 1400.0)
 _IN_A_ROW = 10  # samples beyond the range, which no bus error gives
+SEPARATE_TOPICS = (
+    "its gyro and its accelerometer come on separate topics. Have the driver join them: for a RealSense, set "
+    "unite_imu_method to 2, and use its topic imu."
+)
 
 
 class ImuInput:
@@ -20,6 +25,7 @@ class ImuInput:
         self._health = health
         self.spikes = Spikes(health)
         self._beyond = (0, 0)  # how many in a row, and the count of messages at the last
+        self._halves = (0, 0)  # likewise
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -34,7 +40,17 @@ class ImuInput:
             wx, wy, wz, ax, ay, az = sample = tuple(map(mul, sample, self._factors))
         if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
             raise self._refusal(sample)
+        if not (ax or ay or az) or (not (wx or wy or wz) and "accel" in imu.frame):
+            self._note_half()
         return self.spikes.mend(sample)
+
+    def _note_half(self) -> None:
+        """One of its two vectors is exactly 0, as no sensor's is for long."""
+        received = self._health.sensors["imu"].received
+        self._halves = (self._halves[0] + 1 if received - self._halves[1] <= _IN_A_ROW else 1, received)
+        if self._halves[0] >= _IN_A_ROW:
+            self._health.blame("imu", "halves", SEPARATE_TOPICS, Level.ERROR)
+            raise UnusableError("it has only a gyro, or only an accelerometer")
 
     def _refusal(self, sample: Sample) -> UnusableError:
         received = self._health.sensors["imu"].received
@@ -55,3 +71,9 @@ class ImuInput:
             factors = [round(factor * pi / 180.0, 6) for factor in self._factors[:3]]
             return f"the gyro reads {turn:.0f} rad/s, so it is in degrees.", {"imu.gyro_scale": factors}
         return None
+
+
+def are_halves(topics: Collection[str]) -> bool:
+    """Whether the names of topics of IMU messages show a gyro's and an accelerometer's, and no whole one."""
+    kinds = [("gyro" in topic.lower(), "accel" in topic.lower()) for topic in topics]
+    return set(kinds) == {(True, False), (False, True)}

@@ -7,10 +7,13 @@ and the events. It imports no other source.
 from typing import Any
 
 from ...settings.declarations import declare_source
+from ...settings.values import Settings
 from .barometer import Barometer
+from .drifting_odometry import DriftingOdometry
 from .gnss_heading import GnssHeading
 from .gnss_position import GnssPosition
 from .gnss_velocity import GnssVelocity
+from .imu_heading import ImuHeading
 from .magnetometer import Magnetometer
 from .map_pose import MapPoses
 from .models.ground_constraint import GroundConstraint
@@ -25,11 +28,23 @@ SENSORS: tuple[type[Source[Any]], ...] = (
     GnssVelocity,
     GnssHeading,
     Magnetometer,
+    ImuHeading,
     Wheels,
     Barometer,
     MapPoses,
 )
 MODELS: tuple[type[Model], ...] = (Standstill, GroundConstraint, MotionModel)
+KINDS: dict[str, type[Source[Any]]] = {
+    "odometry": DriftingOdometry,
+    "twist": Wheels,
+    "pose": MapPoses,
+    "fix": GnssPosition,
+}
+
+
+def further_sources(settings: Settings) -> dict[str, type[Source[Any]]]:
+    return {name: KINDS[settings[f"{name}.kind"]] for name in settings["sources"]}
+
 
 for _kind in (*SENSORS, *MODELS):
     declare_source(_kind.name, _kind.topic, _kind.settings)

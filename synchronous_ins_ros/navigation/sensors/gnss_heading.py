@@ -1,11 +1,11 @@
 """Two antennas: the direction of the baseline between them is y = R b."""
 
 from collections.abc import Sequence
-from math import atan2, cos, hypot, inf, pi, radians, sin
+from math import cos, pi, radians, sin
 
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Vector, cross, multiply, rotate, transpose, unrotate
+from ...observer.vectors import ZERO, Vector, cross, rotate
 from ..estimation.events import (
     Event,
     NewHeading,
@@ -14,12 +14,12 @@ from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_body
 from ..frames.mounting import Pose
 from ..health import CHECK_DRIVER, UnusableError
-from ..readings import Heading, Role, known
+from ..readings import NO_HEADING, Heading, Role, known
+from .bearing import bearing_of, observe_bearing
 from .gnss import GnssSource
 from .source import Items, is_turning
 
 _FORMAT = "gnss.heading_format"
-_UBLOX_NO_HEADING = 1000.0  # as a variance
 _VAGUEST = 0.5**2  # rad²
 _FINEST = 0.002**2  # rad²
 _SETTLED_TILT = 0.3  # rad, 1σ
@@ -33,7 +33,7 @@ class GnssHeading(GnssSource[Heading]):
     def screen(self, reading: Heading) -> Heading:
         if not abs(reading.heading) < 10.0:
             raise UnusableError("its orientation is absent or not valid", CHECK_DRIVER)
-        if reading.variance == _UBLOX_NO_HEADING:
+        if reading.variance == NO_HEADING:
             raise UnusableError("the receiver has no heading", "Check both antennas' view of the sky.")
         if known(self._as_meant(reading).variance) > _VAGUEST:
             advice, remedy = "Check both antennas' view of the sky.", {}
@@ -50,8 +50,8 @@ class GnssHeading(GnssSource[Heading]):
 
     def _as_meant(self, reading: Heading) -> Heading:
         """ublox_gps 2.3 mirrors the yaw, and states its σ in tenths of a degree."""
-        if self.vehicle.settings[_FORMAT] == "enu":
-            return reading
+        if (form := self.vehicle.settings[_FORMAT]) != "ublox_2_3":
+            return reading._replace(heading=0.5 * pi - reading.heading) if form == "nmea" else reading
         return reading._replace(heading=pi - reading.heading, variance=reading.variance * radians(0.1) ** 2)
 
     def measure(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Items:
@@ -69,24 +69,14 @@ class GnssHeading(GnssSource[Heading]):
     def observe(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Items:
         reading = self._as_meant(reading)
         settings, level = self.vehicle.settings, estimate.frame.level
-        north, east, b = cos(reading.heading), sin(reading.heading), self._baseline(reading)
-        x, y, down = unrotate(level, rotate(epoch.attitude, b))
-        if (across := hypot(x, y)) < _LEAST_HORIZONTAL or estimate.tilt_sigma > _SETTLED_TILT:
+        own, across = bearing_of(b := self._baseline(reading), epoch.attitude, level)
+        if across < _LEAST_HORIZONTAL or estimate.tilt_sigma > _SETTLED_TILT:
             raise UnusableError("the baseline is near the vertical, or the tilt is not known yet")
-        events = (
-            self._give_heading(reading.heading - atan2(y, x), estimate) if estimate.heading is UNKNOWN else ()
-        )
-        variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST) * across**2
-        axes = multiply((-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0), transpose(level))
-        direction = rotate(level, (across * north, across * east, down))
-        swing = cross(direction, rotate(epoch.attitude, epoch.angular_rate))
-        # The second axis says nothing new, but lets the gate see a heading that is 180° out.
-        observation = Observation(
-            (direction, b, 0.0, 0.0),
-            (variance, 0.1**2, inf),
-            axes,
-            sensitivities={self._delay: swing},
-        )
+        events = self._give_heading(reading.heading - own, estimate) if estimate.heading is UNKNOWN else ()
+        variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST)
+        observation = observe_bearing(reading.heading, variance, b, epoch.attitude, level)
+        swing = cross(observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate))
+        observation.sensitivities[self._delay] = swing
         return (*events, observation)
 
     def answer_rejection(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
@@ -94,8 +84,8 @@ class GnssHeading(GnssSource[Heading]):
         self._report()
         if estimate.heading is CONFIRMED:
             return ()
-        x, y, _ = unrotate(estimate.frame.level, rotate(epoch.attitude, self._baseline(reading)))
-        return self._give_heading(self._as_meant(reading).heading - atan2(y, x), estimate)
+        own, _ = bearing_of(self._baseline(reading), epoch.attitude, estimate.frame.level)
+        return self._give_heading(self._as_meant(reading).heading - own, estimate)
 
     def _give_heading(self, correction: float, estimate: Estimate) -> Sequence[Event]:
         if self._overruled is not None and estimate.overruled_headings > self._overruled:

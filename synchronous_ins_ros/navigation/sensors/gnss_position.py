@@ -42,6 +42,7 @@ _NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _SMOOTHING, _SLIGHT = 8.0, 0.5  # s and m/s, of corrections to the velocity
 _SHOWN = 0.03  # s, 1σ, of a delay that real motion has shown
+_SILENT = 2.0  # s
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
 
@@ -94,7 +95,7 @@ class GnssPosition(GnssSource[Fix]):
         self._leaps.require_reachable(place, estimate.time)
         wander = self._wander = self._modes.of(horizontal, estimate.time)
         wander.note(place)
-        if not self.is_further:
+        if not self.is_further or self._stands_in():
             white, base = wander.white, self.vehicle.mounting.base
             self.vehicle.course.add(
                 complex(*place[:2]), white, max(horizontal - white, 0.0), epoch, estimate, base
@@ -147,6 +148,15 @@ class GnssPosition(GnssSource[Fix]):
             sensitivities=sensitivities,
         )
         return (self._slow, *events, observation)
+
+    def _stands_in(self) -> bool:
+        """For a first receiver that is silent. The course takes the fixes of one antenna at a time."""
+        health, settings = self.vehicle.health, self.vehicle.settings
+        others = [name for name in settings["sources"] if settings[f"{name}.kind"] == "fix"]
+        heard = (
+            health.sensors[name].last_received for name in ("gnss/fix", *others[: others.index(self.name)])
+        )
+        return all(time is None or health.time - time > _SILENT for time in heard)
 
     def _steady_velocity(self, epoch: Epoch, estimate: Estimate) -> Vector:
         """Without its latest corrections. Taken for motion, their noise would seem to show the delay."""

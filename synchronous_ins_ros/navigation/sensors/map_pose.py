@@ -1,16 +1,18 @@
 """A pose in the map, from SLAM or a marker: y = R l + p for its frame at l, and then its heading."""
 
-from math import atan2, cos, hypot, inf, isfinite, sin
+from math import isfinite
 
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
-from ...observer.vectors import add_rotated, rotate
+from ...observer.vectors import IDENTITY, add_rotated
 from ..estimation.events import NewHeading, SlowError
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import CHECK_DRIVER, UnusableError
+from ..map_axes import map_axes
 from ..readings import MapPose, Role, known
+from .bearing import bearing_of, observe_bearing
 from .height import Height
 from .source import Items, Source, require_within
 
@@ -41,21 +43,24 @@ class MapPoses(Source[MapPose]):
         variance = max(known(reading.horizontal_variance) or POSITION_VARIANCE, 1e-6)
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
         down, vertical = self._height.pseudo_measurement(own, variance, estimate)
-        measurement = ((*reading.position[:2], down), lever, 0.0, 1.0)
+        measurement = ((*self._in_ned(reading).position[:2], down), lever, 0.0, 1.0)
         observation = Observation(measurement, (variance, variance, vertical), may_jump=True)
         return (SlowError((0.0, 0.0), (0.0, 0.0)), observation)
 
     def review(self, reading: MapPose, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Its heading counts only if its position has passed the gate."""
         forward = self.in_imu("").rotation[::3]
-        x, y, down = rotate(epoch.attitude, forward)
         variance = max(known(reading.heading_variance) or HEADING_VARIANCE, 1e-6)
         if outcome.is_rejected or variance > 1.0:
             return ()
+        heading = self._in_ned(reading).heading
         if estimate.heading is UNKNOWN:
             sigma = min(variance / self.setting("trust"), 0.25) ** 0.5
-            return (NewHeading(reading.heading - atan2(y, x), sigma),)
-        north, east, across = cos(reading.heading), sin(reading.heading), hypot(x, y)
-        axes = (-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0)
-        measurement = ((across * north, across * east, down), forward, 0.0, 0.0)
-        return (Observation(measurement, (variance, 0.1**2, inf), axes),)
+            return (NewHeading(heading - bearing_of(forward, epoch.attitude, IDENTITY)[0], sigma),)
+        return (observe_bearing(heading, variance, forward, epoch.attitude, IDENTITY),)
+
+    def delay(self, estimate: Estimate) -> float:
+        return float(self.setting("delay"))
+
+    def _in_ned(self, reading: MapPose) -> MapPose:
+        return map_axes(self.vehicle.settings["origin_yaw"]).pose_in_ned(reading)

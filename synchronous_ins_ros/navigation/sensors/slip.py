@@ -13,12 +13,13 @@ from ...observer.heading import CONFIRMED
 from ...observer.vectors import ZERO, Vector, as_vector
 from ..estimation.events import Event, NewParameter, ParameterDecay, ParameterDrift
 from ..estimation.view import Estimate
+from ..readings import Role
 
 _MEMORY = 5.0  # s
 _PERIOD = 0.45  # s between updates of its variance
 _FEW = 0.15  # the weight of one residual in the mean of a few
 _CHANCE = 3.5  # σ
-_WITNESSED = 1.2  # s since GNSS, which alone can tell a slide from the IMU's drift
+_WITNESSED = 1.2  # s since GNSS or a lidar, which alone can tell a slide from the IMU's drift
 _NIL = 0.003  # m/s, 1σ
 
 
@@ -39,7 +40,8 @@ class Slip:
         if estimate.heading is not CONFIRMED or not estimate.is_settled:
             self._lean = [0.0, 0.0, 0.0]
         # Gravity leaves the vertical no drift to speak of, so there the IMU is witness enough.
-        is_witnessed = (has_gnss := estimate.outage < _WITNESSED, has_gnss, True)
+        is_seen = min(estimate.outage, estimate.unaided_for(Role.SURROUNDINGS)) < _WITNESSED
+        is_witnessed = (is_seen, is_seen, True)
         chance = _CHANCE**2 * _FEW / (2.0 - _FEW)
         excess = [
             lean * lean * (is_seen and lean * lean > chance * variance)

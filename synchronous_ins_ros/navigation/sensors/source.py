@@ -53,6 +53,8 @@ class Source(ABC, Generic[R]):
     unit: ClassVar[str]  # of its residual
     interval: ClassVar[float] = 0.0  # s; faster readings are skipped, as their errors are not independent
     is_checked: ClassVar[bool] = False  # it gives the checks `evidence`
+    advice: ClassVar[str] = CHECK_DRIVER  # if a check finds it at fault
+    needs_automatic_gains: ClassVar[bool] = False  # though the fixed gains have one for its role
     may_jump: ClassVar[bool] = False  # a step is how it corrects itself, and no fault
     # The names of its position, rotation, delay and scale among the settings, where it has them.
     keys: ClassVar[Mapping[str, str]] = {}
@@ -66,15 +68,14 @@ class Source(ABC, Generic[R]):
             cls.topic = vars(cls).get("topic") or TOPICS.get(cls.reading_type, cls.name)
             cls.prefix = getattr(cls, "prefix", cls.name)
 
-    def __init__(self, vehicle: Vehicle, name: str = "", own: Mapping[str, Any] | None = None) -> None:
-        """A further instance has a `name`, and its `own` values in place of the settings'."""
+    def __init__(self, vehicle: Vehicle, name: str = "") -> None:
+        """One of the further `sources` has a `name`."""
         self.vehicle, self.is_further = vehicle, bool(name)
         self._keys = {"use": f"use_{self.name}", "trust": f"trust.{self.name}", **self.keys}
         self.frame = ""  # of its readings
-        self._own = {**_UNSET, **(own or {})}
         if name:
             self.name = self.topic = self.prefix = name
-            self._keys = {}
+            self._keys = {what: f"{name}.{what}" for what in _UNSET} | {"trust": f"trust.{name}", "use": ""}
 
     def key(self, what: str) -> str:
         """The name under which the user sets it."""
@@ -83,7 +84,7 @@ class Source(ABC, Generic[R]):
     def setting(self, what: str) -> Any:
         """Its own `use`, `trust`, `position`, `rotation`, `delay` or `scale`."""
         key = self._keys.get(what)
-        return self.vehicle.settings[key] if key else self._own[what]
+        return self.vehicle.settings[key] if key else _UNSET[what]
 
     @property
     def is_in_tf(self) -> bool:

@@ -3,13 +3,12 @@
 import cmath
 from collections import deque
 from collections.abc import Sequence
-from math import inf, isfinite, nan, pi, remainder
+from math import inf, isfinite, pi, remainder
 from statistics import median
 from typing import Any
 
 import numpy as np
 
-from ...observer.calibration import Parameter
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.vectors import (
     ZERO,
@@ -26,7 +25,6 @@ from ...observer.vectors import (
 from ..estimation.events import (
     Event,
     GyroBias,
-    NewParameter,
     SpeedStep,
 )
 from ..estimation.gap import Roll
@@ -35,15 +33,12 @@ from ..frames.mounting import plain_frame
 from ..health import UnusableError
 from ..readings import Role, WheelOdometry, known
 from .ground import Ground
-from .source import Items, Source, require_within
+from .odometer import FASTEST, STILL, Odometer
+from .source import Items, require_within
 
-_SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4
-_DELAY_SIGMA, _EARLIEST, _LATEST = 0.25, -0.3, 1.5  # s
 _GENTLE = 0.1  # m/s²; less says nothing of the delay
 _SMOOTHING = 0.3  # s over which the acceleration is taken
 _MISALIGNMENT = 0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
-_FASTEST = 150.0  # m/s
-_STILL = 0.01  # m/s
 _JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
 _NOISE_READINGS = 31  # from which the noise is measured
 _BAND, _CREEP = 2.0, 0.02  # σ within which a change of speed may be noise, and the share of it that counts
@@ -52,12 +47,13 @@ _TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the tu
 _TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
-class Wheels(Source[WheelOdometry]):
-    name, reading_type, role, unit = "wheels", WheelOdometry, Role.SPEED, "m/s"
+class Wheels(Odometer[WheelOdometry]):
+    name, reading_type = "wheels", WheelOdometry
     prefix = "wheel"
     keys = {"delay": "wheel.delay", "scale": "wheel.scale"}  # noqa: RUF012
     interval = 0.09
-    is_checked = True
+    scale_sigma = 0.05
+    advice = "Check the encoders, unless the wheels slip or the vehicle is carried."
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -68,9 +64,7 @@ class Wheels(Source[WheelOdometry]):
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._trial_ends = -inf
         self._steady = ZERO
-        self._delay, self._scale, self._given_delay = f"{self.prefix}_delay", f"{self.prefix}_scale", nan
         self._ground = Ground(f"{self.name}_") if self.is_further else self.vehicle.ground
-        self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # stamp, velocity in base_link, and yaw rate
 
     def _completed(self, reading: WheelOdometry) -> WheelOdometry:
         """Odometry whose twist has never been filled gives its velocity by its pose."""
@@ -87,7 +81,7 @@ class Wheels(Source[WheelOdometry]):
 
     def screen(self, reading: WheelOdometry) -> WheelOdometry:
         reading = self._completed(reading)
-        require_within(self._velocity(reading), _FASTEST)
+        require_within(self._velocity(reading), FASTEST)
         own = self.vehicle.settings["frames.map"].removesuffix("_ned")
         if plain_frame(reading.world_frame).removesuffix("_ned") == own:
             raise UnusableError(
@@ -98,7 +92,7 @@ class Wheels(Source[WheelOdometry]):
         return reading
 
     def roll_of(self, reading: WheelOdometry, since: int) -> Roll:
-        yaw_rate = reading.yaw_rate if self._has_yaw_rate and abs(reading.yaw_rate) < _FASTEST else None
+        yaw_rate = reading.yaw_rate if self._has_yaw_rate and abs(reading.yaw_rate) < FASTEST else None
         return Roll((reading.stamp - since) * 1e-9, complex(*self._in_base(reading)[:2]), yaw_rate)
 
     def _in_base(self, reading: WheelOdometry) -> Vector:
@@ -108,27 +102,14 @@ class Wheels(Source[WheelOdometry]):
         return scale(reading.velocity, self.setting("scale"))
 
     def roles(self, reading: WheelOdometry) -> tuple[Role, ...]:
-        return (Role.HEIGHT, Role.SPEED, *[Role.MOVEMENT] * (norm(self._velocity(reading)) > _STILL))
+        return (Role.HEIGHT, Role.SPEED, *[Role.MOVEMENT] * (norm(self._velocity(reading)) > STILL))
 
     def evidence(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         return (*self._in_base(reading)[:2], reading.yaw_rate if isfinite(reading.yaw_rate) else 0.0)
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
-        events: list[Event] = []
-        if (given := self.setting("delay")) != self._given_delay:
-            self._given_delay = given
-            events.append(
-                NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
-            )
-        if not self._ground.is_in(estimate):
-            events += self._ground.parameters(_MISALIGNMENT)
-        if not estimate.has(self._scale):
-            first = estimate.first_value(self._scale, [0.0])
-            events.append(NewParameter(self._scale, Parameter(first, _SCALE_SIGMA, _SCALE_WALK, (-0.3, 0.3))))
-        return events
-
-    def delay(self, estimate: Estimate) -> float:
-        return estimate.value(self._delay)[0]
+        ground = () if self._ground.is_in(estimate) else self._ground.parameters(_MISALIGNMENT)
+        return (*super().parameters(estimate), *ground)
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Items:
         settings, measured = self.vehicle.settings, self._velocity(reading)
@@ -136,7 +117,7 @@ class Wheels(Source[WheelOdometry]):
         if estimate.time < self._trial_ends:
             raise UnusableError("its speed leapt, and the IMU felt nothing")
         frame = self._ground.frame(self.in_imu(reading.frame), estimate)
-        velocity = scale(measured, 1.0 + estimate.value(self._scale)[0])
+        velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         axes = multiply(epoch.attitude, frame.rotation)
         events = self._compare_turns(reading, epoch, estimate)
         speed = unrotate(epoch.attitude, epoch.velocity)
@@ -151,13 +132,13 @@ class Wheels(Source[WheelOdometry]):
             velocity, frame, epoch, estimate, variance, settings["noise.ground_slip"]
         )
         travel = self._without_jitter(measured, max(noise**0.5, settings["noise.wheel_speed"]))
-        observation.sensitivities[self._scale] = scale(rotate(axes, travel), -1.0)
+        observation.sensitivities[self.scale_name] = scale(rotate(axes, travel), -1.0)
         gentlest = _GENTLE + 3.0 * (sum(estimate.imu.noise[3:]) / _SMOOTHING) ** 0.5
         if abs(acceleration) > gentlest:
             observation.sensitivities[self._delay] = scale(
                 axes[::3], acceleration * ((gentlest / acceleration) ** 2 - 1.0)
             )
-        observation.needs_heading = norm(velocity) > _STILL
+        observation.needs_heading = norm(velocity) > STILL
         return (*events, scrub, observation)
 
     def _without_jitter(self, measured: Vector, sigma: float) -> Vector:

@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import InputError
+from ...navigation import Settings
 from .log import Log
 from .signatures import ULOG_MAGIC, is_ardupilot, is_bag, is_telemetry, start_of
 
 
-def open_log(path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = ()) -> Log:
+def open_log(
+    path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = (), settings: Settings | None = None
+) -> Log:
     """`topics` are INPUT:=TOPIC choices for a bag; `preferred` count only if it has them. Raises InputError.
 
+    `settings` may ask a bag for further sources, and for the IMU's orientation.
     Each reader is imported when it is needed, as each needs a package of its own.
     """
     try:
@@ -20,7 +24,7 @@ def open_log(path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = 
         if path.is_dir() or is_bag(path):
             from .bag import Bag
 
-            return Bag(path, topics, preferred)
+            return Bag(path, topics, preferred, settings or Settings())
         if not start:
             raise InputError(f"{path} is empty")
         if is_telemetry(start):

@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...messages.channels import direct_reader, read_transforms
-from ...navigation.readings import Imu
-from ..typestore import TF_MESSAGE, ros1_types, ros2_types
+from ...messages.channels import CHANNELS, IMU, Channel, Orientations, direct_reader, further_channels
+from ...messages.drivers import how_to_install
+from ...messages.standard import read_transforms
+from ...navigation import Settings
+from ...navigation.readings import Imu, Reading
+from ..typestore import TF_MESSAGE, types_with
 from .bag_files import BagFile, shortfall
 from .bag_folder import files_in, missing_parts, read_metadata
 from .compression import expand_message
@@ -22,7 +25,9 @@ _NOISE = 1e40  # beyond even a float32, which a driver may fill with its largest
 
 
 class Bag(Log):
-    def __init__(self, path: Path, requests: Iterable[str], preferred: Iterable[str] = ()) -> None:
+    def __init__(
+        self, path: Path, requests: Iterable[str], preferred: Iterable[str], settings: Settings
+    ) -> None:
         super().__init__(path.name)
         self._stated: dict[str, int] = {}  # the metadata's count for each topic
         parts = self._parts_in(path) if path.is_dir() else [path]
@@ -34,15 +39,35 @@ class Bag(Log):
                 raise InputError(
                     f"{path} {'is corrupt: no message can be read' if is_damaged else 'holds no messages'}"
                 )
-            self._topics, self.notes, self.doubts = choose_topics(types, requests, preferred)
+            self._topics, self.notes, self.doubts = choose_topics(
+                types, requests, preferred, further_channels(settings)
+            )
+            self._require_definitions(settings)
             self.requested = [self._topics[topic] for topic in parse_requests(requests, types).values()]
             self._resources = resources.pop_all()
         self._static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
         }
+        self._wants_orientation = settings["use_imu_heading"]
         self.channels = list(self._topics.values())
+        self._taken = {channel.reading_type for channel in self.channels if not channel.source}
+        carried = {kind for topic, channel in self._topics.items() for kind in channel.carries(types[topic])}
+        self.channels += [channel for channel in CHANNELS if channel.reading_type in carried - self._taken]
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
         self._warn_of_damage([file for file in self._files if not file.has_stated_counts])
+
+    def _require_definitions(self, settings: Settings) -> None:
+        """An input that is not in use may go without."""
+        for file in self._files:
+            for topic, channel in list(self._topics.items()):
+                if topic not in file.types or _types_for(file, topic):
+                    continue
+                kind = file.types[topic]
+                text = f"the bag has no definition of {kind}, the type of {topic}. {how_to_install(kind)}"
+                if not channel.switch:
+                    raise InputError(text)
+                self.doubts[channel.switch] = text
+                del self._topics[topic]
 
     def close(self) -> None:
         self._resources.close()
@@ -50,14 +75,14 @@ class Bag(Log):
     def records(self) -> Iterator[Record]:
         topics = {*self._topics, *self._static}
         total = sum(file.counts[topic] for file in self._files for topic in topics) or 1
-        count = 0
+        count, self._orientations = 0, Orientations()
         invalid: Counter[str] = Counter()
         in_all: Counter[str] = Counter()
         for file in self._files:
             direct = {
                 topic: direct_reader(channel, file.types.get(topic, ""))
                 for topic, channel in self._topics.items()
-                if not file.is_ros1
+                if not file.is_ros1 and not (self._wants_orientation and channel.reading_type is Imu)
             }
             found = dict.fromkeys(topics, 0)
             try:
@@ -74,7 +99,10 @@ class Bag(Log):
                         text = f"Skipped {invalid[topic]:,} messages on {topic} that are not valid"
                         self.lose(f"{text} {file.types[topic]}.", topic)
                     elif channel := self._topics.get(topic):
-                        yield time, channel.read(message)
+                        yield from (
+                            (time, reading)
+                            for reading in self._read(channel, file.types[topic], message, time)
+                        )
                     else:
                         yield from ((time, transform) for transform in read_transforms(message))
             except GeneratorExit:  # the caller wants no more, so the counts tell nothing
@@ -86,6 +114,18 @@ class Bag(Log):
             elif file.damage.is_found and file.name not in self.losses:
                 self.warn(f"{file.name} is damaged, but its index shows that no message of an input is lost.")
         self._compare_with_metadata(in_all)
+
+    def _read(self, channel: Channel, kind: str, message: Any, time: int) -> Iterator[Reading]:
+        try:
+            readings = channel.readings(kind, message, time, self._taken)
+        except AttributeError as error:
+            raise InputError(f"this version of {kind} cannot be read: {error}") from None
+        except OverflowError:
+            return
+        yield from readings
+        is_wanted = self._wants_orientation and channel.reading_type is Imu and kind == IMU
+        if is_wanted and self._orientations.is_due(readings[0].stamp):
+            yield self._orientations.read(message)
 
     def _parts_in(self, folder: Path) -> list[Path]:
         parts, metadata = files_in(folder), read_metadata(folder)
@@ -118,13 +158,18 @@ def _is_noise(imu: Imu) -> bool:
     return _NOISE < abs(wx + wy + wz + ax + ay + az) < inf
 
 
+def _types_for(file: BagFile, topic: str) -> Any:
+    kind = file.types[topic]
+    return types_with(kind, file.definitions.get(kind, ""), file.is_ros1)
+
+
 def decoded(file: BagFile, topic: str, data: bytes) -> Any:
     """None if it is not valid."""
     try:
         if file.is_ros1:
-            return ros1_types().deserialize_ros1(data, file.types[topic])
+            return _types_for(file, topic).deserialize_ros1(data, file.types[topic])
         if data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
             data = expand_message(data)
-        return ros2_types().deserialize_cdr(data, file.types[topic])
+        return _types_for(file, topic).deserialize_cdr(data, file.types[topic])
     except Exception:  # a generated decoder fails in many ways
         return None

@@ -45,6 +45,7 @@ class BagFile:
         else:
             raise InputError(f"{path} is compressed, but holds no bag")
         self.types, self.counts = self._storage.types, self._storage.counts
+        self.definitions = self._storage.definitions
         self.has_stated_counts = self._storage.has_stated_counts
         self._at_opening.is_found |= self._storage.is_damaged
         self.damage = self._at_opening  # as of the latest pass

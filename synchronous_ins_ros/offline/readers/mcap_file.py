@@ -4,7 +4,7 @@ import re
 import struct
 from collections import Counter
 from collections.abc import Collection
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from zlib import crc32
 
@@ -136,6 +136,9 @@ class McapFile(ChunkedStorage):
             number, name = struct.unpack_from("<H", body)[0], _sized(body, 2).decode()
             if "\0" not in name:
                 self._schemas[number] = name
+                with suppress(struct.error, UnicodeError):
+                    encoding = 6 + len(name.encode())
+                    self.definitions[name] = _sized(body, encoding + 4 + len(_sized(body, encoding))).decode()
         elif kind == _CHANNEL:
             (channel, schema), topic = struct.unpack_from("<HH", body), _sized(body, 4).decode()
             if "\0" not in topic and (is_followed or channel not in self._channels):

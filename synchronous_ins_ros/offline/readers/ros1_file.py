@@ -124,6 +124,7 @@ class Ros1File(ChunkedStorage):
         topic, kind = fields[b"topic"].decode(), _fields(data)[b"type"].decode().replace("/", "/msg/")
         if "\0" not in topic + kind:
             self._channels[_number(fields[b"conn"])] = (re.sub("/+", "/", topic).removesuffix("/"), kind)
+            self.definitions[kind] = _fields(data).get(b"message_definition", b"").decode(errors="replace")
 
     def _add_chunk(self, fields: dict[bytes, bytes], data: bytes) -> None:
         start, counts = _number(fields[b"chunk_pos"]), dict(struct.iter_unpack("<II", data))

@@ -34,6 +34,7 @@ class SqliteFile(Storage):
                     self._reader = reader
         self.has_stated_counts, self.is_damaged = bool(self._reader), not self._reader
         if self._reader:
+            self.definitions = {c.msgtype: c.msgdef.data for c in self._reader.connections}
             found = [(c.topic, c.msgtype, c.msgcount) for c in self._reader.connections if c.msgcount]
         for topic, kind, count in (
             found if self._reader else ((t, k, 1) for t, k, _, _ in self._rows(Damage()))

@@ -23,6 +23,7 @@ _BLOCK = 128 * 1024  # bytes; the most that a zstd block expands to
 class Storage(ABC):
     def __init__(self) -> None:
         self.types: dict[str, str] = {}  # by topic
+        self.definitions: dict[str, str] = {}  # the text of each type's, where the file has it
         self.counts: Counter[str] = Counter()  # as the index states them, or else as found
         self.has_stated_counts = False
         self.is_damaged = False  # as far as opening it showed

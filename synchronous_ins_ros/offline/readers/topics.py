@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...errors import InputError
 from ...messages.channels import CHANNELS, Channel
+from ...navigation.intake.imu_input import SEPARATE_TOPICS, are_halves
 
 
 class Names(NamedTuple):
@@ -14,19 +15,22 @@ class Names(NamedTuple):
 
     likely: tuple[str, ...]  # best first
     never: str = ""  # an estimate or a command, not a sensor
+    needed: str = ""  # of a topic whose type is one of the input's others
 
 
 _ESTIMATES = "filter|fused|ekf|ukf"
 _NAMES = {
     "imu": Names(("raw", "/imu/data$", "/imu$"), "heading|relpos"),
-    "gnss/fix": Names(("raw", "/(gnss|gps)/fix$", "fix$"), f"{_ESTIMATES}|origin|datum"),
+    "gnss/fix": Names(("raw", "/(gnss|gps)/fix$", "fix$", "/vehicle_g"), f"{_ESTIMATES}|origin|datum"),
     "gnss/vel": Names(
         ("raw.*vel", "fix_velocity|(gnss|gps|navsat).*vel", "/vel$"),
         f"{_ESTIMATES}|cmd|command|setpoint|teleop|joy|wheel|odom|local|body",
     ),
     "mag": Names(("/mag$",)),
     "wheel/odometry": Names(
-        ("wheel|encoder|controller", "/odom$"), f"{_ESTIMATES}|gps|gnss|global|local|truth|visual|lidar"
+        ("wheel|encoder|controller", "/odom$"),
+        f"{_ESTIMATES}|gps|gnss|global|local|truth|visual|lidar",
+        "^(?!.*(cmd|command)).*(wheel|encoder|odom)",
     ),
     "pressure": Names(("static|baro",), "diff|dynamic|pitot"),
     "gnss/heading": Names((), "^(?!.*(heading|relpos))"),
@@ -40,7 +44,12 @@ class Choice(NamedTuple):
     doubts: dict[str, str]  # for an optional input with no clear topic: its switch, and the error if it is on
 
 
-def choose_topics(types: Mapping[str, str], requests: Iterable[str], preferred: Iterable[str] = ()) -> Choice:
+def choose_topics(
+    types: Mapping[str, str],
+    requests: Iterable[str],
+    preferred: Iterable[str] = (),
+    further: Iterable[Channel] = (),
+) -> Choice:
     """`types` maps each topic to its message type, and `requests` are the user's INPUT:=TOPIC."""
     requested: dict[str, str] = {}
     for request in preferred:
@@ -48,14 +57,28 @@ def choose_topics(types: Mapping[str, str], requests: Iterable[str], preferred: 
             requested |= parse_requests([request], types)
     requested |= parse_requests(requests, types)
     choice = Choice({}, [], {})
+    for channel in further:
+        topic = _topic_of_source(channel, types)
+        if topic in requested.values():
+            raise InputError(f"{channel.source}.topic is {topic}, which is already another input")
+        choice.topics[topic] = channel
+        choice.notes.append(f"{channel.source}: {topic}")
     for channel in CHANNELS:
         names = _NAMES.get(channel.topic, Names(()))
-        typed = sorted(topic for topic, kind in types.items() if kind in channel.message_types)
+        free = sorted(topic for topic in types if topic not in choice.topics)
+        typed = [topic for topic in free if types[topic] in channel.message_types]
         if channel.topic in requested:
             best = [requested[channel.topic]]
         else:
-            free = [topic for topic in typed if topic not in requested.values()]
-            sensors = [topic for topic in free if _may_be_sensor(topic, channel, names)]
+            free = [t for t in free if t not in requested.values() and _may_be_sensor(t, channel, names)]
+            sensors = [topic for topic in free if topic in typed] or [
+                topic
+                for topic in free
+                if types[topic] in channel.others and re.search(names.needed, topic.lower())
+            ]
+            if channel.topic == "imu" and are_halves(sensors):
+                raise InputError(f"the IMU is {' and '.join(sensors)}: {SEPARATE_TOPICS}")
+            sensors = [t for t in sensors if not (channel.topic == "imu" and _is_half(t, sensors))]
             patterns = (f"^/?{channel.topic}$", *names.likely, "")
             best = next(filter(None, ([t for t in sensors if re.search(p, t.lower())] for p in patterns)), [])
         if len(best) > 1:
@@ -72,6 +95,25 @@ def choose_topics(types: Mapping[str, str], requests: Iterable[str], preferred: 
     return choice
 
 
+def _topic_of_source(channel: Channel, types: Mapping[str, str]) -> str:
+    """A relative name may be in any namespace."""
+    wanted = channel.ros_topic
+    named = [t for t in types if t.lstrip("/") == wanted.lstrip("/")]
+    named = named or [t for t in types if t.endswith(f"/{wanted}")]
+    if len(named) != 1 or types[named[0]] not in channel.types:
+        fitting = ", ".join(sorted(t for t, kind in types.items() if kind in channel.types)[:12]) or "none"
+        raise InputError(
+            f"{channel.source}.topic is {wanted}, but the bag has no one such topic of a type that the "
+            f"source takes; it has: {fitting}"
+        )
+    return named[0]
+
+
+def _is_half(topic: str, topics: list[str]) -> bool:
+    """A camera's gyro or accelerometer, which its driver publishes beside the two joined."""
+    return any(are_halves([topic, other]) for other in topics)
+
+
 def _may_be_sensor(topic: str, channel: Channel, names: Names) -> bool:
     has_full_name = "/" in channel.topic and topic.endswith(f"/{channel.topic}")  # in whatever namespace
     return has_full_name or not (names.never and re.search(names.never, topic.lower()))
@@ -85,9 +127,12 @@ def parse_requests(requests: Iterable[str], types: Mapping[str, str]) -> dict[st
         name, _, topic = (part.strip().lstrip("/") for part in request.partition(":="))
         if name not in channels or not topic:
             raise InputError(f"--topic takes INPUT:=TOPIC with one of {', '.join(channels)}, not {request!r}")
-        wanted = channels[name].message_types
+        wanted = channels[name].types
         if types.get(by_plain_name.get(topic, "")) not in wanted:
             fitting = ", ".join(sorted(t for t, kind in types.items() if kind in wanted)) or "none"
-            raise InputError(f"the bag has no /{topic} of type {' or '.join(wanted)}; it has: {fitting}")
+            raise InputError(
+                f"the bag has no /{topic} of type {' or '.join(channels[name].message_types)}; "
+                f"it has: {fitting}"
+            )
         requested[name] = by_plain_name[topic]
     return requested

@@ -1,0 +1,28 @@
+"""A heading as y = R b: the body's axis b points along that bearing. Its elevation is not measured."""
+
+from math import atan2, cos, hypot, inf, sin
+
+from ...observer.measurement import Observation
+from ...observer.vectors import Matrix, Vector, cross, multiply, rotate, transpose, unrotate
+
+
+def bearing_of(axis: Vector, attitude: Matrix, level: Matrix) -> tuple[float, float]:
+    """Clockwise from north, and the axis's horizontal length."""
+    north, east, _ = unrotate(level, rotate(attitude, axis))
+    return atan2(east, north), hypot(north, east)
+
+
+def observe_bearing(
+    bearing: float, variance: float, axis: Vector, attitude: Matrix, level: Matrix
+) -> Observation:
+    x, y, down = unrotate(level, rotate(attitude, axis))
+    north, east, across = cos(bearing), sin(bearing), hypot(x, y)
+    axes = multiply((-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0), transpose(level))
+    direction = rotate(level, (across * north, across * east, down))
+    # The second axis says nothing new, but lets the gate see a heading that is 180° out.
+    return Observation((direction, axis, 0.0, 0.0), (variance * across**2, 0.1**2, inf), axes)
+
+
+def offset_sensitivity(observation: Observation) -> Vector:
+    """To a parameter that is added to the bearing."""
+    return cross(observation.measurement[0], observation.axes[6:])

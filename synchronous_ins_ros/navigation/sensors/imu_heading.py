@@ -1,0 +1,82 @@
+"""The yaw of a nine-axis IMU's own filter, as a heading from magnetic north."""
+
+from collections.abc import Sequence
+from math import atan2, inf, isfinite
+from typing import Any
+
+from ...observer.calibration import Parameter
+from ...observer.heading import CONFIRMED, UNKNOWN
+from ...observer.vectors import IDENTITY, Vector
+from ..estimation.events import Event, NewHeading, NewParameter
+from ..estimation.view import Epoch, Estimate
+from ..frames.magnetic_model import field_at
+from ..health import CHECK_DRIVER, Level, UnusableError
+from ..readings import ImuOrientation, Role
+from .bearing import bearing_of, observe_bearing, offset_sensitivity
+from .source import Items, Source
+
+_OFFSET = "imu_heading_offset"
+_OFFSET_SIGMA, _OFFSET_WALK = 0.08, 3e-3  # rad and rad/√s: iron, and its filter's own settling
+_NOISE, _LATENCY = 0.03, 0.1  # rad and s, 1σ
+_SETTLED_TILT = 0.3  # rad, 1σ
+_NOT_FROM_NORTH = (
+    "its yaw is not from magnetic north: the motion contradicts it, so it is left out. A six-axis IMU's yaw "
+    "starts anywhere. Set use_imu_heading to false, or calibrate the IMU's compass."
+)
+
+
+class ImuHeading(Source[ImuOrientation]):
+    name, reading_type, role, unit = "imu_heading", ImuOrientation, Role.HEADING, "rad"
+    interval = 0.19
+    needs_automatic_gains = True
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._overruled: int | None = None  # the estimate's count when it gave the heading
+        self._is_refuted = False
+
+    def screen(self, reading: ImuOrientation) -> ImuOrientation:
+        if not isfinite(sum(reading.attitude)):
+            raise UnusableError("the IMU's messages have no valid orientation", CHECK_DRIVER)
+        return reading
+
+    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        offset = Parameter.zeros(1, _OFFSET_SIGMA, _OFFSET_WALK, bound=0.35)
+        return () if estimate.has(_OFFSET) else (NewParameter(_OFFSET, offset),)
+
+    def observe(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Items:
+        if self._is_refuted or (
+            self._overruled is not None and estimate.overruled_headings > self._overruled
+        ):
+            self._refute()
+        if estimate.tilt_sigma > _SETTLED_TILT or not estimate.frame.is_on_earth:
+            raise UnusableError("the tilt or the origin is not known yet")
+        axis, bearing = self._bearing(reading, estimate)
+        variance = _NOISE**2 + _LATENCY**2 * sum(rate * rate for rate in epoch.angular_rate)
+        observation = observe_bearing(bearing, variance, axis, epoch.attitude, estimate.frame.level)
+        observation.sensitivities[_OFFSET] = offset_sensitivity(observation)
+        if estimate.heading is not UNKNOWN:
+            return (observation,)
+        return (self._heading(reading, epoch, estimate), observation)
+
+    def answer_rejection(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
+        """Its filter may leap as it settles, so it is followed for as long as it alone gives the heading."""
+        if estimate.heading is CONFIRMED or self._overruled is None:
+            self._refute()
+        return (self._heading(reading, epoch, estimate),)
+
+    def _heading(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Event:
+        (axis, bearing), self._overruled = self._bearing(reading, estimate), estimate.overruled_headings
+        return NewHeading(bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], 0.5)
+
+    def _bearing(self, reading: ImuOrientation, estimate: Estimate) -> tuple[Vector, float]:
+        """An axis of the IMU that is not near the vertical, and its bearing from true north."""
+        axis = (1.0, 0.0, 0.0) if abs(reading.attitude[6]) < 0.7 else (0.0, 1.0, 0.0)
+        north, east, _ = field_at(estimate.frame.vicinity, reading.stamp)
+        magnetic = bearing_of(axis, reading.attitude, IDENTITY)[0]
+        return axis, magnetic + atan2(east, north) + estimate.value(_OFFSET)[0]
+
+    def _refute(self) -> None:
+        self._is_refuted = True
+        self.vehicle.health.blame(self.topic, "north", _NOT_FROM_NORTH, Level.WARN, lasts=inf)
+        raise UnusableError("it is not from north")

@@ -1,0 +1,55 @@
+"""What wheels and a lidar's odometry share: a velocity in the body's axes, with a scale and a delay."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from math import nan
+from typing import Any, ClassVar
+
+from ...observer.calibration import Parameter
+from ...observer.vectors import ZERO, Vector
+from ..estimation.events import Event, NewParameter
+from ..estimation.gap import Roll
+from ..estimation.view import Estimate
+from ..readings import Role
+from .source import R, Source
+
+FASTEST = 150.0  # m/s
+STILL = 0.01  # m/s
+_SCALE_WALK = 1e-4
+_DELAY_SIGMA, _EARLIEST, _LATEST = 0.25, -0.3, 1.5  # s
+_LASTS = 1_000_000_000  # ns for which a reading stands
+
+
+class Odometer(Source[R]):
+    role, unit = Role.SPEED, "m/s"
+    is_checked = True
+    scale_sigma: ClassVar[float]
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._delay, self.scale_name, self._given_delay = f"{self.prefix}_delay", f"{self.prefix}_scale", nan
+        self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # stamp, velocity in base_link, and yaw rate
+
+    def is_live_at(self, stamp: int) -> bool:
+        return abs(stamp - self.latest[0]) < _LASTS
+
+    @abstractmethod
+    def roll_of(self, reading: R, since: int) -> Roll:
+        """For crossing a gap in the IMU's readings that began at that stamp."""
+
+    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+        events: list[Event] = []
+        if (given := self.setting("delay")) != self._given_delay:
+            self._given_delay = given
+            events.append(
+                NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
+            )
+        if not estimate.has(self.scale_name):
+            first = estimate.first_value(self.scale_name, [0.0])
+            events.append(
+                NewParameter(self.scale_name, Parameter(first, self.scale_sigma, _SCALE_WALK, (-0.3, 0.3)))
+            )
+        return events
+
+    def delay(self, estimate: Estimate) -> float:
+        return estimate.value(self._delay)[0]
