@@ -20,6 +20,7 @@ from .compression import expand_message
 from .log import Log, Record
 from .signatures import ZSTD_MAGIC
 from .topics import choose_topics, parse_requests
+from .wrappers import Wrapped, wrapped_in
 
 _NOISE = 1e40  # beyond even a float32, which a driver may fill with its largest value
 
@@ -39,11 +40,15 @@ class Bag(Log):
                 raise InputError(
                     f"{path} {'is corrupt: no message can be read' if is_damaged else 'holds no messages'}"
                 )
+            self._wrapped = self._wrapped_in()
+            inner = {name: wrapped.kind for name, (_, wrapped) in self._wrapped.items()}
             self._topics, self.notes, self.doubts = choose_topics(
-                types, requests, preferred, further_channels(settings)
+                types, requests, preferred, further_channels(settings), inner
             )
             self._require_definitions(settings)
-            self.requested = [self._topics[topic] for topic in parse_requests(requests, types).values()]
+            self.requested = [
+                self._topics[topic] for topic in parse_requests(requests, types | inner).values()
+            ]
             self._resources = resources.pop_all()
         self._static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
@@ -51,10 +56,26 @@ class Bag(Log):
         self._wants_orientation = settings["use_imu_heading"]
         self.channels = list(self._topics.values())
         self._taken = {channel.reading_type for channel in self.channels if not channel.source}
-        carried = {kind for topic, channel in self._topics.items() for kind in channel.carries(types[topic])}
+        kinds = types | inner
+        carried = {kind for topic, channel in self._topics.items() for kind in channel.carries(kinds[topic])}
         self.channels += [channel for channel in CHANNELS if channel.reading_type in carried - self._taken]
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
         self._warn_of_damage([file for file in self._files if not file.has_stated_counts])
+
+    def _wrapped_in(self) -> dict[str, tuple[str, Wrapped]]:
+        """The standard messages inside others, as TOPIC.FIELD, each with its topic."""
+        known = {kind for channel in CHANNELS for kind in channel.types}
+        wanted = {kind for channel in CHANNELS for kind in channel.message_types}
+        found = {}
+        for file in self._files:
+            for topic, kind in file.types.items():
+                definition = file.definitions.get(kind, "")
+                # Parsing a definition is slow, so it is first searched as text.
+                may_wrap = not definition or any(name.rpartition("/")[2] in definition for name in wanted)
+                if kind not in known and may_wrap:
+                    for wrapped in wrapped_in(kind, definition, file.is_ros1, wanted):
+                        found[".".join((topic, *wrapped.fields))] = (topic, wrapped)
+        return found
 
     def _require_definitions(self, settings: Settings) -> None:
         """An input that is not in use may go without."""
@@ -73,7 +94,10 @@ class Bag(Log):
         self._resources.close()
 
     def records(self) -> Iterator[Record]:
-        topics = {*self._topics, *self._static}
+        parts: dict[str, list[tuple[Channel, Wrapped]]] = {}
+        for name in filter(self._wrapped.__contains__, self._topics):
+            parts.setdefault(self._wrapped[name][0], []).append((self._topics[name], self._wrapped[name][1]))
+        topics = {*self._topics.keys() - self._wrapped.keys(), *parts, *self._static}
         total = sum(file.counts[topic] for file in self._files for topic in topics) or 1
         count, self._orientations = 0, Orientations()
         invalid: Counter[str] = Counter()
@@ -103,6 +127,10 @@ class Bag(Log):
                             (time, reading)
                             for reading in self._read(channel, file.types[topic], message, time)
                         )
+                    elif topic in parts:
+                        for channel, wrapped in parts[topic]:
+                            readings = self._read(channel, wrapped.kind, wrapped.inside(message), time)
+                            yield from ((time, reading) for reading in readings)
                     else:
                         yield from ((time, transform) for transform in read_transforms(message))
             except GeneratorExit:  # the caller wants no more, so the counts tell nothing

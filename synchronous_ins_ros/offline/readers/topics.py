@@ -49,8 +49,14 @@ def choose_topics(
     requests: Iterable[str],
     preferred: Iterable[str] = (),
     further: Iterable[Channel] = (),
+    wrapped: Mapping[str, str] | None = None,
 ) -> Choice:
-    """`types` maps each topic to its message type, and `requests` are the user's INPUT:=TOPIC."""
+    """`types` maps each topic to its message type, and `requests` are the user's INPUT:=TOPIC.
+
+    `wrapped` has the types of fields, as TOPIC.FIELD. They serve an input that has no topic of its own.
+    """
+    wrapped = wrapped or {}
+    types = {**types, **wrapped}
     requested: dict[str, str] = {}
     for request in preferred:
         with suppress(InputError):
@@ -71,11 +77,10 @@ def choose_topics(
             best = [requested[channel.topic]]
         else:
             free = [t for t in free if t not in requested.values() and _may_be_sensor(t, channel, names)]
-            sensors = [topic for topic in free if topic in typed] or [
-                topic
-                for topic in free
-                if types[topic] in channel.others and re.search(names.needed, topic.lower())
-            ]
+            others = [t for t in free if types[t] in channel.others and re.search(names.needed, t.lower())]
+            tiers = [t for t in free if t in typed], others
+            sensors = next(filter(None, ([t for t in tier if t not in wrapped] for tier in tiers)), [])
+            sensors = sensors or tiers[0]
             if channel.topic == "imu" and are_halves(sensors):
                 raise InputError(f"the IMU is {' and '.join(sensors)}: {SEPARATE_TOPICS}")
             sensors = [t for t in sensors if not (channel.topic == "imu" and _is_half(t, sensors))]
@@ -128,6 +133,8 @@ def parse_requests(requests: Iterable[str], types: Mapping[str, str]) -> dict[st
         if name not in channels or not topic:
             raise InputError(f"--topic takes INPUT:=TOPIC with one of {', '.join(channels)}, not {request!r}")
         wanted = channels[name].types
+        inside = [t for t in by_plain_name if t.startswith(f"{topic}.") and types[by_plain_name[t]] in wanted]
+        topic = inside[0] if len(inside) == 1 else topic  # a wrapper's one fitting field needs no name
         if types.get(by_plain_name.get(topic, "")) not in wanted:
             fitting = ", ".join(sorted(t for t, kind in types.items() if kind in wanted)) or "none"
             raise InputError(
