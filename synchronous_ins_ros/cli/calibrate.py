@@ -20,9 +20,10 @@ def calibrate(arguments: argparse.Namespace) -> None:
     if arguments.output.is_file() and not arguments.force:
         raise InputError(f"{arguments.output} exists; give --force to overwrite it")
     with (
-        open_log(arguments.log, arguments.topics, settings=settings) as log,
+        open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns) as log,
         terminal.progress("Calibrating") as show,
     ):
+        check_outputs([arguments.output], [*log.files, arguments.columns])
         check_inputs(log, settings)
         result = calibration.calibrate(log.records, settings, show)
     terminal.warn([*log.warnings, *result.unresolved])

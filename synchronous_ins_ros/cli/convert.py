@@ -12,7 +12,10 @@ from . import terminal
 
 
 def convert(arguments: argparse.Namespace) -> None:
-    with open_log(arguments.log, arguments.topics) as log, terminal.progress("Converting") as show:
+    with (
+        open_log(arguments.log, arguments.topics, columns=arguments.columns) as log,
+        terminal.progress("Converting") as show,
+    ):
         check_inputs(log, Settings(), has_switches=False)
 
         def records() -> Iterator[Record]:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from importlib import metadata
 
-from ..errors import InputError
+from ..errors import DraftError, InputError
 from ..text import printable
 
 _FROM_APT = {"matplotlib", "numpy", "pymap3d", "rich", "scipy", "transforms3d", "yaml"}
@@ -20,6 +20,8 @@ def run(program: str, action: Callable[[], None]) -> int:
     try:
         action()
     except InputError as error:
+        if isinstance(error, DraftError):
+            print("\n".join(map(printable, error.draft.split("\n"))), flush=True)
         return _fail(program, str(error))
     except ModuleNotFoundError as error:
         module = (error.name or "").partition(".")[0]

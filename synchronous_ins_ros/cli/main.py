@@ -10,7 +10,7 @@ from ..version import version
 from . import exits, options
 
 PROGRAM = "synchronous-ins"
-_LOG = "a ROS 1 or ROS 2 bag, an ArduPilot .bin or .log, or a PX4 .ulg"
+_LOG = "a ROS 1 or ROS 2 bag, an ArduPilot .bin or .log, a PX4 .ulg, or a CSV or a folder or zip of them"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -38,7 +38,9 @@ def build_parser() -> argparse.ArgumentParser:
     convert.add_argument("bag", type=Path, metavar="DIR", help="the new bag")
     options.add_topics(convert)
 
-    evaluate = command("evaluate", "evaluate", "Withhold GNSS in windows, and report the drift.")
+    evaluate = command(
+        "evaluate", "evaluate", "Report the drift with GNSS withheld, or the errors against a reference."
+    )
     evaluate.add_argument("logs", type=Path, nargs="+", metavar="LOG", help=_LOG)
     evaluate.add_argument(
         "--gap", type=options.positive, metavar="S", help="one length of window (default: 10, 30 and 60)"
@@ -46,7 +48,12 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument(
         "--delay", type=options.finite, metavar="S", help="the fixes' true delay (default: as estimated)"
     )
-    evaluate.add_argument("--plot", type=Path, metavar="FILE", help="a picture of drift against the length")
+    evaluate.add_argument(
+        "--reference", metavar="FILE", help="compare the track with this CSV, TUM file or topic of the bag"
+    )
+    evaluate.add_argument(
+        "--plot", type=Path, metavar="FILE", help="a picture of the drift, or of the errors"
+    )
     evaluate.add_argument("--json", action="store_true", help="print JSON, with every window")
 
     tune = command("tune", "tune", "Search the noise settings, or with gains.auto false the paper's gains.")

@@ -44,6 +44,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 
 def add_topics(parser: argparse.ArgumentParser) -> None:
+    """The options that say where in a log each input is."""
     parser.add_argument(
         "--topic",
         dest="topics",
@@ -51,6 +52,9 @@ def add_topics(parser: argparse.ArgumentParser) -> None:
         default=[],
         metavar="INPUT:=TOPIC",
         help="the bag's topic for an input, such as imu:=/imu/data_raw; by default found by type",
+    )
+    parser.add_argument(
+        "--columns", type=Path, metavar="FILE", help="what a text log's columns are; by default recognised"
     )
 
 

@@ -25,7 +25,10 @@ def replay(arguments: argparse.Namespace) -> None:
     check_outputs(outputs, [arguments.log, arguments.params])
     navigator = Navigator(settings)
     with ExitStack() as stack:
-        log = stack.enter_context(open_log(arguments.log, arguments.topics, settings=settings))
+        log = stack.enter_context(
+            open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns)
+        )
+        check_outputs(outputs, [*log.files, arguments.columns])
         check_inputs(log, settings)
         tables = []
         if arguments.csv:

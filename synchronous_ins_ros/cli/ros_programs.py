@@ -153,7 +153,9 @@ def _open(arguments: argparse.Namespace) -> "Log":
         if contents_of(path).types.get(topic) != TF_MESSAGE:
             raise InputError(f"{path} has no {topic} of type {TF_MESSAGE}")
     if arguments.source not in TRAJECTORIES:
-        return open_log(path, arguments.topics, arguments.prefer, options.settings_of(arguments))
+        return open_log(
+            path, arguments.topics, arguments.prefer, options.settings_of(arguments), arguments.columns
+        )
     model = MEMS if arguments.sensors == "mems" else PERFECT
     duration = arguments.start_offset + (arguments.duration or 600.0)
     return SimulatedLog(Simulation(TRAJECTORIES[arguments.source](), duration, model, abs(arguments.seed)))

@@ -14,7 +14,8 @@ from . import options, terminal
 def tune(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
     check_outputs([arguments.output], [arguments.log, arguments.params])
-    with open_log(arguments.log, arguments.topics, settings=settings) as log:
+    with open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns) as log:
+        check_outputs([arguments.output], [*log.files, arguments.columns])
         check_inputs(log, settings)
         restamp = settings["stamp_on_arrival"]
         readings = [

@@ -28,14 +28,15 @@ def assert_one_line(capsys, text):
     [
         (None, "No such file"),
         (b"", "is empty"),
-        (b"time,lat,lon\n1,2,3\n", "is not a ROS bag"),
+        (b"\x7fELF\0\0", "is not a ROS bag"),
+        (b"time,lat,lon\n1,2,3\n", "the columns of the accelerometer were not recognised"),
         (b"SQLite format 3\0" + random.Random(0).randbytes(5000), "corrupt"),
         (b"\x89MCAP0\r\n" + random.Random(0).randbytes(5000), "corrupt"),
         (b"#ROSBAG V2.0\n" + random.Random(0).randbytes(5000), "corrupt"),
         (b"ULog" + random.Random(0).randbytes(5000), "corrupt"),
         (b"\xa3\x95\x80" + random.Random(0).randbytes(5000), "corrupt"),
     ],
-    ids=["missing", "empty", "unknown", "sqlite", "mcap", "ros 1", "ulog", "bin"],
+    ids=["missing", "empty", "unknown", "no IMU", "sqlite", "mcap", "ros 1", "ulog", "bin"],
 )
 def test_a_bad_file_gets_one_line(tmp_path, capfd, content, cause):
     if content is not None:

@@ -6,42 +6,83 @@ from pathlib import Path
 from ...errors import InputError
 from ...navigation import Settings
 from .log import Log
-from .signatures import ULOG_MAGIC, is_ardupilot, is_bag, is_telemetry, start_of
+from .signatures import (
+    GZIP_MAGIC,
+    ULOG_MAGIC,
+    ZIP_MAGIC,
+    is_ardupilot,
+    is_bag,
+    is_telemetry,
+    is_text,
+    start_of,
+)
+from .text.files import text_files
+
+BAG, TEXT, PX4, ARDUPILOT = "a bag", "a text log", "a PX4 log", "an ArduPilot log"
+
+
+def kind_of(path: Path) -> str:
+    """Raises InputError, and OSError."""
+    if path.is_dir():
+        has_bag = any(part.is_file() and is_bag(part) for part in path.iterdir())
+        return BAG if has_bag or not text_files(path) else TEXT
+    if path.name == "metadata.yaml" and path.exists():
+        return BAG
+    start = start_of(path, 4096)
+    if is_bag(path):
+        return BAG
+    if not start:
+        raise InputError(f"{path} is empty")
+    if start.startswith((GZIP_MAGIC, ZIP_MAGIC)):
+        return TEXT
+    if is_telemetry(start):
+        raise InputError(
+            f"{path} is a telemetry log (.tlog), in which a ground station keeps too few IMU samples. "
+            "Use the log on the autopilot's own SD card: ArduPilot's .bin, or PX4's .ulg"
+        )
+    if start.startswith(ULOG_MAGIC):
+        return PX4
+    if is_ardupilot(start):
+        return ARDUPILOT
+    if is_text(start):
+        return TEXT
+    raise InputError(f"{path} is not a ROS bag, an ArduPilot log, a PX4 ULog or a CSV")
 
 
 def open_log(
-    path: Path, topics: Sequence[str] = (), preferred: Sequence[str] = (), settings: Settings | None = None
+    path: Path,
+    topics: Sequence[str] = (),
+    preferred: Sequence[str] = (),
+    settings: Settings | None = None,
+    columns: Path | None = None,
 ) -> Log:
     """`topics` are INPUT:=TOPIC choices for a bag; `preferred` count only if it has them. Raises InputError.
 
     `settings` may ask a bag for further sources, and for the IMU's orientation.
+    `columns` is a file that says what a text log's columns are.
     Each reader is imported when it is needed, as each needs a package of its own.
     """
     try:
-        if path.name == "metadata.yaml" and path.exists():
-            path = path.parent
-        start = b"" if path.is_dir() else start_of(path, 4096)
-        if path.is_dir() or is_bag(path):
+        kind = kind_of(path)
+        if topics and kind != BAG:
+            raise InputError(f"--topic is for bags, and {path} is {kind}")
+        if columns and kind != TEXT:
+            raise InputError(f"--columns is for text logs, and {path} is {kind}")
+        if kind == BAG:
             from .bag import Bag
 
-            return Bag(path, topics, preferred, settings or Settings())
-        if not start:
-            raise InputError(f"{path} is empty")
-        if is_telemetry(start):
-            raise InputError(
-                f"{path} is a telemetry log (.tlog), in which a ground station keeps too few IMU samples. "
-                "Use the log on the autopilot's own SD card: ArduPilot's .bin, or PX4's .ulg"
-            )
-        if topics and (start.startswith(ULOG_MAGIC) or is_ardupilot(start)):
-            raise InputError(f"--topic is for bags, and {path} is an autopilot's log")
-        if start.startswith(ULOG_MAGIC):
+            folder = path.parent if path.name == "metadata.yaml" else path
+            return Bag(folder, topics, preferred, settings or Settings())
+        if kind == TEXT:
+            from .text.log import TextLog
+
+            return TextLog(path, columns)
+        if kind == PX4:
             from .px4 import read_px4
 
             return read_px4(path)
-        if is_ardupilot(start):
-            from .ardupilot import read_ardupilot
+        from .ardupilot import read_ardupilot
 
-            return read_ardupilot(path)
+        return read_ardupilot(path)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    raise InputError(f"{path} is not a ROS bag, an ArduPilot log or a PX4 ULog")
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None

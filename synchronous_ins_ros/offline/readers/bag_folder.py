@@ -23,7 +23,7 @@ def files_in(folder: Path) -> list[Path]:
     parts = [path for path in folder.iterdir() if path.is_file() and is_bag(path)]
     parts = [path for path in parts if path.suffix != ".zstd" or path.with_suffix("") not in parts]
     if not parts:
-        raise InputError(f"{folder} is a folder with no bag in it")
+        raise InputError(f"{folder} is a folder with no bag in it, and no CSV")
     if len({re.sub(r"_\d+$", "", path.name.partition(".")[0]) for path in parts}) > 1:
         raise InputError(
             f"{folder} holds several bags; name one of {', '.join(sorted(p.name for p in parts)[:8])}"

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...errors import InputError
@@ -30,6 +31,7 @@ class Log(ABC):
         self.warnings: list[str] = []
         self.losses: dict[str, str] = {}  # the warnings that say data is lost, by subject
         self.doubts: dict[str, str] = {}  # by switch: the error, if that input is wanted
+        self.files: list[Path] = []  # of a text log, which no output may replace
         self.contents = ""  # for when an input is missing
         self.reference: Reference | None = None
         self.progress = 0.0  # from 0 to 1, as `records` is read

@@ -1,5 +1,6 @@
 """How each kind of log begins."""
 
+import codecs
 import os
 import re
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 ROS1_MAGIC, SQLITE_MAGIC, MCAP_MAGIC = b"#ROSBAG V2.0", b"SQLite format 3", b"\x89MCAP0"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 BAG_MAGICS = (ROS1_MAGIC, SQLITE_MAGIC, MCAP_MAGIC, ZSTD_MAGIC)
+GZIP_MAGIC, ZIP_MAGIC = b"\x1f\x8b", b"PK\x03\x04"
 ULOG_MAGIC = b"ULog"
 DATAFLASH_FORMAT = b"\xa3\x95\x80"  # the message that defines the others
 
@@ -29,6 +31,10 @@ def is_bag(path: Path) -> bool:
 
 def is_ardupilot(start: bytes) -> bool:
     return DATAFLASH_FORMAT in start or bool(re.search(rb"FMT, ?128", start.replace(b"\0", b"")))
+
+
+def is_text(start: bytes) -> bool:
+    return b"\0" not in start[:256] or start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 
 def is_telemetry(start: bytes) -> bool:

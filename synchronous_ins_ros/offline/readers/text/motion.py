@@ -1,0 +1,123 @@
+"""What the vehicle's motion shows of a log's units and signs. Each table has seconds in its first column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....observer.vectors import Array
+from .quantities import GRAVITY
+
+_METRES_IN_A_DEGREE = 111_195.0
+_STEP, _BASELINE = 0.5, 2.0  # s: between the velocities, and over which each is measured
+_MOVING = 1.0  # m/s
+_TURN_STEPS, _LEAST_TURN = 6, 0.15  # a turn is measured over this many steps, and counts from this many rad
+_FEWEST = 6  # velocities or turns that show anything
+
+
+def interpolated(table: Array, times: Array) -> Array:
+    return np.column_stack([np.interp(times, table[:, 0], column) for column in table[:, 1:].T])
+
+
+def _change(table: Array, starts: Array, ends: Array) -> Array:
+    """The integral of its values over each span."""
+    steps = np.diff(table[:, :1], axis=0) * (table[1:, 1:] + table[:-1, 1:]) / 2.0
+    total = np.column_stack([table[:, 0], np.vstack([0.0 * table[:1, 1:], steps.cumsum(axis=0)])])
+    return interpolated(total, ends) - interpolated(total, starts)
+
+
+def _grid(start: float, end: float, step: float) -> Array:
+    return np.arange(start, min(end, start + 100_000 * step), step)
+
+
+@dataclass(frozen=True)
+class Travel:
+    """The velocity that the fixes' positions show, as north + i east. It is NaN at rest and in gaps."""
+
+    time: Array
+    velocity: Array
+
+    @classmethod
+    def of(cls, places: Array, start: float, end: float) -> "Travel":
+        """`places` has latitude and longitude in degrees."""
+        places = places[places[:, 1:].any(axis=1) & (np.abs(places[:, 1]) <= 90.0)]
+        places = places[np.diff(places[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
+        if len(places) < 2:
+            return cls(np.zeros(0), np.zeros(0, complex))
+        half = _BASELINE / 2.0
+        time = _grid(max(start, places[0, 0]) + half, min(end, places[-1, 0]) - half, _STEP)
+        north, east = (interpolated(places, time + half) - interpolated(places, time - half)).T
+        east *= np.cos(np.radians(interpolated(places, time)[:, 0]))
+        velocity = (north + 1j * east) * _METRES_IN_A_DEGREE / _BASELINE
+        after = np.searchsorted(places[:, 0], time + half).clip(max=len(places) - 1)
+        before = (np.searchsorted(places[:, 0], time - half) - 1).clip(0)
+        is_known = (places[after, 0] - places[before, 0] < 3.0 * _BASELINE) & (np.abs(velocity) > _MOVING)
+        # The fixes' own noise passes for motion at rest, but does not keep one direction.
+        is_known &= (velocity * np.roll(velocity, 3).conj()).real > 0.5 * np.abs(velocity) ** 2
+        return cls(time, np.where(is_known, velocity, np.nan))
+
+    @property
+    def moves(self) -> bool:
+        return bool(np.isfinite(self.velocity).sum() >= max(_FEWEST, 0.05 * len(self.time)))
+
+    def beside(self, table: Array) -> tuple[Array, Array]:
+        """The faster half of the velocities, and the table's nearest rows; none if that shows too little."""
+        after = np.searchsorted(table[:, 0], self.time).clip(max=len(table) - 1)
+        before = (after - 1).clip(0)
+        nearest = np.where(self.time - table[before, 0] < table[after, 0] - self.time, before, after)
+        keep = np.isfinite(self.velocity) & (np.abs(table[nearest, 0] - self.time) < 1.0)
+        if not self.moves or keep.sum() < _FEWEST:
+            return self.velocity[:0], table[:0, 1:]
+        keep[keep] = np.abs(self.velocity[keep]) >= np.median(np.abs(self.velocity[keep]))
+        return self.velocity[keep], table[nearest[keep], 1:]
+
+    def turn_ratio(self, rate: Array, force: Array) -> float | None:
+        """The gyro's turn about the vertical for each radian that the course turns, if they go together."""
+        starts, ends = self.time[:-_TURN_STEPS], self.time[_TURN_STEPS:]
+        steps = -np.angle(self.velocity[1:] * self.velocity[:-1].conj())  # to the left, as the gyro counts
+        if len(starts) < _FEWEST:
+            return None
+        course = np.convolve(steps, np.ones(_TURN_STEPS), "valid")
+        keep = np.abs(np.nan_to_num(course)) > _LEAST_TURN
+        if keep.sum() < _FEWEST:
+            return None
+        keep[keep] = np.abs(course[keep]) >= np.median(np.abs(course[keep]))
+        up = _change(force, starts[keep], ends[keep])
+        turns = (_change(rate, starts[keep], ends[keep]) * up).sum(axis=1) / (
+            np.linalg.norm(up, axis=1) + 1e-30
+        )
+        ratios = turns / course[keep]
+        ratio = float(np.median(ratios))
+        return ratio if np.mean(np.abs(ratios - ratio) < 0.4 * abs(ratio)) > 0.7 else None
+
+    def handedness(self, force: Array) -> int:
+        """1 if the force is the vehicle's acceleration turned, −1 if it is mirrored, and 0 if in doubt."""
+        change = (self.velocity[2:] - self.velocity[:-2]) / (2.0 * _STEP)
+        with np.errstate(invalid="ignore"):
+            ahead_and_left = (change / self.velocity[1:-1] * np.abs(self.velocity[1:-1])).conj()
+        keep = np.isfinite(ahead_and_left)
+        if keep.sum() < _FEWEST:
+            return 0
+        times, wanted = self.time[1:-1][keep], ahead_and_left[keep]
+        felt = _change(force, times - _BASELINE / 2.0, times + _BASELINE / 2.0)
+        felt *= GRAVITY / np.linalg.norm(felt.mean(axis=0))
+        terms = np.column_stack([wanted.real, wanted.imag, np.ones(len(times))])
+        ahead, left, _ = np.linalg.lstsq(terms, felt, rcond=None)[0]
+        volume = np.cross(ahead, left) @ felt.mean(axis=0) / GRAVITY  # ±1, but for noise
+        return int(np.sign(volume)) if abs(volume) > 0.1 else 0
+
+
+def field_ratio(rate: Array, field: Array) -> float | None:
+    """The gyro's turn for each radian that the magnetic field turns: ΔB = (B − hard iron) × θ."""
+    field = field[np.diff(field[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
+    time = _grid(max(rate[0, 0], field[0, 0]), min(rate[-1, 0], field[-1, 0]), _STEP)
+    if len(time) < 2 * _FEWEST:
+        return None
+    turns, fields = _change(rate, time[:-1], time[1:]), interpolated(field, time)
+    middles = (fields[1:] + fields[:-1]) / 2.0 - fields.mean(axis=0)
+    steps = [np.diff(fields, axis=0), *(np.cross(vector, turns) for vector in (middles, *np.eye(3)))]
+    totals = np.cumsum(steps, axis=1)  # over several steps, a change is larger than the noise
+    sums = (totals[:, _TURN_STEPS:] - totals[:, :-_TURN_STEPS]).reshape(len(steps), -1)
+    changes, terms = sums[0], sums[1:].T
+    fit, without = (np.linalg.lstsq(a, changes, rcond=None)[0] for a in (terms, terms[:, 1:]))
+    misfit, misfit_without = changes - terms @ fit, changes - terms[:, 1:] @ without
+    return 1.0 / float(fit[0]) if misfit @ misfit < 0.5 * misfit_without @ misfit_without else None
