@@ -11,24 +11,27 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from ..errors import InputError
-from ..navigation import Settings
+from ..errors import DraftError, InputError
 from ..offline.evaluation import Windows, summarise_gaps
 from ..offline.evaluation import evaluate as gaps_in
 from ..offline.files import check_outputs
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
 from . import options, terminal
+from .reference import compare_with_reference
 
 _LENGTHS = [10.0, 30.0, 60.0]  # s
 _COLUMNS = ("log", "gaps", "median (m)", "worst (m)", "height, median (m)", "in the 95% region")
 
 
 def evaluate(arguments: argparse.Namespace) -> None:
+    if arguments.reference:
+        return compare_with_reference(arguments)
     first, *longer = [arguments.gap] if arguments.gap else _LENGTHS
     windows = Windows(first, arguments.start, arguments.end, arguments.delay)
-    check_outputs([arguments.plot], [*arguments.logs, arguments.params])
-    work = partial(_evaluate_one, options.settings_of(arguments), windows, longer, arguments.topics)
+    check_outputs([arguments.plot], [*arguments.logs, arguments.params, arguments.columns])
+    options.settings_of(arguments)  # so that a bad one is reported once
+    work = partial(_evaluate_one, windows, longer, arguments)
     results = []
     with (
         ProcessPoolExecutor(min(len(arguments.logs), os.cpu_count() or 1)) as pool,
@@ -55,14 +58,17 @@ def evaluate(arguments: argparse.Namespace) -> None:
         curves = {terminal.printable(Path(r["log"]).name).replace("$", r"\$"): r["by_gap"] for r in good}
         figures.save(figures.drift(curves), arguments.plot)
     if errors := [result["error"] for result in results if "error" in result]:
-        raise InputError("; ".join(errors))
+        drafts = [result["columns"] for result in results if "columns" in result and not arguments.json]
+        raise DraftError("; ".join(errors), drafts[0]) if drafts else InputError("; ".join(errors))
 
 
 def _evaluate_one(
-    settings: Settings, windows: Windows, longer: list[float], topics: list[str], path: Path
+    windows: Windows, longer: list[float], arguments: argparse.Namespace, path: Path
 ) -> dict[str, Any]:
+    settings = options.settings_of(arguments)  # in each process, as settings cannot be pickled
     try:
-        with open_log(path, topics, settings=settings) as log:
+        with open_log(path, arguments.topics, settings=settings, columns=arguments.columns) as log:
+            check_outputs([arguments.plot], log.files)
             check_inputs(log, settings)
             lengths = (windows.gap, *longer)
             by_length = {gap: gaps_in(log.records(), settings, replace(windows, gap=gap)) for gap in lengths}
@@ -71,6 +77,8 @@ def _evaluate_one(
             raise InputError(
                 f"{path} has no {windows.gap:g} s of fixes to withhold; see --start, and what replay says"
             )
+    except DraftError as error:
+        return {"log": str(path), "error": str(error), "columns": error.draft}
     except InputError as error:
         return {"log": str(path), "error": str(error)}
     each = [
@@ -87,6 +95,7 @@ def _evaluate_one(
         **summarise_gaps(gaps),
         "by_gap": by_gap,
         "windows": each,
+        "notes": log.notes,
         "warnings": log.warnings,
     }
 
