@@ -155,6 +155,23 @@ def test_a_clock_since_boot_and_a_unix_one_are_joined(tmp_path):
     assert_same(read(write_wide(tmp_path / "log.csv", d, header, d.imu[:, 0] * 1e3 + 5e4, more=[unix]))[1], d)
 
 
+def test_rows_that_share_a_whole_second_are_spread(tmp_path):
+    path = write_wide(tmp_path / "log.csv", drive(), time=dates(drive(), "%Y-%m-%d %H:%M:%S"))
+    log, readings = read(path)
+    assert_same(readings, drive())
+    assert "spread evenly" in log.warnings[0]
+
+
+def test_a_clock_that_ticks_in_no_usual_unit_is_a_doubt(tmp_path):
+    path = write_wide(tmp_path / "log.csv", drive(), time=drive().imu[:, 0] * 2e3)
+    assert "the time's is not a usual one" in doubt_of(path)[0]
+
+
+def test_an_empty_file_is_named_if_it_is_needed(tmp_path):
+    (write_sensor_logger(tmp_path, drive(), "ios") / "Location.csv").write_text("")
+    assert "Location.csv has no rows" in doubt_of(tmp_path)[0]
+
+
 def test_seconds_and_nanoseconds_are_added(tmp_path):
     d = drive()
     stamps = np.column_stack(np.divmod(np.round(d.imu[:, 0] * 1e9), 1e9)) + [d.start, 0]  # noqa: RUF005
@@ -209,6 +226,10 @@ SAVED = {
     "row of groups": lambda t: t.replace(
         WIDE, ",GPS,,,Accel,,,Gyro,,,Mag,,\ntime,lat,lon,alt" + ",x,y,z" * 3
     ).encode(),
+    "a unit twice": lambda t: t.replace("Height_GNSS", "height_m [m]").encode(),
+    "units in cells": lambda t: re.sub(
+        r"(?m)^([\d.]+),-([\d.]+)", r"\1 s,\2 S", t.replace("Timestamp", "t_s")
+    ).encode(),
     "newest first": lambda t: "\n".join([WIDE, *t.split("\n")[:0:-1]]).encode(),
     "typographic minus": lambda t: t.replace(",-", ",−").encode(),
 }
@@ -239,6 +260,7 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(tmp_path, save):
         ("gFx", "", ("accelerometer", 0, "")),
         ("xacc", "", ("accelerometer", 0, "")),
         ("g_x", "", ("gyro", 0, "")),
+        ("AsX(°/s)", "", ("gyro", 0, "deg/s")),
         ("max", "", None),
         ("gyro_bias_x", "", None),
         ("GPSLongitude", "", ("position", 1, "")),
@@ -268,10 +290,11 @@ def test_bad_rows_are_counted_and_named_and_the_rest_is_read(tmp_path):
     lines[20] = lines[20].rpartition(",")[0]
     lines[30] += ",7"
     lines[40] = "9999" + lines[40]
+    lines[50] = "#DIV/0!," + lines[50].partition(",")[2]
     path.write_text("\n".join(lines))
     log, readings = read(tmp_path)
-    assert "4 bad rows of imu.csv (lines 11, 21, 31, 41)" in next(iter(log.losses.values()))
-    assert sum(isinstance(r, Imu) for r in readings) == len(drive().imu) - 4
+    assert "5 bad rows of imu.csv (lines 11, 21, 31, 41, 51)" in next(iter(log.losses.values()))
+    assert sum(isinstance(r, Imu) for r in readings) == len(drive().imu) - 5
 
 
 def test_a_gzip_that_is_cut_is_read_as_far_as_it_goes(tmp_path):
@@ -393,16 +416,17 @@ def test_a_bad_columns_file_names_its_fault(tmp_path, columns, cause):
 
 def test_the_commands_take_a_text_log_and_never_overwrite_it(tmp_path, capsys):
     d = drive(45.0)
-    folder = write_sensor_logger(tmp_path / "phone", d)
+    folder = write_sensor_logger(tmp_path / "phone", d, turn=[[0, -1, 0], [0, 0, 1], [-1, 0, 0]])  # upright
     for _ in range(2):  # the first track is then in the log's folder
         assert command("replay", folder, "--csv", folder / "track.csv") == 0
-    assert "TotalAcceleration.csv" in capsys.readouterr().out
+    summary = capsys.readouterr().out
+    assert "from TotalAcceleration.csv" in summary and "gravity shows that y is up" in summary
     track = read_csv(folder / "track.csv")
     true = d.simulation.trajectory.at(track["time"] - d.start).position
     assert np.hypot(track["north"] - true[:, 0], track["east"] - true[:, 1]).max() < 2.0
 
     assert command("convert", folder, tmp_path / "bag") == 0
-    assert_same(read(tmp_path / "bag")[1], d)
+    assert read(tmp_path / "bag")[1] == read(folder)[1]
     capsys.readouterr()
     assert command("evaluate", folder, "--gap", "5", "--json") == 0
     assert json.loads(capsys.readouterr().out)["logs"][0]["median"] < 3.0

@@ -106,6 +106,9 @@ def write_sensor_logger(folder, d, platform="android", has_metadata=True, is_sta
         np.where(is_slow, -1.0, d.course),
         d.fix[:, :0:-1],
     )
+    (folder / "LocationGps.csv").write_bytes(
+        (folder / "Location.csv").read_bytes()[: 2000 * (platform != "ios")]
+    )
     (folder / "Annotation.csv").write_text("")
     if has_metadata:
         (folder / "Metadata.csv").write_text(

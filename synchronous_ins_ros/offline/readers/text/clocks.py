@@ -13,6 +13,7 @@ from .quantities import CLOCK_DIGITS, IMU, QUANTITIES, TIME
 
 UNIX = (6e8, 2.0**31)  # s: from 1989 to the last ROS stamp
 _PERIODS = (4e-4, 0.4)  # s between an IMU's samples; a range of 1,000, so that one unit fits
+_FINE = 0.03  # s; the navigator copes with a burst of samples that share so short a tick
 _SAME_CLOCK = 2.0  # s by which two stamps in one row may differ
 
 
@@ -167,7 +168,13 @@ def _check_rate(layout: Layout, gyro: Entry) -> None:
         raise AmbiguityError(
             "gyro", f"with {where} in {gyro.clock.unit}, the IMU's samples are {period:.3g} s apart"
         )
-    if (tick := float(np.median(np.diff(distinct)))) > max(0.15, 2.0 * period):
+    stamps, tick = _side_by_side(layout, gyro, gyro.clock, gyro.clock)[0], float(np.median(np.diff(distinct)))
+    if tick > _FINE and len(stamps) > 1 and np.mean(np.diff(stamps) == 0.0) > 0.4:
+        if tick < 1.5 and layout.values(gyro.table).spread(gyro.clock.columns[-1]):
+            layout.warnings.append(
+                f"The time {where} moves in steps of {tick:.2g} s, so its rows are spread evenly."
+            )
+            return
         raise AmbiguityError(
             "gyro",
             f"the time {where} is too coarse: it moves by {tick:.3g} s, once in {tick / period:.0f} rows",

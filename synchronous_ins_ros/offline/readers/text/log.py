@@ -14,7 +14,8 @@ from .clocks import choose_clocks, date_offset
 from .columns_file import draft, read_columns
 from .files import text_files
 from .layout import AmbiguityError, Layout
-from .quantities import LEAST_STATUS, QUANTITIES
+from .names import owner_of
+from .quantities import IMU, LEAST_STATUS, QUANTITIES
 from .readings import Readings
 from .recognition import NEEDED, recognise_columns
 from .sensor_logger import METADATA
@@ -31,15 +32,18 @@ class TextLog(Log):
         super().__init__(path.resolve().name)
         sections = read_columns(columns) if columns else {}
         with ExitStack() as resources:
-            layout = Layout(_tables(path), resources)
+            tables = _tables(path)
+            layout = Layout([t for t in tables if t.head or t.is_cut or t.file.stem == METADATA], resources)
             try:
                 recognise_columns(layout, sections)
                 choose_clocks(layout)
                 infer_units(layout)
             except AmbiguityError as doubt:
-                cut = "".join(f"{t.name} is cut short or damaged, and " for t in layout.tables if t.is_cut)
+                causes = "".join(f"{t.name} is cut short or damaged, and " for t in layout.tables if t.is_cut)
+                empty = [t.name for t in tables if t not in layout.tables and _may_have(t, doubt.quantity)]
+                causes += "".join(f"{name} has no rows, and " for name in empty[:3])
                 raise DraftError(
-                    f"{self.name}: {cut}{doubt}. Mend the printed draft, and give it as --columns FILE",
+                    f"{self.name}: {causes}{doubt}. Mend the printed draft, and give it as --columns FILE",
                     draft(layout, doubt),
                 ) from None
             leaders = [name for name in layout.entries if not QUANTITIES[name].leaders]
@@ -114,6 +118,12 @@ class TextLog(Log):
                 yield reading.stamp, reading
 
 
+def _may_have(table: Table, quantity: str) -> bool:
+    """By the names of its columns, or by its own."""
+    owners = {owner_of(table.file.stem), *(name.quantity for name in table.names if name)}
+    return quantity in owners or (quantity in IMU and bool(owners & {"imu", "gravity"}))
+
+
 def _tables(path: Path) -> list[Table]:
     files = text_files(path)
     tables = []
@@ -132,4 +142,4 @@ def _tables(path: Path) -> list[Table]:
         if any(any(table.names) for table in tables):
             raise InputError(f"{path} has the names of columns, but no rows of numbers")
         raise InputError(f"{path} is not a ROS bag, an ArduPilot log, a PX4 ULog or a table of numbers")
-    return [table for table in tables if table.head or table.is_cut or table.file.stem == METADATA]
+    return tables

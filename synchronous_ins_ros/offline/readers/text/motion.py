@@ -106,10 +106,10 @@ class Travel:
         return int(np.sign(volume)) if abs(volume) > 0.1 else 0
 
 
-def field_ratio(rate: Array, field: Array) -> float | None:
+def field_ratio(rate: Array, field: Array, step: float) -> float | None:
     """The gyro's turn for each radian that the magnetic field turns: ΔB = (B − hard iron) × θ."""
     field = field[np.diff(field[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
-    time = _grid(max(rate[0, 0], field[0, 0]), min(rate[-1, 0], field[-1, 0]), _STEP)
+    time = _grid(max(rate[0, 0], field[0, 0]), min(rate[-1, 0], field[-1, 0]), step)
     if len(time) < 2 * _FEWEST:
         return None
     turns, fields = _change(rate, time[:-1], time[1:]), interpolated(field, time)

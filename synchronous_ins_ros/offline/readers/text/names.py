@@ -1,6 +1,7 @@
 """What a column holds, as far as its name and its file's name tell."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from .quantities import QUANTITIES, SPELLINGS, TIME
@@ -8,6 +9,7 @@ from .words import meaning_of, words_of
 
 _SENSORS = {"acc": "accelerometer", "gyro": "gyro", "mag": "magnetometer", "gravity": "gravity"}
 _LETTERS = {"a": "acc", "f": "acc", "g": "gyro", "w": "gyro", "m": "mag", "b": "mag"}
+_OWN_UNITS = {"gyro": {"rads", "radps", "degs", "dps"}, "mag": {"ut", "nt", "gauss"}}
 _AXES = {"x": 0, "y": 1, "z": 2}
 _TURNS = {"roll": 0, "pitch": 1, "yaw": 2}
 _NORTH, _EAST = {"north", "n", "lat"}, {"east", "e", "lon"}
@@ -26,13 +28,18 @@ class Name(NamedTuple):
     rank: tuple[int, ...] = ()  # the lowest is the likeliest to be the sensor itself
 
 
-def unit_in(name: str, units: Iterable[str]) -> str:
+def unit_in(name: str, units: Collection[str]) -> str:
     """The one of those that it spells at the greatest length. A first letter, as in g_x, is no unit."""
-    words = words_of(name)
-    first = int(len(words) > 1 and len(words[0]) == 1)
+    outside, *bracketed = re.split(r"[\[(]", name, maxsplit=1)
+    words = words_of(outside)
+    in_brackets = _spelt(words_of("".join(bracketed)), units)
+    return in_brackets or _spelt(words[len(words) > 1 and len(words[0]) == 1 :], units)
+
+
+def _spelt(words: Sequence[str], units: Collection[str]) -> str:
     spans = {
         "".join(words[start:end]): start
-        for start in range(first, len(words))
+        for start in range(len(words))
         for end in range(start + 1, min(start + 3, len(words)) + 1)
     }
     spelt = [
@@ -67,6 +74,7 @@ def recognise(name: str, file: str = "") -> Name | None:
         bool({"heading", "msl", "sea", "x", "y"} & set(meanings)) and found.quantity not in _SENSORS.values(),
         sum(meaning_of(word) is None and not word.isdigit() for word in words),
         "ellipsoid" not in meanings,
+        sum(bool(meaning_of(word)) for word in words_of(file)),  # Location, before LocationGps
     )
     return found._replace(unit=found.unit or unit_in(name, units), group=group, rank=rank)
 
@@ -86,6 +94,9 @@ def _vector(meanings: Sequence[str], around: set[str | None]) -> Name | None:
     if not sensor and (is_turn or "rate" in has):
         sensor = "gyro"
     rest = [m for m in meanings if m not in _AXES]
+    if not sensor:  # by a unit that only one sensor has
+        endings = {"".join(rest[-1:]), "".join(rest[-2:])}
+        sensor = next((name for name, units in _OWN_UNITS.items() if endings & units), "")
     if not sensor and rest and rest[0] in _LETTERS and meanings[0] not in _AXES:
         sensor = _LETTERS[rest[0]]
     if not sensor and all(m in _UNIT_WORDS or m.isdigit() or m == "uncalibrated" for m in rest):

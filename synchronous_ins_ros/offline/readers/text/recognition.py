@@ -88,8 +88,11 @@ def _choose(layout: Layout, name: str, given: Mapping[str, Section]) -> None:
         if name in NEEDED:
             what = "hold no numbers" if candidates else "were not recognised"
             raise AmbiguityError(name, f"the columns of the {name} {what}")
-        if candidates and not leader:
-            layout.warnings.append(f"The {name} in {candidates[0][1].table.name} has no numbers.")
+        named = [t for t in tables if t.head and any(n and n.quantity == name for n in t.names)]
+        if named and name in ("magnetometer", "pressure"):
+            layout.warnings.append(
+                f"The {name} in {named[0].name} is left out: a column is missing or empty."
+            )
         return
     layout.entries[name] = section.applied_to(best[0])
     if len(best) > 1:
@@ -119,7 +122,8 @@ def _candidates(layout: Layout, quantity: str, table: Table) -> Iterator[_Candid
             unit = units.pop() if len(units) == 1 else ""
             entry = Entry(table, columns, tuple(name.sign for name in names), unit, NAMED)
             if not (is_apart and names[0].rank[0]):  # another estimate's velocity is not the receiver's
-                yield (*max(name.rank for name in names), is_apart, -len(columns)), entry
+                is_other, *rank = max(name.rank for name in names)
+                yield (is_other, is_apart, *rank, -len(columns)), entry
 
 
 def _ranks(layout: Layout, candidates: list[_Candidate]) -> Iterator[list[Entry]]:

@@ -154,9 +154,11 @@ class Table:
             width -= 1
         full = len(self.labels)
         for number, line in self._lines():
-            if number <= self._last_title or line.startswith(("#", "```")) or not line.strip(' \t\n,;|"'):
+            if number <= self._last_title or line.startswith(("# ", "```")) or not line.strip(' \t\n,;|"'):
                 continue
             cells = _split(line, separator)
+            if line.startswith("#") and len(cells) < width:  # a comment, and not a spreadsheet's #DIV/0!
+                continue
             if len(cells) > full:
                 self._check_width(number, cells)
                 yield number, None if "".join(cells[full:]).strip() else cells[:full]

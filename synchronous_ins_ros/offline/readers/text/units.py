@@ -16,6 +16,7 @@ from .words import words_of
 _EARTHS_FIELD, _AIR = 45e-6, 9e4  # T, Pa
 _BRISK_TURN = 20.0  # rad/s, which no vehicle keeps up
 _SLIGHT_TURN = 1.0  # °/s, which any moving vehicle passes
+_FIELD_STEPS = (0.5, 0.05)  # s: for a vehicle, and for something that turns as fast as a hand
 _HIGHEST = 20_000.0  # m
 _BY_SIZE, _ASSUMED = "by its size", "assumed"
 
@@ -239,9 +240,17 @@ def _gyro(layout: Layout, rate: Array, force: Array, travel: Travel) -> None:
         if ratio < 0.0:
             _reverse(layout, travel.handedness(force))
         return
+    times = abs(ratio or 0.0) * QUANTITIES["gyro"].units[entry.unit or (possible or ["deg/s"])[0]]
+    if times > 1.8:
+        raise AmbiguityError(
+            "gyro",
+            f"{layout.title('gyro')} turns by {abs(ratio or 0.0):.3g} for each radian of the course, "
+            "so its unit or the time's is not a usual one",
+        )
     if entry.unit:
         return
-    ratio = field_ratio(rate, layout.timed(compass)) if compass else None
+    ratios = (field_ratio(rate, layout.timed(compass), step) for step in _FIELD_STEPS if compass)
+    ratio = next(filter(None, ratios), None)
     if ratio and (unit := _nearest("gyro", 1.0 / abs(ratio), 2.0)) in possible:
         _settle(entry, unit, "by the turns of the magnetic field")
     elif "rad/s" not in possible and "deg/s" in possible and (rate[:, 1:] % 1.0).any():  # or it may be counts

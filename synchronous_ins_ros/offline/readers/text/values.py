@@ -8,7 +8,7 @@ from math import inf, nan
 import numpy as np
 
 from ....observer.vectors import Array
-from .cells import number
+from .cells import HEMISPHERES, number
 from .dates import Dates
 from .spool import BLOCK, Spool
 from .table import Table
@@ -47,6 +47,7 @@ class Values:
         self.dates = {column: Dates(order) for column, order in times.items()}
         self._columns = [LINE, *sorted({*columns, *times})]
         self._spool = Spool(len(self._columns), resources)
+        self._spread: dict[int, Array] = {}
         marks = {column: table.decimal_mark(column) for column in self._columns[1:]}
         rows = table.rows()
         while block := list(islice(rows, min(BLOCK, _MOST_CELLS // max(len(table.labels), 1)))):
@@ -63,18 +64,44 @@ class Values:
                 return [float(cell) if cell else nan for cell in cells]
             except ValueError:
                 pass
-        values, before, value = [], "", nan
+        values, before, value, endings = [], "", nan, self._endings(column)
         for cell in cells:
             if cell != before:
-                before, value = cell, number(cell, mark)
+                before, value = cell, number(cell, mark, endings)
                 if dates and (value == inf or (is_text and value == value)):
                     value = dates.seconds(cell)
             values.append(value)
         return values
 
+    def _endings(self, column: int) -> Mapping[str, float]:
+        """A hemisphere after a place, and after anything else the unit in the column's name."""
+        name = self.table.names[column]
+        if name and name.quantity in ("position", "hemisphere"):
+            return HEMISPHERES
+        return {name.unit.lower(): 1.0} if name and name.unit else {}
+
+    def spread(self, column: int) -> bool:
+        """Spreads the rows that share a stamp evenly until the next. False if the stamps are out of order."""
+        stamps = np.concatenate([block[:, 0] for block in self.blocks([column])])
+        rows = np.flatnonzero(np.isfinite(stamps))
+        ticks, starts, counts = np.unique(stamps[rows], return_index=True, return_counts=True)
+        if len(ticks) < 4 or (np.diff(stamps[rows]) < 0.0).any():
+            return False
+        spans = counts.copy()
+        spans[[0, -1]] = np.maximum(counts[[0, -1]], counts[[1, -2]])  # the log has only part of these two
+        starts[0] -= spans[0] - counts[0]
+        shares = (np.arange(len(rows)) - starts.repeat(counts)) / spans.repeat(counts)
+        stamps[rows] += shares * np.median(np.diff(ticks))
+        self._spread[column] = stamps
+        return True
+
     def blocks(self, columns: Sequence[int]) -> Iterator[Array]:
         places = [self._columns.index(column) for column in columns]
-        return (block[:, places] for block in self._spool.blocks())
+        for index, whole in enumerate(self._spool.blocks()):
+            block = whole[:, places]
+            for column, stamps in self._spread.items():
+                block[:, np.equal(columns, column)] = stamps[index * BLOCK : (index + 1) * BLOCK, None]
+            yield block
 
     def sample(self, columns: Sequence[int]) -> Array:
         """The first rows in which all of those columns have numbers."""
