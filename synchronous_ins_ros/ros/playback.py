@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..messages.channels import further_channels
+from ..offline.readers import BAG, kind_of
 from ..offline.readers.signatures import BAG_MAGICS, MCAP_MAGIC, SQLITE_MAGIC, start_of
 from ..offline.readers.topics import choose_topics
 from ..settings.sources import needs_first_receiver
@@ -176,5 +177,5 @@ def _frames(request: Request) -> list[str]:
 
 
 def _begins_with(log: Path, magics: tuple[bytes, ...]) -> bool:
-    """A folder is taken for a bag."""
-    return log.is_dir() or (log.is_file() and start_of(log).startswith(magics))
+    """A folder is taken for a bag, unless it holds a text log."""
+    return kind_of(log) == BAG if log.is_dir() else (log.is_file() and start_of(log).startswith(magics))

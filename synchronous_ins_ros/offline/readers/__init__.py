@@ -24,7 +24,9 @@ BAG, TEXT, PX4, ARDUPILOT = "a bag", "a text log", "a PX4 log", "an ArduPilot lo
 def kind_of(path: Path) -> str:
     """Raises InputError, and OSError."""
     if path.is_dir():
-        has_bag = any(part.is_file() and is_bag(part) for part in path.iterdir())
+        has_bag = (path / "metadata.yaml").exists() or any(
+            part.is_file() and is_bag(part) for part in path.iterdir()
+        )
         return BAG if has_bag or not text_files(path) else TEXT
     if path.name == "metadata.yaml" and path.exists():
         return BAG

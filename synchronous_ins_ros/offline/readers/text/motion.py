@@ -8,8 +8,8 @@ from ....observer.vectors import Array
 from .quantities import GRAVITY
 
 _METRES_IN_A_DEGREE = 111_195.0
-_STEP, _BASELINE = 0.5, 2.0  # s: between the velocities, and over which each is measured
-_MOVING = 1.0  # m/s
+_BASELINE = 4  # steps over which a velocity is measured
+_MOVING = 1.0  # m in half a baseline
 _TURN_STEPS, _LEAST_TURN = 6, 0.15  # a turn is measured over this many steps, and counts from this many rad
 _FEWEST = 6  # velocities or turns that show anything
 
@@ -35,25 +35,26 @@ class Travel:
 
     time: Array
     velocity: Array
+    step: float  # s
 
     @classmethod
-    def of(cls, places: Array, start: float, end: float) -> "Travel":
+    def of(cls, places: Array, start: float, end: float, step: float) -> "Travel":
         """`places` has latitude and longitude in degrees."""
         places = places[places[:, 1:].any(axis=1) & (np.abs(places[:, 1]) <= 90.0)]
         places = places[np.diff(places[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
         if len(places) < 2:
-            return cls(np.zeros(0), np.zeros(0, complex))
-        half = _BASELINE / 2.0
-        time = _grid(max(start, places[0, 0]) + half, min(end, places[-1, 0]) - half, _STEP)
+            return cls(np.zeros(0), np.zeros(0, complex), step)
+        half = _BASELINE * step / 2.0
+        time = _grid(max(start, places[0, 0]) + half, min(end, places[-1, 0]) - half, step)
         north, east = (interpolated(places, time + half) - interpolated(places, time - half)).T
         east *= np.cos(np.radians(interpolated(places, time)[:, 0]))
-        velocity = (north + 1j * east) * _METRES_IN_A_DEGREE / _BASELINE
+        velocity = (north + 1j * east) * _METRES_IN_A_DEGREE / (2.0 * half)
         after = np.searchsorted(places[:, 0], time + half).clip(max=len(places) - 1)
         before = (np.searchsorted(places[:, 0], time - half) - 1).clip(0)
-        is_known = (places[after, 0] - places[before, 0] < 3.0 * _BASELINE) & (np.abs(velocity) > _MOVING)
+        is_known = (places[after, 0] - places[before, 0] < 6.0 * half) & (np.abs(velocity) * half > _MOVING)
         # The fixes' own noise passes for motion at rest, but does not keep one direction.
         is_known &= (velocity * np.roll(velocity, 3).conj()).real > 0.5 * np.abs(velocity) ** 2
-        return cls(time, np.where(is_known, velocity, np.nan))
+        return cls(time, np.where(is_known, velocity, np.nan), step)
 
     @property
     def moves(self) -> bool:
@@ -80,7 +81,10 @@ class Travel:
         keep = np.abs(np.nan_to_num(course)) > _LEAST_TURN
         if keep.sum() < _FEWEST:
             return None
-        keep[keep] = np.abs(course[keep]) >= np.median(np.abs(course[keep]))
+        # The course's noise falls with the speed, so the clearest turns are large and fast.
+        speed = np.abs(self.velocity)
+        clarity = (np.abs(course) * np.minimum(speed[:-_TURN_STEPS], speed[_TURN_STEPS:]))[keep]
+        keep[keep] = clarity >= np.median(clarity)
         up = _change(force, starts[keep], ends[keep])
         turns = (_change(rate, starts[keep], ends[keep]) * up).sum(axis=1) / (
             np.linalg.norm(up, axis=1) + 1e-30
@@ -91,14 +95,15 @@ class Travel:
 
     def handedness(self, force: Array) -> int:
         """1 if the force is the vehicle's acceleration turned, −1 if it is mirrored, and 0 if in doubt."""
-        change = (self.velocity[2:] - self.velocity[:-2]) / (2.0 * _STEP)
+        change = (self.velocity[2:] - self.velocity[:-2]) / (2.0 * self.step)
         with np.errstate(invalid="ignore"):
             ahead_and_left = (change / self.velocity[1:-1] * np.abs(self.velocity[1:-1])).conj()
         keep = np.isfinite(ahead_and_left)
         if keep.sum() < _FEWEST:
             return 0
         times, wanted = self.time[1:-1][keep], ahead_and_left[keep]
-        felt = _change(force, times - _BASELINE / 2.0, times + _BASELINE / 2.0)
+        half = _BASELINE * self.step / 2.0
+        felt = _change(force, times - half, times + half)
         felt *= GRAVITY / np.linalg.norm(felt.mean(axis=0))
         terms = np.column_stack([wanted.real, wanted.imag, np.ones(len(times))])
         ahead, left, _ = np.linalg.lstsq(terms, felt, rcond=None)[0]

@@ -16,7 +16,9 @@ from .words import words_of
 _EARTHS_FIELD, _AIR = 45e-6, 9e4  # T, Pa
 _BRISK_TURN = 20.0  # rad/s, which no vehicle keeps up
 _SLIGHT_TURN = 1.0  # °/s, which any moving vehicle passes
-_FIELD_STEPS = (0.5, 0.05)  # s: for a vehicle, and for something that turns as fast as a hand
+_TRAVEL_STEPS = (0.5, 1.5)  # s; the longer shows the turns of a slow vehicle with a noisy receiver
+_FIELD_STEPS = (0.5, 0.05, 1.5)  # s: for a vehicle, for a hand, and for slow turns
+_UNRELATED = 4.0  # times the turn of the course, which not even a multirotor keeps to by chance
 _HIGHEST = 20_000.0  # m
 _BY_SIZE, _ASSUMED = "by its size", "assumed"
 
@@ -70,13 +72,13 @@ def infer_units(layout: Layout) -> None:
     places[:, 1:] = entries["position"].in_si("position", places[:, 1:] * entries["position"].signs)
     if letters := entries.get("hemisphere"):
         places[:, 1:] = np.abs(places[:, 1:]) * np.sign(layout.sample(letters)[0])
-    travel = Travel.of(places, rate[0, 0], rate[-1, 0])
+    travel, slow = (Travel.of(places, rate[0, 0], rate[-1, 0], step) for step in _TRAVEL_STEPS)
     for name in ("velocity", "speed", "wheel_speed"):
         if name in entries:
             _speed(layout, name, travel)
     if "course" in entries:
         _course(layout, travel)
-    _gyro(layout, rate, force, travel)
+    _gyro(layout, rate, force, travel if travel.turn_ratio(rate, force) or not slow.moves else slow)
     for name, usual, factor in (("magnetometer", _EARTHS_FIELD, np.inf), ("pressure", _AIR, 2.0)):
         if name in entries and not entries[name].unit:
             size = float(np.median(np.linalg.norm(layout.sample(entries[name]), axis=1)))
@@ -241,7 +243,7 @@ def _gyro(layout: Layout, rate: Array, force: Array, travel: Travel) -> None:
             _reverse(layout, travel.handedness(force))
         return
     times = abs(ratio or 0.0) * QUANTITIES["gyro"].units[entry.unit or (possible or ["deg/s"])[0]]
-    if times > 1.8:
+    if times > _UNRELATED:
         raise AmbiguityError(
             "gyro",
             f"{layout.title('gyro')} turns by {abs(ratio or 0.0):.3g} for each radian of the course, "
