@@ -13,7 +13,9 @@ from simulated import command, read_csv
 from text_files import WIDE, G, drive, write_csv, write_sensor_files, write_sensor_logger, write_wide
 
 from synchronous_ins_ros.errors import DraftError, InputError
-from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
+from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Settings, Velocity
+from synchronous_ins_ros.navigation.frames.conventions import to_euler
+from synchronous_ins_ros.navigation.readings import Transform
 from synchronous_ins_ros.offline.readers import open_log
 from synchronous_ins_ros.offline.readers.text.names import recognise
 from synchronous_ins_ros.simulation.trajectories import multirotor, straight
@@ -89,6 +91,13 @@ def test_sensor_logger_needs_no_option(tmp_path, options):
     assert max(np.hypot(*np.subtract(r.velocity[:2], true[r.stamp])) for r in velocities) < 0.3
     assert {r.horizontal_variance for r in readings if isinstance(r, Fix)} == {0.25}
     assert ["reversed" in text for text in log.warnings] == [True] * ("has_metadata" in options)
+
+
+def test_a_phones_mounting_is_not_looked_for_once_it_is_set(tmp_path):
+    write_sensor_logger(tmp_path, drive())
+    for rotation, count in (((0.0, 0.0, 0.0), 1), ((0.0, 0.0, 0.1), 0)):
+        with open_log(tmp_path, settings=Settings({"imu.rotation": rotation})) as log:
+            assert sum(isinstance(r, Transform) for _, r in log.records()) == count
 
 
 def test_sensors_with_their_own_stamps_are_joined_but_not_across_a_gap(tmp_path):
@@ -420,13 +429,18 @@ def test_the_commands_take_a_text_log_and_never_overwrite_it(tmp_path, capsys):
     for _ in range(2):  # the first track is then in the log's folder
         assert command("replay", folder, "--csv", folder / "track.csv") == 0
     summary = capsys.readouterr().out
-    assert "from TotalAcceleration.csv" in summary and "gravity shows that y is up" in summary
+    assert (
+        "from TotalAcceleration.csv" in summary and "This result can be trusted: the inputs agree" in summary
+    )
     track = read_csv(folder / "track.csv")
-    true = d.simulation.trajectory.at(track["time"] - d.start).position
+    truth = d.simulation.trajectory.at(track["time"] - d.start)
+    true, angles = truth.position, np.degrees(to_euler(truth.attitude))[-1]
+    assert [track[f"{name}_deg"][-1] for name in ("roll", "pitch", "yaw")] == pytest.approx(angles, abs=4.0)
     assert np.hypot(track["north"] - true[:, 0], track["east"] - true[:, 1]).max() < 2.0
 
     assert command("convert", folder, tmp_path / "bag") == 0
-    assert read(tmp_path / "bag")[1] == read(folder)[1]
+    (mounting, *converted), (found, *readings) = read(tmp_path / "bag")[1], read(folder)[1]
+    assert converted == readings and mounting.rotation == pytest.approx(found.rotation)
     capsys.readouterr()
     assert command("evaluate", folder, "--gap", "5", "--json") == 0
     assert json.loads(capsys.readouterr().out)["logs"][0]["median"] < 3.0

@@ -8,14 +8,15 @@ from ....navigation.readings import Fix, Imu, MagneticField, Pressure, Reading, 
 from ....observer.vectors import Array
 from .series import Series
 
-_FRAME = "base_link"
+BASE = "base_link"
 _TO_FRD = (1.0, -1.0, -1.0)
 _AT_REST = 0.3  # m/s, below which a speed needs no course
 
 
 class Readings:
-    def __init__(self, series: Mapping[str, Series], shift: float, least_status: int) -> None:
-        """`shift` is added to every time."""
+    def __init__(self, series: Mapping[str, Series], shift: float, least_status: int, frame: str) -> None:
+        """`shift` is added to every time, and `frame` is that of the IMU and the magnetometer."""
+        self._frame = frame
         self._series, self._shift, self._least_status = series, shift, least_status
 
     def streams(self) -> dict[type, Iterator[Reading]]:
@@ -52,7 +53,7 @@ class Readings:
             values = np.hstack([rate * _TO_FRD, force * _TO_FRD])
             keep = np.isfinite(values).all(axis=1)
             for stamp, (wx, wy, wz, ax, ay, az) in self._stamped(block[keep], values[keep]):
-                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), _FRAME)
+                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), self._frame)
 
     def _fixes(self) -> Iterator[Fix]:
         series = self._series["position"]
@@ -68,7 +69,7 @@ class Readings:
             is_void = (across < 0.0) | (status < self._least_status)
             columns = (place, np.where(up < 0.0, np.nan, altitude), is_void, _variance(across), _variance(up))
             for stamp, (latitude, longitude, height, void, level, vertical) in self._stamped(block, *columns):
-                yield Fix(stamp, latitude, longitude, height, -int(void), level, vertical, _FRAME)
+                yield Fix(stamp, latitude, longitude, height, -int(void), level, vertical, BASE)
 
     def _velocities(self, leader: str) -> Iterator[Velocity]:
         for block in self._series[leader].blocks():
@@ -92,22 +93,22 @@ class Readings:
             for stamp, (north, east, sink, stated) in self._stamped(
                 block, level, np.nan_to_num(down), variance
             ):
-                yield Velocity(stamp, (north, east, sink), stated, 0.0, _FRAME)
+                yield Velocity(stamp, (north, east, sink), stated, 0.0, BASE)
 
     def _fields(self) -> Iterator[MagneticField]:
         for block in self._series["magnetometer"].blocks():
             for stamp, (x, y, z) in self._stamped(block, block[:, 2:] * _TO_FRD):
-                yield MagneticField(stamp, (x, y, z), _FRAME)
+                yield MagneticField(stamp, (x, y, z), self._frame)
 
     def _pressures(self) -> Iterator[Pressure]:
         for block in self._series["pressure"].blocks():
             for stamp, (pressure,) in self._stamped(block, block[:, 2]):
-                yield Pressure(stamp, pressure, _FRAME)
+                yield Pressure(stamp, pressure, BASE)
 
     def _wheels(self) -> Iterator[WheelOdometry]:
         for block in self._series["wheel_speed"].blocks():
             for stamp, (speed,) in self._stamped(block, block[:, 2]):
-                yield WheelOdometry(stamp, (speed, 0.0, 0.0), frame=_FRAME)
+                yield WheelOdometry(stamp, (speed, 0.0, 0.0), frame=BASE)
 
 
 def _variance(sigma: Array) -> Array:

@@ -63,10 +63,10 @@ def _require(layout: Layout, quantity: str, unit: str, basis: str) -> None:
         )
 
 
-def infer_units(layout: Layout) -> None:
-    """Raises AmbiguityError."""
+def infer_units(layout: Layout) -> Array | None:
+    """Returns the IMU's mounting, as `Travel.mounting` does. Raises AmbiguityError."""
     entries = layout.entries
-    force = _force(layout)
+    force, signs = _force(layout), entries["accelerometer"].signs
     _place(layout)
     places, rate = layout.timed(entries["position"]), layout.timed(entries["gyro"])
     places[:, 1:] = entries["position"].in_si("position", places[:, 1:] * entries["position"].signs)
@@ -91,6 +91,14 @@ def infer_units(layout: Layout) -> None:
         if like and like.unit in QUANTITIES[name].units:
             _settle(entry, like.unit, "like the rest")
         _settle(entry, next(iter(QUANTITIES[name].units)), _ASSUMED)
+    force[:, 1:] *= np.multiply(signs, entries["accelerometer"].signs)  # if it has been reversed since
+    heights = None
+    if altitude := entries.get("altitude"):
+        heights = layout.timed(altitude, entries["position"].clock)
+        heights[:, 1] *= QUANTITIES["altitude"].units[altitude.unit]
+    return next(
+        (axes for path in (slow, travel) if (axes := path.mounting(force, heights)) is not None), None
+    )
 
 
 def _force(layout: Layout) -> Array:
