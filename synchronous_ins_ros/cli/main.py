@@ -27,6 +27,7 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("log", type=Path, metavar="LOG", help=_LOG)
     options.add_settings(replay)
     options.add_topics(replay)
+    replay.add_argument("--smooth", action="store_true", help="let every row use the whole log")
     replay.add_argument("--csv", type=Path, metavar="FILE", help="the track, a row for each IMU message")
     replay.add_argument("--tum", type=Path, metavar="FILE", help="the trajectory, for evo")
     replay.add_argument("--geojson", type=Path, metavar="FILE", help="the ground track, for a map")

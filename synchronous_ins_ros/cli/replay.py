@@ -1,15 +1,19 @@
 """`replay`."""
 
 import argparse
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 from ..collector import rare_collection
+from ..errors import InputError
 from ..messages.odometry import RateLimit
-from ..navigation import Navigator
+from ..navigation import Navigator, Settings, Solution
 from ..navigation.health import Level
 from ..offline import writers
 from ..offline.files import check_outputs
 from ..offline.readers import open_log
+from ..offline.readers.log import Log
 from ..offline.recorder import Recorder
 from ..offline.replay import check_inputs, solutions
 from ..offline.summary import SENSOR_COLUMNS, Summary, summarise
@@ -19,11 +23,19 @@ from . import options, terminal
 _LABELS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
 
 
+class _Run(NamedTuple):
+    navigator: Navigator
+    solutions: Iterator[Solution]
+    recorder: Recorder | None = None
+    forward: Recorder | None = None  # of the track before it was smoothed
+
+
 def replay(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
     outputs = [arguments.csv, arguments.tum, arguments.geojson, arguments.bag, arguments.report]
     check_outputs(outputs, [arguments.log, arguments.params])
-    navigator = Navigator(settings)
+    if arguments.smooth and not settings["gains.auto"]:
+        raise InputError("--smooth needs automatic gains; leave it out, or set gains.auto: true")
     with ExitStack() as stack:
         log = stack.enter_context(open_log(arguments.log, arguments.topics, settings=settings))
         check_inputs(log, settings)
@@ -34,37 +46,64 @@ def replay(arguments: argparse.Namespace) -> None:
             tables.append(stack.enter_context(writers.tum_writer(arguments.tum, settings)))
         if arguments.geojson:
             tables.append(stack.enter_context(writers.geojson_writer(arguments.geojson, log.name)))
-        records = log.records()
-        watchers = []
-        if arguments.bag:
-            from ..offline.bag_writer import output_bag  # needs rosbags, which an autopilot's log does not
-
-            watchers.append(stack.enter_context(output_bag(arguments.bag, navigator)))
-        if arguments.report:
-            from ..offline import report  # slow to import
-
-            recorder = Recorder(navigator)
-            records = recorder.watch(records)
-            watchers.append(recorder.add)
         stack.enter_context(rare_collection())
-        with terminal.progress("Replaying") as show:
-            kept = solutions(navigator, records, watchers)
+        with terminal.progress("Smoothing" if arguments.smooth else "Replaying") as show:
+            begin = _smoothed if arguments.smooth else _forward
+            run = stack.enter_context(begin(log, settings, show, bool(arguments.report)))
+            navigator, kept = run.navigator, run.solutions
+            if arguments.bag:
+                from ..offline.bag_writer import (
+                    output_bag,
+                )  # needs rosbags, which an autopilot's log does not
+
+                kept = _watched(kept, stack.enter_context(output_bag(arguments.bag, navigator.settings)))
             if settings["output.max_rate"]:
                 limit = RateLimit(settings["output.max_rate"])
                 kept = (solution for solution in kept if limit.allows(solution.stamp))
             for batch in batches(kept):
-                show(log.progress)
+                if not arguments.smooth:
+                    show(log.progress)
                 if tables:
                     track = Track.of(batch)
                     for write in tables:
                         write(batch, track)
-        summary = summarise(log, navigator, batch[-1])
-        if arguments.report:
-            report.write_report(arguments.report, log, recorder, summary, batch[-1].frame.origin)
+        summary = summarise(log, navigator, batch[-1], arguments.smooth)
+        if run.recorder:
+            from ..offline.report import write_report  # slow to import
+
+            write_report(arguments.report, log, run.recorder, summary, batch[-1].frame.origin, run.forward)
     _print(summary)
     terminal.warn(line for f in navigator.health.findings.values() for line in f.traceback.splitlines())
     for path in filter(None, outputs):
         print(terminal.printable(f"Wrote {path}"))
+
+
+@contextmanager
+def _forward(log: Log, settings: Settings, _: Callable[[float], None], records: bool) -> Iterator[_Run]:
+    navigator = Navigator(settings)
+    if records:
+        recorder = Recorder(navigator)
+        yield _Run(navigator, solutions(navigator, recorder.watch(log.records()), [recorder.add]), recorder)
+    else:
+        yield _Run(navigator, solutions(navigator, log.records()))
+
+
+@contextmanager
+def _smoothed(log: Log, settings: Settings, show: Callable[[float], None], records: bool) -> Iterator[_Run]:
+    from ..offline.smoothing import Smoother
+
+    with Smoother(log, settings, show, records) as smoother:
+        track, recorder = smoother.solutions(), smoother.recorder
+        if recorder:
+            recorder.forget_track()
+            track = _watched(track, recorder.add_to_track)
+        yield _Run(smoother.navigator, track, recorder, smoother.forward)
+
+
+def _watched(track: Iterator[Solution], watch: Callable[[Solution], object]) -> Iterator[Solution]:
+    for solution in track:
+        watch(solution)
+        yield solution
 
 
 def _print(summary: Summary) -> None:

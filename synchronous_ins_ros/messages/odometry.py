@@ -14,7 +14,6 @@ from ..navigation.frames.conventions import (
 from ..navigation.frames.dead_reckoning import DeadReckoning
 from ..navigation.frames.mounting import Pose
 from ..navigation.map_axes import map_axes
-from ..navigation.navigator import Navigator
 from ..navigation.solution import Solution, Uncertainty
 from ..observer.vectors import ZERO, Matrix, Vector, dot, exponential, to_quaternion, unrotate
 from ..settings.values import Settings
@@ -104,10 +103,10 @@ class RateLimit:
         return self._slot != last
 
 
-def filtered_fix(solution: Solution, navigator: Navigator, make: Builder) -> Any:
+def filtered_fix(solution: Solution, settings: Settings, make: Builder) -> Any:
     """base_link as a NavSatFix, whose status is "no fix" while coasting."""
-    status = -1 if navigator.is_coasting else 0
-    frame = navigator.settings["frames.base"]
+    status = -1 if solution.uncertainty.is_coasting else 0
+    frame = settings["frames.base"]
     latitude, longitude, altitude = solution.geodetic
     return make(
         "sensor_msgs/NavSatFix",

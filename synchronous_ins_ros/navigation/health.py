@@ -79,6 +79,7 @@ class SensorRecord:
     used: int = 0
     rejected: int = 0
     last_reason: str = ""
+    late: int = 0  # how many came too long after their stamps to be used
     residual: float | None = None  # the last |y − ŷ|
     compared: int = 0  # how many readings have had a residual
     was_used: bool = False  # the last of them

@@ -23,11 +23,11 @@ class Output:
     ) -> None:
         """`period` is the IMU's."""
         self._estimator, self._mounting = estimator, mounting
-        self._shift = estimator.automatic.shift if estimator.automatic else ZERO
-        self._lateness = estimator.imu_lateness()
+        self.shift = estimator.automatic.shift if estimator.automatic else ZERO
+        self.lateness = estimator.imu_lateness()
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
-        motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness)
+        motion = (norm(state.velocity), hypot(*calibrated[:3]), self.lateness)
         noise = max(estimator.monitor.roughness[:3]) + settings["noise.gyro"] ** 2
         self._uncertainty = Uncertainty(
             estimator.inflation.widen(estimator.law.state_covariance(), estimator.time, *motion),
@@ -41,12 +41,12 @@ class Output:
 
     def solution(self, stamp: int, ahead: float, calibrated: Sample) -> Solution:
         """The stamp is `ahead` seconds after the last sample that was integrated."""
-        estimator, ahead = self._estimator, ahead + self._lateness
+        estimator, ahead = self._estimator, ahead + self.lateness
         state = estimator.foresee(calibrated, ahead) if ahead else estimator.state
         attitude, velocity, position = state.attitude, state.velocity, state.position
         rate = (calibrated[0], calibrated[1], calibrated[2])
         rotation, offset = self._mounting.base
-        offset = add(offset, self._shift)
+        offset = add(offset, self.shift)
         position = add_rotated(position, attitude, offset)
         velocity = add_rotated(velocity, attitude, cross(rate, offset))
         if not self._mounting.is_identity:

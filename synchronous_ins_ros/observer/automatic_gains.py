@@ -21,6 +21,7 @@ from .measurement import Observation
 from .state import State
 from .vectors import (
     IDENTITY,
+    ZERO,
     Array,
     Matrix,
     Vector,
@@ -37,7 +38,6 @@ from .vectors import (
     rotate,
     scale,
     scaled,
-    skew,
     subtract,
     swing,
     transpose,
@@ -91,8 +91,14 @@ class AutomaticGains:
         """9×9: attitude, velocity, position."""
         covariance = self.covariance.of_state(self.state.levers())
         if self.heading is UNKNOWN:
-            covariance[(0, 1, 2), (0, 1, 2)] += (*[self._manoeuvre.false_tilt**2] * 2, UNIFORM_VARIANCE)
+            covariance[(0, 1, 2), (0, 1, 2)] += self.unmodelled
         return covariance
+
+    @property
+    def unmodelled(self) -> Vector:
+        """The attitude's variances that P leaves out."""
+        tilt = self._manoeuvre.false_tilt**2
+        return (tilt, tilt, UNIFORM_VARIANCE) if self.heading is UNKNOWN else ZERO
 
     def propagate(self, duration: float, turn: Vector, push: Vector, noise: ImuNoise) -> None:
         """Catch up with the IMU steps that the estimate has followed since the last call."""
@@ -222,9 +228,7 @@ class AutomaticGains:
         self.covariance.widen(POSITION, position_sigma**2)
 
     def loosen_attitude(self, variance: float) -> None:
-        """Widen the attitude's variance alone, as gyro noise does."""
-        effect = np.vstack([np.eye(3), *map(skew, self.state.levers())])
-        self.covariance.matrix[:9, :9] += variance * effect @ effect.T
+        self.covariance.widen_attitude(variance, self.state.levers())
 
     def _keep_hidden(self, observation: Observation) -> None:
         """Corrections turn the position's error. What hides in it must keep up, or would seem measured."""

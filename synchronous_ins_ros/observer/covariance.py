@@ -8,11 +8,12 @@ propagation has no term that depends on the attitude being right.
 
 from dataclasses import dataclass
 from math import inf
+from typing import Protocol
 
 import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
-from .vectors import IDENTITY, Array, Matrix, Vector, as_array, crossed, packed, scaled, swing
+from .vectors import IDENTITY, Array, Matrix, Vector, as_array, crossed, packed, scaled, skew, swing
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
@@ -46,16 +47,27 @@ class ImuNoise:
     position: Vector  # m²/s, NED
 
 
+class Witness(Protocol):
+    """Is told of each change of P that is neither a measurement nor the IMU's step. A smoother needs them."""
+
+    def widened(self, rows: slice | int, variance: float | Array) -> None: ...
+
+    def decayed(self, rows: slice, kept: float) -> None: ...
+
+    def was_reset(self, rows: slice | int) -> None: ...
+
+
 class Covariance:
     def __init__(self, calibration: Calibration) -> None:
         self.calibration = calibration
         self.matrix = np.zeros((_CORE, _CORE))
         self.rows: dict[str, slice] = {}
         self.walks = np.zeros(_CORE)
+        self.witness: Witness | None = None
         for name in (GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS):
             self.rows_of(name)
         # How the state's error and the IMU's calibration carry into the state's error.
-        self._transition = np.eye(_CORE, len(self.matrix))
+        self.transition = np.eye(_CORE, len(self.matrix))
 
     def rows_of(self, name: str) -> slice:
         """A parameter joins P on first use, so a sensor that is off costs and changes nothing."""
@@ -71,17 +83,17 @@ class Covariance:
     def refresh_parameters(self) -> None:
         """Call when one has been replaced, or its walk has changed."""
         size = len(self.matrix)
-        self._values, self._lowest, self._highest = [0.0] * size, np.full(size, -inf), np.full(size, inf)
+        self.values, self._lowest, self._highest = [0.0] * size, np.full(size, -inf), np.full(size, inf)
         for name, rows in self.rows.items():
             parameter = self.calibration[name]
-            parameter.keep_in(self._values, rows)
+            parameter.keep_in(self.values, rows)
             self.walks[rows] = parameter.walk**2
             self._lowest[rows], self._highest[rows] = parameter.bounds
 
     def correct_parameters(self, error: Array) -> list[float]:
         """Add each parameter's rows of an estimated error to it, within its bounds. Returns (ε, e)."""
-        values = np.minimum(np.maximum(error + packed(self._values), self._lowest), self._highest).tolist()
-        self._values[_CORE:] = values[_CORE:]
+        values = np.minimum(np.maximum(error + packed(self.values), self._lowest), self._highest).tolist()
+        self.values[_CORE:] = values[_CORE:]
         return values[:_CORE]
 
     def forget(self, name: str) -> None:
@@ -101,15 +113,31 @@ class Covariance:
         parameter.sigma = variance**0.5
         self.matrix[rows] *= kept
         self.matrix[:, rows] *= kept
+        if self.witness:
+            self.witness.decayed(rows, kept)
         self.widen(rows, variance * (1.0 - kept * kept))
 
     def reset(self, rows: slice | int, variance: float | Array) -> None:
         """Make some errors independent of all others."""
         self.matrix[rows, :] = 0.0
         self.matrix[:, rows] = 0.0
-        self.widen(rows, variance)
+        self._add(rows, variance)
+        if self.witness:
+            self.witness.was_reset(rows)
 
     def widen(self, rows: slice | int, variance: float | Array) -> None:
+        self._add(rows, variance)
+        if self.witness:
+            self.witness.widened(rows, variance)
+
+    def widen_attitude(self, variance: float, levers: tuple[Vector, Vector]) -> None:
+        """As gyro noise does, which leaves the velocity and the position themselves as sure as they were."""
+        effect = np.vstack([np.eye(3), *map(skew, levers)])
+        self.matrix[:_CORE, :_CORE] += variance * effect @ effect.T
+        if self.witness:
+            self.witness.widened(ATTITUDE, variance)
+
+    def _add(self, rows: slice | int, variance: float | Array) -> None:
         self.matrix.reshape(-1)[:: len(self.matrix) + 1][rows] += variance
 
     def variance(self, rows: slice | int) -> Array:
@@ -156,7 +184,7 @@ class Covariance:
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).
         swings = (*crossed(levers[0], attitude), *crossed(levers[1], attitude))
         effect = packed((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)
-        change = self._transition
+        change = self.transition
         change[6, 3] = change[7, 4] = change[8, 5] = duration
         x, y, z = turn
         amounts = (duration,) * 6 + turn + push + (y, z, x, z, x, y)
@@ -166,7 +194,7 @@ class Covariance:
         grown = (effect * [density * duration for density in noise.gyro + noise.accel]).dot(effect.T) + core
         core[:] = 0.5 * (grown + grown.T)  # rounding must not build up an asymmetry
         self.walks[POSITION] = noise.position
-        self.widen(slice(None), self.walks * duration)
+        self._add(slice(None), self.walks * duration)
 
     def of_state(self, levers: tuple[Vector, Vector]) -> Array:
         """The 9×9 covariance of the attitude, velocity and position themselves."""

@@ -13,7 +13,7 @@ from ..messages.channels import CHANNEL_OF
 from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, output_frames
 from ..messages.packing import TransformPacker
 from ..messages.standard import write_transforms
-from ..navigation import Navigator, Solution
+from ..navigation import Settings, Solution
 from ..navigation.readings import Transform
 from .files import whole_file
 from .readers.log import Record
@@ -64,9 +64,8 @@ def write_readings(records: Iterable[Record], path: Path) -> int:
 
 
 @contextmanager
-def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution], None]]:
+def output_bag(path: Path, settings: Settings) -> Iterator[Callable[[Solution], None]]:
     """Yields a function that records what the node would publish for a solution."""
-    settings = navigator.settings
     writer, fix_limit = OdometryWriter(settings), RateLimit(1.0 / FILTERED_FIX_PERIOD)
     limit = RateLimit(settings["output.max_rate"])
     tf = TransformPacker(*output_frames(settings))
@@ -82,7 +81,7 @@ def output_bag(path: Path, navigator: Navigator) -> Iterator[Callable[[Solution]
             if settings["tf.mode"] == "base":
                 write("/tf", solution.stamp, TF_MESSAGE, tf.pack(solution.stamp, *writer.pose))
         if fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
-            write("/gnss/filtered", solution.stamp, *serialised(filtered_fix(solution, navigator, make)))
+            write("/gnss/filtered", solution.stamp, *serialised(filtered_fix(solution, settings, make)))
 
     with new_bag(path) as write:
         yield record

@@ -36,7 +36,6 @@ class Recorder:
     def __init__(self, navigator: Navigator) -> None:
         self.navigator = navigator
         self.series: dict[str, Series] = defaultdict(Series)
-
         self._counts: dict[str, int] = {}
 
     def table(self, name: str, width: int) -> Array:
@@ -56,13 +55,26 @@ class Recorder:
                 )
             yield arrival, reading
 
-    def add(self, solution: Solution) -> None:
+    def forget_track(self) -> None:
+        """So that a smoothed one can take its place."""
+        for name in ("state", "flags", "variance"):
+            del self.series[name]
+
+    def add_to_track(self, solution: Solution) -> bool:
+        """False if it is too soon after the last."""
         time = solution.stamp * 1e-9
         if not self.series["state"].is_due(time):
-            return
+            return False
         self.series["state"].add(time, solution.attitude + solution.velocity + solution.position)
         self.series["flags"].add(time, (solution.uncertainty.is_degraded, solution.uncertainty.is_coasting))
         self.series["variance"].add(time, solution.pose_covariance.diagonal().tolist())
+        return True
+
+    def add(self, solution: Solution) -> None:
+        """With what the navigator knows at that solution."""
+        time = solution.stamp * 1e-9
+        if not self.add_to_track(solution):
+            return
         for name, value in self.navigator.calibration.items():
             if name in ("gyro_bias", "accel_bias", "gnss_delay"):
                 self.series[name].add(time, value)

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 from string import Template
@@ -12,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..navigation.frames.conventions import swap_body
-from ..observer.vectors import Array
-from .comparison import Comparison, compare
+from ..observer.vectors import Array, Vector
+from .comparison import Comparison, Source, compare
 from .figures import STATE_LABELS, broken_at_wraps
 from .files import whole_file
 from .readers.log import Log
@@ -23,24 +24,34 @@ from .summary import SENSOR_COLUMNS, Summary
 _STYLES: tuple[dict[str, Any], ...] = (
     {"color": "0.55", "linestyle": "", "marker": ".", "markersize": 3},
     {"color": "tab:blue", "linewidth": 1.2},
+    {"color": "tab:green", "linewidth": 0.9},
     {"color": "tab:red", "linewidth": 1.2, "linestyle": "--"},
 )
 
+_Lines = list[tuple[Source, dict[str, Any]]]
+
 
 def write_report(
-    path: Path, log: Log, recorder: Recorder, summary: Summary, origin: tuple[float, float, float]
+    path: Path,
+    log: Log,
+    recorder: Recorder,
+    summary: Summary,
+    origin: Vector,
+    forward: Recorder | None = None,
 ) -> None:
+    """If the recorder's track is smoothed, `forward` has the one that the node would give."""
     comparison = compare(recorder, log.reference, origin)
+    lines = _lines(comparison, compare(forward, None, origin) if forward else None)
     flags = recorder.table("flags", 2) - (comparison.zero, 0.0, 0.0)
     findings = "".join(f'<li class="{level.name}">{escape(text)}</li>' for level, text in summary.findings)
     sections = {
         "Verdict": _verdict(summary),
         "Summary": _table(summary.facts) + _table(summary.sensors, SENSOR_COLUMNS),
         "Findings": f"<ul>{findings}</ul>" if findings else "<p>Nothing wrong was found.</p>",
-        "Ground track": _image(_ground_track(comparison), "The ground track"),
+        "Ground track": _image(_ground_track(lines), "The ground track"),
         "Attitude, velocity and position": "<p>FRD in NED. GNSS is drawn at its stamp less the delay. "
         "Degraded spans are shaded orange, and coasting ones grey.</p>"
-        + _image(_shaded(_states(comparison), flags), "Attitude, velocity and position against time"),
+        + _image(_shaded(_states(lines), flags), "Attitude, velocity and position against time"),
     }
     if comparison.theirs and (differences := comparison.differences()):
         sections[f"Difference from {comparison.theirs.name}"] = (
@@ -112,8 +123,14 @@ def _row_of_plots(labels: Sequence[str]) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def _sources(comparison: Comparison) -> list[tuple[Any, dict[str, Any]]]:
-    sources = (comparison.gnss, comparison.theirs, comparison.ours)
+def _lines(comparison: Comparison, forward: Comparison | None) -> _Lines:
+    """Ours is the last."""
+    ours, before = comparison.ours, None
+    if forward:
+        own, later = forward.ours, (forward.zero - comparison.zero, 0.0, 0.0, 0.0)
+        ours = replace(ours, name="smoothed")
+        before = Source("forward", own.euler_deg + later, own.velocity + later, own.position + later)
+    sources = (comparison.gnss, comparison.theirs, before, ours)
     return [
         (source, {**style, "label": source.name})
         for source, style in zip(sources, _STYLES, strict=True)
@@ -121,10 +138,10 @@ def _sources(comparison: Comparison) -> list[tuple[Any, dict[str, Any]]]:
     ]
 
 
-def _ground_track(comparison: Comparison) -> Figure:
+def _ground_track(lines: _Lines) -> Figure:
     figure = Figure(figsize=(8, 5.5), layout="constrained")
     axis = figure.subplots()
-    for source, style in _sources(comparison):
+    for source, style in lines:
         if len(source.position):
             axis.plot(source.position[:, 2], source.position[:, 1], **style)
     axis.set(xlabel="east (m)", ylabel="north (m)")
@@ -133,17 +150,17 @@ def _ground_track(comparison: Comparison) -> Figure:
     return figure
 
 
-def _states(comparison: Comparison) -> Figure:
+def _states(lines: _Lines) -> Figure:
     figure = Figure(figsize=(12.4, 7), layout="constrained")
     axes = figure.subplots(3, 3, sharex=True)
-    for source, style in _sources(comparison):
+    for source, style in lines:
         for column, table in enumerate((source.euler_deg, source.velocity, source.position)):
             values = table[:, 1:] if column else broken_at_wraps(table[:, 1:])
             for row in range(3):
                 axes[row, column].plot(table[:, 0], values[:, row], **style)
                 axes[row, column].set_ylabel(STATE_LABELS[column][row])
     for axis in axes[-1]:
-        axis.set(xlabel="time (s)", xlim=(0.0, comparison.ours.position[:, 0].max() + 1e-3))
+        axis.set(xlabel="time (s)", xlim=(0.0, lines[-1][0].position[:, 0].max() + 1e-3))
     axes[0, 2].legend()
     return figure
 

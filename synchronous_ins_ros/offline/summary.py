@@ -6,10 +6,12 @@ from math import degrees
 from ..navigation import Navigator, Solution
 from ..navigation.frames.conventions import swap_body
 from ..navigation.health import Finding, Level, spelt
+from ..navigation.intake.inbox import OLDEST
 from ..observer.vectors import as_vector
 from .readers.log import Log
 
 _BRIEFLY_DEGRADED, _MOSTLY_DEGRADED = 0.02, 0.3  # of the log
+_OFTEN_LATE = 3  # messages; fewer may be stray stamps
 _UNKNOWN_YAW = 1.0  # rad, 1σ
 SENSOR_COLUMNS = ("input", "rate (Hz)", "used", "rejected", "last reason")
 
@@ -29,12 +31,12 @@ def _when(finding: Finding) -> str:
     return f"[{first} s] " if first == last else f"[{first}–{last} s] "
 
 
-def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
+def summarise(log: Log, navigator: Navigator, last: Solution, is_smoothed: bool = False) -> Summary:
     health, calibration, settings = navigator.health, navigator.calibration, navigator.settings
     facts = [
         ("Log", f"{log.name}: {health.time:.1f} s of IMU data"),
         *(("Found", note) for note in log.notes),
-        ("Gains", settings.gain_law),
+        ("Gains", settings.gain_law + ", smoothed over the whole log" * is_smoothed),
         (
             "Origin",
             "{:.7f}°, {:.7f}°, {:.1f} m".format(*last.frame.origin) if navigator.origin else "not known",
@@ -60,6 +62,8 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
     ]
     findings = [(Level.WARN, warning) for warning in log.warnings]
     findings += [(finding.level, _when(finding) + finding.text) for finding in health.findings.values()]
+    if not is_smoothed:
+        findings += _late_inputs(navigator)
     faults = [f for f in health.findings.values() if f.level is not Level.OK and f.culprit]
     remedies = [
         f"{name}: {spelt(value)}" for f in health.findings.values() for name, value in f.remedy.items()
@@ -67,6 +71,18 @@ def summarise(log: Log, navigator: Navigator, last: Solution) -> Summary:
     losses = list(log.losses.values())
     verdict = _verdict(navigator, last, faults, bool(losses))
     return Summary(facts, list(sensors), findings, verdict, [*losses, *(f.text for f in faults)], remedies)
+
+
+def _late_inputs(navigator: Navigator) -> list[tuple[Level, str]]:
+    return [
+        (
+            Level.OK,
+            f"{record.late} messages on {topic} came over {OLDEST:g} s after their stamps, so the node "
+            "would lose them too. If the stamps are right, --smooth puts them in order and uses them.",
+        )
+        for topic, record in navigator.health.sensors.items()
+        if record.late >= _OFTEN_LATE
+    ]
 
 
 def _verdict(navigator: Navigator, last: Solution, faults: list[Finding], has_losses: bool) -> str:

@@ -120,7 +120,7 @@ class InsNode(NodeWithSettings):
         if solution:
             self._solution = solution
             if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
-                self._fixes.publish(filtered_fix(solution, navigator, make))
+                self._fixes.publish(filtered_fix(solution, navigator.settings, make))
             if self._residuals.heard:
                 self._residuals.publish(solution.stamp)
         elif self._solution and isinstance(reading, Fix):

@@ -101,7 +101,7 @@ def test_arbitrary_messages(seed):
             assert_finite(solution, navigator, writer)
             assert np.isfinite([navigator.local.position, navigator.local.yaw]).all()
             if count % 20 == 0:
-                fix = filtered_fix(solution, navigator, make)
+                fix = filtered_fix(solution, navigator.settings, make)
                 assert np.isfinite([fix.latitude, fix.longitude, fix.altitude]).all()
 
     # Clean input follows on at once, with no step back in time to hand the navigator a restart.

@@ -3,7 +3,7 @@
 from math import inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT, YAW
 from ...observer.gate import Outcome
 from ...observer.heading import CONFIRMED, UNKNOWN, HeadingState
@@ -33,7 +33,7 @@ from .bias_walk import BiasWalk
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
-from .punctuality import shift_if_punctual
+from .punctuality import punctuality, shift_if_punctual
 from .recovery import Recovery
 from .restarts import ROUGH_TILT, Restarts
 from .strapdown import Epoch, Strapdown
@@ -53,11 +53,12 @@ class AutomaticLaw(GainLaw):
         """`learnt` has the calibration's variances, if automatic gains have run before."""
         self._strapdown = strapdown
         self._gains = _take_over(strapdown, before, learnt)
+        self.covariance = self._gains.covariance
         self._restarts = Restarts(self._gains)
         self._restarts.begin_alignment()
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
         self._antenna = AntennaOffset(self._gains)
-        self._bias_walk = BiasWalk(self._gains.covariance)
+        self._bias_walk = BiasWalk(self.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
@@ -80,31 +81,37 @@ class AutomaticLaw(GainLaw):
         return add(self._antenna.shift, shift_if_punctual(self._gains))
 
     def variance_of(self, name: str) -> Array | None:
-        covariance = self._gains.covariance
+        covariance = self.covariance
         return covariance.variance(covariance.rows[name]) if name in covariance.rows else None
 
     def learnt(self) -> dict[str, Array]:
-        covariance = self._gains.covariance
+        covariance = self.covariance
         return {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
 
     def configure(self) -> None:
-        self._gains.covariance.refresh_parameters()
+        self.covariance.refresh_parameters()
 
     def state_covariance(self) -> Array:
-        covariance = self._gains.state_covariance()
+        covariance = self.covariance.of_state(self._gains.state.levers())
         self._antenna.mix_into(covariance)
-        horizontal, vertical = self._strapdown.records.slow_error.unmodelled
-        if self._gains.heading is UNKNOWN:
-            horizontal += self._restarts.lever**2
-        if horizontal or vertical:
-            covariance.reshape(-1)[60::10] += (horizontal, horizontal, vertical)
+        covariance.reshape(-1)[::10] += self.unmodelled()
         return covariance
+
+    def unmodelled(self) -> tuple[float, ...]:
+        """The variances of attitude, velocity and position that P leaves out."""
+        horizontal, vertical = self._strapdown.records.slow_error.unmodelled
+        horizontal += self._antenna.unseen + self._restarts.lever**2 * (self._gains.heading is UNKNOWN)
+        return (*self._gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
+
+    def as_given(self) -> dict[str, float]:
+        """For the parameters that often have their first value exactly: the probability that they do."""
+        return {GNSS_ANTENNA: self._antenna.together, GNSS_DELAY: punctuality(self.covariance)}
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
 
     def is_sane(self) -> bool:
-        variances = self._gains.covariance.matrix.diagonal().tolist()
+        variances = self.covariance.matrix.diagonal().tolist()
         return sum(variances) < inf and min(variances) >= 0.0
 
     def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
@@ -166,7 +173,7 @@ class AutomaticLaw(GainLaw):
         self._recovery.answer_rejection(record, outcome, may_jump)
 
     def handle(self, event: events.Event) -> None:
-        gains, covariance, restarts = self._gains, self._gains.covariance, self._restarts
+        gains, covariance, restarts = self._gains, self.covariance, self._restarts
         match event:
             case events.ParameterDrift(name, variance):
                 covariance.widen(covariance.rows_of(name), variance)
@@ -182,6 +189,8 @@ class AutomaticLaw(GainLaw):
                 gains.correct_parameter(GYRO_BIAS, value, variances)
             case events.NewHeading(correction, sigma):
                 restarts.set_heading(correction, sigma)
+            case events.KnownAttitude(attitude, sigma):
+                restarts.set_attitude(attitude, sigma)
             case events.PositionJump(sigma):
                 restarts.allow_for_step(0.0, sigma)
             case events.SpeedStep(sigma):

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
 from math import atan2, hypot, sqrt
+from typing import Protocol
 
 from ...observer.calibration import GNSS_DELAY
 from ...observer.gate import Outcome
@@ -28,19 +29,27 @@ from .strapdown import Epoch, Strapdown
 _LEAST_LATENESS = 0.005  # s; less is not worth carrying each pose forward
 
 
+class Follower(Protocol):
+    """Is shown the estimate on both sides of its corrections, as a smoother must be."""
+
+    def note_corrected(self) -> None: ...
+
+    def note_predicted(self) -> None: ...
+
+
 class Estimator(Strapdown):
     def __init__(
         self, state: State, frame: LocalFrame, settings: Settings, monitor: ImuMonitor, health: Health
     ) -> None:
         super().__init__(state, frame, settings, monitor, health)
         self.began_at_rest = False  # as a vehicle that starts with no fix is taken to
-        self.remembered: Mapping[
-            str, tuple[float, ...]
-        ] = {}  # the last sound calibration, or an earlier run's
+        # The last sound calibration, or an earlier run's.
+        self.remembered: Mapping[str, tuple[float, ...]] = {}
         self.law: GainLaw = FixedLaw(self)
         self.automatic: AutomaticLaw | None = None  # the law, if it is that one
         self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
         self._caught_up = 0.0
+        self.follower: Follower | None = None
         self.configure(settings)
 
     def configure(self, settings: Settings, switched_off: Collection[str] = ()) -> None:
@@ -65,6 +74,8 @@ class Estimator(Strapdown):
         force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
         if self.time == self._caught_up:  # so the state may have been corrected
             self.history.begin((self.state.attitude, self.state.velocity, self.state.position, 0.0))
+            if self.follower:
+                self.follower.note_corrected()
         self.time += dt
         increment = integrate(rate, force, dt)
         self.law.step(increment, self.history.append(self.time, increment, rate, force), rate, force)
@@ -76,6 +87,8 @@ class Estimator(Strapdown):
             return
         self.state.attitude = orthonormalised(self.state.attitude)
         self.law.catch_up(duration)
+        if self.follower:
+            self.follower.note_predicted()
 
     def skip(self, duration: float, crossing: Crossing | None, base: Pose) -> None:
         """Cross a gap too long to integrate over: as the wheels say, or else at a constant velocity."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...observer.calibration import Parameter
-from ...observer.vectors import ZERO, Array, Vector
+from ...observer.vectors import ZERO, Array, Matrix, Vector
 from .gap import Crossing
 
 
@@ -35,6 +35,13 @@ class NewHeading(NamedTuple):
 
     correction: float  # rad
     sigma: float
+
+
+class KnownAttitude(NamedTuple):
+    """The IMU's, as later motion has shown it. The motion may still overrule it."""
+
+    attitude: Matrix
+    sigma: float  # rad
 
 
 class PositionJump(NamedTuple):
@@ -138,5 +145,5 @@ class LostSamples(NamedTuple):
 Event = (
     NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
     | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
-    | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing
+    | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing | KnownAttitude
 )  # fmt: skip

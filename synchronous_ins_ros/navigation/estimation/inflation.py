@@ -32,6 +32,7 @@ _REPEATED = 1.3  # upsets, as they fade
 _USUAL_DELAY, _SPOILT_DELAY = 0.05, 0.3  # s, 1σ
 _LATE, _OWN_LAG = 0.02, 0.5  # s; the share of an IMU's lateness that may be of its gyro alone
 _SHAKEN_YAW, _SHAKEN_TILT, _NOTABLE_YAW = 0.3, 0.05, 0.1  # rad, 1σ
+_NOTHING = (0.0,) * 9
 
 
 class Residuals:
@@ -77,6 +78,7 @@ class CovarianceInflation:
         self.followed_wander = 0.0  # m²: how far the position has lately been let drift with the fixes
         self.is_degraded = self.is_in_trouble = False  # the latter by its own residuals, and not by a check
         self.reason = ""  # for the user: which inputs disagree, and by how much
+        self.factor, self.added = 1.0, _NOTHING  # on the filter's covariance, and then to its diagonal
         self._disagreed, self.disagreement = -inf, ""  # when the residuals last showed it, and how
         self._jumper, self._last_step = "", 0j
         self._sources: dict[str, Residuals] = {}
@@ -259,6 +261,7 @@ class CovarianceInflation:
             covariance *= shortfall**2
             covariance[2] *= share
             covariance[:, 2] *= share
+        self.factor, self.added = max(shortfall, 1.0) ** 2, _NOTHING
         self._judge(time, covariance.item(6, 6), shortfall)
         # Only the difference of two delays shows, and a wrong IMU spoils even that.
         lag = max(_USUAL_DELAY, _OWN_LAG * imu_lateness) * (imu_lateness > _LATE)
@@ -270,17 +273,8 @@ class CovarianceInflation:
         if place + yaw + self._height > 1e-8:
             speed = self._position / _MEAN_TIME + tilt * 9.8
             yaw = min(yaw, max(UNIFORM_VARIANCE - covariance[2, 2], 0.0))
-            covariance.reshape(-1)[::10] += (
-                tilt,
-                tilt,
-                yaw,
-                speed,
-                speed,
-                speed,
-                place,
-                place,
-                place + self._height,
-            )
+            self.added = (tilt, tilt, yaw, speed, speed, speed, place, place, place + self._height)
+            covariance.reshape(-1)[::10] += self.added
         return covariance
 
     def _judge(self, time: float, variance: float, shortfall: float) -> None:

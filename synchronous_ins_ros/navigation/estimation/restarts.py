@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import sqrt
+from math import atan2, sqrt
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from ...observer.calibration import (
 )
 from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, YAW
 from ...observer.vectors import (
+    IDENTITY,
     Array,
+    Matrix,
     Vector,
     as_array,
     multiply,
@@ -109,6 +111,17 @@ class Restarts:
         """Take the heading from a sensor, or from the user."""
         with self._new_pivot():
             self._gains.set_heading(correction, sigma)
+
+    def set_attitude(self, attitude: Matrix, sigma: float) -> None:
+        """The tilt is taken only if it is better known than the estimate's."""
+        gains = self._gains
+        turn = multiply(attitude, transpose(gains.state.attitude))
+        with self._new_pivot():
+            if sigma < gains.tilt_sigma:
+                gains.turn(turn)
+                gains.covariance.reset(TILT, sigma**2)
+                turn = IDENTITY
+            gains.set_heading(atan2(turn[3] - turn[1], turn[0] + turn[4]), sigma)
 
     def agrees_with(self, fit: Fit) -> bool:
         turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))

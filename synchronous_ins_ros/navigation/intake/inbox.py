@@ -10,6 +10,7 @@ from .timeline import NO_STAMPS, ON_ARRIVAL, STRAY_STAMP
 
 OLDEST = 1.0  # s behind the IMU that a stamp may be
 MOST_WAITING = 512  # readings of one sensor
+LATEST = 60.0  # s behind it, up to which a reading may only have been held up
 _FARTHEST_AHEAD = 30.0  # s; less may only be the IMU's queue running behind
 _SAME_CLOCK = 1.5  # s
 _STEADY_FOR = 1.0  # s of IMU time over which an offset must hold to be the clock's
@@ -39,6 +40,8 @@ class Inbox:
             raise UnusableError("stamp is zero")
         if imu_stamp:
             offset = (stamp - imu_stamp) * 1e-9
+            if -LATEST < offset <= -OLDEST:
+                self._health.sensors[self._topic].late += 1
             if self._has_imu_stopped(stamp, imu_stamp) and offset > _FARTHEST_AHEAD:
                 raise UnusableError("the IMU has stopped")
             if self._is_another_clock(offset):

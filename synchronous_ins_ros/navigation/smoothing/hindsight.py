@@ -1,0 +1,144 @@
+"""The first pass. It notes what later motion showed of the times when the heading was not yet known."""
+
+from bisect import bisect_left
+from collections import deque
+from dataclasses import dataclass, field
+from math import hypot, inf, sqrt
+from typing import NamedTuple
+
+from ...observer.calibration import GNSS_DELAY, GYRO_BIAS
+from ...observer.covariance import YAW
+from ...observer.heading import CONFIRMED, UNKNOWN
+from ...observer.vectors import (
+    IDENTITY,
+    Array,
+    Matrix,
+    Vector,
+    as_matrix,
+    as_rows,
+    as_vector,
+    exponential,
+    multiply,
+    scale,
+    subtract,
+    transpose,
+)
+from ...settings.values import Settings
+from ..estimation.automatic_law import AutomaticLaw
+from ..estimation.estimator import Estimator
+from ..estimation.events import KnownAttitude
+from ..estimation.memory import KEPT
+from ..intake.timeline import LONGEST_STEP
+from ..navigator import Navigator
+
+_SETTLING = 20.0  # s after the motion has confirmed the heading, by when the gyro's bias is known too
+_MOST_TURNS = 18_000  # half an hour of them; a gyro carries a heading no farther
+_CAUTION = 3.0  # on σ, so that the second pass does not count the same data twice
+_LEAST_SIGMA, _MOST_SIGMA = 0.05, 0.5  # rad
+_SAME_TIME = 0.25  # s
+
+
+class _Turn(NamedTuple):
+    start: float
+    duration: float
+    rotation: Matrix  # as the gyro gave it, less the bias
+    bias: Vector
+    bias_sigma: float
+
+
+class Span(NamedTuple):
+    """The attitudes that lead up to a known one."""
+
+    times: Array
+    rows: Array  # the attitude, and its σ
+
+    def attitude_at(self, time: float) -> KnownAttitude:
+        row = self.rows[self.times.searchsorted(time - 1e-6)]
+        return KnownAttitude(as_matrix(row[:9]), float(row[9]))
+
+
+@dataclass
+class Hindsight:
+    """Of one run of the estimator, from its start or restart. Times are the navigator's."""
+
+    start: float
+    calibration: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    imu_lateness: float = 0.0
+    spans: list[Span] = field(default_factory=list)
+
+    def span_at(self, time: float) -> Span | None:
+        index = bisect_left(self.spans, time - 1e-6, key=lambda span: span.times[-1])
+        is_inside = index < len(self.spans) and self.spans[index].times[0] - time < _SAME_TIME
+        return self.spans[index] if is_inside else None
+
+
+class FirstPass(Navigator):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._runs: list[Hindsight] = []
+        self._followed: Estimator | None = None
+        self._turns: deque[_Turn] = deque(maxlen=_MOST_TURNS)
+        self._last: _Turn | None = None  # its rotation is the attitude, after the corrections
+        self._yaw_sigma = self._confirmed = inf
+        self._noted = -inf
+
+    def finish(self) -> list[Hindsight]:
+        self._look_back()
+        return self._runs
+
+    def _correct(self, estimator: Estimator, has_block: bool) -> bool:
+        now, last = self.health.time, self._last
+        if estimator is not self._followed:
+            self._look_back()
+            self._followed = estimator
+            self._runs.append(Hindsight(now))
+        elif last and now - last.start > LONGEST_STEP:
+            self._look_back()
+        elif last:
+            rotation = multiply(transpose(last.rotation), estimator.state.attitude)
+            self._turns.append(last._replace(duration=now - last.start, rotation=rotation))
+        was_unknown = estimator.law.heading is UNKNOWN
+        if not (super()._correct(estimator, has_block) and (law := estimator.automatic)):
+            self._last = None
+            return False
+        if self._last or was_unknown or law.heading is UNKNOWN:
+            self._follow(estimator, law, now)
+        if now - self._noted > _SETTLING / 4.0 and not estimator.inflation.is_degraded:
+            self._note_calibration(estimator, law, now)
+        return True
+
+    def _follow(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
+        covariance, bias = law.covariance, as_vector(estimator.biases[:3])
+        bias_sigma = sqrt(max(covariance.variance(covariance.rows[GYRO_BIAS]).tolist()))
+        self._last = _Turn(now, 0.0, estimator.state.attitude, bias, bias_sigma)
+        self._yaw_sigma = inf if law.heading is UNKNOWN else sqrt(covariance.matrix.item(YAW, YAW))
+        self._confirmed = min(self._confirmed, now) if law.heading is CONFIRMED else inf
+        if now - self._confirmed > _SETTLING:
+            self._look_back()
+
+    def _note_calibration(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
+        run, self._noted = self._runs[-1], now
+        learnt = {name: tuple(p.value) for name, p in estimator.calibration.items() if name in KEPT}
+        if law.as_given()[GNSS_DELAY]:  # the second pass must be able to weigh that case too
+            del learnt[GNSS_DELAY]
+        run.calibration, run.imu_lateness = learnt, estimator.imu_lateness()
+
+    def _look_back(self) -> None:
+        """Undo the gyro's turns, from the attitude that is now known."""
+        end, turns = self._last, self._turns
+        self._last, self._turns, self._confirmed = None, deque(maxlen=_MOST_TURNS), inf
+        if not end:
+            return
+        attitude, drift, found = end.rotation, 0.0, []
+        for turn in (_Turn(end.start, 0.0, IDENTITY, end.bias, 0.0), *reversed(turns)):
+            # A bias that a standstill has measured is better for its own time than a later one.
+            best = turn if turn.bias_sigma < 2.0 * end.bias_sigma else end
+            unbiased = exponential(scale(subtract(turn.bias, best.bias), turn.duration))
+            attitude = multiply(attitude, transpose(multiply(turn.rotation, unbiased)))
+            drift += best.bias_sigma * turn.duration
+            if (sigma := hypot(self._yaw_sigma, drift)) > _MOST_SIGMA:
+                break
+            found.append((turn.start, *attitude, min(max(_CAUTION * sigma, _LEAST_SIGMA), _MOST_SIGMA)))
+        if found:
+            table = as_rows(found[::-1])
+            self._runs[-1].spans.append(Span(table[:, 0], table[:, 1:]))

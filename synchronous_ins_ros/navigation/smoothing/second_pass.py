@@ -1,0 +1,67 @@
+"""The second pass. It starts from what the first one found, and keeps a journal of its steps."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+
+from ...observer.heading import UNKNOWN
+from ...observer.vectors import ZERO
+from ...settings.values import Settings
+from ..estimation.estimator import Estimator
+from ..estimation.memory import SET_UP, Memory
+from ..estimation.start import recall
+from ..navigator import Navigator
+from ..readings import Reading
+from ..solution import Solution
+from .hindsight import Hindsight, Span
+from .journal import Journal, Steps
+from .rows import Rows
+
+
+class SecondPass(Navigator):
+    def __init__(
+        self, settings: Settings, runs: Sequence[Hindsight], keep: Callable[[Steps, Rows], None]
+    ) -> None:
+        super().__init__(settings)
+        self._runs, self._keep = runs, keep
+        self._journal: Journal | None = None
+        self._hindsight = Hindsight(0.0)
+        self._given: tuple[Span | None, int] = (None, 0)  # and how many headings were overruled by then
+
+    def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
+        solution = super().take(reading, arrival)
+        if solution and self._journal:
+            self._journal.add(solution)
+        return solution
+
+    def finish(self) -> None:
+        if self._journal:
+            self._journal.finish()
+            self._journal = None
+
+    def _correct(self, estimator: Estimator, has_block: bool) -> bool:
+        is_new = not self._journal or self._journal.estimator is not estimator
+        if is_new:
+            self._start_from_hindsight(estimator)
+        if estimator.law.heading is UNKNOWN:
+            self._give_attitude(estimator)
+        if not (super()._correct(estimator, has_block) and self._output and estimator.automatic):
+            return False
+        # The smoother weighs the cases behind the shift itself, with all the data.
+        self._output.shift, self._output.lateness = ZERO, self._hindsight.imu_lateness
+        if is_new:
+            self._journal = Journal(estimator, estimator.automatic, self._keep)
+        return True
+
+    def _start_from_hindsight(self, estimator: Estimator) -> None:
+        self.finish()
+        index = bisect_right(self._runs, self.health.time + 1e-6, key=lambda run: run.start)
+        self._hindsight = self._runs[index - 1] if index else Hindsight(0.0)
+        set_up = {name: self.settings[name] for name in SET_UP}
+        recall(Memory(None, self._hindsight.calibration, None, set_up), None, estimator, self.mounting)
+
+    def _give_attitude(self, estimator: Estimator) -> None:
+        """Not again once the motion has overruled it, as the gyro has then failed somewhere on the way."""
+        span, (given, overruled) = self._hindsight.span_at(self.health.time), self._given
+        if span and not (span is given and estimator.overruled_headings > overruled):
+            estimator.handle(span.attitude_at(self.health.time))
+            self._given = (span, estimator.overruled_headings)

@@ -1,0 +1,89 @@
+"""Runs the smoother's passes over a log."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from typing import Any
+
+from ..navigation import Navigator, Settings, Solution
+from ..navigation.frames.earth import LocalFrame
+from ..navigation.smoothing.backward import BackwardPass
+from ..navigation.smoothing.hindsight import FirstPass
+from ..navigation.smoothing.journal import Steps
+from ..navigation.smoothing.rows import Corrections, Rows, Table, smoothed
+from ..navigation.smoothing.second_pass import SecondPass
+from ..observer.vectors import Matrix
+from .ordering import in_stamp_order
+from .readers.log import Log, Record
+from .recorder import Recorder
+from .replay import no_solution
+from .spool import Spool
+
+_FIRST, _SECOND = 0.35, 0.5  # of the whole time
+_SHOWN_EVERY = 2048  # readings
+
+
+class Smoother:
+    """Making one reads the log twice. `solutions` then gives the track. It needs automatic gains."""
+
+    def __init__(
+        self,
+        log: Log,
+        settings: Settings,
+        show: Callable[[float], None] = lambda _: None,
+        records: bool = False,
+    ) -> None:
+        """`show` takes the share that is done. If it `records`, each pass has a recorder for the report."""
+        self._log, self._show, self._records = log, show, records
+        self._frames: list[tuple[LocalFrame, Matrix]] = []  # each block's, and base_link's mounting
+        with ExitStack() as stack:
+            self._steps: Spool[Steps] = stack.enter_context(Spool())
+            self._tables: Spool[Table | None] = stack.enter_context(Spool())
+            self._corrections: Spool[Corrections] = stack.enter_context(Spool())
+            self.forward = self._run(first := FirstPass(settings), 0.0, _FIRST)
+            remedies = {key: f for key, f in first.health.findings.items() if key.startswith("calibrated/")}
+            if remedies:  # they hold from the start
+                self._run(first := FirstPass(first.settings), 0.0, _FIRST)
+            self.navigator = SecondPass(first.settings, first.finish(), self._keep)
+            self.recorder = self._run(self.navigator, _FIRST, _SECOND)
+            self.navigator.finish()
+            self.navigator.health.findings |= remedies
+            backward = BackwardPass()
+            while self._steps:
+                self._corrections.append(backward.take(self._steps.pop()))
+            self._files = stack.pop_all()
+
+    def solutions(self) -> Iterator[Solution]:
+        for index, (frame, to_imu) in enumerate(self._frames):
+            self._show(_FIRST + _SECOND + (1.0 - _FIRST - _SECOND) * index / len(self._frames))
+            corrections = self._corrections.pop()
+            if table := self._tables[index]:
+                yield from smoothed(table, corrections, frame, to_imu)
+
+    def _run(self, navigator: Navigator, done: float, share: float) -> Recorder | None:
+        """Raises InputError if there is no solution."""
+        log, recorder = self._log, Recorder(navigator) if self._records else None
+        records: Iterable[Record] = log.records()
+        if not navigator.settings["stamp_on_arrival"]:
+            records = in_stamp_order(records, log.warn)
+        add, has_solution = navigator.add, False
+        for count, (arrival, reading) in enumerate(recorder.watch(records) if recorder else records):
+            if solution := add(reading, arrival):
+                has_solution = True
+                if recorder:
+                    recorder.add(solution)
+            if not count % _SHOWN_EVERY:
+                self._show(done + share * log.progress)
+        if not has_solution:
+            raise no_solution(navigator)
+        return recorder
+
+    def _keep(self, steps: Steps, rows: Rows) -> None:
+        self._steps.append(steps)
+        self._tables.append(rows.packed())
+        self._frames.append((rows.frame, self.navigator.mounting.base.rotation))
+
+    def __enter__(self) -> "Smoother":
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._files.close()
