@@ -43,7 +43,7 @@ def against_motion_capture(folder: Path) -> None:
 def in_gazebo(folder: Path) -> None:
     for path in sorted((folder / "gazebo").glob("*.npz")):
         tables = {"vel": np.zeros((0, 4)), **np.load(path)}
-        recording = recordings.Recording(tables, GAZEBO_EPOCH, (0.0, 0.0), 0.0, 0.0)
+        recording = recordings.Recording(tables, GAZEBO_EPOCH, (0.0, 0.0), 0.0, 0.0, {})
         truth = tables["truth"][tables["truth"][:, 0] > GAZEBO_SETTLED]
         for has_wheels in (True, False):
             settings = {"origin": GAZEBO_ORIGIN, "use_mag": False, "noise.gnss_position": 0.02}
