@@ -64,7 +64,8 @@ def write_report(
     sections["Residuals"] = _image(
         _shaded(_residuals(recorder, comparison.zero), flags), "The residual of each sensor"
     )
-    sections["Biases and delay"] = _image(
+    second = "<p>These are the second forward pass's, which starts from what the first one learnt.</p>"
+    sections["Biases and delay"] = second * bool(forward) + _image(
         _shaded(_calibration(recorder, comparison.zero), flags), "The biases and the GNSS delay"
     )
     body = "\n".join(f"<h2>{escape(title)}</h2>\n{content}" for title, content in sections.items())

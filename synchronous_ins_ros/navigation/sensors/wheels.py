@@ -181,7 +181,9 @@ class Wheels(Odometer[WheelOdometry]):
         )
         has_gnss = estimate.outage < _TRIAL
         is_on_trial = agreed and not self._agreed and is_sudden and has_gnss
-        if is_on_trial and estimate.position_sigma() < 0.3 * outcome.residual:
+        # Precise fixes show a change of place even while the antenna's offset is in doubt.
+        sigma = min(estimate.position_sigma(), self.vehicle.receiver.variance**0.5) if is_on_trial else inf
+        if sigma < 0.3 * outcome.residual:
             self._trial_ends = estimate.time + _TRIAL
             return (SpeedStep(outcome.residual),)
         return self._ground.review(outcome, estimate)
