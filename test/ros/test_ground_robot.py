@@ -8,13 +8,8 @@ import numpy as np
 import pytest
 from simulated import ROOT, mems
 
-from synchronous_ins_ros.messages.channels import (
-    CHANNEL_OF,
-    rotation_of,
-    stamp_of,
-    vector_of,
-    write_transforms,
-)
+from synchronous_ins_ros.messages.channels import CHANNEL_OF
+from synchronous_ins_ros.messages.standard import rotation_of, stamp_of, vector_of, write_transforms
 from synchronous_ins_ros.navigation import Fix, Imu, MapPose
 from synchronous_ins_ros.navigation.frames.mounting import pose_from_settings
 from synchronous_ins_ros.navigation.readings import Transform
