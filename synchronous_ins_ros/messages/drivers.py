@@ -26,7 +26,7 @@ _PVT_OK, _PVT_DIFFERENTIAL, _PVT_FLOAT, _PVT_FIXED = 1, 2, 64, 128
 _HEADING_FLAGS = 1 | 4 | 32 | 256  # the fix, the baseline and the heading are valid, and the base moves
 _CARRIER, _CARRIER_FIXED = 24, 16
 _NO_SAMPLE = 0x7FFFFFFF  # as PX4's relative timestamp
-_TWO_SIGMA = 1.96
+_BOUND, _RADIUS = 1.96, 2.45  # σ within which 95% of errors lie, on a line and in a plane
 
 
 class Driver(NamedTuple):
@@ -45,10 +45,17 @@ def _field(message: Any, *names: str) -> Any:
     raise AttributeError(f"it has no field {names[0]}")
 
 
+def _variance_within(bound: float, sigmas: float) -> float:
+    return known((bound / sigmas) ** 2) if bound > 0.0 else 0.0
+
+
 def _gps_fix(message: Any, _: int) -> Sequence[Reading]:
     stamp, frame = stamp_of(message), message.header.frame_id
     status = _GPSD_STATUS.get(message.status.status, _NO_FIX)
     horizontal, vertical = variances_of(*message.position_covariance[::4])
+    # gpsd_client leaves the covariance at 0, and gives the horizontal bound as err.
+    horizontal = horizontal or _variance_within(known(message.err_horz) or message.err, _RADIUS)
+    vertical = vertical or _variance_within(message.err_vert, _BOUND)
     fix = Fix(
         stamp, message.latitude, message.longitude, message.altitude, status, horizontal, vertical, frame
     )
@@ -57,10 +64,10 @@ def _gps_fix(message: Any, _: int) -> Sequence[Reading]:
     if status == _NO_FIX or not (isfinite(speed + track) and (speed or track or climb)):
         return (fix,)
     velocity = (speed * cos(radians(track)), speed * sin(radians(track)), -climb if isfinite(climb) else 0.0)
-    variances = (
-        known((error / _TWO_SIGMA) ** 2 * (error > 0.0)) for error in (message.err_speed, message.err_climb)
+    horizontal, vertical = (
+        _variance_within(bound, _BOUND) for bound in (message.err_speed, message.err_climb)
     )
-    return fix, Velocity(stamp, velocity, next(variances), next(variances), frame)
+    return fix, Velocity(stamp, velocity, horizontal, vertical, frame)
 
 
 def _ublox_velocity(message: Any, stamp: int, unit: float, frame: str) -> Velocity:
@@ -127,13 +134,17 @@ def _px4_gnss(message: Any, _: int) -> Sequence[Reading]:
         readings.append(
             Velocity(stamp, as_vector(axes), _field(gnss, "s_variance_m_s", "speed_accuracy") ** 2)
         )
-    if isfinite(getattr(gnss, "heading", nan)) and status != _NO_FIX:
+    if hasattr(gnss, "heading") and status != _NO_FIX:
         readings += _px4_heading(gnss, stamp)
     return readings
 
 
-def _px4_heading(message: Any, stamp: int) -> Sequence[Reading]:
-    return (Heading(stamp, message.heading, known(getattr(message, "heading_accuracy", 0.0) ** 2)),)
+def _px4_heading(message: Any, _: int) -> Sequence[Reading]:
+    """The body's. It is NaN while there is none, though some drivers leave it and its accuracy at 0."""
+    variance = known(getattr(message, "heading_accuracy", 0.0) ** 2)
+    if not (isfinite(message.heading) and (message.heading or variance)):
+        return ()
+    return (Heading(1000 * int(message.timestamp), message.heading, variance),)
 
 
 _PX4_GNSS = Driver(_px4_gnss, (Velocity, Heading))
@@ -143,12 +154,16 @@ DRIVERS: dict[type, dict[str, Driver]] = {
         "gps_msgs/msg/GPSFix": Driver(_gps_fix, (Velocity,)),
         "gps_common/msg/GPSFix": Driver(_gps_fix, (Velocity,)),
         "ublox_msgs/msg/NavPVT": Driver(_nav_pvt, (Velocity,)),
-        **{f"px4_msgs/msg/{name}": _PX4_GNSS for name in ("SensorGps", "VehicleGnss", "SensorGnss")},
+        "px4_msgs/msg/VehicleGpsPosition": _PX4_GNSS,
+        "px4_msgs/msg/SensorGps": _PX4_GNSS,
+        "px4_msgs/msg/VehicleGnss": Driver(_px4_gnss, (Velocity,)),
+        "px4_msgs/msg/SensorGnss": Driver(_px4_gnss, (Velocity,)),
     },
     Velocity: {"ublox_ubx_msgs/msg/UBXNavVelNED": Driver(_nav_vel_ned)},
     Heading: {
         "ublox_msgs/msg/NavRELPOSNED9": Driver(_nav_relposned),
         "ublox_ubx_msgs/msg/UBXNavRelPosNED": Driver(_ubx_rel_pos),
+        "px4_msgs/msg/VehicleGnssHeading": Driver(_px4_heading),
     },
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 from ..messages.channels import CHANNEL_OF
 from ..messages.standard import rotation_of, vector_of
 from ..navigation import Fix, InputError, Navigator
+from ..navigation.estimation.memory import Memory
 from ..navigation.frames.conventions import swap_world
 from ..navigation.frames.earth import LocalFrame
 from ..navigation.map_axes import MapAxes, map_axes
@@ -21,6 +22,7 @@ class Geodesy:
         """`set_pose` takes a PoseWithCovarianceStamped."""
         self._node, self._navigator, self._take_pose = node, navigator, set_pose
         self._map_frame = navigator.settings["frames.map"]
+        self.datum_yaw = 0.0  # for the state file, unless the parameter has been set since
         self._serve(("set_pose", "SetPose", self._set_pose), ("datum", "SetDatum", self._set_datum))
         self._publisher = node.create_publisher(find_type("sensor_msgs/msg/NavSatFix"), "gnss/origin", LATEST)
         self._frame: LocalFrame | None = None
@@ -29,6 +31,18 @@ class Geodesy:
         for name, kind, answer in services:
             if service_type := optional_type(f"robot_localization/srv/{kind}"):
                 self._node.create_service(service_type, name, answer)
+
+    def recall(self, memory: Memory) -> None:
+        """Turn the map as an earlier run's datum did, unless the parameters give another map."""
+        navigator = self._navigator
+        if memory.origin_yaw and memory.origin == navigator.origin and not navigator.settings["origin_yaw"]:
+            navigator.configure({"origin_yaw": memory.origin_yaw})
+            self._show_yaw(memory.origin_yaw)
+
+    def _show_yaw(self, yaw: float) -> None:
+        self.datum_yaw = yaw
+        self._node.show({"origin_yaw": yaw})
+        self._node.get_logger().info(f"origin_yaw is {yaw:.6g}, as datum has set it.")
 
     def announce(self, origin: Vector | None) -> None:
         if origin is None or (self._frame and self._frame.origin == origin):
@@ -58,7 +72,7 @@ class Geodesy:
         except InputError as error:
             self._node.get_logger().error(f"datum: {error}. The map stays as it is.")
         else:
-            self._node.show({"origin_yaw": yaw})
+            self._show_yaw(yaw)
             self.announce(self._navigator.origin)
         return response
 

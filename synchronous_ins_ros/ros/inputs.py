@@ -37,13 +37,8 @@ class Input:
         self, node: Node, channel: Channel, navigator: Navigator, take: Take, live: set[type]
     ) -> None:
         """`live` is shared: the kinds of reading that have come on topics of their own."""
-        self._node, self.channel, self._navigator, self._take, self._live = (
-            node,
-            channel,
-            navigator,
-            take,
-            live,
-        )
+        self._node, self.channel, self._navigator = node, channel, navigator
+        self._take, self._live = take, live
         self.topic: str = node.resolve_topic_name(channel.ros_topic)
         self._type = channel.message_types[0]
         # Robots often have a `pose` of another type, and a topic with two types defeats ROS's tools.
@@ -174,7 +169,8 @@ class ImuInput(Input):
             for publisher in own
         }
         if offered == {RELIABLE} and not self._reliable:
-            self._reliable = self._subscribe(self._receive_reliably, RELIABLE)
+            with suppress(RuntimeError):  # as for any change of type
+                self._reliable = self._subscribe(self._receive_reliably, RELIABLE)
         elif offered - {RELIABLE} and self._reliable:
             self._node.destroy_subscription(self._reliable)
             self._reliable, self._is_reliable, self._newest = None, False, [None, None]

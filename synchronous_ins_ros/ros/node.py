@@ -1,6 +1,7 @@
 """The node: sensor topics through the navigator to odometry and TF."""
 
 import sys
+from dataclasses import replace
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -77,6 +78,8 @@ class InsNode(NodeWithSettings):
         self._residuals, self._trail = Residuals(self, navigator), Trail(self, navigator)
         self._fix_points = FixPoints(self, navigator)
         self._geodesy = Geodesy(self, navigator, partial(self._set_pose, way="set_pose"))
+        if self._state and self._state.memory:
+            self._geodesy.recall(self._state.memory)
         self._inputs = subscribe_to_sensors(self, navigator, self._take)
         switched_off = [source.channel.why_off() for source in self._inputs if source.is_in_vain(settings)]
         for text in settings.unused() + switched_off:
@@ -143,7 +146,8 @@ class InsNode(NodeWithSettings):
         if self._navigator.phase in (Phase.WAITING_FOR_IMU, Phase.WAITING_FOR_FIX):
             self._solution = None
         if state := self._state:
-            state.keep(self._navigator.memory(self._solution), monotonic())
+            memory = self._navigator.memory(self._solution)
+            state.keep(memory and replace(memory, origin_yaw=self._geodesy.datum_yaw), monotonic())
             if state.problem:
                 self._navigator.health.report("state_file", state.problem, lasts=3.0)
             if note := state.note:
@@ -164,6 +168,8 @@ class InsNode(NodeWithSettings):
 
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         self._navigator.configure(changes)
+        if "origin_yaw" in changes:
+            self._geodesy.datum_yaw = 0.0
         settings = self._navigator.settings
         self._odometry_limit, self._local_limit = (RateLimit(settings["output.max_rate"]) for _ in range(2))
         for name, value in changes.items():

@@ -30,7 +30,7 @@ NO_TF2_MSGS = "tf2_msgs is not installed, so there is no TF. Run `synchronous-in
 
 @cache
 def find_type(name: str) -> Any:
-    """The class of `package/msg/Name` or `package/srv/Name`. Raises ImportError."""
+    """The class of `package/msg/Name` or `package/srv/Name`. Raises ImportError or AttributeError."""
     module, _, kind = name.rpartition("/")
     return getattr(import_module(module.replace("/", ".")), kind)
 
@@ -38,7 +38,7 @@ def find_type(name: str) -> Any:
 def optional_type(name: str) -> Any:
     try:
         return find_type(name)
-    except ImportError:
+    except (ImportError, AttributeError):  # the second if this version of the package lacks it
         return None
 
 

@@ -159,6 +159,7 @@ def _encode(memory: Memory) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         "origin": memory.origin,
+        "origin_yaw": memory.origin_yaw,
         "calibration": memory.calibration,
         "resting_pose": {name: getattr(pose, name) for name in fields} if pose else None,
         "set_up": memory.set_up,
@@ -192,7 +193,8 @@ def _decode(path: Path) -> Memory:
         name: (_parse(name, entry["replaces"]), _parse(name, entry["value"]))
         for name, entry in dict(content.get("remedies", {})).items()
     }
-    return Memory(origin, calibration, pose or None, set_up, remedies)
+    (yaw,) = _numbers([content.get("origin_yaw", 0.0)], tau)
+    return Memory(origin, calibration, pose or None, set_up, remedies, yaw)
 
 
 def _parse(name: str, value: Any) -> Any:

@@ -56,12 +56,14 @@ class Trail:
         self._poses: list[tuple[int, Vector, Matrix]] = []
         self._messages: dict[int, Any] = {}  # by stamp; building one costs more than navigating
         self._spacing = _CLOSEST
+        self._map: tuple[Vector | None, float] = (None, 0.0)  # the origin and the yaw of the poses' map
 
     def add(self, solution: Solution) -> None:
-        is_planar = self._settings["output.planar"]
-        solution = map_axes(self._navigator.settings["origin_yaw"]).turned(solution)
+        is_planar, yaw = self._settings["output.planar"], self._navigator.settings["origin_yaw"]
+        before, self._map = self._map, (self._navigator.origin, yaw)
+        solution = map_axes(yaw).turned(solution)
         position, attitude = flattened(solution) if is_planar else (solution.position, solution.attitude)
-        if self._poses and solution.stamp < self._poses[-1][0]:
+        if self._poses and (solution.stamp < self._poses[-1][0] or self._map != before):
             self._poses, self._spacing = [], _CLOSEST
         if not self._poses or dist(swap_world(position), self._poses[-1][1]) >= self._spacing:
             self._poses.append((solution.stamp, swap_world(position), swap_attitude(attitude)))

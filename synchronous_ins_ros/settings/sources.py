@@ -15,7 +15,8 @@ MOST_SOURCES = 8
 OUTPUTS = ("odometry/filtered", "odometry/local", "gnss/filtered", "gnss/origin")
 _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", re.IGNORECASE | re.ASCII)
 _LONGEST_NAME = 40  # characters
-_OF_ROS = ("qos_overrides", "use_sim_time", "ros")
+_OF_ROS = ("qos_overrides", "start_type_description_service", "use_sim_time", "ros")
+_OF_THE_NODE = ("state", "fix", "gyro", "accel")  # in diagnostics, and in estimates such as gyro_scale
 
 
 def own_settings(name: str) -> tuple[Setting, ...]:
@@ -56,7 +57,7 @@ def declarations_with(sources: tuple[str, ...]) -> Mapping[str, Setting]:
         if not _NAME.fullmatch(name) or len(name) > _LONGEST_NAME:
             rule = f"up to {_LONGEST_NAME} letters, digits and single underscores, with a letter first"
             raise InputError(f"a name in sources must be {rule}, not {name[:100]!r}")
-        if name in (*taken, *_OF_ROS, "state", "fix") or sources.count(name) > 1:
+        if name in (*taken, *_OF_ROS, *_OF_THE_NODE) or sources.count(name) > 1:
             raise InputError(f"the name {name!r} in sources is already in use; choose another")
     own = {setting.name: setting for name in sources for setting in own_settings(name)}
     return {**DECLARATIONS, **own} if own else DECLARATIONS

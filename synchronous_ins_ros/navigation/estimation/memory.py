@@ -34,6 +34,7 @@ class Memory:
     resting_pose: MapPose | None = None  # None if it was moving
     set_up: dict[str, Any] = field(default_factory=dict)  # the settings with which those were learnt
     remedies: dict[str, tuple[Any, Any]] = field(default_factory=dict)  # auto_calibrate's: old and new values
+    origin_yaw: float = 0.0  # rad, as the datum service gave it with the origin
 
     def valid_for(self, settings: Settings) -> "Memory":
         """Without what was learnt with another set-up."""

@@ -14,6 +14,7 @@ _FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation
 _HARDEST_PUSH = 500.0  # m/s²
 _MILLI_G = (700.0, 1400.0)
 _IN_A_ROW = 10  # samples beyond the range, which no bus error gives
+_LONGEST_FALL = 500  # samples with no force at all, as when a simulator drops a robot into its world
 SEPARATE_TOPICS = (
     "its gyro and its accelerometer come on separate topics. Have the driver join them: for a RealSense, set "
     "unite_imu_method to 2, and use its topic imu."
@@ -40,15 +41,17 @@ class ImuInput:
             wx, wy, wz, ax, ay, az = sample = tuple(map(mul, sample, self._factors))
         if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
             raise self._refusal(sample)
-        if not (ax or ay or az) or (not (wx or wy or wz) and "accel" in imu.frame):
-            self._note_half()
+        if not (ax or ay or az):
+            self._note_half(_IN_A_ROW if "gyro" in imu.frame else _LONGEST_FALL)
+        elif not (wx or wy or wz) and "accel" in imu.frame:
+            self._note_half(_IN_A_ROW)
         return self.spikes.mend(sample)
 
-    def _note_half(self) -> None:
+    def _note_half(self, enough: int) -> None:
         """One of its two vectors is exactly 0, as no sensor's is for long."""
         received = self._health.sensors["imu"].received
         self._halves = (self._halves[0] + 1 if received - self._halves[1] <= _IN_A_ROW else 1, received)
-        if self._halves[0] >= _IN_A_ROW:
+        if self._halves[0] >= enough:
             self._health.blame("imu", "halves", SEPARATE_TOPICS, Level.ERROR)
             raise UnusableError("it has only a gyro, or only an accelerometer")
 

@@ -26,11 +26,12 @@ from .signatures import DATAFLASH_FORMAT, start_of
 _MILLIGAUSS = 1e-7  # T
 _ESTIMATORS = {"XKF1": "EKF3", "NKF1": "EKF2", "EKF1": "EKF1"}
 _GPS, _GPA = ("GPS", "GPS2", "GPSB"), ("GPA", "GPA2", "GPAB")  # by instance; the last is the two blended
+_BLENDED = 2  # as an instance
 _UNMARKED = 2e6  # µs from any row that is marked as in use
 _FIELDS = {
     "IMU": ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
-    **dict.fromkeys(_GPS, ("I", "U", "Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ")),
-    **dict.fromkeys(_GPA, ("I", "HAcc", "VAcc", "SAcc")),
+    **dict.fromkeys(_GPS, ("I", "U", "Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ", "Yaw")),
+    **dict.fromkeys(_GPA, ("I", "HAcc", "VAcc", "SAcc", "YAcc")),
     "MAG": ("MagX", "MagY", "MagZ"),
     "BARO": ("Press",),
     "ATT": ("Roll", "Pitch", "Yaw"),
@@ -38,7 +39,10 @@ _FIELDS = {
     "DSF": ("Dp",),  # how many messages the logger has dropped so far
     **dict.fromkeys(_ESTIMATORS, ("VN", "VE", "VD")),
 }
-_MAY_BE_ABSENT = ("I", "U", "VZ", "HAcc", "VAcc", "SAcc")
+_MAY_BE_ABSENT = ("I", "U", "VZ", "Yaw", "HAcc", "VAcc", "SAcc", "YAcc")  # from GPS and GPA
+_UNSTATED = [0.0] * 4
+
+_Stated = dict[tuple[float, float], list[float]]  # GPA's accuracies, by time and instance
 
 
 def read_ardupilot(path: Path) -> Log:
@@ -63,8 +67,13 @@ def read_ardupilot(path: Path) -> Log:
     attitude = rows["ATT"] * [1.0, *[np.pi / 180.0] * 3]
     reference = Reference(f"ArduPilot {name}", attitude, rows[estimator], rows["POS"])
     field = rows["MAG"] * [1.0, *[_MILLIGAUSS] * 3]
-    gps = _in_use(_by_instance(rows, _GPS))
-    fixes, velocities = _gnss(gps, _by_instance(rows, _GPA))
+    every, accuracies = _by_instance(rows, _GPS), _by_instance(rows, _GPA)
+    gps = _in_use(every)
+    stated = {(row[0], row[1]): row[2:] for row in accuracies.tolist()}  # GPA carries the time of its GPS
+    fixes, velocities = _gnss(gps, stated)
+    headings = _headings(gps, stated)
+    if not len(headings):  # the receiver with two antennas need not be the one in use
+        headings = _headings(every[every[:, 1] < _BLENDED], stated)
     without = len(fixes) - len(velocities)
     notes = [f"{without} GPS rows with no fix or no course, which give no velocity"] if without else []
     if gps[:, 1].any():
@@ -77,7 +86,7 @@ def read_ardupilot(path: Path) -> Log:
     ]
     if len(rows["DSF"]) and (dropped := rows["DSF"][-1, 1] - rows["DSF"][0, 1]) > 0:
         losses.append(f"ArduPilot's logger could not keep up, and dropped {dropped:,.0f} messages.")
-    tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses)
+    tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses, headings)
     boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
     damage.is_found |= "bad " in printed.getvalue()
     return AutopilotLog(
@@ -104,8 +113,9 @@ def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
                 if hasattr(message, "TimeUS")
                 else 1e3 * getattr(message, "T" if kind in _GPS else "TimeMS")
             )
+            optional = _MAY_BE_ABSENT if kind in _GPS or kind in _GPA else ()
             values = [
-                getattr(message, name, 0.0) if name in _MAY_BE_ABSENT else getattr(message, name)
+                getattr(message, name, 0.0) if name in optional else getattr(message, name)
                 for name in _FIELDS[kind]
             ]
             numbers[kind].extend([float(time), *map(float, values)])
@@ -136,11 +146,20 @@ def _in_use(gps: Array) -> Array:
     return gps[is_marked | (is_unmarked & (instances == last_used))]
 
 
-def _gnss(gps: Array, accuracies: Array) -> tuple[Array, Array]:
-    stated = {(row[0], row[1]): row[2:] for row in accuracies.tolist()}  # GPA carries the time of its GPS
+def _headings(gps: Array, stated: _Stated) -> Array:
+    """Yaw is the body's, in degrees. It and its accuracy are both 0 while there is none."""
+    rows = [
+        (time, radians(yaw), radians(sigma))
+        for time, instance, *_, yaw in gps.tolist()
+        if (sigma := stated.get((time, instance), _UNSTATED)[3]) or yaw
+    ]
+    return np.reshape(rows, (-1, 3))
+
+
+def _gnss(gps: Array, stated: _Stated) -> tuple[Array, Array]:
     fixes, velocities = [], []
-    for time, instance, _, kind, latitude, longitude, altitude, speed, course, down in gps.tolist():
-        horizontal, vertical, speed_sigma = stated.get((time, instance), (0.0, 0.0, 0.0))
+    for time, instance, _, kind, latitude, longitude, altitude, speed, course, down, _ in gps.tolist():
+        horizontal, vertical, speed_sigma, _ = stated.get((time, instance), _UNSTATED)
         fixes.append((time, kind, latitude, longitude, altitude, horizontal, vertical))
         if kind >= 2 and abs(course) <= 360.0:
             velocities.append(

@@ -1,10 +1,10 @@
 """What ArduPilot's and PX4's logs have in common, once read into tables."""
 
+import dataclasses
 import heapq
 import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from dataclasses import dataclass
 from functools import partial
 from math import nan
 from pathlib import Path
@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...messages.channels import CHANNEL_OF
-from ...navigation.readings import Fix, Imu, MagneticField, Pressure, Reading, Velocity
+from ...navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity, known
 from ...observer.vectors import Array
 from .damage import Damage
 from .log import Log, Record, Reference
@@ -25,7 +25,7 @@ _END_OF_TIME = 2**31 * 1e6  # µs; a ROS stamp holds no more
 _FIX_2D, _DIFFERENTIAL, _RTK_FLOAT = 2, 4, 5  # MAVLink's GPS_FIX_TYPE, which both autopilots follow
 
 
-@dataclass
+@dataclasses.dataclass
 class Tables:
     """Each row starts with microseconds on the autopilot's clock. Units are SI, and axes FRD or NED."""
 
@@ -37,6 +37,8 @@ class Tables:
     reference: Reference  # with the same times
     notes: list[str]  # rows that the log itself marks as no reading
     losses: list[str]  # rows that could not be read, or that the logger dropped
+    # The body's, from two antennas; σ.
+    heading: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 3)))
 
 
 @contextmanager
@@ -76,6 +78,10 @@ def _velocity(stamp: int, north: float, east: float, down: float, sigma: float) 
     return Velocity(stamp, (north, east, down), sigma * sigma, 0.0, _FRAME)
 
 
+def _heading(stamp: int, heading: float, sigma: float) -> Heading:
+    return Heading(stamp, heading, known(sigma * sigma), _FRAME)
+
+
 def _field(stamp: int, x: float, y: float, z: float) -> MagneticField:
     return MagneticField(stamp, (x, y, z), _FRAME)
 
@@ -88,6 +94,7 @@ class AutopilotLog(Log):
         sources: dict[type, tuple[Array, Callable[..., Reading]]] = {
             Fix: (tables.fix, _fix),
             Velocity: (tables.velocity, _velocity),
+            Heading: (tables.heading, _heading),
             MagneticField: (tables.field, _field),
             Pressure: (tables.pressure, partial(Pressure, frame=_FRAME)),
             Imu: (tables.imu, _imu),

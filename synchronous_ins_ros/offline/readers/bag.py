@@ -19,7 +19,7 @@ from .bag_folder import files_in, missing_parts, read_metadata
 from .compression import expand_message
 from .log import Log, Record
 from .signatures import ZSTD_MAGIC
-from .topics import choose_topics, parse_requests
+from .topics import choose_topics, is_on_unasked, parse_requests
 
 _NOISE = 1e40  # beyond even a float32, which a driver may fill with its largest value
 
@@ -42,8 +42,8 @@ class Bag(Log):
             self._topics, self.notes, self.doubts = choose_topics(
                 types, requests, preferred, further_channels(settings)
             )
-            self._require_definitions(settings)
             self.requested = [self._topics[topic] for topic in parse_requests(requests, types).values()]
+            self._require_definitions()
             self._resources = resources.pop_all()
         self._static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
@@ -56,7 +56,7 @@ class Bag(Log):
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
         self._warn_of_damage([file for file in self._files if not file.has_stated_counts])
 
-    def _require_definitions(self, settings: Settings) -> None:
+    def _require_definitions(self) -> None:
         """An input that is not in use may go without."""
         for file in self._files:
             for topic, channel in list(self._topics.items()):
@@ -66,7 +66,10 @@ class Bag(Log):
                 text = f"the bag has no definition of {kind}, the type of {topic}. {how_to_install(kind)}"
                 if not channel.switch:
                     raise InputError(text)
-                self.doubts[channel.switch] = text
+                if is_on_unasked(channel) and channel not in self.requested:
+                    self.warn(f"{channel.topic} is left out: {text}.")
+                else:
+                    self.doubts[channel.switch] = text
                 del self._topics[topic]
 
     def close(self) -> None:

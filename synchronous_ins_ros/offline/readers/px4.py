@@ -4,6 +4,7 @@ Fields and units are those of the .msg files in PX4's source. Since 1.15 the fix
 metres; before, in 1e-7 degrees and millimetres. Since 1.8 the magnetometer and the barometer have topics
 of their own; before, they were part of sensor_combined, with the barometer as a height alone. The main branch
 has renamed the GNSS topics and most of their fields, and nests those of vehicle_gnss under `receiver`.
+It has also moved the heading of two antennas to a topic of its own.
 """
 
 from pathlib import Path
@@ -28,6 +29,7 @@ _TOPICS = [
     "vehicle_air_data",
     "vehicle_attitude",
     "vehicle_global_position",
+    "vehicle_gnss_heading",
     "vehicle_local_position",
     "vehicle_magnetometer",
 ]
@@ -88,6 +90,7 @@ class _Topics:
             self._reference(),
             self._notes,
             self._losses,
+            self._headings(gps),
         )
 
     def _has(self, topic: str, name: str) -> bool:
@@ -128,6 +131,16 @@ class _Topics:
             names = ("vel_n_m_s", "vel_e_m_s", "vel_d_m_s", "s_variance_m_s")
         table = self._table(gps, *names, "vel_ned_valid")
         return self._keep(table[:, :-1], table[:, -1] > 0, "GNSS velocities marked as not valid")
+
+    def _headings(self, gps: str) -> Array:
+        """The body's. It is NaN while there is none, though some drivers leave it and its accuracy at 0."""
+        source = "vehicle_gnss_heading" if "vehicle_gnss_heading" in self._topics else gps
+        topic = self._topics.get(source, {})
+        if "heading" not in topic:
+            return np.zeros((0, 3))
+        unknown = {"heading_accuracy": np.zeros(len(topic["heading"]))}
+        table = _columns(unknown | topic, "heading", "heading_accuracy")
+        return table[np.isfinite(table[:, 1]) & ((table[:, 1] != 0.0) | (table[:, 2] > 0.0))]
 
     def _pressures(self) -> Array:
         source = "vehicle_air_data" if "vehicle_air_data" in self._topics else "sensor_combined"

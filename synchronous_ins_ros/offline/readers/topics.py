@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...messages.channels import CHANNELS, Channel
 from ...navigation.intake.imu_input import SEPARATE_TOPICS, are_halves
+from ...settings.declarations import DECLARATIONS
 
 
 class Names(NamedTuple):
@@ -24,7 +25,7 @@ _NAMES = {
     "gnss/fix": Names(("raw", "/(gnss|gps)/fix$", "fix$", "/vehicle_g"), f"{_ESTIMATES}|origin|datum"),
     "gnss/vel": Names(
         ("raw.*vel", "fix_velocity|(gnss|gps|navsat).*vel", "/vel$"),
-        f"{_ESTIMATES}|cmd|command|setpoint|teleop|joy|wheel|odom|local|body",
+        f"{_ESTIMATES}|cmd|command|setpoint|teleop|joy|wheel|encoder|odom|local|body",
     ),
     "mag": Names(("/mag$",)),
     "wheel/odometry": Names(
@@ -33,7 +34,7 @@ _NAMES = {
         "^(?!.*(cmd|command)).*(wheel|encoder|odom)",
     ),
     "pressure": Names(("static|baro",), "diff|dynamic|pitot"),
-    "gnss/heading": Names((), "^(?!.*(heading|relpos))"),
+    "gnss/heading": Names((), "^(?!.*(heading|rel_?pos))"),
     "pose": Names((), f"{_ESTIMATES}|initial|goal"),
 }
 
@@ -86,13 +87,21 @@ def choose_topics(
             doubt += f"Choose with --topic {channel.topic}:=TOPIC"
             if not channel.switch:
                 raise InputError(doubt)
-            choice.doubts[channel.switch] = doubt
+            if best[0] in typed or not is_on_unasked(channel):
+                choice.doubts[channel.switch] = doubt
+            else:
+                choice.notes.append(f"{channel.topic}: none, as {doubt}")
         elif best:
             choice.topics[best[0]] = channel
             others = [topic for topic in typed if topic != best[0]] if channel.topic not in requested else []
             rest = f" (not {', '.join(others)}; --topic {channel.topic}:=TOPIC chooses)" if others else ""
             choice.notes.append(f"{channel.topic}: {best[0]}{rest}")
     return choice
+
+
+def is_on_unasked(channel: Channel) -> bool:
+    """A driver's own type that such an input cannot use is no reason to refuse the bag."""
+    return bool(channel.switch and DECLARATIONS[channel.switch].default)
 
 
 def _topic_of_source(channel: Channel, types: Mapping[str, str]) -> str:
