@@ -105,7 +105,8 @@ class Aiding:
                 epoch = estimator.epoch(age)
                 self._require_fresh(reading, epoch, estimate)
                 time = self._health.time - age + delay
-                self._past.add(time, self.topic, self.source.name * self.source.is_further, reading)
+                name = self.source.name * self.source.is_further
+                self._past.add(time, self.topic, name, self.source.as_received(reading))
                 if row := self.source.evidence(reading, epoch, estimate):
                     self.detector.log.add(self.topic, time, row)
                 self._apply(reading, epoch, estimator, estimate)

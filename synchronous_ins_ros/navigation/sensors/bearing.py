@@ -1,9 +1,13 @@
 """A heading as y = R b: the body's axis b points along that bearing. Its elevation is not measured."""
 
-from math import atan2, cos, hypot, inf, sin
+from math import atan2, cos, dist, hypot, inf, sin
 
 from ...observer.measurement import Observation
-from ...observer.vectors import Matrix, Vector, cross, multiply, rotate, transpose, unrotate
+from ...observer.vectors import IDENTITY, Matrix, Vector, cross, multiply, rotate, transpose, unrotate
+
+
+def is_rotation(matrix: Matrix) -> bool:
+    return dist(multiply(matrix, transpose(matrix)), IDENTITY) < 1e-3
 
 
 def bearing_of(axis: Vector, attitude: Matrix, level: Matrix) -> tuple[float, float]:

@@ -1,13 +1,13 @@
 """A lidar's or a camera's odometry. Its pose drifts, so only its motion counts.
 
 A shift d over a time T, seen from its frame at l, gives 0 = Δ(p + R l) / T − R d / T. The IMU supplies all of
-that but the present velocity. Its yaw is a heading with an offset that drifts. A restart or a loop closure
+that but the present velocity and gravity. Its yaw is a heading with an offset that drifts. A restart or a loop closure
 is one step that the gate refuses, after which the offset is taken anew.
 """
 
 from collections import deque
 from collections.abc import Sequence
-from math import isfinite, pi, remainder, sqrt
+from math import pi, remainder, sqrt
 from statistics import median
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from ...observer.vectors import (
     ZERO,
     Matrix,
     Vector,
+    add,
     add_rotated,
     as_vector,
     cross,
@@ -41,7 +42,7 @@ from ..estimation.gap import Roll
 from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import DriftingPose, Role
-from .bearing import bearing_of, observe_bearing, offset_sensitivity
+from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
 from .odometer import FASTEST, Odometer
 from .source import Items, require_within
 
@@ -61,7 +62,7 @@ _BIAS_STEPS, _GYRO_SCALE = 10, 0.02  # steps whose turns count as one; 1σ
 
 
 class _Step(NamedTuple):
-    """A pose, and how it came from an earlier one. It can be screened again, as a trial does."""
+    """A pose, and how it came from an earlier one."""
 
     stamp: int
     position: Vector
@@ -106,7 +107,7 @@ class DriftingOdometry(Odometer[Any]):
 
     def screen(self, reading: DriftingPose) -> _Step:
         poses, self.frame = self._poses, reading.frame
-        if not isfinite(sum(reading.attitude)):
+        if not is_rotation(reading.attitude):
             poses.clear()
             raise UnusableError("it has lost track")
         require_within(reading.position, 1e8)
@@ -134,6 +135,9 @@ class DriftingOdometry(Odometer[Any]):
     def roll_of(self, reading: _Step, since: int) -> Roll:
         velocity, yaw_rate = self._in_base(reading)
         return Roll((reading.stamp - since) * 1e-9, complex(*velocity[:2]), yaw_rate)
+
+    def as_received(self, reading: _Step) -> DriftingPose:
+        return DriftingPose(*reading[:4])
 
     def payload(self, reading: _Step) -> tuple[float, ...]:
         return (*reading.position, *reading.attitude)
@@ -167,7 +171,8 @@ class DriftingOdometry(Odometer[Any]):
         measured = scale(reading.velocity, 1.0 + estimate.value(self.scale_name)[0])
         ends = (add_rotated(at.position, at.attitude, mounting.translation) for at in (epoch, start))
         own = scale(subtract(*ends), 1.0 / reading.duration)
-        b = unrotate(epoch.attitude, subtract(subtract(own, epoch.velocity), rotate(axes, measured)))
+        fall = scale(estimate.frame.gravity, 0.5 * reading.duration)  # it does not turn with the body
+        b = unrotate(epoch.attitude, subtract(add(own, fall), add(epoch.velocity, rotate(axes, measured))))
         # The noise of a reading must not pass for motion, or a smaller scale would always fit better.
         travel = unrotate(axes, own) if self._moves(reading) else ZERO
         x, y, z = (cross(travel, as_vector(unit)) for unit in (IDENTITY[:3], IDENTITY[3:6], IDENTITY[6:]))
@@ -182,7 +187,7 @@ class DriftingOdometry(Odometer[Any]):
         growing = _SHARE**2 * dot(measured, measured)
         variances = as_vector([noise.variance + growing for noise in self._noises])
         observation = Observation(
-            (ZERO, b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
+            (fall, b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
         )
         observation.needs_heading = self._moves(reading)
         return (observation,)

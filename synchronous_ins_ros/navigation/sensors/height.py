@@ -10,7 +10,8 @@ _HELD_VARIANCE = 10.0**2  # m²: enough to keep it from drifting without bound, 
 
 
 class Height:
-    def __init__(self) -> None:
+    def __init__(self, held_variance: float = _HELD_VARIANCE) -> None:
+        self._held_variance = held_variance
         self.last: float | None = None  # down, when it was last measured
         self.is_a_guess = False
 
@@ -22,6 +23,6 @@ class Height:
             return down, variance
         if unaided > _UNAIDED:
             self.is_a_guess = True
-            return self.last, _HELD_VARIANCE
+            return self.last, self._held_variance
         self.last = down if unaided < 1.0 else self.last
         return down, inf

@@ -1,7 +1,7 @@
 """The yaw of a nine-axis IMU's own filter, as a heading from magnetic north."""
 
 from collections.abc import Sequence
-from math import atan2, inf, isfinite
+from math import atan2, remainder, tau
 from typing import Any
 
 from ...observer.calibration import Parameter
@@ -12,13 +12,15 @@ from ..estimation.view import Epoch, Estimate
 from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, Level, UnusableError
 from ..readings import ImuOrientation, Role
-from .bearing import bearing_of, observe_bearing, offset_sensitivity
+from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
 from .source import Items, Source
 
 _OFFSET = "imu_heading_offset"
 _OFFSET_SIGMA, _OFFSET_WALK = 0.08, 3e-3  # rad and rad/√s: iron, and its filter's own settling
 _NOISE, _LATENCY = 0.03, 0.1  # rad and s, 1σ
 _SETTLED_TILT = 0.3  # rad, 1σ
+_SURE_YAW, _AGREEING = 0.05, 0.25  # rad: 1σ of a heading that can judge it, and the most that it may be off
+_TO_JUDGE, _TO_FORGIVE = 15, 150  # readings in a row: about 3 s and 30 s
 _NOT_FROM_NORTH = (
     "its yaw is not from magnetic north: the motion contradicts it, so it is left out. A six-axis IMU's yaw "
     "starts anywhere. Set use_imu_heading to false, or calibrate the IMU's compass."
@@ -33,10 +35,11 @@ class ImuHeading(Source[ImuOrientation]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._overruled: int | None = None  # the estimate's count when it gave the heading
-        self._is_refuted = False
+        self._is_suspect = self._is_refuted = False
+        self._run = 0  # readings in a row that agree with the motion, or if negative, that do not
 
     def screen(self, reading: ImuOrientation) -> ImuOrientation:
-        if not isfinite(sum(reading.attitude)):
+        if not is_rotation(reading.attitude):
             raise UnusableError("the IMU's messages have no valid orientation", CHECK_DRIVER)
         return reading
 
@@ -45,13 +48,13 @@ class ImuHeading(Source[ImuOrientation]):
         return () if estimate.has(_OFFSET) else (NewParameter(_OFFSET, offset),)
 
     def observe(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Items:
-        if self._is_refuted or (
-            self._overruled is not None and estimate.overruled_headings > self._overruled
-        ):
-            self._refute()
         if estimate.tilt_sigma > _SETTLED_TILT or not estimate.frame.is_on_earth:
             raise UnusableError("the tilt or the origin is not known yet")
         axis, bearing = self._bearing(reading, estimate)
+        if self._overruled is not None and estimate.overruled_headings > self._overruled:
+            self._is_suspect, self._overruled = True, None
+        if self._is_suspect:
+            self._judge(bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], estimate)
         variance = _NOISE**2 + _LATENCY**2 * sum(rate * rate for rate in epoch.angular_rate)
         observation = observe_bearing(bearing, variance, axis, epoch.attitude, estimate.frame.level)
         observation.sensitivities[_OFFSET] = offset_sensitivity(observation)
@@ -62,7 +65,8 @@ class ImuHeading(Source[ImuOrientation]):
     def answer_rejection(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
         """Its filter may leap as it settles, so it is followed for as long as it alone gives the heading."""
         if estimate.heading is CONFIRMED or self._overruled is None:
-            self._refute()
+            self._is_suspect = True
+            return ()
         return (self._heading(reading, epoch, estimate),)
 
     def _heading(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Event:
@@ -76,7 +80,15 @@ class ImuHeading(Source[ImuOrientation]):
         magnetic = bearing_of(axis, reading.attitude, IDENTITY)[0]
         return axis, magnetic + atan2(east, north) + estimate.value(_OFFSET)[0]
 
-    def _refute(self) -> None:
-        self._is_refuted = True
-        self.vehicle.health.blame(self.topic, "north", _NOT_FROM_NORTH, Level.WARN, lasts=inf)
-        raise UnusableError("it is not from north")
+    def _judge(self, error: float, estimate: Estimate) -> None:
+        """Raises UnusableError until it agrees with a sure heading. The motion's first word may be wrong."""
+        if estimate.heading is CONFIRMED and estimate.yaw_sigma() < _SURE_YAW:
+            agrees = abs(remainder(error, tau)) < _AGREEING
+            self._run = max(self._run, 0) + 1 if agrees else min(self._run, 0) - 1
+        self._is_refuted = self._is_refuted or self._run <= -_TO_JUDGE
+        if self._run >= (_TO_FORGIVE if self._is_refuted else _TO_JUDGE):
+            self._is_suspect, self._is_refuted, self._run = False, False, 0
+            return
+        if self._is_refuted:
+            self.vehicle.health.blame(self.topic, "north", _NOT_FROM_NORTH, Level.WARN, lasts=3.0)
+        raise UnusableError("it is not from north" if self._is_refuted else "the motion has contradicted it")

@@ -17,6 +17,7 @@ from .height import Height
 from .source import Items, Source, require_within
 
 POSITION_VARIANCE, HEADING_VARIANCE = 0.3**2, 0.1**2  # m² and rad², of a pose that states none
+_HELD_HEIGHT = 2.0**2  # m²; beside poses good to centimetres, a height that strays by metres upsets the tilt
 
 
 def require_pose(reading: MapPose, map_frame: str) -> None:
@@ -39,7 +40,7 @@ class MapPoses(Source[MapPose]):
 
     def observe(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> Items:
         """Most such sources are planar, so the height that it gives is left out."""
-        lever, self._height = self.in_imu("").translation, self._height or Height()
+        lever, self._height = self.in_imu("").translation, self._height or Height(_HELD_HEIGHT)
         variance = max(known(reading.horizontal_variance) or POSITION_VARIANCE, 1e-6)
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
         down, vertical = self._height.pseudo_measurement(own, variance, estimate)

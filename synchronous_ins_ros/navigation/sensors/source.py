@@ -116,6 +116,10 @@ class Source(ABC, Generic[R]):
         """Look at a reading as it arrives, and fill in what its driver left out. Raises UnusableError."""
         return reading
 
+    def as_received(self, reading: R) -> Any:
+        """A screened reading as one that a trial can feed in again."""
+        return reading
+
     def payload(self, reading: R) -> Any:
         """What a driver that repeats itself leaves unchanged. None if a sound sensor does so too."""
         return None
