@@ -6,10 +6,19 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from further_sources import lidar_poses, named, orientations, source, together
 from simulated import mems, navigate
 
 from synchronous_ins_ros.messages.odometry import OdometryWriter, filtered_fix
-from synchronous_ins_ros.navigation import InputError, MapPose, Navigator, Settings
+from synchronous_ins_ros.navigation import (
+    DriftingPose,
+    Fix,
+    InputError,
+    MapPose,
+    Navigator,
+    Settings,
+    WheelOdometry,
+)
 from synchronous_ins_ros.navigation.estimation.inflation import CovarianceInflation
 from synchronous_ins_ros.navigation.readings import TOPICS, Transform
 from synchronous_ins_ros.observer.gate import Outcome
@@ -20,6 +29,7 @@ from synchronous_ins_ros.simulation.errors import errors_of
 from synchronous_ins_ros.simulation.trajectories import plane
 
 SPECIAL = (math.nan, math.inf, -math.inf, 0.0, -0.0, 5e-324, 1e-200, 1.797e308, -1e155, 90.0, -1.0)
+FURTHER = {DriftingPose: "odometry_2", WheelOdometry: "twist_2", MapPose: "pose_2", Fix: "fix_2"}
 
 
 def any_float(draw):
@@ -49,8 +59,9 @@ def arbitrary(seed, simulation):
     for time, place, attitude in zip(times, truth.position.tolist(), truth.attitude, strict=True):
         heading = math.atan2(attitude[1, 0], attitude[0, 0])
         readings.append(MapPose(simulation.start_stamp + round(time * 1e9), tuple(place), heading, 1.0, 0.01))
+    readings += [*orientations(simulation), *lidar_poses(simulation)]
     readings.sort(key=lambda reading: reading.stamp)
-    assert {type(reading) for reading in readings} == set(TOPICS)
+    assert {type(reading) for reading in readings} == {*TOPICS, DriftingPose}
     chance, offset = 0.0, 0
     for index, reading in enumerate(readings):
         if index % 150 == 0:
@@ -59,7 +70,10 @@ def arbitrary(seed, simulation):
         if draw.random() < chance / 10:
             reading = draw.choice((*readings[:50], Transform(1, "base_link", "other", IDENTITY, ZERO)))
         stamp = any_stamp(draw, reading.stamp) if draw.random() < chance / 4 else reading.stamp + offset
-        yield type(reading)(stamp, *mangled(draw, tuple(reading[1:]), chance))
+        reading = type(reading)(stamp, *mangled(draw, tuple(reading[1:]), chance))
+        name = FURTHER.get(type(reading))
+        is_further = name == "odometry_2" or (name and draw.random() < 0.3)
+        yield named(name, [reading])[0] if is_further else reading
 
 
 def assert_finite(solution, navigator, writer):
@@ -76,7 +90,8 @@ def assert_finite(solution, navigator, writer):
 
 def everything_on(simulation, **changes):
     switches = {name: name != "use_ground_constraint" for name in DECLARATIONS if name.startswith("use_")}
-    return Settings({**switches, "origin": simulation.origin, **changes})
+    further = together(*(source(name, name.removesuffix("_2")) for name in FURTHER.values()))
+    return Settings({**switches, **further, "origin": simulation.origin, **changes})
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,17 @@ from math import atan2, inf
 
 import numpy as np
 import pytest
+from further_sources import in_order, lidar_poses, named, orientations, other_fixes, source
 from scipy.spatial.transform import Rotation
 from simulated import mems, navigate
 
-from synchronous_ins_ros.navigation import MapPose, Navigator, Settings
+from synchronous_ins_ros.navigation import MapPose, Navigator, Settings, WheelOdometry
 from synchronous_ins_ros.navigation.estimation.events import NewParameter
 from synchronous_ins_ros.navigation.estimation.view import Estimate
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.navigation.output import Output
 from synchronous_ins_ros.navigation.readings import TOPICS, Moment
-from synchronous_ins_ros.navigation.sensors import MODELS, SENSORS
+from synchronous_ins_ros.navigation.sensors import KINDS, MODELS, SENSORS
 from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.measurement import Observation
 from synchronous_ins_ros.observer.vectors import as_array, as_matrix, as_vector
@@ -58,7 +59,7 @@ def running(name, trajectory, seconds):
     simulation = mems(trajectory(1.0), seconds, **(QUIET if trajectory is car else {}), **RATES)
     if trajectory is multirotor:  # its model is applied only without GNSS
         simulation = replace(simulation, model=replace(simulation.model, outages=((seconds - 12.0, inf),)))
-    readings = [*simulation.readings(), *poses_of(simulation)]
+    readings = [*simulation.readings(), *poses_of(simulation), *orientations(simulation)]
     if kind.reading_type not in (*TOPICS, Moment):
         readings += invented(kind.reading_type, simulation)
     readings.sort(key=lambda reading: reading.stamp)
@@ -72,15 +73,59 @@ def running(name, trajectory, seconds):
     return navigator, aiding.source, own[-1] if own else Moment(newest - 150_000_000)
 
 
+def running_further(kind):
+    """The same for one of the further sources, with a mounting of its own."""
+    simulation = mems(car(1.0), BRISK, **QUIET, **RATES)
+    mounting = {"position": (0.7, -0.3, 0.9), "rotation": (0.1, 0.4, 1.0)} if kind == "odometry" else {}
+    own = {
+        "odometry": lambda: lidar_poses(simulation, **mounting),
+        "twist": lambda: [r for r in simulation.readings() if isinstance(r, WheelOdometry)],
+        "pose": lambda: list(poses_of(simulation)),
+        "fix": lambda: other_fixes(simulation),
+    }[kind]()
+    mounting = {"position": swap_body(ANTENNA)} if kind == "fix" else mounting
+    readings = in_order(simulation.readings(), named("further", own))
+    navigator = navigate(simulation, MOUNTING | source("further", kind, **mounting), readings).navigator
+    (aiding,) = (aiding for aiding in navigator._aidings if aiding.source.name == "further")
+    assert aiding.counts.used > 100
+    fresh = type(aiding.source)(aiding.source.vehicle, "further")  # a step needs the poses before it
+    screened = [fresh.screen(r) for r in own[-10:] if r.stamp < navigator._timeline.stamp - 150_000_000]
+    return navigator, aiding.source, screened[-1]
+
+
+class Moved(Estimate):
+    """An estimate that is moved at one epoch. Earlier ones follow from that, by the same IMU readings."""
+
+    def __init__(self, estimator, before, after, turn):
+        super().__init__(estimator)
+        self._before, self._after, self._turn = before, after, turn
+
+    def epoch(self, seconds_ago):
+        epoch, before, after = super().epoch(seconds_ago), self._before, self._after
+        fall = (dt := epoch.age - before.age) * np.array(self.frame.gravity)
+
+        def fallen(start):
+            """The velocity and the position that gravity alone gives."""
+            return np.array([start.velocity - fall, start.position - dt * (start.velocity - 0.5 * fall)])
+
+        velocity, position = (
+            fallen(after) + ([epoch.velocity, epoch.position] - fallen(before)) @ self._turn.T
+        )
+        attitude = as_matrix(self._turn @ as_array(epoch.attitude))
+        return epoch._replace(attitude=attitude, velocity=as_vector(velocity), position=as_vector(position))
+
+
 def observations(source, reading, navigator, turn=(0, 0, 0), velocity=(0, 0, 0), position=(0, 0, 0)):
     """Each with its residual, for an estimate that is moved by that much. The source is left as it was."""
     source, estimate = deepcopy(source, {id(source.vehicle): source.vehicle}), Estimate(navigator._estimator)
     epoch = estimate.epoch((navigator._timeline.stamp - reading.stamp) * 1e-9 + source.delay(estimate))
-    attitude = Rotation.from_rotvec(turn).as_matrix() @ as_array(epoch.attitude)
+    before, turn = epoch, Rotation.from_rotvec(turn).as_matrix()
+    attitude = turn @ as_array(epoch.attitude)
     velocity, position = np.add(epoch.velocity, velocity), np.add(epoch.position, position)
     epoch = epoch._replace(
         attitude=as_matrix(attitude), velocity=as_vector(velocity), position=as_vector(position)
     )
+    estimate = Moved(navigator._estimator, before, epoch, turn)
     items = [
         *source.observe(reading, epoch, estimate),
         *source.review(reading, Outcome(0.0), epoch, estimate),
@@ -103,7 +148,15 @@ CASES.append(("motion_model", multirotor, 70.0))
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0]}-{case[1].__name__}")
 def test_a_sources_jacobian_and_sensitivities_are_its_residuals_derivatives(case):
-    navigator, source, reading = running(*case)
+    assert_derivatives(*running(*case))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_so_are_those_of_each_kind_of_further_source(kind):
+    assert_derivatives(*running_further(kind))
+
+
+def assert_derivatives(navigator, source, reading):
     nominal = observations(source, reading, navigator)
     own = {name for name in navigator.calibration if name.startswith(f"{source.name}_")}
     assert nominal and own <= {name for observation, _, _ in nominal for name in observation.sensitivities}

@@ -17,6 +17,7 @@ from synchronous_ins_ros.navigation import Fix, Settings
 from synchronous_ins_ros.offline.bag_writer import new_bag, serialised
 from synchronous_ins_ros.offline.typestore import make
 from synchronous_ins_ros.settings.parameter_file import load_settings, read_parameter_file
+from synchronous_ins_ros.settings.values import parse
 from synchronous_ins_ros.simulation import paper
 from synchronous_ins_ros.simulation.trajectories import straight
 
@@ -40,7 +41,7 @@ def test_the_node_loads_each_shipped_file(robot, path):
     process = robot.start(arguments=["--params-file", path])
     assert "Ignored" not in process.output
     name, value = next(iter(read_parameter_file(path).items()))
-    assert robot.get(name) == value
+    assert parse(name, robot.get(name)) == value
 
 
 @EACH_PAGE

@@ -14,8 +14,8 @@ from rclpy.parameter import Parameter, parameter_value_to_python
 
 from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
 from synchronous_ins_ros.messages.channels import CHANNEL_OF
-from synchronous_ins_ros.messages.standard import rotation_of, stamp_of, vector_of
-from synchronous_ins_ros.navigation import Imu
+from synchronous_ins_ros.messages.standard import rotation_of, stamp_of, vector_of, write_drifting_pose
+from synchronous_ins_ros.navigation import DriftingPose, FromSource, Imu
 from synchronous_ins_ros.ros.runtime import find_type, make, private_network
 
 os.environ.update(private_network())
@@ -100,22 +100,20 @@ class Robot:
         self.node.destroy_publisher(self._publishers.pop(topic))
 
     def play(self, readings, namespace="", qos=1000, write=None, lead=25):
-        """Publish readings as fast as the node answers them. Returns the odometry that they brought."""
-        readings, write = (
-            list(readings),
-            write or (lambda reading: CHANNEL_OF[type(reading)].write(reading, make)),
-        )
-        publishers = {}
-        for reading in {type(reading): reading for reading in readings}.values():
+        """Publish readings as fast as the node answers them. Returns the odometry that they brought.
+
+        A further source's topic is its name.
+        """
+        readings, write, publishers = list(readings), write or message_of, {}
+        for name, reading in {_topic_of(reading): reading for reading in readings}.items():
             kind = type(write(reading))
-            topic = f"{namespace}/{CHANNEL_OF[type(reading)].topic}"
-            publishers[type(reading)] = self.publisher(
-                topic, f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}", qos
+            publishers[name] = self.publisher(
+                f"{namespace}/{name}", f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}", qos
             )
         odometry = self.heard[f"{namespace}/odometry/filtered"]
         first, count = len(odometry), 0
         for reading in readings:
-            publishers[type(reading)].publish(write(reading))
+            publishers[_topic_of(reading)].publish(write(reading))
             if isinstance(reading, Imu) and (count := count + 1) % lead == 0:
                 patience = 1.0 if len(odometry) > first else 0.2  # nothing comes before the first fix
                 self.wait(
@@ -172,6 +170,16 @@ class Robot:
                     return fields
 
         return self.wait(find)
+
+
+def message_of(reading):
+    own = reading.reading if isinstance(reading, FromSource) else reading
+    write = write_drifting_pose if isinstance(own, DriftingPose) else CHANNEL_OF[type(own)].write
+    return write(own, make)
+
+
+def _topic_of(reading):
+    return reading.source if isinstance(reading, FromSource) else CHANNEL_OF[type(reading)].topic
 
 
 def _yaml(value):
