@@ -175,7 +175,7 @@
     gnss.baseline_yaw: 0.0
 
     # Of an orientation on gnss/heading: ROS's yaw, the mirrored yaw and the variance of ublox_gps 2.3, or the
-    # NMEA driver's yaw, which is clockwise from north.
+    # NMEA driver's yaw, which is clockwise from north. A driver's own type needs enu.
     gnss.heading_format: enu
 
     # Axes of gnss/vel.

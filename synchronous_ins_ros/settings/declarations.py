@@ -148,7 +148,7 @@ _SENSORS = (
         "gnss.heading_format",
         "enu",
         "Of an orientation on gnss/heading: ROS's yaw, the mirrored yaw and the variance of ublox_gps 2.3, "
-        "or the NMEA driver's yaw, which is clockwise from north.",
+        "or the NMEA driver's yaw, which is clockwise from north. A driver's own type needs enu.",
         choices=("enu", "ublox_2_3", "nmea"),
     ),
     Setting("gnss.velocity_frame", "enu", "Axes of gnss/vel.", choices=("enu", "ned")),

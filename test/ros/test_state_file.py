@@ -100,6 +100,11 @@ def test_a_creeping_pose_does_not_wear_the_disk(tmp_path):
     assert len(writes) < 20
 
 
+def test_the_datums_yaw_is_kept(tmp_path):
+    store(path := tmp_path / "state.json", replace(HOME, origin_yaw=-0.7))
+    assert json.loads(path.read_text())["version"] == 1 and StateFile(path).memory.origin_yaw == -0.7
+
+
 def test_remedies_are_kept_with_the_values_that_they_replace(tmp_path):
     remedies = {"wheel.scale": (1.0, 0.5), "imu.rotation": ((0.0, 0.0, 0.0), (3.1416, 0.0, 0.0))}
     store(path := tmp_path / "state.json", replace(HOME, remedies=remedies))

@@ -1,8 +1,8 @@
 """A lidar's or a camera's odometry. Its pose drifts, so only its motion counts.
 
 A shift d over a time T, seen from its frame at l, gives 0 = Δ(p + R l) / T − R d / T. The IMU supplies all of
-that but the present velocity and gravity. Its yaw is a heading with an offset that drifts. A restart or a loop closure
-is one step that the gate refuses, after which the offset is taken anew.
+that but the present velocity and gravity. Its yaw is a heading with an offset that drifts. A restart or a
+loop closure is one step that the gate refuses, after which the offset is taken anew.
 """
 
 from collections import deque
@@ -109,7 +109,7 @@ class DriftingOdometry(Odometer[Any]):
         poses, self.frame = self._poses, reading.frame
         if not is_rotation(reading.attitude):
             poses.clear()
-            raise UnusableError("it has lost track")
+            raise UnusableError("it has lost track", "It is taken up again with its next poses.")
         require_within(reading.position, 1e8)
         before = next((pose for pose in reversed(poses) if reading.stamp - pose.stamp >= _STEP * 1e9), None)
         poses.append(reading)

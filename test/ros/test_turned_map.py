@@ -1,0 +1,114 @@
+"""A map whose x axis does not point east, over DDS."""
+
+import cmath
+import json
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pymap3d
+import pytest
+from simulated import mems
+
+from synchronous_ins_ros.messages.standard import rotation_of, vector_of
+from synchronous_ins_ros.navigation import MapPose
+from synchronous_ins_ros.navigation.frames.conventions import from_euler
+from synchronous_ins_ros.simulation.trajectories import straight
+
+pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+from live import message_of, pose_of
+
+from synchronous_ins_ros.ros.runtime import make, optional_type
+
+YAW, HEADING = 0.7, 2.0
+PARKED = mems(straight(HEADING), 8.0, imu_rate=25.0, position_noise=0.02, heading_rate=5.0, mag_rate=0.0)
+READINGS = list(PARKED.readings())
+ORIGIN = [float(x) for x in pymap3d.enu2geodetic(-30.0, -40.0, 0.0, *PARKED.origin)]
+PLACE, FACING = (
+    (30.0 + 40.0j) * cmath.exp(-1j * YAW),
+    math.pi / 2.0 - HEADING - YAW,
+)  # the vehicle's, in the map
+CLIENT = """
+import sys, rclpy
+from robot_localization.srv import FromLL, ToLL
+rclpy.init()
+node = rclpy.create_node("client")
+def call(name, kind, request):
+    client = node.create_client(kind, name)
+    client.wait_for_service(30.0)
+    for _ in range(5):
+        rclpy.spin_until_future_complete(node, future := client.call_async(request), timeout_sec=3.0)
+        if future.done():
+            return future.result()
+request = FromLL.Request()
+request.ll_point.latitude, request.ll_point.longitude = map(float, sys.argv[1:])
+point = call("fromLL", FromLL, request).map_point
+place = call("toLL", ToLL, ToLL.Request(map_point=point)).ll_point
+print(point.x, point.y, place.latitude, place.longitude)
+"""
+
+
+def assert_in_the_turned_map(attitude, position):
+    assert complex(*position[:2]) == pytest.approx(PLACE, abs=0.1)
+    assert math.atan2(attitude[1, 0], attitude[0, 0]) == pytest.approx(FACING, abs=0.03)
+
+
+def test_the_pose_tf_and_both_conversions_follow_origin_yaw(robot, with_robot_localization):
+    heard = robot.listen("/tf", "tf2_msgs/msg/TFMessage")
+    settings = {"origin": ORIGIN, "origin_yaw": YAW, "use_gnss_heading": True, "tf.mode": "both"}
+    robot.start(settings, environment=with_robot_localization)
+    assert_in_the_turned_map(*pose_of(robot.play(READINGS, lead=5)[-1]))
+
+    newest = {t.child_frame_id: t.transform for message in heard for t in message.transforms}
+    (outer, shift), (inner, step) = (
+        (np.reshape(rotation_of(t.rotation), (3, 3)), vector_of(t.translation))
+        for t in (newest["odom"], newest["base_link"])
+    )
+    assert_in_the_turned_map(outer @ inner, shift + outer @ step)
+
+    command = [sys.executable, "-c", CLIENT, *map(str, PARKED.origin[:2])]
+    done = subprocess.run(command, env=with_robot_localization, capture_output=True, text=True, timeout=90)
+    x, y, *place = map(float, done.stdout.split())
+    assert complex(x, y) == pytest.approx(PLACE, abs=0.01) and place == pytest.approx(
+        PARKED.origin[:2], abs=1e-8
+    )
+
+
+def test_a_stored_datum_turns_the_map_for_rviz_too_until_the_parameter_is_set(robot, tmp_path):
+    content = {"format": "synchronous_ins_ros state", "version": 1, "origin": ORIGIN, "origin_yaw": YAW}
+    (state := tmp_path / "state.json").write_text(
+        json.dumps({**content, "calibration": {}, "resting_pose": None})
+    )
+    robot.start({"state_file": state})
+    robot.play(READINGS[:150], lead=5)
+    given = MapPose(0, (PLACE.imag, PLACE.real, 0.0), math.pi / 2.0 - FACING)
+    robot.publisher("/initialpose", "geometry_msgs/msg/PoseWithCovarianceStamped").publish(message_of(given))
+    robot.idle(0.3)
+    assert_in_the_turned_map(*pose_of(robot.play(READINGS[150:], lead=5)[-1]))
+    robot.wait(lambda: "set_up" in state.read_text())
+    assert robot.get("origin_yaw") == YAW == json.loads(state.read_text())["origin_yaw"]
+    assert robot.set("origin_yaw", 0.2).successful
+    robot.wait(lambda: json.loads(state.read_text())["origin_yaw"] == 0.0)
+
+
+def test_datum_and_set_pose(robot, tmp_path):
+    set_datum, set_pose = (
+        optional_type(f"robot_localization/srv/{name}") for name in ("SetDatum", "SetPose")
+    )
+    if not set_datum:
+        pytest.skip("robot_localization is not installed")
+    process = robot.start({"state_file": (state := tmp_path / "state.json")})
+    robot.play(READINGS[:100], lead=5)
+    robot.call("/datum", set_datum, request := set_datum.Request())
+    assert "The map stays as it is" in process.output
+    place = request.geo_pose.position
+    place.latitude, place.longitude, place.altitude = ORIGIN
+    request.geo_pose.orientation = make.quaternion(from_euler((0.0, 0.0, YAW)))
+    robot.call("/datum", set_datum, request)
+    robot.play(READINGS[100:200], lead=5)
+    given = MapPose(0, (PLACE.imag, PLACE.real, 0.0), math.pi / 2.0 - FACING)
+    robot.call("/set_pose", set_pose, set_pose.Request(pose=message_of(given)))
+    assert_in_the_turned_map(*pose_of(robot.play(READINGS[200:], lead=5)[-1]))
+    robot.wait(lambda: state.exists() and json.loads(state.read_text())["origin"] == ORIGIN)
+    assert json.loads(state.read_text())["origin_yaw"] == pytest.approx(YAW)
