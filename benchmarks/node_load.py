@@ -17,6 +17,7 @@ import numpy as np
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
+from simulated import ROOT
 
 from synchronous_ins_ros.cli.ros_programs import NODE_COMMAND
 from synchronous_ins_ros.messages.channels import CHANNEL_OF
@@ -24,11 +25,13 @@ from synchronous_ins_ros.navigation import Imu
 from synchronous_ins_ros.navigation.readings import Reading
 from synchronous_ins_ros.ros.runtime import find_type, make, private_network
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
-from synchronous_ins_ros.simulation.trajectories import car
+from synchronous_ins_ros.simulation.trajectories import car, mower
 
 RELAY_COMMAND = (sys.executable, str(Path(__file__).with_name("relay.py")))
 WARM_UP = 8.0  # s, by which the car's heading is found
+NAV2 = ("--ros-args", "--params-file", str(ROOT / "config" / "nav2.yaml"), "-p", "write_state_file:=never")
 OUTPUTS = {
+    "odometry/local": "nav_msgs/msg/Odometry",
     "/tf": "tf2_msgs/msg/TFMessage",
     "gnss/filtered": "sensor_msgs/msg/NavSatFix",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
@@ -53,9 +56,19 @@ def script(rate: float, duration: float) -> Script:
     return script_of(Simulation(car(wait=0.0), duration, replace(MEMS, imu_rate=rate)).readings())
 
 
+def robot_script(duration: float) -> Script:
+    """What most users have: a 50 Hz IMU, wheels as fast, and 5 Hz fixes."""
+    model = replace(
+        MEMS, imu_rate=50.0, wheel_rate=50.0, has_velocity=False, mag_rate=0.0, position_noise=0.02
+    )
+    return script_of(Simulation(mower(wait=0.0), duration, model).readings())
+
+
 def cpu_seconds(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+    """Of all its threads, to the nanosecond."""
+    return (
+        sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) * 1e-9
+    )
 
 
 def resident_mib(pid: int) -> float:
@@ -122,6 +135,15 @@ def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[st
     }
 
 
+def compare(title: str, command: Sequence[str], messages: Script, repeats: int) -> None:
+    gc.freeze()
+    runs = [[measure(c, messages, WARM_UP) for c in (command, RELAY_COMMAND)] for _ in range(repeats)]
+    print(f"{title:24}{'node':>9}{'relay':>9}{'ratio':>7}")
+    for name in runs[0][0]:
+        node, relay = np.median([[run[name] for run in pair] for pair in runs], axis=0)
+        print(f"{name:24}{node:9.0f}{relay:9.0f}" + (f"{node / relay:7.2f}" if relay else ""), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
@@ -129,16 +151,8 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ.update(private_network())
     rclpy.init()
-    messages = script(400.0, WARM_UP + 10.0)
-    gc.freeze()
-    runs = [
-        [measure(c, messages, WARM_UP) for c in (NODE_COMMAND, RELAY_COMMAND)]
-        for _ in range(arguments.repeats)
-    ]
-    print(f"{'400 Hz':24}{'node':>9}{'relay':>9}{'ratio':>7}")
-    for name in runs[0][0]:
-        node, relay = np.median([[run[name] for run in pair] for pair in runs], axis=0)
-        print(f"{name:24}{node:9.0f}{relay:9.0f}" + (f"{node / relay:7.2f}" if relay else ""))
+    compare("nav2.yaml, 50 Hz", (*NODE_COMMAND, *NAV2), robot_script(WARM_UP + 25.0), arguments.repeats)
+    compare("defaults, 400 Hz", NODE_COMMAND, script(400.0, WARM_UP + 10.0), arguments.repeats)
     if arguments.burst:
         messages = script(1000.0, arguments.burst)
         gc.freeze()

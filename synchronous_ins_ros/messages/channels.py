@@ -158,13 +158,9 @@ def further_channels(settings: Settings) -> list[Channel]:
 
 def direct_reader(channel: Channel, kind: str) -> Callable[[bytes], Reading | None] | None:
     """If there is one, a quicker way from a serialised message to its reading. It gives None if in doubt."""
-    if (
-        kind not in DIRECT
-        or channel.source
-        or channel.reading_type not in (Imu, Fix, Velocity, MagneticField)
-    ):
+    if channel.source or (channel.reading_type, kind) not in DIRECT:
         return None
-    make_reading, doubles, small = DIRECT[kind]
+    make_reading, doubles, small = DIRECT[channel.reading_type, kind]
 
     def read(data: bytes) -> Reading | None:
         fields = unpack(data, doubles, small)

@@ -1,6 +1,6 @@
 """A solution as the node's output messages."""
 
-from typing import Any
+from math import cos, pi, remainder, sin
 
 import numpy as np
 
@@ -12,17 +12,25 @@ from ..navigation.frames.conventions import (
     swap_world_covariance,
 )
 from ..navigation.frames.dead_reckoning import DeadReckoning
-from ..navigation.frames.mounting import Pose
 from ..navigation.map_axes import map_axes
 from ..navigation.solution import Solution, Uncertainty
-from ..observer.vectors import ZERO, Matrix, Vector, dot, exponential, to_quaternion, unrotate
+from ..observer.vectors import (
+    ZERO,
+    Matrix,
+    Vector,
+    add_rotated,
+    dot,
+    exponential,
+    from_quaternion,
+    to_quaternion,
+    unrotate,
+)
 from ..settings.values import Settings
-from .builder import Builder
-from .packing import OdometryPacker, Quaternion
+from .packing import OdometryPacker, Quaternion, pack_fix
 
 FILTERED_FIX_PERIOD = 0.1  # s
 _LOCAL_TWIST = np.diag((0.05**2,) * 3 + (0.01**2,) * 3)
-_LEAST_LOCAL_POSE = 1e-6 * np.eye(6)
+_LEAST_LOCAL_POSE = 1e-6
 
 
 def output_frames(settings: Settings) -> tuple[str, str]:
@@ -38,9 +46,20 @@ def flattened(solution: Solution) -> tuple[Vector, Matrix]:
     return (*solution.position[:2], 0.0), exponential((0.0, 0.0, solution.heading))
 
 
-def local_pose(local: DeadReckoning) -> Pose:
+def local_pose(local: DeadReckoning) -> tuple[Vector, Quaternion]:
     """base_link in odom, in ROS's axes."""
-    return Pose(exponential((0.0, 0.0, -local.yaw)), (local.position.real, -local.position.imag, 0.0))
+    half = 0.5 * remainder(-local.yaw, 2.0 * pi)
+    return (local.position.real, -local.position.imag, 0.0), (cos(half), 0.0, 0.0, sin(half))
+
+
+def odom_in_map(in_map: tuple[Vector, Quaternion], local: DeadReckoning) -> tuple[Vector, Quaternion]:
+    """The transform that takes `local_pose` to base_link's pose in the map."""
+    position, (w, x, y, z) = in_map
+    c, s = cos(0.5 * local.yaw), sin(0.5 * local.yaw)
+    turn = (w * c - z * s, x * c + y * s, y * c - x * s, z * c + w * s)
+    back = (-local.position.real, local.position.imag, 0.0)
+    turn = turn if turn[0] >= 0.0 else (-turn[0], -turn[1], -turn[2], -turn[3])
+    return add_rotated(position, from_quaternion(turn[0], turn[1:]), back), turn
 
 
 class LocalWriter:
@@ -48,13 +67,15 @@ class LocalWriter:
 
     def __init__(self, settings: Settings) -> None:
         self._packer = OdometryPacker(settings["frames.odom"], settings["frames.base"])
+        self._pose = _LEAST_LOCAL_POSE * np.eye(6)
 
     def write(self, local: DeadReckoning) -> bytes:
-        place, (rotation, position) = local.position_sigma**2, local_pose(local)
-        pose = np.diag((place, place, 0.0, 0.0, 0.0, local.yaw_variance)) + _LEAST_LOCAL_POSE
+        pose = self._pose
+        pose[0, 0] = pose[1, 1] = local.position_sigma**2 + _LEAST_LOCAL_POSE
+        pose[5, 5] = local.yaw_variance + _LEAST_LOCAL_POSE
         self._packer.set_covariances(pose, _LOCAL_TWIST)
         velocity, rate = (local.velocity.real, -local.velocity.imag, 0.0), (0.0, 0.0, -local.yaw_rate)
-        return self._packer.pack(local.stamp, position, to_quaternion(rotation), velocity, rate)
+        return self._packer.pack(local.stamp, *local_pose(local), velocity, rate)
 
 
 class OdometryWriter:
@@ -103,18 +124,7 @@ class RateLimit:
         return self._slot != last
 
 
-def filtered_fix(solution: Solution, settings: Settings, make: Builder) -> Any:
+def filtered_fix(solution: Solution, settings: Settings) -> bytes:
     """base_link as a NavSatFix, whose status is "no fix" while coasting."""
-    status = -1 if solution.uncertainty.is_coasting else 0
-    frame = settings["frames.base"]
-    latitude, longitude, altitude = solution.geodetic
-    return make(
-        "sensor_msgs/NavSatFix",
-        header=make.header(solution.stamp, frame),
-        status=make("sensor_msgs/NavSatStatus", status=status, service=1),
-        latitude=latitude,
-        longitude=longitude,
-        altitude=altitude,
-        position_covariance=swap_world_covariance(solution.pose_covariance)[:3, :3].ravel(),
-        position_covariance_type=3,
-    )
+    status, covariance = -solution.uncertainty.is_coasting, swap_world_covariance(solution.pose_covariance)
+    return pack_fix(solution.stamp, settings["frames.base"], status, solution.geodetic, covariance[:3, :3])

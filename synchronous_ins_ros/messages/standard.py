@@ -24,6 +24,7 @@ from ..navigation.readings import (
 )
 from ..observer.vectors import ZERO, Matrix, Vector, as_vector, from_quaternion
 from .builder import Builder
+from .serialised import CHILD_FRAME
 
 _ABSENT = (nan, nan, nan)
 TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
@@ -137,16 +138,19 @@ def write_field(reading: MagneticField, make: Builder) -> Any:
     )
 
 
-def read_wheels(message: Any) -> WheelOdometry:
-    twist, frames = message.twist, (message.child_frame_id, message.header.frame_id)
-    velocity, yaw_rate = swap_body(vector_of(twist.twist.linear)), -twist.twist.angular.z
-    point, q = message.pose.pose.position, message.pose.pose.orientation
-    pose = (
-        point.x,
-        -point.y,
-        -atan2(2.0 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z),
+def _wheels(stamp: int, world: str, values: Sequence[Any]) -> WheelOdometry:
+    frame, x, y, qx, qy, qz, qw, forward, left, up, yaw_rate, variance = values
+    yaw = atan2(2.0 * (qw * qz + qx * qy), qw * qw + qx * qx - qy * qy - qz * qz)
+    return WheelOdometry(
+        stamp, (forward, -left, -up), known(variance), frame, world, -yaw_rate, (x, -y, -yaw)
     )
-    return WheelOdometry(stamp_of(message), velocity, known(twist.covariance[0]), *frames, yaw_rate, pose)
+
+
+def read_wheels(message: Any) -> WheelOdometry:
+    twist, point, q = message.twist, message.pose.pose.position, message.pose.pose.orientation
+    motion = (*vector_of(twist.twist.linear), twist.twist.angular.z, twist.covariance[0])
+    values = (message.child_frame_id, point.x, point.y, *vector_of(q), q.w, *motion)
+    return _wheels(stamp_of(message), message.header.frame_id, values)
 
 
 def write_wheels(reading: WheelOdometry, make: Builder) -> Any:
@@ -260,11 +264,12 @@ def write_transforms(transforms: list[Transform], make: Builder) -> Any:
     return make("tf2_msgs/TFMessage", transforms=stamped)
 
 
-# For the types that come most often: what makes the reading, and the formats of the values that it takes.
-DIRECT: dict[str, tuple[Callable[[int, str, Sequence[float]], Reading], str, str]] = {
-    "sensor_msgs/msg/Imu": (_imu, "104x 4d 64x 4d 64x", ""),
-    "sensor_msgs/msg/NavSatFix": (_fix, "3d d24x d24x d x", "b"),
-    "sensor_msgs/msg/MagneticField": (_field, "3d 72x", ""),
-    TWISTS[0]: (_velocity, "3d 24x d48x d48x d168x", ""),
-    TWISTS[1]: (_velocity, "3d 24x", ""),
+# For the inputs that come most often: what makes the reading, and the formats of the values that it takes.
+DIRECT: dict[tuple[type, str], tuple[Callable[[int, str, Sequence[Any]], Reading], str, str]] = {
+    (Imu, "sensor_msgs/msg/Imu"): (_imu, "104x 4d 64x 4d 64x", ""),
+    (Fix, "sensor_msgs/msg/NavSatFix"): (_fix, "3d d24x d24x d x", "b"),
+    (MagneticField, "sensor_msgs/msg/MagneticField"): (_field, "3d 72x", ""),
+    (Velocity, TWISTS[0]): (_velocity, "3d 24x d48x d48x d168x", ""),
+    (Velocity, TWISTS[1]): (_velocity, "3d 24x", ""),
+    (WheelOdometry, "nav_msgs/msg/Odometry"): (_wheels, "2d 8x 4d 288x 3d 16x d d280x", CHILD_FRAME),
 }

@@ -81,7 +81,12 @@ def output_bag(path: Path, settings: Settings) -> Iterator[Callable[[Solution], 
             if settings["tf.mode"] == "base":
                 write("/tf", solution.stamp, TF_MESSAGE, tf.pack(solution.stamp, *writer.pose))
         if fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
-            write("/gnss/filtered", solution.stamp, *serialised(filtered_fix(solution, settings, make)))
+            write(
+                "/gnss/filtered",
+                solution.stamp,
+                "sensor_msgs/msg/NavSatFix",
+                filtered_fix(solution, settings),
+            )
 
     with new_bag(path) as write:
         yield record

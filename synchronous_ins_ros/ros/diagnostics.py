@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from math import degrees, sqrt
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from ..messages.packing import Status, pack_diagnostics
 from ..navigation import Navigator, Solution
 from ..navigation.health import STATE_PREFIX, Finding, Level, Phase
 from ..navigation.readings import TOPICS, ImuOrientation
@@ -78,9 +79,9 @@ class Diagnostics:
         sensors += [self._record_status(name, Level.OK, r.describe(), 0) for name, r in records if r.describe]
         if self._navigator.settings["use_imu_heading"]:
             sensors.append(self._record_status(_ORIENTATION, *_worst(findings, _ORIENTATION), 0))
-        message = DiagnosticArray(status=[self._state_status(solution, findings), *sensors])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        self._publisher.publish(
+            pack_diagnostics(self._stamp, [self._state_status(solution, findings), *sensors])
+        )
 
     def _time_elapsed(self) -> float:
         """Of the last second, how much passed for the drivers: less if simulated time is slow or paused."""
@@ -100,7 +101,7 @@ class Diagnostics:
             )
         return min(abs(self._stamp - before) * 1e-9, 1.0)
 
-    def _state_status(self, solution: Solution | None, findings: list[Finding]) -> DiagnosticStatus:
+    def _state_status(self, solution: Solution | None, findings: list[Finding]) -> Status:
         navigator, phase = self._navigator, self.phase
         values: dict[str, Any] = {
             "state": phase.value,
@@ -116,7 +117,7 @@ class Diagnostics:
         level = max([Level.OK if phase is Phase.TRACKING else Level.WARN, *(f.level for f in findings)])
         return self._status("state", level, phase.value, values)
 
-    def _sensor_status(self, source: Input, findings: list[Finding], elapsed: float) -> DiagnosticStatus:
+    def _sensor_status(self, source: Input, findings: list[Finding], elapsed: float) -> Status:
         topic, switch = source.channel.topic, source.channel.switch
         record = self._navigator.health.sensors[topic]
         before = self._silences[topic]
@@ -139,7 +140,7 @@ class Diagnostics:
                     self._node.get_logger().warning(text)
         return self._record_status(topic, level, text, silence)
 
-    def _record_status(self, topic: str, level: Level, text: str, silence: float) -> DiagnosticStatus:
+    def _record_status(self, topic: str, level: Level, text: str, silence: float) -> Status:
         record = self._navigator.health.sensors[topic]
         age = 0.0 if record.last_received is None else self._navigator.health.time - record.last_received
         values = {
@@ -152,14 +153,8 @@ class Diagnostics:
         }
         return self._status(topic, level, text, values)
 
-    def _status(self, name: str, level: Level, text: str, values: dict[str, Any]) -> DiagnosticStatus:
-        pairs = [
-            KeyValue(key=k, value=f"{v:.4g}" if isinstance(v, float) else str(v)) for k, v in values.items()
-        ]
-        return DiagnosticStatus(
-            level=bytes([level]),
-            name=f"{self._name}: {name}",
-            message=text,
-            hardware_id=self._name,
-            values=pairs,
-        )
+    def _status(self, name: str, level: Level, text: str, values: dict[str, Any]) -> Status:
+        texts = {
+            key: f"{value:.4g}" if isinstance(value, float) else str(value) for key, value in values.items()
+        }
+        return Status(level, f"{self._name}: {name}", text, self._name, texts)

@@ -110,20 +110,24 @@ class InsNode(NodeWithSettings):
         navigator, local = self._navigator, self._navigator.local
         reckoned = local.stamp if local else 0
         solution = navigator.take(reading, arrival)
-        if local and local.stamp != reckoned and self._local_limit.allows(local.stamp):
+        if not (local and local.stamp != reckoned and self._local_limit.allows(local.stamp)):
+            local = None
+        elif self._local.get_subscription_count():
             self._local.publish(self._local_writer.write(local))
-            self._transforms.publish_local(local)
         if solution and self._odometry_limit.allows(solution.stamp):
             self._odometry.publish(self._writer.write(solution, navigator.settings["origin_yaw"]))
-            self._transforms.publish(solution, self._writer.pose)
-        elif solution:
-            self._transforms.skip(solution)
+            self._transforms.publish(solution, self._writer.pose, local)
+        elif solution or local:
+            self._transforms.publish(None, self._writer.pose, local)
+            if solution:
+                self._transforms.skip(solution)
         if navigator.has_upkeep or navigator.trial:  # only now, so that a controller does not wait for it
             navigator.use_spare_time(reading)
         if solution:
             self._solution = solution
-            if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
-                self._fixes.publish(filtered_fix(solution, navigator.settings, make))
+            is_due = self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth
+            if is_due and self._fixes.get_subscription_count():
+                self._fixes.publish(filtered_fix(solution, navigator.settings))
             if self._residuals.heard:
                 self._residuals.publish(solution.stamp)
         elif self._solution and isinstance(reading, Fix):
@@ -161,8 +165,9 @@ class InsNode(NodeWithSettings):
             calibration = self._navigator.calibration
             header = make.header(self._solution.stamp, self._navigator.mounting.imu_frame)
             for name, publisher in self._biases.items():
-                bias = swap_body(as_vector(calibration[name]))
-                publisher.publish(Vector3Stamped(header=header, vector=make.vector(bias)))
+                if publisher.get_subscription_count():
+                    bias = swap_body(as_vector(calibration[name]))
+                    publisher.publish(Vector3Stamped(header=header, vector=make.vector(bias)))
             if "gnss_delay" in calibration:
                 self._delay.publish(Float64(data=calibration["gnss_delay"][0]))
 

@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from ..messages.odometry import flattened, local_pose, output_frames
+from ..messages.odometry import flattened, local_pose, odom_in_map, output_frames
 from ..messages.packing import Quaternion, TransformPacker
 from ..messages.standard import read_transforms
 from ..navigation import Navigator, Solution
@@ -24,7 +24,7 @@ from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 
 _ODOMETRY_PATIENCE = 3  # s
 _MOST_TOLERANCE = 60.0  # s
-_MOST_SENT = 2000  # transforms
+_MOST_SENT = 2000  # messages
 _ENCAPSULATION = 4  # bytes, which the middleware may rewrite
 
 
@@ -43,7 +43,7 @@ class Transforms:
         self._publisher = node.create_publisher(self._type, "/tf", 100)
         self._topic = node.resolve_topic_name("/tf")
         self._odom_frame: str = settings["frames.odom"]
-        self._odom = OdomFrame()
+        self._odom, self._is_ned = OdomFrame(), settings["output.convention"] == "ned"
         self._sent: dict[bytes, None] = {}  # oldest first
         self._listener: Any = None
         self._seconds = self._matches = 0
@@ -59,7 +59,7 @@ class Transforms:
         self._parent, self._children = self._odom_frame if self._mode == "both" else world, body
         if self._mode == "odom":
             self._children = [self._odom_frame]
-        elif self._mode == "base" and settings["output.convention"] == "ned":
+        elif self._mode == "base" and self._is_ned:
             self._parent, child = output_frames(settings)
             self._children, self._root_in_base = [child], None
         self._names = [name.encode() for name in self._children]
@@ -70,24 +70,34 @@ class Transforms:
             list(above)[len(body)] if len(above) > len(body) and self._children is body else ""
         )
 
-    def publish(self, solution: Solution, pose: tuple[Vector, Quaternion]) -> None:
-        """`pose` is the odometry's."""
-        navigator = self._navigator
-        if self._mode == "base" and not self._root_in_base:
-            self._send(self._own, solution.stamp, *pose)
-        elif self._mode == "base":
-            self._send_root(solution.stamp, Pose(from_quaternion(pose[1][0], pose[1][1:]), pose[0]))
-        elif self._mode != "none":
+    def publish(
+        self, solution: Solution | None, pose: tuple[Vector, Quaternion], local: DeadReckoning | None
+    ) -> None:
+        """Those that are due, in one message. `pose` is the odometry's of that solution."""
+        mode, data = self._mode, b""
+        if local and mode == "both":
+            data = self._pack_root(local.stamp, *local_pose(local))
+        if solution and mode == "base":
+            data = self._pack_root(solution.stamp, *pose)
+        elif solution and mode != "none" and (odom := self._odom_in_map(solution, pose)):
+            ahead = round(min(self._navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
+            data = self._correction.pack(min(solution.stamp + ahead, END_OF_TIME - 1), *odom, data)
+        if data:
+            self._publisher.publish(data)
+            self._sent[data[_ENCAPSULATION:]] = None
+            if len(self._sent) > 2 * _MOST_SENT:
+                self._sent = dict.fromkeys(list(self._sent)[_MOST_SENT:])
+
+    def _odom_in_map(
+        self, solution: Solution, pose: tuple[Vector, Quaternion]
+    ) -> tuple[Vector, Quaternion] | None:
+        if not (self._mode == "both" and (local := self._navigator.local)):
+            odom = self._odom.in_map(self._as_published(solution))
+            return odom and (odom.translation, to_quaternion(odom.rotation))
+        if self._is_ned:  # TF is not, whatever the odometry is
             solution = self._as_published(solution)
-            ahead = round(min(navigator.settings["tf.tolerance"], _MOST_TOLERANCE) * 1e9)
-            if navigator.local and self._mode == "both":
-                in_map = Pose(swap_attitude(solution.attitude), swap_world(solution.position))
-                odom: Pose | None = in_map.then(local_pose(navigator.local).inverse())
-            else:
-                odom = self._odom.in_map(solution)
-            if odom:
-                stamp = min(solution.stamp + ahead, END_OF_TIME - 1)
-                self._send(self._correction, stamp, odom.translation, to_quaternion(odom.rotation))
+            pose = (swap_world(solution.position), to_quaternion(swap_attitude(solution.attitude)))
+        return odom_in_map(pose, local)
 
     def skip(self, solution: Solution) -> None:
         """One that is not published may still be the match for the robot's odometry."""
@@ -101,21 +111,13 @@ class Transforms:
         position, attitude = flattened(solution)
         return replace(solution, position=position, attitude=attitude)
 
-    def publish_local(self, local: DeadReckoning) -> None:
-        if self._mode == "both":
-            self._send_root(local.stamp, local_pose(local))
-
-    def _send_root(self, stamp: int, base: Pose) -> None:
-        """`base` is base_link's pose, in ROS's axes."""
+    def _pack_root(self, stamp: int, position: Vector, turn: Quaternion) -> bytes:
+        """Given base_link's pose."""
         if root := self._root_in_base:
-            base = base.then(Pose(swap_mounting(root.rotation), swap_body(root.translation)))
-        self._send(self._own, stamp, base.translation, to_quaternion(base.rotation))
-
-    def _send(self, packer: TransformPacker, stamp: int, translation: Vector, turn: Quaternion) -> None:
-        self._publisher.publish(data := packer.pack(stamp, translation, turn))
-        self._sent[data[_ENCAPSULATION:]] = None
-        if len(self._sent) > 2 * _MOST_SENT:
-            self._sent = dict.fromkeys(list(self._sent)[_MOST_SENT:])
+            base = Pose(from_quaternion(turn[0], turn[1:]), position)
+            rotation, position = base.then(Pose(swap_mounting(root.rotation), swap_body(root.translation)))
+            turn = to_quaternion(rotation)
+        return self._own.pack(stamp, position, turn)
 
     def follow_publishers(self) -> None:
         """Listening to /tf brings back all that this node sends, so it listens only while others publish."""

@@ -1,18 +1,18 @@
 """Topics for viewers: residuals, the path and the fixes in the map. They cost nothing unheard."""
 
 from math import dist, isfinite
-from typing import Any
 
 from geometry_msgs.msg import PointStamped, Vector3Stamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 
 from ..messages.odometry import flattened
+from ..messages.packing import Quaternion, pack_path
 from ..navigation import Fix, Navigator, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
 from ..navigation.map_axes import map_axes
 from ..navigation.readings import is_position
-from ..observer.vectors import Matrix, Vector
+from ..observer.vectors import Vector, to_quaternion
 from .runtime import make
 
 MOST_POSES = 500
@@ -53,8 +53,7 @@ class Trail:
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._navigator, self._settings = navigator, navigator.settings
         self._publisher = node.create_publisher(Path, "~/path", 1)
-        self._poses: list[tuple[int, Vector, Matrix]] = []
-        self._messages: dict[int, Any] = {}  # by stamp; building one costs more than navigating
+        self._poses: list[tuple[int, Vector, Quaternion]] = []
         self._spacing = _CLOSEST
         self._map: tuple[Vector | None, float] = (None, 0.0)  # the origin and the yaw of the poses' map
 
@@ -66,24 +65,13 @@ class Trail:
         if self._poses and (solution.stamp < self._poses[-1][0] or self._map != before):
             self._poses, self._spacing = [], _CLOSEST
         if not self._poses or dist(swap_world(position), self._poses[-1][1]) >= self._spacing:
-            self._poses.append((solution.stamp, swap_world(position), swap_attitude(attitude)))
+            self._poses.append((solution.stamp, swap_world(position), to_quaternion(swap_attitude(attitude))))
         if len(self._poses) > MOST_POSES:
             self._poses, self._spacing = self._poses[::2], 2.0 * self._spacing
 
     def publish(self) -> None:
-        if not (self._poses and self._publisher.get_subscription_count()):
-            return
-        frame = self._settings["frames.map"]
-        self._messages = {
-            stamp: self._messages.get(stamp)
-            or make(
-                "geometry_msgs/PoseStamped", header=make.header(stamp, frame), pose=make.pose(place, attitude)
-            )
-            for stamp, place, attitude in self._poses
-        }
-        self._publisher.publish(
-            Path(header=make.header(self._poses[-1][0], frame), poses=list(self._messages.values()))
-        )
+        if self._poses and self._publisher.get_subscription_count():
+            self._publisher.publish(pack_path(self._settings["frames.map"], self._poses))
 
 
 class FixPoints:

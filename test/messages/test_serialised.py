@@ -5,8 +5,15 @@ import pytest
 from simulated import mems
 
 from synchronous_ins_ros.messages.channels import CHANNEL_OF, direct_reader
-from synchronous_ins_ros.messages.packing import OdometryPacker, TransformPacker
-from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
+from synchronous_ins_ros.messages.packing import (
+    OdometryPacker,
+    Status,
+    TransformPacker,
+    pack_diagnostics,
+    pack_fix,
+    pack_path,
+)
+from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity, WheelOdometry
 from synchronous_ins_ros.observer.vectors import exponential, to_quaternion
 from synchronous_ins_ros.offline import typestore
 from synchronous_ins_ros.simulation.trajectories import straight
@@ -24,6 +31,7 @@ def samples(make):
             Imu(STAMP, a, b, frame),
             Fix(STAMP, *a, -2, 0.2, 0.3, frame),
             MagneticField(STAMP, a, frame),
+            WheelOdometry(STAMP, a, 0.2, frame, "o" * (len(frame) // 2), b[0], (*b[1:], 0.0)),
         )
         for reading in (*readings, Velocity(STAMP, a, 0.2, 0.3, frame)):
             channel = CHANNEL_OF[type(reading)]
@@ -51,12 +59,21 @@ def packed_and_built(make):
         packer.set_covariances(np.arange(36.0).reshape(6, 6), np.diag([*variances, 0.0, 0.0, 0.0]))
         yield packer.pack(STAMP, position, to_quaternion(rotation), velocity, turn), odometry
         transform = TransformPacker(parent, child).pack(STAMP, position, to_quaternion(rotation))
-        yield transform, make.transforms(header, child, rotation, position)
+        yield transform, (one := make.transforms(header, child, rotation, position))
+        two = [*one.transforms, *make.transforms(make.header(1, child), parent, None, velocity).transforms]
+        both = TransformPacker(child, parent).pack(1, velocity, (1.0, 0.0, 0.0, 0.0), transform)
+        yield both, make("tf2_msgs/TFMessage", transforms=two)
+        pose = make("geometry_msgs/PoseStamped", header=header, pose=odometry.pose.pose)
+        path = pack_path(parent, [(STAMP, position, to_quaternion(rotation))] * 3)
+        yield path, make("nav_msgs/Path", header=header, poses=[pose] * 3)
+        fix = CHANNEL_OF[Fix].write(Fix(STAMP, *position, -1, 0.2, 0.3, parent), make)
+        fix.position_covariance_type = 3
+        yield pack_fix(STAMP, parent, -1, position, np.diag([0.2, 0.2, 0.3])), fix
 
 
 def test_they_agree_with_rclpy():
     serialization = pytest.importorskip("rclpy.serialization", reason="ROS 2 is not installed")
-    from synchronous_ins_ros.ros.runtime import make
+    from synchronous_ins_ros.ros.runtime import find_type, make
 
     for reading, message, kind in samples(make):
         channel = CHANNEL_OF[type(reading)]
@@ -64,6 +81,12 @@ def test_they_agree_with_rclpy():
         assert direct == reading == channel.read(message)
     for data, message in packed_and_built(make):
         assert serialization.deserialize_message(data, type(message)) == message
+    statuses = [Status(len(text) % 3, text, "°", text, {text: "1", "b": text}) for text in FRAMES]
+    kind = find_type("diagnostic_msgs/msg/DiagnosticArray")
+    assert statuses == [
+        (ord(s.level), s.name, s.message, s.hardware_id, {pair.key: pair.value for pair in s.values})
+        for s in serialization.deserialize_message(pack_diagnostics(STAMP, statuses), kind).status
+    ]
 
 
 def test_they_agree_with_rosbags_and_decline_all_else():

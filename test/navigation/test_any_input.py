@@ -116,7 +116,8 @@ def test_arbitrary_messages(seed):
             assert_finite(solution, navigator, writer)
             assert np.isfinite([navigator.local.position, navigator.local.yaw]).all()
             if count % 20 == 0:
-                fix = filtered_fix(solution, navigator.settings, make)
+                data = filtered_fix(solution, navigator.settings)
+                fix = ros2_types().deserialize_cdr(data, "sensor_msgs/msg/NavSatFix")
                 assert np.isfinite([fix.latitude, fix.longitude, fix.altitude]).all()
 
     # Clean input follows on at once, with no step back in time to hand the navigator a restart.
