@@ -1,4 +1,4 @@
-"""The navigator's and replay's cost, beside release 0.1.0's and the paper's literal form. Linux only."""
+"""The navigator's and replay's cost, beside a fixed commit's and the paper's literal form. Linux only."""
 
 import argparse
 import io
@@ -15,14 +15,14 @@ from types import ModuleType
 
 import literal_observer as literal
 import numpy as np
-from simulated import COMMAND, ROOT
+from simulated import COMMAND, ROOT, altered
 
 from synchronous_ins_ros import navigation
 from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car, plane
 
-RELEASE = "6de10b5"
+RELEASE = "c1c153c"
 REPEATS = 5
 RATE, DURATION = 400.0, 120.0
 TURN = 1000  # readings
@@ -64,11 +64,24 @@ def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarr
     return seconds * 1e6 / (RATE * DURATION)
 
 
+def longest_add(module: ModuleType, readings: list) -> float:
+    """In ms. Each call counts with its least time over some runs, which leaves out stalls."""
+    least = np.full(len(readings), np.inf)
+    for _ in range(REPEATS):
+        add, seconds = module.Navigator().add, []
+        for reading in readings:
+            start = time.thread_time()
+            add(reading)
+            seconds.append(time.thread_time() - start)
+        least = np.minimum(least, seconds)
+    return float(least.max() * 1e3)
+
+
 def replay_costs(commands: list[list[str]], bag: Path) -> list[tuple[float, float]]:
     """CPU seconds and peak MiB of each whole command. They share one core, and so meet the same load."""
     core, peaks, seconds = {min(os.sched_getaffinity(0))}, {}, {}
     for index, command in enumerate(commands):
-        arguments = [*command, "replay", bag, "--csv", bag.with_suffix(f".{index}.csv")]
+        arguments = [*command, bag, "--csv", bag.with_suffix(f".{index}.csv")]
         process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=bag.parent)
         os.sched_setaffinity(process.pid, core)
         peaks[process] = 0.0
@@ -90,10 +103,22 @@ def print_row(name: str, pairs: list) -> None:
     print(f"{name:48}{now:8.1f}{then:9.1f}{ratio:7.2f}", flush=True)
 
 
+def translated(readings: list, release: ModuleType) -> list:
+    return [getattr(release, type(reading).__name__)(*reading) for reading in readings]
+
+
+def compare_longest(release: ModuleType) -> None:
+    for trajectory in (plane, car):
+        simulation = Simulation(trajectory(), 70.0, replace(MEMS, imu_rate=100.0))
+        readings = list(altered(simulation, navigation.Imu, lambda _: None, 40.0, 40.9))
+        pair = (longest_add(navigation, readings), longest_add(release, translated(readings, release)))
+        print_row(f"longest add, {trajectory.__name__}, IMU gap of 0.9 s (ms)", [pair])
+
+
 def compare_navigators(release: ModuleType) -> None:
     for trajectory in (plane, car):
         readings = list(Simulation(trajectory(), DURATION, replace(MEMS, imu_rate=RATE)).readings())
-        streams = {navigation: readings, release: [getattr(release, type(r).__name__)(*r) for r in readings]}
+        streams = {navigation: readings, release: translated(readings, release)}
         for law, settings in (("automatic", {}), ("fixed", {"gains.auto": False})):
             pairs = [navigator_costs(streams, settings) for _ in range(REPEATS)]
             print_row(f"navigator, {trajectory.__name__}, {law} gains (µs a sample)", pairs)
@@ -101,24 +126,27 @@ def compare_navigators(release: ModuleType) -> None:
 
 
 def compare_replays(folder: Path, durations: list[float]) -> None:
-    commands = [list(COMMAND), [word.replace("synchronous_ins_ros", "release") for word in COMMAND]]
+    now = [*COMMAND, "replay"]
+    commands = [now, [word.replace("synchronous_ins_ros", "release") for word in now], [*now, "--smooth"]]
     for duration in durations:
         simulation = Simulation(car(circling=0.02), duration, replace(MEMS, imu_rate=200.0))
         bag = folder / f"bag{duration:.0f}"
         write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
-        repeats = REPEATS if duration < 1000.0 else 3
+        repeats = REPEATS if duration < 1000.0 else 1
         costs = np.array([replay_costs(commands, bag) for _ in range(repeats)])
         for column, unit in enumerate(("CPU s", "peak MiB")):
-            print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :, column]))
+            print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :2, column]))
+            print_row(f"  --smooth, over plain replay ({unit})", list(costs[:, ::-2, column]))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bags", type=float, nargs="*", default=[200.0, 2000.0], metavar="S")
+    parser.add_argument("--bags", type=float, nargs="*", default=[360.0, 3600.0], metavar="S")
     durations = parser.parse_args().bags
     with tempfile.TemporaryDirectory() as folder:
         print(f"{'':48}{'now':>8}{RELEASE:>9}{'ratio':>7}")
-        compare_navigators(unpack_release(Path(folder)))
+        compare_navigators(release := unpack_release(Path(folder)))
+        compare_longest(release)
         compare_replays(Path(folder), durations)
 
 

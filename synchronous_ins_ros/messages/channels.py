@@ -25,7 +25,7 @@ from ..settings.values import Settings
 from . import standard
 from .builder import Builder
 from .drivers import DRIVERS, Driver
-from .serialised import unpack
+from .serialised import reader
 from .standard import DIRECT, TWISTS, stamp_of
 
 IMU, ODOMETRY = "sensor_msgs/msg/Imu", "nav_msgs/msg/Odometry"
@@ -160,13 +160,7 @@ def direct_reader(channel: Channel, kind: str) -> Callable[[bytes], Reading | No
     """If there is one, a quicker way from a serialised message to its reading. It gives None if in doubt."""
     if channel.source or (channel.reading_type, kind) not in DIRECT:
         return None
-    make_reading, doubles, small = DIRECT[channel.reading_type, kind]
-
-    def read(data: bytes) -> Reading | None:
-        fields = unpack(data, doubles, small)
-        return make_reading(*fields) if fields else None
-
-    return read
+    return reader(*DIRECT[channel.reading_type, kind])
 
 
 class Orientations:

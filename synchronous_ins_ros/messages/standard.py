@@ -56,7 +56,7 @@ def _imu(stamp: int, frame: str, values: Sequence[float]) -> Imu:
     wx, wy, wz, rate_variance, ax, ay, az, force_variance = values
     rate = _ABSENT if rate_variance == -1.0 and not (wx or wy or wz) else (wx, -wy, -wz)
     force = _ABSENT if force_variance == -1.0 and not (ax or ay or az) else (ax, -ay, -az)
-    return Imu(stamp, rate, force, frame)
+    return tuple.__new__(Imu, (stamp, rate, force, frame))  # quicker than its own constructor
 
 
 def read_imu(message: Any) -> Imu:

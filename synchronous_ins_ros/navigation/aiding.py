@@ -22,10 +22,14 @@ from .sensors.source import Source
 # On a small computer, two corrections take about as long as a fast IMU's period.
 _FAST_IMU = 0.004  # s
 _MOST_AT_ONCE = 2
+_BACKLOG_PACE = 0.015  # s for each reading of one source, when several wait after a pause of the IMU
+_LONGEST_QUEUE = 24  # readings; a source that is faster than that pace must not fall behind
 _PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait adds no upkeep
 
 
 class Aiding:
+    is_model = False
+
     def __init__(self, source: Source[Any], detector: FaultDetector, past: Past) -> None:
         self.source, self.detector, self._past = source, detector, past
         self.topic = source.topic
@@ -76,10 +80,12 @@ class Aiding:
     def discard_before(self, stamp: float) -> None:
         self.inbox.waiting = [reading for reading in self.inbox.waiting if reading.stamp >= stamp]
 
-    def work(self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool) -> int:
+    def work(
+        self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
+    ) -> int:
         """Use the readings that are due, and return their number. If it `should_wait`, it does so once."""
         waiting, count = self.inbox.waiting, 0
-        while waiting and self.next_due() <= imu_stamp:
+        while waiting and self.next_due() <= imu_stamp and (count < most or len(waiting) > _LONGEST_QUEUE):
             if should_wait and not count and waiting[0] is not self._put_off:
                 self._put_off = waiting[0]
                 break
@@ -169,11 +175,15 @@ class Aiding:
 class PseudoAiding(Aiding):
     """The same for a model of the motion, which has no readings and is asked at intervals instead."""
 
+    is_model = True
+
     def __init__(self, model: Model, detector: FaultDetector, past: Past) -> None:
         super().__init__(model, detector, past)
         self._model, self._asked, self._has_waited = model, -inf, False
 
-    def work(self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool) -> int:
+    def work(
+        self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
+    ) -> int:
         if estimator.time - self._asked < self._model.interval:
             return 0
         self._has_waited = should_wait and not self._has_waited
@@ -212,5 +222,7 @@ def use_what_is_due(aidings: Iterable[Aiding], imu_stamp: int, period: float, es
     """
     is_spread, count = period < _FAST_IMU and estimator.automatic is not None, 0
     estimate = Estimate(estimator)
+    most = 1 + period // _BACKLOG_PACE if estimator.automatic else inf
     for aiding in aidings:
-        count += aiding.work(imu_stamp, estimator, estimate, is_spread and count >= _MOST_AT_ONCE)
+        if aiding.inbox.waiting or aiding.is_model:
+            count += aiding.work(imu_stamp, estimator, estimate, is_spread and count >= _MOST_AT_ONCE, most)

@@ -5,6 +5,9 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+import numpy as np
+
+from ..observer.alignment import Alignment
 from ..settings.values import Settings, parse
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
@@ -29,6 +32,8 @@ class Navigator(Pipeline):
         self._remedies = dict(memory.remedies) if memory else {}
         self.applied: dict[str, Any] = {}  # the same, as they take effect; the node shows and clears them
         self.trial: Trial | None = None
+        self._fitting: Alignment | None = None
+        self.has_spare_work = False  # besides the upkeep
         self._trial_time = 0.0  # up to which the trial has had its share of the work
         if settings["auto_calibrate"]:
             self.applied = {
@@ -51,20 +56,34 @@ class Navigator(Pipeline):
         `arrival` is when it came, in nanoseconds; only `stamp_on_arrival` uses it.
         """
         solution = self.take(reading, arrival)
-        if self.has_upkeep or self.trial:
+        if self.has_upkeep or self.has_spare_work:
             self.use_spare_time(reading)
         return solution
 
     def use_spare_time(self, reading: Reading) -> None:
         """The slow half of `add`. A trial advances by the stamps, so a replay reaches the same verdict."""
-        had_upkeep = self.has_upkeep
-        if had_upkeep:
+        is_busy, is_sample = self.has_upkeep, isinstance(reading, Imu)
+        if is_busy:
             self.do_upkeep()
-        trial, now = self.trial, self.health.time
-        if not (trial and isinstance(reading, Imu)):
-            return
+        elif is_sample and self._fitting:
+            self._advance_fit(self._fitting)
+            is_busy = True
+        if is_sample and self.trial:
+            self._advance_trial(self.trial, is_busy)
+        self.has_spare_work = bool(self.trial or self._fitting)
+
+    def _advance_fit(self, alignment: Alignment) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                has_more = alignment.advance()
+        except (ArithmeticError, ValueError):  # absurd input, which the upkeep answers
+            has_more = False
+        self._fitting = alignment if has_more else None
+
+    def _advance_trial(self, trial: Trial, is_busy: bool) -> None:
+        now = self.health.time
         count = int((now - self._trial_time) * _TRIAL_SPEED)
-        if had_upkeep and count < _MOST_AT_ONCE // 2:  # it waits for a sample that has no other work
+        if is_busy and count < _MOST_AT_ONCE // 2:  # it waits for a sample that has no other work
             return
         count = min(count, _MOST_AT_ONCE, 1 + int(self._timeline.period * _TRIAL_SPEED))
         self._trial_time = max(self._trial_time + count / _TRIAL_SPEED, now - 1.0)
@@ -101,6 +120,9 @@ class Navigator(Pipeline):
 
     def do_upkeep(self) -> None:
         super().do_upkeep()
+        law = self._estimator.automatic if self._estimator else None
+        self._fitting = law.fitting if law else None
+        self.has_spare_work = bool(self.trial or self._fitting)
         if self.settings["auto_calibrate"]:
             self._apply_a_remedy()
 

@@ -316,6 +316,7 @@ class Pipeline:
         pose = self._given_pose or self._placed_at
         is_placed = bool(pose or (memory and memory.resting_pose))
         is_placed = is_placed or settings["initial.yaw_sigma"] or not settings["initial.auto"]
+        self.has_upkeep = estimator is not None  # so that the output follows
         if not estimator:
             self._start_checks()
         elif is_placed and (estimator.time < _JUST_STARTED or not self._stepper.monitor.rest.has_stirred):

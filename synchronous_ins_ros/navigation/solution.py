@@ -30,6 +30,10 @@ class Uncertainty:
         jacobian[:3, :3] -= skew(self.offset)
         return jacobian.dot(self.of_imu).dot(jacobian.T)
 
+    def position_variances(self) -> Vector:
+        """The start of `pose`'s diagonal, for less than the whole costs."""
+        return as_vector((self.pose if any(self.offset) else self.of_imu[6:, 6:]).diagonal()[:3].tolist())
+
     @cached_property
     def twist(self) -> Array:
         to_body = as_array(self.attitude).T
@@ -38,9 +42,9 @@ class Uncertainty:
         covariance[:3, :3] = jacobian @ self.of_imu[:6, :6] @ jacobian.T
         return covariance
 
-    @cached_property
+    @property
     def yaw_sigma(self) -> float:
-        return sqrt(self.of_imu[2, 2])
+        return sqrt(self.of_imu.item(2, 2))
 
     @property
     def tilt_sigma(self) -> float:

@@ -10,14 +10,15 @@ likelihood of every heading at once, and so an honest measure of whether the mot
 """
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
 
 from .covariance import ImuNoise
 from .measurement import Observation
-from .vectors import Array, Matrix, Vector, as_matrix, as_rows
+from .vectors import Array, Matrix, Vector, as_matrix, as_rows, as_vector, exponential, multiply
 from .window_fit import WindowFit
 
 WINDOW = 20.0  # s
@@ -91,33 +92,57 @@ class Alignment:
         self._window = window
         self._known_since = self._begun = window.time
         self._from_step = window.next_step  # what came before is not to be fitted
+        self._stages: Iterator[bool] = iter(())
+        self._fit: Fit | None = None
+        self._fitted_to = 0  # the step at which that fit ends
 
     def look_back(self) -> None:
         """Fit all that the window holds."""
         self._begun, self._from_step = self._window.time - self._window.span, 0
+        self._stages, self._fit = iter(()), None
 
     def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
         self._prior = np.concatenate([bias, self._prior[3:]])
         self._sigmas = np.concatenate([sigmas, self._sigmas[3:]])
         self._known_since = self._window.time
 
-    def solve(self, gravity: Vector, noise: ImuNoise) -> Fit | None:
-        """None until the motion has shown the heading."""
+    def begin_fit(self, gravity: Vector, noise: ImuNoise) -> None:
+        """It takes milliseconds, so `advance` may do it a stage at a time."""
+        self._stages, self._fit = self._fit_by_stages(gravity, noise), None
+
+    def advance(self) -> bool:
+        """False if there is nothing left to do."""
+        return next(self._stages, False)
+
+    def end_fit(self) -> Fit | None:
+        """Does what is left, and carries the attitude to the present. None until the motion has shown it."""
+        while self.advance():
+            pass
+        fit, self._fit = self._fit, None
+        if not fit:
+            return None
+        attitude = fit.attitude
+        for duration, *inputs in self._window.since(self._fitted_to)[0]:
+            attitude = multiply(attitude, exponential(as_vector((inputs[:3] - fit.biases[:3]) * duration)))
+        return replace(fit, attitude=attitude)
+
+    def _fit_by_stages(self, gravity: Vector, noise: ImuNoise) -> Iterator[bool]:
         now, (steps, rows, first) = self._window.time, self._window.since(self._from_step)
         if now - self._begun < _SHORTEST or len(rows) < _FEWEST_MEASUREMENTS:
-            return None
+            return
+        self._fitted_to = first + len(steps)
         window = WindowFit(as_rows(steps), as_rows(rows), first, gravity, noise)
         # Knowledge of the biases ages, so a wrong value cannot block the fit for good.
         staleness = min(max((now - self._known_since) / WINDOW - 1.0, 0.0) / 5.0, 1.0)
         prior, sigmas = self._prior, np.maximum(self._sigmas, staleness * self._widest)
         biases, start = self._biases, None
         for _ in range(_ITERATIONS):
+            yield True
             start, biases, sigma, change = window.improve(start, biases, prior, sigmas)
             if sigma > _HOPELESS_SIGMA or change < 0.01:
                 break
         self._biases = np.clip(biases, prior - 4.0 * sigmas, prior + 4.0 * sigmas)
         enough = _ENOUGH_SIGMA if now - self._begun > WINDOW else FOUND_SIGMA
-        if not (sigma < enough and change < 0.01):
-            return None
-        gain = np.eye(6) - window.covariance[3:, 3:] / sigmas**2
-        return Fit(as_matrix(start @ window.turned), biases, window.covariance, gain)
+        if sigma < enough and change < 0.01:
+            gain = np.eye(6) - window.covariance[3:, 3:] / sigmas**2
+            self._fit = Fit(as_matrix(start @ window.turned), biases, window.covariance, gain)

@@ -43,7 +43,7 @@ class Track:
 
 
 def _sigmas(uncertainty: Uncertainty) -> tuple[float, ...]:
-    position = (sqrt(abs(v)) for v in uncertainty.pose.diagonal().tolist()[:3])
+    position = (sqrt(abs(v)) for v in uncertainty.position_variances())
     flags = (uncertainty.is_degraded, uncertainty.is_coasting)
     return (degrees(uncertainty.yaw_sigma), *position, *flags, degrees(uncertainty.tilt_sigma))
 

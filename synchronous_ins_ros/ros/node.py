@@ -121,7 +121,7 @@ class InsNode(NodeWithSettings):
             self._transforms.publish(None, self._writer.pose, local)
             if solution:
                 self._transforms.skip(solution)
-        if navigator.has_upkeep or navigator.trial:  # only now, so that a controller does not wait for it
+        if navigator.has_upkeep or navigator.has_spare_work:  # only now, so that no controller waits for it
             navigator.use_spare_time(reading)
         if solution:
             self._solution = solution

@@ -23,7 +23,7 @@ from synchronous_ins_ros.navigation.estimation.inflation import CovarianceInflat
 from synchronous_ins_ros.navigation.readings import TOPICS, Transform
 from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
-from synchronous_ins_ros.offline.typestore import make, ros2_types
+from synchronous_ins_ros.offline.typestore import ros2_types
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
 from synchronous_ins_ros.simulation.errors import errors_of
 from synchronous_ins_ros.simulation.trajectories import plane

@@ -11,13 +11,24 @@ import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GNSS_ANTENNA
-from ...observer.covariance import POSITION, attitude_change
-from ...observer.vectors import IDENTITY, ZERO, Array, as_vector, swing, unrotate
+from ...observer.covariance import attitude_change
+from ...observer.vectors import (
+    IDENTITY,
+    ZERO,
+    Array,
+    add_scaled,
+    add_two_scaled,
+    packed,
+    scale,
+    swing,
+    unrotate,
+)
 
 _ODDS = 0.08  # that they are apart, before any turn
 _SURE, _EXACT = 0.995, 1e-6  # a probability; m²
 CERTAIN = 0.87  # the most that the covariance counts on, so that 4σ covers the other case
 _UNSEEN = 0.04**2  # m²: an offset that small moves the IMU less than its own unmodelled errors do
+_WITH_POSITION = 1.0 - np.pad(np.ones((6, 6)), (0, 3))
 
 
 class AntennaOffset:
@@ -25,8 +36,8 @@ class AntennaOffset:
         self._gains, self._covariance, self._state = gains, gains.covariance, gains.state
         self.together = 0.0  # a probability
         self.unseen = 0.0  # m², on each horizontal axis: an offset too small to show
-        self._gain = np.zeros((3, 2))  # how the position would move, for each metre of offset taken away
-        self._spread = np.zeros((3, 3))  # what the doubt between the two cases adds to its covariance
+        self._apart = ZERO  # how the position would move if the offset were taken away
+        self._whitener = (0.0,) * 4  # of the offset's covariance, by rows
         self.shift = ZERO  # from the filter's IMU to the published one, in its axes
 
     def review(self) -> None:
@@ -42,31 +53,35 @@ class AntennaOffset:
         distance = (x * x * (c + _UNSEEN) - 2.0 * x * y * b + y * y * (a + _UNSEEN)) / determinant
         evidence = 0.5 * (distance + log(determinant / parameter.sigma**4))
         together = self.together = 1.0 / (1.0 + _ODDS * exp(min(evidence, 30.0)))
-        inverse = np.array([[-c, b], [b, -a]]) / (a * c - b * b + 1e-18)
-        self._gain = self._cross(rows)[POSITION].dot(inverse)
-        apart = self._gain.dot((x, y))
-        self._spread = together * (1.0 - min(together, CERTAIN)) * apart * apart[:, None]
+        # Conditioning on no offset, along the two directions in which its errors are independent.
+        (north, east, down), rest = self._state.levers()[1], c - b * b / (a + 1e-18) + 1e-18
+        by_x, by_y = (
+            (p + v * down - w * east, q + w * north - u * down, r + u * east - v * north)
+            for u, v, w, _, _, _, p, q, r in covariance.matrix[rows, :9].tolist()
+        )
+        share = b / (a + 1e-18)
+        by_y = add_scaled(by_y, by_x, -share)
+        self._apart = add_two_scaled(ZERO, by_x, -x / (a + 1e-18), by_y, (share * x - y) / rest)
+        self._whitener = ((a + 1e-18) ** -0.5, 0.0, -share * abs(rest) ** -0.5, abs(rest) ** -0.5)
         self.unseen = max(0.5 * (_UNSEEN - (1.0 - CERTAIN) * (a + c)), 0.0)
-        self.shift = unrotate(self._state.attitude, as_vector(together * apart))
+        self.shift = unrotate(self._state.attitude, scale(self._apart, together))
         # An antenna stays where it is. Left open, the question would let a false fix answer it.
         is_sure = together > _SURE and _EXACT < max(a, c) < 2.0 * _UNSEEN
         if is_sure and self._gains.correct_parameter(GNSS_ANTENNA, np.zeros(2), np.full(2, 0.1 * _EXACT)):
             self.review()
 
-    def mix_into(self, published: Array) -> None:
-        """Make a 9×9 covariance that of the two cases together."""
+    def mixed(self) -> Array:
+        """The 9×9 covariance of attitude, velocity and position, for the two cases together."""
+        covariance, (velocity, position) = self._covariance, self._state.levers()
         if not self.together:
-            return
-        rows, gain, together = self._covariance.rows[GNSS_ANTENNA], self._gain, min(self.together, CERTAIN)
-        cross = self._cross(rows).dot(together * gain.T)
-        own = gain.dot(self._covariance.matrix[rows, rows]).dot(gain.T)
-        published[:, POSITION] += cross
-        published[POSITION] += cross.T
-        published[POSITION, POSITION] += together * own + self._spread
-
-    def _cross(self, rows: slice) -> Array:
-        """The covariance of attitude, velocity and position with the offset."""
-        velocity, position = self._state.levers()
-        return attitude_change(IDENTITY, swing(velocity), swing(position)).dot(
-            self._covariance.matrix[:9, rows]
-        )
+            return covariance.of_state((velocity, position))
+        certainty = min(self.together, CERTAIN)
+        change = attitude_change(IDENTITY, swing(velocity), swing(position))
+        rows = change.dot(covariance.matrix[:9])
+        published = rows[:, :9].dot(change.T)
+        # Only the position is moved to suit the other case, so only its rows and columns shrink.
+        explained = rows[:, covariance.rows[GNSS_ANTENNA]].dot(packed(self._whitener).reshape(2, 2).T)
+        published -= explained.dot(explained.T) * (certainty * _WITH_POSITION)
+        apart = packed((*ZERO, *ZERO, *scale(self._apart, (self.together * (1.0 - certainty)) ** 0.5)))
+        published += apart * apart[:, None]
+        return published

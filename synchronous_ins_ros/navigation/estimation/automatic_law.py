@@ -2,6 +2,7 @@
 
 from math import inf, sqrt
 
+from ...observer.alignment import Alignment
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT, YAW
@@ -21,6 +22,7 @@ from ...observer.vectors import (
     columns,
     midway,
     norm,
+    packed,
     rotate,
     scale,
     subtract,
@@ -72,6 +74,10 @@ class AutomaticLaw(GainLaw):
         return self._gains.tilt_sigma
 
     @property
+    def yaw_sigma(self) -> float:
+        return sqrt(abs(self.covariance.matrix.item(YAW, YAW)) + self._gains.unmodelled[YAW])
+
+    @property
     def is_settled(self) -> bool:
         return self._gains.is_settled
 
@@ -79,6 +85,18 @@ class AutomaticLaw(GainLaw):
     def shift(self) -> Vector:
         """From the filter's IMU to the published one, in its axes."""
         return add(self._antenna.shift, shift_if_punctual(self._gains))
+
+    @property
+    def fitting(self) -> Alignment | None:
+        """One whose fit may be advanced between two reviews."""
+        return self._recovery.fitting
+
+    def speed_variance(self) -> float:
+        """The larger of north and east. It is asked for often, and needs only a corner of P."""
+        (x, y, z), corner = self._gains.state.levers()[0], self.covariance.matrix[:5, :5]
+        rows = packed((0.0, z, -y, 1.0, 0.0, -z, 0.0, x, 0.0, 1.0)).reshape(2, 5)
+        spread = rows.dot(corner).dot(rows.T)
+        return float(max(spread.item(0), spread.item(3)))
 
     def variance_of(self, name: str) -> Array | None:
         covariance = self.covariance
@@ -92,9 +110,8 @@ class AutomaticLaw(GainLaw):
         self.covariance.refresh_parameters()
 
     def state_covariance(self) -> Array:
-        covariance = self.covariance.of_state(self._gains.state.levers())
-        self._antenna.mix_into(covariance)
-        covariance.reshape(-1)[::10] += self.unmodelled()
+        covariance = self._antenna.mixed()
+        covariance.reshape(-1)[::10] += packed(self.unmodelled())
         return covariance
 
     def unmodelled(self) -> tuple[float, ...]:

@@ -173,9 +173,10 @@ class Estimator(Strapdown):
 
     def speed_sigma(self) -> float:
         """Horizontal, in m/s. The fixed gains' Σ leaves out the gravity that a wrong tilt lets in."""
+        if self.automatic:
+            return sqrt(abs(self.automatic.speed_variance()))
         covariance = self.law.state_covariance()
-        sigma = float(max(covariance[3, 3], covariance[4, 4]) ** 0.5)
-        return sigma if self.automatic else sigma + 2.0 * 9.8 * self.law.tilt_sigma
+        return float(max(covariance[3, 3], covariance[4, 4]) ** 0.5) + 2.0 * 9.8 * self.law.tilt_sigma
 
     def imu_lateness(self) -> float:
         """Seconds from an IMU sample to its stamp, as far as it shows: GNSS cannot come before its epoch."""

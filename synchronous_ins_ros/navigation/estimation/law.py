@@ -23,6 +23,10 @@ class GainLaw(ABC):
     @abstractmethod
     def tilt_sigma(self) -> float: ...
 
+    @property
+    def yaw_sigma(self) -> float:
+        return float(self.state_covariance()[2, 2] ** 0.5)
+
     @abstractmethod
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""

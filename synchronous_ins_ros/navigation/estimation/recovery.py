@@ -6,6 +6,7 @@ last the attitude.
 
 from math import asin, degrees, dist, inf, sqrt
 
+from ...observer.alignment import Alignment, Fit
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
@@ -37,6 +38,7 @@ class Recovery:
         self._strapdown, self._gains, self._restarts = strapdown, gains, restarts
         self._health, self._records = strapdown.health, strapdown.records
         self.path = PathFit()
+        self.fitting: Alignment | None = None  # its fit is due at the next review
         self._gave_way, self._solved = -inf, 0.0
         self._leant = self._leant_at = 0.0
         self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
@@ -98,22 +100,28 @@ class Recovery:
             self._was_jolted = True
             self._is_upset = self._is_upset or any(r.rejections for r in self._records.with_role(*ABSOLUTE))
         restarts.keep_checkpoint(strapdown.time)
+        fitting, self.fitting = self.fitting, None
+        if fitting and fitting is restarts.alignment and (fit := fitting.end_fit()):
+            self._take(fit)
         if not restarts.alignment or strapdown.time - self._solved < _ALIGNMENT_PERIOD:
             return
         self._solved, wander = strapdown.time, self._records.slow_error.total
         if gains.heading is UNKNOWN and (heading := self.path.solve(wander[0])):
             restarts.set_heading(*heading)
             self.path = PathFit()
-        if fit := restarts.alignment.solve(strapdown.state.gravity, strapdown.noise(wander)):
-            had_heading = gains.heading is not UNKNOWN
-            apart = dist(fit.attitude, strapdown.state.attitude) / sqrt(2.0)
-            if had_heading and apart > _CONTRADICTION:
-                self._note_contradiction(f"by {degrees(2.0 * asin(min(apart / 2.0, 1.0))):.0f}°")
-                self._is_upset = self._was_jolted
-            if self._is_upset or not (had_heading and restarts.agrees_with(fit)):
-                restarts.adopt(fit, strapdown.monitor.recent().mean)
-            restarts.end_alignment()
-            self._was_jolted = self._is_upset = False
+        self.fitting = restarts.alignment
+        self.fitting.begin_fit(strapdown.state.gravity, strapdown.noise(wander))
+
+    def _take(self, fit: Fit) -> None:
+        strapdown, restarts, had_heading = self._strapdown, self._restarts, self._gains.heading is not UNKNOWN
+        apart = dist(fit.attitude, strapdown.state.attitude) / sqrt(2.0)
+        if had_heading and apart > _CONTRADICTION:
+            self._note_contradiction(f"by {degrees(2.0 * asin(min(apart / 2.0, 1.0))):.0f}°")
+            self._is_upset = self._was_jolted
+        if self._is_upset or not (had_heading and restarts.agrees_with(fit)):
+            restarts.adopt(fit, strapdown.monitor.recent().mean)
+        restarts.end_alignment()
+        self._was_jolted = self._is_upset = False
 
     def _has_leant_for_long(self) -> bool:
         """Residuals that pass the gate and keep to one side: the filter is sure of a wrong calibration."""

@@ -78,7 +78,7 @@ class Estimate:
         return self._estimator.speed_sigma()
 
     def yaw_sigma(self) -> float:
-        return float(self._estimator.law.state_covariance()[2, 2] ** 0.5)
+        return self._estimator.law.yaw_sigma
 
     def position_sigma(self) -> float:
         return float(self._estimator.law.state_covariance()[6, 6] ** 0.5)
@@ -107,6 +107,11 @@ class Estimate:
     def is_settled(self) -> bool:
         """False while the estimate's own leaps would pass for a sensor's noise."""
         return self._estimator.automatic is not None and self._estimator.automatic.is_settled
+
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether what is learnt now will also mend the past."""
+        return self._estimator.follower is not None
 
     @property
     def is_degraded(self) -> bool:

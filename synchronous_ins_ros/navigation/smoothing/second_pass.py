@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 
 from ...observer.heading import UNKNOWN
-from ...observer.vectors import ZERO
 from ...settings.values import Settings
 from ..estimation.estimator import Estimator
 from ..estimation.memory import SET_UP, Memory
@@ -46,8 +45,7 @@ class SecondPass(Navigator):
             self._give_attitude(estimator)
         if not (super()._correct(estimator, has_block) and self._output and estimator.automatic):
             return False
-        # The smoother weighs the cases behind the shift itself, with all the data.
-        self._output.shift, self._output.lateness = ZERO, self._hindsight.imu_lateness
+        self._output.use_hindsight(self._hindsight.imu_lateness)
         if is_new:
             self._journal = Journal(estimator, estimator.automatic, self._keep)
         return True

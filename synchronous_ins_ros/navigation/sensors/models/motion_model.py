@@ -41,6 +41,7 @@ from .rolling import Rolling
 PARAMETERS = "motion_model"
 _SLOWEST_ROLL, _SLOWEST_FLIGHT = 0.25, 0.7  # m/s at which there is something to learn
 _OUTAGE = 1.2  # s without GNSS
+_AFTERWARDS = 10.0  # s
 _CONTRADICTED = 25.0  # the persistence of a few residuals of GNSS
 _SIDESLIP, _BOUNCE = 0.015, 1.0  # rad for each m/s² sideways, and m/s for each rad/s of roll: about 3σ
 _ADRIFT = (0.1, 0.06)  # m/s and rad of lasting slip: a current's, and more than a tyre's
@@ -54,7 +55,7 @@ class MotionModel(Model):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._rolling, self._air = Rolling(), air.Air()
-        self._sampled = -inf
+        self._sampled = self._unaided = -inf
         self._imu = ImuRating()
         self._is_in_filter = False  # the air's parameters, in this outage
         self._rejections, self._discount = 0, 1.0
@@ -82,7 +83,10 @@ class MotionModel(Model):
 
     def _holds(self, estimate: Estimate, events: list[Event]) -> bool:
         now, has_gnss = estimate.time, estimate.outage < _OUTAGE
-        self._is_in_filter = self._is_in_filter and not has_gnss
+        self._unaided = self._unaided if has_gnss else now
+        # A smoother gains from the wind after an outage as much as from the wind before.
+        lingers = estimate.is_smoothed and now - self._unaided < _AFTERWARDS
+        self._is_in_filter = self._is_in_filter and (lingers or not has_gnss)
         is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
         if estimate.heading is UNKNOWN:
             events += self.vehicle.course.heading(estimate, self.vehicle.mounting.base, is_said_to_roll=False)
@@ -105,7 +109,7 @@ class MotionModel(Model):
                     self._imu.interrupt()
                 else:
                     self._imu.sample(*estimate.corrections)
-            return False
+            return self._is_in_filter
         self._imu.interrupt()
         if not self._is_in_filter:
             # Lest it overrule an IMU that is underrated, it is made that much vaguer, and comes in later.
