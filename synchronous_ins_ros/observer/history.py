@@ -36,6 +36,7 @@ class History:
         self._open: _Block | None = None  # as it was last looked at
         self._closed: deque[_Block] = deque()
         self._count = 0  # of the steps in closed blocks
+        self._asked: tuple[float, Increment | None, tuple[Increment, Vector]] = (time, None, (NOTHING, rate))
         self.append(time, NOTHING, rate, force)
 
     def begin(self, start: Increment) -> None:
@@ -59,6 +60,11 @@ class History:
 
         A time before the oldest step is reached by holding that step's input.
         """
+        if self._asked[0] != time or self._asked[1] is not self._sum:  # a fix and its velocity share an epoch
+            self._asked = (time, self._sum, self._since(time))
+        return self._asked[2]
+
+    def _since(self, time: float) -> tuple[Increment, Vector]:
         times, steps, last, increment = self._newest()
         if time >= times[-1]:
             return NOTHING, _unpack(steps[-1])[1]

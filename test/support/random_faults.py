@@ -35,6 +35,7 @@ class Trial:
     culprit: str  # a topic; empty for a sound run
     overconfident: float  # share of the time with an error of position, height or yaw beyond 4σ
     accused: set
+    has_remedy: bool
 
     @property
     def is_honest(self):
@@ -115,7 +116,8 @@ def accused_by(result):
     return {finding.culprit for finding in findings if finding.culprit and finding.level is not Level.OK}
 
 
-def trial(seed, is_sound=False):
+def run(seed, is_sound, auto_calibrate=False):
+    """Returns the result, the story and the culprit."""
     random = np.random.default_rng([seed, 12])
     simulation, settings, vehicle = draw_vehicle(random, seed)
     readings, model, culprit = list(simulation.readings()), simulation.model, ""
@@ -131,5 +133,20 @@ def trial(seed, is_sound=False):
         readings.sort(key=lambda reading: reading.stamp)
         culprit = TOPICS[INPUTS[name][0]]
         story += f"; {name} {kind} {np.round(size, 2).tolist()} from {start:.0f} s"
-    result = navigate(simulation, settings, readings)
-    return Trial(story, culprit, overconfidence(result), accused_by(result))
+    return navigate(simulation, {**settings, "auto_calibrate": auto_calibrate}, readings), story, culprit
+
+
+def trial(seed, is_sound=False):
+    result, story, culprit = run(seed, is_sound)
+    has_remedy = any(finding.remedy for finding in result.navigator.health.findings.values())
+    return Trial(story, culprit, overconfidence(result), accused_by(result), has_remedy)
+
+
+def is_cured(seed):
+    """Whether auto_calibrate leaves the last 15 s within 1.5 times the sound run's errors, and a margin."""
+    sizes = []
+    for is_sound in (False, True):
+        result = run(seed, is_sound, auto_calibrate=not is_sound)[0]
+        errors = result.errors.between(result.simulation.duration - 15.0)
+        sizes.append(np.sqrt([np.mean(errors.position**2), np.mean(errors.attitude_deg**2)]))
+    return bool((sizes[0] <= 1.5 * sizes[1] + (0.05, 0.5)).all())
