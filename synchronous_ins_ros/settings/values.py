@@ -80,5 +80,9 @@ class Settings(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._values)
 
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        """For another process. The declarations hold functions, which cannot be pickled."""
+        return Settings, (self._values,)
+
     def __repr__(self) -> str:
         return f"Settings({self.changed()})"

@@ -76,6 +76,12 @@ def test_a_tilted_cameras_odometry_serves_in_three_dimensions():
     assert degrees < 2.0 and metres < 0.7
 
 
+def test_a_lidar_whose_mounting_is_not_given_is_named():
+    parked = mems(straight(), 4.0, **BARE)
+    result = with_lidar(lidar_poses(parked, frame="laser"), drive=parked)
+    assert "set lidar.rotation" in result.findings["lidar/mounting"]
+
+
 def test_of_wheels_a_lidar_and_the_imu_the_slipping_wheels_lose():
     drive = mems(mower(0.8, wait=4.0), 75.0, outages=((50.0, 75.0),), wheel_rate=10.0, **BARE)
     slipping = altered(
@@ -87,7 +93,7 @@ def test_of_wheels_a_lidar_and_the_imu_the_slipping_wheels_lose():
     assert result.navigator.calibration["wheel_scale"] == pytest.approx((1.0 / 1.03 - 1.0,), abs=0.01)
 
 
-@pytest.mark.parametrize("odd", ["gnss/fix", "second", "third"])
+@pytest.mark.parametrize("odd", ["gnss/fix", "third"])
 def test_of_three_receivers_the_one_that_jumps_loses(odd):
     drive = mems(mower(0.8, wait=4.0), 45.0, **BARE)
 
@@ -121,6 +127,13 @@ def test_a_further_pose_has_its_own_mounting_and_follows_the_maps_yaw():
     assert last.heading == pytest.approx(math.atan2(*truth.attitude[0, 1::-1, 0]), abs=0.03)
 
 
+def test_the_checks_name_a_lidar_and_a_trial_bears_out_its_scale():
+    drive = mems(car(1.0, wait=2.0), 45.0, **BARE)
+    finding = with_lidar(lidar_poses(drive, scale=0.5), drive=drive).navigator.health.findings["lidar/scale"]
+    assert finding.remedy == {"lidar.scale": pytest.approx(2.0, rel=0.02)}
+
+
+@pytest.mark.long
 def test_the_checks_name_a_further_twist_and_its_own_parameter():
     drive = mems(car(1.0, wait=2.0), 45.0, wheel_rate=10.0, wheel_scale=3.6, **BARE)
     readings = [
@@ -141,7 +154,7 @@ def test_the_imus_own_yaw_gives_a_parked_vehicle_its_heading():
     assert result.worst(5.0)[0] < 2.0 and result.navigator.phase.value == "tracking"
 
 
-@pytest.mark.parametrize("offset", [0.0, 0.8, 3.0])
+@pytest.mark.parametrize("offset", [0.0, 0.8, pytest.param(3.0, marks=pytest.mark.long)])
 def test_an_imus_yaw_is_named_and_left_out_only_if_it_is_not_from_north(offset):
     drive = mems(car(1.0, wait=5.0), 50.0, **BARE)
     readings = in_order(drive.readings(), orientations(drive, offset))

@@ -34,7 +34,7 @@ def bag(tmp_path_factory):
 
 
 def test_the_report_has_the_sources_row(bag, tmp_path):
-    assert command("replay", bag, "--report", tmp_path / "r.html", *LIDAR) == 0
+    assert command("replay", bag, "--report", tmp_path / "r.html", "--duration", 5, *LIDAR) == 0
     assert "<td>lidar</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")
 
 

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+from further_sources import source
 from robot_bag import START, TOPICS, UNTURNED, record_all, tf
 
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
@@ -195,3 +196,14 @@ for _ in range(2000):
         pass
 """
     subprocess.run([sys.executable, "-c", code], check=True, timeout=60)
+
+
+def test_both_players_play_a_further_source_on_its_own_topic(robot, tmp_path):
+    bag = record_all(tmp_path / "bag", 1.0, {**TOPICS, Fix: ["/fix", "/spare/fix"]})
+    request = request_for(bag, source("spare", "fix", "/spare/fix"), loop=True)
+    assert "/spare/fix:=/spare/fix" in with_ros2_bag(request).ros2_bag
+    heard = [robot.listen(topic, "sensor_msgs/msg/NavSatFix") for topic in ("/gnss/fix", "/spare/fix")]
+    robot.listen("/imu", "sensor_msgs/msg/Imu")
+    robot.run([*PLAYER_COMMAND, *with_builtin_player(request).player])
+    robot.wait(lambda: all(heard))
+    assert heard[1][0].latitude == pytest.approx(heard[0][0].latitude, abs=1e-4)

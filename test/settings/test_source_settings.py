@@ -1,5 +1,7 @@
 """The settings of further sources, and each way to get them wrong."""
 
+import pickle
+
 import pytest
 from further_sources import source, together
 
@@ -51,6 +53,10 @@ def test_sources_are_read_from_a_file_in_any_order_and_written_back(tmp_path):
     assert settings == Settings({**LIDAR, "trust.lidar": 2.0, "lidar.position": (0.5, 0.0, 0.0)})
     path.write_text(format_parameter_file(settings.changed()))
     assert load_settings(path) == settings and load_settings(path, ["sources:=[]"]) == Settings()
+
+
+def test_settings_with_sources_reach_another_process():
+    assert pickle.loads(pickle.dumps(Settings(LIDAR))) == Settings(LIDAR)
 
 
 def test_a_running_navigator_takes_a_new_trust_but_no_new_kind():

@@ -111,6 +111,8 @@ class DriftingOdometry(Odometer[Any]):
             poses.clear()
             raise UnusableError("it has lost track", "It is taken up again with its next poses.")
         require_within(reading.position, 1e8)
+        if not (self.is_in_tf or any(self.setting("rotation")) or any(self.setting("position"))):
+            self.vehicle.mounting.note_assumption(self.topic, reading.frame, self.key("rotation"))
         before = next((pose for pose in reversed(poses) if reading.stamp - pose.stamp >= _STEP * 1e9), None)
         poses.append(reading)
         if not before or (duration := (reading.stamp - before.stamp) * 1e-9) > _LONGEST_STEP:
