@@ -49,6 +49,7 @@ from .sensors.course import Course
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT, Ground
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
 from .sensors.odometer import Odometer
+from .sensors.receivers import Receivers
 from .sensors.source import Source, Vehicle
 from .solution import Solution
 from .stepper import STEP, Stepper
@@ -227,7 +228,7 @@ class Pipeline:
         self._timeline.can_restart = True
         self._first_fix = -inf  # 0 if a fix started the estimate
         vehicle = self._vehicle
-        vehicle.course, vehicle.ground = Course(), Ground()
+        vehicle.course, vehicle.ground, vehicle.receivers = Course(), Ground(), Receivers()
         sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
         sources |= {name: kind(vehicle, name) for name, kind in further_sources(self.settings).items()}
         self._detector = FaultDetector(vehicle, list(sources.values()), self.health)

@@ -18,7 +18,7 @@ import numpy as np
 
 from .covariance import ImuNoise
 from .measurement import Observation
-from .vectors import Array, Matrix, Vector, as_matrix, as_rows, as_vector, exponential, multiply
+from .vectors import Array, Matrix, Vector, as_matrix, as_rows, as_vector, exponential, multiply, subtract
 from .window_fit import WindowFit
 
 WINDOW = 20.0  # s
@@ -46,7 +46,8 @@ class Window:
     def __init__(self) -> None:
         self.time = self.span = 0.0
         self._steps: deque[tuple[float, ...]] = deque()  # duration, raw rate, raw force
-        self._rows: deque[tuple[str, tuple[float, ...]]] = deque()  # sensor; step, y, b, c_v, c_p, variances
+        # The sensor; then its step, y, b, c_v, c_p, three variances, and the variance of its delay.
+        self._rows: deque[tuple[str, tuple[float, ...]]] = deque()
         self._taken: dict[str, float] = {}
         self._first_step = 0
 
@@ -65,14 +66,26 @@ class Window:
         while self._rows and self._rows[0][1][0] < self._first_step:
             self._rows.popleft()
 
-    def add(self, sensor: str, observation: Observation) -> None:
-        """A measurement of the state at the end of the last step."""
+    def add(self, sensor: str, observation: Observation, extra: float, less: Vector) -> None:
+        """A measurement of the state at the end of the last step.
+
+        It gets an `extra` horizontal variance, and `less` is taken from its b.
+        """
         y, b, c_v, c_p = observation.measurement
-        horizontal = max(observation.variances[:2])
+        horizontal = max(observation.variances[:2]) + extra
         if horizontal < inf and self.time - self._taken.get(sensor, -inf) >= _CLOSEST:
             self._taken[sensor] = self.time
-            row = (self.next_step, *y, *b, c_v, c_p, horizontal, horizontal, observation.variances[2])
-            self._rows.append((sensor, row))
+            row = (
+                self.next_step,
+                *y,
+                *subtract(b, less),
+                c_v,
+                c_p,
+                horizontal,
+                horizontal,
+                observation.variances[2],
+            )
+            self._rows.append((sensor, (*row, observation.delay_variance)))
 
     def drop(self, sensor: str) -> None:
         self._rows = deque(entry for entry in self._rows if entry[0] != sensor)

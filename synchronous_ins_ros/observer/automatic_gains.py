@@ -13,7 +13,7 @@ from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import GNSS_ANTENNA, GYRO_BIAS, Calibration
+from .calibration import GYRO_BIAS, Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
 from .gate import SOFT_GATE, Outcome, gate, whitener
 from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
@@ -281,7 +281,10 @@ class AutomaticGains:
             self.due_corrections += (u + z * east - y * yaw) ** 2 + (v - z * north + x * yaw) ** 2
 
     def _withhold_what_needs_heading(self, gain: Array) -> None:
-        gain[YAW] = gain[self.covariance.rows.get(GNSS_ANTENNA, YAW)] = 0.0
+        gain[YAW] = 0.0
+        for name, rows in self.covariance.rows.items():
+            if self.covariance.calibration[name].is_antenna:
+                gain[rows] = 0.0
         if self._manoeuvre.false_tilt > _CALM:
             gain[_STATE:] = 0.0  # the manoeuvre would be learnt as bias
         else:

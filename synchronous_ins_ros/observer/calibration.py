@@ -23,6 +23,7 @@ class Parameter:
         self.sigma, self.walk, self.bounds = sigma, walk, bounds
         self.is_wander = False  # the slow error of a position, which is then most of the estimate's too
         self.is_delay = False  # of a position, which moves the estimate along its track
+        self.is_antenna = False  # its place on the vehicle, which says nothing without a heading
         self.initial = [float(element) for element in value]
         self._store, self._rows = self.initial.copy(), slice(None)
 

@@ -183,3 +183,21 @@ def test_a_robot_that_a_simulator_drops_has_a_whole_imu():
     parked = mems(straight(), 2.0, imu_rate=100.0)
     falling = altered(parked, Imu, lambda imu: imu._replace(specific_force=ZERO), end=0.4)
     assert "imu/halves" not in navigate(parked, readings=falling).findings
+
+
+@pytest.mark.parametrize(
+    ("changes", "north", "up"),
+    [({"antenna": (-1.0, 0.0, 0.0)}, 0.0, 0.0), ({}, 1.0, -30.0), ({"position_noise": 0.5}, 5.0, 0.0)],
+    ids=["its antenna is elsewhere", "it has another datum", "it is cheap, and far off"],
+)
+def test_a_receiver_that_is_steadily_apart_does_no_harm_and_takes_over_without_a_jump(changes, north, up):
+    drive = mems(mower(0.8, wait=4.0), 70.0, wheel_rate=10.0, outages=((55.0, 70.0),), **BARE)
+    spare = [
+        fix._replace(latitude=fix.latitude + north / 111e3, altitude=fix.altitude + up)
+        for fix in other_fixes(drive, **changes)
+    ]
+    settings = {**source("spare", "fix"), "use_wheels": True}
+    result = navigate(drive, settings, in_order(drive.readings(), named("spare", spare)))
+    attitude, position = result.worst(30.0)
+    assert attitude < 3.0 and position < 0.3
+    assert not any(solution.uncertainty.is_degraded for solution in result.solutions)

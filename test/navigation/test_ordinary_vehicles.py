@@ -155,3 +155,11 @@ def test_a_compass_that_starts_on_steel_gives_way_to_its_later_readings():
 
     result = navigate(simulation, None, altered(simulation, MagneticField, disturb, end=15.0))
     assert result.worst(10.0, 14.0)[0] > 15.0 and result.worst(40.0)[0] < 6.0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_late_rtk_fixes_do_not_overrule_the_compass_as_a_car_pulls_away(seed):
+    drive = mems(car(1.0, wait=5.0), 12.0, seed, imu_rate=25.0, has_velocity=False, position_noise=0.02)
+    result = navigate(drive)
+    assert "heading/wrong" not in result.findings
+    assert result.worst(3.0)[0] < 10.0

@@ -169,6 +169,7 @@ class AutomaticLaw(GainLaw):
         # With no heading, or at the start, the estimate is too unsure in a manoeuvre to show a jump.
         is_sure = gains.heading is not UNKNOWN or self.tilt_sigma < _CALM_TILT
         was_following = gains.is_following and time > _STARTING and is_sure
+        learnt = self._restarts.antenna_change(observation, state.attitude)
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += gains.due_corrections
@@ -176,11 +177,14 @@ class AutomaticLaw(GainLaw):
             return outcome
         if outcome.is_rejected and strapdown.records.is_outvoted(record, time):
             return outcome
-        self._restarts.window.add(record.topic, observation)  # even if rejected: the estimate may be wrong
+        along_track = observation.delay_variance * norm(epoch.velocity) ** 2
+        # Even if it is rejected, as the estimate may be wrong. A delay that is being learnt is not steady.
+        extra = along_track * (gains.heading is not UNKNOWN)
+        self._restarts.window.add(record.topic, observation, extra, learnt)
         if outcome.innovation:
             strapdown.inflation.add(record.topic, outcome, time, record.role)
         if record.role is Role.POSITION and not observation.may_jump:
-            slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
+            slow = record.slow_error.unmodelled[0] + along_track
             moved = subtract(self._predicted_place(observation), before)
             knows_heading = gains.heading is not UNKNOWN
             strapdown.inflation.add_fix(record.topic, outcome, moved, slow, was_following, knows_heading)
@@ -255,7 +259,7 @@ class AutomaticLaw(GainLaw):
         place = self._gains.state.position
         for name, effects in observation.sensitivities.items():
             parameter = self._strapdown.calibration[name]
-            if parameter.is_delay or name == GNSS_ANTENNA:
+            if parameter.is_delay or parameter.is_antenna:
                 for index, value in enumerate(parameter.value):
                     place = add_scaled(place, as_vector(effects[3 * index : 3 * index + 3]), value)
         return place

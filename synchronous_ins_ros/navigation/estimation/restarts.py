@@ -12,24 +12,28 @@ from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import (
     ACCEL_BIAS,
     ACCEL_SCALE,
-    GNSS_ANTENNA,
     GYRO_BIAS,
     GYRO_CROSS_AXIS,
     GYRO_SCALE,
 )
 from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, YAW
+from ...observer.measurement import Observation
 from ...observer.vectors import (
     IDENTITY,
+    ZERO,
     Array,
     Matrix,
     Vector,
+    add_two_scaled,
     as_array,
+    as_vector,
     multiply,
     norm,
     rotate,
     scale,
     shortest_turn,
     transpose,
+    unrotate,
 )
 
 UNKNOWN_SPEED = 50.0  # m/s, 1σ
@@ -50,6 +54,7 @@ class Restarts:
         self.lever = 0.0  # m from the IMU to the point whose position is measured
         self.window = Window()
         self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
+        self._antennas: dict[str, list[float]] = {}  # each one's place when that began
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
         self._checkpoint_time = 0.0
         self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
@@ -85,6 +90,17 @@ class Restarts:
         if self.alignment:
             self.begin_alignment()  # its window must not span the step
 
+    def antenna_change(self, observation: Observation, attitude: Matrix) -> Vector:
+        """What has been learnt of its antenna since the alignment began. A fit would take it for motion."""
+        change = ZERO
+        for name, effects in observation.sensitivities.items() if self.alignment else ():
+            if (parameter := self._calibration[name]).is_antenna:
+                (x, y), (first_x, first_y) = parameter.value, self._antennas.setdefault(name, parameter.value)
+                change = add_two_scaled(
+                    ZERO, as_vector(effects[:3]), x - first_x, as_vector(effects[3:]), y - first_y
+                )
+        return unrotate(attitude, change)
+
     def end_alignment(self) -> None:
         self.alignment = None
         self._gains.confirm_heading()
@@ -92,6 +108,7 @@ class Restarts:
     def begin_alignment(self) -> None:
         """Have the coming motion confirm the attitude, or overrule it."""
         self._gains.question_heading()
+        self._antennas = {}
         values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
         widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
         self.alignment = Alignment(self.window, np.concatenate(values), np.concatenate(sigmas), widest)
@@ -143,7 +160,7 @@ class Restarts:
         covariance.reset(ATTITUDE, 0.0)
         rows = np.r_[ATTITUDE, BIASES]
         covariance.matrix[np.ix_(rows, rows)] = fit.covariance
-        covariance.widen(YAW, FOUND_SIGMA**2)  # the fit knows nothing of the delay
+        covariance.widen(YAW, FOUND_SIGMA**2)  # the fit does not hand on how it depends on the delay
         change = np.eye(len(covariance.matrix))
         change[BIASES, SCALES] = -fit.gain * inputs  # nor of the scales, whose errors its biases took up
         covariance.transform(change)
@@ -185,8 +202,7 @@ class Restarts:
         # Without a heading the delay is not estimated, so the estimate has followed late measurements.
         lag = _LONGEST_LAG * norm(gains.state.velocity)
         swing = 2.0 * self.lever  # it is that point that has been placed, and the IMU turns about it
-        if antenna := self._calibration.get(GNSS_ANTENNA):
-            swing += 2.0 * float(antenna.sigma)
+        swing += 2.0 * max((float(p.sigma) for p in self._calibration.values() if p.is_antenna), default=0.0)
         gains.forget_translation(
             sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag + swing
         )

@@ -1,21 +1,23 @@
 """What a receiver's position, velocity and heading share: its antenna and its delay."""
 
 from collections.abc import Sequence
-from math import dist
+from math import dist, inf
 from typing import Any
 
-from ...observer.calibration import GNSS_ANTENNA, Parameter
+from ...observer.calibration import Parameter
 from ...observer.heading import UNKNOWN
 from ...observer.vectors import Matrix, Vector, add_rotated, as_vector, multiply, norm, scale, transpose
 from ..estimation.events import Event, NewParameter, PositionJump
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
+from ..readings import Role
 from .source import R, Source
 
 DELAY_SIGMA = 0.15  # s, before any data
 FASTEST = 600.0  # m/s; civil receivers stop there
 _ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
+_FURTHER_SIGMA = 1.0  # m; two antennas are put apart
 _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
 _FAST, _TIMED = 10.0, 0.15  # m/s; and m, 1σ, that the delay may then move a fix
 _DELAY_WALK = 1e-3  # s/√s
@@ -48,7 +50,7 @@ class GnssSource(Source[R]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.receiver = Receiver() if self.is_further else self.vehicle.receiver
-        self._delay = f"{self.prefix}_delay"
+        self._delay, self._antenna = f"{self.prefix}_delay", f"{self.prefix}_antenna"
 
     def antenna(self, estimate: Estimate) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
@@ -60,36 +62,40 @@ class GnssSource(Source[R]):
         given = self.in_imu(frame).translation
         if not self._learns_antenna(estimate):
             return given
-        return add_rotated(given, mounting.base.rotation, as_vector([*estimate.value(GNSS_ANTENNA), 0.0]))
+        return add_rotated(given, mounting.base.rotation, as_vector([*estimate.value(self._antenna), 0.0]))
 
     @property
     def is_antenna_given(self) -> bool:
         return bool(self.vehicle.mounting.in_base(self.receiver.frame) or any(self.setting("position")))
 
     def _learns_antenna(self, estimate: Estimate) -> bool:
-        return bool(self.receiver.antenna_prior) and estimate.has(GNSS_ANTENNA)
+        return bool(self.receiver.antenna_prior) and estimate.has(self._antenna)
 
     def antenna_sensitivity(self, estimate: Estimate, effect: Matrix) -> dict[str, Sequence[float]]:
         """`effect` takes an offset of the antenna, in the IMU's axes, to the measurement."""
         if not self._learns_antenna(estimate):
             return {}
-        return {GNSS_ANTENNA: transpose(multiply(effect, self.vehicle.mounting.base.rotation))[:6]}
+        return {self._antenna: transpose(multiply(effect, self.vehicle.mounting.base.rotation))[:6]}
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
         return (*self._delay_parameter(estimate), *self._antenna_parameter(estimate))
 
     def _antenna_parameter(self, estimate: Estimate) -> Sequence[Event]:
         settings = self.vehicle.settings
-        is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"] and not self.is_further
-        sigma = _ANTENNA_SIGMA * (is_wanted and not self.is_antenna_given)
+        is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
+        sigma = (_FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA) * (
+            is_wanted and not self.is_antenna_given
+        )
         prior = (sigma, self.vehicle.mounting.base.rotation) if sigma else None
-        if prior == self.receiver.antenna_prior and (estimate.has(GNSS_ANTENNA) or not prior):
+        if prior == self.receiver.antenna_prior and (estimate.has(self._antenna) or not prior):
             return ()
         if prior and not (self.receiver.antenna_prior or self._could_show_antenna(estimate)):
             return ()
         # Ahead and to the right. Little but noise would show its height, on a vehicle that stays level.
         parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
-        return NewParameter(GNSS_ANTENNA, parameter), PositionJump(_ANTENNA_SIGMA)
+        parameter.is_antenna = True
+        is_alone = not self.is_further or estimate.unaided_for(Role.POSITION) == inf
+        return (NewParameter(self._antenna, parameter), *[PositionJump(_ANTENNA_SIGMA)] * is_alone)
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them."""

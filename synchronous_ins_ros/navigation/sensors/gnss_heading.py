@@ -75,8 +75,9 @@ class GnssHeading(GnssSource[Heading]):
         events = self._give_heading(reading.heading - own, estimate) if estimate.heading is UNKNOWN else ()
         variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST)
         observation = observe_bearing(reading.heading, variance, b, epoch.attitude, level)
-        swing = cross(observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate))
-        observation.sensitivities[self._delay] = swing
+        if is_turning(estimate):  # or the gyro's noise would seem to show the delay
+            swing = cross(observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate))
+            observation.sensitivities[self._delay] = swing
         return (*events, observation)
 
     def answer_rejection(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from ...observer.calibration import Parameter
 from ...observer.gate import Outcome
-from ...observer.heading import UNKNOWN
+from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     IDENTITY,
+    ZERO,
     Vector,
     add_rotated,
+    as_vector,
+    cross,
     dot,
     norm,
     scale,
@@ -21,9 +25,11 @@ from ...observer.vectors import (
 from ..estimation.events import (
     Event,
     ModeChange,
+    NewParameter,
     ParameterDrift,
     PositionJump,
     PositionWander,
+    Refusal,
     SlowError,
     UnmodelledDelay,
 )
@@ -42,7 +48,11 @@ _NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 _SMOOTHING, _SLIGHT = 8.0, 0.5  # s and m/s, of corrections to the velocity
 _SHOWN = 0.03  # s, 1σ, of a delay that real motion has shown
+_CLEAR_BY = 3.0  # σ
 _SILENT = 2.0  # s
+# Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
+_OFFSET_SIGMAS, _OFFSET_WALK = (1.5, 1.5, 30.0), 1e-3  # m, and m/√s
+_LEVEL = (*IDENTITY[:6], *ZERO)
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
 
@@ -52,6 +62,7 @@ class GnssPosition(GnssSource[Fix]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
+        self._offset = f"{self.name}_offset"  # from the best receiver
         self._height, self._lean = Height(), Lean()
         self._modes = Modes(f"{self.name}_wander" if self.is_further else "fix_wander")
         self._wander = Wander("", 0.0)  # of the last fix's mode
@@ -88,7 +99,14 @@ class GnssPosition(GnssSource[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
+        events = self._among_receivers(horizontal, estimate)
+        if events and isinstance(events[-1], Refusal):
+            return events
         antenna, place = self.antenna(estimate), _place_of(reading, epoch, estimate)
+        has_offset = self.topic in self.vehicle.receivers.offsets
+        offset = (
+            as_vector(estimate.value(self._offset)) if has_offset and estimate.has(self._offset) else ZERO
+        )
         is_first, has_altitude = self._leaps.last is None, not isnan(reading.altitude)
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
@@ -102,7 +120,6 @@ class GnssPosition(GnssSource[Fix]):
             )
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
-        events: list[Event] = []
         (status, before), self._mode = (
             self._mode or (reading.status, horizontal),
             (reading.status, horizontal),
@@ -131,12 +148,19 @@ class GnssPosition(GnssSource[Fix]):
                 events.append(self._take_height(place, epoch, estimate, sqrt(vertical)))
             self._height.last = place[2]
 
-        slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
-        sensitivities = self.delay_sensitivity(estimate, self._steady_velocity(epoch, estimate), slowest)
+        # Below this no likely delay would show, or the speed may be the estimate's own error.
+        slowest = max(sqrt(horizontal) / (3.0 * DELAY_SIGMA), _CLEAR_BY * estimate.speed_sigma())
+        rate = add_rotated(
+            self._steady_velocity(epoch, estimate), epoch.attitude, cross(epoch.angular_rate, antenna)
+        )
+        sensitivities = self.delay_sensitivity(estimate, rate, slowest)
         if delay_variance is not None:
-            unseen = (slowest / norm(epoch.velocity)) ** 2 if sensitivities else 1.0
+            unseen = (slowest / norm(rate)) ** 2 if sensitivities else 1.0
             events.append(UnmodelledDelay(unseen * sqrt(delay_variance)))
         sensitivities |= self.antenna_sensitivity(estimate, epoch.attitude)
+        if has_offset:
+            place = subtract(place, offset if has_altitude else (*offset[:2], 0.0))
+            sensitivities[self._offset] = IDENTITY if has_altitude else _LEVEL
         if is_stated and wander.is_in_use:
             place = subtract(place, wander.offset)
             sensitivities[wander.name] = IDENTITY
@@ -148,6 +172,25 @@ class GnssPosition(GnssSource[Fix]):
             sensitivities=sensitivities,
         )
         return (self._slow, *events, observation)
+
+    def _among_receivers(self, variance: float, estimate: Estimate) -> list[Event]:
+        """They end with a refusal while another is better, and nothing shows how the two antennas lie."""
+        receivers, settings, now = self.vehicle.receivers, self.vehicle.settings, self.vehicle.health.time
+        if not (settings["sources"] and settings["gains.auto"]):
+            return []
+        receivers.note(self.topic, variance)
+        if receivers.takes_over(self.topic):
+            return [PositionJump(_OFFSET_SIGMAS[2])]
+        better = receivers.better_than(self.topic, now)
+        events: list[Event] = []
+        if better and not {better, self.topic} & receivers.offsets:
+            receivers.offsets.add(self.topic)
+            events.append(
+                NewParameter(self._offset, Parameter.zeros(3, np.array(_OFFSET_SIGMAS), _OFFSET_WALK))
+            )
+        if better and estimate.heading is not CONFIRMED:
+            events.append(Refusal(f"{better} serves until the motion has confirmed the heading"))
+        return events
 
     def _stands_in(self) -> bool:
         """For a first receiver that is silent. The course takes the fixes of one antenna at a time."""
@@ -187,6 +230,8 @@ class GnssPosition(GnssSource[Fix]):
 
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
+        if not outcome.is_rejected:
+            self.vehicle.receivers.note(self.topic, self.receiver.variance, self.vehicle.health.time)
         if step := self._wander.scatter.add(outcome, estimate.is_settled):
             along = (
                 step * complex(epoch.velocity[0], -epoch.velocity[1]) / (hypot(*epoch.velocity[:2]) + 1e-9)

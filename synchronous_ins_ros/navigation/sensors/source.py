@@ -21,6 +21,7 @@ from ..intake.receiver import Receiver
 from ..readings import TOPICS, Role
 from .course import Course
 from .ground import Ground
+from .receivers import Receivers
 
 R = TypeVar("R")
 Items = Sequence[Observation | Event]  # the estimator applies them in their order
@@ -38,6 +39,7 @@ class Vehicle:
     mounting: Mounting
     origin: Origin
     receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
+    receivers: Receivers = field(default_factory=Receivers)
     course: Course = field(default_factory=Course)  # from gnss/fix
     ground: Ground = field(default_factory=Ground)  # under base_link
 

@@ -1,0 +1,42 @@
+"""Which of several receivers is the best at present. The map follows that one.
+
+The IMU feels no place, so it cannot say which of two receivers that are steadily apart is right. Their stated
+accuracy says it, and the offset of the other is learnt.
+"""
+
+from math import inf
+from typing import NamedTuple
+
+_CLEARLY = 2.0  # on the variance; among equals, the first that was heard is the best
+_SILENT = 1.5  # s
+
+
+class _Standing(NamedTuple):
+    variance: float
+    used: float = -inf  # when
+
+
+class Receivers:
+    def __init__(self) -> None:
+        self._standings: dict[str, _Standing] = {}
+        self.offsets: set[str] = set()  # the topics whose offset is a parameter
+
+    def note(self, topic: str, variance: float, used: float | None = None) -> None:
+        before = self._standings.get(topic, _Standing(variance))
+        self._standings[topic] = _Standing(variance, before.used if used is None else used)
+
+    def better_than(self, topic: str, time: float) -> str:
+        """The topic of one that is in use and better, if there is one."""
+        own, is_earlier = self._standings[topic].variance, True
+        for other, (variance, used) in self._standings.items():
+            is_earlier = is_earlier and other != topic
+            is_better = variance < own * _CLEARLY if is_earlier else variance < own / _CLEARLY
+            if is_better and time - used < _SILENT:
+                return other
+        return ""
+
+    def takes_over(self, topic: str) -> bool:
+        """Whether it is new, and clearly better than those that have held the map so far."""
+        own = self._standings[topic]
+        others = [variance for variance, used in self._standings.values() if used > -inf]
+        return own.used == -inf and bool(others) and own.variance * _CLEARLY < min(others)
