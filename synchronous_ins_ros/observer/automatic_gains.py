@@ -13,7 +13,7 @@ from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import GNSS_ANTENNA, GYRO_BIAS, Calibration
+from .calibration import GYRO_BIAS, Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
 from .gate import SOFT_GATE, Outcome, gate, whitener
 from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
@@ -21,6 +21,7 @@ from .measurement import Observation
 from .state import State
 from .vectors import (
     IDENTITY,
+    ZERO,
     Array,
     Matrix,
     Vector,
@@ -37,7 +38,6 @@ from .vectors import (
     rotate,
     scale,
     scaled,
-    skew,
     subtract,
     swing,
     transpose,
@@ -91,8 +91,14 @@ class AutomaticGains:
         """9×9: attitude, velocity, position."""
         covariance = self.covariance.of_state(self.state.levers())
         if self.heading is UNKNOWN:
-            covariance[(0, 1, 2), (0, 1, 2)] += (*[self._manoeuvre.false_tilt**2] * 2, UNIFORM_VARIANCE)
+            covariance[(0, 1, 2), (0, 1, 2)] += self.unmodelled
         return covariance
+
+    @property
+    def unmodelled(self) -> Vector:
+        """The attitude's variances that P leaves out."""
+        tilt = self._manoeuvre.false_tilt**2
+        return (tilt, tilt, UNIFORM_VARIANCE) if self.heading is UNKNOWN else ZERO
 
     def propagate(self, duration: float, turn: Vector, push: Vector, noise: ImuNoise) -> None:
         """Catch up with the IMU steps that the estimate has followed since the last call."""
@@ -222,9 +228,7 @@ class AutomaticGains:
         self.covariance.widen(POSITION, position_sigma**2)
 
     def loosen_attitude(self, variance: float) -> None:
-        """Widen the attitude's variance alone, as gyro noise does."""
-        effect = np.vstack([np.eye(3), *map(skew, self.state.levers())])
-        self.covariance.matrix[:9, :9] += variance * effect @ effect.T
+        self.covariance.widen_attitude(variance, self.state.levers())
 
     def _keep_hidden(self, observation: Observation) -> None:
         """Corrections turn the position's error. What hides in it must keep up, or would seem measured."""
@@ -277,7 +281,10 @@ class AutomaticGains:
             self.due_corrections += (u + z * east - y * yaw) ** 2 + (v - z * north + x * yaw) ** 2
 
     def _withhold_what_needs_heading(self, gain: Array) -> None:
-        gain[YAW] = gain[self.covariance.rows.get(GNSS_ANTENNA, YAW)] = 0.0
+        gain[YAW] = 0.0
+        for name, rows in self.covariance.rows.items():
+            if self.covariance.calibration[name].is_antenna:
+                gain[rows] = 0.0
         if self._manoeuvre.false_tilt > _CALM:
             gain[_STATE:] = 0.0  # the manoeuvre would be learnt as bias
         else:

@@ -1,6 +1,7 @@
 """The node: sensor topics through the navigator to odometry and TF."""
 
 import sys
+from dataclasses import replace
 from functools import partial
 from math import inf
 from pathlib import Path
@@ -77,6 +78,8 @@ class InsNode(NodeWithSettings):
         self._residuals, self._trail = Residuals(self, navigator), Trail(self, navigator)
         self._fix_points = FixPoints(self, navigator)
         self._geodesy = Geodesy(self, navigator, partial(self._set_pose, way="set_pose"))
+        if self._state and self._state.memory:
+            self._geodesy.recall(self._state.memory)
         self._inputs = subscribe_to_sensors(self, navigator, self._take)
         switched_off = [source.channel.why_off() for source in self._inputs if source.is_in_vain(settings)]
         for text in settings.unused() + switched_off:
@@ -107,20 +110,24 @@ class InsNode(NodeWithSettings):
         navigator, local = self._navigator, self._navigator.local
         reckoned = local.stamp if local else 0
         solution = navigator.take(reading, arrival)
-        if local and local.stamp != reckoned and self._local_limit.allows(local.stamp):
+        if not (local and local.stamp != reckoned and self._local_limit.allows(local.stamp)):
+            local = None
+        elif self._local.get_subscription_count():
             self._local.publish(self._local_writer.write(local))
-            self._transforms.publish_local(local)
         if solution and self._odometry_limit.allows(solution.stamp):
             self._odometry.publish(self._writer.write(solution, navigator.settings["origin_yaw"]))
-            self._transforms.publish(solution, self._writer.pose)
-        elif solution:
-            self._transforms.skip(solution)
-        if navigator.has_upkeep or navigator.trial:  # only now, so that a controller does not wait for it
+            self._transforms.publish(solution, self._writer.pose, local)
+        elif solution or local:
+            self._transforms.publish(None, self._writer.pose, local)
+            if solution:
+                self._transforms.skip(solution)
+        if navigator.has_upkeep or navigator.has_spare_work:  # only now, so that no controller waits for it
             navigator.use_spare_time(reading)
         if solution:
             self._solution = solution
-            if self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth:
-                self._fixes.publish(filtered_fix(solution, navigator, make))
+            is_due = self._fix_limit.allows(solution.stamp) and solution.frame.is_on_earth
+            if is_due and self._fixes.get_subscription_count():
+                self._fixes.publish(filtered_fix(solution, navigator.settings))
             if self._residuals.heard:
                 self._residuals.publish(solution.stamp)
         elif self._solution and isinstance(reading, Fix):
@@ -143,7 +150,8 @@ class InsNode(NodeWithSettings):
         if self._navigator.phase in (Phase.WAITING_FOR_IMU, Phase.WAITING_FOR_FIX):
             self._solution = None
         if state := self._state:
-            state.keep(self._navigator.memory(self._solution), monotonic())
+            memory = self._navigator.memory(self._solution)
+            state.keep(memory and replace(memory, origin_yaw=self._geodesy.datum_yaw), monotonic())
             if state.problem:
                 self._navigator.health.report("state_file", state.problem, lasts=3.0)
             if note := state.note:
@@ -157,13 +165,16 @@ class InsNode(NodeWithSettings):
             calibration = self._navigator.calibration
             header = make.header(self._solution.stamp, self._navigator.mounting.imu_frame)
             for name, publisher in self._biases.items():
-                bias = swap_body(as_vector(calibration[name]))
-                publisher.publish(Vector3Stamped(header=header, vector=make.vector(bias)))
+                if publisher.get_subscription_count():
+                    bias = swap_body(as_vector(calibration[name]))
+                    publisher.publish(Vector3Stamped(header=header, vector=make.vector(bias)))
             if "gnss_delay" in calibration:
                 self._delay.publish(Float64(data=calibration["gnss_delay"][0]))
 
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         self._navigator.configure(changes)
+        if "origin_yaw" in changes:
+            self._geodesy.datum_yaw = 0.0
         settings = self._navigator.settings
         self._odometry_limit, self._local_limit = (RateLimit(settings["output.max_rate"]) for _ in range(2))
         for name, value in changes.items():

@@ -2,8 +2,9 @@
 
 from math import inf, sqrt
 
+from ...observer.alignment import Alignment
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT, YAW
 from ...observer.gate import Outcome
 from ...observer.heading import CONFIRMED, UNKNOWN, HeadingState
@@ -21,6 +22,7 @@ from ...observer.vectors import (
     columns,
     midway,
     norm,
+    packed,
     rotate,
     scale,
     subtract,
@@ -33,7 +35,7 @@ from .bias_walk import BiasWalk
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
-from .punctuality import shift_if_punctual
+from .punctuality import punctuality, shift_if_punctual
 from .recovery import Recovery
 from .restarts import ROUGH_TILT, Restarts
 from .strapdown import Epoch, Strapdown
@@ -53,11 +55,12 @@ class AutomaticLaw(GainLaw):
         """`learnt` has the calibration's variances, if automatic gains have run before."""
         self._strapdown = strapdown
         self._gains = _take_over(strapdown, before, learnt)
+        self.covariance = self._gains.covariance
         self._restarts = Restarts(self._gains)
         self._restarts.begin_alignment()
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
         self._antenna = AntennaOffset(self._gains)
-        self._bias_walk = BiasWalk(self._gains.covariance)
+        self._bias_walk = BiasWalk(self.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
@@ -71,6 +74,10 @@ class AutomaticLaw(GainLaw):
         return self._gains.tilt_sigma
 
     @property
+    def yaw_sigma(self) -> float:
+        return sqrt(abs(self.covariance.matrix.item(YAW, YAW)) + self._gains.unmodelled[YAW])
+
+    @property
     def is_settled(self) -> bool:
         return self._gains.is_settled
 
@@ -79,32 +86,49 @@ class AutomaticLaw(GainLaw):
         """From the filter's IMU to the published one, in its axes."""
         return add(self._antenna.shift, shift_if_punctual(self._gains))
 
+    @property
+    def fitting(self) -> Alignment | None:
+        """One whose fit may be advanced between two reviews."""
+        return self._recovery.fitting
+
+    def speed_variance(self) -> float:
+        """The larger of north and east. It is asked for often, and needs only a corner of P."""
+        (x, y, z), corner = self._gains.state.levers()[0], self.covariance.matrix[:5, :5]
+        rows = packed((0.0, z, -y, 1.0, 0.0, -z, 0.0, x, 0.0, 1.0)).reshape(2, 5)
+        spread = rows.dot(corner).dot(rows.T)
+        return float(max(spread.item(0), spread.item(3)))
+
     def variance_of(self, name: str) -> Array | None:
-        covariance = self._gains.covariance
+        covariance = self.covariance
         return covariance.variance(covariance.rows[name]) if name in covariance.rows else None
 
     def learnt(self) -> dict[str, Array]:
-        covariance = self._gains.covariance
+        covariance = self.covariance
         return {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
 
     def configure(self) -> None:
-        self._gains.covariance.refresh_parameters()
+        self.covariance.refresh_parameters()
 
     def state_covariance(self) -> Array:
-        covariance = self._gains.state_covariance()
-        self._antenna.mix_into(covariance)
-        horizontal, vertical = self._strapdown.records.slow_error.unmodelled
-        if self._gains.heading is UNKNOWN:
-            horizontal += self._restarts.lever**2
-        if horizontal or vertical:
-            covariance.reshape(-1)[60::10] += (horizontal, horizontal, vertical)
+        covariance = self._antenna.mixed()
+        covariance.reshape(-1)[::10] += packed(self.unmodelled())
         return covariance
+
+    def unmodelled(self) -> tuple[float, ...]:
+        """The variances of attitude, velocity and position that P leaves out."""
+        horizontal, vertical = self._strapdown.records.slow_error.unmodelled
+        horizontal += self._antenna.unseen + self._restarts.lever**2 * (self._gains.heading is UNKNOWN)
+        return (*self._gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
+
+    def as_given(self) -> dict[str, float]:
+        """For the parameters that often have their first value exactly: the probability that they do."""
+        return {GNSS_ANTENNA: self._antenna.together, GNSS_DELAY: punctuality(self.covariance)}
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
 
     def is_sane(self) -> bool:
-        variances = self._gains.covariance.matrix.diagonal().tolist()
+        variances = self.covariance.matrix.diagonal().tolist()
         return sum(variances) < inf and min(variances) >= 0.0
 
     def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
@@ -145,6 +169,7 @@ class AutomaticLaw(GainLaw):
         # With no heading, or at the start, the estimate is too unsure in a manoeuvre to show a jump.
         is_sure = gains.heading is not UNKNOWN or self.tilt_sigma < _CALM_TILT
         was_following = gains.is_following and time > _STARTING and is_sure
+        learnt = self._restarts.antenna_change(observation, state.attitude)
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += gains.due_corrections
@@ -152,11 +177,14 @@ class AutomaticLaw(GainLaw):
             return outcome
         if outcome.is_rejected and strapdown.records.is_outvoted(record, time):
             return outcome
-        self._restarts.window.add(record.topic, observation)  # even if rejected: the estimate may be wrong
+        along_track = observation.delay_variance * norm(epoch.velocity) ** 2
+        # Even if it is rejected, as the estimate may be wrong. A delay that is being learnt is not steady.
+        extra = along_track * (gains.heading is not UNKNOWN)
+        self._restarts.window.add(record.topic, observation, extra, learnt)
         if outcome.innovation:
             strapdown.inflation.add(record.topic, outcome, time, record.role)
         if record.role is Role.POSITION and not observation.may_jump:
-            slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
+            slow = record.slow_error.unmodelled[0] + along_track
             moved = subtract(self._predicted_place(observation), before)
             knows_heading = gains.heading is not UNKNOWN
             strapdown.inflation.add_fix(record.topic, outcome, moved, slow, was_following, knows_heading)
@@ -166,7 +194,7 @@ class AutomaticLaw(GainLaw):
         self._recovery.answer_rejection(record, outcome, may_jump)
 
     def handle(self, event: events.Event) -> None:
-        gains, covariance, restarts = self._gains, self._gains.covariance, self._restarts
+        gains, covariance, restarts = self._gains, self.covariance, self._restarts
         match event:
             case events.ParameterDrift(name, variance):
                 covariance.widen(covariance.rows_of(name), variance)
@@ -182,6 +210,8 @@ class AutomaticLaw(GainLaw):
                 gains.correct_parameter(GYRO_BIAS, value, variances)
             case events.NewHeading(correction, sigma):
                 restarts.set_heading(correction, sigma)
+            case events.KnownAttitude(attitude, sigma):
+                restarts.set_attitude(attitude, sigma)
             case events.PositionJump(sigma):
                 restarts.allow_for_step(0.0, sigma)
             case events.SpeedStep(sigma):
@@ -229,7 +259,7 @@ class AutomaticLaw(GainLaw):
         place = self._gains.state.position
         for name, effects in observation.sensitivities.items():
             parameter = self._strapdown.calibration[name]
-            if parameter.is_delay or name == GNSS_ANTENNA:
+            if parameter.is_delay or parameter.is_antenna:
                 for index, value in enumerate(parameter.value):
                     place = add_scaled(place, as_vector(effects[3 * index : 3 * index + 3]), value)
         return place
