@@ -10,6 +10,7 @@ from synchronous_ins_ros.messages.builder import Builder
 from synchronous_ins_ros.messages.channels import CHANNEL_OF
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField
 from synchronous_ins_ros.offline.readers import open_log
+from synchronous_ins_ros.offline.readers.topics import choose_topics
 from synchronous_ins_ros.simulation.trajectories import car
 
 KIND = "vendor_msgs/msg/Report"
@@ -67,6 +68,11 @@ def test_a_topic_of_the_standard_type_comes_first(tmp_path):
     assert read(bag)[0][0].startswith("imu: /plain (not /vendor.imu")
     notes, readings = read(bag, "imu:=/vendor")
     assert notes[0] == "imu: /vendor.imu" and readings[0] == IMU
+
+
+def test_a_twist_inside_is_the_receivers_only_by_its_name():
+    for name, count in (("/vehicle/status.twist", 0), ("/vendor/gps.twist", 1)):
+        assert len(choose_topics({}, [], wrapped={name: "geometry_msgs/msg/TwistStamped"}).topics) == count
 
 
 def test_two_fields_of_one_type_need_a_choice(tmp_path):

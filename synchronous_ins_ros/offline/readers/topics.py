@@ -17,6 +17,7 @@ class Names(NamedTuple):
     likely: tuple[str, ...]  # best first
     never: str = ""  # an estimate or a command, not a sensor
     needed: str = ""  # of a topic whose type is one of the input's others
+    wrapped: str = ""  # of a field inside another message
 
 
 _ESTIMATES = "filter|fused|ekf|ukf"
@@ -26,6 +27,7 @@ _NAMES = {
     "gnss/vel": Names(
         ("raw.*vel", "fix_velocity|(gnss|gps|navsat).*vel", "/vel$"),
         f"{_ESTIMATES}|cmd|command|setpoint|teleop|joy|wheel|encoder|odom|local|body",
+        wrapped="gnss|gps|navsat|fix",  # a vehicle's status often holds a twist in its own axes
     ),
     "mag": Names(("/mag$",)),
     "wheel/odometry": Names(
@@ -81,7 +83,7 @@ def choose_topics(
             others = [t for t in free if types[t] in channel.others and re.search(names.needed, t.lower())]
             tiers = [t for t in free if t in typed], others
             sensors = next(filter(None, ([t for t in tier if t not in wrapped] for tier in tiers)), [])
-            sensors = sensors or tiers[0]
+            sensors = sensors or [t for t in tiers[0] if re.search(names.wrapped, t.lower())]
             if channel.topic == "imu" and are_halves(sensors):
                 raise InputError(f"the IMU is {' and '.join(sensors)}: {SEPARATE_TOPICS}")
             sensors = [t for t in sensors if not (channel.topic == "imu" and _is_half(t, sensors))]
