@@ -81,9 +81,9 @@ class Bag(Log):
         """An input that is not in use may go without."""
         for file in self._files:
             for topic, channel in list(self._topics.items()):
-                if topic not in file.types or _types_for(file, topic):
+                kind = file.types.get(topic)
+                if not kind or kind in channel.message_types or _types_for(file, topic):
                     continue
-                kind = file.types[topic]
                 text = f"the bag has no definition of {kind}, the type of {topic}. {how_to_install(kind)}"
                 if not channel.switch:
                     raise InputError(text)
