@@ -163,3 +163,20 @@ def test_late_rtk_fixes_do_not_overrule_the_compass_as_a_car_pulls_away(seed):
     result = navigate(drive)
     assert "heading/wrong" not in result.findings
     assert result.worst(3.0)[0] < 10.0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_correction_of_the_speed_does_not_pass_for_evidence_on_the_delay(seed):
+    drive = mems(
+        car(1.0 + seed, wait=5.0),
+        50.0,
+        seed,
+        imu_rate=25.0,
+        mag_rate=0.0,
+        has_velocity=False,
+        position_noise=0.02,
+    )
+    result = navigate(drive)
+    (delay,) = result.navigator.calibration["gnss_delay"]
+    assert abs(delay - drive.model.delay) < 2.0 * result.navigator.sigma_of("gnss_delay") < 0.04
+    assert result.worst(40.0)[1] < 0.35

@@ -198,6 +198,8 @@ class AutomaticLaw(GainLaw):
         match event:
             case events.ParameterDrift(name, variance):
                 covariance.widen(covariance.rows_of(name), variance)
+            case events.HiddenInPosition(name, effect):
+                covariance.add_to_position(name, effect)
             case events.FieldSample(field):
                 self._gyro_at_rest.note_field(self._strapdown.time, field)
             case events.PositionWander(variance) if variance:

@@ -30,6 +30,13 @@ class ParameterDecay(NamedTuple):
     variance: Array
 
 
+class HiddenInPosition(NamedTuple):
+    """The position's error holds this much more of a parameter's, as the fixes cannot tell them apart."""
+
+    name: str
+    effect: Vector
+
+
 class NewHeading(NamedTuple):
     """Turn about the vertical. The motion may still overrule it."""
 
@@ -146,4 +153,5 @@ Event = (
     NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
     | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
     | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing | KnownAttitude
+    | HiddenInPosition
 )  # fmt: skip

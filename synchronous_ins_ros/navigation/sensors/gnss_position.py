@@ -1,6 +1,7 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
-from math import exp, hypot, isnan, sqrt
+from collections.abc import Sequence
+from math import hypot, inf, isnan, sqrt
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from ...observer.vectors import (
 )
 from ..estimation.events import (
     Event,
+    HiddenInPosition,
     ModeChange,
     NewParameter,
     ParameterDrift,
@@ -46,9 +48,6 @@ from .wander import NEW_MODE, Modes, Wander
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
-_SMOOTHING, _SLIGHT = 8.0, 0.5  # s and m/s, of corrections to the velocity
-_SHOWN = 0.03  # s, 1σ, of a delay that real motion has shown
-_CLEAR_BY = 3.0  # σ
 _SILENT = 2.0  # s
 # Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
 _OFFSET_SIGMAS, _OFFSET_WALK = (1.5, 1.5, 30.0), 1e-3  # m, and m/√s
@@ -68,7 +67,10 @@ class GnssPosition(GnssSource[Fix]):
         self._wander = Wander("", 0.0)  # of the last fix's mode
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
         self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
-        self._corrections = (0.0, 0j, 0j)  # a time, their sum until then, and the recent part of that
+        self._last = (
+            0j,
+            inf,
+        )  # at the last fix: the sum of the corrections, and the least speed for the delay
         # Jitter in the stamps is an error along the track: m for each m/s.
         self._jitter = MotionError(least=0.0, most=0.05, gentle=2.0, lingering=0.0)
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
@@ -148,13 +150,11 @@ class GnssPosition(GnssSource[Fix]):
                 events.append(self._take_height(place, epoch, estimate, sqrt(vertical)))
             self._height.last = place[2]
 
-        # Below this no likely delay would show, or the speed may be the estimate's own error.
-        slowest = max(sqrt(horizontal) / (3.0 * DELAY_SIGMA), _CLEAR_BY * estimate.speed_sigma())
-        rate = add_rotated(
-            self._steady_velocity(epoch, estimate), epoch.attitude, cross(epoch.angular_rate, antenna)
-        )
+        slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
+        rate = add_rotated(epoch.velocity, epoch.attitude, cross(epoch.angular_rate, antenna))
         sensitivities = self.delay_sensitivity(estimate, rate, slowest)
         if delay_variance is not None:
+            events += self._keep_delay_hidden(rate, slowest, estimate)
             unseen = (slowest / norm(rate)) ** 2 if sensitivities else 1.0
             events.append(UnmodelledDelay(unseen * sqrt(delay_variance)))
         sensitivities |= self.antenna_sensitivity(estimate, epoch.attitude)
@@ -201,14 +201,16 @@ class GnssPosition(GnssSource[Fix]):
         )
         return all(time is None or health.time - time > _SILENT for time in heard)
 
-    def _steady_velocity(self, epoch: Epoch, estimate: Estimate) -> Vector:
-        """Without its latest corrections. Taken for motion, their noise would seem to show the delay."""
-        (time, before, recent), total = self._corrections, estimate.corrections[0]
-        recent = recent * exp((time - estimate.time) / _SMOOTHING) + total - before
-        is_hidden = (estimate.variance(self._delay) or 0.0) > _SHOWN**2
-        recent *= is_hidden and estimate.is_settled and abs(recent) < _SLIGHT
-        self._corrections = (estimate.time, total, recent)
-        return subtract(epoch.velocity, (recent.real, recent.imag, 0.0))
+    def _keep_delay_hidden(self, rate: Vector, slowest: float, estimate: Estimate) -> Sequence[Event]:
+        """Only a true change of speed shows the delay. A correction must not pass for one."""
+        total, has_heading = estimate.corrections[0], estimate.heading is not UNKNOWN
+        (before, slowest_before), self._last = self._last, (total, slowest if has_heading else inf)
+        uncorrected = subtract(rate, ((total - before).real, (total - before).imag, 0.0))
+        then, now = (
+            as_vector(self.delay_sensitivity(estimate, *pair).get(self._delay, ZERO))
+            for pair in ((uncorrected, slowest_before), (rate, slowest))
+        )
+        return (HiddenInPosition(self._delay, subtract(then, now)),) if then != now else ()
 
     def _take_height(self, place: Vector, epoch: Epoch, estimate: Estimate, sigma: float) -> Event:
         down = estimate.frame.level[2::3]
