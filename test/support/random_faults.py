@@ -147,6 +147,10 @@ def is_cured(seed):
     sizes = []
     for is_sound in (False, True):
         result = run(seed, is_sound, auto_calibrate=not is_sound)[0]
+        if not result.solutions:
+            return False
         errors = result.errors.between(result.simulation.duration - 15.0)
+        if not len(errors.time):
+            return False
         sizes.append(np.sqrt([np.mean(errors.position**2), np.mean(errors.attitude_deg**2)]))
     return bool((sizes[0] <= 1.5 * sizes[1] + (0.05, 0.5)).all())
