@@ -46,7 +46,7 @@ class Window:
     def __init__(self) -> None:
         self.time = self.span = 0.0
         self._steps: deque[tuple[float, ...]] = deque()  # duration, raw rate, raw force
-        # The sensor; then its step, y, b, c_v, c_p, three variances, and the variance of its delay.
+        # The sensor; then its step, y, b, c_v, c_p and three variances.
         self._rows: deque[tuple[str, tuple[float, ...]]] = deque()
         self._taken: dict[str, float] = {}
         self._first_step = 0
@@ -66,13 +66,10 @@ class Window:
         while self._rows and self._rows[0][1][0] < self._first_step:
             self._rows.popleft()
 
-    def add(self, sensor: str, observation: Observation, extra: float, less: Vector) -> None:
-        """A measurement of the state at the end of the last step.
-
-        It gets an `extra` horizontal variance, and `less` is taken from its b.
-        """
+    def add(self, sensor: str, observation: Observation, less: Vector) -> None:
+        """A measurement of the state at the end of the last step. `less` is taken from its b."""
         y, b, c_v, c_p = observation.measurement
-        horizontal = max(observation.variances[:2]) + extra
+        horizontal = max(observation.variances[:2])
         if horizontal < inf and self.time - self._taken.get(sensor, -inf) >= _CLOSEST:
             self._taken[sensor] = self.time
             row = (
@@ -85,7 +82,7 @@ class Window:
                 horizontal,
                 observation.variances[2],
             )
-            self._rows.append((sensor, (*row, observation.delay_variance)))
+            self._rows.append((sensor, row))
 
     def drop(self, sensor: str) -> None:
         self._rows = deque(entry for entry in self._rows if entry[0] != sensor)

@@ -22,10 +22,7 @@ class WindowFit:
         self._dt, self._inputs = steps[:, :1], steps[:, 1:]
         self._index = rows[:, 0].astype(int) - first_step
         self._b, self._c_v, self._c_p = rows[:, 4:7], rows[:, 7:8], rows[:, 8:9]
-        self._weights = rows[:, 9:12] ** -0.5
-        # A receiver's velocity is as late as its fixes. Wheels, whose y is 0, have a delay of their own.
-        self._delay_sigmas = rows[:, 12].max() ** 0.5 * rows[:, 1:4].any(axis=1, keepdims=True)
-        self._gravity = np.array(gravity)
+        self._weights = rows[:, 9:] ** -0.5
         self._times = _running_sum(self._dt)[self._index]
         self._c = np.hstack([self._c_v + self._c_p * self._times, self._c_p])
         self._y = rows[:, 1:4] - (self._c_v + 0.5 * self._c_p * self._times) * self._times * gravity
@@ -51,27 +48,24 @@ class WindowFit:
         self, start: Array | None, biases: Array, prior: Array, sigmas: Array
     ) -> tuple[Array, Array, float, float]:
         """One iteration. Returns R₀, the biases, the heading's σ, and the size of the turn just made."""
-        b, by_biases, rates, drift = self._reckon(biases)
+        b, by_biases, drift = self._reckon(biases)
         b = self._unexplained(b)
         if start is None:
             left, _, right = np.linalg.svd((self._y * self._weights[:, :1] ** 2).T @ b)
             start = left @ np.diag([1.0, 1.0, np.linalg.det(left @ right)]) @ right
         predicted = b @ start.T
 
-        # Columns: the attitude, the biases, V₀, the delay in its σ.
-        # The residual is [cos ψ, sin ψ, 1] times `parts`.
+        # Columns: the attitude, the biases, V₀. The residual is [cos ψ, sin ψ, 1] times `parts`.
         translation = np.concatenate([self._c[:, k, None, None] * np.eye(3) for k in (0, 1)], axis=2)
-        falling = np.where(self._c_p, self._times, 1.0) * self._gravity
-        by_delay = (self._delay_sigmas * (rates @ start.T + falling))[:, :, None]
         jacobian = self._whitened(
-            np.concatenate([-_skews(predicted), start @ by_biases, translation, by_delay], axis=2)
+            np.concatenate([-_skews(predicted), start @ by_biases, translation], axis=2)
         )
         north, east, down = self._y.T
         zero = np.zeros(len(north))
         parts = np.array([[north, east, zero], [east, -north, zero], [zero, zero, down] - predicted.T])
         parts = self._whitened(parts.transpose(2, 1, 0))
-        known = np.diag(np.concatenate([np.ones(3), 1.0 / sigmas, np.full(6, 1e-4), [1.0]]))
-        offsets = np.zeros((len(known), 3))
+        known = np.diag(np.concatenate([np.ones(3), 1.0 / sigmas, np.full(6, 1e-4)]))
+        offsets = np.zeros((15, 3))
         offsets[3:9, 2] = (prior - biases) / sigmas
 
         others = np.delete(np.vstack([jacobian, known]), 2, axis=1)
@@ -80,7 +74,7 @@ class WindowFit:
         left_over = parts - others @ fitted
         costs = (_PHASORS * (left_over.T @ left_over @ _PHASORS)).sum(axis=0)
         best = int(costs.argmin())
-        residuals = (left_over @ _PHASORS[:, best])[: -len(known)].reshape(-1, 3)
+        residuals = (left_over @ _PHASORS[:, best])[:-15].reshape(-1, 3)
         # Only a little of that goes into the weights: far from the answer, it is the fit that is poor.
         total = self._inflation(residuals * self._error_scale**0.5)
         inflation, self._error_scale = total / self._error_scale, min(total, _MOST_ERROR_SCALE)
@@ -106,8 +100,8 @@ class WindowFit:
             float(change),
         )
 
-    def _reckon(self, biases: Array) -> tuple[Array, Array, Array, Array]:
-        """b' for each measurement, its derivatives by the biases and by time, and ∫ R dt over the window."""
+    def _reckon(self, biases: Array) -> tuple[Array, Array, Array]:
+        """b' for each measurement, its derivative by the biases, and ∫ R dt over the window."""
         dt, inputs = self._dt, (self._inputs - biases) * self._dt
         turns = map(exponential, inputs[:, :3].tolist())
         attitudes = np.array(list(accumulate(turns, multiply, initial=IDENTITY))).reshape(-1, 3, 3)
@@ -124,9 +118,7 @@ class WindowFit:
         both = self._c_v[:, :, None] * velocities[index] + self._c_p[:, :, None] * positions[index]
         arms = np.einsum("nij,nj->ni", attitudes[index], self._b)
         both[:, :, 1:4] += _skews(arms) @ drifts[index]
-        forces = (pushes / dt)[np.maximum(index - 1, 0)]
-        rates = np.where(self._c_p, velocities[index, :, 0], forces)
-        return both[:, :, 0] + arms, both[:, :, 1:], rates, drifts[-1]
+        return both[:, :, 0] + arms, both[:, :, 1:], drifts[-1]
 
     def _whitened(self, values: Array) -> Array:
         """N×3×k values as 3N×k, scaled and mixed so that their errors are independent and of unit size."""

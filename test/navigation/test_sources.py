@@ -41,7 +41,8 @@ def two_receivers(trajectory, trust, shift=0.0, antenna=(-1.0, 0.4, 0.0)):
 def test_two_sources_of_one_kind_each_have_their_own_mounting_and_delay():
     result = two_receivers(car(1.0), 1.0)
     assert result.worst(35.0)[1] < 0.4 and result.navigator.phase.value == "tracking"
-    assert result.record("gnss/fix").used > 180 and result.record("spare").used > 280
+    # The spare waits until the heading is confirmed, a few seconds after the car has set off.
+    assert result.record("gnss/fix").used > 180 and result.record("spare").used > 5 * (60 - 14)
     assert result.navigator.calibration["spare_delay"] == pytest.approx((0.12,), abs=0.02)
 
 

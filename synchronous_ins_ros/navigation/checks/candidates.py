@@ -25,8 +25,11 @@ _SIGNS = [np.diag(signs) for signs in sorted(product((1.0, -1.0), repeat=3), key
 _FACTORS = (pi / 180.0, 180.0 / pi, 1e-3, *(2.0**power for power in (-1, 1, -2, 2, -3, 3, -4, 4)))
 _SWAPS = [np.eye(3)[list(order)] @ signs for order in list(permutations(range(3)))[1:] for signs in _SIGNS]
 _EYE = np.eye(3)
+# Seconds by which the gyro and the accelerometer are advanced. The estimated delay of the fixes may have
+# taken up the accelerometer's lag, so that is also tried by holding the gyro back.
+_SHIFTS = [pair for s in (0.12, 0.25, 0.45, 0.75) for pair in ((s, 0.0), (0.0, s), (-s, 0.0))]
+_LAGS = [gyro - accel for gyro, accel in _SHIFTS]  # of the gyro behind the accelerometer
 # The IMU as it is; no gyro at all; then the simpler first.
-_LAGS = (0.12, 0.25, 0.45, 0.75, -0.12, -0.25, -0.45, -0.75)  # s of the gyro behind the accelerometer
 _GYROS = np.array(
     [_EYE, 0.0 * _EYE, *(k * _EYE for k in _FACTORS), *_SIGNS[1:], *[_EYE] * 7, *_SWAPS, *[_EYE] * len(_LAGS)]
 )
@@ -53,9 +56,9 @@ class CandidateCheck:
         places = Series(epochs, table[:, 1:4]).at(imu[:, 0])
         places[:, 2] -= 0.5 * GRAVITY * times**2
         samples = np.repeat(imu[:, None, 1:], len(_GYROS), axis=1)  # for each time, and each candidate
-        for index, lag in enumerate(_LAGS, len(_GYROS) - len(_LAGS)):
-            late = slice(0, 3) if lag > 0.0 else slice(3, 6)
-            samples[:, index, late] = Series(whole[:, 0], whole[:, 1:][:, late]).at(imu[:, 0] + abs(lag))
+        for index, (gyro, accel) in enumerate(_SHIFTS, len(_GYROS) - len(_SHIFTS)):
+            half = slice(0, 3) if gyro else slice(3, 6)
+            samples[:, index, half] = Series(whole[:, 0], whole[:, 1:][:, half]).at(imu[:, 0] + gyro + accel)
         rates, forces = samples[:, :, :3] - evidence.log.rest_rate, samples[:, :, 3:]
         own, unturned = np.hypot(_misfits(times, places, rates, forces, slice(2)), noise)
         if own < 1.5 * _BETTER * noise:

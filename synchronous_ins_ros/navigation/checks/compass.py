@@ -68,7 +68,7 @@ class CompassCheck:
 
     def __call__(self, evidence: Evidence) -> Verdict:
         verdict, log = _judge(evidence), evidence.log
-        if verdict is SOUND and log.is_calm and log.time - log.last_upset > _SETTLING:
+        if verdict is SOUND and log.is_calm and log.has_heading and log.time - log.last_upset > _SETTLING:
             self._agreed = log.time
         has_turned = isinstance(verdict, Fault) and verdict.kind != "disturbed"
         if has_turned and self._agreed < log.last_upset:  # iron cannot upset the estimate, as it is gated

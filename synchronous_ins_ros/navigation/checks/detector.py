@@ -8,6 +8,7 @@ from math import acos
 from typing import NamedTuple
 
 from ...observer.calibration import GNSS_ANTENNA, GNSS_DELAY
+from ...observer.heading import CONFIRMED
 from ...observer.vectors import dot, rotate
 from ..estimation.events import Event, Exclusion, FaultSigmas
 from ..estimation.view import Estimate
@@ -100,6 +101,7 @@ class FaultDetector:
         log.last_upset = now - estimate.since_upset if estimate else log.last_upset
         log.outliers = estimate.outliers if estimate else {}
         log.is_calm = estimate is not None and estimate.is_settled and estimate.are_residuals_small
+        log.has_heading = estimate is not None and estimate.heading is CONFIRMED
         is_calm = log.is_calm and not self.faults
         for _ in self._jobs:
             job = next(self._order)

@@ -119,6 +119,7 @@ class InputLog:
         self.antenna = 0j  # m, forward + i right, from its given place to the estimated one
         self.last_upset = -inf  # when the estimate last had to give way
         self.is_calm = False  # whether the estimate's residuals are as small as they should be
+        self.has_heading = False  # one that the motion has shown
         self.outliers: Mapping[
             str, float
         ] = {}  # for each input: when the IMU began to contradict it, if lately

@@ -25,6 +25,7 @@ _STRAIGHT = 0.08  # RMS of the sideways over the forward speed, in a vehicle tha
 _FELT = (0.6, 1.5)  # of u ω; an aircraft banks, and feels none
 _AXLE = 1.5  # m, 1σ, from the IMU to the point that does not slide
 _CURRENT = 0.5  # m/s, 1σ: it may be a boat
+_UNSEEN_PUSH = 0.005  # m/s² of error that no parameter holds; only a larger acceleration shows the heading
 _MODEL_ERROR = 0.01  # rad: the tyres
 
 
@@ -99,9 +100,10 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     forward /= np.linalg.norm(forward)
     right = np.cross(down, forward)
     right /= np.linalg.norm(right)
+    by_motion = _UNSEEN_PUSH / np.hypot(speed * turning, np.gradient(speed, times)).mean()
     return Travel(
         np.array([forward, right, np.cross(forward, right)]),
-        hypot(fit.sigma[0], _MODEL_ERROR, np.median(table[:, 15])),
+        hypot(fit.sigma[0], _MODEL_ERROR, np.median(table[:, 15]), by_motion),
     )
 
 

@@ -177,14 +177,12 @@ class AutomaticLaw(GainLaw):
             return outcome
         if outcome.is_rejected and strapdown.records.is_outvoted(record, time):
             return outcome
-        along_track = observation.delay_variance * norm(epoch.velocity) ** 2
-        # Even if it is rejected, as the estimate may be wrong. A delay that is being learnt is not steady.
-        extra = along_track * (gains.heading is not UNKNOWN)
-        self._restarts.window.add(record.topic, observation, extra, learnt)
+        # Even if it is rejected, as the estimate may be wrong.
+        self._restarts.window.add(record.topic, observation, learnt)
         if outcome.innovation:
             strapdown.inflation.add(record.topic, outcome, time, record.role)
         if record.role is Role.POSITION and not observation.may_jump:
-            slow = record.slow_error.unmodelled[0] + along_track
+            slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
             moved = subtract(self._predicted_place(observation), before)
             knows_heading = gains.heading is not UNKNOWN
             strapdown.inflation.add_fix(record.topic, outcome, moved, slow, was_following, knows_heading)
@@ -226,6 +224,8 @@ class AutomaticLaw(GainLaw):
                 self._recovery.realign()
             case events.Exclusion(topic, _, has_done_harm):
                 restarts.window.drop(topic)
+                if has_done_harm:  # they were made with it
+                    restarts.forget_checkpoints()
                 if has_done_harm or self.heading is not CONFIRMED:
                     self._recovery.realign()
                 if restarts.alignment:
@@ -261,7 +261,7 @@ class AutomaticLaw(GainLaw):
         place = self._gains.state.position
         for name, effects in observation.sensitivities.items():
             parameter = self._strapdown.calibration[name]
-            if parameter.is_delay or parameter.is_antenna:
+            if not (parameter.is_wander or name in (ACCEL_BIAS, ACCEL_SCALE)):
                 for index, value in enumerate(parameter.value):
                     place = add_scaled(place, as_vector(effects[3 * index : 3 * index + 3]), value)
         return place

@@ -157,7 +157,7 @@ class CovarianceInflation:
         elif last and abs(residual - last[0]) ** 2 > 2.0 * SOFT_GATE * (variance + last[1]):
             self._note_step(residual - last[0], time, topic)
         # A step too small to see at once shows in the mean of a few fixes.
-        source.mean_miss += _MOST_WEIGHT * (residual * was_following - source.mean_miss)
+        source.mean_miss += _MOST_WEIGHT * (residual * bool(was_following and last) - source.mean_miss)
         is_small = abs(source.mean_miss) ** 2 < _LASTING * variance
         if knows_heading and not is_small and time - self._step_time > 2.0 * _MEAN_TIME:
             self._note_step(2.0 * source.mean_miss, time, topic)

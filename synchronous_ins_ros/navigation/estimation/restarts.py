@@ -160,7 +160,7 @@ class Restarts:
         covariance.reset(ATTITUDE, 0.0)
         rows = np.r_[ATTITUDE, BIASES]
         covariance.matrix[np.ix_(rows, rows)] = fit.covariance
-        covariance.widen(YAW, FOUND_SIGMA**2)  # the fit does not hand on how it depends on the delay
+        covariance.widen(YAW, FOUND_SIGMA**2)  # the fit knows nothing of the delay
         change = np.eye(len(covariance.matrix))
         change[BIASES, SCALES] = -fit.gain * inputs  # nor of the scales, whose errors its biases took up
         covariance.transform(change)

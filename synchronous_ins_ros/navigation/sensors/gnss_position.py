@@ -178,7 +178,7 @@ class GnssPosition(GnssSource[Fix]):
         receivers, settings, now = self.vehicle.receivers, self.vehicle.settings, self.vehicle.health.time
         if not (settings["sources"] and settings["gains.auto"]):
             return []
-        receivers.note(self.topic, variance)
+        receivers.note(self.topic, variance / self.setting("trust"))
         if receivers.takes_over(self.topic):
             return [PositionJump(_OFFSET_SIGMAS[2])]
         better = receivers.better_than(self.topic, now)
@@ -233,7 +233,7 @@ class GnssPosition(GnssSource[Fix]):
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
         if not outcome.is_rejected:
-            self.vehicle.receivers.note(self.topic, self.receiver.variance, self.vehicle.health.time)
+            self.vehicle.receivers.note_use(self.topic, self.vehicle.health.time)
         if step := self._wander.scatter.add(outcome, estimate.is_settled):
             along = (
                 step * complex(epoch.velocity[0], -epoch.velocity[1]) / (hypot(*epoch.velocity[:2]) + 1e-9)

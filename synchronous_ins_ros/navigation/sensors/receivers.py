@@ -21,9 +21,13 @@ class Receivers:
         self._standings: dict[str, _Standing] = {}
         self.offsets: set[str] = set()  # the topics whose offset is a parameter
 
-    def note(self, topic: str, variance: float, used: float | None = None) -> None:
-        before = self._standings.get(topic, _Standing(variance))
-        self._standings[topic] = _Standing(variance, before.used if used is None else used)
+    def note(self, topic: str, variance: float) -> None:
+        """The variance is the stated one, over the trust."""
+        self._standings[topic] = self._standings.get(topic, _Standing(variance))._replace(variance=variance)
+
+    def note_use(self, topic: str, time: float) -> None:
+        if topic in self._standings:
+            self._standings[topic] = self._standings[topic]._replace(used=time)
 
     def better_than(self, topic: str, time: float) -> str:
         """The topic of one that is in use and better, if there is one."""

@@ -23,7 +23,8 @@ _ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 40, 6
 _LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter with fixes alone
-NEW_MODE = 4.0  # a change of the stated variance by this factor
+_MARGIN = 1.6  # on the scatter, which a few dozen fixes show only roughly
+NEW_MODE = 2.5  # a change of the stated variance by this factor
 _MODES, _STEP = 3, 1.5  # and a factor of the stated variance, from one fix to the next within a mode
 _OUTGROWN = 3.0  # σ
 _NEGLIGIBLE = 0.03**2  # m²
@@ -89,7 +90,7 @@ class Wander:
         # With nothing else to show how fast it changes, it is taken to change as fast as it may.
         is_alone = not estimate.has_second_source_of_motion
         scatter = self.white / horizontal if len(self._bends) >= _FEWEST else 0.02
-        share = max(1.0 - 2.5 * max(scatter, _UNWITNESSED if is_alone else _LEAST_WHITE), 0.0)
+        share = max(1.0 - max(_MARGIN * scatter, 2.5 * (_UNWITNESSED if is_alone else _LEAST_WHITE)), 0.0)
         if self._is_new and share * horizontal < _NEGLIGIBLE:
             return 0.0
         self.offset = ZERO if self._is_new else as_vector(estimate.value(self.name))
