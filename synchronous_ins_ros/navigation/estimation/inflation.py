@@ -9,7 +9,7 @@ from math import degrees, exp, inf
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNIFORM_VARIANCE
 from ...observer.vectors import Array, Vector
-from ..readings import Role
+from ..readings import ABSOLUTE, Role
 from .events import FaultSigmas
 
 _MEAN_TIME = 4.0  # s of the residuals' running means
@@ -41,6 +41,7 @@ class Residuals:
     def __init__(self, topic: str, role: Role) -> None:
         self.topic, self.role = topic, role
         self.explained_until = -inf  # a change of mode explains its steps until then
+        self.is_set_aside = False  # as wheels that slip are; they then say nothing of the estimate
         self.period = 0.0  # s between its last two
         self.ratio, self.square, self.time = 1.0, 0.0, -inf
         self.vertical_ratio, self.vertical_square = 1.0, 0.0
@@ -51,6 +52,7 @@ class Residuals:
         self.mean_miss = 0j
 
     def add(self, outcome: Outcome, time: float) -> None:
+        self.is_set_aside = outcome.is_rejected and self.role not in ABSOLUTE
         self.period = min(time - self.time, 2.0)
         weight, self.time = min((time - self.time) / _MEAN_TIME, _MOST_WEIGHT), time
         self.ratio += weight * (min(outcome.horizontal / 2.0, _CLIP) - self.ratio)
@@ -202,9 +204,8 @@ class CovarianceInflation:
 
     def persistence(self, time: float) -> float:
         """The persistence of the last few residuals, in the source where it is most."""
-        return max(
-            (source.latest for source in self._sources.values() if time - source.time < 2.0), default=0.0
-        )
+        fused = (s for s in self._sources.values() if time - s.time < 2.0 and not s.is_set_aside)
+        return max((source.latest for source in fused), default=0.0)
 
     def velocity_lean(self, time: float) -> float:
         """The mean square, in m²/s², of the residuals of a velocity over the ground that lean one way."""
