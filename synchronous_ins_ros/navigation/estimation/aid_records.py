@@ -67,6 +67,10 @@ class AidRecords:
             self._records[topic] = AidRecord(topic, role)
         return self._records[topic]
 
+    def last_of(self, topic: str) -> float:
+        """When that source was last fused."""
+        return self._records[topic].last_fused if topic in self._records else -inf
+
     def with_role(self, *roles: Role) -> list[AidRecord]:
         return [record for record in self._records.values() if record.role in roles]
 
