@@ -23,11 +23,12 @@ class Output:
     ) -> None:
         """`period` is the IMU's."""
         self._estimator, self._mounting = estimator, mounting
+        self._lateness = estimator.imu_lateness()
         self._offset = add(
-            mounting.base.translation, estimator.automatic.shift if estimator.automatic else ZERO
+            mounting.base.translation,
+            estimator.automatic.shift if estimator.automatic else ZERO,
         )
         self._rotation = None if mounting.is_identity else mounting.base.rotation
-        self._lateness = estimator.imu_lateness()
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
         motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness)

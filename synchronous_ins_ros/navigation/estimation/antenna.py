@@ -38,6 +38,7 @@ class AntennaOffset:
         self.unseen = 0.0  # m², on each horizontal axis: an offset too small to show
         self._apart = ZERO  # how the position would move if the offset were taken away
         self._whitener = (0.0,) * 4  # of the offset's covariance, by rows
+        self._white, self._with_position = (0.0, 0.0), (ZERO, ZERO)  # the offset and a covariance, whitened
         self.shift = ZERO  # from the filter's IMU to the published one, in its axes
 
     def review(self) -> None:
@@ -53,22 +54,39 @@ class AntennaOffset:
         distance = (x * x * (c + _UNSEEN) - 2.0 * x * y * b + y * y * (a + _UNSEEN)) / determinant
         evidence = 0.5 * (distance + log(determinant / parameter.sigma**4))
         together = self.together = 1.0 / (1.0 + _ODDS * exp(min(evidence, 30.0)))
-        # Conditioning on no offset, along the two directions in which its errors are independent.
-        (north, east, down), rest = self._state.levers()[1], c - b * b / (a + 1e-18) + 1e-18
+        first, slope = (a + 1e-18) ** -0.5, b / (a + 1e-18)
+        second = (abs(c - slope * b) + 1e-18) ** -0.5
+        self._whitener = (first, 0.0, -slope * second, second)
+        (north, east, down), self._white = self._state.levers()[1], self._whitened(x, y)
         by_x, by_y = (
             (p + v * down - w * east, q + w * north - u * down, r + u * east - v * north)
             for u, v, w, _, _, _, p, q, r in covariance.matrix[rows, :9].tolist()
         )
-        share = b / (a + 1e-18)
-        by_y = add_scaled(by_y, by_x, -share)
-        self._apart = add_two_scaled(ZERO, by_x, -x / (a + 1e-18), by_y, (share * x - y) / rest)
-        self._whitener = ((a + 1e-18) ** -0.5, 0.0, -share * abs(rest) ** -0.5, abs(rest) ** -0.5)
+        self._with_position = (scale(by_x, first), scale(add_scaled(by_y, by_x, -slope), second))
+        self._apart = self._moved_by(-self._white[0], -self._white[1])
         self.unseen = max(0.5 * (_UNSEEN - (1.0 - CERTAIN) * (a + c)), 0.0)
         self.shift = unrotate(self._state.attitude, scale(self._apart, together))
         # An antenna stays where it is. Left open, the question would let a false fix answer it.
         is_sure = together > _SURE and _EXACT < max(a, c) < 2.0 * _UNSEEN
         if is_sure and self._gains.correct_parameter(GNSS_ANTENNA, np.zeros(2), np.full(2, 0.1 * _EXACT)):
             self.review()
+
+    def explains(self, row: int) -> tuple[float, float, Vector]:
+        """What no offset would take from an error's value, variance and covariance with the position."""
+        if not self.together:
+            return 0.0, 0.0, ZERO
+        u, v = self._whitened(*self._covariance.matrix[self._covariance.rows[GNSS_ANTENNA], row].tolist())
+        x, y = self.together * u, self.together * v
+        return x * self._white[0] + y * self._white[1], x * u + y * v, self._moved_by(x, y)
+
+    def _whitened(self, x: float, y: float) -> tuple[float, float]:
+        """In the two directions in which the offset's errors are independent, and of unit size."""
+        first, _, across, second = self._whitener
+        return first * x, across * x + second * y
+
+    def _moved_by(self, x: float, y: float) -> Vector:
+        """How far a whitened change of the offset moves the position."""
+        return add_two_scaled(ZERO, self._with_position[0], x, self._with_position[1], y)
 
     def mixed(self) -> Array:
         """The 9×9 covariance of attitude, velocity and position, for the two cases together."""

@@ -35,7 +35,7 @@ from .bias_walk import BiasWalk
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
-from .punctuality import punctuality, shift_if_punctual
+from .punctuality import weigh_punctuality
 from .recovery import Recovery
 from .restarts import ROUGH_TILT, Restarts
 from .strapdown import Epoch, Strapdown
@@ -85,7 +85,7 @@ class AutomaticLaw(GainLaw):
     @property
     def shift(self) -> Vector:
         """From the filter's IMU to the published one, in its axes."""
-        return add(self._antenna.shift, shift_if_punctual(self._gains))
+        return add(self._antenna.shift, weigh_punctuality(self._gains, self._antenna)[1])
 
     @property
     def fitting(self) -> Alignment | None:
@@ -123,7 +123,10 @@ class AutomaticLaw(GainLaw):
 
     def as_given(self) -> dict[str, float]:
         """For the parameters that often have their first value exactly: the probability that they do."""
-        return {GNSS_ANTENNA: self._antenna.together, GNSS_DELAY: punctuality(self.covariance)}
+        return {
+            GNSS_ANTENNA: self._antenna.together,
+            GNSS_DELAY: weigh_punctuality(self._gains, self._antenna)[0],
+        }
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
