@@ -2,11 +2,23 @@
 
 import pickle
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 from ..errors import InputError
 
 Item = TypeVar("Item")
+
+
+@contextmanager
+def writing_temporary_file() -> Iterator[None]:
+    """Raises InputError, which names the folder, so that a full disk is not blamed on the log."""
+    try:
+        yield
+    except OSError as error:
+        advice = "TMPDIR can name another folder"
+        raise InputError(f"cannot write to {tempfile.gettempdir()}: {error.strerror}. {advice}") from None
 
 
 class Spool(Generic[Item]):
@@ -18,12 +30,9 @@ class Spool(Generic[Item]):
         data = memoryview(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
         self._file.seek(self._ends[-1])
         self._ends.append(self._ends[-1] + len(data))
-        try:
+        with writing_temporary_file():
             while data:
                 data = data[self._file.write(data) :]
-        except OSError as error:
-            advice = "TMPDIR can name another folder"
-            raise InputError(f"cannot write to {tempfile.gettempdir()}: {error.strerror}. {advice}") from None
 
     def pop(self) -> Item:
         """Takes the last, and gives its space back."""

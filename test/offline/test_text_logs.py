@@ -4,8 +4,10 @@ import gzip
 import json
 import re
 import shutil
+import tempfile
 import time
 from datetime import datetime, timezone
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,6 +19,7 @@ from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Settings, Ve
 from synchronous_ins_ros.navigation.frames.conventions import to_euler
 from synchronous_ins_ros.navigation.readings import Transform
 from synchronous_ins_ros.offline.readers import open_log
+from synchronous_ins_ros.offline.readers.text import spool
 from synchronous_ins_ros.offline.readers.text.names import recognise
 from synchronous_ins_ros.simulation.trajectories import multirotor, straight
 
@@ -464,3 +467,11 @@ def test_a_real_drive_follows_its_table(logs):
     rates = np.array([r.angular_rate for r in readings if isinstance(r, Imu)])
     assert np.abs(fixes[-300:] - table["fix"][-300:, 1:]).max() < 1e-6 and not log.warnings
     assert np.abs(rates[-1000:] - table["imu"][-1000:, 1:4]).max() < 0.03  # the table's IMU is turned by 2°
+
+
+def test_a_full_temporary_folder_is_not_blamed_on_the_log(tmp_path, monkeypatch):
+    path = write_sensor_files(tmp_path / "drive", drive())
+    monkeypatch.setattr(spool, "_IN_MEMORY", 1)
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: Path("/dev/full").open("w+b"))  # noqa: SIM115
+    with pytest.raises(InputError, match=r"cannot write to .*TMPDIR"):
+        read(path)

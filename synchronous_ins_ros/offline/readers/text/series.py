@@ -9,7 +9,7 @@ from ....observer.vectors import Array
 from .layout import Layout
 from .motion import interpolated
 from .quantities import IMU
-from .spool import BLOCK, Spool
+from .spool import BLOCK, RowSpool
 from .values import LINE
 
 _STRAY = 2.0  # s by which a stamp must be out of order to be corrupt, or a clock's restart
@@ -76,7 +76,7 @@ class Series:
 
     def _fill(self, blocks: Iterable[Array]) -> bool:
         """With the rows that are new. It stops, and returns false, at one that is out of order."""
-        self._spool, before = Spool(self._width, self._layout.resources), None
+        self._spool, before = RowSpool(self._width, self._layout.resources), None
         for block in filter(len, blocks):
             rows = np.vstack([np.full_like(block[:1], -np.inf) if before is None else before, block])
             if (rows[1:, 0] < rows[:-1, 0]).any():

@@ -10,7 +10,7 @@ import numpy as np
 from ....observer.vectors import Array
 from .cells import HEMISPHERES, number
 from .dates import Dates
-from .spool import BLOCK, Spool
+from .spool import BLOCK, RowSpool
 from .table import Table
 
 LINE = -1  # as a column: the row's line in the file
@@ -46,7 +46,7 @@ class Values:
         self.table, self.bad = table, BadRows()
         self.dates = {column: Dates(order) for column, order in times.items()}
         self._columns = [LINE, *sorted({*columns, *times})]
-        self._spool = Spool(len(self._columns), resources)
+        self._spool = RowSpool(len(self._columns), resources)
         self._spread: dict[int, Array] = {}
         marks = {column: table.decimal_mark(column) for column in self._columns[1:]}
         rows = table.rows()
