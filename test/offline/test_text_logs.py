@@ -475,3 +475,12 @@ def test_a_full_temporary_folder_is_not_blamed_on_the_log(tmp_path, monkeypatch)
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: Path("/dev/full").open("w+b"))  # noqa: SIM115
     with pytest.raises(InputError, match=r"cannot write to .*TMPDIR"):
         read(path)
+
+
+def test_a_stray_time_that_no_ros_stamp_can_hold_is_skipped(tmp_path):
+    d = drive()
+    times = np.r_[d.start + d.imu[:-1, 0], 4e9]
+    log, readings = read(path := write_wide(tmp_path / "log.csv", d, time=times))
+    assert readings[-1].stamp == pytest.approx(times[-2] * 1e9, abs=1e4)
+    assert any("2038" in warning for warning in log.warnings)
+    assert command("convert", path, tmp_path / "bag") == 0

@@ -11,6 +11,7 @@ from ....errors import DraftError, InputError
 from ....messages.channels import CHANNEL_OF
 from ....navigation import Settings
 from ....navigation.frames.conventions import euler_of, swap_body, swap_mounting
+from ....navigation.intake.timeline import END_OF_TIME
 from ....navigation.readings import Transform
 from ....observer.vectors import Array, as_array, as_matrix
 from ..log import Log, Record
@@ -135,6 +136,9 @@ class TextLog(Log):
         start, length = (self._start + self._shift) * 1e9, max(self._end - self._start, 1e-9) * 1e9
         earliest, mounting = start - _LEAD * 1e9, self._mounting
         for reading in heapq.merge(*self._readings.streams().values(), key=attrgetter("stamp")):
+            if reading.stamp >= END_OF_TIME:
+                self.lose("Skipped the readings whose times are past the year 2038.")
+                return
             if reading.stamp >= earliest:
                 self.progress = min(max((reading.stamp - start) / length, 0.0), 1.0)
                 if mounting:
