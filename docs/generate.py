@@ -18,7 +18,14 @@ The node, `--params` and `-p` all take these names. This page and `config/defaul
 
 A parameter can be changed while the node runs unless it is marked *at start*. `initial.*` apply at the
 next start or `~/reset`, and the σ of `noise.gyro_bias`, `noise.accel_bias` and `noise.imu_scale` at the
-next alignment. *Gains* names the mode that uses a parameter, where only one does.
+next time that the attitude is found anew.
+
+The node has automatic gains by default, and the fixed gains of a paper with `gains.auto: false`. The column
+*Gains* names the kind that uses a parameter, where only one does. [The method](method.md) explains both, and
+the paper's symbols K_q and A_Z.
+
+σ is a standard deviation. ENU is east, north and up, and NED is north, east and down. FLU is forward, left
+and up, and FRD is forward, right and down.
 
 """
 _OF_SOURCES = """
