@@ -86,6 +86,8 @@ bench: test-long
 	$(BIN)/python benchmarks/drift.py -p use_standstill:=false -p use_motion_model:=false --only dji_xsens
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/truth.py
+	$(BIN)/python benchmarks/smoothing.py
+	$(BIN)/python benchmarks/picture.py
 	$(BIN)/python benchmarks/optional_sensors.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/honesty.py

@@ -43,7 +43,12 @@ class Smoother:
             remedies = {key: f for key, f in first.health.findings.items() if key.startswith("calibrated/")}
             if remedies:  # they hold from the start
                 self._run(first := FirstPass(first.settings), 0.0, _FIRST)
-            self.navigator = SecondPass(first.settings, first.finish(), self._keep)
+            settings = first.settings
+            if (
+                first.origin and not settings["wait_for_fix"]
+            ):  # so that rows before the first fix have a place
+                settings = settings.updated({"origin": first.origin})
+            self.navigator = SecondPass(settings, first.finish(), self._keep)
             self.recorder = self._run(self.navigator, _FIRST, _SECOND)
             self.navigator.finish()
             self.navigator.health.findings |= remedies

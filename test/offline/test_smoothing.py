@@ -7,11 +7,12 @@ from simulated import altered, bag_of, command, mems, navigate, read_csv
 from smoothed import judge, pose_errors, smooth
 
 from synchronous_ins_ros.navigation import Fix, Imu, Velocity
+from synchronous_ins_ros.navigation.frames.earth import LocalFrame
 from synchronous_ins_ros.observer.smoother import Block, Gaussian, Link
 from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.offline.ordering import in_stamp_order
 from synchronous_ins_ros.offline.typestore import ros2_types
-from synchronous_ins_ros.simulation.trajectories import car, plane
+from synchronous_ins_ros.simulation.trajectories import car, mower, plane
 
 SECOND = 10**9
 NO_MODELS = {"use_motion_model": False, "use_standstill": False}
@@ -184,3 +185,13 @@ def test_fixed_gains_are_refused_in_one_line(tmp_path, capsys):
     (line,) = capsys.readouterr().err.splitlines()
     assert "needs automatic gains" in line
     assert not (tmp_path / "t.csv").exists()
+
+
+def test_the_rows_before_the_first_fix_are_placed():
+    simulation = mems(
+        mower(0.8, wait=3.0), 45.0, wheel_rate=10.0, position_noise=0.02, outages=((0.0, 15.0),)
+    )
+    result = smooth(simulation, {"origin": (0.0, 0.0, 0.0), "wait_for_fix": False, "use_wheels": True})
+    first = result.solutions[0]
+    assert np.hypot(*LocalFrame(simulation.origin).to_ned(*first.geodetic)[:2]) < 0.5
+    assert first.pose_covariance[0, 0] < 1.0

@@ -16,6 +16,7 @@ from ...observer.vectors import (
     IDENTITY,
     ZERO,
     Array,
+    Vector,
     add_scaled,
     add_two_scaled,
     packed,

@@ -30,14 +30,15 @@ class Receivers:
             self._standings[topic] = self._standings[topic]._replace(used=time)
 
     def better_than(self, topic: str, time: float) -> str:
-        """The topic of one that is in use and better, if there is one."""
-        own, is_earlier = self._standings[topic].variance, True
-        for other, (variance, used) in self._standings.items():
-            is_earlier = is_earlier and other != topic
-            is_better = variance < own * _CLEARLY if is_earlier else variance < own / _CLEARLY
-            if is_better and time - used < _SILENT:
-                return other
-        return ""
+        """The topic of the best of those in use, unless it is this one."""
+        live = {
+            other: variance
+            for other, (variance, used) in self._standings.items()
+            if other == topic or time - used < _SILENT
+        }
+        least = min(live.values())
+        best = next(other for other, variance in live.items() if variance <= _CLEARLY * least)
+        return "" if best == topic else best
 
     def takes_over(self, topic: str) -> bool:
         """Whether it is new, and clearly better than those that have held the map so far."""
