@@ -46,7 +46,6 @@ _STARTING = 5.0  # s in which the estimate's own leaps would pass for the fixes'
 _CALM_TILT = 0.05  # rad, 1σ
 _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _LONG_OUTAGE = 40.0  # s, after which the error is too large for a linear correction
-_MENDED = 20.0  # s after its last use, by when the other sources have undone what a wrong one did
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
 _NO_SUMS = ZERO + ZERO
 
@@ -228,7 +227,8 @@ class AutomaticLaw(GainLaw):
                 self._recovery.realign()
             case events.Exclusion(topic, _, has_done_harm):
                 restarts.window.drop(topic)
-                has_done_harm &= self._strapdown.time - self._strapdown.records.last_of(topic) < _MENDED
+                # One that the gate has kept out has done none, whatever it read.
+                has_done_harm &= self._strapdown.time - self._strapdown.records.last_of(topic) < PATIENCE
                 if has_done_harm:  # they were made with it
                     restarts.forget_checkpoints()
                 if has_done_harm or self.heading is not CONFIRMED:

@@ -90,7 +90,7 @@ class CovarianceInflation:
         self._climb, self._climb_time = 0.0, -inf  # a jump in height
         self._astray = 0.0  # m
         self._coasted = inf
-        self._upsets, self._upset_time = 0.0, -inf
+        self._upsets, self._upset_time, self._is_unsound = 0.0, -inf, False
 
     @property
     def is_imu_suspect(self) -> bool:
@@ -247,7 +247,9 @@ class CovarianceInflation:
         is_astray &= all(s.role is not Role.VELOCITY for s in self._sources.values())  # or a check can tell
         self._astray = (self._astray + speed * elapsed * is_astray) * bool(self._jump)
         self._height = max(self._height, self._climb**2 / 4.0)
-        if self._upsets > _REPEATED:
+        # A fault of the IMU that keeps upsetting the estimate is still there between two upsets.
+        self._is_unsound = self._upsets > (1.0 if self._is_unsound else _REPEATED)
+        if self._is_unsound:
             self._yaw = UNIFORM_VARIANCE
         place, tilt, yaw, _ = self.by_checks
         place, yaw = (

@@ -22,7 +22,7 @@ _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
 _FAST, _TIMED = 10.0, 0.15  # m/s; and m, 1σ, that the delay may then move a fix
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
-_LATEST = 0.6  # s beyond the given delay
+LATEST = 0.6  # s beyond the given delay
 _LEAPS_TO_BELIEVE = 5  # in a row
 
 
@@ -108,15 +108,19 @@ class GnssSource(Source[R]):
         if estimate.has(self._delay) and prior == self.receiver.delay_prior:
             return ()
         given, sigma = self.receiver.delay_prior = prior
-        parameter = Parameter([given], sigma, _DELAY_WALK if sigma else 0.0, (_EARLIEST, given + _LATEST))
+        parameter = Parameter([given], sigma, _DELAY_WALK if sigma else 0.0, (_EARLIEST, given + LATEST))
         parameter.is_delay = True
         if sigma and not given and not estimate.has(self._delay):
             parameter.set(estimate.first_value(self._delay, [given]))
         return (NewParameter(self._delay, parameter),)
 
+    def is_delay_at_limit(self, estimate: Estimate) -> bool:
+        """Or nearly, as noise keeps taking it off."""
+        return estimate.value(self._delay)[0] >= self.receiver.delay_prior[0] + 0.9 * LATEST
+
     def delay(self, estimate: Estimate) -> float:
         delay = estimate.value(self._delay)[0]
-        if delay >= self.receiver.delay_prior[0] + _LATEST:
+        if self.is_delay_at_limit(estimate):
             text = (
                 f"The GNSS delay has reached its limit of {delay:.2f} s. Raise {self.key('delay')}, or if "
                 "GNSS and the IMU are on different clocks, synchronise them or set stamp_on_arrival: true."

@@ -39,7 +39,7 @@ from ..estimation.view import Epoch, Estimate
 from ..health import Level
 from ..intake.origin import place_of
 from ..readings import Fix, Role, known
-from .gnss import DELAY_SIGMA, FASTEST, GnssSource, Leaps
+from .gnss import DELAY_SIGMA, FASTEST, LATEST, GnssSource, Leaps
 from .height import Height
 from .scatter import Lean, MotionError
 from .source import Items
@@ -156,7 +156,8 @@ class GnssPosition(GnssSource[Fix]):
         if delay_variance is not None:
             events += self._keep_delay_hidden(rate, slowest, estimate)
             unseen = (slowest / norm(rate)) ** 2 if sensitivities else 1.0
-            events.append(UnmodelledDelay(unseen * sqrt(delay_variance)))
+            is_void = self.is_delay_at_limit(estimate)  # the truth may then be anywhere in its range
+            events.append(UnmodelledDelay(LATEST if is_void else unseen * sqrt(delay_variance)))
         sensitivities |= self.antenna_sensitivity(estimate, epoch.attitude)
         if has_offset:
             place = subtract(place, offset if has_altitude else (*offset[:2], 0.0))
