@@ -254,7 +254,7 @@ def test_a_banking_plane_is_not_accused():
     assert not accused_by(navigate(mems(plane(2.0), 120.0, position_noise=0.02)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_random_faults_are_honest():
     assert np.mean([trial(seed).is_honest for seed in range(40)]) >= 0.95
 

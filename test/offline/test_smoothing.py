@@ -62,6 +62,7 @@ def test_blocks_give_what_conditioning_on_the_end_gives():
         np.testing.assert_allclose(every.covariance[index], covariance[rows, rows], atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_it_is_better_than_the_forward_track_and_honest(seed):
     verdict = judge(seed)
