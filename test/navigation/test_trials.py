@@ -169,7 +169,7 @@ def test_fixes_that_swing_are_forgiven_but_for_their_jump():
     def swing(fix):
         return shifted(12.0 * math.sin(2.0 * DRIVE.time_of(fix.stamp)))(fix)
 
-    simulation = replace(DRIVE, duration=62.0)
+    simulation = replace(DRIVE, duration=75.0)
     health = navigate(simulation, readings=altered(simulation, Fix, swing, 40.0, 48.0)).navigator.health
     assert not [finding.text for finding in health.active() if finding.culprit]
     assert "gnss/fix jumped by" in health.findings["degraded"].text

@@ -172,7 +172,7 @@ class FaultDetector:
         verdict = self._verdict_of(job)
         if isinstance(verdict, Fault):
             is_read_off = bool(verdict.remedy) and not verdict.needs_trial
-            is_no_news = not is_read_off and (not verdict.remedy or (before and before.key == verdict.key))
+            is_no_news = not is_read_off and (not verdict.remedy or (before and _is_like(verdict, before)))
             if before and before.remedy and job.is_confirmed and is_no_news:
                 return []  # what has passed its trial stands, even once its data has passed
             if before and before.key != verdict.key:
@@ -210,6 +210,15 @@ class FaultDetector:
         finding = self._health.findings.get(fault.key) if fault else None
         if finding and (is_replaced or self._health.time - finding.first < _HASTY):
             self._health.withdraw(finding.key)
+
+
+def _is_like(suspicion: Fault, confirmed: Fault) -> bool:
+    """Whether it is of the same kind, or offers the remedy that has passed under another name."""
+    spelling = {name: spelt(value) for name, value in confirmed.remedy.items()}
+    return suspicion.key == confirmed.key or any(
+        {name: spelt(value) for name, value in remedy.items()} == spelling
+        for remedy in (suspicion.remedy, *suspicion.alternatives)
+    )
 
 
 def _cause(job: _Job, estimate: Estimate | None) -> str:
