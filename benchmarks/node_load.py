@@ -30,14 +30,16 @@ from synchronous_ins_ros.simulation.trajectories import car, mower
 RELAY_COMMAND = (sys.executable, str(Path(__file__).with_name("relay.py")))
 WARM_UP = 8.0  # s, by which the car's heading is found
 NAV2 = ("--ros-args", "--params-file", str(ROOT / "config" / "nav2.yaml"), "-p", "write_state_file:=never")
+TF = {"/tf": "tf2_msgs/msg/TFMessage"}  # with the odometry, which is always subscribed
 OUTPUTS = {
+    **TF,
     "odometry/local": "nav_msgs/msg/Odometry",
-    "/tf": "tf2_msgs/msg/TFMessage",
     "gnss/filtered": "sensor_msgs/msg/NavSatFix",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
 
 Script = list[tuple[int, type, bytes]]
+Topics = dict[str, str]  # each one's type
 
 
 class Played(NamedTuple):
@@ -75,7 +77,7 @@ def resident_mib(pid: int) -> float:
     return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
-def play(command: Sequence[str], messages: Script, warm_up: float) -> Played:
+def play(command: Sequence[str], messages: Script, warm_up: float, outputs: Topics = OUTPUTS) -> Played:
     driver, listeners = rclpy.create_node("driver"), rclpy.create_node("listeners")
     executor = SingleThreadedExecutor()
     executor.add_node(driver)
@@ -90,7 +92,7 @@ def play(command: Sequence[str], messages: Script, warm_up: float) -> Played:
     driver.create_subscription(
         find_type("nav_msgs/msg/Odometry"), "odometry/filtered", receive, 5000, raw=True
     )
-    for topic, kind in OUTPUTS.items():  # matched, so that they are really sent
+    for topic, kind in outputs.items():  # matched, so that they are really sent
         listeners.create_subscription(find_type(kind), topic, lambda _: None, 1, raw=True)
     publishers = {
         kind: driver.create_publisher(
@@ -123,8 +125,8 @@ def play(command: Sequence[str], messages: Script, warm_up: float) -> Played:
         listeners.destroy_node()
 
 
-def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[str, float]:
-    latencies, sent, cpu, memory = play(command, messages, warm_up)
+def measure(command: Sequence[str], messages: Script, warm_up: float, outputs: Topics) -> dict[str, float]:
+    latencies, sent, cpu, memory = play(command, messages, warm_up, outputs)
     median, slow = np.percentile(list(latencies.values()), [50, 99]) * 1e6
     return {
         "CPU (µs a message)": cpu / sent * 1e6,
@@ -135,9 +137,11 @@ def measure(command: Sequence[str], messages: Script, warm_up: float) -> dict[st
     }
 
 
-def compare(title: str, command: Sequence[str], messages: Script, repeats: int) -> None:
+def compare(title: str, command: Sequence[str], messages: Script, outputs: Topics, repeats: int) -> None:
     gc.freeze()
-    runs = [[measure(c, messages, WARM_UP) for c in (command, RELAY_COMMAND)] for _ in range(repeats)]
+    runs = [
+        [measure(c, messages, WARM_UP, outputs) for c in (command, RELAY_COMMAND)] for _ in range(repeats)
+    ]
     print(f"{title:24}{'node':>9}{'relay':>9}{'ratio':>7}")
     for name in runs[0][0]:
         node, relay = np.median([[run[name] for run in pair] for pair in runs], axis=0)
@@ -151,12 +155,13 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ.update(private_network())
     rclpy.init()
-    compare("nav2.yaml, 50 Hz", (*NODE_COMMAND, *NAV2), robot_script(WARM_UP + 25.0), arguments.repeats)
-    compare("defaults, 400 Hz", NODE_COMMAND, script(400.0, WARM_UP + 10.0), arguments.repeats)
+    for title, outputs in (("nav2.yaml, 50 Hz", TF), ("  with more subscribed", OUTPUTS)):
+        compare(title, (*NODE_COMMAND, *NAV2), robot_script(WARM_UP + 20.0), outputs, arguments.repeats)
+    compare("defaults, 400 Hz", NODE_COMMAND, script(400.0, WARM_UP + 10.0), OUTPUTS, arguments.repeats)
     if arguments.burst:
         messages = script(1000.0, arguments.burst)
         gc.freeze()
-        result = measure(NODE_COMMAND, messages, 0.0)
+        result = measure(NODE_COMMAND, messages, 0.0, OUTPUTS)
         print(
             f"1 kHz for {arguments.burst:g} s: {result['lost']} lost, "
             f"{result['CPU (µs a message)']:.0f} µs a message"
