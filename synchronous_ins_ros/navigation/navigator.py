@@ -40,6 +40,7 @@ class Navigator(Pipeline):
                 name: new for name, (old, new) in self._remedies.items() if settings.get(name) == old
             }
         super().__init__(settings.updated(self.applied), memory)
+        self._vehicle.auto_calibrated.update(self.applied)
 
     def memory(self, solution: Solution | None) -> Memory | None:
         memory = super().memory(solution)
@@ -49,6 +50,7 @@ class Navigator(Pipeline):
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
         super().configure(changes)
         self._remedies = {name: pair for name, pair in self._remedies.items() if name not in changes}
+        self._vehicle.auto_calibrated.difference_update(changes)
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -141,6 +143,7 @@ class Navigator(Pipeline):
         self.configure(values)
         self._remedies |= {name: (before[name], value) for name, value in values.items()}
         self.applied |= values
+        self._vehicle.auto_calibrated.update(values)
         self.health.withdraw(key)
         changes = " and ".join(f"{name} is now {spelt(value)}" for name, value in values.items())
         cause = f", because of {finding.culprit}: {finding.evidence}" if finding else "."

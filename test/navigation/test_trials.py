@@ -10,6 +10,7 @@ from simulated import altered, mems, navigate
 
 from synchronous_ins_ros.navigation import Fix, Imu, Navigator, Settings, WheelOdometry
 from synchronous_ins_ros.navigation.checks.verdict import imu_fault
+from synchronous_ins_ros.navigation.estimation.memory import Memory
 from synchronous_ins_ros.navigation.frames.conventions import swap_body, to_euler
 from synchronous_ins_ros.navigation.health import Phase
 from synchronous_ins_ros.observer.vectors import scale
@@ -224,6 +225,21 @@ def test_auto_calibrate_cures_an_inverted_imu_in_degrees_and_remembers_it():
     assert restarted({"auto_calibrate": True}) == navigator.settings["imu.rotation"]
     assert restarted({}) == (0.0, 0.0, 0.0)
     assert restarted({"auto_calibrate": True, "imu.rotation": (0.0, 0.0, 1.0)}) == (0.0, 0.0, 1.0)
+
+
+@pytest.mark.parametrize("is_the_users, final", [(False, -95.5), (True, -90.0)])
+def test_auto_calibrate_refines_its_own_mounting_and_not_the_users(is_the_users, final):
+    square, turn = (0.0, 0.0, -math.pi / 2), rotations(np.radians([[0.0, 0.0, 95.5]]))[0]
+    if is_the_users:
+        navigator = Navigator(Settings({"auto_calibrate": True, "imu.rotation": square}))
+    else:
+        memory = Memory(DRIVE.origin, remedies={"imu.rotation": ((0.0, 0.0, 0.0), square)})
+        navigator = Navigator(Settings({"auto_calibrate": True}), memory)
+    for reading in altered(
+        DRIVE, Imu, lambda r: Imu(r.stamp, r.angular_rate @ turn, r.specific_force @ turn)
+    ):
+        navigator.add(reading)
+    assert math.degrees(navigator.settings["imu.rotation"][2]) == pytest.approx(final, abs=1.5)
 
 
 def test_auto_calibrate_changes_nothing_on_a_sound_vehicle():

@@ -26,6 +26,7 @@ class Setup(Protocol):
 
     settings: Settings
     mounting: Mounting
+    auto_calibrated: set[str]
 
 
 class Subject(Protocol):

@@ -12,11 +12,12 @@ from ..readings import Role
 from .evidence import Evidence
 from .gravity import gravity_in, strength_fault
 from .rolling import Rolling, how_it_rolls
-from .travel import angle_between, how_it_travels
+from .travel import Travel, angle_between, how_it_travels
 from .verdict import RATE_UNITS, SOUND, UNKNOWN_ANGLE, Fault, Verdict, imu_fault, nearest_unit, scale_fault
 
 _ASKEW = 0.8  # rad from upright, which no vehicle keeps up
 _LEAST_TURNED = 0.12  # rad; tyres and a camber give less, and the estimate learns that
+_SQUARE = 0.04  # rad from right angles, within which a mounting was meant to be at them
 _RIGHT_TURN = (0.8, 1.25)  # the gyro's turn over the vehicle's; the estimate learns a smaller error
 _PARALLEL = 0.8  # a cosine
 
@@ -42,13 +43,8 @@ class ImuCheck:
         )
         if fault := next((f for f in suspicions if f and not evidence.is_dismissed(f)), None):
             return fault
-        if travel := how_it_travels(evidence):
-            angle = angle_between(travel.rotation, evidence)
-            if angle > max(_LEAST_TURNED, 3.0 * travel.sigma):
-                text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
-                text += f", and {_posture(tilt)}." if tilt > _ASKEW else "."
-                fault = _mounting_fault(text, travel.rotation, travel.sigma, 0.04, evidence)
-                return replace(fault, needs_trial=False, is_seen=True)
+        if (travel := how_it_travels(evidence)) and (fault := _travel_fault(travel, tilt, evidence)):
+            return fault
         # The mean force of a lasting turn is not gravity. The estimate knows that, and has the last word.
         lean = evidence.log.lean
         self._was_upright = self._was_upright or max(tilt, lean or 0.0) < _ASKEW
@@ -57,6 +53,19 @@ class ImuCheck:
         if rolling.right is None or tilt > _ASKEW:
             return SOUND if travel or (lean is not None and lean < _ASKEW and evidence.log.is_calm) else None
         return _axes_fault(rolling, evidence, bool(travel)) or SOUND
+
+
+def _travel_fault(travel: Travel, tilt: float, evidence: Evidence) -> Fault | None:
+    angle, setup = angle_between(travel.rotation, evidence), evidence.setup
+    # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
+    is_provisional = setup.settings["auto_calibrate"] and "imu.rotation" in setup.auto_calibrated
+    if angle < max(_SQUARE if is_provisional else _LEAST_TURNED, 3.0 * travel.sigma):
+        return None
+    text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
+    text += f", and {_posture(tilt)}." if tilt > _ASKEW else "."
+    fault = _mounting_fault(text, travel.rotation, travel.sigma, _SQUARE, evidence)
+    # Once it is made square, it may be the present mounting.
+    return replace(fault, needs_trial=False, is_seen=True) if fault.yaw > _SQUARE else None
 
 
 def _turn_fault(rolling: Rolling, down: Array, tilt: float, evidence: Evidence) -> Fault | None:

@@ -42,6 +42,7 @@ class Vehicle:
     receivers: Receivers = field(default_factory=Receivers)
     course: Course = field(default_factory=Course)  # from gnss/fix
     ground: Ground = field(default_factory=Ground)  # under base_link
+    auto_calibrated: set[str] = field(default_factory=set)  # settings whose value is not the user's
 
 
 class Source(ABC, Generic[R]):
