@@ -6,6 +6,7 @@ import re
 import shutil
 import tempfile
 import time
+import zipfile
 from datetime import datetime, timezone
 from pathlib import Path
 
@@ -484,3 +485,28 @@ def test_a_stray_time_that_no_ros_stamp_can_hold_is_skipped(tmp_path):
     assert readings[-1].stamp == pytest.approx(times[-2] * 1e9, abs=1e4)
     assert any("2038" in warning for warning in log.warnings)
     assert command("convert", path, tmp_path / "bag") == 0
+
+
+@pytest.mark.parametrize("name", ["Accelerometer.csv", "Gravity.csv", "Gyroscope.csv"])
+@pytest.mark.parametrize("kept", [slice(101, None), slice(1, 501)], ids=["starts late", "stops early"])
+def test_imu_readings_without_a_partner_are_a_loss(tmp_path, name, kept):
+    file = write_sensor_logger(tmp_path, drive(), platform="ios") / name
+    lines = file.read_text().splitlines(keepends=True)
+    file.write_text("".join([lines[0], *lines[kept]]))
+    log, readings = read(tmp_path)
+    assert sum(isinstance(r, Imu) for r in readings) == 500
+    (loss,) = log.losses.values()
+    assert "Skipped 5 s" in loss and name in loss
+
+
+def test_a_damaged_zip_of_lzma_is_read_as_far_as_it_goes(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "log.zip", "w", zipfile.ZIP_LZMA) as archive:
+        archive.write(write_wide(tmp_path / "log.csv", drive()), "log.csv")
+    data = path.read_bytes()
+    path.write_bytes(data[:-2000] + bytes(100) + data[-1900:])
+    assert any("cut short or damaged" in loss for loss in read(path)[0].losses.values())
+
+
+def test_a_clock_that_is_not_set_yet_hides_no_unit(tmp_path):
+    times = np.where(drive().imu[:, 0] < 1.0, 0.0, drive().start + drive().imu[:, 0])
+    assert "Gyro_Z in deg/s" in "".join(read(write_wide(tmp_path / "log.csv", drive(), time=times))[0].notes)

@@ -6,7 +6,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path, PurePosixPath
@@ -16,7 +16,12 @@ from ....errors import InputError
 from ..signatures import GZIP_MAGIC, ZIP_MAGIC, start_of
 
 MOST_FILES = 200
-DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)  # what reading a damaged file raises
+# What reading a damaged file raises.
+DAMAGE: tuple[type[Exception], ...] = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
+with suppress(ImportError):  # Python may be built without it
+    from lzma import LZMAError
+
+    DAMAGE += (LZMAError,)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, which starts it

@@ -14,6 +14,7 @@ from .values import Values
 GIVEN, NAMED = "as given", "by its name"
 DATE = "date"  # as a clock's unit: text
 TIME_UNITS = (*TIME, CLOCK_DIGITS, DATE, DAY_FIRST, MONTH_FIRST)
+_UNSET = 1e7  # s from the log's middle, as a clock gives before a receiver has set it
 
 
 class AmbiguityError(Exception):
@@ -91,7 +92,8 @@ class Layout:
         clock = clock or entry.clock
         rows, split = self.values(entry.table).sample([*clock.columns, *entry.columns]), len(clock.columns)
         times, firsts = np.unique(clock.seconds(rows[:, :split]), return_index=True)
-        return np.column_stack([times, rows[firsts, split:] * entry.signs])
+        is_near = np.abs(times - times[len(times) // 2 :][:1]) < _UNSET
+        return np.column_stack([times, rows[firsts, split:] * entry.signs])[is_near]
 
     def leader(self, quantity: str) -> str:
         """Empty for a quantity with rows of its own, or whose leader the log lacks."""

@@ -31,6 +31,7 @@ from .units import infer_units
 _PHONE = "phone"  # its frame
 _LEAD = 5.0  # s before the IMU from which readings count: a phone starts with its last fix, however old
 _FASTEST_RECEIVER = 30.0  # Hz
+_UNPAIRED = 2.0  # s of readings; a phone's sensors start and stop a little apart
 
 
 class TextLog(Log):
@@ -123,6 +124,11 @@ class TextLog(Log):
                 f"There are over {_FASTEST_RECEIVER:.0f} new positions a second. If they are interpolated or "
                 "filtered, the stated uncertainty is too small."
             )
+        for own, other in (("gyro", "accelerometer"), ("accelerometer", "gyro"), ("gyro", "gravity")):
+            if other in series and (lost := series[own].time_without(series[other])) > _UNPAIRED:
+                self.lose(
+                    f"Skipped {lost:.0f} s of the {own}'s readings, for which {layout.title(other)} has none."
+                )
         for table in dict.fromkeys(entry.table for entry in layout.entries.values()):
             if table.is_cut:
                 self.lose(f"{table.name} is cut short or damaged. What comes before that was read.")

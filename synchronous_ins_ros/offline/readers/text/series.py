@@ -52,6 +52,12 @@ class Series:
         values[(bounds[after] - bounds[after - 1] > longest) & (bounds[after] != times)] = np.nan
         return values
 
+    def time_without(self, other: "Series") -> float:
+        """The seconds' worth of its rows at which the other has no value."""
+        count = sum(int(np.isnan(other.at(block[:, 0])[:, 0]).sum()) for block in self.blocks())
+        steps = np.diff(next(self.blocks())[:, 0])
+        return count * float(np.median(steps)) if len(steps) else 0.0
+
     def _telling(self) -> list[int]:
         """The columns of which one changes when the reading is new."""
         entries, entry = self._layout.entries, self._entry
