@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..errors import InputError
 from ..navigation.frames.conventions import to_euler
 from ..observer.vectors import Array
 from ..simulation.errors import Errors
@@ -33,8 +34,11 @@ def broken_at_wraps(degrees: Array) -> Array:
 
 
 def save(figure: Figure, path: Path) -> None:
+    kind = path.suffix[1:].lower() or "png"
+    if kind not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"cannot draw {path}: end its name in .png, .svg or .pdf")
     with whole_file(path) as temporary:
-        figure.savefig(temporary, format=path.suffix[1:].lower() or "png", dpi=90)
+        figure.savefig(temporary, format=kind, dpi=90)
 
 
 def paper_states(runs: Mapping[str, Run]) -> Figure:

@@ -112,3 +112,14 @@ def test_evo_reads_the_tum_file_and_finds_the_same_error(folder, capsys):
     apart = track.positions_xyz[:, [1, 0]] - truth[:, :2]
     result = evaluated(capsys, folder / "ours.tum", "--reference", folder / "truth.tum")
     assert result["horizontal"]["rms"] == pytest.approx(np.sqrt((apart**2).sum(axis=1).mean()), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "option, value, cause",
+    [("--plot", "errors.v2", "end its name in .png"), ("--start", "99", "stops at 19")],
+)
+def test_a_bad_option_gets_one_line(folder, tmp_path, monkeypatch, capsys, option, value, cause):
+    monkeypatch.chdir(tmp_path)
+    assert command("evaluate", folder / "ours.csv", "--reference", folder / "ours.csv", option, value) == 1
+    error = capsys.readouterr().err
+    assert cause in error and error.count("\n") == 1

@@ -42,6 +42,11 @@ def errors_of(track: Iterable[Poses], reference: Poses, start: float, end: float
                 is_near = np.diff(ours.time)[after - 1] <= _LONGEST_STEP
                 theirs = theirs.rows(is_near)
                 parts.append(_apart(ours.between(after[is_near], theirs.time), theirs, zero))
+    if start >= min(end, latest - zero):
+        raise InputError(
+            f"nothing is left to compare: --start is {start:g} s, and the track or --end stops at "
+            f"{min(end, latest - zero):g} s"
+        )
     if not any(len(part.time) for part in parts):
         raise InputError(
             f"the reference ({reference.time[0]:.3f} to {reference.time[-1]:.3f} s) has no time in common "
