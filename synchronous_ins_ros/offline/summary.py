@@ -88,8 +88,8 @@ def _late_inputs(navigator: Navigator) -> list[tuple[Level, str]]:
 def _verdict(navigator: Navigator, last: Solution, faults: list[Finding], has_losses: bool) -> str:
     share = navigator.health.degraded / max(navigator.health.time, 1e-9)
     is_degraded = bool(faults) or share > _BRIEFLY_DEGRADED
-    reason = f" At the last, {navigator.health.degraded_because}." if share > 0.005 else ""
-    degraded = f" It is degraded for {share:.0%} of the log.{reason}" if is_degraded else ""
+    reason = f" At the last, {navigator.health.degraded_because}."
+    degraded = f" It is degraded for {share:.0%} of the log.{reason}" if is_degraded and share > 0.005 else ""
     incomplete = "This result is incomplete: part of the log is damaged or missing. " if has_losses else ""
     if share > _MOSTLY_DEGRADED:
         verdict = (

@@ -86,3 +86,11 @@ def test_a_result_that_is_not_to_be_trusted_has_its_reason(tmp_path, capsys):
     assert command("replay", bag, "--report", tmp_path / "r.html") == 0
     assert re.search(rf"Do not trust this result.*{REASON}", capsys.readouterr().out)
     assert "Nothing wrong was found" not in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+def test_a_fault_that_degrades_nothing_gives_no_share(tmp_path, capsys):
+    readings = list(mems(car(wait=2.0), 15.0, imu_rate=25.0).readings())
+    index = [i for i, reading in enumerate(readings) if isinstance(reading, Fix)][20]
+    readings[index] = readings[index]._replace(latitude=135.0)
+    assert command("replay", bag_of(readings, tmp_path / "bag")) == 0
+    assert capsys.readouterr().out.endswith("can be trusted as far as its stated uncertainty.\n")
