@@ -94,6 +94,7 @@ class Input:
             name
             for name, kinds in self._node.get_topic_names_and_types()
             if name not in taken
+            and "cmd_vel" not in name  # it may have a velocity's type, but is a command
             and set(kinds) & set(wanted)
             and set(self._published_types(name)) & set(wanted)
         ]
@@ -210,5 +211,6 @@ def subscribe_to_sensors(node: Node, navigator: Navigator, take: Take) -> list[I
     for channel in further:
         if clash := taken.get(topic := node.resolve_topic_name(channel.ros_topic)):
             raise InputError(f"{channel.source}.topic is {topic}, which is {clash}")
+        taken[topic] = f"already the source {channel.source}"
     channels = [*CHANNELS, *further]
     return [(ImuInput if c.reading_type is Imu else Input)(node, c, navigator, take, live) for c in channels]

@@ -93,10 +93,15 @@ def test_a_gyro_and_an_accelerometer_on_separate_topics_are_told_so(robot):
     robot.wait(lambda: "separate topics" in process.output and "unite_imu_method" in process.output)
 
 
-def test_a_source_on_the_nodes_remapped_output_stops_the_start():
-    values = {"sources": "[lidar]", "lidar.kind": "odometry", "lidar.topic": "/fused"}
+@pytest.mark.parametrize(
+    "remapping, clash",
+    [("odometry/filtered:=/r1/odom", "the node's own output"), ("__ns:=/r1", "already the source camera")],
+)
+def test_a_source_whose_topic_resolves_to_one_in_use_stops_the_start(remapping, clash):
+    values = {"sources": "[camera, lidar]", "camera.topic": "odom", "lidar.topic": "/r1/odom"}
+    values |= {"camera.kind": "odometry", "lidar.kind": "odometry"}
     words = [word for name, value in values.items() for word in ("-p", f"{name}:={value}")]
-    command = [*NODE_COMMAND, "--ros-args", "-r", "odometry/filtered:=/fused", *words]
+    command = [*NODE_COMMAND, "--ros-args", "-r", remapping, *words]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert done.returncode and "lidar.topic is /fused, which is the node's own output" in done.stderr
+    assert done.returncode and f"lidar.topic is /r1/odom, which is {clash}" in done.stderr
     assert "Traceback" not in done.stderr
