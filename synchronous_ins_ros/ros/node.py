@@ -141,6 +141,9 @@ class InsNode(NodeWithSettings):
         self._geodesy.announce(self._navigator.origin)
         self._residuals.follow_listeners()
         self._transforms.follow_publishers()
+        last = self._solution
+        if last and last.frame.is_on_earth and last.frame.origin != self._navigator.origin:
+            self._solution = None  # it is of the old map, and wait_for_heading may withhold the next
         if self._solution:
             self._trail.add(self._solution)
         for source in self._inputs:
@@ -193,6 +196,7 @@ class InsNode(NodeWithSettings):
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._navigator.reset()
+        self._solution = None
         response.success, response.message = True, "Starting again at the next fix, with the same origin."
         self.get_logger().info(response.message)
         return response

@@ -70,7 +70,8 @@ class Trail:
             self._poses, self._spacing = self._poses[::2], 2.0 * self._spacing
 
     def publish(self) -> None:
-        if self._poses and self._publisher.get_subscription_count():
+        is_current = self._map[0] == self._navigator.origin
+        if self._poses and is_current and self._publisher.get_subscription_count():
             self._publisher.publish(pack_path(self._settings["frames.map"], self._poses))
 
 

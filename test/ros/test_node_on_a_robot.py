@@ -66,6 +66,14 @@ def test_silence_is_explained_while_simulated_time_stands_still(robot):
     assert process.output.count("No data on /imu") == 1
 
 
+def test_a_command_is_not_offered_as_a_velocity(robot):
+    for topic in ("/cmd_vel_smoothed", "/base/twist"):
+        robot.publisher(topic, "geometry_msgs/msg/TwistStamped", needs_listener=False)
+    robot.start({"use_wheels": True})
+    for name in ("gnss/vel", "wheel/odometry"):
+        assert "cmd_vel" not in robot.status(name, "/base/twist")["message"]
+
+
 def test_the_states_and_the_other_outputs(robot):
     fixes = robot.listen("/gnss/filtered", "sensor_msgs/msg/NavSatFix")
     biases = robot.listen("/synchronous_ins/gyro_bias", "geometry_msgs/msg/Vector3Stamped")
@@ -110,6 +118,15 @@ def test_reset_starts_again_with_the_same_origin(robot):
     after = robot.play(readings[160:])
     assert after[0].pose.covariance[35] > 3.0
     assert_cruised(after)
+
+
+def test_after_a_reset_no_old_pose_stands_in_while_the_heading_is_awaited(robot):
+    robot.start({"wait_for_fix": False, "wait_for_heading": True})
+    readings = list(CRUISE.readings())
+    assert robot.play(readings[:160])
+    assert robot.call("/synchronous_ins/reset", Trigger, Trigger.Request()).success
+    assert not robot.play([r for r in readings[160:200] if not isinstance(r, MagneticField)])
+    assert "yaw sigma (deg)" not in robot.status("state", "aligning")
 
 
 def test_the_mounting_comes_from_tf_static(robot):

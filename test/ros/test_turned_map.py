@@ -12,14 +12,11 @@ import pytest
 from simulated import mems
 
 from synchronous_ins_ros.messages.standard import rotation_of, vector_of
-from synchronous_ins_ros.navigation import MapPose
-from synchronous_ins_ros.navigation.frames.conventions import from_euler
+from synchronous_ins_ros.navigation import Heading, MapPose
 from synchronous_ins_ros.simulation.trajectories import straight
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 from live import message_of, pose_of
-
-from synchronous_ins_ros.ros.runtime import make, optional_type
 
 YAW, HEADING = 0.7, 2.0
 PARKED = mems(straight(HEADING), 8.0, imu_rate=25.0, position_noise=0.02, heading_rate=5.0, mag_rate=0.0)
@@ -29,11 +26,13 @@ PLACE, FACING = (
     (30.0 + 40.0j) * cmath.exp(-1j * YAW),
     math.pi / 2.0 - HEADING - YAW,
 )  # the vehicle's, in the map
+# Programs of their own, as the generated types are found only by a new process.
 CLIENT = """
-import sys, rclpy
-from robot_localization.srv import FromLL, ToLL
+import math, sys, rclpy
+from robot_localization.srv import FromLL, SetDatum, SetPose, ToLL
 rclpy.init()
 node = rclpy.create_node("client")
+numbers = [float(word) for word in sys.argv[1:]]
 def call(name, kind, request):
     client = node.create_client(kind, name)
     client.wait_for_service(30.0)
@@ -41,12 +40,44 @@ def call(name, kind, request):
         rclpy.spin_until_future_complete(node, future := client.call_async(request), timeout_sec=3.0)
         if future.done():
             return future.result()
+    sys.exit(f"{name} did not answer")
+def turn(orientation, yaw):
+    orientation.w, orientation.z = math.cos(yaw / 2.0), math.sin(yaw / 2.0)
+"""
+THERE_AND_BACK = """
 request = FromLL.Request()
-request.ll_point.latitude, request.ll_point.longitude = map(float, sys.argv[1:])
+request.ll_point.latitude, request.ll_point.longitude = numbers
 point = call("fromLL", FromLL, request).map_point
 place = call("toLL", ToLL, ToLL.Request(map_point=point)).ll_point
 print(point.x, point.y, place.latitude, place.longitude)
 """
+DATUM = """
+request = SetDatum.Request()
+place = request.geo_pose.position
+place.latitude, place.longitude, place.altitude, yaw = numbers
+turn(request.geo_pose.orientation, yaw)
+call("datum", SetDatum, request)
+"""
+SET_POSE = """
+request = SetPose.Request()
+request.pose.header.frame_id, pose = "map", request.pose.pose.pose
+pose.position.x, pose.position.y, yaw = numbers
+turn(pose.orientation, yaw)
+call("set_pose", SetPose, request)
+"""
+
+
+@pytest.fixture
+def call(with_robot_localization):
+    def run(program, *numbers):
+        command = [sys.executable, "-c", CLIENT + program, *map(str, numbers)]
+        done = subprocess.run(
+            command, env=with_robot_localization, capture_output=True, text=True, timeout=90
+        )
+        assert done.returncode == 0, done.stderr
+        return [float(word) for word in done.stdout.split()]
+
+    return run
 
 
 def assert_in_the_turned_map(attitude, position):
@@ -54,7 +85,7 @@ def assert_in_the_turned_map(attitude, position):
     assert math.atan2(attitude[1, 0], attitude[0, 0]) == pytest.approx(FACING, abs=0.03)
 
 
-def test_the_pose_tf_and_both_conversions_follow_origin_yaw(robot, with_robot_localization):
+def test_the_pose_tf_and_both_conversions_follow_origin_yaw(robot, with_robot_localization, call):
     heard = robot.listen("/tf", "tf2_msgs/msg/TFMessage")
     settings = {"origin": ORIGIN, "origin_yaw": YAW, "use_gnss_heading": True, "tf.mode": "both"}
     robot.start(settings, environment=with_robot_localization)
@@ -67,9 +98,7 @@ def test_the_pose_tf_and_both_conversions_follow_origin_yaw(robot, with_robot_lo
     )
     assert_in_the_turned_map(outer @ inner, shift + outer @ step)
 
-    command = [sys.executable, "-c", CLIENT, *map(str, PARKED.origin[:2])]
-    done = subprocess.run(command, env=with_robot_localization, capture_output=True, text=True, timeout=90)
-    x, y, *place = map(float, done.stdout.split())
+    x, y, *place = call(THERE_AND_BACK, *PARKED.origin[:2])
     assert complex(x, y) == pytest.approx(PLACE, abs=0.01) and place == pytest.approx(
         PARKED.origin[:2], abs=1e-8
     )
@@ -92,23 +121,40 @@ def test_a_stored_datum_turns_the_map_for_rviz_too_until_the_parameter_is_set(ro
     robot.wait(lambda: json.loads(state.read_text())["origin_yaw"] == 0.0)
 
 
-def test_datum_and_set_pose(robot, tmp_path):
-    set_datum, set_pose = (
-        optional_type(f"robot_localization/srv/{name}") for name in ("SetDatum", "SetPose")
-    )
-    if not set_datum:
-        pytest.skip("robot_localization is not installed")
-    process = robot.start({"state_file": (state := tmp_path / "state.json")})
+def test_datum_and_set_pose(robot, tmp_path, with_robot_localization, call):
+    state = tmp_path / "state.json"
+    process = robot.start({"state_file": state}, environment=with_robot_localization)
     robot.play(READINGS[:100], lead=5)
-    robot.call("/datum", set_datum, request := set_datum.Request())
+    robot.wait(state.exists)
+    first_origin = json.loads(state.read_text())["origin"]
+    call(DATUM, 0.0, 0.0, 0.0, 0.0)
     assert "The map stays as it is" in process.output
-    place = request.geo_pose.position
-    place.latitude, place.longitude, place.altitude = ORIGIN
-    request.geo_pose.orientation = make.quaternion(from_euler((0.0, 0.0, YAW)))
-    robot.call("/datum", set_datum, request)
+    call(DATUM, *ORIGIN, YAW)
+    assert complex(*call(THERE_AND_BACK, *PARKED.origin[:2])[:2]) == pytest.approx(PLACE, abs=0.01)
     robot.play(READINGS[100:200], lead=5)
-    given = MapPose(0, (PLACE.imag, PLACE.real, 0.0), math.pi / 2.0 - FACING)
-    robot.call("/set_pose", set_pose, set_pose.Request(pose=message_of(given)))
+    call(SET_POSE, PLACE.real, PLACE.imag, FACING)
     assert_in_the_turned_map(*pose_of(robot.play(READINGS[200:], lead=5)[-1]))
-    robot.wait(lambda: state.exists() and json.loads(state.read_text())["origin"] == ORIGIN)
-    assert json.loads(state.read_text())["origin_yaw"] == pytest.approx(YAW)
+    robot.wait(lambda: json.loads(state.read_text())["origin"] == ORIGIN)
+    assert json.loads(state.read_text())["origin_yaw"] == pytest.approx(YAW) == robot.get("origin_yaw")
+    (copy,) = tmp_path.glob("*.bak")
+    assert json.loads(copy.read_text())["origin"] == first_origin
+
+
+def test_after_datum_the_viewers_show_nothing_of_the_old_map(robot, with_robot_localization, call):
+    """The heading is lost with the estimate, so no new pose takes the place of the last one."""
+    paths = robot.listen("/synchronous_ins/path", "nav_msgs/msg/Path")
+    points = robot.listen("/synchronous_ins/fix_point", "geometry_msgs/msg/PointStamped")
+    settings = {"wait_for_fix": False, "wait_for_heading": True, "use_gnss_heading": True}
+    robot.start(settings, environment=with_robot_localization)
+    assert robot.play(READINGS[:150], lead=5)
+    robot.wait(lambda: paths and points)
+    call(DATUM, *ORIGIN, YAW)
+    robot.idle(0.3)
+    paths.clear()
+    points.clear()
+    assert not robot.play([r for r in READINGS[150:200] if not isinstance(r, Heading)], lead=5)
+    robot.idle(1.2)
+    robot.play(READINGS[200:], lead=5)
+    robot.idle(1.2)
+    places = [m.point for m in points] + [p.pose.position for m in paths for p in m.poses]
+    assert paths and points and all(abs(complex(p.x, p.y) - PLACE) < 0.3 for p in places)
