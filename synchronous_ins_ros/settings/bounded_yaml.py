@@ -32,7 +32,7 @@ class _BoundedLoader(yaml.SafeLoader):
             yaml.Node | None, tuple[int, int]
         ] = {}  # values and levels, with aliases expanded
 
-    def compose_node(self, parent: Any, index: Any) -> yaml.Node | None:
+    def compose_node(self, parent: Any, index: Any) -> Any:  # versions of the stubs differ on None
         event = self.peek_event()
         if isinstance(event, yaml.AliasEvent):
             node = super().compose_node(parent, index)
