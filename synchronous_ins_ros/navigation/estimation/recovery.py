@@ -90,7 +90,10 @@ class Recovery:
         elif self._has_leant_for_long():
             strapdown.inflation.note_upset(strapdown.time, strapdown.inflation.disagreement)
             restarts.forget_checkpoints()
+            # A fit that began with a jolt owes nothing to the filter, and is the quickest cure.
+            under_way = restarts.alignment if self._was_jolted else None
             self.realign()
+            restarts.alignment = under_way or restarts.alignment
             self._health.report("realigned", _REALIGNED)
         elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
             self.realign()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...observer.heading import UNKNOWN
 from ...observer.vectors import as_vector, multiply, transpose, unrotate
 from ..checks.regression import regress
 from ..estimation.events import Event, NewHeading, SpeedStep
@@ -24,12 +25,15 @@ _LONGEST = 15.0  # s for one chord
 _STRAIGHT = 0.8  # a chord over its arc
 _CHORDS, _FEWEST, _MEMORY = 40, 4, 60.0  # the last in s
 _SLIP = 0.06  # rad, RMS, between the course and the heading of a vehicle that rolls
+_MOST_EXCESS = 9.0  # times the variance that is expected of the chords
 _GYRO_BIAS = 0.01  # rad/s, 1σ
 _LEAST_TURN = 0.25  # rad, 1σ of the heading; on a straight, a current would pass for a heading
 _FELT, _SURELY = (0.6, 1.5), 3.5  # of u ω; σ
 _ROAD = 0.05  # m/s², RMS: what changes of slope add to the force
+_CAMBER = 2.0  # m/s² sideways, on a steep one
 _FASTEST_REVERSE, _LONGEST_REVERSE = 4.0, 25.0  # m/s and s
 _LEAST_SIGMA = 0.12  # rad: the mounting, the antenna's swing and the fixes' delay
+_FADED = 2.0  # times the σ of the course, from which it knows better than the estimate
 WANDER_TIME = 60.0  # s over which the slow error of a moving receiver changes
 
 
@@ -104,8 +108,12 @@ class Course:
         fit, age = None if self._is_spoilt(estimate) else self._fitted(), estimate.time - self._epoch
         if not (fit and fit.knows_forward and (fit.rolls or is_said_to_roll)) or age > _LONGEST_STEP:
             return []
+        if estimate.yaw_sigma() < _FADED * fit.sigma:
+            return []
         axes = multiply(estimate.epoch(age).attitude, base.rotation)
         last, turn = self._chords[-1], self._heading + fit.offset - atan2(axes[3], axes[0])
+        if estimate.heading is not UNKNOWN:
+            return [NewHeading(turn, fit.sigma)]
         return [SpeedStep(abs(last.moved) / last.duration), NewHeading(turn, fit.sigma)]
 
     def _is_spoilt(self, estimate: Estimate) -> bool:
@@ -131,7 +139,9 @@ def _fit(chords: list[_Chord]) -> _Fit | None:
     rows = np.c_[np.ones(len(ages)), ages] / sigmas[:, None]
     spread = np.linalg.inv(rows.T @ rows + np.diag([0.0, _GYRO_BIAS**-2]))
     line = spread @ rows.T @ (angles / sigmas)
-    if np.mean((angles / sigmas - rows @ line) ** 2) > 1.0:
+    # Either it slides, or its fixes wander faster than most. Only the user's word can say which.
+    excess = max(float(np.mean((angles / sigmas - rows @ line) ** 2)), 1.0)
+    if excess > _MOST_EXCESS:
         return None
 
     speeds = signs * abs(moved) / abs(path)
@@ -153,8 +163,15 @@ def _fit(chords: list[_Chord]) -> _Fit | None:
         forward * sideways.value[0],
         abs(np.mean(path / abs(path))) < 1.0 - 0.5 * _LEAST_TURN**2,
     )
-    rolls = has_turned and _FELT[0] < felt < _FELT[1] and felt > _SURELY * sideways.sigma[0]
+    is_as_felt = _FELT[0] < felt < _FELT[1] and felt > _SURELY * sideways.sigma[0]
+    # The regression's offset is for the road's camber. It must not stand in for an aircraft's bank.
+    pull, pushed = forward * np.mean(speeds * turns / durations), np.mean(push.imag / durations)
+    is_banked = abs(pull) > _CAMBER and pushed / pull < _FELT[0]
+    rolls = excess == 1.0 and has_turned and is_as_felt and not is_banked
     offset = middle + line[0] + pi * (forward < 0.0)
     return _Fit(
-        float(offset), sqrt(spread[0, 0] + _LEAST_SIGMA**2), bool(rolls), bool(is_felt or is_too_much)
+        float(offset),
+        sqrt(excess * spread[0, 0] + _LEAST_SIGMA**2),
+        bool(rolls),
+        bool(is_felt or is_too_much),
     )
