@@ -31,7 +31,7 @@ _ORDER = (
 )
 _BRIEF = 5.0  # s; a finding that went away sooner was a glitch
 _SURE_DELAY, _SURE_SCALE = 0.05, 0.01  # s, and a share; 1σ
-_HARM = 1.05  # times the drift
+_HARM, _CLEAR_GAIN = 1.05, 2.0  # times the drift
 _TURNS = "turn both ways for a minute, at speed"
 
 Records = Callable[[], Iterable[Record]]
@@ -102,17 +102,20 @@ class _Run:
         is_steady = all(abs(value - history[-1][0]) < 4.0 * sigma + _SURE_DELAY for value, sigma in history)
         return history[-1] if is_steady else None
 
-    def first_remedy(self) -> Fault | None:
-        """Each suspicion goes on trial over the whole log, those that spoil the others first."""
+    def suspects(self) -> list[Fault]:
+        """Those that spoil the others come first. A frame's is for /tf_static to change, and is left out."""
         health, faults = self.navigator.health, list(self._suspicions.values())
         for finding in health.findings.values():
             is_lasting = finding.last - finding.first > _BRIEF or health.is_active(finding.key)
             if finding.remedy and is_lasting and finding.key not in self._suspicions:  # one stream shows it
                 faults.append(Fault(finding.culprit, "", finding.evidence, finding.remedy, needs_trial=False))
         rank = {name: index for index, name in enumerate(_ORDER)}
-        for fault in sorted(faults, key=lambda f: min(rank.get(name, len(rank)) for name in f.remedy)):
-            if fault.frame:
-                continue  # it is for /tf_static to change
+        faults.sort(key=lambda fault: min(rank.get(name, len(rank)) for name in fault.remedy))
+        return [fault for fault in faults if not fault.frame]
+
+    def first_remedy(self) -> Fault | None:
+        """Each suspicion goes on trial over the whole log."""
+        for fault in self.suspects():
             if not fault.needs_trial:
                 return fault
             (trial := self.navigator.trial_of(fault)).advance(inf)
@@ -121,21 +124,38 @@ class _Run:
         return None
 
 
-def calibrate(records: Records, settings: Settings, show: Callable[[float], None]) -> Calibration:
-    result, automatic = Calibration(before=_drift(records, settings)), settings.updated({"gains.auto": True})
+def _add_remedy(result: Calibration, fault: Fault, settings: Settings) -> None:
+    evidence = f"{fault.topic}: {fault.text}".removeprefix(": ")
+    for name, value in fault.remedy.items():
+        result.values[name] = Value(parse(name, spelt(value), settings["sources"]), fault.sigma, evidence)
+
+
+def _cure(result: Calibration, records: Records, settings: Settings, show: Callable[[float], None]) -> _Run:
+    """Add remedies for as long as one passes its trial. Returns the run that has them all."""
     for done in range(MOST_ROUNDS + 1):
-        show(0.2 + 0.5 * done / MOST_ROUNDS)
-        run = _Run(records, result.applied_to(automatic))
+        show(done / MOST_ROUNDS)
+        run = _Run(records, result.applied_to(settings).updated({"gains.auto": True}))
         if done == MOST_ROUNDS or not (fault := run.first_remedy()):
             break
-        evidence = f"{fault.topic}: {fault.text}".removeprefix(": ")
-        for name, value in fault.remedy.items():
-            result.values[name] = Value(parse(name, spelt(value), settings["sources"]), fault.sigma, evidence)
+        _add_remedy(result, fault, settings)
+    result.after = _drift(records, result.applied_to(settings)) if result.values else result.before
+    return run
+
+
+def calibrate(records: Records, settings: Settings, show: Callable[[float], None]) -> Calibration:
+    result = Calibration(before=_drift(records, settings))
+    run = _cure(result, records, settings, lambda share: show(0.2 + 0.3 * share))
+    if suspects := run.suspects():
+        # A second mistake can hide the good that a remedy does. So it is tried with those that follow from it.
+        together = Calibration(dict(result.values), before=result.before)
+        _add_remedy(together, suspects[0], settings)
+        other = _cure(together, records, settings, lambda share: show(0.5 + 0.3 * share))
+        if together.after < result.after / _CLEAR_GAIN:
+            result, run = together, other
     if not run.has_solution:
         raise no_solution(run.navigator)
     findings = run.navigator.health.findings.values()
     result.unresolved = [finding.text for finding in findings if finding.level is Level.ERROR]
-    result.after = _drift(records, result.applied_to(settings)) if result.values else result.before
     show(0.8)
     if not result.unresolved:
         cured = dict(result.values)
