@@ -95,6 +95,8 @@ def test_a_jump_of_the_fixes_does_not_bend_the_track_before_it():
     result = smooth(simulation, readings=readings)
     assert result.worst(0.0, 49.0)[1] < 0.6
     assert result.worst(0.0)[0] < 1.5
+    truth = simulation.trajectory.at([simulation.time_of(solution.stamp) for solution in result.solutions])
+    assert np.abs(truth.velocity - [solution.velocity for solution in result.solutions]).max() < 0.5
 
 
 def test_a_gap_of_the_imu_divides_the_log():

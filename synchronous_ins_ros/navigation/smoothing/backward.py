@@ -19,6 +19,7 @@ class _Misclosure(NamedTuple):
     step: Array
     start: float
     end: float
+    is_drift: bool  # the velocity was wrong; otherwise it was the fixes that jumped
 
 
 class BackwardPass:
@@ -32,14 +33,14 @@ class BackwardPass:
         starts, ends = shifts, np.vstack([shifts[1:], self._later.shift[:PUBLISHED]])
         ends[:, :STATE] += steps.changes
         self._later = first
-        misses = ends[:, POSITION] - starts[:, POSITION]
+        misses, (is_loose, is_drift) = ends[:, POSITION] - starts[:, POSITION], steps.is_loose.T
         if steps.ending:
             ends[-1] = starts[-1]
-            if not steps.is_loose[-1]:
+            if not is_loose[-1]:
                 self._misclosures = []
-        for index in np.flatnonzero(steps.is_loose & (steps.times[:, 1] - steps.times[:, 2] > _SHORTEST)):
+        for index in np.flatnonzero(is_loose & (steps.times[:, 1] - steps.times[:, 2] > _SHORTEST)):
             _, end, fused = steps.times[index]
-            self._misclosures.append(_Misclosure(misses[index], fused, end))
+            self._misclosures.append(_Misclosure(misses[index], fused, end, is_drift[index]))
             ends[index] = starts[index]
         for misclosure in self._misclosures:
             _spread(misclosure, steps.times, starts, ends, covariances)
@@ -49,10 +50,11 @@ class BackwardPass:
 
 def _spread(misclosure: _Misclosure, times: Array, starts: Array, ends: Array, covariances: Array) -> None:
     """As a surveyor closes a traverse. Nothing says when the error grew, so the σ covers it."""
-    step, start, end = misclosure
+    step, start, end, is_drift = misclosure
     is_inside = (times[:, 0] < end)[:, None]
     for shifts, time in ((starts, times[:, :1]), (ends, times[:, 1:2])):
         share = np.clip((time - start) / (end - start), 0.0, 1.0) * is_inside
         shifts[:, POSITION] += share**2 * (3.0 - 2.0 * share) * step
-        shifts[:, VELOCITY] += 6.0 * share * (1.0 - share) / (end - start) * step
+        if is_drift:
+            shifts[:, VELOCITY] += 6.0 * share * (1.0 - share) / (end - start) * step
     covariances[:, POSITION, POSITION] += (share * (1.0 - share))[:, :, None] * np.outer(step, step)

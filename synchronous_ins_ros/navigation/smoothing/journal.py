@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...observer.covariance import POSITION
+from ...observer.covariance import POSITION, VELOCITY
 from ...observer.smoother import STATE, Block, Gaussian, Levers, Link, in_plain_errors
 from ...observer.vectors import Array, Matrix, Vector, fall, multiply, small_turn, subtract, transpose
 from ..estimation.aid_records import PATIENCE
@@ -41,7 +41,7 @@ class Steps(NamedTuple):
     block: Block
     times: Array  # N×3: its start, its end, and when a position was last fused
     changes: Array  # N×9, from its end to the start of the next
-    is_loose: Array  # whether the position was let go at its end
+    is_loose: Array  # N×2: whether the position, and the velocity, were let go at its end
     ending: Gaussian | None  # stands for what follows, if nothing later bears on these
 
 
@@ -50,7 +50,7 @@ class Journal:
         self.estimator, self._law, self._keep = estimator, law, keep
         self._links: list[Link] = []
         self._times: list[tuple[float, float, float]] = []
-        self._is_loose: list[bool] = []
+        self._is_loose: list[tuple[bool, bool]] = []
         self._rows = Rows(estimator.frame)
         self._start(self._snapshot())
         self._stand()
@@ -87,7 +87,7 @@ class Journal:
                 slack[_MOTION] = 0.0
             levers = (start.levers, self._levers, end.levers)
             link = Link(start.covariance, self._transition, end.covariance, levers, self._kept, slack, change)
-            self._append(link, end.time, bool(slack[POSITION.start]))
+            self._append(link, end.time, (bool(slack[POSITION.start]), bool(slack[VELOCITY.start])))
             if len(self._links) >= _BLOCK or len(now.values) != size:
                 self._close_block(None)
         self._start(now)
@@ -131,7 +131,7 @@ class Journal:
     def _identity(self) -> Array:
         return np.eye(*self._law.covariance.transition.shape)
 
-    def _append(self, link: Link, end: float, is_loose: bool) -> None:
+    def _append(self, link: Link, end: float, is_loose: tuple[bool, bool]) -> None:
         self._links.append(link)
         self._times.append((self._corrected.time, end, self._fused))
         self._is_loose.append(is_loose)
@@ -143,7 +143,7 @@ class Journal:
         link = Link(
             last.covariance, self._identity(), last.covariance, levers, np.ones(size), *np.zeros((2, size))
         )
-        self._append(link, time, is_loose)
+        self._append(link, time, (is_loose, is_loose))
         ending = Gaussian(
             np.zeros(size), in_plain_errors(np.array([last.covariance]), np.array([last.levers]))[0]
         )
