@@ -1,6 +1,7 @@
 """The origin on a latched topic, and robot_localization's services, which Nav2 and other programs call."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import atan2, isfinite
 from typing import Any
 
@@ -60,11 +61,25 @@ class Geodesy:
         return map_axes(self._navigator.settings["origin_yaw"])
 
     def _set_pose(self, request: Any, response: Any) -> Any:
-        self._take_pose(request.pose)
+        if not self._is_anothers("set_pose"):
+            self._take_pose(request.pose)
         return response
+
+    def _is_anothers(self, service: str) -> bool:
+        """A request reaches every server of its name, and was meant for robot_localization if that is one."""
+        node, name = self._node, self._node.resolve_service_name(service)
+        for other in set(node.get_node_names_and_namespaces()) - {(node.get_name(), node.get_namespace())}:
+            with suppress(RuntimeError):  # it has just ended
+                if name in dict(node.get_service_names_and_types_by_node(*other)):
+                    text = f"Left a call of {name} to {other[0]}, which serves it too. Remap this node's."
+                    node.get_logger().warning(text, throttle_duration_sec=60.0)
+                    return True
+        return False
 
     def _set_datum(self, request: Any, response: Any) -> Any:
         """The orientation is that of the map's x axis. Callers who leave it at zeros mean east."""
+        if self._is_anothers("datum"):
+            return response
         place, rotation = request.geo_pose.position, rotation_of(request.geo_pose.orientation)
         yaw = atan2(rotation[3], rotation[0]) if isfinite(rotation[0]) else 0.0
         try:

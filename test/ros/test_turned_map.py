@@ -65,6 +65,11 @@ pose.position.x, pose.position.y, yaw = numbers
 turn(pose.orientation, yaw)
 call("set_pose", SetPose, request)
 """
+ANOTHER_SERVER = """
+node.create_service(SetDatum, "datum", lambda _, reply: reply)
+node.create_service(SetPose, "set_pose", lambda _, reply: reply)
+rclpy.spin(node)
+"""
 
 
 @pytest.fixture
@@ -138,6 +143,22 @@ def test_datum_and_set_pose(robot, tmp_path, with_robot_localization, call):
     assert json.loads(state.read_text())["origin_yaw"] == pytest.approx(YAW) == robot.get("origin_yaw")
     (copy,) = tmp_path.glob("*.bak")
     assert json.loads(copy.read_text())["origin"] == first_origin
+
+
+def test_a_call_that_another_node_serves_too_is_left_to_it(robot, with_robot_localization, call):
+    program = CLIENT.replace('"client"', '"ekf_node"') + ANOTHER_SERVER
+    robot.run([sys.executable, "-c", program], with_robot_localization)
+    process = robot.start(environment=with_robot_localization)
+    before = pose_of(robot.play(READINGS[:100], lead=5)[-1])[1]
+
+    def is_left(program, *numbers):  # the client may call before it has discovered both servers
+        call(program, *numbers)
+        return "to ekf_node, which serves it too" in process.output
+
+    robot.wait(lambda: is_left(DATUM, *ORIGIN, YAW))
+    call(SET_POSE, 50.0, 50.0, 0.0)
+    assert pose_of(robot.play(READINGS[100:120], lead=5)[0])[1] == pytest.approx(before, abs=0.2)
+    assert robot.get("origin_yaw") == 0.0
 
 
 def test_after_datum_the_viewers_show_nothing_of_the_old_map(robot, with_robot_localization, call):
