@@ -146,7 +146,7 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
     result = Calibration(before=_drift(records, settings))
     run = _cure(result, records, settings, lambda share: show(0.2 + 0.3 * share))
     if suspects := run.suspects():
-        # A second mistake can hide the good that a remedy does. So it is tried with those that follow from it.
+        # A second mistake can hide the good that a remedy does, so it is tried with those that follow it.
         together = Calibration(dict(result.values), before=result.before)
         _add_remedy(together, suspects[0], settings)
         other = _cure(together, records, settings, lambda share: show(0.5 + 0.3 * share))

@@ -19,7 +19,7 @@ from synchronous_ins_ros.navigation.estimation.events import NewParameter
 from synchronous_ins_ros.navigation.estimation.view import Estimate
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.navigation.output import Output
-from synchronous_ins_ros.navigation.readings import TOPICS, Moment
+from synchronous_ins_ros.navigation.readings import TOPICS, Moment, Role
 from synchronous_ins_ros.navigation.sensors import KINDS, MODELS, SENSORS
 from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.measurement import Observation
@@ -154,6 +154,15 @@ def test_a_sources_jacobian_and_sensitivities_are_its_residuals_derivatives(case
 @pytest.mark.parametrize("kind", KINDS)
 def test_so_are_those_of_each_kind_of_further_source(kind):
     assert_derivatives(*running_further(kind))
+
+
+def test_so_is_that_of_a_current():
+    navigator, source, reading = running.__wrapped__("motion_model", car, BRISK)
+    source.vehicle.ground.current.stays_put = False
+    navigator._estimator.records.last_fused[Role.SPEED] = -inf
+    navigator._estimator.handle(*source.vehicle.ground.current.parameters(Estimate(navigator._estimator)))
+    assert "current" in observations(source, reading, navigator)[0][0].sensitivities
+    assert_derivatives(navigator, source, reading)
 
 
 def assert_derivatives(navigator, source, reading):

@@ -79,10 +79,11 @@ def test_the_wind_is_learnt():
     assert speed == pytest.approx(4.0, abs=0.7) and direction == pytest.approx(270.0, abs=15.0)
 
 
-def test_a_boat_in_a_current_is_not_taken_to_roll():
+def test_a_boat_is_held_to_its_way_through_the_water_and_not_over_the_ground():
     boat = with_extra_velocity(lambda t, _: np.outer(np.ones_like(t), (0.7, -0.4, 0.0)))
     _, result = drift(mems(boat, 120.0, outages=((90.0, 120.0),)))
-    assert result.record("motion_model").describe() != "rolls" and overconfidence(result) < 0.1
+    assert result.navigator.calibration["current"] == pytest.approx((0.7, -0.4), abs=0.05)
+    assert overconfidence(result) < 0.1 and result.worst(90.0)[1] < 2.0
 
 
 def test_a_slide_in_an_outage_ends_the_constraint_at_once():

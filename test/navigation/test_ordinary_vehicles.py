@@ -81,6 +81,71 @@ def test_the_course_is_not_taken_for_the_heading_of(trajectory):
     assert overconfidence(with_a_phone(trajectory, 100.0), 20.0) < 0.1
 
 
+def winding(speed, carried=lambda t, yaw: 0.0, rate=0.1, pace=0.08):
+    """It turns gently. `speed` is its own and `carried` the velocity of what it is on, both by the time."""
+
+    def yaw(t):
+        return 2.0 + rate / pace * (1.0 - np.cos(pace * np.maximum(t - 10.0, 0.0)))
+
+    return Trajectory(
+        lambda t: speed(t)[:, None] * ahead(yaw(t)) + carried(t, yaw(t)),
+        lambda t: np.column_stack([0.0 * t, 0.0 * t, yaw(t)]),
+    )
+
+
+def ahead(yaw):
+    return np.column_stack([np.cos(yaw), np.sin(yaw), 0.0 * yaw])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_boat_that_turns_gently_learns_the_current_and_not_a_wrong_heading(seed):
+    boat = winding(lambda t: 3.3 * rise(t, 5.0, 8.0), lambda t, _: np.array([0.5, 0.3, 0.0]))
+    result = navigate(mems(boat, 200.0, seed, imu_rate=25.0, **FIXES_ALONE))
+    assert overconfidence(result) < 0.02 and result.worst(170.0)[0] < 4.0
+    assert result.navigator.calibration["current"] == pytest.approx((0.5, 0.3), abs=0.2)
+
+
+def test_a_car_that_has_stood_is_in_no_current():
+    result = navigate(mems(car(), 50.0))
+    assert result.record("motion_model").describe() == "rolls"
+    assert "current" not in result.navigator.calibration
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_ferry_that_eases_away_is_no_jump_of_the_fixes(seed):
+    road = car(1.0)
+    parks = Trajectory(
+        lambda t: (
+            road._velocity(t) * (1.0 - rise(t, 30.0, 6.0))[:, None]
+            + np.outer(rise(t, 50.0, 80.0), (1.5, 1.5, 0.0))
+        ),
+        lambda t: road._euler(np.minimum(t, 30.0) + 3.0 * np.tanh(np.maximum(t - 30.0, 0.0) / 3.0)),
+    )
+    result = navigate(mems(parks, 110.0, seed, **FIXES_ALONE))
+    assert result.record("standstill").used > 40
+    assert is_quiet(result, 50.0), result.findings
+
+
+@pytest.mark.parametrize(
+    "trajectory",
+    [
+        winding(lambda t: 2.0 * (rise(t, 5.0, 2.0) - 2.0 * rise(t, 60.0, 4.0)), rate=0.25, pace=0.17),
+        winding(lambda t: -2.0 * rise(t, 5.0, 2.0) * np.tanh(3.0 * np.sin(0.3 * t)), rate=0.25, pace=0.17),
+        winding(
+            lambda t: rise(t, 5.0, 2.0) - rise(t, 55.0, 2.0),
+            lambda t, yaw: 8.0 * rise(t, 60.0, 8.0)[:, None] * ahead(yaw + 0.5 * np.pi),
+            rate=0.25,
+            pace=0.17,
+        ),
+    ],
+    ids=["reverses for long", "shuttles", "is carried sideways"],
+)
+def test_no_other_mounting_is_advised_to_a_vehicle_that(trajectory):
+    result = navigate(mems(trajectory, 150.0, imu_rate=25.0, position_noise=0.02, mag_rate=0.0))
+    assert not [finding.text for finding in result.navigator.health.findings.values() if finding.remedy]
+    assert result.solutions[-1].uncertainty.yaw_sigma < radians(5.0)
+
+
 @pytest.mark.parametrize(
     "carrier", [(2.0, 1.0, 0.0), (0.0, 0.0, -1.0)], ids=["on a ferry", "in a lift under the sky"]
 )

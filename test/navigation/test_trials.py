@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 
+import convergence
 import numpy as np
 import pytest
 from simulated import altered, mems, navigate
@@ -164,6 +165,13 @@ def test_degraded_names_the_inputs_and_the_amount_and_ends_when_they_agree(kind,
                 assert "imu" in text.lower() or "the estimate" in text
     assert times[0] >= 40.0 and 46.0 < times[-1] < over_by
     assert not navigator.health.is_active("degraded")
+
+
+def test_the_fixes_are_not_blamed_for_what_a_jolt_of_the_gyro_did():
+    simulation = convergence.scenario("plane", 70, 60.0)
+    readings = convergence.upset(simulation, convergence.random_error(70).as_rotvec(), 30.0)
+    times = degraded_times(navigate(simulation, {"use_mag": False}, readings))
+    assert times[0] > 30.0 and times[-1] < 52.0
 
 
 def test_fixes_that_swing_are_forgiven_but_for_their_jump():

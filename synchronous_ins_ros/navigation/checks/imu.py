@@ -2,7 +2,7 @@
 
 import cmath
 from dataclasses import replace
-from math import acos, degrees
+from math import acos, degrees, inf
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _PARALLEL = 0.8  # a cosine
 class ImuCheck:
     def __init__(self) -> None:
         self._was_upright = False  # then it is the vehicle that has turned over
+        self._drove_forward = -inf  # when last; since then, it is the vehicle that reverses or is carried
 
     def __call__(self, evidence: Evidence) -> Verdict:
         evidence.note_rest()
@@ -43,16 +44,21 @@ class ImuCheck:
         )
         if fault := next((f for f in suspicions if f and not evidence.is_dismissed(f)), None):
             return fault
-        if (travel := how_it_travels(evidence)) and (fault := _travel_fault(travel, tilt, evidence)):
+        travel, log = how_it_travels(evidence), evidence.log
+        is_forward = travel is not None and angle_between(travel.rotation, evidence) < _ASKEW
+        if travel and is_forward and not travel.shuttles:
+            self._drove_forward = log.time
+        is_seated = self._drove_forward > log.last_upset  # an IMU that turns in its seat upsets the estimate
+        if travel and (is_forward or not is_seated) and (fault := _travel_fault(travel, tilt, evidence)):
             return fault
         # The mean force of a lasting turn is not gravity. The estimate knows that, and has the last word.
-        lean = evidence.log.lean
+        lean = log.lean
         self._was_upright = self._was_upright or max(tilt, lean or 0.0) < _ASKEW
         if tilt > _ASKEW and not self._was_upright and not (lean is not None and lean < _ASKEW):
             return replace(_tilt_fault(rolling, tilt, evidence), is_seen=lean is not None)
         if rolling.right is None or tilt > _ASKEW:
-            return SOUND if travel or (lean is not None and lean < _ASKEW and evidence.log.is_calm) else None
-        return _axes_fault(rolling, evidence, bool(travel)) or SOUND
+            return SOUND if travel or (lean is not None and lean < _ASKEW and log.is_calm) else None
+        return _axes_fault(rolling, evidence, bool(travel) or is_seated) or SOUND
 
 
 def _travel_fault(travel: Travel, tilt: float, evidence: Evidence) -> Fault | None:

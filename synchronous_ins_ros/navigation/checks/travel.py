@@ -23,6 +23,8 @@ _CLEAR_BY = 5.0  # σ, for a speed to have a direction
 _LEAST_TURN = 0.2  # rad, 1σ of the heading; on a straight, a current would pass for a mounting
 _STRAIGHT = 0.08  # RMS of the sideways over the forward speed, in a vehicle that points where it goes
 _FELT = (0.6, 1.5)  # of u ω; an aircraft banks, and feels none
+_MOSTLY = 0.8  # its net travel over the whole, if it reverses for a tenth of the way
+_LENGTHWISE = 0.7  # a cosine
 _AXLE = 1.5  # m, 1σ, from the IMU to the point that does not slide
 _CURRENT = 0.5  # m/s, 1σ: it may be a boat
 _UNSEEN_PUSH = 0.005  # m/s² of error that no parameter holds; only a larger acceleration shows the heading
@@ -32,6 +34,7 @@ _MODEL_ERROR = 0.01  # rad: the tyres
 class Travel(NamedTuple):
     rotation: Array  # turns the IMU's axes into the vehicle's
     sigma: float  # rad
+    shuttles: bool  # it drives both ways, which leaves in doubt which is forward
 
 
 def travel_row(estimate: Estimate, mean: Array) -> tuple[float, ...]:
@@ -63,12 +66,18 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     speed = velocity @ axis
     if 2.0 - 2.0 * abs(np.mean(np.sign(speed) * course / abs(course))) < _LEAST_TURN**2:
         return None
+    shuttles, along_x = (
+        abs(speed.sum()) < _MOSTLY * abs(speed).sum(),
+        evidence.setup.mounting.imu.rotation[:3],
+    )
     if wheels := evidence.planar(Role.SPEED):
         if abs(wheels.values.imag).sum() > _STRAIGHT * abs(wheels.values.real).sum():
             return None  # the base is omnidirectional
         # Wheels tell forward from backward, unless they say that it mostly reverses.
         told = Series(wheels.times, wheels.values.real).at(times)
         speed_sign = speed @ told if told.sum() > 0.0 else speed.sum()
+    elif shuttles and abs(axis @ along_x) > _LENGTHWISE:  # nothing speaks against the given mounting
+        speed_sign = axis @ along_x
     else:
         speed_sign = speed.sum()
     axis, speed = (axis, speed) if speed_sign > 0.0 else (-axis, -speed)
@@ -104,6 +113,7 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     return Travel(
         np.array([forward, right, np.cross(forward, right)]),
         hypot(fit.sigma[0], _MODEL_ERROR, np.median(table[:, 15]), by_motion),
+        bool(shuttles),
     )
 
 

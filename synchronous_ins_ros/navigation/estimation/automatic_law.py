@@ -47,6 +47,7 @@ _CALM_TILT = 0.05  # rad, 1σ
 _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _LONG_OUTAGE = 40.0  # s, after which the error is too large for a linear correction
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
+_UNNOTICED = 2.0  # s for which a model is wrong before the residuals show it
 _NO_SUMS = ZERO + ZERO
 
 
@@ -219,6 +220,8 @@ class AutomaticLaw(GainLaw):
                 restarts.allow_for_step(0.0, sigma)
             case events.SpeedStep(sigma):
                 restarts.allow_for_step(sigma, 0.2 * sigma)
+            case events.FailedModel(sigma):
+                restarts.allow_for_step(sigma, _UNNOTICED * sigma)
             case events.KnownTranslation(velocity_sigma, position_sigma):
                 gains.forget_translation(velocity_sigma, position_sigma)
                 restarts.begin_alignment()

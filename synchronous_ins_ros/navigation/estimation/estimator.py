@@ -163,6 +163,8 @@ class Estimator(Strapdown):
                 self.inflation.forget_residuals()
             case events.ModeChange(topic):
                 self.inflation.explain_step(topic, self.time)
+            case events.FailedModel():
+                self.inflation.explain_lag(self.time)
             case events.Refusal(reason):
                 raise UnusableError(reason)
         self.law.handle(event)

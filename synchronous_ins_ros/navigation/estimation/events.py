@@ -65,6 +65,12 @@ class PositionWander(NamedTuple):
     recent: float = 0.0  # m², over the last half minute
 
 
+class FailedModel(NamedTuple):
+    """A model has held the velocity where it was not, so the position has fallen behind too."""
+
+    sigma: float  # m/s
+
+
 class SpeedStep(NamedTuple):
     """The velocity may have changed, unseen by the IMU."""
 
@@ -153,5 +159,5 @@ Event = (
     NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
     | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
     | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing | KnownAttitude
-    | HiddenInPosition
+    | HiddenInPosition | FailedModel
 )  # fmt: skip

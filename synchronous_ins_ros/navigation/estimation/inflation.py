@@ -90,6 +90,7 @@ class CovarianceInflation:
         self._climb, self._climb_time = 0.0, -inf  # a jump in height
         self._astray = 0.0  # m
         self._coasted = inf
+        self._crept = self._lagged = -inf  # when the fixes last drew away gradually, and a model last failed
         self._upsets, self._upset_time, self._is_unsound = 0.0, -inf, False
 
     @property
@@ -161,8 +162,9 @@ class CovarianceInflation:
         # A step too small to see at once shows in the mean of a few fixes.
         source.mean_miss += _MOST_WEIGHT * (residual * bool(was_following and last) - source.mean_miss)
         is_small = abs(source.mean_miss) ** 2 < _LASTING * variance
-        if knows_heading and not is_small and time - self._step_time > 2.0 * _MEAN_TIME:
+        if knows_heading and not is_small and time - max(self._step_time, self._lagged) > 2.0 * _MEAN_TIME:
             self._note_step(2.0 * source.mean_miss, time, topic)
+            self._crept = time
         if outcome.is_rejected or self.is_imu_suspect:
             self._position = max(self._position, abs(residual) ** 2 / 4.0)
         if outcome.is_rejected and time > source.explained_until:
@@ -195,12 +197,22 @@ class CovarianceInflation:
             self._climb *= time - self._climb_time > 1.5 * source.period
             source.explained_until = time + max(1.5 * source.period, _SETTLING)
 
+    def explain_lag(self, time: float) -> None:
+        """The fixes have drawn away gradually because a model held the estimate back, which is no jump."""
+        self._lagged = time
+        if self._crept == self._step_time > time - 2.0 * _MEAN_TIME:
+            self._note_step(-self._last_step, self._step_time, self._jumper)
+            self._last_step, self._crept = 0j, -inf
+
+    def forget_jump(self) -> None:
+        self._jump, self._largest_jump = 0j, 0.0
+
     def _note_step(self, step: complex, time: float, topic: str) -> None:
         self._jumper, self._last_step = topic, step
         self._jump, self._step_time = self._jump + step, time
         self._largest_jump = max(self._largest_jump, abs(self._jump))
         if abs(self._jump) < _RETURNED * self._largest_jump:
-            self._jump, self._largest_jump = 0j, 0.0
+            self.forget_jump()
 
     def persistence(self, time: float) -> float:
         """The persistence of the last few residuals, in the source where it is most."""
@@ -240,7 +252,7 @@ class CovarianceInflation:
         self._by_sensors, self._height = self._by_sensors * fading, self._height * fading
         self._upsets *= exp(-elapsed / _UPSET_TIME)
         if time - self._step_time > _JUMP_TIME:
-            self._jump, self._largest_jump = 0j, 0.0
+            self.forget_jump()
         self._climb *= time - self._climb_time < _JUMP_TIME
         # Fixes that jump and then keep upsetting the estimate may be going another way than the vehicle.
         is_astray = self._upsets > _REPEATED or (self.is_in_trouble and self._upsets > 0.5)

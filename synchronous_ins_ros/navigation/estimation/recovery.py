@@ -98,6 +98,7 @@ class Recovery:
         elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
             self.realign()
         elif gains.heading is not UNKNOWN and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
+            restarts.trust_last_checkpoint()
             restarts.begin_alignment()
             # The filter takes up a large error as if it were small, which spoils the calibration unnoticed.
             self._was_jolted = True
@@ -121,8 +122,12 @@ class Recovery:
         if had_heading and apart > _CONTRADICTION:
             self._note_contradiction(f"by {degrees(2.0 * asin(min(apart / 2.0, 1.0))):.0f}°")
             self._is_upset = self._was_jolted
+        self._is_upset |= self._was_jolted and strapdown.inflation.is_in_trouble
         if self._is_upset or not (had_heading and restarts.agrees_with(fit)):
             restarts.adopt(fit, strapdown.monitor.recent().mean)
+            self._leant = 0.0  # that was the old attitude's doing
+        if self._was_jolted and not strapdown.inflation.is_imu_suspect:
+            strapdown.inflation.forget_jump()  # it was the estimate that left the fixes
         restarts.end_alignment()
         self._was_jolted = self._is_upset = False
 

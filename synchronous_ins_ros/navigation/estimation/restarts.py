@@ -72,6 +72,11 @@ class Restarts:
                 }
             )
 
+    def trust_last_checkpoint(self) -> None:
+        """A jolt is noticed at once, so no upset can have spoilt even the newer one."""
+        if len(self._checkpoints) > 1:
+            self._checkpoints.popleft()
+
     def forget_checkpoints(self) -> None:
         self._checkpoints.clear()
 

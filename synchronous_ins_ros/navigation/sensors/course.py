@@ -7,7 +7,7 @@ and feels none. The chords of a multirotor, a mecanum base or a drifting boat do
 import cmath
 from collections import deque
 from dataclasses import dataclass
-from math import atan2, inf, pi, sqrt
+from math import atan2, hypot, inf, pi, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ import numpy as np
 from ...observer.heading import UNKNOWN
 from ...observer.vectors import as_vector, multiply, transpose, unrotate
 from ..checks.regression import regress
-from ..estimation.events import Event, NewHeading, SpeedStep
+from ..estimation.events import Event, GyroBias, NewHeading, SpeedStep
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
+from .current import Current
 
 _STEP, _LONGEST_STEP = 0.45, 1.6  # s between the fixes that are used
 _SHORTEST, _CLEAR_BY = 0.4, 5.0  # m, and σ of its ends, for a chord to have a direction
@@ -52,6 +53,7 @@ class _Chord:
 class _Fit(NamedTuple):
     offset: float  # from the gyro's heading to the true one
     sigma: float
+    drift: float  # rad/s by which that offset grows
     rolls: bool  # the inputs show it
     knows_forward: bool
 
@@ -103,10 +105,10 @@ class Course:
     def rolls(self) -> bool:
         return bool((fit := self._fitted()) and fit.rolls)
 
-    def heading(self, estimate: Estimate, base: Pose, is_said_to_roll: bool) -> list[Event]:
-        """Nothing until it shows. Without a heading the estimate's velocity has lagged, so that goes too."""
+    def heading(self, estimate: Estimate, base: Pose, current: Current | None) -> list[Event]:
+        """Nothing until it shows. `current` is None if the user has said that the vehicle rolls."""
         fit, age = None if self._is_spoilt(estimate) else self._fitted(), estimate.time - self._epoch
-        if not (fit and fit.knows_forward and (fit.rolls or is_said_to_roll)) or age > _LONGEST_STEP:
+        if not (fit and fit.knows_forward and (fit.rolls or not current)) or age > _LONGEST_STEP:
             return []
         if estimate.yaw_sigma() < _FADED * fit.sigma:
             return []
@@ -114,7 +116,10 @@ class Course:
         last, turn = self._chords[-1], self._heading + fit.offset - atan2(axes[3], axes[0])
         if estimate.heading is not UNKNOWN:
             return [NewHeading(turn, fit.sigma)]
-        return [SpeedStep(abs(last.moved) / last.duration), NewHeading(turn, fit.sigma)]
+        speed = abs(last.moved) / last.duration
+        crab = current.sigma(speed, estimate) / speed if current else 0.0
+        # Without a heading the estimate's velocity has lagged, and the gyro's bias has gone unseen.
+        return [SpeedStep(speed), NewHeading(turn, hypot(fit.sigma, crab)), _bias_of(fit, estimate)]
 
     def _is_spoilt(self, estimate: Estimate) -> bool:
         """The motion has overruled a heading, so the gyro may have shown a turn that never was."""
@@ -125,6 +130,12 @@ class Course:
             self._is_fitted = True
             self._fit = _fit(list(self._chords)) if len(self._chords) >= _FEWEST else None
         return self._fit
+
+
+def _bias_of(fit: _Fit, estimate: Estimate) -> GyroBias:
+    """It shows only about the vertical. A current turns the chords too, so it shows only roughly."""
+    down = np.array(estimate.epoch(0.0).attitude[6:])
+    return GyroBias(estimate.gyro_bias - fit.drift * down, (_GYRO_BIAS / (down**2 + 1e-4)) ** 2)
 
 
 def _fit(chords: list[_Chord]) -> _Fit | None:
@@ -169,9 +180,5 @@ def _fit(chords: list[_Chord]) -> _Fit | None:
     is_banked = abs(pull) > _CAMBER and pushed / pull < _FELT[0]
     rolls = excess == 1.0 and has_turned and is_as_felt and not is_banked
     offset = middle + line[0] + pi * (forward < 0.0)
-    return _Fit(
-        float(offset),
-        sqrt(excess * spread[0, 0] + _LEAST_SIGMA**2),
-        bool(rolls),
-        bool(is_felt or is_too_much),
-    )
+    sigma = sqrt(excess * spread[0, 0] + _LEAST_SIGMA**2)
+    return _Fit(float(offset), sigma, float(line[1]), bool(rolls), bool(is_felt or is_too_much))

@@ -31,6 +31,7 @@ from ...observer.vectors import (
 from ..estimation.events import Event, NewParameter, UnmodelledHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
+from .current import CURRENT, Current
 from .slip import Slip
 
 MISALIGNMENT, AXLE_OFFSET, COMPLIANCE = "misalignment", "axle_offset", "compliance"
@@ -50,6 +51,7 @@ class Ground:
         self._misalignment, self._offset = prefix + MISALIGNMENT, prefix + AXLE_OFFSET
         self._compliance, self._slip = prefix + COMPLIANCE, Slip(prefix + "slip")
         self._variances, self._stands = ZERO, False  # of the last observation
+        self.current = Current()
 
     def is_in(self, estimate: Estimate) -> bool:
         return estimate.has(self._misalignment)
@@ -106,9 +108,12 @@ class Ground:
     ) -> tuple[Event, Observation]:
         """With no word of its speed."""
         frame = self.frame(vehicle, estimate)
-        speed = velocity_of(frame, epoch)[0]
+        speed = velocity_of(frame, epoch, current := self.current.value(estimate))[0]
         scrub, observation = self.observe((speed, 0.0, 0.0), frame, epoch, estimate, inf, sigma)
         observation.is_pseudo = True
+        if self.current.is_in(estimate):  # it is the world's, so it is y
+            observation.measurement = (current, *observation.measurement[1:])
+            observation.sensitivities[CURRENT] = (-1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
         return scrub, observation
 
     def slide(self, estimate: Estimate) -> float:
@@ -119,9 +124,10 @@ class Ground:
         return self._slip.review(outcome, self._variances, self._stands, estimate)
 
 
-def velocity_of(frame: Pose, epoch: Epoch) -> Vector:
-    """The estimate's, for the origin of a frame and in its axes."""
-    velocity = add(unrotate(epoch.attitude, epoch.velocity), cross(epoch.angular_rate, frame.translation))
+def velocity_of(frame: Pose, epoch: Epoch, current: Vector = ZERO) -> Vector:
+    """The estimate's, less the current, for the origin of a frame and in its axes."""
+    own = unrotate(epoch.attitude, subtract(epoch.velocity, current))
+    velocity = add(own, cross(epoch.angular_rate, frame.translation))
     return unrotate(frame.rotation, velocity)
 
 

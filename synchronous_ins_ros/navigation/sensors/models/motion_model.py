@@ -11,6 +11,7 @@ from ....observer.gate import SOFT_GATE, Outcome
 from ....observer.heading import CONFIRMED, UNKNOWN
 from ....observer.measurement import Observation
 from ....observer.vectors import (
+    ZERO,
     Array,
     Vector,
     as_array,
@@ -25,9 +26,9 @@ from ....observer.vectors import (
 )
 from ...estimation.events import (
     Event,
+    FailedModel,
     NewParameter,
     ParameterDrift,
-    SpeedStep,
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
@@ -89,12 +90,14 @@ class MotionModel(Model):
         self._is_in_filter = self._is_in_filter and (lingers or not has_gnss)
         is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
         if estimate.heading is UNKNOWN:
-            events += self.vehicle.course.heading(estimate, self.vehicle.mounting.base, is_said_to_roll=False)
+            events += self.vehicle.course.heading(
+                estimate, self.vehicle.mounting.base, self.vehicle.ground.current
+            )
         if is_said or not can_be_constrained(estimate):
             return False
         if has_gnss and self._rolling.is_undecided and self.vehicle.course.rolls:
             self._rolling.is_seen = self._rolling.feels_turns = True
-            events += self.vehicle.ground.parameters(DASHBOARD)
+            events += self._begin_rolling(estimate)
             return False
         if self._rolling.is_seen:
             return self._still_rolls(estimate, events)
@@ -123,9 +126,14 @@ class MotionModel(Model):
             and bool(np.isfinite(self._air.best.variances()).any())
         )
 
+    def _begin_rolling(self, estimate: Estimate, mounting: Vector = ZERO) -> Sequence[Event]:
+        ground = self.vehicle.ground
+        return (*ground.parameters(DASHBOARD, mounting), *ground.current.parameters(estimate))
+
     def _still_rolls(self, estimate: Estimate, events: list[Event]) -> bool:
         frame, epoch = self.vehicle.ground.frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
-        (forward, sideways, _), rate = velocity_of(frame, epoch), unrotate(frame.rotation, epoch.angular_rate)
+        forward, sideways, _ = velocity_of(frame, epoch, self.vehicle.ground.current.value(estimate))
+        rate = unrotate(frame.rotation, epoch.angular_rate)
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
         allowance += 3.0 * estimate.speed_sigma() * (estimate.outage < _OUTAGE)
         grips = self._rolling.grips(sideways, allowance, estimate.time)
@@ -133,7 +141,7 @@ class MotionModel(Model):
         if is_adrift or estimate.persistence() > _CONTRADICTED:
             self._rolling.lose()
         if not self._rolling.is_seen:
-            events.append(SpeedStep(0.2))  # it has been applied for a moment too long
+            events.append(FailedModel(0.2))
         return grips and self._rolling.is_seen
 
     def _inputs(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Vector, Vector]:
@@ -151,7 +159,7 @@ class MotionModel(Model):
         (axes, rate, force), velocity = self._inputs(epoch, estimate), velocity_of(base, epoch)
         self._rolling.learn(velocity, rate, force, atan2(axes[1, 0], axes[0, 0]))
         if self._rolling.is_seen:
-            return self.vehicle.ground.parameters(DASHBOARD, self._rolling.mounting)
+            return self._begin_rolling(estimate, self._rolling.mounting)
         if speed > _SLOWEST_FLIGHT:
             self._air.learn(np.array(velocity), air.regressors(axes, rate, force))
         return ()

@@ -11,7 +11,7 @@ from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
 from ...estimation.events import (
     Event,
-    SpeedStep,
+    FailedModel,
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
@@ -26,6 +26,7 @@ _BRAKED = 6.0  # times the speed's σ, from which the vehicle has slowed down
 _BRAKING = 20.0  # s for which a speed is remembered
 _CONTRADICTED = 12.0  # the persistence of a few residuals of GNSS
 _BAN = 20.0  # s after GNSS has shown a drift
+_BRIEF_REST, _LONG_REST = 3.0, 10.0  # s in which good and poor fixes would show a drift
 _LOOK_AHEAD = 0.3  # s of quiet that must follow the instant, as a start is gentle at first
 
 
@@ -38,6 +39,7 @@ class Standstill(Model):
         self._force: Array | None = None  # while at rest
         self._fastest = 0.0  # of late
         self._banned_until = -inf
+        self._borne_out = inf  # when this rest will have shown that the vehicle is not adrift
 
     def describe(self) -> str:
         return "moving" if self._force is None else "at rest"
@@ -58,13 +60,17 @@ class Standstill(Model):
             self._force = None
         elif self._force is None:
             self._force = force if self._has_stopped(speed, estimate) else None
+            is_sure = self._force is not None and estimate.speed_sigma() < _SURE
+            self._borne_out = estimate.time + (_BRIEF_REST if is_sure else _LONG_REST)
         elif estimate.persistence() > _CONTRADICTED:
             self._force, self._banned_until = None, estimate.time + _BAN
-            events.append(SpeedStep(3.0 * _SURE))
+            self.vehicle.ground.current.stays_put = False
+            events.append(FailedModel(3.0 * _SURE))
         elif abs(estimate.imu.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
             self._force, self._banned_until = None, estimate.time + 2.0
         else:
             self._force += 0.02 * (force - self._force)
+            self.vehicle.ground.current.stays_put |= estimate.time > self._borne_out
         self.holds = self._force is not None
         return events
 
