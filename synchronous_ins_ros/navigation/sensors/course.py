@@ -119,7 +119,8 @@ class Course:
         speed = abs(last.moved) / last.duration
         crab = current.sigma(speed, estimate) / speed if current else 0.0
         # Without a heading the estimate's velocity has lagged, and the gyro's bias has gone unseen.
-        return [SpeedStep(speed), NewHeading(turn, hypot(fit.sigma, crab)), _bias_of(fit, estimate)]
+        events: list[Event] = [SpeedStep(speed), NewHeading(turn, hypot(fit.sigma, crab))]
+        return [*events, _bias_of(fit, estimate)] if fit.rolls else events  # else the chords are too rough
 
     def _is_spoilt(self, estimate: Estimate) -> bool:
         """The motion has overruled a heading, so the gyro may have shown a turn that never was."""
