@@ -99,7 +99,7 @@ class Aiding:
         waiting = self.inbox.waiting
         for event in self.source.parameters(estimate):
             estimator.handle(event)
-        delay = self.source.delay(estimate)
+        delay = round(self.source.delay(estimate), 9)  # or rounding about 0 would decide which sample it is
         age, self._lead = (imu_stamp - waiting[0].stamp) * 1e-9 + delay, max(ceil(-delay * 1e9), 0)
         if age < 0.0:
             return False
