@@ -83,7 +83,6 @@ bench: test-long
 	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk rover_husky
 	$(BIN)/python benchmarks/drift.py -p use_wheels:=true --only rover_husky tokyo_wheels
 	$(BIN)/python benchmarks/drift.py --only dji_xsens
-	$(BIN)/python benchmarks/drift.py -p use_standstill:=false -p use_motion_model:=false --only dji_xsens
 	$(BIN)/python benchmarks/fleet.py
 	$(BIN)/python benchmarks/truth.py
 	$(BIN)/python benchmarks/smoothing.py
