@@ -182,6 +182,9 @@ class GnssPosition(GnssSource[Fix]):
         receivers.note(self.topic, variance / self.setting("trust"))
         if receivers.takes_over(self.topic):
             return [PositionJump(_OFFSET_SIGMAS[2])]
+        if not self.is_further and receivers.outlasts(self.topic, now):  # the map is the first one's again
+            receivers.offsets.remove(self.topic)
+            return [PositionJump(_OFFSET_SIGMAS[2], as_vector(estimate.value(self._offset)))]
         better = receivers.better_than(self.topic, now)
         events: list[Event] = []
         if better and not {better, self.topic} & receivers.offsets:

@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 _CLEARLY = 2.0  # on the variance; among equals, the first that was heard is the best
-_SILENT = 1.5  # s
+_SILENT, _GONE = 1.5, 30.0  # s
 
 
 class _Standing(NamedTuple):
@@ -45,3 +45,11 @@ class Receivers:
         own = self._standings[topic]
         others = [variance for variance, used in self._standings.values() if used > -inf]
         return own.used == -inf and bool(others) and own.variance * _CLEARLY < min(others)
+
+    def outlasts(self, topic: str, time: float) -> bool:
+        """Whether those from which it has an offset have gone, and were not clearly better."""
+        own = self._standings[topic].variance
+        others = (standing for other, standing in self._standings.items() if other != topic)
+        return topic in self.offsets and all(
+            time - used > _GONE and own <= _CLEARLY * variance for variance, used in others
+        )
