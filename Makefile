@@ -72,7 +72,7 @@ test-oldest: env-oldest
 
 bench: export PYTHONPATH := test/support:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1
-bench: test-long
+bench: env
 	$(BIN)/python benchmarks/node_load.py
 	$(BIN)/python benchmarks/trial_latency.py
 	$(BIN)/python benchmarks/node_memory.py
@@ -92,6 +92,7 @@ bench: test-long
 	$(BIN)/python benchmarks/honesty.py
 	$(BIN)/python benchmarks/ordinary.py
 	$(BIN)/python benchmarks/calibration.py
+	$(MAKE) test-long
 
 docs: env
 	$(BIN)/python docs/generate.py
