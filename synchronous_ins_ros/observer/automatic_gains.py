@@ -62,6 +62,7 @@ class AutomaticGains:
         self.covariance = Covariance(calibration)
         self.check = HeadingCheck()
         self.heading = UNKNOWN  # only the methods below change it
+        self.heading_corrections = 0.0  # rad, summed since it was set or put in question
         self.due_corrections = 0.0  # m²/s², summed: what P expected of those to the horizontal velocity
         self._manoeuvre = Manoeuvre()
         self._pulls = 0
@@ -186,6 +187,7 @@ class AutomaticGains:
         change = attitude_change(about_down, scaled(turning, pull[1]), scaled(turning, pull[2]), rotation)
         self.covariance.transform_state(change)
         self.check.follow_turn(angle)
+        self.heading_corrections += angle
         for name, turned in self._turned.items():
             self._turned[name] = multiply(rotation, turned)
         self._mark()
@@ -200,7 +202,7 @@ class AutomaticGains:
         if self.heading is UNKNOWN:
             self.covariance.widen(TILT, self._manoeuvre.false_tilt**2)
             self.heading = PROVISIONAL
-        self.check, self._turned = HeadingCheck(), {}
+        self.check, self._turned, self.heading_corrections = HeadingCheck(), {}, 0.0
         self.covariance.reset(YAW, 0.0)
         self.covariance.matrix[ATTITUDE, ATTITUDE] += sigma**2 * np.outer(self.state.down, self.state.down)
 
@@ -209,7 +211,7 @@ class AutomaticGains:
 
     def question_heading(self) -> None:
         if self.heading is CONFIRMED:
-            self.heading = PROVISIONAL
+            self.heading, self.heading_corrections = PROVISIONAL, 0.0
 
     def forget_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """Start the pivot anew at the estimate, ready to believe the next measurements."""

@@ -123,7 +123,12 @@ class Recovery:
             self._note_contradiction(f"by {degrees(2.0 * asin(min(apart / 2.0, 1.0))):.0f}°")
             self._is_upset = self._was_jolted
         self._is_upset |= self._was_jolted and strapdown.inflation.is_in_trouble
-        if self._is_upset or not (had_heading and restarts.agrees_with(fit)):
+        if (
+            self._is_upset
+            or not had_heading
+            or restarts.began_worse_than(fit)
+            or not restarts.agrees_with(fit)
+        ):
             restarts.adopt(fit, strapdown.monitor.recent().mean)
             self._leant = 0.0  # that was the old attitude's doing
         if self._was_jolted and not strapdown.inflation.is_imu_suspect:

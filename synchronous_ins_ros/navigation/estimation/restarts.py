@@ -153,6 +153,10 @@ class Restarts:
         spread = fit.covariance[:3, :3] + np.diag([_TILT_TOLERANCE, _TILT_TOLERANCE, FOUND_SIGMA]) ** 2
         return bool(difference @ np.linalg.solve(spread, difference) < _CONFIRMED)
 
+    def began_worse_than(self, fit: Fit) -> bool:
+        """Then the calibration was learnt with a worse heading than the fit's, as beside a skewed compass."""
+        return abs(self._gains.heading_corrections) > max(sqrt(fit.covariance[YAW, YAW]), FOUND_SIGMA)
+
     def adopt(self, fit: Fit, inputs: Array) -> None:
         """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
         gains, covariance = self._gains, self._gains.covariance

@@ -21,9 +21,9 @@ from .scatter import Scatter
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
 _ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
-_BENDS, _FEWEST = 40, 6
+_BENDS, _FEWEST = 120, 6  # the median of fewer than 120 often falls below the margin by chance
 _LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter with fixes alone
-_MARGIN = 1.6  # on the scatter, which a few dozen fixes show only roughly
+_MARGIN = 1.6  # on the scatter, which the fixes show only roughly
 NEW_MODE = 2.5  # a change of the stated variance by this factor
 _MODES, _STEP = 3, 1.5  # and a factor of the stated variance, from one fix to the next within a mode
 _OUTGROWN = 3.0  # σ
