@@ -20,7 +20,6 @@ from ..observer.vectors import (
     Vector,
     add_rotated,
     dot,
-    exponential,
     from_quaternion,
     to_quaternion,
     unrotate,
@@ -43,7 +42,8 @@ def output_frames(settings: Settings) -> tuple[str, str]:
 
 def flattened(solution: Solution) -> tuple[Vector, Matrix]:
     """Its position and attitude with no height, roll or pitch."""
-    return (*solution.position[:2], 0.0), exponential((0.0, 0.0, solution.heading))
+    (north, east, _), c, s = solution.position, cos(heading := solution.heading), sin(heading)
+    return (north, east, 0.0), (c, -s, 0.0, s, c, 0.0, 0.0, 0.0, 1.0)
 
 
 def local_pose(local: DeadReckoning) -> tuple[Vector, Quaternion]:
@@ -92,11 +92,14 @@ class OdometryWriter:
         """A NED frame points north, whatever the map does."""
         axes, in_ned = map_axes(origin_yaw if self._is_enu else 0.0), solution
         solution = axes.turned(solution)
-        position, attitude = solution.position, solution.attitude
-        velocity, rate = solution.body_velocity, solution.angular_rate
         if self._is_planar:
-            (position, attitude), level = flattened(solution), solution.attitude[6:]
-            velocity, rate = (*unrotate(attitude, solution.velocity)[:2], 0.0), (0.0, 0.0, dot(level, rate))
+            position, attitude = flattened(solution)
+            forward, right, _ = unrotate(attitude, solution.velocity)
+            yaw_rate = dot(solution.attitude[6:], solution.angular_rate)
+            velocity, rate = (forward, right, 0.0), (0.0, 0.0, yaw_rate)
+        else:
+            position, attitude = solution.position, solution.attitude
+            velocity, rate = solution.body_velocity, solution.angular_rate
         if self._is_enu:
             position, attitude = swap_world(position), swap_attitude(attitude)
             velocity, rate = swap_body(velocity), swap_body(rate)

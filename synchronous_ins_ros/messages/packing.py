@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from struct import Struct, pack
 from typing import NamedTuple
 
+import numpy as np
+
 from ..observer.vectors import Array, Vector
 from .serialised import LITTLE_ENDIAN_CDR
 
@@ -30,7 +32,7 @@ class OdometryPacker:
         self._of_pose = self._of_twist = b""
 
     def set_covariances(self, pose: Array, twist: Array) -> None:
-        self._of_pose, self._of_twist = pose.astype("<f8").tobytes(), twist.astype("<f8").tobytes()
+        self._of_pose, self._of_twist = np.asarray(pose, "<f8").tobytes(), np.asarray(twist, "<f8").tobytes()
 
     def pack(self, stamp: int, position: Vector, turn: Quaternion, velocity: Vector, rate: Vector) -> bytes:
         (seconds, nanoseconds), (w, x, y, z) = divmod(stamp, 1_000_000_000), turn

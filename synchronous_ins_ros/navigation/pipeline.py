@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -235,7 +235,7 @@ class Pipeline:
         self._inputs = {key: Aiding(source, self._detector, self.past) for key, source in sources.items()}
         self._aidings = [*self._inputs.values(), *self._models()]
         self._receivers = [aiding for aiding in self._inputs.values() if aiding.source.reading_type is Fix]
-        self._odometers = [aiding for aiding in self._inputs.values() if isinstance(aiding.source, Odometer)]
+        self._odometers = [(a, a.source) for a in self._inputs.values() if isinstance(a.source, Odometer)]
         self._output: Output | None = None
         self.has_upkeep = False
         self._start_checks()
@@ -274,9 +274,9 @@ class Pipeline:
 
     def _reckon(self, stamp: int, solution: Solution | None) -> None:
         stepper, odometer = self._stepper, None
-        for aiding in self._odometers:
-            if aiding.is_trusted and cast(Odometer, aiding.source).is_live_at(stamp):
-                odometer = cast(Odometer, aiding.source)
+        for aiding, source in self._odometers:
+            if source.is_live_at(stamp) and aiding.is_trusted:
+                odometer = source
                 break
         for reckoner in filter(None, (self._reckoner, self._since_given)):
             reckoner.advance(stamp, stepper.sample, stepper.monitor.rest, solution, self._vehicle, odometer)

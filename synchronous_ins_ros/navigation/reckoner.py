@@ -4,7 +4,7 @@ import cmath
 from math import dist
 
 from ..observer.calibration import GYRO_BIAS
-from ..observer.vectors import ZERO, Array, add_scaled, as_vector, dot, rotate, subtract
+from ..observer.vectors import ZERO, Array, Vector, add_scaled, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
 from .estimation.memory import Memory
 from .frames.dead_reckoning import DeadReckoning
@@ -67,15 +67,19 @@ class Reckoner:
             self._note_rest(abs(velocity) > _STILL or (has_wheels and abs(wheels_turn) > _STILL))
         self.is_blind = self.is_blind or (rest.has_stirred and rest.mean is None and not has_wheels)
 
-        rate = rotate(
-            vehicle.mounting.imu.rotation, subtract(as_vector(sample[:3] or self._bias), self._bias)
-        )
         if solution and vehicle.settings["gains.auto"] and not self._is_standing:
             rate = solution.angular_rate
-        elif not self._rests and self.local.time:
-            self.turn_sigma += vehicle.settings["noise.gyro_bias"] * (vehicle.health.time - self.local.time)
+        else:
+            rate = self._own_rate(sample, vehicle)
         yaw_rate = dot(solution.attitude[6:], rate) if solution else rate[2]
         self.local.advance(stamp, vehicle.health.time, velocity, yaw_rate)
+
+    def _own_rate(self, sample: Sample, vehicle: Vehicle) -> Vector:
+        """In base_link, less the bias that standstills have shown."""
+        if not self._rests and self.local.time:
+            self.turn_sigma += vehicle.settings["noise.gyro_bias"] * (vehicle.health.time - self.local.time)
+        rate = subtract(as_vector(sample[:3] or self._bias), self._bias)
+        return rotate(vehicle.mounting.imu.rotation, rate)
 
     def _note_rest(self, is_moving: bool) -> None:
         """While the vehicle stands, the gyro's mean reading is its bias."""

@@ -6,10 +6,25 @@ from math import atan2, nan, sqrt
 
 import numpy as np
 
-from ..observer.vectors import Array, Matrix, Vector, as_array, as_vector, skew, unrotate
+from ..observer.vectors import (
+    IDENTITY,
+    Array,
+    Matrix,
+    Vector,
+    as_vector,
+    block_layout,
+    crossed,
+    packed,
+    scale,
+    swing,
+    transpose,
+    unrotate,
+)
 from .frames.earth import LocalFrame
 
-_POSE_ROWS = np.eye(9)[[6, 7, 8, 0, 1, 2]]
+_POSE_LAYOUT = block_layout((0, None, 1), (1, None, None))
+_TWIST_LAYOUT = block_layout((0, 1, None), (None, None, None))
+_RATE_ROWS = np.diag([0.0, 0.0, 0.0, 1.0, 1.0, 1.0])
 
 
 @dataclass(eq=False)
@@ -26,8 +41,7 @@ class Uncertainty:
 
     @cached_property
     def pose(self) -> Array:
-        jacobian = _POSE_ROWS.copy()
-        jacobian[:3, :3] -= skew(self.offset)
+        jacobian = packed((*swing(self.offset), *IDENTITY, 0.0)).take(_POSE_LAYOUT)
         return jacobian.dot(self.of_imu).dot(jacobian.T)
 
     def position_variances(self) -> Vector:
@@ -36,11 +50,10 @@ class Uncertainty:
 
     @cached_property
     def twist(self) -> Array:
-        to_body = as_array(self.attitude).T
-        jacobian = np.hstack([to_body @ skew(self.velocity), to_body])
-        covariance = np.eye(6) * self.rate_variance
-        covariance[:3, :3] = jacobian @ self.of_imu[:6, :6] @ jacobian.T
-        return covariance
+        # A turn ε changes the body velocity by Rᵀ v^× ε.
+        turned = transpose(crossed(scale(self.velocity, -1.0), self.attitude))
+        jacobian = packed((*turned, *transpose(self.attitude), 0.0)).take(_TWIST_LAYOUT)
+        return jacobian.dot(self.of_imu).dot(jacobian.T) + self.rate_variance * _RATE_ROWS
 
     @property
     def yaw_sigma(self) -> float:

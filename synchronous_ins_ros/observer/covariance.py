@@ -13,7 +13,19 @@ from typing import Protocol
 import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
-from .vectors import IDENTITY, Array, Matrix, Vector, as_array, crossed, packed, scaled, skew, swing
+from .vectors import (
+    IDENTITY,
+    Array,
+    Matrix,
+    Vector,
+    as_array,
+    block_layout,
+    crossed,
+    packed,
+    scaled,
+    skew,
+    swing,
+)
 
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
@@ -21,16 +33,9 @@ BIASES, SCALES = slice(9, 15), slice(15, 21)  # each the gyro's, then the accele
 _CORE = 9
 _AXIS_OF_PARAMETER = np.array([*range(6), *range(6), 0, 0, 1, 1, 2, 2])
 
-
-def _layout(*rows: tuple[int | None, ...]) -> Array:
-    """Indices that lay 3×3 blocks out as one matrix. The blocks come end to end, and then a 0 for None."""
-    block, zeros = np.arange(9).reshape(3, 3), np.full((3, 3), -1)
-    return np.block([[zeros if index is None else block + 9 * index for index in row] for row in rows])
-
-
 # The attitude's error reaches all three; one block, turned or not, serves both velocity and position.
-_FROM_ATTITUDE = _layout((0, None, None), (1, 3, None), (2, None, 3))
-_FROM_IMU = _layout((0, None), (1, 0), (2, 3))
+_FROM_ATTITUDE = block_layout((0, None, None), (1, 3, None), (2, None, 3))
+_FROM_IMU = block_layout((0, None), (1, 0), (2, 3))
 
 
 def attitude_change(attitude: Matrix, velocity: Matrix, position: Matrix, both: Matrix = IDENTITY) -> Array:

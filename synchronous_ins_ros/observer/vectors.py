@@ -207,6 +207,12 @@ def _doubles(count: int) -> Struct:
     return Struct(f"{count}d")
 
 
+def block_layout(*rows: tuple[int | None, ...]) -> Array:
+    """Indices that lay 3×3 blocks out as one matrix. The blocks come end to end, and then a 0 for None."""
+    block, zeros = np.arange(9).reshape(3, 3), np.full((3, 3), -1)
+    return np.block([[zeros if index is None else block + 9 * index for index in row] for row in rows])
+
+
 def as_array(m: Matrix) -> Array:
     return np.array(m).reshape(3, 3)
 

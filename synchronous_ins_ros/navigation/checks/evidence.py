@@ -11,6 +11,7 @@ from ...settings.values import Settings
 from ..frames.mounting import Mounting, Pose
 from ..intake.imu_monitor import BLOCK_DURATION
 from ..readings import Role
+from .regression import quantile
 from .verdict import Fault
 
 SPAN = 90.0  # s
@@ -75,8 +76,7 @@ class Series:
 
     def scatter(self) -> float:
         """1σ of white noise on one axis. Third differences take out the motion, and the median a jump."""
-        sizes = np.sort(np.abs(np.diff(self.values, 3)))  # np.median takes five times as long
-        return float(sizes[len(sizes) // 2] + sizes[(len(sizes) - 1) // 2]) / (2.0 * 5.3)
+        return quantile(np.abs(np.diff(self.values, 3))) / 5.3
 
     def edges(self, length: float) -> Array:
         """Times that far apart, which end with the newest row."""

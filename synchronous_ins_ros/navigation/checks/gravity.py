@@ -7,6 +7,7 @@ import numpy as np
 
 from ...observer.vectors import Array
 from .evidence import Evidence
+from .regression import quantile
 from .verdict import Fault, imu_fault, nearest_unit
 
 GRAVITY = 9.80665  # m/s²
@@ -30,7 +31,7 @@ def gravity_in(imu: Array) -> Gravity | None:
         return None
     forces = imu[:, 4:]
     strengths = np.sqrt((forces * forces).sum(axis=1)) + 1e-9
-    strength, mean = float(np.median(strengths)), (forces / strengths[:, None]).mean(axis=0)
+    strength, mean = quantile(strengths), (forces / strengths[:, None]).mean(axis=0)
     up = mean / (np.linalg.norm(mean) + 1e-9)
     is_steady = np.mean(abs(strengths / strength - 1.0) < _STEADY) > _MOSTLY
     return Gravity(
@@ -41,7 +42,7 @@ def gravity_in(imu: Array) -> Gravity | None:
 def strength_fault(gravity: Gravity, imu: Array, evidence: Evidence) -> Fault | None:
     ratio = gravity.strength / GRAVITY
     # A steady bank is steady too, but the gyro shows it.
-    is_calm = gravity.is_steady and np.median(abs(imu[:, 1:4] - evidence.log.rest_rate).max(axis=1)) < 0.1
+    is_calm = gravity.is_steady and quantile(abs(imu[:, 1:4] - evidence.log.rest_rate).max(axis=1)) < 0.1
     least, most = _AT_REST if is_calm else _IN_MOTION
     if least < ratio < most:
         return None

@@ -1,5 +1,6 @@
-"""The one small regression that checks share: a ≈ M b."""
+"""The statistics that checks share: one small regression, a ≈ M b, and quantiles."""
 
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,14 @@ def regress(effect: Array, *causes: Array, has_offset: bool = True, least_error:
     explained = (np.abs(value) ** 2).reshape(len(value), -1).sum(axis=1) / leverage
     sigma = np.sqrt(leverage * max(left / count, least_error**2))
     return Slopes(value, sigma, explained / (explained + left))
+
+
+def quantile(values: Array, share: float = 0.5) -> float:
+    """As numpy's, which takes five times as long, and at its first call stalls the node with an import."""
+    if not len(values):
+        return nan
+    ordered, (below, part) = np.sort(values), divmod(share * (len(values) - 1), 1.0)
+    return float((1.0 - part) * ordered[int(below)] + part * ordered[int(below) + bool(part)])
 
 
 def chord_length(speed: float, noise: float, clear_by: float) -> float:

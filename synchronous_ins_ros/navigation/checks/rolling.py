@@ -11,7 +11,7 @@ import numpy as np
 from ...observer.vectors import Array, as_array, as_vector, shortest_turn
 from ..readings import Role
 from .evidence import Evidence, Series
-from .regression import chord_length, regress
+from .regression import chord_length, quantile, regress
 
 _FEWEST = 10  # pairs of chords
 _CLEAR_BY = 12.0  # times the fixes' noise, for a chord to have a direction
@@ -64,7 +64,7 @@ def _by_the_fixes(
 ) -> None:
     if len(edges := fixes.edges(2.0)) < _FEWEST // 2:
         return
-    length = chord_length(float(np.percentile(abs(fixes.changes(edges)), 80)) / 2.0, noise, 3.0 * _CLEAR_BY)
+    length = chord_length(quantile(abs(fixes.changes(edges)), 0.8) / 2.0, noise, 3.0 * _CLEAR_BY)
     edges = fixes.edges(length) - 0.3
     chords = fixes.changes(edges)
     is_clear = fixes.covers(edges) & rate.covers(edges) & (abs(chords) > _CLEAR_BY * noise)
@@ -72,7 +72,7 @@ def _by_the_fixes(
         speed = Series(wheels[:, 0], wheels[:, 1])
         rolled = speed.integral().changes(edges)
         sense = np.where(rolled < 0.0, -1.0, 1.0)
-        if (typical := np.percentile(abs(rolled), 80)) > 0.0:
+        if (typical := quantile(abs(rolled), 0.8)) > 0.0:
             is_clear &= abs(rolled) > 0.3 * typical  # in a pivot the antenna swings, and the axle stays
     else:
         sense = np.ones(len(chords))
@@ -89,7 +89,7 @@ def _by_the_fixes(
     # A base that slides about without turning feels the same, but only while its course keeps to one side.
     has_come_round = abs(np.mean(course / abs(course))) < 0.7
     is_on_wheels = wheels is not None and np.abs(wheels[:, 2]).sum() < 0.1 * np.abs(wheels[:, 1]).sum()
-    is_turning = abs(turns - np.median(turns)) > _LEAST_TURN + 3.0 * noise / abs(course).mean() / length
+    is_turning = abs(turns - quantile(turns)) > _LEAST_TURN + 3.0 * noise / abs(course).mean() / length
     if is_turning.sum() >= _FEWEST // 2 and (rolling.right is not None or is_on_wheels):
         slopes = regress(rates, turns)
         if slopes.fit[0] > _GOOD_TURN:
@@ -126,9 +126,8 @@ def _take_axes(
 
     Gravity leaks in as the body tilts, which the gyro shows.
     """
-    if (abs(due.imag - np.median(due.imag)) > _LEAST_SIDEWAYS).sum() < _FEWEST // 2 or len(
-        due
-    ) < 1.5 * _FEWEST:
+    is_turning = abs(due.imag - quantile(due.imag)) > _LEAST_SIDEWAYS
+    if is_turning.sum() < _FEWEST // 2 or len(due) < 1.5 * _FEWEST:
         return
     tilts = rate.integral().at(edges[1:-1][usable]) @ rolling.level[:2].T
     slopes = regress(

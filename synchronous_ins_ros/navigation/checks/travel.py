@@ -15,7 +15,7 @@ from ..estimation.view import Estimate
 from ..readings import Role
 from .evidence import Evidence, Series
 from .gravity import GRAVITY
-from .regression import regress
+from .regression import quantile, regress
 
 TRAVEL = "travel"  # its name in the log
 _FEWEST = 30  # rows, each of a quarter of a second or more
@@ -112,7 +112,7 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     by_motion = _UNSEEN_PUSH / np.hypot(speed * turning, np.gradient(speed, times)).mean()
     return Travel(
         np.array([forward, right, np.cross(forward, right)]),
-        hypot(fit.sigma[0], _MODEL_ERROR, np.median(table[:, 15]), by_motion),
+        hypot(fit.sigma[0], _MODEL_ERROR, quantile(table[:, 15]), by_motion),
         bool(shuttles),
     )
 

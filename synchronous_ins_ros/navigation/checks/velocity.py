@@ -8,7 +8,7 @@ import numpy as np
 from ...observer.vectors import Array
 from ..readings import Role
 from .evidence import Evidence, Series
-from .regression import chord_length, regress
+from .regression import chord_length, quantile, regress
 from .verdict import SOUND, SPEED_UNITS, UNKNOWN_ANGLE, Fault, Verdict, nearest_unit
 
 _RECENT, _AGAINST = 5, 3  # chords; a glitch of the fixes spoils two
@@ -92,7 +92,7 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             leaves_out=True,
             is_seen=True,
         )
-    ratio = float(np.median(abs(told) / (abs(moved) + 1e-9)))
+    ratio = quantile(abs(told) / (abs(moved) + 1e-9))
     if fits(told * abs(moved) / (abs(told) + 1e-9)) and ratio > 0.0 and fits(told / ratio):
         unit = nearest_unit(ratio, SPEED_UNITS)[1]
         text = (

@@ -5,7 +5,7 @@ import numpy as np
 from ...observer.vectors import Array
 from ..readings import Role
 from .evidence import Evidence, Series
-from .regression import chord_length, regress
+from .regression import chord_length, quantile, regress
 from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
 
 _RECENT, _AGAINST = 6, 4  # chords; a glitch of the fixes spoils two
@@ -20,9 +20,7 @@ def check_wheels(evidence: Evidence) -> Verdict:
     if fixes is None or wheels is None:
         return None
     noise = evidence.fix_noise(fixes)
-    speed = (
-        float(np.percentile(abs(fixes.changes(fixes.edges(2.0))), 80)) / 2.0 if len(fixes.times) > 25 else 0.0
-    )
+    speed = quantile(abs(fixes.changes(fixes.edges(2.0))), 0.8) / 2.0 if len(fixes.times) > 25 else 0.0
     edges = fixes.edges(chord_length(speed, noise + 0.02, 25.0)) - 0.3
     if len(edges) < 3:
         return None
@@ -51,7 +49,7 @@ def check_wheels(evidence: Evidence) -> Verdict:
 
 def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
     ratios = rolled / (moved + 1e-9)
-    ratio = float(np.median(ratios[-2 * _RECENT :]))
+    ratio = quantile(ratios[-2 * _RECENT :])
     is_steady = np.mean(abs(ratios - ratio) < _STEADY * ratio) > 0.75  # since long before any slip
     if is_steady and len(ratios) >= _FEWEST_FOR_SCALE and abs(ratio - 1.0) > _STEADY and ratio > 0.0:
         factor, unit = nearest_unit(ratio, SPEED_UNITS)

@@ -38,12 +38,12 @@ def swap_mounting(m: Matrix) -> Matrix:
 
 def swap_world_covariance(covariance: Array) -> Array:
     """NED ↔ ENU, for a 6×6 covariance of two vectors."""
-    return _WORLD_6 @ covariance @ _WORLD_6
+    return _WORLD_6.dot(covariance).dot(_WORLD_6)
 
 
 def swap_body_covariance(covariance: Array) -> Array:
     """FRD ↔ FLU, for a 6×6 covariance of two vectors."""
-    return _BODY_6 @ covariance @ _BODY_6
+    return _BODY_6.dot(covariance).dot(_BODY_6)
 
 
 def from_euler(angles: Vector) -> Matrix:

@@ -25,13 +25,14 @@ class Inbox:
         self.waiting: list[Any] = []  # oldest first
         self._recent: deque[int] = deque(maxlen=4)
         self._offset, self._offset_since, self._offsets = 0.0, inf, 0
-        self._zeros = 0
+        self._zeros, self._clock_finding = 0, f"{topic}/clock"
         self._stray: tuple[float, str] | None = None  # when one came, and what was wrong with it
         self._imu_stamp = self._last = self._alone_since = 0  # the last: its stamp when the IMU last moved on
 
     def check_stamp(self, stamp: int, imu_stamp: int) -> None:
         """Raises UnusableError for a stamp that cannot be placed on the IMU's clock."""
-        self._explain_stray()
+        if self._stray:
+            self._explain_stray(*self._stray)
         self._zeros = 0 if stamp else self._zeros + 1
         if not stamp:
             if self._zeros >= _FEWEST_OFFSETS:
@@ -66,11 +67,11 @@ class Inbox:
         self._stray = self._stray or (self._health.time, reason)
         return UnusableError(reason)
 
-    def _explain_stray(self) -> None:
+    def _explain_stray(self, time: float, reason: str) -> None:
         """Only after a wait: if the IMU's stamps leap too, it was the clock or a seek, and not the driver."""
         health = self._health
-        if self._stray and health.time - self._stray[0] > _STRAY_WAIT:
-            (time, reason), self._stray = self._stray, None
+        if health.time - time > _STRAY_WAIT:
+            self._stray = None
             if health.last_clock_step < time - OLDEST:
                 health.explain(self._topic, UnusableError(reason, STRAY_STAMP))
 
@@ -90,11 +91,11 @@ class Inbox:
         return alone > _IMU_SILENCE
 
     def _is_another_clock(self, offset: float) -> bool:
-        now = self._health.time
-        if abs(offset) < _SAME_CLOCK and offset > -OLDEST:
+        if -OLDEST < offset < _SAME_CLOCK:
             self._offsets = 0
-            self._health.clear(f"{self._topic}/clock")
+            self._health.clear(self._clock_finding)
             return False
+        now = self._health.time
         if not self._offsets or abs(offset - self._offset) > 0.5:
             self._offset, self._offset_since, self._offsets = offset, now, 0
         self._offsets += 1

@@ -76,6 +76,8 @@ class Source(ABC, Generic[R]):
         self.vehicle, self.is_further = vehicle, bool(name)
         self._keys = {"use": f"use_{self.name}", "trust": f"trust.{self.name}", **self.keys}
         self.frame = ""  # of its readings
+        self._settings: Settings | None = None  # from which `_own` was read
+        self._own: dict[str, Any] = {}
         if name:
             self.name = self.topic = self.prefix = name
             self._keys = {what: f"{name}.{what}" for what in _UNSET} | {"trust": f"trust.{name}", "use": ""}
@@ -86,8 +88,11 @@ class Source(ABC, Generic[R]):
 
     def setting(self, what: str) -> Any:
         """Its own `use`, `trust`, `position`, `rotation`, `delay` or `scale`."""
-        key = self._keys.get(what)
-        return self.vehicle.settings[key] if key else _UNSET[what]
+        if self._settings is not self.vehicle.settings:
+            self._settings, self._own = self.vehicle.settings, {}
+        if what not in self._own:
+            self._own[what] = self._settings[key] if (key := self._keys.get(what)) else _UNSET[what]
+        return self._own[what]
 
     @property
     def is_in_tf(self) -> bool:

@@ -3,6 +3,7 @@
 import cmath
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 from math import inf, isfinite, pi, remainder
 from statistics import median
 from typing import Any
@@ -47,6 +48,11 @@ _TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the tu
 _TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
+@lru_cache(maxsize=8)
+def _is_same_world(frame: str, map_frame: str) -> bool:
+    return plain_frame(frame).removesuffix("_ned") == map_frame.removesuffix("_ned")
+
+
 class Wheels(Odometer[WheelOdometry]):
     name, reading_type = "wheels", WheelOdometry
     prefix = "wheel"
@@ -69,7 +75,7 @@ class Wheels(Odometer[WheelOdometry]):
     def _completed(self, reading: WheelOdometry) -> WheelOdometry:
         """Odometry whose twist has never been filled gives its velocity by its pose."""
         last, self._last = self._last, reading
-        self._has_twist = self._has_twist or any(reading.velocity)
+        self._has_twist = any(reading.velocity)
         if self._has_twist or not last or last.pose == reading.pose:
             return reading
         dt, (x, y, turn) = (reading.stamp - last.stamp) * 1e-9, subtract(reading.pose, last.pose)
@@ -80,14 +86,13 @@ class Wheels(Odometer[WheelOdometry]):
         return reading._replace(velocity=(velocity.real, velocity.imag, 0.0), yaw_rate=turn / dt)
 
     def screen(self, reading: WheelOdometry) -> WheelOdometry:
-        reading = self._completed(reading)
-        require_within(self._velocity(reading), FASTEST)
-        own = self.vehicle.settings["frames.map"].removesuffix("_ned")
-        if plain_frame(reading.world_frame).removesuffix("_ned") == own:
+        reading = reading if self._has_twist else self._completed(reading)
+        require_within(velocity := self._in_base(reading), FASTEST)
+        if _is_same_world(reading.world_frame, self.vehicle.settings["frames.map"]):
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
-        self.latest = (reading.stamp, self._in_base(reading), reading.yaw_rate)
+        self.latest = (reading.stamp, velocity, reading.yaw_rate)
         self._has_yaw_rate = isfinite(reading.yaw_rate) and (self._has_yaw_rate or bool(reading.yaw_rate))
         return reading
 
