@@ -90,9 +90,10 @@ class SensorRecord:
 
     @property
     def rate(self) -> float:
-        """Messages a second, by their stamps."""
-        span = (self.stamps[-1] - self.stamps[0]) * 1e-9 if self.stamps else 0.0
-        return (len(self.stamps) - 1) / span if span > 0.0 else 0.0
+        """Messages a second, by their stamps. The earliest and the latest may be strays."""
+        stamps = sorted(self.stamps)[1:-1] if len(self.stamps) > 3 else self.stamps
+        span = (stamps[-1] - stamps[0]) * 1e-9 if stamps else 0.0
+        return (len(stamps) - 1) / span if span > 0.0 else 0.0
 
 
 class Health:

@@ -107,6 +107,11 @@ class Pipeline:
         return Phase.ALIGNING if self._estimator.law.heading is UNKNOWN else Phase.TRACKING
 
     @property
+    def gives_solutions(self) -> bool:
+        """False before the start, and while `wait_for_heading` withholds them."""
+        return self._output is not None and self._output.is_open
+
+    @property
     def is_coasting(self) -> bool:
         estimator = self._estimator
         if not estimator:

@@ -20,7 +20,7 @@ from ..messages.channels import CHANNEL_OF
 from ..messages.odometry import FILTERED_FIX_PERIOD, LocalWriter, OdometryWriter, RateLimit, filtered_fix
 from ..navigation import Fix, InputError, MapPose, Navigator, Solution
 from ..navigation.frames.conventions import swap_body
-from ..navigation.health import Level, Phase
+from ..navigation.health import Level
 from ..navigation.readings import Reading
 from ..observer.vectors import as_vector
 from ..settings.parameter_file import NODE_NAME
@@ -150,7 +150,7 @@ class InsNode(NodeWithSettings):
             source.follow_publisher()
 
     def _report(self) -> None:
-        if self._navigator.phase in (Phase.WAITING_FOR_IMU, Phase.WAITING_FOR_FIX):
+        if not self._navigator.gives_solutions:
             self._solution = None
         if state := self._state:
             memory = self._navigator.memory(self._solution)

@@ -103,6 +103,15 @@ def test_one_stray_stamp_causes_no_reset(kind, offset):
     assert any("check the driver's clock" in text for text in result.findings.values())
 
 
+@pytest.mark.parametrize("offset", [-1000, 1000])
+def test_a_stray_last_stamp_leaves_the_rate(offset):
+    *readings, last = (r for r in mems(plane(), 2.0).readings() if isinstance(r, Imu))
+    navigator = Navigator()
+    for reading in (*readings, last._replace(stamp=last.stamp + offset * SECOND)):
+        navigator.add(reading)
+    assert navigator.health.sensors["imu"].rate == pytest.approx(SECOND / (last.stamp - readings[-1].stamp))
+
+
 @pytest.mark.parametrize("offset", [0.15, 0.5, 0.9])
 def test_an_imu_stamp_a_little_ahead_causes_no_reset(offset):
     flight = mems(plane(1.0), 45.0)

@@ -56,6 +56,12 @@ def test_a_slow_error_is_not_averaged_away_by_starting_or_by_finding_the_heading
     assert min(sigmas) > 2.5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_error_that_is_all_scatter_is_averaged_away(seed):
+    simulation = replace(mems(mower(2.0), 60.0, position_noise=0.5), seed=seed)
+    assert navigate(simulation).solutions[-1].pose_covariance[0, 0] ** 0.5 < 0.2
+
+
 def test_a_spell_of_wander_that_no_fix_states_is_not_learnt_as_heading():
     def wander(r):
         east = 7e-5 * min(max(MOWING.time_of(r.stamp) - 60.0, 0.0) / 8.0, 1.0)  # 5 m in 8 s

@@ -129,6 +129,14 @@ def test_after_a_reset_no_old_pose_stands_in_while_the_heading_is_awaited(robot)
     assert "yaw sigma (deg)" not in robot.status("state", "aligning")
 
 
+def test_after_a_bag_loops_no_old_pose_stands_in_while_the_heading_is_awaited(robot):
+    robot.start({"wait_for_heading": True})
+    readings = list(CRUISE.readings())[:160]
+    assert robot.play(readings)
+    assert not robot.play([r for r in readings if not isinstance(r, MagneticField)])
+    assert "yaw sigma (deg)" not in robot.status("state", "aligning")
+
+
 def test_the_mounting_comes_from_tf_static(robot):
     upside_down = make.transforms(
         make.header(0, "base_link"), "imu", from_euler((math.pi, 0.0, 0.0)), (0.0, 0.0, 0.0)
