@@ -5,9 +5,6 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-import numpy as np
-
-from ..observer.alignment import Alignment
 from ..settings.values import Settings, parse
 from .checks.verdict import Fault
 from .checks.watchdog import Watchdog
@@ -19,8 +16,8 @@ from .readings import Imu, Reading, Velocity
 from .solution import Solution
 from .trial import Trial, can_be_tried
 
-_TRIAL_SPEED = 120.0  # IMU samples of a trial for each second: about a twentieth of a core
-_MOST_AT_ONCE = 12  # of those, between two of the IMU's own
+_TRIAL_SPEED = 200.0  # steps of a trial for each second: about a twentieth of a core
+_MOST_AT_ONCE = 20  # of those, between two IMU samples
 
 
 class Navigator(Pipeline):
@@ -32,7 +29,6 @@ class Navigator(Pipeline):
         self._remedies = dict(memory.remedies) if memory else {}
         self.applied: dict[str, Any] = {}  # the same, as they take effect; the node shows and clears them
         self.trial: Trial | None = None
-        self._fitting: Alignment | None = None
         self.has_spare_work = False  # besides the upkeep
         self._trial_time = 0.0  # up to which the trial has had its share of the work
         if settings["auto_calibrate"]:
@@ -67,20 +63,12 @@ class Navigator(Pipeline):
         is_busy, is_sample = self.has_upkeep, isinstance(reading, Imu)
         if is_busy:
             self.do_upkeep()
-        elif is_sample and self._fitting:
-            self._advance_fit(self._fitting)
+        elif is_sample and self.fitting:
+            self.advance_fit()
             is_busy = True
         if is_sample and self.trial:
             self._advance_trial(self.trial, is_busy)
-        self.has_spare_work = bool(self.trial or self._fitting)
-
-    def _advance_fit(self, alignment: Alignment) -> None:
-        try:
-            with np.errstate(all="ignore"):
-                has_more = alignment.advance()
-        except (ArithmeticError, ValueError):  # absurd input, which the upkeep answers
-            has_more = False
-        self._fitting = alignment if has_more else None
+        self.has_spare_work = bool(self.trial or self.fitting)
 
     def _advance_trial(self, trial: Trial, is_busy: bool) -> None:
         now = self.health.time
@@ -122,9 +110,7 @@ class Navigator(Pipeline):
 
     def do_upkeep(self) -> None:
         super().do_upkeep()
-        law = self._estimator.automatic if self._estimator else None
-        self._fitting = law.fitting if law else None
-        self.has_spare_work = bool(self.trial or self._fitting)
+        self.has_spare_work = bool(self.trial or self.fitting)
         if self.settings["auto_calibrate"]:
             self._apply_a_remedy()
 

@@ -1,6 +1,7 @@
 """From readings to solutions. Time comes from the stamps alone, so a run can be repeated exactly."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..observer.alignment import Alignment
 from ..observer.heading import CONFIRMED, UNKNOWN
 from ..observer.vectors import ZERO, Vector
 from ..settings.values import Settings
@@ -62,6 +64,8 @@ _SET_UP = (
     "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
     "gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset",
 )  # fmt: skip
+# What absurd input raises, numpy's LinAlgError included. The upkeep answers it with a restart.
+_ABSURD = (ArithmeticError, ValueError)
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 
 
@@ -242,6 +246,7 @@ class Pipeline:
         self._receivers = [aiding for aiding in self._inputs.values() if aiding.source.reading_type is Fix]
         self._odometers = [(a, a.source) for a in self._inputs.values() if isinstance(a.source, Odometer)]
         self._output: Output | None = None
+        self.fitting: Alignment | None = None
         self.has_upkeep = False
         self._start_checks()
         self._upkeep_due, self._next_due = self.health.time, inf
@@ -358,7 +363,7 @@ class Pipeline:
                     self._test_resting_pose()
                 self._estimator = self._estimator or self._try_to_start()
                 is_sane = not self._estimator or self._correct(self._estimator, has_block)
-        except (ArithmeticError, ValueError):  # numpy's LinAlgError is a ValueError
+        except _ABSURD:
             is_sane = False
         if not is_sane:
             text = "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
@@ -368,6 +373,25 @@ class Pipeline:
             self._reckoner.review(self._estimator)
         awaited = self._inputs.values() if self._estimator else self._receivers
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
+        law = self._estimator.automatic if self._estimator else None
+        self.fitting = law.fitting if law else None
+
+    def correct_by_turns(self) -> Iterator[None]:
+        """Use the readings that are due, a source at a time, which leaves `do_upkeep` little to do."""
+        stamp, estimator = self._timeline.stamp, self._estimator
+        for aiding in self._inputs.values():
+            if estimator and aiding.next_due() <= stamp:
+                with suppress(*_ABSURD), np.errstate(all="ignore"):
+                    estimator.catch_up()
+                    use_what_is_due([aiding], stamp, self._timeline.period, estimator)
+                yield
+
+    def advance_fit(self) -> None:
+        """Do a stage of the attitude's fit, or a later upkeep must do them all."""
+        fitting, self.fitting = self.fitting, None
+        with suppress(*_ABSURD), np.errstate(all="ignore"):
+            if fitting and fitting.advance():
+                self.fitting = fitting
 
     def _review_block(self) -> None:
         stepper, now, estimator = self._stepper, self.health.time, self._estimator

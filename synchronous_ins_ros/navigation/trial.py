@@ -70,7 +70,10 @@ class Trial:
         self._steps = self._judge()
 
     def advance(self, count: float) -> bool:
-        """Run that many more IMU samples. True once the verdict is in."""
+        """Take that many more steps. True once the verdict is in.
+
+        A step is an IMU sample, one source's corrections or a stage of a fit: too short to hold up the node.
+        """
         return all(done < count for done, _ in enumerate(self._steps, 1))
 
     def _judge(self) -> Iterator[None]:
@@ -120,8 +123,12 @@ class Trial:
             reading = reading._replace(stamp=self._stamp + round(time * 1e9))
             pipeline.take(FromSource(reading.stamp, name, reading) if name else reading)
             if pipeline.has_upkeep:
+                yield from pipeline.correct_by_turns()
                 pipeline.do_upkeep()
                 run.note_miss()
+                while pipeline.fitting:
+                    yield
+                    pipeline.advance_fit()
             if isinstance(reading, Imu):
                 yield
 

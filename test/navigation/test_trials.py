@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from dataclasses import replace
 
 import convergence
@@ -10,11 +11,13 @@ import pytest
 from simulated import altered, mems, navigate
 
 from synchronous_ins_ros.navigation import Fix, Imu, Navigator, Settings, WheelOdometry
+from synchronous_ins_ros.navigation.aiding import Aiding
 from synchronous_ins_ros.navigation.checks.verdict import imu_fault
 from synchronous_ins_ros.navigation.estimation.memory import Memory
 from synchronous_ins_ros.navigation.frames.conventions import swap_body, to_euler
 from synchronous_ins_ros.navigation.health import Phase
 from synchronous_ins_ros.observer.vectors import scale
+from synchronous_ins_ros.observer.window_fit import WindowFit
 from synchronous_ins_ros.simulation.trajectories import Trajectory, car, mower, rotations
 
 BARE = {"imu_rate": 25.0, "has_velocity": False, "mag_rate": 0.0}
@@ -84,6 +87,25 @@ def test_a_trial_in_small_steps_is_the_same_trial_and_leaves_the_navigator_alone
         steps += 1
     assert steps > 100 and spread.gains == whole.gains
     assert (doubled.settings, doubled.calibration) == before
+
+
+def test_no_step_of_a_trial_does_much_at_once(doubled):
+    trial, heavy, is_over = doubled.trial_of(tried(doubled, 0.5).fault), [], False
+    watched = {WindowFit.improve.__code__: "fit", Aiding._apply_next.__code__: "reading"}
+
+    def note(frame, event, _):
+        if event == "call" and (kind := watched.get(frame.f_code)):
+            heavy[-1].append(frame.f_locals["self"].topic if kind == "reading" else kind)
+
+    sys.setprofile(note)
+    try:
+        while not is_over:
+            heavy.append([])
+            is_over = trial.advance(1)
+    finally:
+        sys.setprofile(None)
+    assert max(step.count("fit") for step in heavy) == 1
+    assert np.mean([len(set(step)) == 1 for step in heavy if step]) > 0.95
 
 
 def test_a_remedy_is_not_spoken_until_its_trial_is_over():
