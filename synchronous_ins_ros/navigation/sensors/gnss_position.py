@@ -130,7 +130,7 @@ class GnssPosition(GnssSource[Fix]):
             events.append(ModeChange(self.topic))
         delay_variance = estimate.variance(self._delay)
         is_stated = bool(known(reading.horizontal_variance)) and delay_variance is not None
-        is_stated = is_stated and wander.is_as_stated(estimate, events)
+        is_stated = is_stated and wander.is_as_stated(self._lean.at(estimate.time), estimate, events)
         if is_stated:
             slow = wander.slow_share(horizontal, vertical, estimate, events)
             self._slow = SlowError((slow * horizontal, slow * vertical), (0.0, 0.0))

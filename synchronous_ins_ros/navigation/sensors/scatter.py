@@ -9,7 +9,7 @@ from ...observer.vectors import Vector, subtract
 _READINGS = 50  # over which the scatter is taken
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
 _FEW = 0.3  # the weight of one reading in the mean of a few
-_LEAN_TIME = 30.0  # s
+_LEAN_TIME, _FRESH = 30.0, 1.5  # s
 _KEPT = 0.997  # of the regression's sums: a memory of about a minute
 
 
@@ -51,6 +51,10 @@ class Lean:
     def __init__(self) -> None:
         self._mean, self._time = 0j, 0.0
         self.total = 0.0  # the excesses, each fading over half a minute: the variance of a wander that slow
+
+    def at(self, time: float) -> complex:
+        """The mean of the last few residuals, or 0 if they are old."""
+        return self._mean if time - self._time < _FRESH else 0j
 
     def excess(self, outcome: Outcome, time: float, margin: float) -> float:
         """Take one more. Returns the variance on each axis beyond `margin` times that of chance, or 0."""

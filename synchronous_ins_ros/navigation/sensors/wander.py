@@ -5,7 +5,7 @@ Each of a receiver's modes, such as fixed, float and DGPS, has its own.
 """
 
 from collections import deque
-from math import exp, hypot, inf, log
+from math import exp, inf, log
 from statistics import median
 
 import numpy as np
@@ -68,10 +68,10 @@ class Wander:
         """As no receiver is, but a simulator."""
         return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
 
-    def is_as_stated(self, estimate: Estimate, events: list[Event]) -> bool:
-        """False once β has outgrown the statement."""
+    def is_as_stated(self, lean: complex, estimate: Estimate, events: list[Event]) -> bool:
+        """False once the error has outgrown the statement. `lean` is the part that β has yet to take up."""
         if self.is_in_use and not self._is_outgrown and estimate.is_settled:
-            size = hypot(*estimate.value(self.name)[:2])
+            size = abs(complex(*estimate.value(self.name)[:2]) + lean)
             if size > _OUTGROWN * self.stated**0.5:
                 # Once may be the estimate's own doing, from before it had a heading.
                 self._is_outgrown, self._was_outgrown = self._was_outgrown, True
