@@ -49,6 +49,11 @@ def test_random_sound_vehicles_are_honest_and_draw_no_remedy(first):
     assert sum(not run.is_right for run in runs) <= 1, [run for run in runs if not run.is_right]
 
 
+def test_a_traverse_of_a_hillside_is_not_taken_for_a_rolled_imu():
+    run = drive(415)
+    assert "slopes" in run.story and not run.remedies
+
+
 def test_a_car_with_a_phones_fixes_finds_its_heading():
     result = with_a_phone(car(2.5), 90.0)
     assert result.at(50.0).uncertainty.yaw_sigma < radians(10.0)

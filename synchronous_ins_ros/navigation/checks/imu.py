@@ -2,7 +2,7 @@
 
 import cmath
 from dataclasses import replace
-from math import acos, degrees, inf
+from math import acos, degrees, hypot, inf
 
 import numpy as np
 
@@ -65,7 +65,10 @@ def _travel_fault(travel: Travel, tilt: float, evidence: Evidence) -> Fault | No
     angle, setup = angle_between(travel.rotation, evidence), evidence.setup
     # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
     is_provisional = setup.settings["auto_calibrate"] and "imu.rotation" in setup.auto_calibrated
-    if angle < max(_SQUARE if is_provisional else _LEAST_TURNED, 3.0 * travel.sigma):
+    astray = acos(np.clip(travel.rotation[0] @ setup.mounting.imu.rotation[:3], -1.0, 1.0))
+    roll = max(angle**2 - astray**2, 0.0) ** 0.5
+    is_clear = hypot(astray / travel.sigma, roll / travel.roll_sigma) > 3.0
+    if angle < (_SQUARE if is_provisional else _LEAST_TURNED) or not is_clear:
         return None
     text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
     text += f", and {_posture(tilt)}." if tilt > _ASKEW else "."

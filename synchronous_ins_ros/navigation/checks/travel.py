@@ -27,6 +27,7 @@ _MOSTLY = 0.8  # its net travel over the whole, if it reverses for a tenth of th
 _LENGTHWISE = 0.7  # a cosine
 _AXLE = 1.5  # m, 1σ, from the IMU to the point that does not slide
 _CURRENT = 0.5  # m/s, 1σ: it may be a boat
+_HILLSIDE = 0.1  # rad, 1σ; it passes for a roll until the vehicle has faced the other way too
 _UNSEEN_PUSH = 0.005  # m/s² of error that no parameter holds; only a larger acceleration shows the heading
 _MODEL_ERROR = 0.01  # rad: the tyres
 
@@ -34,6 +35,7 @@ _MODEL_ERROR = 0.01  # rad: the tyres
 class Travel(NamedTuple):
     rotation: Array  # turns the IMU's axes into the vehicle's
     sigma: float  # rad
+    roll_sigma: float  # rad, about the direction of travel, which only the mean vertical shows
     shuttles: bool  # it drives both ways, which leaves in doubt which is forward
 
 
@@ -110,9 +112,11 @@ def how_it_travels(evidence: Evidence) -> Travel | None:
     right = np.cross(down, forward)
     right /= np.linalg.norm(right)
     by_motion = _UNSEEN_PUSH / np.hypot(speed * turning, np.gradient(speed, times)).mean()
+    sigma = hypot(fit.sigma[0], _MODEL_ERROR, quantile(table[:, 15]), by_motion)
     return Travel(
         np.array([forward, right, np.cross(forward, right)]),
-        hypot(fit.sigma[0], _MODEL_ERROR, quantile(table[:, 15]), by_motion),
+        sigma,
+        hypot(sigma, _HILLSIDE * abs(facing.mean())),
         bool(shuttles),
     )
 
