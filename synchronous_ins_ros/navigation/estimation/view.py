@@ -56,10 +56,10 @@ class Estimate:
     def value(self, parameter: str) -> Sequence[float]:
         return self._estimator.calibration[parameter].value
 
-    def variance(self, parameter: str) -> float | None:
-        """Of its first element. None unless it is being estimated."""
+    def variance(self, parameter: str, along: Sequence[float] = (1.0,)) -> float | None:
+        """Along a unit vector that has its size. None unless it is being estimated."""
         variances = self._estimator.variance_of(parameter)
-        return None if variances is None else variances.item(0)
+        return None if variances is None else float(variances.dot([share**2 for share in along]))
 
     def first_value(self, parameter: str, default: Sequence[float]) -> Sequence[float]:
         """What an earlier run learnt, if this one can go on learning it."""

@@ -202,7 +202,7 @@ class DriftingOdometry(Odometer[Any]):
         self._yaw_noise.add(excess)
         for noise, value in zip(self._noises, outcome.innovation or reading.velocity, strict=True):
             noise.add(value)
-        bias = sqrt(estimate.variance(GYRO_BIAS) or 0.0) + _LEAST_NOISE
+        bias = sqrt(estimate.variance(GYRO_BIAS, down) or 0.0) + _LEAST_NOISE
         usual = self._yaw_noise.variance + (_GYRO_SCALE * norm(turn) + bias * reading.duration) ** 2
         if outcome.is_rejected or excess**2 > 25.0 * usual:
             self._anchor = None

@@ -4,7 +4,7 @@ import cmath
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from math import inf, isfinite, pi, remainder
+from math import copysign, inf, isfinite, nan, pi, remainder
 from statistics import median
 from typing import Any
 
@@ -15,6 +15,7 @@ from ...observer.vectors import (
     ZERO,
     Vector,
     add_scaled,
+    cross,
     dot,
     multiply,
     norm,
@@ -45,6 +46,7 @@ _NOISE_READINGS = 31  # from which the noise is measured
 _BAND, _CREEP = 2.0, 0.02  # σ within which a change of speed may be noise, and the share of it that counts
 _TURNS = 50  # readings whose yaw rates count as one
 _TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the turn
+_UPRIGHT = 0.5  # the cosine of a tilt beyond which a rate about z says little of the yaw rate
 _TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
@@ -83,25 +85,35 @@ class Wheels(Odometer[WheelOdometry]):
             raise UnusableError("its pose does not follow the one before")
         turn = remainder(turn, 2.0 * pi)
         velocity = complex(x, y) * cmath.exp(-1j * (last.pose[2] + 0.5 * turn)) / dt
-        return reading._replace(velocity=(velocity.real, velocity.imag, 0.0), yaw_rate=turn / dt)
+        upright = self.in_base(reading.frame).rotation[8]  # the pose is level, and a twist is in its own axes
+        right = velocity.imag * copysign(1.0, upright)
+        return reading._replace(velocity=(velocity.real, right, 0.0), yaw_rate=upright * turn / dt)
 
     def screen(self, reading: WheelOdometry) -> WheelOdometry:
         reading = reading if self._has_twist else self._completed(reading)
-        require_within(velocity := self._in_base(reading), FASTEST)
+        velocity, yaw_rate = self._in_base(reading)
+        require_within(velocity, FASTEST)
         if _is_same_world(reading.world_frame, self.vehicle.settings["frames.map"]):
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
-        self.latest = (reading.stamp, velocity, reading.yaw_rate)
-        self._has_yaw_rate = isfinite(reading.yaw_rate) and (self._has_yaw_rate or bool(reading.yaw_rate))
+        self.latest = (reading.stamp, velocity, yaw_rate)
+        self._has_yaw_rate = isfinite(yaw_rate) and (self._has_yaw_rate or bool(yaw_rate))
         return reading
 
     def roll_of(self, reading: WheelOdometry, since: int) -> Roll:
-        yaw_rate = reading.yaw_rate if self._has_yaw_rate and abs(reading.yaw_rate) < FASTEST else None
-        return Roll((reading.stamp - since) * 1e-9, complex(*self._in_base(reading)[:2]), yaw_rate)
+        velocity, yaw_rate = self._in_base(reading)
+        is_given = self._has_yaw_rate and isfinite(yaw_rate)
+        return Roll((reading.stamp - since) * 1e-9, complex(*velocity[:2]), yaw_rate if is_given else None)
 
-    def _in_base(self, reading: WheelOdometry) -> Vector:
-        return rotate(self.in_base(reading.frame).rotation, self._velocity(reading))
+    def _in_base(self, reading: WheelOdometry) -> tuple[Vector, float]:
+        """base_link's velocity, and its yaw rate, which is NaN if the reading does not show it."""
+        pose = self.in_base(reading.frame)
+        velocity, upright = rotate(pose.rotation, self._velocity(reading)), pose.rotation[8]
+        if not (abs(upright) > _UPRIGHT and abs(reading.yaw_rate) < FASTEST):
+            return velocity, nan
+        yaw_rate = reading.yaw_rate / upright
+        return subtract(velocity, cross((0.0, 0.0, yaw_rate), pose.translation)), yaw_rate
 
     def _velocity(self, reading: WheelOdometry) -> Vector:
         return scale(reading.velocity, self.setting("scale"))
@@ -110,7 +122,8 @@ class Wheels(Odometer[WheelOdometry]):
         return (Role.HEIGHT, Role.SPEED, *[Role.MOVEMENT] * (norm(self._velocity(reading)) > STILL))
 
     def evidence(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
-        return (*self._in_base(reading)[:2], reading.yaw_rate if isfinite(reading.yaw_rate) else 0.0)
+        velocity, yaw_rate = self._in_base(reading)
+        return (*velocity[:2], yaw_rate if isfinite(yaw_rate) else 0.0)
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
         ground = () if self._ground.is_in(estimate) else self._ground.parameters(_MISALIGNMENT)
@@ -156,9 +169,8 @@ class Wheels(Odometer[WheelOdometry]):
     def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
         """Unequal tyres and skidding spoil the wheels' yaw rate, in step with the speed and the turn."""
         down = self.vehicle.mounting.imu.rotation[6:]
-        self._turns.append(
-            (dot(down, epoch.angular_rate) - reading.yaw_rate, reading.yaw_rate, reading.velocity[0])
-        )
+        velocity, yaw_rate = self._in_base(reading)
+        self._turns.append((dot(down, epoch.angular_rate) - yaw_rate, yaw_rate, velocity[0]))
         if len(self._turns) < _TURNS:
             return ()
         (excess, rates, speeds), self._turns = np.array(self._turns).T, []
