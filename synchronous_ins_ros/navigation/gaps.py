@@ -1,12 +1,14 @@
 """A leap of the IMU's stamps: either the IMU paused, or every input skipped, as when a clock is set."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ..observer.vectors import as_vector, dot, norm
 from .aiding import Aiding
 from .estimation.estimator import Estimator
-from .estimation.gap import Crossing, cross_by_wheels, cross_unseen
+from .estimation.gap import Roll, cross_by_wheels, cross_unseen
+from .intake.timeline import Timeline
 from .readings import Role
+from .reckoner import Reckoner
 from .sensors.odometer import Odometer
 from .sensors.source import Vehicle
 from .stepper import Stepper
@@ -15,7 +17,11 @@ _EDGE = 300_000_000  # ns at either end of a gap, in which a reading may belong 
 
 
 def cross_gap(
-    stepper: Stepper, aidings: Sequence[Aiding], estimator: Estimator | None, vehicle: Vehicle
+    stepper: Stepper,
+    aidings: Sequence[Aiding],
+    estimator: Estimator | None,
+    vehicle: Vehicle,
+    reckoners: Iterable[Reckoner],
 ) -> None:
     timeline, health = stepper.timeline, vehicle.health
     start, end, duration = timeline.gap_start, timeline.stamp, timeline.dt
@@ -35,21 +41,29 @@ def cross_gap(
         health.blame("imu", "gap", text)
     for record in live:  # the gap is not their silence
         record.last_received = health.time
+    down = (estimator.state.attitude if estimator else vehicle.mounting.imu.rotation)[6:]
+    after = stepper.calibrated if estimator else stepper.sample
+    first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap or after, after))
+    crossing = None
+    if covered := _covering_odometer(timeline, aidings):
+        crossing = cross_by_wheels(duration, covered[1], (first, last))
+        for reckoner in reckoners:
+            reckoner.cross(crossing, covered[0])
     if estimator:
         is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
-        crossing = _on_wheels(stepper, aidings, estimator) if is_rolling else None
-        estimator.skip(duration, crossing, vehicle.mounting.base)
+        crossing = crossing or cross_unseen(
+            duration, norm(estimator.state.velocity), max(abs(first), abs(last))
+        )
+        estimator.skip(duration, crossing if is_rolling else None, vehicle.mounting.base)
     for aiding in aidings:
         aiding.inbox.waiting = [r for r in aiding.inbox.waiting if end <= r.stamp < end + 3 * _EDGE]
 
 
-def _on_wheels(stepper: Stepper, aidings: Sequence[Aiding], estimator: Estimator) -> Crossing:
-    timeline, down = stepper.timeline, estimator.state.attitude[6:]
+def _covering_odometer(timeline: Timeline, aidings: Sequence[Aiding]) -> tuple[Odometer, list[Roll]] | None:
     start, end = timeline.gap_start, timeline.stamp
-    first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap, stepper.calibrated))
     for aiding in aidings:
         if isinstance(odometer := aiding.source, Odometer) and aiding.is_trusted:
             rolls = [odometer.roll_of(r, start) for r in aiding.inbox.waiting if start < r.stamp < end]
             if rolls and rolls[0].time < 0.5 and timeline.dt - rolls[-1].time < 0.5:
-                return cross_by_wheels(timeline.dt, rolls, (first, last))
-    return cross_unseen(timeline.dt, norm(estimator.state.velocity), max(abs(first), abs(last)))
+                return odometer, rolls
+    return None

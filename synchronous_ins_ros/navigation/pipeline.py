@@ -1,9 +1,10 @@
 """From readings to solutions. Time comes from the stamps alone, so a run can be repeated exactly."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from math import inf
+from traceback import format_exc
 from typing import Any
 
 import numpy as np
@@ -64,8 +65,7 @@ _SET_UP = (
     "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
     "gnss.antenna", "gnss.velocity_frame", "mag.rotation", "mag.reference", "mag.offset",
 )  # fmt: skip
-# What absurd input raises, numpy's LinAlgError included. The upkeep answers it with a restart.
-_ABSURD = (ArithmeticError, ValueError)
+_LONGEST_FAILURE = 1.0  # s for which bugs may keep the upkeep from ending, and the covariance from growing
 _SOMEWHERE = (45.0, 0.0, 0.0)  # for its gravity, which is within 0.3% of any other
 
 
@@ -194,7 +194,8 @@ class Pipeline:
                 settings, [aiding.topic for aiding in self._aidings if not aiding.is_on]
             )
             scales = {f"{name}_scale": f"{name}.scale" for name in settings["sources"]}
-            for learnt, name in (KEPT | scales).items():
+            delays = {name: "stamp_on_arrival" for name in self.calibration if name.endswith("_delay")}
+            for learnt, name in (KEPT | scales | delays).items():
                 if settings[name] != before[name]:
                     self._estimator.forget(learnt)
         own = [f"{name}.{what}" for name in settings["sources"] for what in ("position", "rotation", "scale")]
@@ -250,6 +251,7 @@ class Pipeline:
         self.has_upkeep = False
         self._start_checks()
         self._upkeep_due, self._next_due = self.health.time, inf
+        self._kept_up = self.health.time  # when an upkeep last ran to its end
 
     def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """The quick half of the work. Send the solution on, and then `do_upkeep` if it `has_upkeep`."""
@@ -343,7 +345,8 @@ class Pipeline:
         if tick is Tick.RESTART:
             self._forget()
         elif tick is Tick.GAP:
-            cross_gap(self._stepper, list(self._inputs.values()), self._estimator, self._vehicle)
+            reckoners = filter(None, (self._reckoner, self._since_given))
+            cross_gap(self._stepper, list(self._inputs.values()), self._estimator, self._vehicle, reckoners)
 
     def do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
@@ -352,36 +355,56 @@ class Pipeline:
         self._stepper.record.last_received = now
         is_full = now - self._stepper.block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
         has_block = is_full and monitor.close_block(min(now - self._stepper.block_start, 1.0))
-        try:
-            with np.errstate(all="ignore"):
-                if self._estimator:
-                    self._estimator.catch_up()
-                if has_block:
-                    self._review_block()
-                monitor.age = now - self._stepper.block_start
-                if self._is_pose_untested:
-                    self._test_resting_pose()
-                self._estimator = self._estimator or self._try_to_start()
-                is_sane = not self._estimator or self._correct(self._estimator, has_block)
-        except _ABSURD:
-            is_sane = False
-        if not is_sane:
-            text = "The estimate left the range of any vehicle, and was restarted. Check the sensors' units."
-            self.health.report("diverged", text, Level.ERROR)
-            self.reset()
-        elif self._reckoner:
+        with self._restarting_if_diverged():
+            if self._estimator:
+                self._estimator.catch_up()
+            if has_block:
+                self._review_block()
+            monitor.age = now - self._stepper.block_start
+            if self._is_pose_untested:
+                self._test_resting_pose()
+            self._estimator = self._estimator or self._try_to_start()
+            if self._estimator and not self._correct(self._estimator, has_block):
+                self._restart_diverged()
+        self._kept_up = now
+        if self._reckoner:
             self._reckoner.review(self._estimator)
         awaited = self._inputs.values() if self._estimator else self._receivers
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
         law = self._estimator.automatic if self._estimator else None
         self.fitting = law.fitting if law else None
 
+    @contextmanager
+    def _restarting_if_diverged(self) -> Iterator[None]:
+        """Arithmetic may fail on an estimate that has diverged. On any other, that is a bug."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except (ArithmeticError, ValueError):  # numpy's LinAlgError is one
+            if not self._estimator or self._estimator.is_sane():
+                raise
+            self._restart_diverged()
+
+    def _restart_diverged(self) -> None:
+        text = "The estimate left the range of any vehicle, and was restarted."
+        advice = "If the sensors' units and the gains are right, please report this."
+        self.health.report("diverged", f"{text} {advice}", Level.ERROR)
+        self.reset()
+
+    def survive_bug(self) -> None:
+        """For a program that must go on. Call it while handling an exception from the navigator."""
+        text = "A bug in this package interrupted the navigation, which goes on. Please report this."
+        self.health.report("bug", text, Level.ERROR).traceback = format_exc()
+        is_stuck = self.health.time - self._kept_up > _LONGEST_FAILURE
+        if is_stuck or (self._estimator and not self._estimator.is_sane()):
+            self.reset()
+
     def correct_by_turns(self) -> Iterator[None]:
         """Use the readings that are due, a source at a time, which leaves `do_upkeep` little to do."""
         stamp, estimator = self._timeline.stamp, self._estimator
         for aiding in self._inputs.values():
-            if estimator and aiding.next_due() <= stamp:
-                with suppress(*_ABSURD), np.errstate(all="ignore"):
+            if estimator and estimator is self._estimator and aiding.next_due() <= stamp:
+                with self._restarting_if_diverged():
                     estimator.catch_up()
                     use_what_is_due([aiding], stamp, self._timeline.period, estimator)
                 yield
@@ -389,7 +412,7 @@ class Pipeline:
     def advance_fit(self) -> None:
         """Do a stage of the attitude's fit, or a later upkeep must do them all."""
         fitting, self.fitting = self.fitting, None
-        with suppress(*_ABSURD), np.errstate(all="ignore"):
+        with self._restarting_if_diverged():
             if fitting and fitting.advance():
                 self.fitting = fitting
 
@@ -471,4 +494,5 @@ class Pipeline:
             if fix and are_apart(fix, pose.position, pose.horizontal_variance, estimator):
                 pose = pose._replace(horizontal_variance=0.0)
             self._given_pose, self._since_given = pose, None
+        self._stepper.calibrated = estimator.calibrated(self._stepper.sample)
         return estimator

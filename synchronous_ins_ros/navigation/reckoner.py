@@ -6,6 +6,7 @@ from math import dist
 from ..observer.calibration import GYRO_BIAS
 from ..observer.vectors import ZERO, Array, Vector, add_scaled, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
+from .estimation.gap import Crossing
 from .estimation.memory import Memory
 from .frames.dead_reckoning import DeadReckoning
 from .intake.imu_monitor import Sample
@@ -73,6 +74,14 @@ class Reckoner:
             rate = self._own_rate(sample, vehicle)
         yaw_rate = dot(solution.attitude[6:], rate) if solution else rate[2]
         self.local.advance(stamp, vehicle.health.time, velocity, yaw_rate)
+
+    def cross(self, crossing: Crossing, odometer: Odometer) -> None:
+        """A gap in the IMU's readings, which that odometer has covered."""
+        local, shift = self.local, crossing.shift * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
+        local.position += shift * cmath.exp(1j * local.yaw)
+        local.position_sigma += crossing.shift_sigma + local.yaw_variance**0.5 * abs(shift)
+        local.yaw += crossing.turn
+        local.yaw_variance += crossing.turn_sigma**2
 
     def _own_rate(self, sample: Sample, vehicle: Vehicle) -> Vector:
         """In base_link, less the bias that standstills have shown."""

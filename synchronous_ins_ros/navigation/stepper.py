@@ -30,7 +30,7 @@ class Stepper:
         self.sample: Sample = ()  # the newest
         self.calibrated: Sample = ()  # the same, less the errors that the estimator has learnt
         self.unconfirmed: Sample = ()  # waits for the next stamp to confirm its own
-        self.before_gap: Sample = ()  # the last calibrated one
+        self.before_gap: Sample = ()  # the last one; calibrated, if there is an estimate
         self._burst: list[Sample] = []
 
     def follow(self, imu: Imu, estimator: Estimator | None) -> tuple[Tick, float]:
@@ -77,7 +77,8 @@ class Stepper:
             self._health.time += dt
             if tick is Tick.GAP:  # the navigator crosses it
                 self.monitor.start_again(sample)
-                self.block_start, self.before_gap = self._health.time, self.calibrated
+                self.block_start = self._health.time
+                self.before_gap = self.calibrated if estimator else self.sample
             elif estimator and self._burst:
                 # The samples of a burst have no times of their own, so they share the interval equally.
                 mean = estimator.calibrated(tuple(np.mean([self.sample, *self._burst], axis=0).tolist()))

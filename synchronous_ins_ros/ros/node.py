@@ -106,6 +106,12 @@ class InsNode(NodeWithSettings):
         super().destroy_node()
 
     def _take(self, reading: Reading) -> None:
+        try:
+            self._navigate(reading)
+        except Exception:  # no message may end the node
+            self._navigator.survive_bug()
+
+    def _navigate(self, reading: Reading) -> None:
         arrival = self.get_clock().now().nanoseconds if self._stamps_on_arrival else None
         navigator, local = self._navigator, self._navigator.local
         reckoned = local.stamp if local else 0

@@ -149,3 +149,23 @@ def test_an_antenna_on_a_long_arm_does_not_undo_the_compasss_heading():
     parked = mems(straight(1.0), 8.0, position_noise=0.02, antenna=(-1.4, 0.7, -0.7))
     degrees, metres = navigate(parked, {"gnss.antenna": swap_body(parked.model.antenna)}).worst(4.0)
     assert degrees < 5.0 and metres < 0.15
+
+
+def test_a_change_of_stamping_takes_each_delay_back_to_the_given_one():
+    given = {"gnss.delay": 0.2, "wheel.delay": 0.1, "use_wheels": True}
+    navigator = navigate(mems(car(1.0), 20.0, wheel_rate=10.0, delay=0.2), given).navigator
+    navigator.configure({"stamp_on_arrival": True})
+    assert (navigator.calibration["gnss_delay"], navigator.calibration["wheel_delay"]) == ((0.2,), (0.1,))
+
+
+def test_a_contradicted_heading_is_laid_on_the_source_that_showed_it():
+    drive = mems(car(1.0), 40.0, **BARE)
+    renamed = altered(drive, Fix, lambda fix: [FromSource(fix.stamp, "rover", fix)])
+    wrong = {"initial.attitude": (0.0, 0.0, 3.5), "initial.yaw_sigma": 0.05}
+    result = navigate(
+        drive, {"sources": ["rover"], "rover.kind": "fix", "rover.topic": "rover", **wrong}, renamed
+    )
+    said = " ".join(
+        result.findings[key] for key in result.findings.keys() & {"degraded", "realigned", "gnss/disagreed"}
+    )
+    assert "heading/wrong" in result.findings and "rover" in said and "gnss" not in said.lower()

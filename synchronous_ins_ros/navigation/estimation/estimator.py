@@ -204,10 +204,11 @@ class Estimator(Strapdown):
         self.inflation = CovarianceInflation()
 
     def forget(self, name: str) -> None:
-        """Start an error from zero again, as what it is an error of has changed."""
+        """Unlearn an error, as what it is an error of has changed. A delay returns to the given one."""
         self.remembered = {kept: value for kept, value in self.remembered.items() if kept != name}
         if parameter := self.calibration.get(name):
-            parameter.initial = [0.0] * len(parameter.initial)
+            if not name.endswith("_delay"):
+                parameter.initial = [0.0] * len(parameter.initial)
             parameter.set(parameter.initial)
             self.handle(events.NewParameter(name, parameter))
             self.read_calibration()

@@ -28,7 +28,7 @@ _ALIGNMENT_PERIOD = 1.0  # s; a fit takes milliseconds
 _CONTRADICTION = 0.35  # rad between the estimate and the alignment
 
 _REALIGNED = (
-    "GNSS and the IMU disagreed badly, so the attitude is being found anew. After a tumble this is normal. "
+    "{} and imu disagreed badly, so the attitude is being found anew. After a tumble this is normal. "
     "If it repeats, one of the two is at fault."
 )
 
@@ -94,7 +94,7 @@ class Recovery:
             under_way = restarts.alignment if self._was_jolted else None
             self.realign()
             restarts.alignment = under_way or restarts.alignment
-            self._health.report("realigned", _REALIGNED)
+            self._health.report("realigned", _REALIGNED.format(self._witness()))
         elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
             self.realign()
         elif gains.heading is not UNKNOWN and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
@@ -145,10 +145,16 @@ class Recovery:
         self._leant_at = time
         return self._leant > _LONGEST_LEAN
 
+    def _witness(self) -> str:
+        """The source that has last shown the motion over the ground; a position, if two came together."""
+        records = self._records.with_role(*ABSOLUTE)
+        last = max(records, key=lambda r: (r.last_tried, r.role is Role.POSITION), default=None)
+        return last.topic if last else "the motion"
+
     def _note_contradiction(self, amount: str) -> None:
         self._strapdown.overruled_headings += 1
         self._strapdown.inflation.note_upset(
-            self._strapdown.time, f"gnss/fix and imu disagree on the heading {amount}"
+            self._strapdown.time, f"{self._witness()} and imu disagree on the heading {amount}"
         )
         self._health.report("heading/wrong", "The motion contradicted the heading, and overruled it.")
 
@@ -163,13 +169,13 @@ class Recovery:
         if is_runaway or time - self._gave_way < _RELAPSE:
             self._gave_way = -inf
             self.realign()
-            self._health.report("realigned", _REALIGNED)
+            self._health.report("realigned", _REALIGNED.format(record.topic))
         else:
             self._gave_way = time
             gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
             gains.loosen_attitude(_SUSPECT_TILT**2)
             self._restarts.begin_alignment()
-            text = f"GNSS disagreed with the estimate for {PATIENCE:g} s. Following GNSS."
+            text = f"{record.topic} disagreed with the estimate for {PATIENCE:g} s. Following it."
             self._health.report("gnss/disagreed", text)
         gains.loosen_translation(outcome.residual, outcome.residual)
 

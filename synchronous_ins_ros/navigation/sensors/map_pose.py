@@ -1,7 +1,5 @@
 """A pose in the map, from SLAM or a marker: y = R l + p for its frame at l, and then its heading."""
 
-from math import isfinite
-
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
@@ -22,7 +20,7 @@ _HELD_HEIGHT = 2.0**2  # m²; beside poses good to centimetres, a height that st
 
 def require_pose(reading: MapPose, map_frame: str) -> None:
     require_within(reading.position, 1e6)
-    if not isfinite(reading.heading):
+    if not abs(reading.heading) < 1e6:
         raise UnusableError("its orientation is not valid", CHECK_DRIVER)
     if plain_frame(reading.frame) not in ("", map_frame):
         raise UnusableError("it is not in the map frame", f"Publish it in {map_frame}.")
