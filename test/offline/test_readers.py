@@ -1,5 +1,6 @@
 """Every format gives back the readings that went into it, whole or cut short."""
 
+import json
 import math
 import shutil
 import sqlite3
@@ -14,6 +15,7 @@ from log_files import (
     serialised,
     with_two_receivers,
     write_ardupilot,
+    write_mcap,
     write_px4,
     write_ros1,
     write_ros2,
@@ -25,9 +27,11 @@ from synchronous_ins_ros.navigation.frames.mounting import pose_from_settings
 from synchronous_ins_ros.observer.vectors import as_array
 from synchronous_ins_ros.offline.readers import open_log
 from synchronous_ins_ros.offline.readers.topics import choose_topics
+from synchronous_ins_ros.offline.typestore import ros2_types
 from synchronous_ins_ros.simulation.trajectories import plane
 
 READINGS = list(mems(plane(1.0), 12.0, pressure_rate=10.0).readings())
+LYRICAL = "{}_run.2_2026_06_01-10_00_{:02}.db3"
 IMU, FIX = "sensor_msgs/msg/Imu", "sensor_msgs/msg/NavSatFix"
 TWIST, ODOMETRY = "geometry_msgs/msg/TwistStamped", "nav_msgs/msg/Odometry"
 
@@ -62,12 +66,31 @@ def without_definitions(folder):
     return path
 
 
-def split(folder):
+def split(folder, name="bag_{}.db3"):
     (folder / "bag").mkdir()
     for index, start in enumerate(range(0, len(READINGS), 80)):
         part = write_ros2(folder / f"part{index}", serialised(READINGS[start : start + 80]))
-        only_file(part).rename(folder / "bag" / f"bag_{index}.db3")
+        only_file(part).rename(folder / "bag" / name.format(index, index))
     return folder / "bag"
+
+
+def ros1_in_mcap(folder):
+    """As `mcap convert` writes it."""
+    messages = [
+        (topic, kind.replace("/msg/", "/"), time, ros2_types().cdr_to_ros1(data, kind))
+        for topic, kind, time, data in serialised(READINGS)
+    ]
+    return write_mcap(folder / "run.mcap", messages, "zstd", encoding="ros1")
+
+
+def listed(folder):
+    """Only the metadata tells that these parts belong together, and in which order."""
+    bag = split(folder)
+    count = len(list(bag.iterdir()))
+    names = [(bag / f"bag_{i}.db3").rename(bag / f"{chr(122 - i)}.db3").name for i in range(count)]
+    content = {"relative_file_paths": names, "topics_with_message_count": []}
+    (bag / "metadata.yaml").write_text(json.dumps({"rosbag2_bagfile_information": content}))
+    return bag
 
 
 def with_strangers(folder):
@@ -90,6 +113,9 @@ BAGS = {
     "compressed chunks": lambda folder: write_ros2(folder / "bag", serialised(READINGS), "MCAP", "STORAGE"),
     "no definitions": without_definitions,
     "split": split,
+    "split by Lyrical": partial(split, name=LYRICAL),
+    "split under any names": listed,
+    "ros 1 in mcap": ros1_in_mcap,
     "unrelated topics": with_strangers,
     "ros 1": lambda folder: write_ros1(folder / "run.bag", serialised(READINGS)),
 }
@@ -138,6 +164,25 @@ def test_a_log_cut_short_reads_up_to_the_cut_with_a_warning(tmp_path, form):
     part = table(readings, Imu)
     assert 0.5 < len(part) / len(whole) < 0.8 and (part == whole[: len(part)]).all()
     assert "cut short" in log.warnings[0]
+
+
+def test_lyricals_numbers_show_a_missing_part(tmp_path):
+    (split(tmp_path, LYRICAL) / LYRICAL.format(2, 2)).unlink()
+    (warning,) = read(tmp_path / "bag")[1].warnings
+    assert "1 of the bag's" in warning and "2_run.2_*.db3" in warning
+
+
+@pytest.mark.parametrize("other", ["0_run.2_2026_06_02-09_00_00.db3", "40_walk_2026_06_01-10_00_00.db3"])
+def test_two_recordings_in_one_folder_are_not_joined(tmp_path, other):
+    bag = split(tmp_path, LYRICAL)
+    shutil.copy(bag / LYRICAL.format(0, 0), bag / other)
+    with pytest.raises(InputError, match="several bags"):
+        read(bag)
+
+
+def test_an_encoding_that_cannot_be_read_is_named(tmp_path):
+    readings, log = read(write_mcap(tmp_path / "a.mcap", [("/imu", IMU, 1, b"{}")], encoding="json"))
+    assert not readings and log.contents == f"/imu ({IMU} as json)"
 
 
 def test_a_killed_recorder_leaves_no_metadata_and_a_write_ahead_log(tmp_path):

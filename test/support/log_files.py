@@ -261,7 +261,9 @@ def write_ros2(path, messages, storage="SQLITE3", compression=None):
     return path
 
 
-def write_mcap(path, messages, compression="", is_indexed=True, has_checksums=False, chunk_size=40):
+def write_mcap(
+    path, messages, compression="", is_indexed=True, has_checksums=False, chunk_size=40, encoding="cdr"
+):
     """In the layouts that rosbags cannot write. A `compression` of None makes no chunks."""
 
     def record(opcode, body):
@@ -280,9 +282,11 @@ def write_mcap(path, messages, compression="", is_indexed=True, has_checksums=Fa
         for topic, kind, time, payload in batch:
             if topic not in ids:
                 n = ids[topic] = len(ids) + 1
-                new = record(3, struct.pack("<H", n) + sized(kind.encode()) + sized(b"ros2msg") + sized(b""))
+                language = {"cdr": b"ros2msg", "ros1": b"ros1msg", "json": b"jsonschema"}[encoding]
+                new = record(3, struct.pack("<H", n) + sized(kind.encode()) + sized(language) + sized(b""))
                 new += record(
-                    4, struct.pack("<HH", n, n) + sized(topic.encode()) + sized(b"cdr") + sized(b"")
+                    4,
+                    struct.pack("<HH", n, n) + sized(topic.encode()) + sized(encoding.encode()) + sized(b""),
                 )
                 records, definitions = records + new, definitions + new
             n = ids[topic]

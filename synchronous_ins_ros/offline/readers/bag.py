@@ -73,7 +73,7 @@ class Bag(Log):
                 # Parsing a definition is slow, so it is first searched as text.
                 may_wrap = not definition or any(name.rpartition("/")[2] in definition for name in wanted)
                 if kind not in known and may_wrap:
-                    for wrapped in wrapped_in(kind, definition, file.is_ros1, wanted):
+                    for wrapped in wrapped_in(kind, definition, topic in file.ros1_topics, wanted):
                         found[".".join((topic, *wrapped.fields))] = (topic, wrapped)
         return found
 
@@ -109,7 +109,8 @@ class Bag(Log):
             direct = {
                 topic: direct_reader(channel, file.types.get(topic, ""))
                 for topic, channel in self._topics.items()
-                if not file.is_ros1 and not (self._wants_orientation and channel.reading_type is Imu)
+                if topic not in file.ros1_topics
+                and not (self._wants_orientation and channel.reading_type is Imu)
             }
             found = dict.fromkeys(topics, 0)
             try:
@@ -191,16 +192,18 @@ def _is_noise(imu: Imu) -> bool:
 
 def _types_for(file: BagFile, topic: str) -> Any:
     kind = file.types[topic]
-    return types_with(kind, file.definitions.get(kind, ""), file.is_ros1)
+    return types_with(kind, file.definitions.get(kind, ""), topic in file.ros1_topics)
 
 
 def decoded(file: BagFile, topic: str, data: bytes) -> Any:
     """None if it is not valid."""
     try:
-        if file.is_ros1:
+        if topic in file.ros1_topics:
             return _types_for(file, topic).deserialize_ros1(data, file.types[topic])
         if data[:4] == ZSTD_MAGIC:  # CDR starts with a zero
-            data = expand_message(data)
+            data = expand_message(data, file.damage)
         return _types_for(file, topic).deserialize_cdr(data, file.types[topic])
+    except InputError:
+        raise
     except Exception:  # a generated decoder fails in many ways
         return None

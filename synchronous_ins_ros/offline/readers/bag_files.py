@@ -34,18 +34,17 @@ class BagFile:
             self._at_opening = expand_file(path, plain)
         self._seemed_to_expand = plain != path and not self._at_opening.is_found
         start = start_of(plain)
-        self.is_ros1 = start.startswith(ROS1_MAGIC)
         self._storage: Storage
         if start.startswith(SQLITE_MAGIC):
             self._storage = SqliteFile(plain, resources)
-        elif self.is_ros1:
+        elif start.startswith(ROS1_MAGIC):
             self._storage = Ros1File(plain, resources)
         elif start.startswith(MCAP_MAGIC) or ends_as_mcap(plain) or self._at_opening.is_found:
             self._storage = McapFile(plain, resources)  # which finds no message in what is no bag at all
         else:
             raise InputError(f"{path} is compressed, but holds no bag")
         self.types, self.counts = self._storage.types, self._storage.counts
-        self.definitions = self._storage.definitions
+        self.definitions, self.ros1_topics = self._storage.definitions, self._storage.ros1_topics
         self.has_stated_counts = self._storage.has_stated_counts
         self._at_opening.is_found |= self._storage.is_damaged
         self.damage = self._at_opening  # as of the latest pass

@@ -10,7 +10,9 @@ from ...errors import InputError
 from ...settings.bounded_yaml import compose
 from .signatures import is_bag
 
-_PART = re.compile(r"(.*_)(\d{1,4})(\.(?:bag|db3|mcap))(?:\.zstd|\.active)?")
+# Lyrical names a part COUNTER_PREFIX_TIME, and earlier recorders PREFIX_COUNTER.
+_TIMED = re.compile(r"(\d+_.*_)\d{4}_\d\d_\d\d-\d\d_\d\d_\d\d(\.\w+)")
+_PART = re.compile(r"(.*_(?=\d+\.)|(?=\d+_.*\*))(\d{1,4})((?:_.*\*)?\.(?:bag|db3|mcap))")
 
 
 class Metadata(NamedTuple):
@@ -24,11 +26,28 @@ def files_in(folder: Path) -> list[Path]:
     parts = [path for path in parts if path.suffix != ".zstd" or path.with_suffix("") not in parts]
     if not parts:
         raise InputError(f"{folder} is a folder with no bag in it, and no CSV")
-    if len({re.sub(r"_\d+$", "", path.name.partition(".")[0]) for path in parts}) > 1:
+    metadata = read_metadata(folder)
+    places = {_plain(name): place for place, name in enumerate(metadata.parts if metadata else [])}
+    names = {_plain(path.name) for path in parts}
+    is_listed = names <= places.keys()
+    if len(names) < len(parts) or not (is_listed or len({_recording(name) for name in names}) == 1):
         raise InputError(
             f"{folder} holds several bags; name one of {', '.join(sorted(p.name for p in parts)[:8])}"
         )
+    if is_listed:
+        return sorted(parts, key=lambda path: places[_plain(path.name)])
     return sorted(parts, key=lambda path: [int(number) for number in re.findall(r"\d+", path.name)])
+
+
+def _plain(name: str) -> str:
+    """A part's name, whether or not it is compressed or finished, and with * for its time."""
+    name = name.removesuffix(".zstd").removesuffix(".active")
+    return f"{match[1]}*{match[2]}" if (match := _TIMED.fullmatch(name)) else name
+
+
+def _recording(name: str) -> str:
+    """What the plain names of one recording's parts share."""
+    return re.sub(r"^\d+_(?=.*\*)|(_\d+)?\.\w+$", "", name)
 
 
 def read_metadata(folder: Path) -> Metadata | None:
@@ -60,13 +79,13 @@ def read_metadata(folder: Path) -> Metadata | None:
 
 def missing_parts(folder: Path, parts: list[Path], listed: list[str]) -> list[str]:
     """Those that the metadata lists, that the numbering skips, or that are there and are no bag."""
-    expected = {name.removesuffix(".zstd") for name in listed}
-    found = {path.name.removesuffix(".zstd").removesuffix(".active") for path in parts}
+    expected = {_plain(name) for name in listed}
+    found = {_plain(path.name) for path in parts}
     if not expected & found:  # the files were renamed
         expected = set()
-    if first := _PART.fullmatch(parts[0].name):
+    if first := _PART.fullmatch(_plain(parts[0].name)):
         stem, digits, ending = first.groups()
-        matches = filter(None, (_PART.fullmatch(path.name) for path in folder.iterdir()))
+        matches = filter(None, (_PART.fullmatch(_plain(path.name)) for path in folder.iterdir()))
         numbers = {int(match[2]) for match in matches if (match[1], match[3]) == (stem, ending)}
         sound = {int(match[2]) for name in found if (match := _PART.fullmatch(name))}
         gaps = set(range(min(numbers), max(numbers) + 1)) - sound

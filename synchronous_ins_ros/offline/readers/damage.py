@@ -21,6 +21,7 @@ class Damage:
     unit: str = "bytes"  # of `skipped`
     is_doubtful: bool = False  # data was used that may be wrong
     is_unchecked: bool = False  # zstd was met, which can expand damage with no error
+    expansion: float = 0  # bytes that were expanded, less those that the compressed data's size allows
     breaks: list[int] = field(default_factory=list)  # offsets at which a record should start, and none does
 
     def skip(self, count: int) -> None:

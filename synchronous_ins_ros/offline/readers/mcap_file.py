@@ -135,14 +135,22 @@ class McapFile(ChunkedStorage):
         if kind == _SCHEMA:
             number, name = struct.unpack_from("<H", body)[0], _sized(body, 2).decode()
             if "\0" not in name:
-                self._schemas[number] = name
+                start = 6 + len(name.encode())
                 with suppress(struct.error, UnicodeError):
-                    encoding = 6 + len(name.encode())
-                    self.definitions[name] = _sized(body, encoding + 4 + len(_sized(body, encoding))).decode()
+                    encoding = _sized(body, start)
+                    name = name.replace("/", "/msg/") if encoding == b"ros1msg" else name
+                    self.definitions[name] = _sized(body, start + 4 + len(encoding)).decode()
+                self._schemas[number] = name
         elif kind == _CHANNEL:
             (channel, schema), topic = struct.unpack_from("<HH", body), _sized(body, 4).decode()
             if "\0" not in topic and (is_followed or channel not in self._channels):
-                self._channels[channel] = (topic, self._schemas.get(schema, "") if schema else "no schema")
+                name = self._schemas.get(schema, "") if schema else "no schema"
+                encoding = _sized(body, 8 + len(topic.encode()))
+                if encoding == b"ros1":
+                    self.ros1_topics.add(topic)
+                elif encoding != b"cdr" and encoding.isalnum():  # such as json, which no input takes
+                    name += f" as {encoding.decode()}"
+                self._channels[channel] = (topic, name)
         elif kind == _CHUNK_INDEX and is_followed:
             time, start = struct.unpack_from("<Q8xQ", body)
             self._chunks[start] = Chunk(time, dict(struct.iter_unpack("<HQ", _sized(body, 32))))

@@ -123,7 +123,9 @@ class Ros1File(ChunkedStorage):
     def _add_connection(self, fields: dict[bytes, bytes], data: bytes) -> None:
         topic, kind = fields[b"topic"].decode(), _fields(data)[b"type"].decode().replace("/", "/msg/")
         if "\0" not in topic + kind:
-            self._channels[_number(fields[b"conn"])] = (re.sub("/+", "/", topic).removesuffix("/"), kind)
+            topic = re.sub("/+", "/", topic).removesuffix("/")
+            self._channels[_number(fields[b"conn"])] = (topic, kind)
+            self.ros1_topics.add(topic)
             self.definitions[kind] = _fields(data).get(b"message_definition", b"").decode(errors="replace")
 
     def _add_chunk(self, fields: dict[bytes, bytes], data: bytes) -> None:

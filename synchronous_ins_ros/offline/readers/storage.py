@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from itertools import chain
+from math import inf
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class Storage(ABC):
     def __init__(self) -> None:
         self.types: dict[str, str] = {}  # by topic
         self.definitions: dict[str, str] = {}  # the text of each type's, where the file has it
+        self.ros1_topics: set[str] = set()  # the others are in CDR
         self.counts: Counter[str] = Counter()  # as the index states them, or else as found
         self.has_stated_counts = False
         self.is_damaged = False  # as far as opening it showed
@@ -113,7 +115,8 @@ class ChunkedStorage(Storage):
 
     def _scan_expanded(self, records: bytes, wanted: Collection[int] | None, damage: Damage) -> list[Entry]:
         """Damage to compressed data may spoil its own block, and is copied into those after it."""
-        inside, channels = Damage(), dict(self._channels)
+        inside = Damage(expansion=inf)  # no format has a compressed chunk inside another
+        channels = dict(self._channels)
         entries = list(self._scan(records, 0, wanted, inside))
         if inside.breaks:
             self._channels = channels

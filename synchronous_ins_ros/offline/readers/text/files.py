@@ -1,5 +1,6 @@
 """The text files that a path stands for, whether they are in a folder, zipped or gzipped."""
 
+import bz2
 import codecs
 import gzip
 import io
@@ -10,12 +11,14 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path, PurePosixPath
-from typing import Any, TextIO
+from typing import Any, BinaryIO, TextIO
 
 from ....errors import InputError
 from ..signatures import GZIP_MAGIC, ZIP_MAGIC, start_of
 
 MOST_FILES = 200
+_MOST_RATIO = 200  # of expanded to compressed bytes
+_ALLOWANCE = 2**22  # bytes that a file may expand to beyond that ratio
 # What reading a damaged file raises.
 DAMAGE: tuple[type[Exception], ...] = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
 with suppress(ImportError):  # Python may be built without it
@@ -31,6 +34,29 @@ _MARKS = {
 }
 
 
+class LimitError(InputError):
+    """A file is past a stated limit."""
+
+
+class _Expansion(io.RawIOBase):
+    """Passes on what is expanded from `packed`, within the limit."""
+
+    def __init__(self, name: str, expanded: Any, packed: BinaryIO, start: int) -> None:
+        self._name, self._expanded, self._packed, self._start = name, expanded, packed, start
+        self._size = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count: int = self._expanded.readinto1(buffer)
+        self._size += count
+        if self._size > _ALLOWANCE + _MOST_RATIO * (self._packed.tell() - self._start):
+            limit = f"{_ALLOWANCE >> 20} MiB plus {_MOST_RATIO} times its compressed size"
+            raise LimitError(f"{self._name} expands past the limit of {limit}. If it is a log, unpack it")
+        return count
+
+
 @dataclass(frozen=True)
 class TextFile:
     name: str  # within the folder or the zip
@@ -44,15 +70,25 @@ class TextFile:
     @contextmanager
     def open(self) -> Iterator[TextIO]:
         with ExitStack() as stack:
-            data: Any = self._member(stack) if self.is_zipped else stack.enter_context(self.path.open("rb"))
+            packed = stack.enter_context(self.path.open("rb"))
+            data: Any = self._member(packed, stack) if self.is_zipped else packed
+            start = packed.tell() if self.is_zipped else 0
             if data.peek(2).startswith(GZIP_MAGIC):
                 data = stack.enter_context(gzip.open(data))
+            if data is not packed:
+                data = io.BufferedReader(_Expansion(self.name, data, packed, start))
             yield stack.enter_context(io.TextIOWrapper(data, _encoding(data.peek(4096)), errors="replace"))
 
-    def _member(self, stack: ExitStack) -> Any:
-        archive = stack.enter_context(zipfile.ZipFile(self.path))
+    def _member(self, packed: BinaryIO, stack: ExitStack) -> Any:
+        archive = stack.enter_context(zipfile.ZipFile(packed))
+        member = archive.getinfo(self.name)
+        # zipfile expands bzip2 with no bound, so bz2 is given the member as it is stored.
+        if is_bzip2 := member.compress_type == zipfile.ZIP_BZIP2:
+            member.compress_type, member.file_size = zipfile.ZIP_STORED, member.compress_size
+            del member.CRC  # bzip2 has its own
         try:
-            return stack.enter_context(archive.open(self.name))
+            data = stack.enter_context(archive.open(self.name))
+            return stack.enter_context(bz2.open(data)) if is_bzip2 else data
         except RuntimeError as error:  # a password, or an unknown compression
             raise InputError(f"cannot unzip {self.name}: {error}") from None
 

@@ -17,7 +17,7 @@ from ....observer.vectors import Array, as_array, as_matrix
 from ..log import Log, Record
 from .clocks import choose_clocks, date_offset
 from .columns_file import draft, read_columns
-from .files import text_files
+from .files import LimitError, text_files
 from .layout import AmbiguityError, Layout
 from .names import owner_of
 from .quantities import IMU, LEAST_STATUS, QUANTITIES
@@ -25,7 +25,7 @@ from .readings import BASE, Readings
 from .recognition import NEEDED, recognise_columns
 from .sensor_logger import METADATA, is_export
 from .series import Series
-from .table import LimitError, Table
+from .table import Table
 from .units import infer_units
 
 _PHONE = "phone"  # its frame

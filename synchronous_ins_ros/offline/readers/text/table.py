@@ -10,21 +10,18 @@ from itertools import islice
 
 from ....errors import InputError
 from .cells import decimal_mark, looks_numeric
-from .files import DAMAGE, TextFile
+from .files import DAMAGE, LimitError, TextFile
 from .names import Name, recognise
 
 LONGEST_LINE = 65_536  # characters
 MOST_COLUMNS = 1000
+_MOST_OTHER_LINES = 2_000_000  # beyond one for each row; a spreadsheet may save a million blank rows
 _HEAD_LINES, _HEAD_SIZE = 300, 200_000  # the form is judged from this many lines or characters
 _MOST_HEADERS = 6  # rows above the data that may be the header
 _SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", _SPACES)
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
-
-
-class LimitError(InputError):
-    """A file is past a stated limit."""
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -152,8 +149,11 @@ class Table:
         width, separator = len(self.labels), self.separator
         while width > 1 and not self.labels[width - 1]:
             width -= 1
-        full = len(self.labels)
+        full, count = len(self.labels), 0
         for number, line in self._lines():
+            if number - 2 * count > _MOST_OTHER_LINES:
+                limit = f"{_MOST_OTHER_LINES:,} lines that are no rows of its table"
+                raise LimitError(f"{self.name}, line {number}: over the limit of {limit}")
             if number <= self._last_title or line.startswith(("# ", "```")) or not line.strip(' \t\n,;|"'):
                 continue
             cells = _split(line, separator)
@@ -161,8 +161,8 @@ class Table:
                 continue
             if len(cells) > full:
                 self._check_width(number, cells)
-                yield number, None if "".join(cells[full:]).strip() else cells[:full]
-            elif len(cells) >= width or self._widths[len(cells)] > 1:  # some leave out the last empty cells
-                yield number, cells + [""] * (full - len(cells))
-            else:
-                yield number, None
+                fits = not "".join(cells[full:]).strip()
+            else:  # some leave out the last empty cells
+                fits = len(cells) >= width or self._widths[len(cells)] > 1
+            count += fits
+            yield number, cells[:full] + [""] * (full - len(cells)) if fits else None
