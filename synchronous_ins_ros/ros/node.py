@@ -46,6 +46,7 @@ _HEADING_AWAITED = (
 
 class InsNode(NodeWithSettings):
     def __init__(self) -> None:
+        self._state: StateFile | None = None  # rclpy destroys even a node whose settings were refused
         super().__init__(NODE_NAME)
         settings = self.initial_settings
         self._state = self._open_state_file() if settings["state_file"] else None

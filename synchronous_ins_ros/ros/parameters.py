@@ -11,6 +11,7 @@ from rclpy.parameter import Parameter
 from ..errors import InputError
 from ..settings.parameter_file import is_owned_by_ros
 from ..settings.setting import Setting
+from ..settings.sources import declarations_with
 from ..settings.values import Settings, parse
 from ..text import printable
 
@@ -47,8 +48,9 @@ class NodeWithSettings(Node):
                 try:
                     given[key] = parse(key, value, self._sources)
                 except InputError as error:
-                    if key.removesuffix(".kind") in self._sources:
+                    if key in declarations_with(self._sources):
                         raise
+                    # An unknown name may be another node's, in a /** section that they share.
                     self.refused_at_start.append(f"Ignored a parameter: {error}.")
         self.initial_settings = Settings(given)
         for key, value in self.initial_settings.items():

@@ -10,13 +10,8 @@ from synchronous_ins_ros.version import version
 
 
 def test_bad_parameters_are_named_at_the_start_and_live(robot):
-    process = robot.start(
-        {"gains.kp": 2.0, "gnss.antenna": [1.0, 2.0], "gnss.delay": 1, "imu.position": [1, 2, 3]}
-    )
-    assert (
-        "the nearest is gains.k_p" in process.output
-        and "gnss.antenna must be 3 finite numbers" in process.output
-    )
+    process = robot.start({"gains.kp": 2.0, "gnss.delay": 1, "imu.position": [1, 2, 3]})
+    assert "the nearest is gains.k_p" in process.output
     assert (robot.get("gnss.delay"), list(robot.get("imu.position"))) == (1.0, [1.0, 2.0, 3.0])
     assert "the nearest is use_mag" in robot.set("use_magg", True).reason
     assert "only when the node starts" in robot.set("tf.mode", "odom").reason
@@ -62,8 +57,25 @@ def test_a_section_for_another_node_is_named_unless_this_one_has_its_own(tmp_pat
     assert len(ignored_sections(["--params-file", str(tmp_path / "p.yaml")], "/a/synchronous_ins")) == ignored
 
 
-def test_an_empty_list_and_a_topic_spelt_out_in_vain_are_named(robot, tmp_path):
-    (tmp_path / "p.yaml").write_text("/**: {ros__parameters: {origin: []}}\n")
-    process = robot.start(arguments=["--params-file", str(tmp_path / "p.yaml"), "-r", "pressure:=/pressure"])
+def test_a_topic_spelt_out_in_vain_is_named(robot):
+    process = robot.start(arguments=["-r", "pressure:=/pressure"])
     robot.idle(1.0)
-    assert "origin must be 3 finite numbers" in process.output and "use_pressure is false" in process.output
+    assert "use_pressure is false" in process.output
+
+
+@pytest.mark.parametrize(
+    "entry, rule",
+    [
+        ("origin: [47.1, 8.3]", "origin must be 3 finite numbers"),
+        ("origin: []", "origin must be 3 finite numbers"),
+        ("tf.mode: sideways", "tf.mode must be"),
+        ("gnss.delay: 120", "gnss.delay must be"),
+        ("sources: [rtk], rtk.kind: fix, rtk.topic: rtk, rtk.position: [1.0]", "rtk.position must be"),
+    ],
+)
+def test_an_invalid_value_stops_the_node_with_one_line(robot, tmp_path, entry, rule):
+    (tmp_path / "p.yaml").write_text(f"/**: {{ros__parameters: {{{entry}}}}}\n")
+    process = robot.run([*NODE_COMMAND, "--ros-args", "--params-file", tmp_path / "p.yaml"])
+    assert process.popen.wait(30) == 1
+    (line,) = process.output.splitlines()
+    assert line.startswith(f"ins_node: error: {rule}")
