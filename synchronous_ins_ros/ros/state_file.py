@@ -107,6 +107,7 @@ class StateFile:
             partial = target.with_name(f".{target.name}.partial")
             target.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("w", encoding="utf-8") as file:
+                _copy_access(target, partial)
                 json.dump(_encode(memory), file, indent=1)
                 file.flush()
                 os.fsync(file.fileno())
@@ -122,10 +123,18 @@ class StateFile:
             "{}.{:.8f}_{:.8f}_{:.3f}.bak".format(target.name, *self._stored_origin or ZERO)
         )
         with target.open("rb") as old, copy.open("wb") as new:
+            _copy_access(target, copy)
             shutil.copyfileobj(old, new)
             new.flush()
             os.fsync(new.fileno())
         self.note = f"The origin has moved. The state file that held the old one is kept as {copy}."
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """The mode and the owner: the file says where the robot lives."""
+    with suppress(FileNotFoundError, PermissionError):  # the first write, or a file system with no modes
+        shutil.copymode(old, new)
+        shutil.chown(new, old.stat().st_uid, old.stat().st_gid)
 
 
 def _read(path: Path) -> Memory | None:

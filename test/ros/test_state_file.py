@@ -120,3 +120,10 @@ def test_a_remedy_that_is_no_setting_is_named(tmp_path, remedies):
     path.write_text(json.dumps({**json.loads(path.read_text()), "remedies": remedies}))
     state = StateFile(path)
     assert state.memory is None and "cannot be used" in state.problem
+
+
+def test_a_private_state_file_and_its_backup_stay_private(tmp_path):
+    store(path := tmp_path / "state.json", HOME)
+    path.chmod(0o600)
+    store(path, AWAY)
+    assert [file.stat().st_mode & 0o777 for file in tmp_path.glob("state.json*")] == [0o600, 0o600]
