@@ -4,10 +4,10 @@ import argparse
 import textwrap
 from math import inf
 
-from ..errors import InputError
 from ..navigation import Settings
 from ..offline import calibration
 from ..offline.files import check_outputs, whole_file
+from ..offline.output_kinds import CALIBRATED
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
 from ..settings.parameter_file import format_parameter_file
@@ -16,14 +16,12 @@ from . import options, terminal
 
 def calibrate(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
-    check_outputs([arguments.output], [arguments.log, arguments.params])
-    if arguments.output.is_file() and not arguments.force:
-        raise InputError(f"{arguments.output} exists; give --force to overwrite it")
+    outputs = [(arguments.output, CALIBRATED)]
+    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns], arguments.force)
     with (
         open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns) as log,
         terminal.progress("Calibrating") as show,
     ):
-        check_outputs([arguments.output], [*log.files, arguments.columns])
         check_inputs(log, settings)
         result = calibration.calibrate(log.records, settings, show)
     terminal.warn([*log.warnings, *result.unresolved])

@@ -15,6 +15,7 @@ from ..errors import DraftError, InputError
 from ..offline.evaluation import Windows, summarise_gaps
 from ..offline.evaluation import evaluate as gaps_in
 from ..offline.files import check_outputs
+from ..offline.output_kinds import PICTURE
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
 from . import options, terminal
@@ -24,12 +25,18 @@ _LENGTHS = [10.0, 30.0, 60.0]  # s
 _COLUMNS = ("log", "gaps", "median (m)", "worst (m)", "height, median (m)", "in the 95% region")
 
 
-def evaluate(arguments: argparse.Namespace) -> None:
+def evaluate(arguments: argparse.Namespace) -> int:
+    if arguments.plot:
+        from ..offline import figures  # slow to import
+
+        reference = Path(arguments.reference) if arguments.reference else None
+        inputs = [*arguments.logs, reference, arguments.params, arguments.columns]
+        check_outputs([(arguments.plot, PICTURE)], inputs, arguments.force)
+        figures.format_of(arguments.plot)
     if arguments.reference:
         return compare_with_reference(arguments)
     first, *longer = [arguments.gap] if arguments.gap else _LENGTHS
     windows = Windows(first, arguments.start, arguments.end, arguments.delay)
-    check_outputs([arguments.plot], [*arguments.logs, arguments.params, arguments.columns])
     options.settings_of(arguments)  # so that a bad one is reported once
     work = partial(_evaluate_one, windows, longer, arguments)
     results = []
@@ -52,14 +59,13 @@ def evaluate(arguments: argparse.Namespace) -> None:
         if len(good) > 1:
             print(f"Geometric mean of the medians: {mean:.2f} m")
     if arguments.plot and good:
-        from ..offline import figures  # slow to import
-
         # matplotlib prints a character that it cannot draw, and reads what is between two $ as a formula.
         curves = {terminal.printable(Path(r["log"]).name).replace("$", r"\$"): r["by_gap"] for r in good}
         figures.save(figures.drift(curves), arguments.plot)
     if errors := [result["error"] for result in results if "error" in result]:
         drafts = [result["columns"] for result in results if "columns" in result and not arguments.json]
         raise DraftError("; ".join(errors), drafts[0]) if drafts else InputError("; ".join(errors))
+    return 0
 
 
 def _evaluate_one(
@@ -68,7 +74,6 @@ def _evaluate_one(
     settings = options.settings_of(arguments)  # in each process, as settings cannot be pickled
     try:
         with open_log(path, arguments.topics, settings=settings, columns=arguments.columns) as log:
-            check_outputs([arguments.plot], log.files)
             check_inputs(log, settings)
             lengths = (windows.gap, *longer)
             by_length = {gap: gaps_in(log.records(), settings, replace(windows, gap=gap)) for gap in lengths}

@@ -9,16 +9,18 @@ from importlib import metadata
 from ..errors import DraftError, InputError
 from ..text import printable
 
+UNTRUSTED = 3  # the outputs were written, and the verdict is not to trust them
 _FROM_APT = {"matplotlib", "numpy", "pymap3d", "rich", "scipy", "transforms3d", "yaml"}
 _FROM_ROS = ("rclpy", "rcl_interfaces", "geometry_msgs", "nav_msgs")
 _TOOLS = "~/ins-tools"
 
 
-def run(program: str, action: Callable[[], None]) -> int:
+def run(program: str, action: Callable[[], int | None]) -> int:
+    """The action may return a status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack σ or °
     try:
-        action()
+        return action() or 0
     except InputError as error:
         if isinstance(error, DraftError):
             print("\n".join(map(printable, error.draft.split("\n"))), flush=True)
@@ -33,7 +35,6 @@ def run(program: str, action: Callable[[], None]) -> int:
         return _fail(program, f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except KeyboardInterrupt:
         return 130
-    return 0
 
 
 def _how_to_get(module: str) -> str:

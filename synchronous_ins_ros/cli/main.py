@@ -1,7 +1,9 @@
 """`synchronous-ins`: the commands that need no ROS, and the demo."""
 
 import argparse
+import sys
 from collections.abc import Sequence
+from contextlib import redirect_stdout
 from importlib import import_module
 from math import inf
 from pathlib import Path
@@ -10,6 +12,7 @@ from ..version import version
 from . import exits, options
 
 PROGRAM = "synchronous-ins"
+_STDOUT = 1
 _LOG = "a ROS 1 or ROS 2 bag, an ArduPilot .bin or .log, a PX4 .ulg, or a CSV or a folder or zip of them"
 
 
@@ -71,7 +74,6 @@ def build_parser() -> argparse.ArgumentParser:
     calibrate.add_argument(
         "-o", "--output", type=Path, required=True, metavar="FILE", help="the parameter file to write"
     )
-    calibrate.add_argument("--force", action="store_true", help="overwrite FILE if it exists")
 
     for added in (evaluate, tune, calibrate):
         options.add_settings(added)
@@ -96,6 +98,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--plot", type=Path, default=Path("out/demo.png"), metavar="FILE", help="default: out/demo.png"
     )
 
+    for added in (replay, evaluate, tune, calibrate, paper, demo):
+        added.add_argument(
+            "--force", action="store_true", help="replace a file even if it is no earlier output of this kind"
+        )
+
     command("build-tf2-msgs", "showcase", "Build the one message type that ROS 2 from PyPI lacks.")
     return parser
 
@@ -103,7 +110,14 @@ def build_parser() -> argparse.ArgumentParser:
 def main(words: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(words)
 
-    def run() -> None:
-        getattr(import_module(f"{__package__}.{arguments.module}"), arguments.function)(arguments)
+    def run() -> int | None:
+        from ..offline.files import descriptor_of
+
+        action = getattr(import_module(f"{__package__}.{arguments.module}"), arguments.function)
+        paths = (value for value in vars(arguments).values() if isinstance(value, Path))
+        is_stdout_taken = _STDOUT in map(descriptor_of, paths)  # by an output, which must stay clean
+        with redirect_stdout(sys.stderr if is_stdout_taken else sys.stdout):
+            status: int | None = action(arguments)
+        return status
 
     return exits.run(PROGRAM, run)

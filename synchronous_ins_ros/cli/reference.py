@@ -9,44 +9,51 @@ from typing import Any
 
 from ..errors import InputError
 from ..navigation import Navigator, Settings
-from ..offline.files import check_outputs
 from ..offline.readers import open_log
 from ..offline.readers.log import Log
 from ..offline.reference.accuracy import errors_of, offset_warnings, summarise_errors
+from ..offline.reference.independence import Echoes, without_file
 from ..offline.reference.poses import Poses
 from ..offline.reference.sources import is_track, poses_on_topic, read_poses
 from ..offline.replay import check_inputs, solutions
 from ..offline.track import batches
-from . import options, terminal
+from . import exits, options, terminal
 
 _ROWS = {"horizontal": "m", "vertical": "m", "heading": "°", "tilt": "°"}
+_ECHOED = (
+    "Do not trust these errors: the reference's positions are also an input, so the track is compared with "
+    "what it follows. Choose another input with --topic or --columns, or leave out --reference."
+)
 
 
-def compare_with_reference(arguments: argparse.Namespace) -> None:
+def compare_with_reference(arguments: argparse.Namespace) -> int:
     if len(arguments.logs) > 1:
         raise InputError("--reference is the truth of one log, so give one")
     if arguments.gap or arguments.delay is not None:
         raise InputError("--reference withholds no fixes, so it takes neither --gap nor --delay")
     (path,), file, settings = arguments.logs, Path(arguments.reference), options.settings_of(arguments)
-    check_outputs([arguments.plot], [path, file, arguments.params, arguments.columns])
     warnings: list[str] = []
     if file.exists():
         reference = read_poses(file, settings, warnings.append)
     else:
         reference = poses_on_topic(path, arguments.reference, settings, warnings.append)
     span = (arguments.start or 0.0, arguments.end)
+    echoes = Echoes(reference)
     with ExitStack() as stack:
         if is_track(path):
             errors = errors_of([read_poses(path, settings, warnings.append)], reference, *span)
         else:
-            log = open_log(path, arguments.topics, settings=settings, columns=arguments.columns)
+            inputs = stack.enter_context(without_file(path, file))
+            log = open_log(inputs, arguments.topics, settings=settings, columns=arguments.columns)
             stack.enter_context(log)
-            check_outputs([arguments.plot], log.files)
             check_inputs(log, settings)
             show = stack.enter_context(terminal.progress("Evaluating"))
-            errors = errors_of(_replayed(log, settings, show), reference, *span)
+            errors = errors_of(_replayed(log, settings, echoes, show), reference, *span)
             warnings += log.warnings
     warnings += offset_warnings(errors)
+    is_echoed = echoes.is_reference_an_input or (file.exists() and file.samefile(path))
+    if is_echoed:
+        warnings.append(_ECHOED)
     terminal.warn(warnings)
     summary = summarise_errors(errors)
     if arguments.json:
@@ -60,10 +67,11 @@ def compare_with_reference(arguments: argparse.Namespace) -> None:
 
         title = terminal.printable(f"{path.name} against {file.name}").replace("$", r"\$")
         save(errors_figure(errors, title), arguments.plot)
+    return exits.UNTRUSTED if is_echoed else 0
 
 
-def _replayed(log: Log, settings: Settings, show: Callable[[float], None]) -> Iterator[Poses]:
-    for batch in batches(solutions(Navigator(settings), log.records())):
+def _replayed(log: Log, settings: Settings, echoes: Echoes, show: Callable[[float], None]) -> Iterator[Poses]:
+    for batch in batches(solutions(Navigator(settings), echoes.watch(log.records()))):
         show(log.progress)
         yield Poses.of(batch)
 

@@ -2,6 +2,8 @@
 
 import argparse
 
+from ..offline.files import check_outputs
+from ..offline.output_kinds import PICTURE
 from ..text import printable
 
 
@@ -9,6 +11,8 @@ def paper(arguments: argparse.Namespace) -> None:
     from ..offline import figures
     from ..simulation.paper import OBSERVERS, run
 
+    paths = [arguments.figures / f"paper_{name}.png" for name in ("states", "errors")]
+    check_outputs([(path, PICTURE) for path in paths], [], arguments.force)
     runs = {name: run(name, arguments.rate) for name in OBSERVERS}
     print("            attitude error (°) at              at 50 s")
     print("observer      5 s     20 s     30 s     50 s   velocity (m/s)   position (m)")
@@ -16,8 +20,7 @@ def paper(arguments: argparse.Namespace) -> None:
         errors = result.errors
         angles = "".join(f"{errors.attitude_deg[round(t * arguments.rate)]:9.3f}" for t in (5, 20, 30, 50))
         print(f"{name:8}{angles}{errors.velocity[-1]:17.4f}{errors.position[-1]:15.4f}")
-    for name, figure in (("states", figures.paper_states(runs)), ("errors", figures.paper_errors(runs))):
-        path = arguments.figures / f"paper_{name}.png"
+    for path, figure in zip(paths, (figures.paper_states(runs), figures.paper_errors(runs)), strict=True):
         figures.save(figure, path)
         print(printable(f"Wrote {path}"))
 
@@ -27,6 +30,8 @@ def demo(arguments: argparse.Namespace) -> None:
     from ..ros.demo import run
     from ..simulation.errors import Errors
     from .ros_programs import NODE_COMMAND, PLAYER_COMMAND
+
+    check_outputs([(arguments.plot, PICTURE)], [], arguments.force)
 
     def show(errors: Errors) -> None:
         row = f"{errors.time[0]:6.0f} s {errors.attitude_deg[0]:11.3f}° {errors.position[0]:10.3f} m"

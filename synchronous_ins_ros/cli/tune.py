@@ -5,6 +5,7 @@ import argparse
 from ..offline import tuning
 from ..offline.evaluation import Windows
 from ..offline.files import check_outputs, whole_file
+from ..offline.output_kinds import TUNED, signed
 from ..offline.readers import open_log
 from ..offline.replay import check_inputs
 from ..settings.parameter_file import format_parameter_file
@@ -13,9 +14,9 @@ from . import options, terminal
 
 def tune(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
-    check_outputs([arguments.output], [arguments.log, arguments.params])
+    outputs = [(arguments.output, TUNED)]
+    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns], arguments.force)
     with open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns) as log:
-        check_outputs([arguments.output], [*log.files, arguments.columns])
         check_inputs(log, settings)
         restamp = settings["stamp_on_arrival"]
         readings = [
@@ -48,5 +49,5 @@ def tune(arguments: argparse.Namespace) -> None:
         if value != settings.declarations[name].default or name == "gains.auto"
     }
     with whole_file(arguments.output) as temporary:
-        temporary.write_text(format_parameter_file(values))
+        temporary.write_text(signed(format_parameter_file(values)), encoding="utf-8")
     print(terminal.printable(f"Wrote {arguments.output}"))

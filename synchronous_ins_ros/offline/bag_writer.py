@@ -8,14 +8,13 @@ from typing import Any
 from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import Writer
 
-from ..errors import InputError
 from ..messages.channels import CHANNEL_OF
 from ..messages.odometry import FILTERED_FIX_PERIOD, OdometryWriter, RateLimit, filtered_fix, output_frames
 from ..messages.packing import TransformPacker
 from ..messages.standard import write_transforms
 from ..navigation import Settings, Solution
 from ..navigation.readings import Transform
-from .files import whole_file
+from .files import check_outputs, whole_file
 from .readers.log import Record
 from .typestore import TF_MESSAGE, make, ros2_types
 
@@ -29,8 +28,7 @@ _LATCHED = Qos(
 @contextmanager
 def new_bag(path: Path) -> Iterator[Callable[[str, int, str, bytes], None]]:
     """Yields a function of a topic, a time, a type and a message. It is SQLite, which every ROS 2 plays."""
-    if path.exists():
-        raise InputError(f"{path} exists, and a bag is never overwritten; choose another name")
+    check_outputs([(path, None)], [])
     store = ros2_types()
     connections: dict[str, Any] = {}
 

@@ -8,9 +8,9 @@ import pymap3d
 from ..navigation.frames.conventions import to_euler
 from ..observer.vectors import Array, Vector
 from ..simulation.trajectories import rotations
-from .evaluation import fix_delay
 from .readers.log import Reference
 from .recorder import Recorder
+from .withholding import fix_delay
 
 _ALIGNED = np.radians(20.0)  # yaw σ, from which on the estimates are compared
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -12,6 +13,7 @@ from ..observer.vectors import Array
 from ..simulation.errors import Errors
 from ..simulation.paper import Run
 from .files import whole_file
+from .output_kinds import PICTURE_MARK
 
 STATE_LABELS = (
     ("roll (°)", "pitch (°)", "yaw (°)"),
@@ -24,6 +26,7 @@ _STYLES = {
     "pm": ("tab:purple", "-."),
     "pvm": ("tab:blue", "-"),
 }
+_WITH_METADATA = ("png", "svg", "pdf", "ps", "eps")
 _ERROR_LABELS = ("attitude error (°)", "velocity error (m/s)", "position error (m)")
 
 
@@ -33,12 +36,19 @@ def broken_at_wraps(degrees: Array) -> Array:
     return np.where(wraps, np.nan, degrees)
 
 
-def save(figure: Figure, path: Path) -> None:
+def format_of(path: Path) -> str:
+    """Raises InputError."""
     kind = path.suffix[1:].lower() or "png"
-    if kind not in figure.canvas.get_supported_filetypes():
+    if kind not in Figure().canvas.get_supported_filetypes():
         raise InputError(f"cannot draw {path}: end its name in .png, .svg or .pdf")
+    return kind
+
+
+def save(figure: Figure, path: Path) -> None:
+    kind = format_of(path)
     with whole_file(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=90)
+        marked: dict[str, Any] = {"metadata": {"Creator": PICTURE_MARK}} if kind in _WITH_METADATA else {}
+        figure.savefig(temporary, format=kind, dpi=90, **marked)
 
 
 def paper_states(runs: Mapping[str, Run]) -> Figure:

@@ -82,7 +82,7 @@ def _verdict(summary: Summary) -> str:
     paste = f"<p>Put this in the parameter file, and replay again:</p><pre>{lines}</pre>" * bool(
         summary.remedies
     )
-    return f"<p><strong>{escape(summary.verdict)}</strong></p><ul>{faults}</ul>{paste}"
+    return f"<p><strong>{escape(summary.verdict.text)}</strong></p><ul>{faults}</ul>{paste}"
 
 
 def _table(rows: Iterable[Sequence[str]], columns: Sequence[str] = ()) -> str:

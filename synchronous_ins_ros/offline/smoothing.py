@@ -31,9 +31,13 @@ class Smoother:
         settings: Settings,
         show: Callable[[float], None] = lambda _: None,
         records: bool = False,
+        watch: Callable[[Iterable[Record]], Iterable[Record]] = iter,
     ) -> None:
-        """`show` takes the share that is done. If it `records`, each pass has a recorder for the report."""
-        self._log, self._show, self._records = log, show, records
+        """`show` takes the share that is done. If it `records`, each pass has a recorder for the report.
+
+        Each pass's records go through `watch`.
+        """
+        self._log, self._show, self._records, self._watch = log, show, records, watch
         self._frames: list[tuple[LocalFrame, Matrix]] = []  # each block's, and base_link's mounting
         with ExitStack() as stack:
             self._steps: Spool[Steps] = stack.enter_context(Spool())
@@ -67,7 +71,7 @@ class Smoother:
     def _run(self, navigator: Navigator, done: float, share: float) -> Recorder | None:
         """Raises InputError if there is no solution."""
         log, recorder = self._log, Recorder(navigator) if self._records else None
-        records: Iterable[Record] = log.records()
+        records = self._watch(log.records())
         if not navigator.settings["stamp_on_arrival"]:
             records = in_stamp_order(records, log.warn)
         add, has_solution = navigator.add, False

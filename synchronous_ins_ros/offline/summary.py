@@ -9,10 +9,9 @@ from ..navigation.health import Finding, Level, spelt
 from ..navigation.intake.inbox import OLDEST
 from ..observer.vectors import as_vector
 from .readers.log import Log
+from .verdict import Judge, Verdict
 
-_BRIEFLY_DEGRADED, _MOSTLY_DEGRADED = 0.02, 0.3  # of the log
 _OFTEN_LATE = 3  # messages; fewer may be stray stamps
-_UNKNOWN_YAW = 1.0  # rad, 1σ
 SENSOR_COLUMNS = ("input", "rate (Hz)", "used", "rejected", "last reason")
 
 
@@ -21,7 +20,7 @@ class Summary:
     facts: list[tuple[str, str]]
     sensors: list[tuple[str, ...]]  # rows of SENSOR_COLUMNS
     findings: list[tuple[Level, str]]
-    verdict: str
+    verdict: Verdict
     faults: list[str]  # what the log has lost, and the findings that blame an input
     remedies: list[str]  # lines of a parameter file
 
@@ -31,7 +30,9 @@ def _when(finding: Finding) -> str:
     return f"[{first} s] " if first == last else f"[{first}–{last} s] "
 
 
-def summarise(log: Log, navigator: Navigator, last: Solution, is_smoothed: bool = False) -> Summary:
+def summarise(
+    log: Log, navigator: Navigator, judge: Judge, last: Solution, is_smoothed: bool = False
+) -> Summary:
     health, calibration, settings = navigator.health, navigator.calibration, navigator.settings
     facts = [
         ("Log", f"{log.name}: {health.time:.1f} s of IMU data"),
@@ -69,7 +70,7 @@ def summarise(log: Log, navigator: Navigator, last: Solution, is_smoothed: bool 
         f"{name}: {spelt(value)}" for f in health.findings.values() for name, value in f.remedy.items()
     ]
     losses = list(log.losses.values())
-    verdict = _verdict(navigator, last, faults, bool(losses))
+    verdict = judge.verdict(navigator, bool(losses))
     return Summary(facts, list(sensors), findings, verdict, [*losses, *(f.text for f in faults)], remedies)
 
 
@@ -83,24 +84,3 @@ def _late_inputs(navigator: Navigator) -> list[tuple[Level, str]]:
         for topic, record in navigator.health.sensors.items()
         if record.late >= _OFTEN_LATE
     ]
-
-
-def _verdict(navigator: Navigator, last: Solution, faults: list[Finding], has_losses: bool) -> str:
-    share = navigator.health.degraded / max(navigator.health.time, 1e-9)
-    is_degraded = bool(faults) or share > _BRIEFLY_DEGRADED
-    reason = f" At the last, {navigator.health.degraded_because}."
-    degraded = f" It is degraded for {share:.0%} of the log.{reason}" if is_degraded and share > 0.005 else ""
-    incomplete = "This result is incomplete: part of the log is damaged or missing. " if has_losses else ""
-    if share > _MOSTLY_DEGRADED:
-        verdict = (
-            f"Do not trust this result: the inputs contradict each other for {share:.0%} of the log.{reason}"
-        )
-        return f"{verdict} Part of the log is also damaged or missing." if has_losses else verdict
-    if last.uncertainty.yaw_sigma > _UNKNOWN_YAW:
-        position = f"{incomplete}The position holds" if has_losses else "The position can be trusted"
-        return f"{position} as far as its stated uncertainty, but the heading is not known."
-    if has_losses:
-        return f"{incomplete}The rest holds as far as its stated uncertainty.{degraded}"
-    if is_degraded:
-        return f"This result can be trusted as far as its stated uncertainty.{degraded}"
-    return "This result can be trusted: the inputs agree with each other."

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..errors import InputError
-from ..navigation import Fix, Imu, MagneticField, Navigator, Settings, Velocity
+from ..navigation import Fix, Imu, MagneticField, Settings, Velocity
 from ..navigation.readings import Reading, is_position
 from ..observer.vectors import Array
 from ..settings.declarations import DECLARATIONS
-from .evaluation import SETTLING, WITHHELD, Windows, antenna_of, fix_delay
+from .evaluation import SETTLING, Windows
+from .withholding import Withholding
 
 _GAP, _PERIOD = 3.0, 8.0  # s; short gaps, so that even a short log has many
 _FITTED_SHARE = 0.6
@@ -100,17 +101,14 @@ def _tunable(readings: Sequence[Reading], settings: Settings) -> list[str]:
 
 def _errors(readings: Sequence[Reading], settings: Settings, start: float, ends: list[float]) -> list[float]:
     """The mean distance to the withheld fixes, in metres, from `start` to each of `ends` in turn."""
-    navigator, solution = Navigator(settings), None
+    run = Withholding(settings)
     misses: list[list[float]] = [[] for _ in ends]
     for reading in readings:
         if isinstance(reading, Imu) and ends[-1] < reading.stamp < ends[-1] + 1e9:
             break
         elapsed = (reading.stamp - start) * 1e-9
-        if not (isinstance(reading, WITHHELD) and elapsed > 0.0 and elapsed % _PERIOD < _GAP):
-            solution = navigator.add(reading) or solution
-        elif isinstance(reading, Fix) and is_position(reading) and solution and reading.stamp <= ends[-1]:
-            lag = (solution.stamp - reading.stamp) * 1e-9 + fix_delay(navigator)
-            estimate = antenna_of(solution, reading, navigator) - np.multiply(solution.velocity, lag)
-            fix = solution.frame.to_ned(reading.latitude, reading.longitude, solution.geodetic[2])
-            misses[int(reading.stamp > ends[0])].append(float(np.hypot(*(estimate - fix)[:2])))
+        is_withheld = run.offer(reading, elapsed > 0.0 and elapsed % _PERIOD < _GAP)
+        is_scored = is_withheld and is_position(reading) and reading.stamp <= ends[-1]
+        if is_scored and isinstance(reading, Fix) and (miss := run.miss(reading)):
+            misses[int(reading.stamp > ends[0])].append(miss.horizontal)
     return [max(float(np.mean(part)), 1e-9) if part else inf for part in misses]

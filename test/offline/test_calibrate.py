@@ -25,7 +25,7 @@ def inverted_in_degrees(r):
 def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(tmp_path, capsys):
     bag, file = bag_of(altered(DRIVE, Imu, inverted_in_degrees), tmp_path / "bag"), tmp_path / "robot.yaml"
     options = ("-p", "use_wheels:=true", "-p", "use_mag:=false")
-    assert command("replay", bag, *options, "--report", tmp_path / "r.html") == 0
+    assert command("replay", bag, *options, "--report", tmp_path / "r.html") == 3
     verdict = (tmp_path / "r.html").read_text().partition("<h2>Summary")[0]
     assert "Do not trust" in verdict and "imu.gyro_scale: [0.017453" in verdict
 

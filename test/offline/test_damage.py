@@ -205,7 +205,11 @@ def test_the_verdict_on_a_log_that_lost_data_says_so(tmp_path, capsys):
     spoil(path, path.stat().st_size // 12)
     assert command("replay", path) == 0
     output = capsys.readouterr().out
-    assert "can be trusted" not in output and "is incomplete" in output and "40.0 s of IMU data" in output
+    assert "the warnings say what could not" in output and "40.0 s of IMU data" in output
+    assert "incomplete" not in output
+    spoil(path, path.stat().st_size // 3, size=path.stat().st_size // 10)
+    command("replay", path)
+    assert "is incomplete: it lacks" in capsys.readouterr().out
 
 
 def test_an_error_names_the_damage_that_may_have_caused_it(tmp_path):

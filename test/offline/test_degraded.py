@@ -77,13 +77,13 @@ def test_the_shading_reaches_the_page_and_a_sound_log_has_none(replayed, tmp_pat
 
 def test_the_verdict_and_the_findings_say_why_it_is_degraded(replayed):
     verdict, _, rest = replayed[1].partition("<h2>Summary")
-    assert re.search(rf"degraded for \d+% of the log.*{REASON}", verdict)
+    assert re.search(rf"degraded for \d+% of the track.*{REASON}", verdict)
     assert re.search(rf"The state is degraded, because {REASON}", rest)
 
 
 def test_a_result_that_is_not_to_be_trusted_has_its_reason(tmp_path, capsys):
     bag = bag_of(jumping(35.0, np.inf), tmp_path / "bag")
-    assert command("replay", bag, "--report", tmp_path / "r.html") == 0
+    assert command("replay", bag, "--report", tmp_path / "r.html") == 3
     assert re.search(rf"Do not trust this result.*{REASON}", capsys.readouterr().out)
     assert "Nothing wrong was found" not in (tmp_path / "r.html").read_text(encoding="utf-8")
 

@@ -9,7 +9,8 @@ from log_files import serialised, write_ros2
 from simulated import command, mems, navigate
 from text_files import write_csv
 
-from synchronous_ins_ros.navigation.frames.conventions import swap_attitude, swap_world, to_euler
+from synchronous_ins_ros.navigation import Imu
+from synchronous_ins_ros.navigation.frames.conventions import swap_attitude, swap_body, swap_world, to_euler
 from synchronous_ins_ros.observer.vectors import as_matrix, to_quaternion
 from synchronous_ins_ros.offline.typestore import make, ros2_types
 from synchronous_ins_ros.simulation.trajectories import car
@@ -18,6 +19,7 @@ SIMULATION = mems(car(0.7, wait=2.0), 20.0, imu_rate=20.0)
 TIMES = np.arange(0.013, 19.9, 0.1)  # between the track's own
 TRUTH, UNIX = SIMULATION.trajectory.at(TIMES), TIMES + SIMULATION.start_stamp * 1e-9
 ORIGIN = ("-p", f"origin:={list(SIMULATION.origin)}")
+PLACES = "time,latitude,longitude,altitude"
 POSES = [
     (swap_world(p), swap_attitude(as_matrix(a))) for p, a in zip(TRUTH.position, TRUTH.attitude, strict=True)
 ]
@@ -123,3 +125,52 @@ def test_a_bad_option_gets_one_line(folder, tmp_path, monkeypatch, capsys, optio
     assert command("evaluate", folder / "ours.csv", "--reference", folder / "ours.csv", option, value) == 1
     error = capsys.readouterr().err
     assert cause in error and error.count("\n") == 1
+
+
+def text_log(folder):
+    """Its receiver is 5 m from the truth. Returns the truth's rows."""
+    folder.mkdir()
+    imu = np.array(
+        [
+            (r.stamp * 1e-9, *swap_body(r[1]), *swap_body(r[2]))
+            for r in SIMULATION.readings()
+            if isinstance(r, Imu)
+        ]
+    )
+    write_csv(folder / "imu.csv", "time,gx (rad/s),gy (rad/s),gz (rad/s),ax,ay,az", imu[:, 0], imu[:, 1:])
+    truth, fixes = (
+        np.column_stack(pymap3d.ned2geodetic(*np.add(TRUTH.position, shift).T, *SIMULATION.origin))
+        for shift in ((0.0, 0.0, 0.0), (3.0, 4.0, 0.0))
+    )
+    write_csv(folder / "fix.csv", PLACES, UNIX, fixes)
+    return truth
+
+
+@pytest.mark.parametrize("name", ["rtk.csv", "gnss/gps.csv"])
+def test_a_reference_in_the_logs_folder_is_no_input(tmp_path, capsys, name):
+    truth = text_log(log := tmp_path / "log")
+    (log / name).parent.mkdir(exist_ok=True)
+    write_csv(log / name, PLACES, UNIX, truth)
+    result = evaluated(capsys, log, "--reference", log / name)
+    assert result["horizontal"]["median"] == pytest.approx(5.0, abs=0.5)
+
+
+def test_a_reference_that_is_the_receiver_is_not_trusted(folder, tmp_path, capsys):
+    text_log(log := tmp_path / "log")
+    (copy := tmp_path / "copy.csv").write_bytes((log / "fix.csv").read_bytes())
+    for words in ((log, "--reference", copy), (folder / "bag", "--reference", "/gnss/fix")):
+        assert command("evaluate", *words) == 3
+        assert "also an input" in capsys.readouterr().err
+    assert command("evaluate", folder / "ours.csv", "--reference", folder / "ours.csv") == 3
+
+
+def test_a_references_rows_without_a_fix_are_skipped_and_counted(folder, tmp_path, capsys):
+    table = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[:, :4]
+    table[50:60, 1:], table[70, 1] = 0.0, 999.0
+    write_csv(tmp_path / "rtk.csv", PLACES, table[:, 0], table[:, 1:])
+    result = evaluated(capsys, folder / "ours.csv", "--reference", tmp_path / "rtk.csv")
+    assert result["horizontal"]["worst"] < 5.0
+    assert "Skipped 11 of 199 rows" in result["warnings"][0]
+    write_csv(tmp_path / "rtk.csv", PLACES, table[:, 0], 0.0 * table[:, 1:])
+    assert command("evaluate", folder / "ours.csv", "--reference", tmp_path / "rtk.csv") == 1
+    assert "has no fix" in capsys.readouterr().err

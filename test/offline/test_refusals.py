@@ -57,7 +57,7 @@ def test_a_bad_file_gets_one_line(tmp_path, capfd, content, cause):
 def test_a_log_without_what_is_needed_leaves_the_outputs_as_they_were(tmp_path, capsys, kind, change, cause):
     log = bag_of(altered(mems(car(), 2.0), kind, change), tmp_path / "log")
     (tmp_path / "t.csv").write_text("earlier")
-    assert command("replay", log, "--csv", tmp_path / "t.csv", "--bag", tmp_path / "out") == 1
+    assert command("replay", log, "--csv", tmp_path / "t.csv", "--bag", tmp_path / "out", "--force") == 1
     assert_one_line(capsys, cause)
     assert (tmp_path / "t.csv").read_text() == "earlier" and sorted(p.name for p in tmp_path.iterdir()) == [
         "log",

@@ -1,9 +1,13 @@
 """`synchronous-ins tune`, as a user runs it."""
 
 import pytest
+from further_sources import in_order, named, other_fixes, source
 from simulated import altered, bag_of, command, mems, navigate
 
-from synchronous_ins_ros.navigation import Fix, Velocity
+from synchronous_ins_ros.navigation import Fix, Settings, Velocity
+from synchronous_ins_ros.offline.evaluation import Windows
+from synchronous_ins_ros.offline.output_kinds import TUNED
+from synchronous_ins_ros.offline.tuning import tune
 from synchronous_ins_ros.settings.parameter_file import read_parameter_file
 from synchronous_ins_ros.simulation.trajectories import car, plane
 
@@ -49,6 +53,7 @@ def test_tune_says_when_it_gains_nothing_and_keeps_the_users_settings(tmp_path, 
     assert command("tune", log, "-o", tmp_path / "p.yaml", "--trials", "8", "-p", "gnss.delay:=0.12") == 0
     assert "gains nothing" in capsys.readouterr().out
     assert read_parameter_file(tmp_path / "p.yaml") == {"gains.auto": True, "gnss.delay": 0.12}
+    assert TUNED.has_written(tmp_path / "p.yaml")
 
 
 def test_tune_searches_the_papers_gains_and_the_node_loads_the_file(robot, tmp_path):
@@ -72,3 +77,18 @@ def test_tune_searches_the_papers_gains_and_the_node_loads_the_file(robot, tmp_p
     assert tuned["gains.auto"] is False and len(tuned) > 2
     robot.start(arguments=["--params-file", tmp_path / "p.yaml"])
     assert {name: robot.get(name) for name in tuned} == tuned
+
+
+def test_a_second_receiver_is_withheld_too():
+    simulation = mems(car(), 75.0, imu_rate=20.0, gnss_rate=2.0, mag_rate=0.0)
+    second = named("rtk", other_fixes(simulation))
+    in_gaps = [r for r in second if 0.1 < (simulation.time_of(r.stamp) - 30.0) % 8.0 < 2.9]
+    in_gaps = [r for r in in_gaps if simulation.time_of(r.stamp) > 30.0]
+    with_them, without = (
+        tune(
+            in_order(simulation.readings(), more), Settings(source("rtk", "fix")), Windows(start=30.0), 1, id
+        )
+        for more in (in_gaps, [])
+    )
+    assert len(in_gaps) > 20
+    assert with_them == without

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
+from math import isnan
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
-from ...navigation import Settings
+from ...navigation import Fix, Settings
 from ...navigation.frames.conventions import swap_attitude, swap_world
 from ...navigation.map_axes import map_axes
+from ...navigation.readings import is_position
 from ...observer.vectors import Array, as_vector, from_quaternion
 from ...simulation.trajectories import rotations
 from ..readers import BAG, TEXT, kind_of
@@ -75,7 +77,19 @@ def read_poses(path: Path, settings: Settings, warn: Warn) -> Poses:
     )
     covariance = np.where(np.eye(3, dtype=bool), sigmas[:, None, :3] ** 2, 0.0)
     attitude = rotations(np.radians(euler))
-    return Poses(rows[:, 0], place, position, attitude, covariance, np.radians(sigmas[:, 3])).in_order()
+    poses = Poses(rows[:, 0], place, position, attitude, covariance, np.radians(sigmas[:, 3]))
+    return _with_a_fix(poses, table.name, warn).in_order()
+
+
+def _with_a_fix(poses: Poses, name: str, warn: Warn) -> Poses:
+    """A receiver that has no fix writes 0°, 0°, or a number out of range. Raises InputError."""
+    places = poses.place.tolist()
+    is_void = np.array([not (isnan(p[0] + p[1]) or is_position(Fix(0, *p))) for p in places], dtype=bool)
+    if is_void.all():
+        raise InputError(f"{name} has no fix: every row is at 0°, 0° or not on Earth")
+    if is_void.any():
+        warn(f"Skipped {is_void.sum():,} of {len(places):,} rows of {name} at 0°, 0° or not on Earth.")
+    return poses.rows(~is_void)
 
 
 def _numbers(table: Table, columns: list[int], needed: int, warn: Warn) -> Array:
@@ -157,5 +171,5 @@ def poses_on_topic(bag: Path, topic: str, settings: Settings, warn: Warn) -> Pos
         raise InputError(f"{name} has no usable message")
     table = np.array(rows)
     if types[name] == _FIX:
-        return Poses.at(table[:, 0], place=table[:, 1:]).in_order()
+        return _with_a_fix(Poses.at(table[:, 0], place=table[:, 1:]), name, warn).in_order()
     return _in_ned(table, settings, is_enu=True)
