@@ -39,6 +39,8 @@ setup(
     install_requires=[
         "matplotlib",
         "numpy>=1.21",
+        # Ubuntu 22.04's transforms3d needs np.float, so no other library may bring a numpy without it.
+        'numpy<1.24; python_version < "3.11"',
         "pymap3d",
         "pyyaml",
         "rich",
@@ -47,7 +49,7 @@ setup(
     ],
     extras_require={
         "ardupilot": ["pymavlink"],
-        "px4": ["pyulog"],
+        "px4": ['pyulog>=1.0.1; python_version >= "3.11"', 'pyulog==1.0.1; python_version < "3.11"'],
         "tune": ["scipy"],
         "ros": requirements("kilted"),
         "ros-jazzy": requirements("jazzy"),

@@ -25,7 +25,9 @@ jobs:
           apt-get install -y python3-pip ros-${{ matrix.distro }}-robot-localization
           rosdep update --rosdistro ${{ matrix.distro }}
           rosdep install --from-paths src --ignore-src --rosdistro ${{ matrix.distro }} -y
-          python3 -m pip install pygeomag pymavlink pyulog rosbags 'numpy<2'  # for the tests alone
+          # For the tests alone. ROS and transforms3d need the numpy that apt gave them.
+          numpy=$(python3 -c 'import numpy; print(numpy.__version__)')
+          python3 -m pip install pygeomag pymavlink pyulog rosbags "numpy==$numpy"
       - name: Build and test
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash

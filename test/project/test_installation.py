@@ -1,9 +1,12 @@
 """`rosdep install` and `colcon build` are all that the node needs."""
 
 import re
+import runpy
 import subprocess
 import sys
 
+import setuptools
+from packaging.requirements import Requirement
 from simulated import ROOT
 
 PIP_ONLY = ("pygeomag", "pymavlink", "pyulog", "rosbags")
@@ -34,3 +37,22 @@ def test_the_manifest_has_no_key_that_pep_668_would_stop():
 def test_the_compass_gives_a_heading_with_no_package_from_pip():
     done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
     assert done.stdout.strip() == "tracking", done.stderr
+
+
+def test_pip_may_not_take_away_the_numpy_that_ubuntu_22_04s_transforms3d_needs(monkeypatch):
+    given = {}
+    monkeypatch.setattr(setuptools, "setup", lambda **arguments: given.update(arguments))
+    runpy.run_path(str(ROOT / "setup.py"))
+    wanted = [Requirement(line) for line in given["install_requires"] + given["extras_require"]["px4"]]
+
+    def allows(name, version):
+        own = [
+            r
+            for r in wanted
+            if r.name == name and (not r.marker or r.marker.evaluate({"python_version": "3.10"}))
+        ]
+        return all(version in requirement.specifier for requirement in own)
+
+    assert allows("numpy", "1.21.5")
+    assert not allows("numpy", "1.24.0")  # the first without np.float
+    assert not allows("pyulog", "1.0.2")  # the first that asks for numpy 1.25
