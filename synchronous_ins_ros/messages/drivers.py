@@ -19,7 +19,17 @@ _GPSD_STATUS = {
     20: _AUGMENTED,
     33: _AUGMENTED,
 }
-_PX4_STATUS = {2: _PLAIN, 3: _PLAIN, 4: _AUGMENTED, 5: _AUGMENTED, 6: _RTK_FIXED}
+# MAVLink's types of fix: 2D, 3D, DGPS, RTK float, RTK fixed, a base station's own, and PPP.
+_MAVLINK_STATUS: dict[float, int] = {
+    2: _PLAIN,
+    3: _PLAIN,
+    4: _AUGMENTED,
+    5: _AUGMENTED,
+    6: _RTK_FIXED,
+    7: _PLAIN,
+    8: _AUGMENTED,
+}
+PX4_EXTRAPOLATED = 8  # as a type of fix, in place of PPP
 _FIX_2D = 2  # as PX4's and u-blox's type of fix
 _UBLOX_FIXES = (2, 3, 4)  # 2D, 3D, and 3D with dead reckoning
 _PVT_OK, _PVT_DIFFERENTIAL, _PVT_FLOAT, _PVT_FIXED = 1, 2, 64, 128
@@ -27,6 +37,9 @@ _HEADING_FLAGS = 1 | 4 | 32 | 256  # the fix, the baseline and the heading are v
 _CARRIER, _CARRIER_FIXED = 24, 16
 _NO_SAMPLE = 0x7FFFFFFF  # as PX4's relative timestamp
 _BOUND, _RADIUS = 1.96, 2.45  # σ within which 95% of errors lie, on a line and in a plane
+# m for each unit of HDOP and of VDOP, without DGPS and with it: gpsd's guess at the 95% bounds.
+_GPSD_RANGE_ERRORS = ((19.0, 23.0), (4.75, 5.75))
+_DOP_STEP = 0.01  # to which gpsd rounds
 
 
 class Driver(NamedTuple):
@@ -45,17 +58,50 @@ def _field(message: Any, *names: str) -> Any:
     raise AttributeError(f"it has no field {names[0]}")
 
 
-def _variance_within(bound: float, sigmas: float) -> float:
-    return known((bound / sigmas) ** 2) if bound > 0.0 else 0.0
+def variance_of(sigma: float) -> float:
+    """Drivers give 0, −1 or NaN for a σ that they do not know."""
+    return known(sigma * sigma) if sigma > 0.0 else 0.0
+
+
+def status_of(mavlink_fix_type: float) -> int:
+    """As in NavSatStatus, with 2 for RTK fixed alone."""
+    return _MAVLINK_STATUS.get(mavlink_fix_type, _NO_FIX)
+
+
+def _is_gpsd_guess(message: Any) -> bool:
+    """Whether its errors are only the DOPs times gpsd's constants. With no VDOP, the second test is NaN."""
+    return any(
+        abs(message.err / horizontal - message.hdop) < _DOP_STEP
+        and not abs(message.err_vert / vertical - message.vdop) > _DOP_STEP
+        for horizontal, vertical in _GPSD_RANGE_ERRORS
+    )
+
+
+def _gps_fix_sigmas(message: Any, status: int) -> tuple[float, float, float, float]:
+    """Of the horizontal position, the height, the speed and the climb; 0 where unknown."""
+    if message.err_horz > 0.0 or message.position_covariance[0] > 0.0:  # 95% bounds, as the type defines
+        return (
+            (known(message.err_horz) or message.err) / _RADIUS,
+            message.err_vert / _BOUND,
+            message.err_speed / _BOUND,
+            message.err_climb / _BOUND,
+        )
+    # gpsd_client fills in neither. gpsd makes up the climb's error from the height's, and in a guess the
+    # speed's from the position's, as if each fix were independent of the last.
+    if not _is_gpsd_guess(message):
+        return message.err, message.err_vert, message.err_speed, 0.0  # the receiver's own σ
+    if status == _RTK_FIXED:  # the guess takes no account of RTK
+        return 0.0, 0.0, 0.0, 0.0
+    return message.err / _RADIUS, message.err_vert / _BOUND, 0.0, 0.0
 
 
 def _gps_fix(message: Any, _: int) -> Sequence[Reading]:
     stamp, frame = stamp_of(message), message.header.frame_id
     status = _GPSD_STATUS.get(message.status.status, _NO_FIX)
     horizontal, vertical = variances_of(*message.position_covariance[::4])
-    # gpsd_client leaves the covariance at 0, and gives the horizontal bound as err.
-    horizontal = horizontal or _variance_within(known(message.err_horz) or message.err, _RADIUS)
-    vertical = vertical or _variance_within(message.err_vert, _BOUND)
+    of_place, of_height, of_speed, of_climb = map(variance_of, _gps_fix_sigmas(message, status))
+    horizontal = horizontal or of_place
+    vertical = vertical or of_height
     fix = Fix(
         stamp, message.latitude, message.longitude, message.altitude, status, horizontal, vertical, frame
     )
@@ -64,10 +110,7 @@ def _gps_fix(message: Any, _: int) -> Sequence[Reading]:
     if status == _NO_FIX or not (isfinite(speed + track) and (speed or track or climb)):
         return (fix,)
     velocity = (speed * cos(radians(track)), speed * sin(radians(track)), -climb if isfinite(climb) else 0.0)
-    horizontal, vertical = (
-        _variance_within(bound, _BOUND) for bound in (message.err_speed, message.err_climb)
-    )
-    return fix, Velocity(stamp, velocity, horizontal, vertical, frame)
+    return fix, Velocity(stamp, velocity, of_speed, of_climb, frame)
 
 
 def _ublox_velocity(message: Any, stamp: int, unit: float, frame: str) -> Velocity:
@@ -126,13 +169,15 @@ def _px4_gnss(message: Any, _: int) -> Sequence[Reading]:
     else:
         place = [_field(gnss, f"{name}_deg", name) for name in ("latitude", "longitude")]
         place.append(_field(gnss, "altitude_ellipsoid_m", "altitude_ellipsoid"))
-    status, altitude = _PX4_STATUS.get(gnss.fix_type, _NO_FIX), nan if gnss.fix_type == _FIX_2D else place[2]
-    readings: list[Reading] = [Fix(stamp, place[0], place[1], altitude, status, gnss.eph**2, gnss.epv**2)]
+    status = _NO_FIX if gnss.fix_type == PX4_EXTRAPOLATED else status_of(gnss.fix_type)
+    altitude = nan if gnss.fix_type == _FIX_2D else place[2]
+    horizontal, vertical = variance_of(gnss.eph), variance_of(gnss.epv)
+    readings: list[Reading] = [Fix(stamp, place[0], place[1], altitude, status, horizontal, vertical)]
     if gnss.vel_ned_valid and status != _NO_FIX:
         axes = [_field(gnss, f"vel_{axis[0]}_m_s", f"vel_{axis}") for axis in ("north", "east", "down")]
         # Whatever its name, s_variance_m_s is a σ.
         readings.append(
-            Velocity(stamp, as_vector(axes), _field(gnss, "s_variance_m_s", "speed_accuracy") ** 2)
+            Velocity(stamp, as_vector(axes), variance_of(_field(gnss, "s_variance_m_s", "speed_accuracy")))
         )
     if hasattr(gnss, "heading") and status != _NO_FIX:
         readings += _px4_heading(gnss, stamp)
@@ -140,8 +185,11 @@ def _px4_gnss(message: Any, _: int) -> Sequence[Reading]:
 
 
 def _px4_heading(message: Any, _: int) -> Sequence[Reading]:
-    """The body's. It is NaN while there is none, though some drivers leave it and its accuracy at 0."""
-    variance = known(getattr(message, "heading_accuracy", 0.0) ** 2)
+    """The body's, or the baseline's if heading_offset is NaN, which gnss.baseline_yaw then turns.
+
+    It is NaN while there is none, though some drivers leave it and its accuracy at 0.
+    """
+    variance = variance_of(getattr(message, "heading_accuracy", 0.0))
     if not (isfinite(message.heading) and (message.heading or variance)):
         return ()
     return (Heading(1000 * int(message.timestamp), message.heading, variance),)

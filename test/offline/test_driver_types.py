@@ -1,17 +1,20 @@
 """The drivers' own types, from bags that define them. Each definition has only the fields that are read."""
 
 import math
+import re
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import numpy as np
 import pytest
-from log_files import serialised, write_ardupilot, write_px4
+from log_files import as_gnss, serialised, write_ardupilot, write_px4
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from simulated import mems
+from simulated import ROOT, mems
 
 from synchronous_ins_ros.navigation import Fix, Heading, Imu, InputError, Settings, Velocity, WheelOdometry
+from synchronous_ins_ros.navigation.health import UnusableError
+from synchronous_ins_ros.navigation.intake.receiver import Receiver
 from synchronous_ins_ros.navigation.readings import NO_HEADING
 from synchronous_ins_ros.offline.readers import open_log
 from synchronous_ins_ros.offline.readers.topics import choose_topics
@@ -55,8 +58,8 @@ def bag_with(folder, topic, kind, fields, others=(), storage="SQLITE3"):
     return folder / "bag"
 
 
-def read(path):
-    with open_log(path) as log:
+def read(path, settings=None):
+    with open_log(path, settings=settings) as log:
         return [reading for _, reading in log.records()]
 
 
@@ -77,8 +80,18 @@ def gps_fix(status=19, **changes):
         "climb": 0.5,
     }
     fields |= {"err": 0.0, "err_horz": 0.0, "err_vert": 0.0, "err_speed": 0.196, "err_climb": math.nan}
-    fields["position_covariance"] = np.diag([0.01, 0.04, 0.09]).ravel()
+    fields |= {"hdop": 0.6, "vdop": 1.0, "position_covariance": np.diag([0.01, 0.04, 0.09]).ravel()}
     return "/extended_fix", "gps_msgs/msg/GPSFix", fields | changes
+
+
+def gpsd_client(status, err, err_vert, err_speed, **changes):
+    errors = {"err": err, "err_vert": err_vert, "err_speed": err_speed, "err_climb": 2.0 * err_vert}
+    return gps_fix(status, position_covariance=np.zeros(9), **errors, **changes)
+
+
+def gpsd_readings(status, horizontal, vertical):
+    fix = Fix(STAMP, 47.5, -8.25, 400.0, status, horizontal**2, vertical**2, "gps")
+    return [fix, Velocity(STAMP, (0.0, 2.0, -0.5), frame="gps")]
 
 
 def nav_pvt(**changes):
@@ -143,7 +156,18 @@ CASES = {
     "GPSFix float": (gps_fix(20), [GPSD[0]._replace(status=1), GPSD[1]]),
     "GPSFix without a fix": (gps_fix(-1), [GPSD[0]._replace(status=-1)]),
     "GPSFix without a track": (gps_fix(track=math.nan), GPSD[:1]),
-    "GPSFix with bounds alone": (gps_fix(position_covariance=np.zeros(9), err=0.49, err_vert=0.588), GPSD),
+    "GPSFix with bounds alone": (
+        gps_fix(position_covariance=np.zeros(9), err_horz=0.49, err_vert=0.588),
+        GPSD,
+    ),
+    "gpsd with u-blox's own σ": (gpsd_client(19, 0.2, 0.3, 0.1), GPSD),
+    "gpsd's guess": (gpsd_client(0, 11.4, 23.0, 18.0), gpsd_readings(0, 11.4 / 2.45, 23.0 / 1.96)),
+    "gpsd's guess for DGPS": (gpsd_client(18, 2.85, 5.75, 4.5), gpsd_readings(1, 2.85 / 2.45, 5.75 / 1.96)),
+    "gpsd's guess for RTK": (gpsd_client(19, 11.4, 23.0, 18.0), gpsd_readings(2, 0.0, 0.0)),
+    "gpsd's guess with no VDOP": (
+        gpsd_client(19, 11.4, math.nan, 18.0, vdop=math.nan),
+        gpsd_readings(2, 0.0, 0.0),
+    ),
     "NavPVT": (nav_pvt(), PVT),
     "NavPVT float": (nav_pvt(flags=1 | 64), [PVT[0]._replace(status=1), PVT[1]]),
     "NavPVT 2D": (nav_pvt(flags=1, fix_type=2), [PVT[0]._replace(status=0, altitude=math.nan), PVT[1]]),
@@ -162,6 +186,11 @@ CASES = {
     "SensorGps before 1.15": (sensor_gps(is_old=True), [FIX, VELOCITY, EAST]),
     "SensorGps bare": (sensor_gps(heading=math.nan, vel_ned_valid=False), [FIX]),
     "SensorGps with a heading left at 0": (sensor_gps(heading=0.0, heading_accuracy=0.0), [FIX, VELOCITY]),
+    "SensorGps float": (sensor_gps(fix_type=5), [FIX._replace(status=1), VELOCITY, EAST]),
+    "SensorGps with unknown errors": (
+        sensor_gps(eph=-1.0, epv=-1.0, s_variance_m_s=-1.0, heading_accuracy=-1.0),
+        [Fix(*FIX[:5]), Velocity(*VELOCITY[:2]), Heading(*EAST[:2])],
+    ),
     "SensorGps extrapolated": (sensor_gps(fix_type=8), [FIX._replace(status=-1)]),
     "VehicleGnss": (vehicle_gnss(), [FIX, VELOCITY]),
     "VehicleGnssHeading": (
@@ -252,8 +281,8 @@ def test_a_bag_with_the_gyro_and_the_accelerometer_apart_is_told_so():
     assert list(choose_topics(halves | {"/camera/imu": "sensor_msgs/msg/Imu"}, ()).topics) == ["/camera/imu"]
 
 
-def headings_in(path):
-    return np.array([reading[1:3] for reading in read(path) if isinstance(reading, Heading)])
+def headings_in(path, settings=None):
+    return np.array([reading[1:3] for reading in read(path, settings) if isinstance(reading, Heading)])
 
 
 @pytest.mark.parametrize("instance", [0, 1], ids=["in use", "the other receiver"])
@@ -287,3 +316,99 @@ def test_px4s_heading_is_read_while_it_has_one(tmp_path, has_own_topic):
 
     found = headings_in(write_px4(tmp_path / "a.ulg", READINGS, change=with_heading))
     assert found == pytest.approx(np.array([EAST[1:3]] * 4))
+
+
+def px4_with(**values):
+    """Sets fields of the GNSS topic. A value may be a function of the other fields."""
+
+    def change(messages):
+        for topic, fields in messages:
+            if topic == "vehicle_gps_position":
+                known = {name: value for _, name, value in fields}
+                fields = [field for field in fields if field[1] not in values]
+                fields += [("double", name, v(known) if callable(v) else v) for name, v in values.items()]
+                place = [("double", "lat", 47.5), ("double", "lon", 8.5), ("float", "alt", 400.0)]
+                yield "vehicle_global_position", [fields[0], *place]
+            yield topic, fields
+
+    return change
+
+
+@pytest.mark.parametrize(
+    "offset, baseline_yaw, expected",
+    [(math.nan, 0.0, 30.0), (math.pi / 2.0, 0.0, 120.0), (math.nan, -math.pi / 2.0, 120.0)],
+    ids=["DroneCAN", "turned by the driver", "turned by the settings"],
+)
+def test_px4s_baseline_is_turned_into_the_body_once(tmp_path, offset, baseline_yaw, expected):
+    change = px4_with(heading=math.radians(120.0), heading_offset=offset)
+    path = write_px4(tmp_path / "a.ulg", READINGS, change=change, parameters=[("EKF2_GPS_YAW_OFF", 90.0)])
+    found = headings_in(path, Settings({"gnss.baseline_yaw": baseline_yaw}))
+    assert np.degrees(found[:, 0]) == pytest.approx([expected] * 5)
+
+
+def test_px4s_yaw_offset_may_change_during_the_log(tmp_path):
+    def change(messages):
+        messages = list(px4_with(heading=math.radians(120.0), heading_offset=math.nan)(messages))
+        messages.insert(len(messages) // 2, ("parameter", ("EKF2_GPS_YAW_OFF", 90.0)))
+        return messages
+
+    found = np.degrees(headings_in(write_px4(tmp_path / "a.ulg", READINGS, change=change))[:, 0])
+    assert found == pytest.approx([120.0] * 3 + [30.0] * 2)
+
+
+def test_a_ulogs_errors_of_minus_one_are_unknown(tmp_path):
+    change = px4_with(eph=-1.0, epv=-1.0, s_variance_m_s=-1.0)
+    found = [
+        r for r in read(write_px4(tmp_path / "a", READINGS, change=change)) if isinstance(r, Fix | Velocity)
+    ]
+    assert {r[-3:-1] for r in found} == {(0.0, 0.0)}
+
+
+def assert_heights_are_raised(path, geoid):
+    with open_log(path) as log:
+        found = [reading.altitude for _, reading in log.records() if isinstance(reading, Fix)]
+    assert found == pytest.approx([r.altitude + geoid for r in READINGS if isinstance(r, Fix)], abs=0.02)
+    assert log.reference.place[:, 3] == pytest.approx([400.0 + geoid] * 5, abs=0.02)
+    assert any("above sea level" in note for note in log.notes) == (not geoid)
+
+
+@pytest.mark.parametrize("form", ["before 1.15", "1.15", "main", "left at 0"])
+def test_a_ulogs_heights_are_above_the_ellipsoid(tmp_path, form):
+    change = {
+        "before 1.15": px4_with(alt_ellipsoid=lambda fields: fields["alt"] + 45_000),
+        "1.15": px4_with(altitude_ellipsoid_m=lambda fields: fields["altitude_msl_m"] + 45.0),
+        "main": lambda messages: as_gnss(
+            px4_with(altitude_ellipsoid=lambda fields: fields["altitude_msl_m"] + 45.0)(messages),
+            "vehicle_gnss",
+        ),
+        "left at 0": px4_with(altitude_ellipsoid_m=0.0),
+    }[form]
+    path = write_px4(tmp_path / "a.ulg", READINGS, is_old=form == "before 1.15", change=change)
+    assert_heights_are_raised(path, 0.0 if form == "left at 0" else 45.0)
+
+
+@pytest.mark.parametrize("field, geoid", [("Und", 45.0), ("AEl", 45.0), ("Und", 0.0)])
+def test_ardupilots_heights_are_above_the_ellipsoid(tmp_path, field, geoid):
+    def change(messages):
+        for name, layout, fields in messages:
+            if name == "GPS":
+                value = -geoid if field == "Und" else fields["Alt"] + geoid
+                yield "POS", "QLLf", {"TimeUS": fields["TimeUS"], "Lat": 47.5, "Lng": 8.5, "Alt": 400.0}
+            yield (name, layout + "f", {**fields, field: value}) if name == "GPA" else (name, layout, fields)
+
+    assert_heights_are_raised(write_ardupilot(tmp_path / "a.bin", READINGS, change=change), geoid)
+
+
+@pytest.mark.parametrize(
+    "status, sigma, is_taken",
+    [(0, 4.0, False), (1, 0.1, False), (2, 0.02, True), (2, 4.0, False), (2, 3.0, False)],
+    ids=["plain", "DGPS", "RTK fixed", "RTK float", "WAAS"],
+)
+def test_the_manuals_settings_take_only_rtk_fixed_from_the_nmea_driver(status, sigma, is_taken):
+    """With no GST sentence, the driver states a constant for each quality, times the HDOP."""
+    (row,) = re.findall(r"\| Use only RTK fixes.*", (ROOT / "docs" / "robot.md").read_text(encoding="utf-8"))
+    settings = Settings({name: float(value) for name, value in re.findall(r"`(\S+): (\S+)`", row)})
+    receiver = Receiver()
+    with nullcontext() if is_taken else pytest.raises(UnusableError, match="worse than"):
+        receiver.screen(FIX._replace(status=status, horizontal_variance=(0.6 * sigma) ** 2), settings)
+    assert receiver.has_fix == is_taken

@@ -216,7 +216,7 @@ def test_ardupilots_receiver_in_use_is_read(tmp_path, is_named, in_use, expected
         instance = expected((truth.stamp - READINGS[0].stamp) / 1e9)
         assert fix.altitude == pytest.approx(truth.altitude + 100 * instance, abs=0.01)
         assert fix.horizontal_variance == (4.0 if instance else 0.25)
-    assert log.notes[1:] == ([note] if note else []) and not log.warnings
+    assert log.notes[1:-1] == ([note] if note else []) and not log.warnings
 
 
 def test_the_last_receiver_in_use_stays_while_none_is_marked(tmp_path):
@@ -243,8 +243,8 @@ def test_a_row_with_a_corrupt_time_is_counted(tmp_path, write):
     assert len(table(readings, Imu)) == 600 and "Skipped 1 of 601 rows of imu" in log.warnings[0]
 
 
-@pytest.mark.parametrize("fix_type, status", [(3, 0), (6, 2), (8, -1)])
-def test_an_extrapolated_px4_fix_is_no_fix(tmp_path, fix_type, status):
+@pytest.mark.parametrize("fix_type, status", [(3, 0), (4, 1), (5, 1), (6, 2), (8, -1)])
+def test_only_rtk_fixed_has_status_2_and_an_extrapolated_px4_fix_is_no_fix(tmp_path, fix_type, status):
     readings, log = read(write_px4(tmp_path / "a.ulg", READINGS, fix_type=fix_type))
     assert {r.status for r in readings if isinstance(r, Fix)} == {status}
     assert any("extrapolated" in note for note in log.notes) == (status < 0)
@@ -314,6 +314,10 @@ def test_the_original_files_match_their_tables(logs, name):
     if name == "rover_husky.bag":  # its table is in base_link
         mounting = as_array(pose_from_settings((math.pi / 2, 0.0, -math.pi / 2)).rotation)
         ours["imu"][:, 1:] = ours["imu"][:, 1:] @ np.kron(np.eye(2), mounting.T)
+    if geoid := {"copter_px4.ulg": 45.05, "copter_bad_compass.bin": -25.49}.get(name):
+        heights = tables["fix"][:, 3]  # above the sea
+        np.testing.assert_allclose(ours["fix"][:, 3] - heights, geoid, atol=0.02)
+        ours["fix"][:, 3] = heights
     zero = ours["imu"][0, 0]
     for key, values in ours.items():
         assert len(values) == len(tables[key]), key

@@ -200,7 +200,7 @@ def as_gnss(messages, topic):
         yield "sensor_gnss", report
 
 
-def write_px4(path, readings, is_old=False, change=iter, **options):
+def write_px4(path, readings, is_old=False, change=iter, parameters=(), **options):
     pytest.importorskip("pyulog", reason="the px4 extra is not installed")
     codes = {
         "uint64_t": "Q",
@@ -221,8 +221,15 @@ def write_px4(path, readings, is_old=False, change=iter, **options):
             return b"".join(packed(inner, item) for inner, _, item in value)
         return struct.pack("<" + codes[kind], *(value if "[" in kind else [value]))
 
-    ids, formats, data = {}, [], []
+    def parameter(name, value):
+        key = f"float {name}".encode()
+        return record(b"P", bytes([len(key)]) + key + struct.pack("<f", value))
+
+    ids, formats, data = {}, [parameter(*pair) for pair in parameters], []
     for topic, fields in change(px4_messages(readings, is_old, **options)):
+        if topic == "parameter":
+            data.append(parameter(*fields))
+            continue
         if topic not in ids:
             ids[topic] = len(ids)
             formats.append(

@@ -82,7 +82,7 @@ def open_log(
         if kind == PX4:
             from .px4 import read_px4
 
-            return read_px4(path)
+            return read_px4(path, has_baseline_yaw=bool(settings and settings["gnss.baseline_yaw"]))
         from .ardupilot import read_ardupilot
 
         return read_ardupilot(path)

@@ -18,7 +18,7 @@ from pymavlink import DFReader
 
 from ...errors import InputError
 from ...observer.vectors import Array
-from .autopilot import AutopilotLog, Tables, parsing
+from .autopilot import FIX_2D, AutopilotLog, Tables, parsing
 from .dataflash import copy_binary, copy_text
 from .log import Log, Reference
 from .signatures import DATAFLASH_FORMAT, start_of
@@ -31,7 +31,7 @@ _UNMARKED = 2e6  # µs from any row that is marked as in use
 _FIELDS = {
     "IMU": ("GyrX", "GyrY", "GyrZ", "AccX", "AccY", "AccZ"),
     **dict.fromkeys(_GPS, ("I", "U", "Status", "Lat", "Lng", "Alt", "Spd", "GCrs", "VZ", "Yaw")),
-    **dict.fromkeys(_GPA, ("I", "HAcc", "VAcc", "SAcc", "YAcc")),
+    **dict.fromkeys(_GPA, ("I", "HAcc", "VAcc", "SAcc", "YAcc", "Und", "AEl")),
     "MAG": ("MagX", "MagY", "MagZ"),
     "BARO": ("Press",),
     "ATT": ("Roll", "Pitch", "Yaw"),
@@ -39,10 +39,11 @@ _FIELDS = {
     "DSF": ("Dp",),  # how many messages the logger has dropped so far
     **dict.fromkeys(_ESTIMATORS, ("VN", "VE", "VD")),
 }
-_MAY_BE_ABSENT = ("I", "U", "VZ", "Yaw", "HAcc", "VAcc", "SAcc", "YAcc")  # from GPS and GPA
-_UNSTATED = [0.0] * 4
+_MAY_BE_ABSENT = ("I", "U", "VZ", "Yaw", "HAcc", "VAcc", "SAcc", "YAcc", "Und", "AEl")  # from GPS and GPA
+_UNSTATED = [0.0] * 6
+_ELLIPSOID_OPTION = 16  # in GPS_DRV_OPTIONS: Alt is above the ellipsoid already
 
-_Stated = dict[tuple[float, float], list[float]]  # GPA's accuracies, by time and instance
+_Stated = dict[tuple[float, float], list[float]]  # GPA's fields, by time and instance
 
 
 def read_ardupilot(path: Path) -> Log:
@@ -86,7 +87,11 @@ def read_ardupilot(path: Path) -> Log:
     ]
     if len(rows["DSF"]) and (dropped := rows["DSF"][-1, 1] - rows["DSF"][0, 1]) > 0:
         losses.append(f"ArduPilot's logger could not keep up, and dropped {dropped:,.0f} messages.")
-    tables = Tables(rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses, headings)
+    is_ellipsoidal = reader.params.get("GPS_DRV_OPTIONS", 0) // _ELLIPSOID_OPTION % 2 == 1
+    geoid = np.zeros((1, 2)) if is_ellipsoidal else _geoid(gps, stated)
+    tables = Tables(
+        rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses, headings, geoid
+    )
     boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
     damage.is_found |= "bad " in printed.getvalue()
     return AutopilotLog(
@@ -156,10 +161,20 @@ def _headings(gps: Array, stated: _Stated) -> Array:
     return np.reshape(rows, (-1, 3))
 
 
+def _geoid(gps: Array, stated: _Stated) -> Array:
+    """Und is the geoid's height with its sign reversed. Later versions log AEl, the height itself."""
+    rows = []
+    for time, instance, _, kind, _, _, altitude, *_ in gps.tolist():
+        *_, undulation, above_ellipsoid = stated.get((time, instance), _UNSTATED)
+        if kind > FIX_2D and (undulation or above_ellipsoid):
+            rows.append((time, above_ellipsoid - altitude if above_ellipsoid else -undulation))
+    return np.reshape(rows, (-1, 2))
+
+
 def _gnss(gps: Array, stated: _Stated) -> tuple[Array, Array]:
     fixes, velocities = [], []
     for time, instance, _, kind, latitude, longitude, altitude, speed, course, down, _ in gps.tolist():
-        horizontal, vertical, speed_sigma, _ = stated.get((time, instance), _UNSTATED)
+        horizontal, vertical, speed_sigma, *_ = stated.get((time, instance), _UNSTATED)
         fixes.append((time, kind, latitude, longitude, altitude, horizontal, vertical))
         if kind >= 2 and abs(course) <= 360.0:
             velocities.append(

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...messages.channels import CHANNEL_OF
-from ...navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity, known
+from ...messages.drivers import status_of, variance_of
+from ...navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity
 from ...observer.vectors import Array
 from .damage import Damage
 from .log import Log, Record, Reference
@@ -22,7 +23,8 @@ _FRAME = "base_link"
 _ROWS_AT_A_TIME = 4096
 _SAME_RUN = 1e14  # µs from the median time, beyond which a time is corrupt
 _END_OF_TIME = 2**31 * 1e6  # µs; a ROS stamp holds no more
-_FIX_2D, _DIFFERENTIAL, _RTK_FLOAT = 2, 4, 5  # MAVLink's GPS_FIX_TYPE, which both autopilots follow
+FIX_2D = 2  # in MAVLink's GPS_FIX_TYPE, which both autopilots follow
+_FARTHEST_GEOID = 120.0  # m from the ellipsoid; it lies between −107 and 86
 
 
 @dataclasses.dataclass
@@ -37,8 +39,19 @@ class Tables:
     reference: Reference  # with the same times
     notes: list[str]  # rows that the log itself marks as no reading
     losses: list[str]  # rows that could not be read, or that the logger dropped
-    # The body's, from two antennas; σ.
-    heading: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 3)))
+    heading: Array  # from two antennas; σ
+    geoid: Array  # sea level above the ellipsoid, where a fix gives it
+
+    def raise_to_ellipsoid(self) -> None:
+        """Makes the fixes' and the reference's altitudes those that the node gets on the vehicle."""
+        geoid = self.geoid[np.abs(self.geoid[:, 1]) < _FARTHEST_GEOID]
+        if not len(geoid):
+            if len(self.fix):
+                self.notes.append("heights: above sea level, as the log has none above the ellipsoid")
+            return
+        times, heights = geoid[np.argsort(geoid[:, 0])].T
+        for table, column in ((self.fix, 4), (self.reference.place, 3)):
+            table[:, column] += np.interp(table[:, 0], times, heights)
 
 
 @contextmanager
@@ -61,25 +74,24 @@ def _imu(stamp: int, wx: float, wy: float, wz: float, ax: float, ay: float, az: 
 def _fix(
     stamp: int, kind: float, latitude: float, longitude: float, altitude: float, across: float, up: float
 ) -> Fix:
-    status = -1 if not kind >= _FIX_2D else 2 if kind >= _RTK_FLOAT else 1 if kind == _DIFFERENTIAL else 0
     return Fix(
         stamp,
         latitude,
         longitude,
-        nan if kind == _FIX_2D else altitude,
-        status,
-        across * across,
-        up * up,
+        nan if kind == FIX_2D else altitude,
+        status_of(kind),
+        variance_of(across),
+        variance_of(up),
         _FRAME,
     )
 
 
 def _velocity(stamp: int, north: float, east: float, down: float, sigma: float) -> Velocity:
-    return Velocity(stamp, (north, east, down), sigma * sigma, 0.0, _FRAME)
+    return Velocity(stamp, (north, east, down), variance_of(sigma), 0.0, _FRAME)
 
 
 def _heading(stamp: int, heading: float, sigma: float) -> Heading:
-    return Heading(stamp, heading, known(sigma * sigma), _FRAME)
+    return Heading(stamp, heading, variance_of(sigma), _FRAME)
 
 
 def _field(stamp: int, x: float, y: float, z: float) -> MagneticField:
@@ -90,6 +102,7 @@ class AutopilotLog(Log):
     def __init__(self, path: Path, description: str, tables: Tables, boot: int, damage: Damage) -> None:
         """`boot` is the Unix time, in microseconds, at which the autopilot started; 0 if it never knew."""
         super().__init__(path.name)
+        tables.raise_to_ellipsoid()
         self._boot = boot if 0 < boot < 2e15 else 0
         sources: dict[type, tuple[Array, Callable[..., Reading]]] = {
             Fix: (tables.fix, _fix),

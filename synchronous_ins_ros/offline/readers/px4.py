@@ -12,15 +12,16 @@ from pathlib import Path
 import numpy as np
 from pyulog import ULog
 
+from ...messages.drivers import PX4_EXTRAPOLATED
 from ...navigation.frames.conventions import to_euler
 from ...navigation.frames.earth import standard_pressure
 from ...observer.vectors import Array, from_quaternion
-from .autopilot import AutopilotLog, Tables, parsing
+from .autopilot import FIX_2D, AutopilotLog, Tables, parsing
 from .log import Log, Reference
 from .ulog import sound_messages
 
 _GAUSS = 1e-4  # T
-_EXTRAPOLATED = 8  # as a fix type
+_YAW_OFFSET = "EKF2_GPS_YAW_OFF"  # degrees, clockwise from the body's x to the baseline
 _NO_READING = 0x7FFFFFFF  # as a relative timestamp
 _GNSS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")  # the chosen receiver first
 _TOPICS = [
@@ -37,14 +38,17 @@ _TOPICS = [
 _Topic = dict[str, Array]
 
 
-def read_px4(path: Path) -> Log:
+def read_px4(path: Path, has_baseline_yaw: bool) -> Log:
+    """A gnss.baseline_yaw in the settings replaces the log's own offset, as it does on the vehicle."""
     file, damage = sound_messages(path)
     with parsing(path, "ULog"), file:
         log = ULog(file, _TOPICS, disable_str_exceptions=True)
         topics = {data.name: data.data for data in sorted(log.data_list, key=lambda data: -data.multi_id)}
         gps = next((name for name in _GNSS if name in topics), "")
         topics[gps] = _unnested(topics.get(gps, {}))
-        tables = _Topics(topics).tables(gps)
+        yaw_offsets = [(0, log.initial_parameters.get(_YAW_OFFSET, 0.0))]
+        yaw_offsets += [(time, value) for time, name, value in log.changed_parameters if name == _YAW_OFFSET]
+        tables = _Topics(topics).tables(gps, np.array([(0, 0.0)] if has_baseline_yaw else yaw_offsets, float))
         clock = _columns(topics[gps], "time_utc_usec")
     clock = clock[clock[:, 1] > 0]
     boot = round(np.median(clock[:, 1] - clock[:, 0])) if len(clock) else 0
@@ -79,7 +83,8 @@ class _Topics:
         self._notes: list[str] = []
         self._losses: list[str] = []
 
-    def tables(self, gps: str) -> Tables:
+    def tables(self, gps: str, yaw_offsets: Array) -> Tables:
+        """Each of `yaw_offsets` is a time, and the parameter's value from then on."""
         field = self._own_or_combined("vehicle_magnetometer", "magnetometer", _axes("magnetometer_ga"))
         return Tables(
             self._table("sensor_combined", *_axes("gyro_rad"), *_axes("accelerometer_m_s2")),
@@ -90,7 +95,8 @@ class _Topics:
             self._reference(),
             self._notes,
             self._losses,
-            self._headings(gps),
+            self._headings(gps, yaw_offsets),
+            self._geoid(gps),
         )
 
     def _has(self, topic: str, name: str) -> bool:
@@ -117,12 +123,25 @@ class _Topics:
         else:
             table = self._table(gps, "fix_type", "lat", "lon", "alt", "eph", "epv")
             table *= [1, 1, 1e-7, 1e-7, 1e-3, 1, 1]
-        if (is_guess := table[:, 1] == _EXTRAPOLATED).any():
+        if (is_guess := table[:, 1] == PX4_EXTRAPOLATED).any():
             self._notes.append(
                 f"{is_guess.sum()} fixes that the receiver extrapolated, which count as no fix"
             )
             table[is_guess, 1] = 0
         return table
+
+    def _geoid(self, gps: str) -> Array:
+        """A driver that has no height above the ellipsoid leaves it at 0."""
+        topic = self._topics.get(gps, {})
+        table = np.vstack(
+            [
+                _columns(topic, "fix_type", "altitude_ellipsoid", "altitude_msl"),
+                _columns(topic, "fix_type", "altitude_ellipsoid_m", "altitude_msl_m"),
+                _columns(topic, "fix_type", "alt_ellipsoid", "alt") * [1, 1, 1e-3, 1e-3],
+            ]
+        )
+        table = table[(table[:, 1] > FIX_2D) & (table[:, 2] != 0.0)]
+        return np.column_stack([table[:, 0], table[:, 2] - table[:, 3]])
 
     def _velocities(self, gps: str) -> Array:
         if self._has(gps, "vel_north"):
@@ -132,15 +151,20 @@ class _Topics:
         table = self._table(gps, *names, "vel_ned_valid")
         return self._keep(table[:, :-1], table[:, -1] > 0, "GNSS velocities marked as not valid")
 
-    def _headings(self, gps: str) -> Array:
+    def _headings(self, gps: str, yaw_offsets: Array) -> Array:
         """The body's. It is NaN while there is none, though some drivers leave it and its accuracy at 0."""
         source = "vehicle_gnss_heading" if "vehicle_gnss_heading" in self._topics else gps
         topic = self._topics.get(source, {})
         if "heading" not in topic:
             return np.zeros((0, 3))
-        unknown = {"heading_accuracy": np.zeros(len(topic["heading"]))}
-        table = _columns(unknown | topic, "heading", "heading_accuracy")
-        return table[np.isfinite(table[:, 1]) & ((table[:, 1] != 0.0) | (table[:, 2] > 0.0))]
+        absent = dict.fromkeys(("heading_accuracy", "heading_offset"), np.zeros(len(topic["heading"])))
+        table = _columns(absent | topic, "heading", "heading_accuracy", "heading_offset")
+        table = table[np.isfinite(table[:, 1]) & ((table[:, 1] != 0.0) | (table[:, 2] > 0.0))]
+        # With no offset of its own it is the baseline's, as DroneCAN sends it, and EKF2 turns it.
+        is_baseline = ~np.isfinite(table[:, 3])
+        latest = np.searchsorted(yaw_offsets[:, 0], table[is_baseline, 0], side="right") - 1
+        table[is_baseline, 1] -= np.radians(yaw_offsets[latest, 1])
+        return table[:, :3]
 
     def _pressures(self) -> Array:
         source = "vehicle_air_data" if "vehicle_air_data" in self._topics else "sensor_combined"
