@@ -24,11 +24,10 @@ _ROWS_AT_ONCE = 512
 _WINDOW = 5.0  # s of fixes whose median miss counts, so that neither their noise nor an outlier does
 _FAR = 4.0  # σ
 _TIMING_SIGMA = 0.05  # s, of the fixes' delay
-_MOST_FAR = 0.2  # of the windows; in a few, the fixes may be the ones at fault
 _USELESS_YAW_SIGMA = 15.0  # degrees
 _USELESS_POSITION_SIGMA = 1.0  # m, on top of what the fixes' own σ and delay explain
 _RECEIVER_DELAY = 0.3  # s; it cannot be learnt while the inputs disagree
-_MOST_UNRELIABLE = 0.3  # of the track
+_MOST_DOUBTFUL = 0.25  # of the time, by either test; for a short while, the fixes may be the ones at fault
 _UNKNOWN_YAW_SIGMA = 1.0  # rad
 _HOLE = 0.5  # s without a row
 _NOTABLE = 0.02  # of the log, degraded or missing
@@ -98,14 +97,14 @@ class Judge:
         far = float(is_far.mean()) if len(is_far) else 0.0
         unreliable, degraded = _unreliable_share(rows, fixes), float(rows["degraded"].mean())
         because = navigator.health.degraded_because
-        cause = f" The last cause was this: {because}." if because else ""
-        is_trusted = unreliable <= _MOST_UNRELIABLE and far <= _MOST_FAR
-        if unreliable > _MOST_UNRELIABLE:
+        cause = f" It was last degraded because {because}." if because else ""
+        is_trusted = unreliable <= _MOST_DOUBTFUL and far <= _MOST_DOUBTFUL
+        if unreliable > _MOST_DOUBTFUL:
             text = (
                 f"Do not trust this result: for {unreliable:.0%} of the track, the inputs contradict each "
                 f"other so much that the position or the heading is not known.{cause}"
             )
-        elif far > _MOST_FAR:
+        elif far > _MOST_DOUBTFUL:
             text = (
                 f"Do not trust this result: for {far:.0%} of the time, the track is further from the fixes "
                 f"than its stated uncertainty allows, typically by {np.median(distances[is_far]):,.1f} m."
