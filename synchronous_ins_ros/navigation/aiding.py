@@ -110,11 +110,8 @@ class Aiding:
             if self.is_on:
                 epoch = estimator.epoch(age)
                 self._require_fresh(reading, epoch, estimate)
-                time = self._health.time - age + delay
-                name = self.source.name * self.source.is_further
-                self._past.add(time, self.topic, name, self.source.as_received(reading))
                 if row := self.source.evidence(reading, epoch, estimate):
-                    self.detector.log.add(self.topic, time, row)
+                    self._past.add(self.topic, self._health.time - age + delay, row)
                 self._apply(reading, epoch, estimator, estimate)
         except UnusableError as error:
             self._health.reject(self.topic, error)
@@ -123,6 +120,8 @@ class Aiding:
     def _apply(self, reading: Any, epoch: Epoch, estimator: Estimator, estimate: Estimate) -> None:
         if self.topic in self.detector.left_out:
             raise UnusableError("another input contradicts it")
+        if self.source.role in (Role.SPEED, Role.CONSTRAINT) and estimate.is_set_up_in_doubt:
+            raise UnusableError("the IMU's set-up is in doubt")
         outcome, counts = self._fuse(reading, epoch, estimator, estimate), self.counts
         counts.residual = outcome.residual
         counts.test_ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE

@@ -1,23 +1,24 @@
-"""The navigation, with the checks that watch its inputs and the trials of their remedies."""
+"""The navigation, with the checks that watch its inputs, and the cure of what they find."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 from typing import Any
 
-from ..settings.values import Settings, parse
-from .checks.verdict import Fault
+from ..settings.values import Settings
+from .auto_calibration import AutoCalibration
 from .checks.watchdog import Watchdog
+from .estimation.events import FaultSigmas
 from .estimation.memory import Memory
 from .estimation.view import Estimate
-from .health import Level, Phase, Remedy, spelt
+from .faults import Fault
+from .health import Phase
 from .pipeline import Pipeline
 from .readings import Imu, Reading, Velocity
 from .solution import Solution
-from .trial import Trial, can_be_tried
 
-_TRIAL_SPEED = 200.0  # steps of a trial for each second: about a twentieth of a core
-_MOST_AT_ONCE = 20  # of those, between two IMU samples
+_STEPS_A_SECOND = 400.0  # of a fit's work: about a fifth of a core, while one runs
+_MOST_AT_ONCE = 40  # of those, between two IMU samples
 
 
 class Navigator(Pipeline):
@@ -25,28 +26,37 @@ class Navigator(Pipeline):
 
     def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
         settings = settings or Settings()
-        # For each setting that auto_calibrate has changed: the user's value, and the one in its place.
-        self._remedies = dict(memory.remedies) if memory else {}
-        self.applied: dict[str, Any] = {}  # the same, as they take effect; the node shows and clears them
-        self.trial: Trial | None = None
+        self._auto = AutoCalibration(memory.remedies if memory else {})
+        # What auto_calibrate has changed, as it takes effect. The node shows and clears them.
+        self.applied: dict[str, Any] = self._auto.recalled(settings)
         self.has_spare_work = False  # besides the upkeep
-        self._trial_time = 0.0  # up to which the trial has had its share of the work
-        if settings["auto_calibrate"]:
-            self.applied = {
-                name: new for name, (old, new) in self._remedies.items() if settings.get(name) == old
-            }
+        self._worked_to = 0.0  # the time up to which a fit has had its share of the work
         super().__init__(settings.updated(self.applied), memory)
         self._vehicle.auto_calibrated.update(self.applied)
+        self._watchdog = Watchdog(self.health)
+        if settings["auto_calibrate"]:
+            self.mounting.overrule(self._auto.remedies.get("imu.rotation"))
+
+    @property
+    def faults(self) -> list[Fault]:
+        """What is held against the inputs at present, if only as a suspicion."""
+        by_fit = self._search.faults
+        named = {fault.topic for fault in by_fit if fault.is_confirmed and fault.remedy}
+        return by_fit + [fault for fault in self._detector.faults if fault.topic not in named]
 
     def memory(self, solution: Solution | None) -> Memory | None:
         memory = super().memory(solution)
-        return memory and replace(memory, remedies=dict(self._remedies))
+        return memory and replace(memory, remedies=dict(self._auto.remedies))
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
+        before = self.settings
         super().configure(changes)
-        self._remedies = {name: pair for name, pair in self._remedies.items() if name not in changes}
-        self._vehicle.auto_calibrated.difference_update(changes)
+        changed = [name for name in changes if self.settings[name] != before[name]]
+        self._auto.forget(changed)
+        self._vehicle.auto_calibrated.difference_update(changed)
+        if "imu.rotation" in changed:
+            self.mounting.overrule(None)
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -59,79 +69,81 @@ class Navigator(Pipeline):
         return solution
 
     def use_spare_time(self, reading: Reading) -> None:
-        """The slow half of `add`. A trial advances by the stamps, so a replay reaches the same verdict."""
-        is_busy, is_sample = self.has_upkeep, isinstance(reading, Imu)
+        """The slow half of `add`. A fit advances by the stamps, so a replay reaches the same result."""
+        is_busy, now = self.has_upkeep, self.health.time
         if is_busy:
             self.do_upkeep()
-        elif is_sample and self.fitting:
-            self.advance_fit()
-            is_busy = True
-        if is_sample and self.trial:
-            self._advance_trial(self.trial, is_busy)
-        self.has_spare_work = bool(self.trial or self.fitting)
+        if not self.has_spare_work:
+            self._worked_to = now
+        elif isinstance(reading, Imu):
+            owed = min(int((now - self._worked_to) * _STEPS_A_SECOND), _MOST_AT_ONCE)
+            if not is_busy or owed > _MOST_AT_ONCE // 2:  # or it waits for a sample that has no other work
+                self._advance_search(min(owed, max(int(self._timeline.period * _STEPS_A_SECOND), 1)))
+        self.has_spare_work = self._search.has_work
 
-    def _advance_trial(self, trial: Trial, is_busy: bool) -> None:
-        now = self.health.time
-        count = int((now - self._trial_time) * _TRIAL_SPEED)
-        if is_busy and count < _MOST_AT_ONCE // 2:  # it waits for a sample that has no other work
-            return
-        count = min(count, _MOST_AT_ONCE, 1 + int(self._timeline.period * _TRIAL_SPEED))
-        self._trial_time = max(self._trial_time + count / _TRIAL_SPEED, now - 1.0)
-        if count and trial.advance(count):
-            self.trial = None
-            self._detector.settle(trial.fault, trial.verdict)
+    def _advance_search(self, steps: int) -> None:
+        self._worked_to = max(self._worked_to + steps / _STEPS_A_SECOND, self.health.time - 1.0)
+        self._search.advance(steps)
 
-    def trial_of(self, fault: Fault) -> Trial:
-        """Over all the past that is kept."""
-        return Trial(fault, self.past, self.settings, self.mounting, self._detector.left_out)
-
-    def _start_checks(self) -> None:
-        super()._start_checks()
-        self.trial, self._watchdog = None, Watchdog(self.health)
+    def finish(self) -> None:
+        """At the end of a log: judge the set-up on all that there is."""
+        self._search.finish()
+        self._weigh_faults()
+        self._cure()
 
     def _inspect(self) -> None:
         estimator, settings, monitor = self._estimator, self.settings, self._stepper.monitor
-        block, phase = monitor.blocks[-1], self.phase
+        phase, estimate = self.phase, Estimate(estimator) if estimator else None
         in_use = [aiding.topic for aiding in self._inputs.values() if aiding.is_on]
         is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
         is_underrated = is_underrated and not self._inputs[Velocity].counts.received
-        self._watchdog.check(block, phase, in_use, is_underrated, settings)
+        self._watchdog.check(monitor, phase, in_use, is_underrated, settings)
         self.mounting.note_imu_assumption()
-        for event in self._detector.inspect(block, monitor.rest, Estimate(estimator) if estimator else None):
-            if estimator:
+        events = self._search.inspect(monitor, estimate, self.sources, self._detector.left_out)
+        if estimator and estimate:
+            for event in events + self._detector.inspect(estimate):
                 estimator.handle(event)
+        self._weigh_faults()
         if estimator and phase is Phase.DEGRADED:
             self.health.degraded_because = estimator.inflation.reason
             self.health.report(
                 "degraded", f"The state is degraded, because {estimator.inflation.reason}.", lasts=1.0
             )
-        if not self.trial and (fault := self._detector.next_for_trial()) and can_be_tried(self.past):
-            self.trial, self._trial_time = self.trial_of(fault), self.health.time
+
+    def _weigh_faults(self) -> None:
+        """Tell the user of those that are confirmed, and have the covariance cover them all."""
+        faults, (tilt, yaw), position, cause = self.faults, self._search.mounting_sigmas, 0.0, ""
+        for fault in sorted(faults, key=lambda fault: (fault.yaw, fault.position)):
+            position, tilt, yaw = max(position, fault.position), max(tilt, fault.tilt), max(yaw, fault.yaw)
+            if fault.is_confirmed and fault.text:
+                cause = f"of {fault.culprit}: {fault.text.split('. ')[0].removesuffix('.')}"
+                if not self._is_curable(fault):
+                    fault.report(self.health)
+        if self._estimator:
+            self._estimator.handle(FaultSigmas(position, tilt, yaw, cause))
+
+    def _is_curable(self, fault: Fault) -> bool:
+        """Only the IMU's own frame in /tf_static can be overruled."""
+        is_settable = bool(fault.remedy) and (not fault.frame or "imu.rotation" in fault.remedy)
+        return self.settings["auto_calibrate"] and fault.is_confirmed and is_settable
 
     def do_upkeep(self) -> None:
         super().do_upkeep()
-        self.has_spare_work = bool(self.trial or self.fitting)
-        if self.settings["auto_calibrate"]:
-            self._apply_a_remedy()
+        if self._stepper.monitor.age < 1e-9 or not self._estimator:
+            self._cure()
+        self.has_spare_work = self._search.has_work
 
-    def _apply_a_remedy(self) -> None:
-        health = self.health
-        faults = [fault for fault in self._detector.confirmed if fault.remedy and not fault.frame]
-        if health.is_active("imu/range") and (finding := health.findings["imu/range"]).remedy:
-            self._apply(finding.key, finding.remedy)  # values that no vehicle gives need no trial
-        elif faults:
-            self._apply(faults[0].key, faults[0].remedy)
-
-    def _apply(self, key: str, remedy: Remedy) -> None:
-        values = {name: parse(name, spelt(value), self.settings["sources"]) for name, value in remedy.items()}
-        before = {name: self._remedies.get(name, (self.settings[name],))[0] for name in values}
-        finding = self.health.findings.get(key)
-        self.configure(values)
-        self._remedies |= {name: (before[name], value) for name, value in values.items()}
+    def _cure(self) -> None:
+        health, faults = self.health, [fault for fault in self.faults if self._is_curable(fault)]
+        if self.settings["auto_calibrate"] and health.is_active("imu/range"):  # values that no vehicle gives
+            finding = health.findings["imu/range"]
+            faults += [Fault("imu", "range", finding.evidence, finding.remedy, yaw=inf)] * bool(
+                finding.remedy
+            )
+        if not faults:
+            return
+        values = self._auto.take(faults, self.settings, self.mounting, health)
+        self.mounting.overrule(self._auto.remedies.get("imu.rotation"))
+        self._reconfigure(values, is_spoilt=any(fault.spoils for fault in faults))
         self.applied |= values
-        self._vehicle.auto_calibrated.update(values)
-        self.health.withdraw(key)
-        changes = " and ".join(f"{name} is now {spelt(value)}" for name, value in values.items())
-        cause = f", because of {finding.culprit}: {finding.evidence}" if finding else "."
-        self.health.withdraw(note := f"calibrated/{next(iter(values))}")  # so that it is announced again
-        self.health.report(note, f"auto_calibrate: {changes}{cause}", Level.OK, lasts=inf)
+        self._vehicle.auto_calibrated = set(self._auto.remedies)

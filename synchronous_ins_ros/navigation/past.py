@@ -1,53 +1,71 @@
-"""The recent readings, thinned, so that a trial can run them again."""
+"""The last two minutes of each input, as it came. It owes nothing to the estimate, and outlives it.
 
-from collections import deque
+A row starts with its time on the navigator's clock. Vectors are in the IMU's axes, or the map's.
+
+    the IMU    the end of a twelfth of a second; its mean rate (3) and specific force (3); the noise
+               densities of the gyro and the accelerometer; 1 if the vehicle may be moving
+    POSITION   north, east, down; the horizontal and the vertical σ
+    VELOCITY   north, east, down; the horizontal and the vertical σ
+    SPEED      forward, right and the yaw rate, in base_link
+    FIELD      the field (3), the estimate's attitude (9), the Earth's field (3); 1 if the heading is known
+"""
+
+from collections.abc import Sequence
 from math import inf
-from typing import Any
+
+import numpy as np
 
 from ..observer.vectors import Array
-from .readings import Imu
 
-SPAN = 60.0  # s
-_CLOSEST = 0.19  # s between two readings of one source
-_MOST_ROWS = 4000  # in that span
+SPAN = 120.0  # s
+IMU = "imu"
+INPUTS, NOISES, MOVING = slice(1, 7), slice(7, 9), 9  # its columns
+_CLOSEST = 0.07  # s between two rows of one input
+_MOST_ROWS = round(SPAN / _CLOSEST) + 1
 
-Row = tuple[float, str, Any]  # the navigator's time; the name of a further source, or ""; the reading
+
+class _Rows:
+    """An array that is filled in place, as making one from so many rows costs more than any use of it."""
+
+    def __init__(self, width: int) -> None:
+        self.array = np.zeros((2 * _MOST_ROWS, width))
+        self.count = 0
+        self.newest = -inf
+
+    def append(self, row: tuple[float, ...]) -> None:
+        if self.count == len(self.array):
+            self.array[:_MOST_ROWS] = self.array[_MOST_ROWS:]
+            self.count = _MOST_ROWS
+        self.array[self.count] = row
+        self.count += 1
+        self.newest = row[0]
 
 
 class Past:
     def __init__(self) -> None:
-        self.span = SPAN
-        self.stamp = 0  # that of time 0, near enough to date the Earth's field
-        self._imu: deque[tuple[float, float, Array]] = deque()  # each block's end, length and partial means
-        self._aids: deque[tuple[float, str, str, Any]] = deque()
-        self._taken: dict[str, float] = {}
+        self._rows: dict[str, _Rows] = {}
 
-    def clear(self) -> None:
-        self._imu.clear()
-        self._aids.clear()
+    def add(self, topic: str, time: float, values: Sequence[float]) -> None:
+        if topic not in self._rows:
+            self._rows[topic] = _Rows(1 + len(values))
+        if time - self._rows[topic].newest >= _CLOSEST:
+            self._rows[topic].append((time, *values))
 
-    def add_block(self, time: float, duration: float, means: Array, stamp: int) -> None:
-        self.stamp = stamp - round(time * 1e9)
-        self._imu.append((time, duration, means))
-        most = _MOST_ROWS * self.span / SPAN
-        for rows in (self._imu, self._aids):
-            while rows and (rows[0][0] < time - self.span or len(rows) > most):
-                rows.popleft()
+    def newest(self, topic: str) -> float:
+        return self._rows[topic].newest if topic in self._rows else -inf
 
-    def add(self, time: float, topic: str, name: str, reading: Any) -> None:
-        if time - self._taken.get(topic, -inf) >= _CLOSEST:
-            self._taken[topic] = time
-            self._aids.append((time, topic, name, reading))
+    def since(self, topic: str, time: float) -> Array:
+        """The rows after that time. They hold until the next is added."""
+        if topic not in self._rows:
+            return np.zeros((0, 6))
+        rows = self._rows[topic]
+        table = rows.array[: rows.count]
+        return table[table[:, 0].searchsorted(max(time, rows.newest - SPAN), "right") :]
 
-    def snapshot(self) -> tuple[list[tuple[float, float, Array]], list[tuple[float, str, str, Any]]]:
-        return list(self._imu), list(self._aids)
+    def rescale(self, topic: str, factors: Array) -> None:
+        """Make the first values of each row what they would have been with other settings."""
+        if topic in self._rows:
+            self._rows[topic].array[:, 1 : 1 + len(factors)] *= factors
 
-
-def imu_rows(block: tuple[float, float, Array], factors: Array, frame: str) -> list[Row]:
-    """A block as the readings that it came from. `factors` are the scales that were applied to those."""
-    end, duration, means = block
-    step = duration / len(means)
-    return [
-        (end - duration + (index + 0.5) * step, "", Imu(0, (wx, wy, wz), (ax, ay, az), frame))
-        for index, (wx, wy, wz, ax, ay, az) in enumerate((means / factors).tolist())
-    ]
+    def forget(self, topic: str) -> None:
+        self._rows.pop(topic, None)

@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..observer.alignment import Alignment
 from ..observer.heading import CONFIRMED, UNKNOWN
 from ..observer.vectors import ZERO, Vector
 from ..settings.values import Settings
 from .aiding import Aiding, PseudoAiding, use_what_is_due
 from .checks.detector import FaultDetector
-from .checks.verdict import Fault
 from .estimation.estimator import Estimator
-from .estimation.events import FaultSigmas, KnownTranslation, UnknownAttitude
+from .estimation.events import KnownTranslation, UnknownAttitude
 from .estimation.memory import KEPT, Memory
 from .estimation.restarts import UNKNOWN_PLACE
-from .estimation.start import are_apart, is_elsewhere, recall, remember, start_estimator
+from .estimation.start import are_apart, is_elsewhere, recall, remember, resume, start_estimator
+from .estimation.view import Estimate
 from .frames.conventions import swap_world
 from .frames.earth import LocalFrame
 from .frames.mounting import Mounting
@@ -33,7 +32,7 @@ from .intake.origin import Origin
 from .intake.timeline import Tick
 from .map_axes import map_axes
 from .output import Output
-from .past import Past
+from .past import IMU, Past
 from .readings import (
     Fix,
     FromSource,
@@ -48,12 +47,12 @@ from .readings import (
 )
 from .reckoner import Reckoner
 from .sensors import MODELS, SENSORS, further_sources
-from .sensors.course import Course
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT, Ground
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
 from .sensors.odometer import Odometer
 from .sensors.receivers import Receivers
 from .sensors.source import Source, Vehicle
+from .setup.search import Search
 from .solution import Solution
 from .stepper import STEP, Stepper
 
@@ -73,7 +72,6 @@ class Pipeline:
     """Takes readings to the estimator, and gives solutions. `Navigator` adds the checks."""
 
     def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
-        self.past = Past()
         settings = settings or Settings()
         self.health = Health()
         self.mounting = Mounting(settings, self.health)
@@ -108,7 +106,8 @@ class Pipeline:
             return Phase.DEGRADED
         if self.is_coasting:
             return Phase.COASTING
-        return Phase.ALIGNING if self._estimator.law.heading is UNKNOWN else Phase.TRACKING
+        is_in_doubt = Estimate(self._estimator).is_set_up_in_doubt
+        return Phase.ALIGNING if self._estimator.law.heading is UNKNOWN or is_in_doubt else Phase.TRACKING
 
     @property
     def gives_solutions(self) -> bool:
@@ -129,11 +128,6 @@ class Pipeline:
     def sources(self) -> list[Source[Any]]:
         """Every sensor and model, whether or not it is on."""
         return [aiding.source for aiding in self._aidings]
-
-    @property
-    def faults(self) -> list[Fault]:
-        """What the checks hold against the inputs at present, if only as a suspicion."""
-        return self._detector.faults
 
     @property
     def calibration(self) -> dict[str, tuple[float, ...]]:
@@ -180,6 +174,9 @@ class Pipeline:
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
+        self._reconfigure(changes, any(fault.is_confirmed and fault.spoils for fault in self._search.faults))
+
+    def _reconfigure(self, changes: Mapping[str, Any], is_spoilt: bool) -> None:
         before, settings = self.settings, self.settings.updated(changes)
         if any(
             settings[name] != before.get(name) for name in settings if name.endswith((".kind", "sources"))
@@ -200,37 +197,53 @@ class Pipeline:
                     self._estimator.forget(learnt)
         own = [f"{name}.{what}" for name in settings["sources"] for what in ("position", "rotation", "scale")]
         if any(settings[name] != before[name] for name in (*_SET_UP, *own)):
-            self._take_new_set_up()
+            self._restate_past(before)
+            self._take_new_set_up(is_spoilt)
 
-    def _take_new_set_up(self) -> None:
-        """The evidence is void. If the old set-up was at fault, so is all that was estimated with it."""
-        estimator, faults = self._estimator, self._detector.confirmed
-        is_upset = estimator is not None and estimator.inflation.is_in_trouble
-        if is_upset or any(fault.remedy and fault.needs_trial for fault in faults):
-            self.reset()
+    def _restate_past(self, before: Settings) -> None:
+        """As the new settings would have had it."""
+        scales = ("imu.gyro_scale", "imu.accel_scale")
+        change = np.concatenate([np.divide(self.settings[name], before[name]) for name in scales])
+        self._past.rescale(IMU, np.r_[change, abs(change[:3]).max(), abs(change[3:]).max()])
+        for source in self.sources:
+            if source.role is Role.SPEED:
+                self._past.rescale(
+                    source.topic, np.full(2, source.setting("scale") / before[source.key("scale")])
+                )
+            elif source.role is not Role.POSITION:
+                self._past.forget(source.topic)
+        self._search.start_again(change[:3])
+
+    def _take_new_set_up(self, is_spoilt: bool = False) -> None:
+        """If the old set-up was at fault, so is all that was estimated with it, but for the place."""
+        estimator = self._estimator
+        if is_spoilt or (estimator and estimator.inflation.is_in_trouble):
+            self._stepper.start_again()
+            self._forget()
+            self._resumed_from = estimator
             return
-        self._start_checks()
-        self._vehicle.course = Course()
+        self._detector.__init__(self._vehicle, self.sources, self.health, self._past)  # type: ignore[misc]
         self._aidings[len(self._inputs) :] = self._models()  # they have learnt the old mounting
         if estimator:
-            estimator.handle(FaultSigmas())
             for name in (MISALIGNMENT, AXLE_OFFSET):
                 estimator.forget(name)
 
-    def _start_checks(self) -> None:
-        self._detector.start_again()
-        self.past.clear()
+    def _forget_past(self) -> None:
+        self._past = Past()
+        self._search = Search(self._vehicle, self._past)
 
     def _models(self) -> list[Aiding]:
-        return [PseudoAiding(kind(self._vehicle), self._detector, self.past) for kind in MODELS]
+        return [PseudoAiding(kind(self._vehicle), self._detector, self._past) for kind in MODELS]
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again."""
         self._stepper.start_again()
+        self._forget_past()
         self._forget()
 
     def _forget(self) -> None:
         self._estimator: Estimator | None = None
+        self._resumed_from: Estimator | None = None
         self._memory = None
         self._given_pose = self._since_given = None
         self._placed_at: MapPose | None = None  # the last that was applied
@@ -238,18 +251,16 @@ class Pipeline:
         self._timeline.can_restart = True
         self._first_fix = -inf  # 0 if a fix started the estimate
         vehicle = self._vehicle
-        vehicle.course, vehicle.ground, vehicle.receivers = Course(), Ground(), Receivers()
+        vehicle.ground, vehicle.receivers = Ground(), Receivers()
         sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
         sources |= {name: kind(vehicle, name) for name, kind in further_sources(self.settings).items()}
-        self._detector = FaultDetector(vehicle, list(sources.values()), self.health)
-        self._inputs = {key: Aiding(source, self._detector, self.past) for key, source in sources.items()}
+        self._detector = FaultDetector(vehicle, list(sources.values()), self.health, self._past)
+        self._inputs = {key: Aiding(source, self._detector, self._past) for key, source in sources.items()}
         self._aidings = [*self._inputs.values(), *self._models()]
         self._receivers = [aiding for aiding in self._inputs.values() if aiding.source.reading_type is Fix]
         self._odometers = [(a, a.source) for a in self._inputs.values() if isinstance(a.source, Odometer)]
         self._output: Output | None = None
-        self.fitting: Alignment | None = None
         self.has_upkeep = False
-        self._start_checks()
         self._upkeep_due, self._next_due = self.health.time, inf
         self._kept_up = self.health.time  # when an upkeep last ran to its end
 
@@ -330,9 +341,13 @@ class Pipeline:
         is_placed = bool(pose or (memory and memory.resting_pose))
         is_placed = is_placed or settings["initial.yaw_sigma"] or not settings["initial.auto"]
         self.has_upkeep = estimator is not None  # so that the output follows
+        for source in self.sources:
+            if source.role in (Role.SPEED, Role.FIELD):
+                self._past.forget(source.topic)
+        self._search.start_again(np.ones(3))
         if not estimator:
-            self._start_checks()
-        elif is_placed and (estimator.time < _JUST_STARTED or not self._stepper.monitor.rest.has_stirred):
+            return
+        if is_placed and (estimator.time < _JUST_STARTED or not self._stepper.monitor.rest.has_stirred):
             self._forget()
             self._memory, self._given_pose = memory, pose
         else:
@@ -343,8 +358,10 @@ class Pipeline:
 
     def _allow_for(self, tick: Tick) -> None:
         if tick is Tick.RESTART:
+            self._forget_past()
             self._forget()
         elif tick is Tick.GAP:
+            self._past.forget(IMU)
             reckoners = filter(None, (self._reckoner, self._since_given))
             cross_gap(self._stepper, list(self._inputs.values()), self._estimator, self._vehicle, reckoners)
 
@@ -354,7 +371,7 @@ class Pipeline:
         self._upkeep_due = now + _UPKEEP_PERIOD - 1e-6  # so that rounding does not put it a sample late
         self._stepper.record.last_received = now
         is_full = now - self._stepper.block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
-        has_block = is_full and monitor.close_block(min(now - self._stepper.block_start, 1.0))
+        has_block = is_full and monitor.close_block(now - self._stepper.block_start)
         with self._restarting_if_diverged():
             if self._estimator:
                 self._estimator.catch_up()
@@ -371,8 +388,6 @@ class Pipeline:
             self._reckoner.review(self._estimator)
         awaited = self._inputs.values() if self._estimator else self._receivers
         self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
-        law = self._estimator.automatic if self._estimator else None
-        self.fitting = law.fitting if law else None
 
     @contextmanager
     def _restarting_if_diverged(self) -> Iterator[None]:
@@ -389,7 +404,8 @@ class Pipeline:
         text = "The estimate left the range of any vehicle, and was restarted."
         advice = "If the sensors' units and the gains are right, please report this."
         self.health.report("diverged", f"{text} {advice}", Level.ERROR)
-        self.reset()
+        self._stepper.start_again()
+        self._forget()
 
     def survive_bug(self) -> None:
         """For a program that must go on. Call it while handling an exception from the navigator."""
@@ -398,23 +414,6 @@ class Pipeline:
         is_stuck = self.health.time - self._kept_up > _LONGEST_FAILURE
         if is_stuck or (self._estimator and not self._estimator.is_sane()):
             self.reset()
-
-    def correct_by_turns(self) -> Iterator[None]:
-        """Use the readings that are due, a source at a time, which leaves `do_upkeep` little to do."""
-        stamp, estimator = self._timeline.stamp, self._estimator
-        for aiding in self._inputs.values():
-            if estimator and estimator is self._estimator and aiding.next_due() <= stamp:
-                with self._restarting_if_diverged():
-                    estimator.catch_up()
-                    use_what_is_due([aiding], stamp, self._timeline.period, estimator)
-                yield
-
-    def advance_fit(self) -> None:
-        """Do a stage of the attitude's fit, or a later upkeep must do them all."""
-        fitting, self.fitting = self.fitting, None
-        with self._restarting_if_diverged():
-            if fitting and fitting.advance():
-                self.fitting = fitting
 
     def _review_block(self) -> None:
         stepper, now, estimator = self._stepper, self.health.time, self._estimator
@@ -425,8 +424,6 @@ class Pipeline:
             is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
             self._timeline.can_restart = not (is_rolling and self.is_coasting)
         stepper.input.spikes.review(block)
-        # Each sample is an instant, so the block's span ends half a period after the last.
-        self.past.add_block(now + 0.5 * self._timeline.period, elapsed, block.parts, self._timeline.stamp)
         self._inspect()
 
     def _inspect(self) -> None:
@@ -469,6 +466,11 @@ class Pipeline:
 
     def _try_to_start(self) -> Estimator | None:
         stamp, settings = self._timeline.stamp, self.settings
+        if earlier := self._resumed_from:
+            self._resumed_from, self._first_fix = None, 0.0
+            estimator = resume(earlier, settings, self._stepper.monitor)
+            self._stepper.calibrated = estimator.calibrated(self._stepper.sample)
+            return estimator
         for aiding in self._inputs.values():
             aiding.discard_before(stamp - OLDEST * 1e9)
         fix = self._waiting_fix()

@@ -9,11 +9,12 @@ shrinks e whatever the attitude error is. A Kalman update then gives the turn ab
 calibration's change, and whatever the pull left of e.
 """
 
+from itertools import chain
 from math import atan2, cos, inf, sin, sqrt
 
 import numpy as np
 
-from .calibration import GYRO_BIAS, Calibration
+from .calibration import Calibration
 from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
 from .gate import SOFT_GATE, Outcome, gate, whitener
 from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
@@ -30,6 +31,7 @@ from .vectors import (
     as_array,
     as_matrix,
     as_vector,
+    dot,
     exponential,
     midway,
     multiply,
@@ -47,10 +49,9 @@ from .vectors import (
 _PIVOT_NOISE = 2e-3  # m²/s³ added to K_q, so that the pivot stays near even with a very good IMU
 _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought back
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
-_CALM = 0.05  # rad of false tilt
 _TILT_MARGIN = 2.0  # σ
+_LONGEST_PUSH = 15.0  # s
 _UPRIGHT = 1.0 - 1e-6  # the cosine between the vertical and the frame's, 9 km from the origin
-_STATE = 9
 
 _Pull = tuple[Matrix, float, float]  # ε's effect on a residual, and the shares of it that e_v and e_p take
 _NO_PULL: _Pull = (IDENTITY, 0.0, 0.0)
@@ -64,14 +65,15 @@ class AutomaticGains:
         self.heading = UNKNOWN  # only the methods below change it
         self.heading_corrections = 0.0  # rad, summed since it was set or put in question
         self.due_corrections = 0.0  # m²/s², summed: what P expected of those to the horizontal velocity
-        self._manoeuvre = Manoeuvre()
+        self.manoeuvre = Manoeuvre()
+        self.step_levers = (ZERO, ZERO)  # at the end of the last transition
         self._pulls = 0
         self._turned: dict[str, Matrix] = {}  # for each wander: since its source's last reading
         self._mark()
 
     @property
     def tilt_sigma(self) -> float:
-        false_tilt = 0.0 if self.heading is not UNKNOWN else self._manoeuvre.false_tilt
+        false_tilt = 0.0 if self.heading is not UNKNOWN else self.manoeuvre.false_tilt
         matrix = self.covariance.matrix
         variance, (north, east, down) = matrix.item(0, 0) + matrix.item(1, 1), self.state.down
         if down < _UPRIGHT:  # far from the origin, part of the heading's variance lies on those two axes
@@ -98,7 +100,7 @@ class AutomaticGains:
     @property
     def unmodelled(self) -> Vector:
         """The attitude's variances that P leaves out."""
-        tilt = self._manoeuvre.false_tilt**2
+        tilt = self.manoeuvre.false_tilt**2
         return (tilt, tilt, UNIFORM_VARIANCE) if self.heading is UNKNOWN else ZERO
 
     def propagate(self, duration: float, turn: Vector, push: Vector, noise: ImuNoise) -> None:
@@ -107,19 +109,51 @@ class AutomaticGains:
         state.let_pivot_fall(duration)
         velocity, position = state.levers()
         attitude = midway(self._last_attitude, state.attitude)
-        levers = (scale(add(velocity, self._last_lever), 0.5), position)
+        levers = (scale(add(velocity, self._levers[0]), 0.5), position)
         covariance.propagate(duration, attitude, levers, turn, push, noise)
         state.relax(max(noise.accel) + _PIVOT_NOISE, noise.position[0], duration)
         self.check.fade(duration)
-        if self.heading is UNKNOWN:
-            stray = self._manoeuvre.noise(rotate(state.attitude, scale(push, 1.0 / duration)), duration)
-            covariance.widen(slice(3, 5), stray * duration)
-            if covariance.matrix.item(YAW, YAW) > 1.0:
-                covariance.reset(YAW, 0.0)
-        elif covariance.matrix.item(YAW, YAW) > LOST_SIGMA**2:
+        self.step_levers = (velocity, position)
+        if covariance.matrix.item(YAW, YAW) > LOST_SIGMA**2:
             self.forget_heading()
         if abs(velocity[2]) > _LONGEST_FALL:
             self._lift_pivot(velocity[2], position[2])
+        self._mark()
+
+    def coast(
+        self, duration: float, turn: Vector, push: Vector, noise: ImuNoise, velocity: Vector, position: Vector
+    ) -> None:
+        """The same without a heading, when the IMU cannot say which way it was pushed.
+
+        The horizontal velocity, which was as given before those steps, only turns as the gyro does.
+        """
+        state, covariance, down = self.state, self.covariance, self.state.down
+        if any(chain(*self._levers)):
+            covariance.transform_state(attitude_change(IDENTITY, *map(swing, self._levers)))
+        attitude = midway(self._last_attitude, state.attitude)
+        gained = subtract(state.velocity, velocity)
+        climb, yaw = scale(down, dot(down, gained)), dot(down, rotate(attitude, turn))
+        state.velocity = add(rotate(turning := state.about_vertical(yaw), velocity), climb)
+        state.position = add_scaled(position, add(velocity, state.velocity), 0.5 * duration)
+        state.pivot_velocity, state.pivot_position = state.velocity, state.position
+        self.step_levers = (ZERO, ZERO)
+        covariance.propagate(duration, attitude, self.step_levers, turn, push, noise, turning)
+        speed = norm(velocity) + sqrt(covariance.matrix.item(3, 3))
+        tilt, gravity = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1), norm(state.gravity)
+        felt, error = complex(*subtract(gained, climb)[:2]) / duration, gravity**2 * tilt + sum(noise.accel)
+        self.manoeuvre.add(felt, error, speed, norm(velocity) * yaw / duration, duration)
+        covariance.widen(VELOCITY.stop - 1, (gravity * tilt) ** 2 * duration)  # a tilt shortens gravity
+        added = (
+            self.manoeuvre.density
+            * duration
+            * np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
+        )
+        covariance.matrix[3:8:3, 3:8:3] += added
+        covariance.matrix[4:8:3, 4:8:3] += added
+        # No vehicle accelerates for long, so a force that lasts is a tilt.
+        covariance.widen(TILT, self.manoeuvre.false_tilt**2 * duration / _LONGEST_PUSH)
+        if covariance.matrix.item(YAW, YAW) > 1.0:
+            covariance.reset(YAW, 0.0)
         self._mark()
 
     def correct(self, observation: Observation) -> Outcome:
@@ -150,11 +184,12 @@ class AutomaticGains:
             variances = scale(variances, 1.0 / weight)
         white = whitener(spread, variances)
         cross = cross.dot(as_array(transpose(multiply(white, axes))))
-        error = self._update(cross, rotate(white, innovation), self.heading is UNKNOWN)
+        error = self._update(cross, rotate(white, innovation))
         pull = _NO_PULL
-        if (c_v or c_p) and variances[0] + variances[1] < inf:
-            if self.heading is not UNKNOWN:
-                self.check.add(arm, predicted, expected + pivot_spread[2])
+        is_motion = (c_v or c_p) and variances[0] + variances[1] < inf
+        self._pulls += bool(is_motion)
+        if is_motion and self.heading is not UNKNOWN:
+            self.check.add(arm, predicted, expected + pivot_spread[2])
             residual = unrotate(axes, innovation if variances[2] < inf else (*innovation[:2], 0.0))
             pull = (turning, *self._pull(pivot_spread, variances[0], predicted, residual))
             # The pull is a known change of the error, so what is left to correct changes with it.
@@ -172,7 +207,7 @@ class AutomaticGains:
         if (innovation**2 / (cross[rows].diagonal() + variances)).sum() > SOFT_GATE:
             return False
         white = np.linalg.inv(np.linalg.cholesky(cross[rows] + np.diag(variances)))
-        self._apply(self._update(cross.dot(white.T), white.dot(innovation), False), _NO_PULL)
+        self._apply(self._update(cross.dot(white.T), white.dot(innovation)), _NO_PULL)
         return True
 
     def turn(self, rotation: Matrix, pull: _Pull = _NO_PULL) -> None:
@@ -194,13 +229,13 @@ class AutomaticGains:
 
     def forget_heading(self) -> None:
         self.heading = UNKNOWN
-        self.check, self._manoeuvre = HeadingCheck(), Manoeuvre()
+        self.check, self.manoeuvre = HeadingCheck(), Manoeuvre()
         self.covariance.reset(YAW, 0.0)
 
     def set_heading(self, correction: float, sigma: float) -> None:
         self.turn(self.state.about_vertical(correction))
         if self.heading is UNKNOWN:
-            self.covariance.widen(TILT, self._manoeuvre.false_tilt**2)
+            self.covariance.widen(TILT, self.manoeuvre.false_tilt**2)
             self.heading = PROVISIONAL
         self.check, self._turned, self.heading_corrections = HeadingCheck(), {}, 0.0
         self.covariance.reset(YAW, 0.0)
@@ -265,33 +300,16 @@ class AutomaticGains:
             elements[3 * rows.start : 3 * rows.stop] = effect
         return packed(elements).reshape(-1, 3)
 
-    def _update(self, cross: Array, innovation: Vector | Array, withholds: bool) -> list[float]:
+    def _update(self, gain: Array, innovation: Vector | Array) -> list[float]:
         """The Kalman update, given P Hᵀ and the residual, both whitened. Returns (ε, e)."""
-        gain = cross
-        if withholds:
-            self._withhold_what_needs_heading(gain := cross.copy())
-            half = gain.dot((0.5 * gain - cross).T)  # the Joseph form, which holds for any gain
-            self.covariance.matrix += half + half.T
-        else:
-            self.covariance.matrix -= gain.dot(gain.T)
+        self.covariance.matrix -= gain.dot(gain.T)
         self._count_correction(gain)
         return self.covariance.correct_parameters(gain.dot(innovation))
 
     def _count_correction(self, gain: Array) -> None:
-        x, y, z = self._last_lever
+        x, y, z = self._levers[0]
         for north, east, yaw, u, v in gain[:5].T.tolist():
             self.due_corrections += (u + z * east - y * yaw) ** 2 + (v - z * north + x * yaw) ** 2
-
-    def _withhold_what_needs_heading(self, gain: Array) -> None:
-        gain[YAW] = 0.0
-        for name, rows in self.covariance.rows.items():
-            if self.covariance.calibration[name].is_antenna:
-                gain[rows] = 0.0
-        if self._manoeuvre.false_tilt > _CALM:
-            gain[_STATE:] = 0.0  # the manoeuvre would be learnt as bias
-        else:
-            down, rows = np.array(self.state.attitude[6:]), self.covariance.rows[GYRO_BIAS]
-            gain[rows] -= np.outer(down, down @ gain[rows])
 
     def _pull(
         self, spreads: Vector, variance: float, predicted: Vector, residual: Vector
@@ -300,9 +318,6 @@ class AutomaticGains:
         spread_v, spread_p, spread = spreads
         gain, arm = 1.0 / (variance + spread), add(predicted, residual)
         self.state.pull(arm, residual, spread_v, spread_p, gain, gain)
-        self._pulls += 1
-        if self.heading is UNKNOWN and self.is_following:
-            self._manoeuvre.add_pull(scale(arm, gain * spread_v))
         return gain * spread_v, gain * spread_p
 
     def _apply(self, error: list[float], pull: _Pull) -> None:
@@ -319,4 +334,4 @@ class AutomaticGains:
 
     def _mark(self) -> None:
         self._last_attitude = self.state.attitude
-        self._last_lever = self.state.levers()[0]
+        self._levers = self.state.levers()

@@ -180,16 +180,21 @@ class Covariance:
         turn: Vector,
         push: Vector,
         noise: ImuNoise,
+        coasting_turn: Matrix | None = None,
     ) -> None:
         """Carry P over a short interval.
 
         `attitude` and the velocity lever are means over it, and the position lever is at its end.
-        `turn` and `push` are the integrals of the angular rate and the specific force.
+        `turn` and `push` are the integrals of the angular rate and the specific force. With a `coasting_turn`,
+        the horizontal velocity has turned by that, and has not followed the IMU.
         """
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).
         swings = (*crossed(levers[0], attitude), *crossed(levers[1], attitude))
         effect = packed((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)
         change = self.transition
+        change[3, 3], change[3, 4], _, change[4, 3], change[4, 4], *_ = coasting_turn or IDENTITY
+        if coasting_turn:
+            effect[(3, 4, 6, 7), :] = 0.0
         change[6, 3] = change[7, 4] = change[8, 5] = duration
         x, y, z = turn
         amounts = (duration,) * 6 + turn + push + (y, z, x, z, x, y)

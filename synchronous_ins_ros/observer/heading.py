@@ -2,9 +2,9 @@
 
 import cmath
 from enum import Enum, auto
-from math import exp, hypot, pi, radians
+from math import exp, pi, radians, sqrt
 
-from .vectors import ZERO, Vector, add_scaled, subtract
+from .vectors import Vector
 
 UNIFORM_VARIANCE = pi**2 / 3.0  # of an angle about which nothing is known
 LOST_SIGMA = 0.7  # rad
@@ -12,7 +12,10 @@ LOST_SIGMA = 0.7  # rad
 _CHECK_TIME = 20.0  # s
 _CHECK_EVIDENCE = 12.0  # log-likelihood ratio
 _CHECK_ANGLE = radians(40.0)
-_SMOOTHING = 1.0  # s
+_SMOOTHING = 0.2  # s, against vibration
+_CHANCE = 2.0**2
+_USUAL_RATE = 0.05  # 1/s: the acceleration, over the speed
+_LEAST, _BRISK, _GRAVITY = 0.01, 2.0, 9.8  # m/s²
 _MANOEUVRE = 3.0  # s for which an acceleration typically lasts
 
 
@@ -47,26 +50,29 @@ class HeadingCheck:
 
 
 class Manoeuvre:
-    """With the heading unknown, a horizontal acceleration may be integrated in any direction: it is noise.
-
-    The pivot's acceleration comes from the measurements alone, and is free of tilt error. A change in the
-    IMU's shows sooner.
-    """
+    """With the heading unknown, a horizontal acceleration may point anywhere, so it is noise of its own size."""
 
     def __init__(self) -> None:
-        self.false_tilt = 0.0  # rad that recent manoeuvres may have been taken for
-        self._of_pivot = ZERO
-        self._of_imu: Vector | None = None
+        self.variance = 0.0  # m²/s⁴
+        self._felt = 0j
 
-    def add_pull(self, velocity_change: Vector) -> None:
-        self._of_pivot = add_scaled(self._of_pivot, velocity_change, 1.0 / _SMOOTHING)
+    @property
+    def density(self) -> float:
+        """In m²/s³."""
+        return _MANOEUVRE * self.variance
 
-    def noise(self, force: Vector, dt: float) -> float:
-        """The noise density, in m²/s³, given the specific force in the world frame over the last dt."""
-        weight = 1.0 - exp(-dt / _SMOOTHING)
-        self._of_pivot = add_scaled(self._of_pivot, self._of_pivot, -weight)
-        change = subtract(force, self._of_imu or force)
-        self._of_imu = add_scaled(self._of_imu or force, change, weight)
-        acceleration = hypot(*self._of_pivot[:2])
-        self.false_tilt = max(min(2.0 * acceleration / 9.8, 1.0), self.false_tilt * exp(-dt / _MANOEUVRE))
-        return 4.0 * (_MANOEUVRE * acceleration**2 + dt * hypot(*change[:2]) ** 2)
+    @property
+    def false_tilt(self) -> float:
+        """The angle that it may have been taken for."""
+        return min(0.5 * sqrt(self.variance) / _GRAVITY, 1.0)
+
+    def add(self, felt: complex, error: float, speed: float, turning: float, dt: float) -> None:
+        """`error` is the variance that noise and a wrong tilt give to what is felt.
+
+        They may hide it too, so it is at least what is usual at that speed, and what `turning` takes.
+        """
+        self._felt += (felt - self._felt) * (1.0 - exp(-dt / _SMOOTHING))
+        usual = min(speed * _USUAL_RATE + abs(turning), _BRISK) + _LEAST
+        self.variance = max(
+            abs(self._felt) ** 2 - _CHANCE * error, usual**2, self.variance * exp(-2.0 * dt / _MANOEUVRE)
+        )

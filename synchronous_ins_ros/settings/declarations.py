@@ -122,8 +122,8 @@ _NOISE = (
 _SENSORS = (
     Setting(
         "auto_calibrate",
-        False,
-        "Apply a remedy as soon as it has passed its trial, and keep it in state_file.",
+        True,
+        "Cure a wrong unit, sign, mounting or scale once the motion has shown it twice, and keep that in state_file.",
     ),
     Setting(
         "gnss.delay",
@@ -156,8 +156,8 @@ _SENSORS = (
     Setting(
         "gnss.min_status",
         0.0,
-        "Leave out fixes of a lower status. Drivers differ in what 1 and 2 mean, so for RTK alone use "
-        "gnss.max_sigma.",
+        "Leave out fixes of a lower status. Drivers differ in what 1 and 2 mean, so for RTK alone set "
+        "gnss.max_sigma too.",
         maximum=2.0,
     ),
     Setting("gnss.max_sigma", 0.0, "Leave out fixes that state a larger horizontal 1σ; 0 takes all.", "m"),

@@ -4,7 +4,6 @@ It alone needs the estimate's attitude. A reading that fails is left out at once
 other sensors' own.
 """
 
-from dataclasses import replace
 from enum import Enum
 from itertools import permutations, product
 from math import atan2, degrees, hypot, inf, pi, radians, remainder
@@ -13,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...observer.vectors import Array, Vector, as_array, as_vector, norm
+from ..faults import UNKNOWN_ANGLE, Fault
 from ..frames.conventions import euler_of
 from ..frames.mounting import pose_from_settings
 from ..health import Remedy, spelt
 from ..readings import Role
 from .evidence import Evidence
-from .verdict import SOUND, Fault, Verdict, imu_fault
+from .verdict import SOUND, Verdict
 
 DIP_LIMIT = radians(15.0)
 _HEADING_LIMIT = radians(35.0)
@@ -76,7 +76,7 @@ class CompassCheck:
                 f"it agreed with {evidence.source(Role.FIELD).topic} until the attitude was lost, and has "
                 "not since. It has most likely come loose, or its driver has changed its axes."
             )
-            return replace(imu_fault("moved", text), tilt=0.0, is_seen=True)
+            return Fault("imu", "moved", text, yaw=UNKNOWN_ANGLE)
         return verdict
 
 
@@ -155,5 +155,4 @@ def _spread(vectors: Array) -> float:
 
 
 def _fault(evidence: Evidence, kind: str, text: str, remedy: Remedy | None = None) -> Fault:
-    """The fixes do not depend on a compass that is left out, so its remedy is read from the estimate."""
-    return Fault(evidence.source(Role.FIELD).topic, kind, text, remedy or {}, is_seen=True, needs_trial=False)
+    return Fault(evidence.source(Role.FIELD).topic, kind, text, remedy or {})

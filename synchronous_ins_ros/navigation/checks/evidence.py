@@ -9,17 +9,13 @@ import numpy as np
 from ...observer.vectors import Array
 from ...settings.values import Settings
 from ..frames.mounting import Mounting, Pose
-from ..intake.imu_monitor import BLOCK_DURATION
+from ..past import Past
 from ..readings import Role
 from .regression import quantile
-from .verdict import Fault
 
 SPAN = 90.0  # s
-_CLOSEST = 0.09  # s between two rows of one input
-_MOST_ROWS = round(SPAN / _CLOSEST) + 1
 _LONGEST_SILENCE = 2.1  # s
 _FEWEST_ROWS = 8
-_REST_BLOCKS = 12  # of the IMU's: 3 s
 
 
 class Setup(Protocol):
@@ -83,63 +79,22 @@ class Series:
         return np.arange(self.times[-1], self.times[0], -length)[::-1]
 
 
-class _Rows:
-    """An array that is filled in place, as making one from so many rows costs more than any check."""
-
-    def __init__(self, width: int) -> None:
-        self._array, self._count = np.empty((2 * _MOST_ROWS, width)), 0
-        self.newest = -inf
-
-    def append(self, row: tuple[float, ...]) -> None:
-        if self._count == len(self._array):
-            self._array[:_MOST_ROWS], self._count = self._array[_MOST_ROWS:], _MOST_ROWS
-        self._array[self._count], self.newest = row, row[0]
-        self._count += 1
-
-    def recent(self) -> Array:
-        rows = self._array[: self._count]
-        return rows[rows[:, 0].searchsorted(self.newest - SPAN) :]
-
-
 class InputLog:
-    """Rows start with the stamp, in the navigator's time. Vectors are in the IMU's axes, or NED.
+    """The past, and what the estimate makes of it."""
 
-    the IMU    rate (3), specific force (3): the means of a block
-    POSITION   north, east, down, stated σ
-    VELOCITY   north, east, down, stated σ
-    SPEED      forward, right, yaw rate; in base_link
-    FIELD      field (3), the estimate's attitude (9), the Earth's field (3), heading is known
-    """
-
-    def __init__(self) -> None:
+    def __init__(self, past: Past) -> None:
+        self._past = past
         self.time = 0.0
-        self.fix_delay = 0.0  # s, as last estimated with an IMU above suspicion
-        self.steady_for = 0.0  # s for which the accelerometer has been at rest
-        self.rest_rate = np.zeros(3)  # the gyro's mean when the vehicle was last still
-        self.lean: float | None = None  # rad from base_link's vertical to the estimate's, while that is known
-        self.antenna = 0j  # m, forward + i right, from its given place to the estimated one
         self.last_upset = -inf  # when the estimate last had to give way
         self.is_calm = False  # whether the estimate's residuals are as small as they should be
         self.has_heading = False  # one that the motion has shown
-        self.outliers: Mapping[
-            str, float
-        ] = {}  # for each input: when the IMU began to contradict it, if lately
-        self.dismissed: dict[str, float] = {}  # for each suspicion that failed its trial: until when
-        self._rows: dict[str, _Rows] = {}
-
-    def add(self, topic: str, time: float, values: tuple[float, ...]) -> None:
-        if topic not in self._rows:
-            self._rows[topic] = _Rows(1 + len(values))
-        if time - self._rows[topic].newest >= _CLOSEST:
-            self._rows[topic].append((time, *values))
+        self.outliers: Mapping[str, float] = {}  # when the IMU began to contradict each input, if lately
 
     def table(self, topic: str) -> Array | None:
         """None if the input has too few rows, or has stopped. It holds until the next row is added."""
-        rows = self._rows.get(topic)
-        if rows is None or rows.newest < self.time - 2.0 * _LONGEST_SILENCE:
-            return None
-        table = rows.recent()
-        return table if len(table) >= _FEWEST_ROWS else None
+        table = self._past.since(topic, self.time - SPAN)
+        is_alive = len(table) >= _FEWEST_ROWS and table[-1, 0] > self.time - 2.0 * _LONGEST_SILENCE
+        return table if is_alive else None
 
 
 class Evidence:
@@ -156,9 +111,6 @@ class Evidence:
         alive = (source for source in sources if self.log.table(source.topic) is not None)
         return sources[0] if len(sources) == 1 else next(alive, sources[0])
 
-    def is_dismissed(self, fault: Fault) -> bool:
-        return self.log.time < self.log.dismissed.get(fault.key, -inf)
-
     def imu(self) -> Array | None:
         return self.log.table("imu")
 
@@ -174,19 +126,3 @@ class Evidence:
         """1σ of a fix's error over some seconds. Most of what a receiver states changes more slowly."""
         table = self.table(Role.POSITION)
         return max(fixes.scatter(), 0.1 * float(table[-1, 4]) if table is not None else 0.0, 0.01)
-
-    def note_rest(self) -> None:
-        """The accelerometer is at rest, the gyro is steady in whatever its unit, and the fixes go nowhere."""
-        log = self.log
-        if log.steady_for < _REST_BLOCKS * BLOCK_DURATION:
-            return
-        imu, fixes = self.imu(), self.planar(Role.POSITION)
-        if imu is None or fixes is None:
-            return
-        last = imu[-_REST_BLOCKS:]
-        rate, moved = last[:, 1:4].mean(axis=0), abs(fixes.changes(last[[0, -1], 0])[0])
-        is_steady = last[:, 1:4].std(axis=0).max() < 0.002 + 0.2 * np.abs(rate).max()
-        # A later one that is larger is a turn on the spot.
-        is_bias = not log.rest_rate.any() or np.linalg.norm(rate) < 1.5 * np.linalg.norm(log.rest_rate)
-        if is_steady and is_bias and moved < 4.0 * self.fix_noise(fixes):
-            log.rest_rate = rate

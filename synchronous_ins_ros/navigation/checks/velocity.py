@@ -6,10 +6,11 @@ from math import inf
 import numpy as np
 
 from ...observer.vectors import Array
+from ..faults import SPEED_UNITS, UNKNOWN_ANGLE, Fault
 from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, quantile, regress
-from .verdict import SOUND, SPEED_UNITS, UNKNOWN_ANGLE, Fault, Verdict, nearest_unit
+from .verdict import SOUND, Verdict
 
 _RECENT, _AGAINST = 5, 3  # chords; a glitch of the fixes spoils two
 _TO_FORGIVE = 25  # chords; wrong axes agree on some courses
@@ -90,11 +91,10 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             text,
             {"gnss.velocity_frame": other},
             leaves_out=True,
-            is_seen=True,
         )
     ratio = quantile(abs(told) / (abs(moved) + 1e-9))
     if fits(told * abs(moved) / (abs(told) + 1e-9)) and ratio > 0.0 and fits(told / ratio):
-        unit = nearest_unit(ratio, SPEED_UNITS)[1]
+        unit = next((name for size, name in SPEED_UNITS.items() if abs(ratio / size - 1.0) < _SHARE), "")
         text = (
             f"it is {ratio:.3g} times the fixes' own motion{f', as if in {unit}' if unit else ''}, "
             f"{_LEFT_OUT}."
@@ -104,7 +104,6 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             "unit",
             f"{text} Have the driver publish m/s.",
             leaves_out=True,
-            is_seen=True,
         )
     if (abs(abs(moved) - abs(told)) < margin).all():
         text = f"its speed matches the fixes' own motion and its direction does not, {_LEFT_OUT}."
@@ -113,7 +112,6 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             "axes",
             f"{text} Its axes must be ENU or NED, not the body's.",
             leaves_out=True,
-            is_seen=True,
         )
     apart = float(np.mean(abs(moved - told)))
     text = (
@@ -125,7 +123,6 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
         "disagrees",
         text,
         leaves_out=True,
-        is_seen=True,
         position=apart * _RECENT,
     )
 
@@ -157,15 +154,13 @@ def check_wander(evidence: Evidence) -> Verdict:
         behind = (
             0.25 * abs(lag * velocity.values[-1]) * bool(blames)
         )  # the delay's estimate is slow to follow
-        return Fault(topic, "lag", text, leaves_out=True, is_seen=True, blames=blames, position=behind)
+        return Fault(topic, "lag", text, leaves_out=True, blames=blames, position=behind)
     seen = float(np.mean(abs(apart - np.column_stack([*causes, np.ones(len(times))]) @ slopes.value) ** 2))
     period = (velocity.times[-1] - velocity.times[0]) / len(velocity.times)
     walk = table[-1, 4] ** 2 * period * len(times) / 15.0
     excess = seen - 4.0 * (float(np.max(stated[:, 4])) ** 2 + fixes.scatter() ** 2) - 6.0 * walk
     return (
-        Fault(
-            evidence.source(Role.POSITION).topic, "wander", "", is_seen=True, position=(2.0 * excess) ** 0.5
-        )
+        Fault(evidence.source(Role.POSITION).topic, "wander", "", position=(2.0 * excess) ** 0.5)
         if excess > 0.0
         else SOUND
     )

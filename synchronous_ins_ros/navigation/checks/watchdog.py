@@ -4,7 +4,7 @@ from math import inf
 
 from ...settings.values import Settings
 from ..health import Health, Level, Phase
-from ..intake.imu_monitor import Block
+from ..intake.imu_monitor import ImuMonitor
 
 _SILENT_AFTER = 3.0  # s, or three of the sensor's periods if that is longer
 _ALIGNING_TOO_LONG = 10.0  # s
@@ -17,10 +17,15 @@ class Watchdog:
         self._aligning = self._coasting = 0.0  # s
 
     def check(
-        self, block: Block, phase: Phase, topics_in_use: list[str], are_fixes_exact: bool, settings: Settings
+        self,
+        monitor: ImuMonitor,
+        phase: Phase,
+        topics_in_use: list[str],
+        are_fixes_exact: bool,
+        settings: Settings,
     ) -> None:
         """Call for each block of IMU data."""
-        health = self._health
+        health, block = self._health, monitor.blocks[-1]
         for topic in topics_in_use:
             record = health.sensors[topic]
             silence = health.time - (inf if record.last_received is None else record.last_received)
@@ -33,7 +38,13 @@ class Watchdog:
             text = "No usable GNSS fix: coasting, and the position's uncertainty is growing."
             health.report("coasting", text, lasts=_BRIEFLY)
         self._aligning = self._aligning + block.duration if phase is Phase.ALIGNING else 0.0
-        if self._aligning > _ALIGNING_TOO_LONG:
+        if self._aligning and monitor.is_too_shaken:
+            text = (
+                "it is too shaken, or sampled too slowly, to be integrated, so the track follows the fixes "
+                "and has no heading. Mount it on something soft, or raise its rate."
+            )
+            health.blame("imu", "shaken", text, lasts=_BRIEFLY)
+        elif self._aligning > _ALIGNING_TOO_LONG:
             has_wheels = "wheel/odometry" in topics_in_use and health.sensors["wheel/odometry"].used > 0
             self._ask_for_heading(has_wheels, are_fixes_exact, settings["wait_for_heading"])
 

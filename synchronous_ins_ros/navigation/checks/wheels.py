@@ -3,15 +3,15 @@
 import numpy as np
 
 from ...observer.vectors import Array
+from ..faults import Fault
 from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, quantile, regress
-from .verdict import SOUND, SPEED_UNITS, Fault, Verdict, nearest_unit
+from .verdict import SOUND, Verdict
 
 _RECENT, _AGAINST = 6, 4  # chords; a glitch of the fixes spoils two
 _SHARE = 0.2  # of a chord; the estimate learns a smaller scale error
 _LAG = 0.8  # s between the two
-_STEADY = 0.12  # of the ratio, for it to be a scale
 _FEWEST_FOR_SCALE = 8
 
 
@@ -42,40 +42,19 @@ def check_wheels(evidence: Evidence) -> Verdict:
             "its twist turns with the vehicle's course, so it is in the world's axes, and is left out. "
             "Have the driver publish it in child_frame_id."
         )
-        return Fault(evidence.source(Role.SPEED).topic, "frame", text, leaves_out=True, is_seen=True)
+        return Fault(evidence.source(Role.SPEED).topic, "frame", text, leaves_out=True)
     is_lengthwise = abs(rolled.real).sum() > 4.0 * abs(rolled.imag).sum()
     return SOUND if len(moved) >= _AGAINST and is_lengthwise and not is_against[-_AGAINST:].any() else None
 
 
 def _explain(moved: Array, rolled: Array, evidence: Evidence) -> Fault:
-    ratios = rolled / (moved + 1e-9)
-    ratio = quantile(ratios[-2 * _RECENT :])
-    is_steady = np.mean(abs(ratios - ratio) < _STEADY * ratio) > 0.75  # since long before any slip
-    if is_steady and len(ratios) >= _FEWEST_FOR_SCALE and abs(ratio - 1.0) > _STEADY and ratio > 0.0:
-        factor, unit = nearest_unit(ratio, SPEED_UNITS)
-        factor, unit = (factor, unit) if abs(factor / ratio - 1.0) < 0.04 else (ratio, "")
-        text = (
-            f"it counts {ratio:.3g} times the distance that the fixes travel"
-            f"{f', as if in {unit}' if unit else ''}, so it is left out."
-        )
-        wheels = evidence.source(Role.SPEED)
-        remedy = {wheels.key("scale"): wheels.setting("scale") / factor}
-        return Fault(
-            evidence.source(Role.SPEED).topic,
-            "scale",
-            text,
-            remedy,
-            leaves_out=True,
-            is_seen=True,
-            learnt_as=f"{wheels.prefix}_scale",
-        )
     text = (
         f"it counts {rolled[-_AGAINST:].sum():.1f} m where the fixes travel {moved[-_AGAINST:].sum():.1f} m, "
         f"so it is left out. {evidence.source(Role.SPEED).advice}"
     )
     stands = not rolled[-_AGAINST:].any() and evidence.log.is_calm  # the slip has taken the motion up
     topic = evidence.source(Role.SPEED).topic
-    return Fault(topic, "distance", text, leaves_out=True, is_harmless=stands, is_seen=True)
+    return Fault(topic, "distance", text, leaves_out=True, is_harmless=stands)
 
 
 def _is_in_world_axes(moved: Array, rolled: Array, times: Array, evidence: Evidence) -> bool:
@@ -83,7 +62,7 @@ def _is_in_world_axes(moved: Array, rolled: Array, times: Array, evidence: Evide
     imu = evidence.imu()
     if imu is None or len(moved) < _FEWEST_FOR_SCALE or abs(np.mean(moved / abs(moved))) > 0.9:
         return False
-    rate = (imu[:, 1:4] - evidence.log.rest_rate) @ evidence.setup.mounting.imu.rotation[6:]
+    rate = (imu[:, 1:4]) @ evidence.setup.mounting.imu.rotation[6:]
     turned = rolled * np.exp(1j * Series(imu[:, 0], rate).integral().at(times))
     plain, mirrored, in_body = (
         regress(moved, c, has_offset=False).fit[0] for c in (rolled, rolled.conj(), turned)

@@ -2,7 +2,6 @@
 
 from math import inf, sqrt
 
-from ...observer.alignment import Alignment
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT, YAW
@@ -23,7 +22,6 @@ from ...observer.vectors import (
     midway,
     norm,
     packed,
-    rotate,
     scale,
     subtract,
 )
@@ -48,6 +46,7 @@ _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _LONG_OUTAGE = 40.0  # s, after which the error is too large for a linear correction
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
 _UNNOTICED = 2.0  # s for which a model is wrong before the residuals show it
+_LOOK_BACK = 20.0  # s that are fitted again without a source that has been left out
 _NO_SUMS = ZERO + ZERO
 
 
@@ -57,8 +56,7 @@ class AutomaticLaw(GainLaw):
         self._strapdown = strapdown
         self._gains = _take_over(strapdown, before, learnt)
         self.covariance = self._gains.covariance
-        self._restarts = Restarts(self._gains)
-        self._restarts.begin_alignment()
+        self._restarts = Restarts(strapdown, self._gains)
         self._recovery = Recovery(strapdown, self._gains, self._restarts)
         self._antenna = AntennaOffset(self._gains)
         self._bias_walk = BiasWalk(self.covariance)
@@ -88,9 +86,15 @@ class AutomaticLaw(GainLaw):
         return add(self._antenna.shift, weigh_punctuality(self._gains, self._antenna)[1])
 
     @property
-    def fitting(self) -> Alignment | None:
-        """One whose fit may be advanced between two reviews."""
-        return self._recovery.fitting
+    def in_question_since(self) -> float:
+        return self._restarts.in_question_since
+
+    @property
+    def step_levers(self) -> tuple[Vector, Vector]:
+        return self._gains.step_levers
+
+    def trusted_biases(self) -> tuple[Array, Array]:
+        return self._restarts.trusted_biases()
 
     def speed_variance(self) -> float:
         """The larger of north and east. It is asked for often, and needs only a corner of P."""
@@ -143,10 +147,11 @@ class AutomaticLaw(GainLaw):
     def catch_up(self, duration: float) -> None:
         strapdown, sums, self._sums = self._strapdown, self._sums, _NO_SUMS
         noise = strapdown.noise(strapdown.records.slow_error.unmodelled)
-        self._gains.propagate(duration, sums[:3], sums[3:], noise)
-        means = [total / duration + bias for total, bias in zip(sums, strapdown.biases, strict=True)]
-        self._restarts.window.add_step(duration, means)
-        if self._gains.heading is UNKNOWN and not self._restarts.alignment:
+        if self._gains.heading is UNKNOWN:
+            self._gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
+        else:
+            self._gains.propagate(duration, sums[:3], sums[3:], noise)
+        if self._gains.heading is UNKNOWN and not self._restarts.is_in_question:
             self._restarts.begin_alignment()
 
     def review(self, has_block: bool) -> None:
@@ -156,8 +161,22 @@ class AutomaticLaw(GainLaw):
             is_sound = self.heading is CONFIRMED and self.is_settled and not strapdown.inflation.is_degraded
             self._bias_walk.update(strapdown.time, strapdown.biases, is_sound)
             self._gyro_at_rest.update(self._strapdown, self._gains, self._restarts)
+            if self.heading is UNKNOWN:
+                self._level()
         self._recovery.review_attitude()
         self._antenna.review()
+
+    def _level(self) -> None:
+        """Without a heading the fixes cannot show the tilt, so gravity does: −g = R f, but for the manoeuvre."""
+        strapdown, block = self._strapdown, self._strapdown.monitor.blocks[-1]
+        epoch, force = (
+            strapdown.epoch(0.5 * block.duration),
+            strapdown.calibrated(tuple(block.mean.tolist()))[3:],
+        )
+        variance = (self._gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
+        measurement = (scale(strapdown.state.gravity, -1.0), as_vector(force), 0.0, 0.0)
+        effects = {ACCEL_BIAS: columns(epoch.attitude, (-1.0, -1.0, -1.0))}
+        self._update(Observation(measurement, (variance, variance, inf), sensitivities=effects), epoch)
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
         strapdown, gains, state = self._strapdown, self._gains, self._gains.state
@@ -166,14 +185,11 @@ class AutomaticLaw(GainLaw):
             self._end_outage(time - strapdown.records.last_absolute)
         if is_motion and record.role is Role.POSITION:
             self._restarts.lever = norm(observation.measurement[1])
-        if is_motion and gains.heading is UNKNOWN:
-            self._trace_path(observation, epoch, record.role)
         velocity, gains.due_corrections = state.velocity, 0.0
         before = self._predicted_place(observation) if record.role is Role.POSITION else ZERO
         # With no heading, or at the start, the estimate is too unsure in a manoeuvre to show a jump.
         is_sure = gains.heading is not UNKNOWN or self.tilt_sigma < _CALM_TILT
         was_following = gains.is_following and time > _STARTING and is_sure
-        learnt = self._restarts.antenna_change(observation, state.attitude)
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += gains.due_corrections
@@ -181,8 +197,6 @@ class AutomaticLaw(GainLaw):
             return outcome
         if outcome.is_rejected and strapdown.records.is_outvoted(record, time):
             return outcome
-        # Even if it is rejected, as the estimate may be wrong.
-        self._restarts.window.add(record.topic, observation, learnt)
         if outcome.innovation:
             strapdown.inflation.add(record.topic, outcome, time, record.role)
         if record.role is Role.POSITION and not observation.may_jump:
@@ -226,18 +240,19 @@ class AutomaticLaw(GainLaw):
                 gains.forget_translation(velocity_sigma, position_sigma)
                 restarts.begin_alignment()
             case events.UnknownAttitude():
-                restarts.forget_window()
+                restarts.forget_rest()
                 self._recovery.realign()
             case events.Exclusion(topic, _, has_done_harm):
-                restarts.window.drop(topic)
                 # One that the gate has kept out has done none, whatever it read.
                 has_done_harm &= self._strapdown.time - self._strapdown.records.last_of(topic) < PATIENCE
                 if has_done_harm:  # they were made with it
                     restarts.forget_checkpoints()
                 if has_done_harm or self.heading is not CONFIRMED:
                     self._recovery.realign()
-                if restarts.alignment:
-                    restarts.alignment.look_back()
+                if restarts.is_in_question:
+                    restarts.in_question_since = self._strapdown.time - _LOOK_BACK
+            case events.FittedState():
+                self._recovery.take(event)
             case events.LostSamples(missed):
                 # Interpolating the input leaves about a third of its recent variance.
                 variances = (
@@ -258,6 +273,11 @@ class AutomaticLaw(GainLaw):
             attitude, effects = midway(epoch.attitude, state.attitude), observation.sensitivities
             effects[ACCEL_BIAS] = columns(attitude, (weight, weight, weight))
             effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
+        if gains.heading is UNKNOWN:  # an antenna's place says nothing without it
+            effects = observation.sensitivities
+            observation.sensitivities = {
+                n: e for n, e in effects.items() if not self._strapdown.calibration[n].is_antenna
+            }
         if observation.needs_heading and gains.heading is UNKNOWN:
             if self._strapdown.time - self._strapdown.records.last_absolute < PATIENCE:
                 return Outcome(0.0)
@@ -273,13 +293,6 @@ class AutomaticLaw(GainLaw):
                 for index, value in enumerate(parameter.value):
                     place = add_scaled(place, as_vector(effects[3 * index : 3 * index + 3]), value)
         return place
-
-    def _trace_path(self, observation: Observation, epoch: Epoch, role: Role) -> None:
-        (y, b, _, _), path = observation.measurement, self._recovery.path
-        if role is Role.POSITION:
-            path.add_fix(complex(*y[:2]), self._strapdown.time)
-        elif role is Role.SPEED:
-            path.roll(-complex(*rotate(epoch.attitude, b)[:2]), self._strapdown.time)
 
     def _allow_for_any_direction(self) -> None:
         """With neither a heading nor GNSS, the wheels keep the speed right, but it may point anywhere."""
@@ -305,7 +318,7 @@ class AutomaticLaw(GainLaw):
         gains.turn(gains.state.about_vertical(crossing.turn))
         gains.covariance.widen(TILT, (_GROUND_TILT * min(crossing.shift_sigma, 3.0)) ** 2)
         gains.covariance.widen(YAW, crossing.turn_sigma**2)
-        self._restarts.forget_window()
+        self._restarts.forget_rest()
         self._restarts.begin_alignment()
 
 

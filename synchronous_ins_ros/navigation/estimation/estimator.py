@@ -73,6 +73,7 @@ class Estimator(Strapdown):
         rate = (0.5 * (a + wx), 0.5 * (b + wy), 0.5 * (c + wz))
         force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
         if self.time == self._caught_up:  # so the state may have been corrected
+            self.step_start = (self.state.velocity, self.state.position)
             self.history.begin((self.state.attitude, self.state.velocity, self.state.position, 0.0))
             if self.follower:
                 self.follower.note_corrected()

@@ -51,6 +51,16 @@ class KnownAttitude(NamedTuple):
     sigma: float  # rad
 
 
+class FittedState(NamedTuple):
+    """The IMU's, as a fit of the past has it."""
+
+    attitude: Matrix
+    velocity: Vector
+    position: Vector
+    biases: Array  # the gyro's, then the accelerometer's
+    covariance: Array  # 15×15, in that order
+
+
 class PositionJump(NamedTuple):
     """The position may have moved at once: by `shift`, give or take σ."""
 
@@ -159,5 +169,5 @@ Event = (
     NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
     | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
     | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing | KnownAttitude
-    | HiddenInPosition | FailedModel
+    | HiddenInPosition | FailedModel | FittedState
 )  # fmt: skip

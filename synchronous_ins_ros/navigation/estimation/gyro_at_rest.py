@@ -50,7 +50,7 @@ class GyroAtRest:
         variances = spread[:3] ** 2 / len(means) + _UNSEEN_RATE**2
         if gains.correct_parameter(GYRO_BIAS, mean, variances):
             restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
-        elif is_first and restarts.alignment:
+        elif is_first and restarts.is_in_question:
             # The bias is far beyond noise.gyro_bias, and has spoilt what was estimated so far.
             restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
             restarts.realign(as_vector(means[:, 3:].mean(axis=0)))

@@ -95,7 +95,7 @@ class CovarianceInflation:
 
     @property
     def is_imu_suspect(self) -> bool:
-        return self._upsets > _REPEATED or self.by_checks.tilt > 0.0
+        return self._upsets > _REPEATED or self.by_checks.tilt > _SHAKEN_YAW
 
     @property
     def last_upset(self) -> float:

@@ -6,7 +6,6 @@ last the attitude.
 
 from math import asin, degrees, dist, inf, sqrt
 
-from ...observer.alignment import Alignment, Fit
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
@@ -14,7 +13,7 @@ from ...observer.vectors import as_vector
 from ..health import Level
 from ..readings import ABSOLUTE, Role
 from .aid_records import PATIENCE, AidRecord
-from .path_fit import PathFit
+from .events import FittedState
 from .restarts import UNKNOWN_PLACE, UNKNOWN_SPEED, Restarts
 from .strapdown import Strapdown
 
@@ -24,7 +23,6 @@ _RUNAWAY = 3.0  # m/s², of the estimate itself while it disagrees: gravity in t
 _SUSPECT_TILT = 0.05  # rad, 1σ, that may have caused a disagreement
 _LEANING, _LONGEST_LEAN = 10.0, 8.0  # a persistence; s of it
 _JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
-_ALIGNMENT_PERIOD = 1.0  # s; a fit takes milliseconds
 _CONTRADICTION = 0.35  # rad between the estimate and the alignment
 
 _REALIGNED = (
@@ -37,14 +35,11 @@ class Recovery:
     def __init__(self, strapdown: Strapdown, gains: AutomaticGains, restarts: Restarts) -> None:
         self._strapdown, self._gains, self._restarts = strapdown, gains, restarts
         self._health, self._records = strapdown.health, strapdown.records
-        self.path = PathFit()
-        self.fitting: Alignment | None = None  # its fit is due at the next review
-        self._gave_way, self._solved = -inf, 0.0
+        self._gave_way = -inf
         self._leant = self._leant_at = 0.0
         self._was_jolted = self._is_upset = False  # since the last fit; an upset is a jolt that GNSS saw
 
     def realign(self) -> None:
-        self.path = PathFit()
         self._restarts.realign(as_vector(self._strapdown.monitor.recent(1).mean[3:]))
 
     def answer_rejection(self, record: AidRecord, outcome: Outcome, may_jump: bool) -> None:
@@ -91,11 +86,13 @@ class Recovery:
             strapdown.inflation.note_upset(strapdown.time, strapdown.inflation.disagreement)
             restarts.forget_checkpoints()
             # A fit that began with a jolt owes nothing to the filter, and is the quickest cure.
-            under_way = restarts.alignment if self._was_jolted else None
+            under_way = restarts.in_question_since if self._was_jolted else inf
             self.realign()
-            restarts.alignment = under_way or restarts.alignment
+            restarts.in_question_since = min(under_way, restarts.in_question_since)
             self._health.report("realigned", _REALIGNED.format(self._witness()))
         elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
+            self.realign()
+        elif gains.heading is not UNKNOWN and strapdown.monitor.is_too_shaken:
             self.realign()
         elif gains.heading is not UNKNOWN and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
             restarts.trust_last_checkpoint()
@@ -104,19 +101,8 @@ class Recovery:
             self._was_jolted = True
             self._is_upset = self._is_upset or any(r.rejections for r in self._records.with_role(*ABSOLUTE))
         restarts.keep_checkpoint(strapdown.time)
-        fitting, self.fitting = self.fitting, None
-        if fitting and fitting is restarts.alignment and (fit := fitting.end_fit()):
-            self._take(fit)
-        if not restarts.alignment or strapdown.time - self._solved < _ALIGNMENT_PERIOD:
-            return
-        self._solved, wander = strapdown.time, self._records.slow_error.total
-        if gains.heading is UNKNOWN and (heading := self.path.solve(wander[0])):
-            restarts.set_heading(*heading)
-            self.path = PathFit()
-        self.fitting = restarts.alignment
-        self.fitting.begin_fit(strapdown.state.gravity, strapdown.noise(wander))
 
-    def _take(self, fit: Fit) -> None:
+    def take(self, fit: FittedState) -> None:
         strapdown, restarts, had_heading = self._strapdown, self._restarts, self._gains.heading is not UNKNOWN
         apart = dist(fit.attitude, strapdown.state.attitude) / sqrt(2.0)
         if had_heading and apart > _CONTRADICTION:

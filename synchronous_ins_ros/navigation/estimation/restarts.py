@@ -3,43 +3,39 @@
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import atan2, sqrt
+from math import atan2, inf, sqrt
 
 import numpy as np
 
-from ...observer.alignment import FOUND_SIGMA, Alignment, Fit, Window
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import (
     ACCEL_BIAS,
-    ACCEL_SCALE,
     GYRO_BIAS,
-    GYRO_CROSS_AXIS,
-    GYRO_SCALE,
 )
-from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, YAW
-from ...observer.measurement import Observation
+from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, VELOCITY, YAW
 from ...observer.vectors import (
     IDENTITY,
-    ZERO,
     Array,
     Matrix,
     Vector,
-    add_two_scaled,
     as_array,
-    as_vector,
     multiply,
     norm,
     rotate,
     scale,
     shortest_turn,
     transpose,
-    unrotate,
 )
+from .events import FittedState
+from .strapdown import Strapdown
 
+FOUND_SIGMA = 0.1  # rad, of a heading that the motion has just shown
 UNKNOWN_SPEED = 50.0  # m/s, 1σ
 UNKNOWN_PLACE = 1e3  # m, 1σ
 ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
 _CHECKPOINT_PERIOD = 6.0  # s; longer than it takes to notice an upset
+_JUST_BEGUN = 1.5  # s
+_LARGEST_OFFSET = 3.0  # m/s²
 _CAUTION = 2.0  # on a checkpoint's σ
 _LONGEST_LAG = 0.5  # s
 _CONFIRMED = 12.0  # χ² of three errors
@@ -49,21 +45,24 @@ _Checkpoint = dict[str, tuple[list[float], Array]]  # each parameter's value and
 
 
 class Restarts:
-    def __init__(self, gains: AutomaticGains) -> None:
+    def __init__(self, strapdown: Strapdown, gains: AutomaticGains) -> None:
+        self._strapdown = strapdown
         self._gains, self._calibration = gains, gains.covariance.calibration
         self.lever = 0.0  # m from the IMU to the point whose position is measured
-        self.window = Window()
-        self.alignment: Alignment | None = None  # runs while the motion has yet to confirm the attitude
-        self._antennas: dict[str, list[float]] = {}  # each one's place when that began
+        self.in_question_since = -inf  # the motion from then on is to confirm the attitude; ∞ once it has
         self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
         self._checkpoint_time = 0.0
         self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
         # When that was measured, and its σ. These serve one restart: if a second is needed, they are suspect.
         self._rest: tuple[float, Array] | None = None
 
+    @property
+    def is_in_question(self) -> bool:
+        return self.in_question_since < inf
+
     def keep_checkpoint(self, time: float) -> None:
         """An upset spoils the calibration before it is noticed, so an earlier one is kept."""
-        if not self.alignment and time - self._checkpoint_time >= _CHECKPOINT_PERIOD:
+        if not self.is_in_question and time - self._checkpoint_time >= _CHECKPOINT_PERIOD:
             self._checkpoint_time, covariance = time, self._gains.covariance
             self._checkpoints.append(
                 {
@@ -80,43 +79,32 @@ class Restarts:
     def forget_checkpoints(self) -> None:
         self._checkpoints.clear()
 
-    def forget_window(self) -> None:
+    def forget_rest(self) -> None:
         """After a gap in the IMU's readings. It may have restarted, with another bias."""
-        self.window, self._rest = Window(), None
+        self._rest = None
 
     def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
         """From a standstill, which needs no attitude."""
-        self._gyro_bias_at_rest, self._rest = bias.tolist(), (self.window.time, sigmas)
-        if self.alignment:
-            self.alignment.know_gyro_bias(bias, sigmas)
+        self._gyro_bias_at_rest, self._rest = bias.tolist(), (self._strapdown.time, sigmas)
 
     def allow_for_step(self, velocity_sigma: float, position_sigma: float) -> None:
         self._gains.loosen_translation(velocity_sigma, position_sigma)
-        if self.alignment:
+        if self.is_in_question:
             self.begin_alignment()  # its window must not span the step
 
-    def antenna_change(self, observation: Observation, attitude: Matrix) -> Vector:
-        """What has been learnt of its antenna since the alignment began. A fit would take it for motion."""
-        change = ZERO
-        for name, effects in observation.sensitivities.items() if self.alignment else ():
-            if (parameter := self._calibration[name]).is_antenna:
-                (x, y), (first_x, first_y) = parameter.value, self._antennas.setdefault(name, parameter.value)
-                change = add_two_scaled(
-                    ZERO, as_vector(effects[:3]), x - first_x, as_vector(effects[3:]), y - first_y
-                )
-        return unrotate(attitude, change)
-
     def end_alignment(self) -> None:
-        self.alignment = None
+        self.in_question_since = inf
         self._gains.confirm_heading()
 
     def begin_alignment(self) -> None:
         """Have the coming motion confirm the attitude, or overrule it."""
         self._gains.question_heading()
-        self._antennas = {}
+        if self._strapdown.time > _JUST_BEGUN:  # or else the past may hold more than this estimate has seen
+            self.in_question_since = self._strapdown.time
+
+    def trusted_biases(self) -> tuple[Array, Array]:
         values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
-        widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
-        self.alignment = Alignment(self.window, np.concatenate(values), np.concatenate(sigmas), widest)
+        return np.concatenate(values), np.concatenate(sigmas) + 1e-6
 
     def realign(self, force: Vector) -> None:
         """Take the tilt from the specific force, and find the heading anew."""
@@ -126,6 +114,11 @@ class Restarts:
         gains.covariance.reset(TILT, ROUGH_TILT**2)
         gains.forget_heading()
         self._restore_calibration()
+        # A force that is stronger or weaker than gravity may have an offset of that size.
+        excess = min(abs(norm(force) - norm(state.gravity)), _LARGEST_OFFSET)
+        gains.covariance.widen(
+            gains.covariance.rows[ACCEL_BIAS], np.square(scale(force, excess / (norm(force) + 1e-9)))
+        )
         self.begin_alignment()
         self._rest = None
 
@@ -145,7 +138,7 @@ class Restarts:
                 turn = IDENTITY
             gains.set_heading(atan2(turn[3] - turn[1], turn[0] + turn[4]), sigma)
 
-    def agrees_with(self, fit: Fit) -> bool:
+    def agrees_with(self, fit: FittedState) -> bool:
         turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))
         if turn.trace() < 2.0:
             return False
@@ -153,25 +146,31 @@ class Restarts:
         spread = fit.covariance[:3, :3] + np.diag([_TILT_TOLERANCE, _TILT_TOLERANCE, FOUND_SIGMA]) ** 2
         return bool(difference @ np.linalg.solve(spread, difference) < _CONFIRMED)
 
-    def began_worse_than(self, fit: Fit) -> bool:
+    def began_worse_than(self, fit: FittedState) -> bool:
         """Then the calibration was learnt with a worse heading than the fit's, as beside a skewed compass."""
         return abs(self._gains.heading_corrections) > max(sqrt(fit.covariance[YAW, YAW]), FOUND_SIGMA)
 
-    def adopt(self, fit: Fit, inputs: Array) -> None:
+    def adopt(self, fit: FittedState, inputs: Array) -> None:
         """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
         gains, covariance = self._gains, self._gains.covariance
-        with self._new_pivot():
+        theirs, own = fit.covariance.diagonal(), gains.state_covariance().diagonal()
+        is_better_placed = theirs[POSITION].max() < own[POSITION].max()  # as between sparse fixes
+        if is_better_placed:
+            gains.state.velocity, gains.state.position = fit.velocity, fit.position
+            gains.forget_translation(sqrt(theirs[VELOCITY].max()), sqrt(theirs[POSITION].max()))
+        with self._new_pivot(0.0 if is_better_placed else _LONGEST_LAG):
             gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
             gains.set_heading(0.0, 0.0)
-            self._restore_calibration(keep=(GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS, *self._wanders()))
+            self._restore_calibration(keep=tuple(self._wanders()))
+        followed = 1.0 - theirs[BIASES] / (theirs[BIASES] + self.trusted_biases()[1] ** 2)
         self._calibration[GYRO_BIAS].set(fit.biases[:3])
         self._calibration[ACCEL_BIAS].set(fit.biases[3:])
         covariance.reset(ATTITUDE, 0.0)
-        rows = np.r_[ATTITUDE, BIASES]
-        covariance.matrix[np.ix_(rows, rows)] = fit.covariance
-        covariance.widen(YAW, FOUND_SIGMA**2)  # the fit knows nothing of the delay
+        rows = np.ix_(*[np.r_[ATTITUDE, BIASES]] * 2)
+        covariance.matrix[rows] = fit.covariance[rows]
+        covariance.widen(YAW, (0.5 * FOUND_SIGMA) ** 2)
         change = np.eye(len(covariance.matrix))
-        change[BIASES, SCALES] = -fit.gain * inputs  # nor of the scales, whose errors its biases took up
+        change[BIASES, SCALES] = np.diag(-followed * inputs)  # its biases took up the scales' errors
         covariance.transform(change)
         self._checkpoints.clear()  # if this fails too, they are not to be trusted
         self._rest = None
@@ -184,7 +183,7 @@ class Restarts:
             return value, np.minimum(sigma, widest) if name in (GYRO_BIAS, ACCEL_BIAS) else widest
         if name == GYRO_BIAS and self._rest:
             time, sigma = self._rest
-            widest = np.minimum(np.hypot(sigma, parameter.walk * sqrt(self.window.time - time)), widest)
+            widest = np.minimum(np.hypot(sigma, parameter.walk * sqrt(self._strapdown.time - time)), widest)
         # What was learnt since may have been learnt with a wrong attitude.
         return self._gyro_bias_at_rest if name == GYRO_BIAS else parameter.initial, widest
 
@@ -200,7 +199,7 @@ class Restarts:
         return [name for name in self._gains.covariance.rows if self._calibration[name].is_wander]
 
     @contextmanager
-    def _new_pivot(self) -> Iterator[None]:
+    def _new_pivot(self, delay: float = _LONGEST_LAG) -> Iterator[None]:
         """For a large turn. The position stays as wrong as the fixes' slow error has made it."""
         gains, covariance = self._gains, self._gains.covariance
         variances, wanders = gains.state_covariance().diagonal(), map(covariance.rows_of, self._wanders())
@@ -209,7 +208,7 @@ class Restarts:
         )  # the best source's
         shared = covariance.variance(wander).copy() if wander else np.zeros(3)
         # Without a heading the delay is not estimated, so the estimate has followed late measurements.
-        lag = _LONGEST_LAG * norm(gains.state.velocity)
+        lag = delay * norm(gains.state.velocity)
         swing = 2.0 * self.lever  # it is that point that has been placed, and the IMU turns about it
         swing += 2.0 * max((float(p.sigma) for p in self._calibration.values() if p.is_antenna), default=0.0)
         gains.forget_translation(

@@ -77,6 +77,19 @@ def start_estimator(
     return estimator
 
 
+def resume(earlier: Estimator, settings: Settings, monitor: ImuMonitor) -> Estimator:
+    """With another set-up, and so with nothing of the earlier estimate but its place and velocity."""
+    old, sigmas = earlier.state, earlier.law.state_covariance().diagonal() ** 0.5
+    state = State(
+        old.attitude, old.velocity, old.position, sigma_from_scaling(*settings["initial.a_z"]), old.gravity
+    )
+    state.turn(shortest_turn(rotate(old.attitude, as_vector(monitor.recent(1).mean[3:])), (0.0, 0.0, -1.0)))
+    estimator = Estimator(state, earlier.frame, settings, monitor, earlier.health)
+    estimator.handle(UnknownAttitude())
+    estimator.handle(KnownTranslation(sigmas[3:6].max() + norm(old.velocity), sigmas[6:].max() + _CARRIED))
+    return estimator
+
+
 def remember(estimator: Estimator, solution: Solution) -> Memory:
     """What is not being estimated, or not soundly, is kept as it last was."""
     pose = None

@@ -46,6 +46,7 @@ class Strapdown:
         self.monitor, self.health = monitor, health
         self.time = 0.0  # s since the start
         self.calibration: Calibration = {}
+        self.step_start = (state.velocity, state.position)  # before the steps since the last corrections
         self.records, self.inflation = AidRecords(), CovarianceInflation()
         self.history = self.new_history()
         # Running totals, of which a source takes differences.
@@ -58,7 +59,7 @@ class Strapdown:
         self.settings = settings
         for name, size, sigma, walk, bound in (
             (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.3),
-            (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 2.0),
+            (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 5.0),
             (GYRO_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
             (ACCEL_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
             (GYRO_CROSS_AXIS, 6, 0.5 * settings["noise.imu_scale"], 0.0, 0.1),

@@ -1,9 +1,10 @@
 """The estimate as sources and checks see it. Nothing here changes it."""
 
 from collections.abc import Sequence
+from math import inf
 
 from ...observer.heading import HeadingState
-from ...observer.vectors import Matrix, Vector
+from ...observer.vectors import Array, Matrix, Vector
 from ..frames.earth import LocalFrame
 from ..intake.imu_monitor import ImuMonitor
 from ..readings import Role
@@ -11,6 +12,8 @@ from .estimator import Estimator
 from .strapdown import Epoch
 
 __all__ = ["Epoch", "Estimate"]
+
+_DOUBTFUL_YAW = 0.3  # rad, 1σ, that a suspicion adds
 
 
 class Estimate:
@@ -69,6 +72,17 @@ class Estimate:
     @property
     def heading(self) -> HeadingState:
         return self._estimator.law.heading
+
+    @property
+    def attitude_in_question_for(self) -> float:
+        """Seconds of the past that a fit of the attitude may use. −∞ if none is needed."""
+        law = self._estimator.automatic
+        return self.time - law.in_question_since if law else -inf
+
+    def trusted_biases(self) -> tuple[Array, Array]:
+        """The gyro's and the accelerometer's, and their σ, as far as a wrong attitude cannot have spoilt them."""
+        assert self._estimator.automatic
+        return self._estimator.automatic.trusted_biases()
 
     @property
     def tilt_sigma(self) -> float:
@@ -135,6 +149,10 @@ class Estimate:
     def outliers(self) -> dict[str, float]:
         """For each source that has lately lain beyond the gate: since when, in the estimate's time."""
         return self._estimator.records.outliers(self._estimator.time)
+
+    @property
+    def is_set_up_in_doubt(self) -> bool:
+        return self._estimator.inflation.by_checks.yaw > _DOUBTFUL_YAW
 
     @property
     def is_imu_suspect(self) -> bool:

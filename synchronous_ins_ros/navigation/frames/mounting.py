@@ -1,7 +1,7 @@
 """Where each sensor sits on the vehicle: from /tf_static, else from the settings, else at base_link."""
 
 from functools import lru_cache
-from math import isfinite
+from math import dist, isfinite
 from typing import NamedTuple
 
 from ...observer.vectors import (
@@ -64,11 +64,17 @@ class Mounting:
         self._found: dict[str, Pose | None] = {}
         self._assumed: dict[str, str] = {}  # by topic: the frame of which the user was told
         self.imu_frame = ""
+        self._overruled: tuple[Vector, Vector] | None = None
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
         self.base_frame: str = settings["frames.base"]
         self._imu_setting = pose_from_settings(settings["imu.rotation"], settings["imu.position"])
+        self._refresh()
+
+    def overrule(self, rotations: tuple[Vector, Vector] | None) -> None:
+        """For as long as /tf_static gives the IMU the first roll, pitch and yaw, it has the second."""
+        self._overruled = rotations
         self._refresh()
 
     def set_imu_frame(self, frame: str) -> None:
@@ -98,13 +104,6 @@ class Mounting:
         else:
             self._parents[child] = (parent, Pose(transform.rotation, transform.translation))
             self._refresh()
-
-    def adopt(self, other: "Mounting", without: str) -> None:
-        """Take the other's /tf_static, but for one frame."""
-        self._parents = {
-            child: link for child, link in other._parents.items() if child != plain_frame(without)
-        }
-        self._refresh()
 
     def above_base(self) -> dict[str, Pose]:
         """base_link's pose in itself and in each frame that it is fixed below, nearest first."""
@@ -144,6 +143,10 @@ class Mounting:
     def _refresh(self) -> None:
         self._found.clear()
         self.imu = self.in_base(self.imu_frame) or self._imu_setting  # the IMU in base_link
+        if self._overruled and self.in_base(self.imu_frame):
+            wrong, right = (pose_from_settings(angles).rotation for angles in self._overruled)
+            if dist(wrong, self.imu.rotation) < 1e-3:
+                self.imu = self.imu._replace(rotation=right)
         self.base = self.imu.inverse()  # base_link in the IMU's frame
         self.is_identity = self.imu == Pose()
 

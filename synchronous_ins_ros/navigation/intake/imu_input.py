@@ -24,13 +24,15 @@ SEPARATE_TOPICS = (
 class ImuInput:
     def __init__(self, settings: Settings, health: Health) -> None:
         self._health = health
-        self.spikes = Spikes(health)
+        self._factors: tuple[float, ...] = ()
         self._beyond = (0, 0)  # how many in a row, and the count of messages at the last
         self._halves = (0, 0)  # likewise
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        self._factors = (*settings["imu.gyro_scale"], *settings["imu.accel_scale"])
+        before, self._factors = self._factors, (*settings["imu.gyro_scale"], *settings["imu.accel_scale"])
+        if self._factors != before:  # a change of unit is no spike
+            self.spikes = Spikes(self._health)
         self._is_scaled = self._factors != (1.0,) * 6
 
     def sample_of(self, imu: Imu) -> Sample:

@@ -19,6 +19,8 @@ _CYCLES = (3, 6)  # in a block: 12 and 24 Hz, above the motion. One engine's ton
 # An accelerometer folds this share of a tone's power down to 0 Hz: when it is gentle, and when it is violent.
 _GENTLE, _VIOLENT = np.repeat([0.0, 0.25], 3), np.repeat([0.0, 0.6], 3)
 _VIOLENCE = 6.0**2  # m²/s⁴
+_SHAKEN = 0.06  # rad/√s; the tilt is then lost between two fixes
+_KNOCK = 4.0  # s for which one knock may raise the noise
 _BY_CHANCE = 2.0  # times too little: what so short a look at one band may show of white noise
 
 Sample = tuple[float, ...]  # the angular rate, then the specific force
@@ -31,6 +33,8 @@ class Block:
     duration: float
     mean: Array
     variance: Array
+    count: int = 0  # of its samples
+    missed: float = 0.0  # s without any
     is_rough: bool = False  # from sample to sample, on every axis, as no smooth motion is
     parts: Array = field(default_factory=lambda: np.zeros((_PARTS, 6)))  # the means of its thirds
 
@@ -55,15 +59,23 @@ class ImuMonitor:
         self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
         self.rest = Rest()
+        self.elapsed = 0.0  # s in the last block, with any that had no samples
+        self.missed = 0.0  # s without samples in the open block
+        self._shaken = 0.0  # s for which the gyro's noise has been too much
         self.age = 0.0  # s since the last block closed; the navigator keeps it
         # Densities, squared: of all that changes from sample to sample, and of the part that is white.
         self.roughness = self.noise = [0.0] * 6
         self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)
         self._in_bands: deque[Array] = deque(maxlen=_BLOCKS_KEPT)
 
-    def close_block(self, duration: float) -> bool:
+    @property
+    def is_too_shaken(self) -> bool:
+        return self._shaken > _KNOCK
+
+    def close_block(self, elapsed: float) -> bool:
         if len(self.samples) < _FEWEST_SAMPLES:
             return False
+        self.elapsed, duration = elapsed, min(elapsed, 1.0)
         count, samples = len(self.samples), as_rows(self.samples)
         self.samples.clear()
         weights = np.full(count, 1.0 / count)  # a product is quicker than numpy's sum along an axis
@@ -81,7 +93,9 @@ class ImuMonitor:
             self.noise = np.minimum(floor, roughness).tolist()
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
-        self.blocks.append(Block(duration, mean, variance, is_rough, parts))
+        self.blocks.append(Block(duration, mean, variance, count, self.missed, is_rough, parts))
+        self.missed = 0.0
+        self._shaken = self._shaken + duration if max(self.noise[:3]) > _SHAKEN**2 else 0.0
         self.rest.add(mean, duration)
         return True
 

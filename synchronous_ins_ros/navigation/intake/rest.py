@@ -16,7 +16,7 @@ class Rest:
         self._means: deque[Array] = deque(maxlen=_FEWEST_BLOCKS)
         self.mean: Array | None = None  # of the rate and the force in the last second, if that was quiet
         self.duration = 0.0  # s for which it has been quiet
-        self.force_duration = 0.0  # the same for the accelerometer alone, if the gyro's unit is in question
+        self.is_shaken = False  # by the accelerometer alone, in whatever unit
         self.has_stirred = False  # since the first sample
 
     def add(self, mean: Array, duration: float) -> None:
@@ -29,10 +29,10 @@ class Rest:
         gravity = float(mean[3:].dot(mean[3:])) ** 0.5
         is_steady, window = max(spread[3:]) < _QUIET_FORCE * gravity, _FEWEST_BLOCKS * duration
         is_quiet = is_steady and max(spread[:3]) < _QUIET_RATE
-        self.force_duration = max(self.force_duration + duration, window) * is_steady
+        self.is_shaken = not is_steady
         self.duration = max(self.duration + duration, window) * is_quiet
         self.mean, self.has_stirred = mean if is_quiet else None, self.has_stirred or not is_quiet
 
     def interrupt(self) -> None:
         self._means.clear()
-        self.mean, self.duration, self.force_duration = None, 0.0, 0.0
+        self.mean, self.duration = None, 0.0

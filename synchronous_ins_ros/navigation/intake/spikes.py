@@ -10,6 +10,7 @@ _SPREADS = 10.0  # of the last block's samples
 _RETURNED = 0.25  # of the leap
 _SPIKES_TO_REPORT, _SPIKE_TIME = 3, 120.0  # s
 _FROZEN_FOR = 1.0  # s
+_STUCK_FOR, _LEAST_STUCK = 10.0, 0.1  # s; rad/s, more than a bias that a coarse gyro rounds to one value
 _NOISY_FOR = 2.0  # s; a simulator's IMU without noise repeats itself at rest
 
 
@@ -22,7 +23,7 @@ class Spikes:
         self._last: Sample = (0.0,) * 6
         self._held: Sample = ()
         self._count, self._spike_time = 0, -inf
-        self._noisy = self._frozen = 0.0  # s
+        self._noisy = self._frozen = self._stuck = 0.0  # s
 
     @property
     def is_frozen(self) -> bool:
@@ -51,6 +52,15 @@ class Spikes:
             self._noisy = self._noisy + block.duration if is_noisy else 0.0
         elif self._noisy > _NOISY_FOR:
             self._frozen += block.duration
+        # A simulator's axis may be exactly 0 on level ground, but no sensor holds any other value for long.
+        is_stuck = [
+            v < 1e-20 and abs(m) > _LEAST_STUCK for v, m in zip(variances[:3], block.mean, strict=False)
+        ]
+        self._stuck = self._stuck + block.duration if any(is_stuck) and min(variances[3:]) > 1e-12 else 0.0
+        if self._stuck > _STUCK_FOR and not self.is_frozen:
+            axis = is_stuck.index(True)
+            text = f"the gyro's {'xyz'[axis]} axis is stuck at {abs(block.mean[axis]):.2g} rad/s. Check its driver."
+            self._health.blame("imu", "stuck", text, Level.ERROR, lasts=1.5)
         if self.is_frozen:
             part = "gyro" if push > 1e-9 else "accelerometer" if turn > 1e-9 else "IMU"
             text = (

@@ -138,9 +138,6 @@ class DriftingOdometry(Odometer[Any]):
         velocity, yaw_rate = self._in_base(reading)
         return Roll((reading.stamp - since) * 1e-9, complex(*velocity[:2]), yaw_rate)
 
-    def as_received(self, reading: _Step) -> DriftingPose:
-        return DriftingPose(*reading[:4])
-
     def payload(self, reading: _Step) -> tuple[float, ...]:
         return (*reading.position, *reading.attitude)
 

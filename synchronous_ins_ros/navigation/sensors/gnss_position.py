@@ -48,9 +48,9 @@ from .wander import NEW_MODE, Modes, Wander
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
 _NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
-_SILENT = 2.0  # s
 # Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
 _OFFSET_SIGMAS, _OFFSET_WALK = (1.5, 1.5, 30.0), 1e-3  # m, and m/√s
+_NO_HEIGHT = 30.0  # m, 1σ, of the estimate's own, which stands in for a fix that has none
 _LEVEL = (*IDENTITY[:6], *ZERO)
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
@@ -92,7 +92,10 @@ class GnssPosition(GnssSource[Fix]):
 
     def evidence(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_position"]
-        return (*_place_of(reading, epoch, estimate), sigma)
+        vertical = (
+            _NO_HEIGHT if isnan(reading.altitude) else sqrt(known(reading.vertical_variance)) or 2.0 * sigma
+        )
+        return (*_place_of(reading, epoch, estimate), sigma, vertical)
 
     def roles(self, reading: Fix) -> tuple[Role, ...]:
         return (Role.POSITION,) if isnan(reading.altitude) else (Role.POSITION, Role.HEIGHT)
@@ -115,11 +118,6 @@ class GnssPosition(GnssSource[Fix]):
         self._leaps.require_reachable(place, estimate.time)
         wander = self._wander = self._modes.of(horizontal, estimate.time)
         wander.note(place)
-        if not self.is_further or self._stands_in():
-            white, base = wander.white, self.vehicle.mounting.base
-            self.vehicle.course.add(
-                complex(*place[:2]), white, max(horizontal - white, 0.0), epoch, estimate, base
-            )
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
         (status, before), self._mode = (
@@ -195,15 +193,6 @@ class GnssPosition(GnssSource[Fix]):
         if better and estimate.heading is not CONFIRMED:
             events.append(Refusal(f"{better} serves until the motion has confirmed the heading"))
         return events
-
-    def _stands_in(self) -> bool:
-        """For a first receiver that is silent. The course takes the fixes of one antenna at a time."""
-        health, settings = self.vehicle.health, self.vehicle.settings
-        others = [name for name in settings["sources"] if settings[f"{name}.kind"] == "fix"]
-        heard = (
-            health.sensors[name].last_received for name in ("gnss/fix", *others[: others.index(self.name)])
-        )
-        return all(time is None or health.time - time > _SILENT for time in heard)
 
     def _keep_delay_hidden(self, rate: Vector, slowest: float, estimate: Estimate) -> Sequence[Event]:
         """Only a true change of speed shows the delay. A correction must not pass for one."""

@@ -33,6 +33,7 @@ from .source import Items, require_within
 
 _UNNOTICED = 0.15  # m/s
 _FINEST = 0.01**2  # m²/s²
+_NO_CLIMB = 30.0  # m/s, 1σ, from a driver that leaves it at 0
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _TREND_TIME = 3.0  # s
@@ -68,7 +69,8 @@ class GnssVelocity(GnssSource[Velocity]):
     def evidence(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_velocity"]
         velocity = rotate(estimate.frame.level, self._in_ned(reading))
-        return (*velocity, sigma) if self.receiver.has_fix else ()
+        vertical = 2.0 * sigma if reading.velocity[2] else _NO_CLIMB
+        return (*velocity, sigma, vertical) if self.receiver.has_fix else ()
 
     def _in_ned(self, reading: Velocity) -> Vector:
         is_enu = self.vehicle.settings["gnss.velocity_frame"] == "enu"

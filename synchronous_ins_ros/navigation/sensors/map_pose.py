@@ -36,6 +36,10 @@ class MapPoses(Source[MapPose]):
         require_pose(reading, self.vehicle.settings["frames.map"])
         return reading
 
+    def evidence(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
+        sigma = (known(reading.horizontal_variance) or POSITION_VARIANCE) ** 0.5
+        return (*self._in_ned(reading).position[:2], 0.0, sigma, _HELD_HEIGHT)
+
     def observe(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> Items:
         """Most such sources are planar, so the height that it gives is left out."""
         lever, self._height = self.in_imu("").translation, self._height or Height(_HELD_HEIGHT)

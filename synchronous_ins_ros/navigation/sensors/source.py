@@ -19,7 +19,6 @@ from ..health import CHECK_DRIVER, Health, UnusableError
 from ..intake.origin import Origin
 from ..intake.receiver import Receiver
 from ..readings import TOPICS, Role
-from .course import Course
 from .ground import Ground
 from .receivers import Receivers
 
@@ -40,7 +39,6 @@ class Vehicle:
     origin: Origin
     receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
     receivers: Receivers = field(default_factory=Receivers)
-    course: Course = field(default_factory=Course)  # from gnss/fix
     ground: Ground = field(default_factory=Ground)  # under base_link
     auto_calibrated: set[str] = field(default_factory=set)  # settings whose value is not the user's
 
@@ -124,10 +122,6 @@ class Source(ABC, Generic[R]):
         """Look at a reading as it arrives, and fill in what its driver left out. Raises UnusableError."""
         return reading
 
-    def as_received(self, reading: R) -> Any:
-        """A screened reading as one that a trial can feed in again."""
-        return reading
-
     def payload(self, reading: R) -> Any:
         """What a driver that repeats itself leaves unchanged. None if a sound sensor does so too."""
         return None
@@ -145,7 +139,7 @@ class Source(ABC, Generic[R]):
         return 0.0
 
     def evidence(self, reading: R, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
-        """Its row for the checks' `InputLog`. It is asked even while it is left out."""
+        """Its row for the `Past`. It is asked even while it is left out."""
         return ()
 
     def roles(self, reading: R) -> tuple[Role, ...]:

@@ -15,10 +15,10 @@ from ...observer.vectors import ZERO, Array, Vector, as_vector, scale
 from ..estimation.events import Event, NewParameter, ParameterDecay, ParameterDrift, PositionJump
 from ..estimation.view import Estimate
 from ..readings import Role
-from .course import WANDER_TIME
 from .scatter import Scatter
 
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
+WANDER_TIME = 60.0  # s over which the slow error of a moving receiver changes
 _ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 120, 6  # the median of fewer than 120 often falls below the margin by chance

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...observer.covariance import POSITION, VELOCITY
 from ...observer.smoother import STATE, Block, Gaussian, Levers, Link, in_plain_errors
-from ...observer.vectors import Array, Matrix, Vector, fall, multiply, small_turn, subtract, transpose
+from ...observer.vectors import Array, Matrix, multiply, small_turn, transpose
 from ..estimation.aid_records import PATIENCE
 from ..estimation.antenna import CERTAIN
 from ..estimation.automatic_law import AutomaticLaw
@@ -67,11 +67,7 @@ class Journal:
         self.estimator.follower = self._law.covariance.witness = None
 
     def note_predicted(self) -> None:
-        state, start = self.estimator.state, self._corrected
-        velocity, position = fall(*self._pivot, self.estimator.time - start.time, state.gravity)
-        # The pivot may have been moved since the transition was applied.
-        levers = (subtract(state.velocity, velocity), subtract(state.position, position))
-        self._watch(self._snapshot(), self._law.covariance.transition.copy(), levers)
+        self._watch(self._snapshot(), self._law.covariance.transition.copy(), self._law.step_levers)
 
     def note_corrected(self) -> None:
         now, start, end = self._snapshot(), self._corrected, self._predicted or self._corrected
@@ -114,7 +110,6 @@ class Journal:
         estimator, law = self.estimator, self._law
         self._corrected, self._as_given = corrected, law.as_given()
         self._predicted: _Snapshot | None = None
-        self._pivot: tuple[Vector, Vector] = (estimator.state.pivot_velocity, estimator.state.pivot_position)
         self._fused = max(estimator.records.last_fused[Role.POSITION], 0.0)
         self._rows.begin_step(estimator.inflation.factor, law.unmodelled(), estimator.inflation.added)
         law.covariance.witness = None

@@ -23,7 +23,7 @@ class GroundConstraint(Model):
     def follow(self, estimate: Estimate) -> Sequence[Event]:
         vehicle = self.vehicle
         if estimate.heading is UNKNOWN or vehicle.ground.is_in(estimate):
-            return vehicle.course.heading(estimate, vehicle.mounting.base, current=None)
+            return ()
         return vehicle.ground.parameters(DASHBOARD)
 
     def describe(self) -> str:

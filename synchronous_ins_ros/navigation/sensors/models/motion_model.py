@@ -8,7 +8,7 @@ import numpy as np
 
 from ....observer.calibration import Parameter
 from ....observer.gate import SOFT_GATE, Outcome
-from ....observer.heading import CONFIRMED, UNKNOWN
+from ....observer.heading import CONFIRMED
 from ....observer.measurement import Observation
 from ....observer.vectors import (
     ZERO,
@@ -89,15 +89,7 @@ class MotionModel(Model):
         lingers = estimate.is_smoothed and now - self._unaided < _AFTERWARDS
         self._is_in_filter = self._is_in_filter and (lingers or not has_gnss)
         is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
-        if estimate.heading is UNKNOWN:
-            events += self.vehicle.course.heading(
-                estimate, self.vehicle.mounting.base, self.vehicle.ground.current
-            )
         if is_said or not can_be_constrained(estimate):
-            return False
-        if has_gnss and self._rolling.is_undecided and self.vehicle.course.rolls:
-            self._rolling.is_seen = self._rolling.feels_turns = True
-            events += self._begin_rolling(estimate)
             return False
         if self._rolling.is_seen:
             return self._still_rolls(estimate, events)

@@ -26,11 +26,6 @@ class Rolling:
         self._usual = _SLIP**2  # the mean square of the sideways speed
         self._sliding_since = inf
 
-    @property
-    def is_undecided(self) -> bool:
-        """It has been seen neither to roll nor to slide."""
-        return not self.is_seen and self._needed == _FEWEST
-
     def learn(self, velocity: Vector, rate: Vector, force: Vector, heading: float) -> None:
         """All in base_link's axes, while GNSS is good and the vehicle moves."""
         self._samples.append((*velocity, *rate[1:], force[1], heading))

@@ -1,0 +1,72 @@
+"""The settings that auto_calibrate has changed, each with the user's own value, so that it can be undone."""
+
+from collections.abc import Iterable, Mapping
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..observer.stacks import angle_between
+from ..observer.vectors import as_array
+from ..settings.values import Settings, parse
+from .faults import LEAST_ASKEW, Fault
+from .frames.conventions import euler_of
+from .frames.mounting import Mounting, pose_from_settings
+from .health import Health, Level, spelt
+
+_SAME = 0.03  # of a value
+
+
+class AutoCalibration:
+    def __init__(self, remedies: Mapping[str, tuple[Any, Any]]) -> None:
+        self.remedies = dict(remedies)  # the user's value, and the one in its place
+
+    def recalled(self, settings: Settings) -> dict[str, Any]:
+        """Those of an earlier run that still hold, as the user's value is the same."""
+        pairs = self.remedies.items() if settings["auto_calibrate"] else ()
+        return {name: new for name, (old, new) in pairs if settings.get(name) == old}
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.remedies.pop(name, None)
+
+    def take(
+        self, faults: Iterable[Fault], settings: Settings, mounting: Mounting, health: Health
+    ) -> dict[str, Any]:
+        """The values that cure them. The user is told of each, once."""
+        values = {}
+        for fault in faults:
+            health.withdraw(fault.key)
+            for name, value in fault.remedy.items():
+                value = parse(name, spelt(value), settings["sources"])
+                present = (
+                    tuple(euler_of(as_array(mounting.imu.rotation)).tolist())
+                    if fault.frame
+                    else settings[name]
+                )
+                old, replaced = self.remedies.pop(name, (present, present))
+                old = old if fault.frame or replaced == present else present
+                if is_undone := _is_same(name, value, old):
+                    value = old
+                else:
+                    self.remedies[name] = (old, value)
+                values[name] = value
+                advice = (
+                    fault.advice_for_tf or f' To keep it, add "{name}: {spelt(value)}" to the parameters.'
+                )
+                advice = " That undoes an earlier change." if is_undone else advice
+                text = (
+                    f"auto_calibrate: {name} is now {spelt(value)}, because of {fault.culprit}: {fault.text}"
+                )
+                health.withdraw(f"calibrated/{name}")  # so that it is announced again
+                health.report(f"calibrated/{name}", text + advice, Level.OK, lasts=inf)
+        for key in ("imu/posture", "imu/misfit", "degraded"):  # the cure explains them
+            health.withdraw(key)
+        return values
+
+
+def _is_same(name: str, first: Any, second: Any) -> bool:
+    if name.endswith("rotation"):
+        rotations = (as_array(pose_from_settings(angles).rotation) for angles in (first, second))
+        return angle_between(*rotations) < 0.5 * LEAST_ASKEW
+    return first == second if isinstance(first, str) else bool(np.allclose(first, second, _SAME))

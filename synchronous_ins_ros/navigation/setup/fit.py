@@ -1,0 +1,312 @@
+"""The most likely path and parameters for one candidate, and its evidence.
+
+Each Gauss–Newton step is one run of a Kalman smoother over the spans. The same run gives the gradient of the
+likelihood by each noise's variance, so the noises are learnt too. The slip is one of them: a vehicle that
+does not point where it goes just has a large one.
+"""
+
+from itertools import islice
+from math import exp, hypot, inf, sqrt
+
+import numpy as np
+
+from ...observer.kalman import Adjoint, Filtered, Step, filter_step, look_back
+from ...observer.stacks import (
+    EYE,
+    applied,
+    axes_of,
+    exponentials,
+    interpolated,
+    lengths,
+    median,
+    midpoints,
+    planar,
+    running_sum,
+    transposed,
+    units,
+)
+from ...observer.vectors import Array
+from . import model
+from .candidates import WANDER_TIME, Start, fix_errors
+from .model import Linearisation, Path
+from .window import Window, Work
+
+GYRO, ACCEL, SCATTER, WANDER, VELOCITY, WHEELS, SLIP = range(7)  # the noises
+_NOISE_OF_ROW = np.array([SCATTER] * 3 + [VELOCITY] * 3 + [WHEELS, SLIP, SLIP])
+_NOISE_OF_STATE = np.array([WANDER] * 3 + [WHEELS, SLIP, SLIP])
+_MARKOV = np.arange(model.WANDER.start, model.SIZE)
+
+# The noises before any data.
+_NOISE_SIGMA = 2.0  # of the logarithm of each variance
+_LEAST_NOISE = 0.05  # of a variance; no real sensor or tyre stays better for long
+_LEAST_DENSITIES = np.array([4e-4, 0.008])  # rad/√s and m/s/√s, with all that the model leaves out
+_BRISK_TURN = 0.5  # rad/s, from which errors of scale and of sampling outweigh those
+USUAL_SLIP = 0.03  # of the speed
+CREEP = 0.3  # m/s; a slower vehicle slips as much
+_SLIP_TIME = 3.0  # s
+_OUTLIER = 3.0  # σ, beyond which the errors have heavy tails
+
+# The other errors before any data, 1σ.
+_SIGMAS = np.zeros(model.SIZE)
+_SIGMAS[model.ERRORS] = np.repeat([1.0, 30.0, 300.0], 3)
+_SIGMAS[model.GYRO_SCALE] = 0.02
+_SIGMAS[[model.GYRO_LAG, model.VELOCITY_LAG]] = 0.1  # s
+_SIGMAS[[model.DELAY, model.WHEEL_DELAY]] = 0.25  # s
+_SIGMAS[model.ANTENNA], _SIGMAS[model.AXLE] = 0.5, 0.7  # m
+_FREE, _AS_SAID = (1.0, 0.5), (0.03, 0.05)  # of the mounting in rad, and of the wheels' scale
+_CURRENT, _CURRENT_SHARE = 0.5, 0.25  # m/s, and no more of its own speed, or a boat could make no way
+
+_FREE_STEPS = 2  # before the mounting is taken from the path
+_MOST_STEPS = 12
+_CONVERGED = 1.0  # nats
+_HOPELESS = 25.0  # nats behind
+_UNSEEN = 0.05  # rad, 1σ: a heading that the IMU and the fixes alone do not show
+_SPANS_AT_ONCE = 10
+
+
+class Fit:
+    def __init__(self, window: Window, start: Start, trusts_mounting: bool = False) -> None:
+        """If it `trusts_mounting`, the vehicle is known to roll along the given x axis."""
+        self.window, self.candidate, self.trusts_mounting = window, start.candidate, trusts_mounting
+        self.factors = np.array([*start.candidate.gyro, *[start.candidate.accel] * 3])
+        self.rate, self.force = window.rate * self.factors[:3], window.force * self.factors[3:]
+        brisk = 1.0 + (lengths(self.rate)[:, None] / _BRISK_TURN) ** 2
+        self._densities = _LEAST_DENSITIES**2 * brisk + (window.noises * self.factors[2:4]) ** 2
+        # A block's mean hides the coning and the sculling within it.
+        turning, pushing = (np.gradient(values, axis=0) for values in (self.rate, self.force))
+        coning, sculling = (
+            np.cross(self.rate, turning),
+            np.cross(self.rate, pushing) + np.cross(self.force, turning),
+        )
+        self._densities += (np.column_stack([lengths(coning), lengths(sculling)]) / 12) ** 2 * window.dt**3
+        self._knocks = np.ones((window.spans, 2))  # factors on those, where the IMU was knocked
+        fixes = window.fixes.means[window.fixes.counts > 0]
+        chords = np.diff(fixes[:, 1:4], axis=0) / np.diff(fixes[:, :1], axis=0)
+        self._edges = np.arange(len(window.times) + 1) * window.dt
+        self.path = Path(start.attitudes(), interpolated(self._edges, midpoints(fixes[:, 0]), chords))
+        self.mounting, self.wheel_scale = window.given.mounting, 1.0
+        self.delay, self._wheel_delay = window.given.delay, window.given.wheel_delay
+        self.noises = np.ones(7)  # factors on the variances
+        self.outliers = np.zeros((window.spans, 9))  # variances that are added to readings
+        self.evidence = -inf  # the logarithm of the data's likelihood, and of the candidate's prior
+        self.heading_sigma = inf
+
+    def refine(self, to_beat: float = -inf, needed_sigma: float = inf) -> Work[None]:
+        """It gives up once it cannot come near that evidence, or that σ of the heading."""
+        for count in range(_MOST_STEPS):
+            before = self.evidence
+            try:
+                yield from self._improve(count)
+            except np.linalg.LinAlgError:
+                self.evidence = -inf
+            if not self.evidence > -inf:
+                self.evidence, self.heading_sigma = -inf, inf
+                return
+            gain = abs(self.evidence - before)
+            if count == 1 and not self.trusts_mounting and self.heading_sigma > 5 * needed_sigma:
+                return
+            is_hopeless = (
+                self.evidence + 3 * gain < to_beat - _HOPELESS or self.heading_sigma > 2 * needed_sigma
+            )
+            if count > _FREE_STEPS and (gain < _CONVERGED or is_hopeless):
+                return
+
+    def sigma(self, row: int) -> float:
+        return sqrt(abs(self.covariance[row, row]))
+
+    def _improve(self, count: int) -> Work[None]:
+        if count == _FREE_STEPS:
+            self._find_mounting()
+        self.about = about = Linearisation(self.window, self.rate, self.force, self.path)
+        yield
+        rows, variances = yield from self._readings(has_body_rows=count >= _FREE_STEPS)
+        yield
+        # The covariance that each of the IMU's noises adds: by block, and from one span's middle to the next.
+        densities = self._densities * self.noises[:2] * self.window.dt
+        kicks = np.stack([by @ transposed(by) for by in (about.by_turn, about.by_push)], axis=1)
+        kicks *= densities[:, :, None, None]
+        per_span = len(kicks) // self.window.spans
+        firsts = np.maximum(np.arange(self.window.spans + 1) * per_span - per_span // 2, 0)
+        kicks[: firsts[-1]] *= np.repeat(self._knocks, np.diff(firsts), axis=0)[:, :, None, None]
+        imu_noises = np.add.reduceat(kicks, firsts)[:-1]
+        mean, covariance = self._prior()
+        steps = self._steps(rows, variances + self.outliers, imu_noises.sum(axis=1), covariance)
+        first_errors = covariance[model.ERRORS]
+
+        results: list[Filtered] = []
+        for index, step in enumerate(steps):
+            if not index % _SPANS_AT_ONCE:
+                yield
+            results.append(filter_step(mean, covariance, step))
+            mean, covariance = results[-1][:2]
+        adjoints: list[Adjoint] = []
+        backward = look_back(steps, results)
+        while len(adjoints) < len(steps):
+            yield
+            adjoints += islice(backward, 2 * _SPANS_AT_ONCE)
+        adjoint = Adjoint(*map(np.array, zip(*reversed(adjoints), strict=True)))
+        yield
+        self.parameters, self.covariance = mean, covariance
+        penalty = self.candidate.cost + 0.5 * float((np.log(self.noises) ** 2).sum()) / _NOISE_SIGMA**2
+        self.evidence = sum(result.log_likelihood for result in results) - penalty
+        turn = about.errors[-1, 2, : model.OF_IMU]
+        self.heading_sigma = sqrt(abs(turn @ covariance[: model.OF_IMU, : model.OF_IMU] @ turn))
+        if count:  # the first path is too rough to learn from
+            self._learn(adjoint, steps, imu_noises, variances)
+
+        gradients = np.repeat(adjoint.state_gradient[:, model.ERRORS], np.diff(firsts), axis=0)
+        noise = np.zeros((len(kicks), 9))
+        noise[: len(gradients)] = applied(kicks.sum(axis=1)[: len(gradients)], gradients)
+        constants = np.r_[first_errors @ adjoint.state_gradient[0], mean[9 : model.OF_IMU], 1.0]
+        self._correct(about.errors @ constants + running_sum(noise), count >= _FREE_STEPS)
+
+    def _readings(self, has_body_rows: bool) -> Work[tuple[Array, Array]]:
+        """Nine rows for each span, and their variances. A row of zeros is no reading."""
+        window, about, diagonal = self.window, self.about, np.arange(3)
+        rows, sigmas = np.zeros((window.spans, 9, model.SIZE + 1)), np.ones((window.spans, 9))
+        fixes, velocities = window.fixes, window.velocities
+        rows[:, :3] = about.fix_rows(self.delay)
+        scatter, wander = fix_errors(fixes.means[:, (4, 4, 5)])
+        rows[:, diagonal, diagonal + model.WANDER.start] = wander
+        sigmas[:, :3] = scatter / np.sqrt(np.maximum(fixes.counts, 1))[:, None]
+        if len(velocities.rows):
+            yield
+            rows[:, 3:6] = about.velocity_rows(self.delay)
+            sigmas[:, 3:6] = 0.5 * velocities.means[:, (4, 4, 5)]
+        self.speeds = lengths(window.by_span(about.body_velocity))
+        if has_body_rows:
+            yield
+            rows[:, 6:] = about.wheel_rows(self.mounting, self.wheel_scale, self._wheel_delay)
+            slip = USUAL_SLIP * np.hypot(self.speeds, CREEP)[:, None]
+            rows[:, diagonal + 6, diagonal + model.SLIP.start] = slip
+            sigmas[:, 6:] = 0.5 * slip
+        is_read = np.repeat(
+            np.column_stack([fixes.counts, velocities.counts, window.wheels.counts]) > 0, 3, 1
+        )
+        is_read[:, 6:] &= has_body_rows
+        is_read[:, 6] &= window.has_wheels
+        self.is_read = is_read
+        return rows * is_read[..., None], np.where(is_read, sigmas**2 * self.noises[_NOISE_OF_ROW], 1.0)
+
+    def _prior(self) -> tuple[Array, Array]:
+        """Of the errors about the present values."""
+        given, sigmas, mean = self.window.given, _SIGMAS.copy(), np.zeros(model.SIZE)
+        sigmas[model.GYRO_BIAS.start : model.ACCEL_BIAS.stop] = given.bias_sigmas
+        sigmas[model.MOUNTING], sigmas[model.WHEEL_SCALE] = _AS_SAID if self.trusts_mounting else _FREE
+        if not (self.window.has_wheels or self.trusts_mounting):
+            sigmas[model.CURRENT] = min(_CURRENT, _CURRENT_SHARE * self.speeds.mean())
+        mean[model.DELAY] = given.delay - self.delay
+        mean[model.WHEEL_DELAY] = given.wheel_delay - self._wheel_delay
+        covariance = np.diag(sigmas**2)
+        # A force that is steadily stronger or weaker than gravity may have an offset of that size.
+        offset = units(self.force.mean(axis=0)) * (median(lengths(self.force)) - given.gravity)
+        covariance[model.ACCEL_BIAS, model.ACCEL_BIAS] += np.outer(offset, offset)
+        return mean, covariance
+
+    def _steps(self, rows: Array, variances: Array, imu_noises: Array, prior: Array) -> list[Step]:
+        window, spans = self.window, self.window.spans
+        kept = np.ones((spans, model.SIZE))
+        kept[:, model.WANDER] = exp(-window.duration / spans / WANDER_TIME)
+        kept[:, model.SLIP] = exp(-window.duration / spans / _SLIP_TIME)
+        # When a receiver states another accuracy, part of its error has come or gone.
+        read = np.flatnonzero(window.fixes.counts)
+        kept[read[1:], model.WANDER] *= np.exp(-(np.diff(np.log(window.fixes.means[read, 4:5]), axis=0) ** 2))
+        kept[0, _MARKOV] = 0.0
+        noises = np.zeros((spans, *prior.shape))
+        noises[:, :9, :9] = imu_noises
+        noises[:, _MARKOV, _MARKOV] = (1.0 - kept[:, _MARKOV] ** 2) * self.noises[_NOISE_OF_STATE]
+        return list(map(Step, map(np.diag, kept), noises, rows[..., :-1].copy(), variances, rows[..., -1]))
+
+    def _learn(self, adjoint: Adjoint, steps: list[Step], imu_noises: Array, variances: Array) -> None:
+        """Scale each noise by what the smoother put down to it, over what was due."""
+        gradient, curvature, errors = adjoint.state_gradient, adjoint.state_curvature, model.ERRORS
+        markov = np.array([step.noise.diagonal()[_MARKOV] for step in steps])
+        variances = variances * self.is_read
+
+        def share(of_errors: Array, of_markov: Array, of_readings: Array) -> Array:
+            total = np.bincount(_NOISE_OF_STATE, (markov * of_markov).sum(axis=0))
+            total += np.bincount(_NOISE_OF_ROW, (variances * of_readings).sum(axis=0))
+            total[:2] = (np.einsum("knij,kij->kn", imu_noises, of_errors) / self._knocks).sum(axis=0)
+            return np.maximum(total, 0.0) + 0.5
+
+        squares = gradient[:, errors, None] * gradient[:, None, errors]
+        seen = share(squares, gradient[:, _MARKOV] ** 2, adjoint.reading_gradient**2)
+        due = share(curvature[:, errors, errors], curvature[:, _MARKOV, _MARKOV], adjoint.reading_curvature)
+        pull = 2.0 * np.log(self.noises) / _NOISE_SIGMA**2
+        change = np.clip((seen + np.maximum(-pull, 0.0)) / (due + np.maximum(pull, 0.0)), 0.1, 20.0)
+        change = np.maximum(change, _LEAST_NOISE / self.noises)
+        self.noises = self.noises * change
+        knocks = self._knocks * np.einsum("knij,kij->kn", imu_noises, squares) / _OUTLIER**2
+        self._knocks = np.maximum(knocks / change[:2], 1.0)
+        misses = adjoint.reading_gradient * (variances + self.outliers)
+        self.outliers = np.maximum((misses / _OUTLIER) ** 2 - variances * change[_NOISE_OF_ROW], 0.0)
+
+    def _correct(self, errors: Array, has_body_rows: bool) -> None:
+        """`errors` are (ε, ν, π) at each edge."""
+        turns, (attitudes, velocities) = errors[:, :3], self.path
+        lever = velocities - np.outer(self._edges, self.window.given.gravity * EYE[2])
+        turned = exponentials(turns * (0.0, 0.0, 1.0)) @ exponentials(turns * (1.0, 1.0, 0.0))
+        self.path = Path(turned @ attitudes, velocities + np.cross(turns, lever) + errors[:, 3:6])
+        self._last_errors = errors[-1]
+        self.delay += float(np.clip(self.parameters[model.DELAY], -0.5, 0.5))
+        self._wheel_delay += float(np.clip(self.parameters[model.WHEEL_DELAY], -0.5, 0.5))
+        if has_body_rows and not self.trusts_mounting:
+            forward = self.mounting @ exponentials(np.r_[0.0, self.parameters[model.MOUNTING]])[:, 0]
+            self.mounting = axes_of(forward, self.down)
+            self.wheel_scale *= exp(np.clip(self.parameters[model.WHEEL_SCALE], -1.0, 1.0))
+
+    @property
+    def down(self) -> Array:
+        """The mean vertical, in the IMU's axes. Only it shows the mounting's roll."""
+        return units(self.path.attitudes[:, 2].mean(axis=0))
+
+    def _find_mounting(self) -> None:
+        """The path so far shows the way that the IMU travels, or else the given mounting shows the heading."""
+        window, (attitudes, velocities) = self.window, self.path
+        travel = window.by_span(midpoints(applied(transposed(attitudes), velocities)))
+        rolled = planar(window.wheels.means[:, 1:])
+        if not self.trusts_mounting:
+            axis = np.linalg.eigh(travel.T @ travel)[1][:, -1]
+            level = np.cross(self.down, EYE[abs(self.down).argmin()])
+            self.mounting = axes_of(level if window.has_wheels else axis, self.down)
+        seen = planar(travel @ self.mounting)
+        ratio = (
+            np.vdot(rolled, seen) / (np.vdot(rolled, rolled).real + 1e-9) if window.has_wheels else seen.sum()
+        )
+        turn = exponentials(np.angle(ratio) * EYE[2])
+        if self.trusts_mounting and self.heading_sigma > _UNSEEN:
+            self.path = Path(turn @ attitudes, velocities)
+        elif window.has_wheels and not self.trusts_mounting:
+            self.mounting, self.wheel_scale = self.mounting @ turn, abs(ratio) + 1e-9
+        if not self.trusts_mounting:
+            across = (travel @ self.mounting - self.wheel_scale * window.wheels.means[:, 1:4] * (1, 1, 0))[
+                :, 1:
+            ]
+            usual = USUAL_SLIP**2 * np.mean(lengths(travel) ** 2 + CREEP**2)
+            self.noises[SLIP] = max(float(np.mean(across**2)) / usual, 4 * _LEAST_NOISE)
+
+    def at_end(self) -> tuple[Array, Array, Array, Array, Array]:
+        """The attitude, velocity, position and biases at the end of the window, and their covariance."""
+        window, about, end = self.window, self.about, self._edges[-1:]
+        position = about.velocity.sum(axis=0, keepdims=True) * window.dt
+        of_position = about.of_position(position, end)[0]
+        plain = np.vstack([np.eye(3, 9), about.of_velocity(self.path.velocities[-1:], end)[0], of_position])
+        jacobian = np.eye(15, model.SIZE)
+        jacobian[:9, : model.OF_IMU] = plain @ about.errors[-1, :, : model.OF_IMU]
+        return (
+            self.path.attitudes[-1],
+            self.path.velocities[-1],
+            window.origin + position[0] + of_position @ self._last_errors,
+            window.given.biases + self.parameters[9:15],
+            jacobian @ self.covariance @ jacobian.T,
+        )
+
+    @property
+    def imu_noise(self) -> tuple[float, float]:
+        """How many times the expected density each half of the IMU has proved to have."""
+        return sqrt(self.noises[GYRO]), sqrt(self.noises[ACCEL])
+
+    @property
+    def fix_noise(self) -> float:
+        """The same for the fixes, over the σ that they state."""
+        return hypot(*(share * sqrt(self.noises[n]) for n, share in ((SCATTER, 0.2), (WANDER, 0.4))))

@@ -1,0 +1,52 @@
+"""What a fit shows of the way that the vehicle drives."""
+
+from math import hypot, sqrt
+
+import numpy as np
+
+from ...observer.stacks import applied, lengths, planar, transposed, units
+from ...observer.vectors import Array
+from . import model
+from .fit import CREEP, SLIP, USUAL_SLIP, WHEELS, Fit
+
+_MOST_SLIP = 0.07  # of the speed, in a vehicle that points where it goes
+_MOST_WHEEL_ERROR = 0.15  # of the speed, in wheels that follow the ground
+_FELT = 0.6  # of its acceleration, by a vehicle that does not lean to make it
+_UNDER_WAY = 0.25  # of its top speed
+_HILLSIDE = 0.1  # rad, 1σ; it passes for a roll until the vehicle has faced the other way too
+_CAUTION, _TYRES = 1.5, 0.01  # on the fit's σ of the mounting; and rad that tyres add to it
+
+
+class Travel:
+    def __init__(self, fit: Fit) -> None:
+        window, about, mounting = fit.window, fit.about, fit.mounting
+        speeds = window.by_span(about.body_velocity) @ mounting[:, 0]
+        self.top_speed = float(abs(speeds).max())
+        senses = np.sign(speeds) * (abs(speeds) > _UNDER_WAY * self.top_speed)
+        self.under_way = abs(senses).mean() * window.duration  # s
+        self.forward = senses.mean() * window.duration  # s more than in reverse
+
+        facing = planar(about.attitude @ mounting[:, 0])
+        facing /= abs(facing) + 1e-9
+        course = np.average(facing, weights=lengths(about.velocity) + 1e-9)
+        self.turned = sqrt(abs(1.0 - abs(course) ** 2))  # rad, about 1σ of the heading
+
+        due = window.by_span(applied(transposed(about.attitude), about.acceleration)) @ mounting
+        felt = window.by_span(fit.force) @ mounting
+        feels_speed, feels_turns = (_slope(felt[:, :count], due[:, :count]) > _FELT for count in (1, 2))
+        self.are_wheels_steady = USUAL_SLIP * sqrt(fit.noises[WHEELS]) < _MOST_WHEEL_ERROR
+        # A multirotor may keep one side forward too, but it tilts to accelerate, and so feels nothing.
+        is_grounded = self.are_wheels_steady if window.has_wheels else feels_speed or feels_turns
+        speed = float(np.average(abs(speeds), weights=abs(senses) + 1e-9))
+        slip = USUAL_SLIP * sqrt(fit.noises[SLIP]) * hypot(speed, CREEP)  # m/s
+        self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP
+
+        self.sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of the forward axis
+        # A vehicle that leans into its turns is upright under the mean force, and not under gravity.
+        bank = 0.0 if feels_turns else float(units(felt.mean(axis=0))[1])
+        self.roll_sigma = hypot(_TYRES, _HILLSIDE * abs(facing.mean()), bank)
+
+
+def _slope(effects: Array, causes: Array) -> float:
+    causes = causes - causes.mean(axis=0)
+    return float(np.vdot(effects, causes) / (np.vdot(causes, causes) + 1e-12))

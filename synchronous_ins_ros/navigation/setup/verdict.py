@@ -1,0 +1,253 @@
+"""How the best explanation differs from the settings, and whether the evidence is enough to say so."""
+
+from collections.abc import Callable, Iterator
+from math import degrees, hypot, inf, log, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from ...observer.stacks import angle_between
+from ...observer.vectors import Array, add
+from ..faults import LEAST_ASKEW, SPEED_UNITS, UNKNOWN_ANGLE, Fault
+from ..frames.conventions import euler_of, swap_body
+from ..sensors.source import Source, Vehicle
+from . import model
+from .candidates import ACCEL_UNITS, AS_GIVEN, GYRO_UNITS
+from .explanation import NARROW, Explanation, is_good, is_imu_noisy
+from .gravity import is_upside_down, posture, tilt_of
+
+DECISIVE = 12.0  # nats
+LEAST_TURN = 0.3  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
+_SQUARE = 0.03  # rad from right angles, within which a mounting was meant to be at them
+_SAME_WAY = 0.5  # rad
+_SIGNIFICANT, _PLAIN = 3.0, 5.0  # σ
+_MOSTLY = 0.5  # its net time forward, over the whole, if it reverses for a quarter of it
+# Seconds of net travel that show which way is forward: with nothing against it, and against the settings.
+_FORWARD, _AGAINST_SETTINGS = 15.0, 40.0
+_FASTEST_REVERSE = 6.0  # m/s
+_LEAST_SCALE_ERROR, _SURE_SCALE = 0.15, 0.03  # the estimate learns a smaller one; 1σ
+_LEAST_OFFSET, _SURE_OFFSET = 0.3, 0.06  # m, of an antenna; likewise
+_LEAST_LAG = 0.15  # s
+# Reversing two axes of the whole IMU is only half a turn of its mounting.
+_HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
+_REVERSED = np.array([-1.0, -1.0, 1.0])
+
+
+class Difference(NamedTuple):
+    fault: Fault
+    is_decisive: bool
+    is_borne_out: Callable[[Explanation], bool]  # by an explanation of other data
+
+
+class Verdict:
+    def __init__(
+        self, explanation: Explanation, vehicle: Vehicle, receiver: Source, wheels: Source | None
+    ) -> None:
+        self._explanation, self._vehicle, self._receiver, self._wheels = (
+            explanation,
+            vehicle,
+            receiver,
+            wheels,
+        )
+        self._fit, self._travel = fit, travel = explanation.best, explanation.travel
+        self._given = fit.window.given.mounting
+        self._is_own = "imu.rotation" in vehicle.auto_calibrated
+        self._is_sure = is_good(fit) and fit.heading_sigma < NARROW and travel.turned > 0.5 * LEAST_TURN
+        self._is_sure = self._is_sure and explanation.lead_over_rivals > DECISIVE
+        self._axes = min(_HALF_TURNS if fit.factors.min() < 0.0 else _HALF_TURNS[:1], key=self._mistakes)
+        self._sense, needed = self._forward()
+        self._mounting = self._axes[:, None] * fit.mounting * (_REVERSED if self._sense < 0.0 else 1.0)
+        # Wheels show the mounting on a straight too, and the first turn will show any mirror image.
+        is_shown = is_good(fit) if fit.window.has_wheels else self._is_sure and travel.turned > LEAST_TURN
+        self._is_rolling = is_shown and travel.points_where_it_goes and self._sense * travel.forward >= needed
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether more of such motion would show nothing new."""
+        is_free = not self._travel.points_where_it_goes and self._travel.under_way > _AGAINST_SETTINGS
+        return self._is_sure and (is_free or (self._is_rolling and self._travel.turned > LEAST_TURN))
+
+    def differences(self) -> Iterator[Difference]:
+        """Each may rest on those before it."""
+        if self._fit.candidate != AS_GIVEN and self._explanation.lead_over_given > 0.5 * DECISIVE:
+            yield self._of_units()
+        if self._travel.points_where_it_goes:
+            yield from self._of_mounting()
+        elif is_upside_down(tilt_of(self._axes * self._fit.down, self._given)):
+            yield self._of_posture()
+        if self._wheels and self._fit.window.has_wheels and self._travel.are_wheels_steady:
+            yield from self._of_wheels(self._wheels)
+            yield from self._of_antenna()
+        yield from self._of_timing_and_noise()
+
+    def _mistakes(self, axes: Array) -> float:
+        """Of the four ways to name the signs, the one that leaves the mounting as it is given."""
+        fit, travel = self._fit, self._travel
+        if not travel.points_where_it_goes:
+            is_askew = tilt_of(axes * fit.down, self._given) > _SAME_WAY
+            return is_askew * 7 + np.count_nonzero(fit.factors * np.tile(axes, 2) < 0.0) * (not is_askew)
+        is_reversed = travel.forward < 0.0 and not fit.window.has_wheels
+        mounting = axes[:, None] * fit.mounting * (_REVERSED if is_reversed else 1.0)
+        return angle_between(mounting, self._given) > _SAME_WAY
+
+    def _forward(self) -> tuple[float, float]:
+        """The sign of the fit's forward axis, and the seconds of travel that it takes to be sure of it.
+
+        Wheels that count backwards look like an IMU that faces backwards. Vehicles mostly drive forward.
+        """
+        travel, has_wheels = self._travel, self._fit.window.has_wheels
+        along = float(self._axes * self._fit.mounting[:, 0] @ self._given[:, 0])
+        # The sign that the settings imply, if they imply one.
+        said = np.sign(along) if abs(along) > np.cos(_SAME_WAY) and (along > 0.0 or not has_wheels) else 0.0
+        if abs(travel.forward) < _MOSTLY * travel.under_way:
+            return said or 1.0, -inf if said or has_wheels else inf
+        sense = float(np.sign(travel.forward))
+        if sense != -said:
+            return sense, 0.0 if said or (has_wheels and sense > 0.0) else _FORWARD
+        if has_wheels and not self._is_own:
+            return said, -inf
+        return sense, _FORWARD if travel.top_speed > _FASTEST_REVERSE else _AGAINST_SETTINGS
+
+    def _of_units(self) -> Difference:
+        candidate, causes, remedy = self._fit.candidate, [], {}
+        for part, name, factors, known in (
+            ("gyro", "imu.gyro_scale", self._fit.factors[:3] * self._axes, GYRO_UNITS),
+            ("accelerometer", "imu.accel_scale", self._fit.factors[3:] * self._axes, ACCEL_UNITS),
+        ):
+            if unit := known.get(abs(factors[0])):
+                causes.append(f"the {part} is {unit}")
+            if axes := [axis for axis, factor in zip("xyz", factors, strict=True) if factor < 0.0]:
+                causes.append(f"the {part}'s sign is reversed on {' and '.join(axes)}")
+            if unit or axes:
+                remedy[name] = factors * self._vehicle.settings[name]
+
+        def is_borne_out(other: Explanation) -> bool:
+            return other.best.candidate == candidate and other.lead_over_given > 0.5 * DECISIVE
+
+        text = f"it retraces the fixes only if {', and '.join(causes)}."
+        fault = Fault("imu", "scale", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE)
+        return Difference(fault, self._is_sure and self._explanation.lead_over_given > DECISIVE, is_borne_out)
+
+    def _of_mounting(self) -> Iterator[Difference]:
+        travel, mounting, axis = self._travel, self._mounting, self._fit.mounting[:, 0]
+        square = mounting.round() + 0.0
+        if abs(mounting - square).max() < max(_SQUARE, travel.sigma) and abs(square).sum() == 3.0:
+            mounting = square
+        angle = angle_between(mounting, self._given)
+        astray = float(np.arccos(np.clip(mounting[:, 0] @ self._given[:, 0], -1.0, 1.0)))
+        significance = hypot(astray / travel.sigma, sqrt(abs(angle**2 - astray**2)) / travel.roll_sigma)
+        # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
+        is_better = self._is_own and angle > _SQUARE and significance > 1.5
+        if not (is_better or (angle > LEAST_ASKEW and significance > _SIGNIFICANT)):
+            return
+
+        def is_borne_out(other: Explanation) -> bool:
+            apart = float(np.arccos(min(abs(other.best.mounting[:, 0] @ axis), 1.0)))
+            sigma = hypot(other.travel.sigma, travel.sigma)
+            agrees = apart < LEAST_ASKEW + 2.0 * sigma and _SIGNIFICANT * other.travel.sigma < max(
+                angle, LEAST_ASKEW
+            )
+            return agrees and other.travel.points_where_it_goes
+
+        lying = posture(tilt_of(mounting[:, 2], self._given))
+        text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
+        fault = self._mounting_fault(f"{text}, and {lying}." if lying else f"{text}.", mounting)
+        is_sure = travel.sigma < 1.5 * NARROW or _PLAIN * travel.sigma < min(angle, 1.0)
+        yield Difference(fault, self._is_rolling and is_sure, is_borne_out)
+
+    def _of_posture(self) -> Difference:
+        """Nothing shows where the nose of a multirotor is, but an IMU that is upside down is mostly FRD."""
+        text = (
+            "gravity shows that the IMU is upside down, as an autopilot's is. Its x is taken to be forward."
+        )
+        fault = self._mounting_fault(text, self._given * _HALF_TURNS[1])
+        return Difference(fault, self.is_settled, lambda other: not other.travel.points_where_it_goes)
+
+    def _mounting_fault(self, text: str, mounting: Array) -> Fault:
+        frames = self._vehicle.mounting
+        return Fault(
+            "imu",
+            "rotation",
+            text,
+            {"imu.rotation": euler_of(mounting.T)},
+            frame=frames.imu_frame if frames.in_base(frames.imu_frame) else "",
+            sigma=self._travel.sigma,
+            tilt=min(tilt_of(mounting[:, 2], self._given), 1.0),
+            yaw=min(angle_between(mounting, self._given), UNKNOWN_ANGLE),
+        )
+
+    def _of_wheels(self, wheels: Source) -> Iterator[Difference]:
+        size, sigma = self._fit.wheel_scale, self._fit.sigma(model.WHEEL_SCALE)
+        is_scaled = abs(log(size)) > _LEAST_SCALE_ERROR + _SIGNIFICANT * sigma
+        if not (is_scaled or self._sense < 0.0):
+            return
+        text = f"it counts {1.0 / size:.3g} times the distance that the fixes travel" if is_scaled else ""
+        factor = size if is_scaled else 1.0
+        for ratio, unit in SPEED_UNITS.items():
+            if abs(log(size * ratio)) < 0.5 * _SURE_SCALE:
+                text, factor = f"{text}, as if in {unit}", 1.0 / ratio
+        if self._sense < 0.0:
+            text += ", and " * is_scaled
+            text += "it counts backwards, unless the IMU faces backwards and the vehicle mostly reverses"
+
+        def is_borne_out(other: Explanation) -> bool:
+            return (
+                other.travel.are_wheels_steady
+                and abs(log(other.best.wheel_scale / size)) < _LEAST_SCALE_ERROR
+            )
+
+        remedy = {wheels.key("scale"): self._sense * factor * wheels.setting("scale")}
+        yaw = UNKNOWN_ANGLE if self._sense < 0.0 else 0.0
+        fault = Fault(wheels.topic, "scale", f"{text}.", remedy, sigma=sigma * factor, yaw=yaw)
+        yield Difference(fault, self._is_rolling and sigma < _SURE_SCALE, is_borne_out)
+
+    def _of_antenna(self) -> Iterator[Difference]:
+        fit, receiver = self._fit, self._receiver
+        given = receiver.in_base(receiver.frame).translation
+        if not receiver.key("position") in self._vehicle.settings or (
+            self._vehicle.settings["auto_calibrate"] and not any(given)  # the estimate learns it as it runs
+        ):
+            return
+        level = fit.mounting[:, :2] * self._sense
+        error = fit.parameters[model.ANTENNA] @ level
+        sigma = sqrt((level.T @ fit.covariance[model.ANTENNA, model.ANTENNA] @ level).diagonal().max())
+        size = hypot(*error)
+        if (
+            size < _LEAST_OFFSET
+            or sigma > _SURE_OFFSET
+            or angle_between(self._mounting, self._given) > LEAST_ASKEW
+        ):
+            return
+        text = (
+            f"in turns the fixes swing as if the antenna were {size:.2f} m from where it is said to be. "
+            "That shows only its place beside the IMU, and not its height."
+        )
+        remedy = {receiver.key("position"): np.round(swap_body(add(given, (*error, 0.0))), 2)}
+        frame = receiver.frame if receiver.is_in_tf else ""
+        fault = Fault(
+            receiver.topic, "antenna", text, remedy, frame=frame, sigma=sigma, position=size * any(given)
+        )
+        yield Difference(
+            fault,
+            self._is_rolling,
+            lambda other: hypot(*(other.best.parameters[model.ANTENNA] @ level - error)) < 0.5 * size,
+        )
+
+    def _of_timing_and_noise(self) -> Iterator[Difference]:
+        """No setting cures these."""
+        fit = self._fit
+        lag = float(fit.parameters[model.GYRO_LAG])
+        if abs(lag) > _LEAST_LAG + _SIGNIFICANT * fit.sigma(model.GYRO_LAG) and is_good(fit):
+            late, early = ("gyro", "accelerometer") if lag > 0.0 else ("accelerometer", "gyro")
+            text = f"the {late} lags the {early} by {abs(lag):.1f} s. Have the driver filter the two alike."
+            fault = Fault("imu", "lag", text, tilt=0.2 * abs(lag), yaw=0.5 * abs(lag))
+            yield Difference(
+                fault, self._is_sure, lambda other: other.best.parameters[model.GYRO_LAG] / lag > 0.5
+            )
+        if is_imu_noisy(fit):
+            part = "gyro" if fit.imu_noise[0] > fit.imu_noise[1] else "accelerometer"
+            text = (
+                f"no unit, sign or mounting makes it retrace the fixes. The {part} fits worst: look for an "
+                "axis that is stuck or swapped, or for a loose mount."
+            )
+            yield Difference(Fault("imu", "misfit", text), True, lambda other: is_imu_noisy(other.best))
