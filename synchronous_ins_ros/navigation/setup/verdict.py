@@ -27,7 +27,7 @@ _FORWARD, _AGAINST_SETTINGS = 15.0, 40.0
 _FASTEST_REVERSE = 6.0  # m/s
 _LEAST_SCALE_ERROR, _SURE_SCALE = 0.15, 0.03  # the estimate learns a smaller one; 1σ
 _LEAST_OFFSET, _SURE_OFFSET = 0.3, 0.06  # m, of an antenna; likewise
-_LEAST_LAG = 0.15  # s
+_LEAST_LAG = 0.25  # s
 # Reversing two axes of the whole IMU is only half a turn of its mounting.
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
 _REVERSED = np.array([-1.0, -1.0, 1.0])
@@ -137,7 +137,7 @@ class Verdict:
         astray = float(np.arccos(np.clip(mounting[:, 0] @ self._given[:, 0], -1.0, 1.0)))
         significance = hypot(astray / travel.sigma, sqrt(abs(angle**2 - astray**2)) / travel.roll_sigma)
         # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
-        is_better = self._is_own and angle > _SQUARE and significance > 1.5
+        is_better = self._is_own and angle > _SQUARE and significance > 1.5 and travel.sigma < NARROW / 2
         if not (is_better or (angle > LEAST_ASKEW and significance > _SIGNIFICANT)):
             return
 
