@@ -74,7 +74,7 @@ bench: export PYTHONPATH := test/support:$(PYTHONPATH)
 bench: export OPENBLAS_NUM_THREADS := 1
 bench: env
 	$(BIN)/python benchmarks/node_load.py
-	$(BIN)/python benchmarks/trial_latency.py
+	$(BIN)/python benchmarks/fit_latency.py
 	$(BIN)/python benchmarks/node_memory.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/endurance.py

@@ -156,8 +156,8 @@
     # 1σ of a two-antenna heading that states none. Unit: rad. Only with automatic gains.
     noise.gnss_heading: 0.02
 
-    # Apply a remedy as soon as it has passed its trial, and keep it in state_file.
-    auto_calibrate: false
+    # Cure a wrong unit, sign, mounting or scale once the motion has shown it twice, and keep the change.
+    auto_calibrate: true
 
     # Age of a GNSS measurement at its stamp; the first guess, if it is estimated. Unit: s.
     gnss.delay: 0.0
@@ -184,8 +184,8 @@
     # Use fixes of status -2, from a driver that never sets it.
     gnss.accept_unknown_status: false
 
-    # Leave out fixes of a lower status. Drivers differ in what 1 and 2 mean, so for RTK alone use
-    # gnss.max_sigma.
+    # Leave out fixes of a lower status. Drivers differ in what 1 and 2 mean, so for RTK alone set
+    # gnss.max_sigma too.
     gnss.min_status: 0.0
 
     # Leave out fixes that state a larger horizontal 1σ; 0 takes all. Unit: m.
@@ -233,8 +233,8 @@
     # True publishes no pose in map while the heading is unknown.
     wait_for_heading: false
 
-    # A file that keeps the origin, the calibration and the resting pose. {namespace} in it stands for the
-    # node's namespace.
+    # A file that keeps the origin, the calibration and the resting pose. Without one, only auto_calibrate's
+    # changes are kept, under ROS_HOME. {namespace} in it stands for the node's namespace.
     state_file: ""
 
     # When state_file is written, as well as read; auto writes it unless use_sim_time is true.

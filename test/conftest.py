@@ -44,11 +44,12 @@ def logs():
 
 
 @pytest.fixture
-def robot(tmp_path):
+def robot(tmp_path, monkeypatch):
     """A bench from which to start nodes as processes, and to talk to them over DDS."""
     pytest.importorskip("rclpy", reason="ROS 2 is not installed")
     from live import Robot
 
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))  # where a node on defaults keeps its remedies
     bench = Robot(tmp_path)
     yield bench
     bench.close()

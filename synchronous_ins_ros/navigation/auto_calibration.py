@@ -20,11 +20,14 @@ _SAME = 0.03  # of a value
 class AutoCalibration:
     def __init__(self, remedies: Mapping[str, tuple[Any, Any]]) -> None:
         self.remedies = dict(remedies)  # the user's value, and the one in its place
+        self.causes: dict[str, Fault] = {}  # the last for each that has changed in this run
 
     def recalled(self, settings: Settings) -> dict[str, Any]:
         """Those of an earlier run that still hold, as the user's value is the same."""
         pairs = self.remedies.items() if settings["auto_calibrate"] else ()
-        return {name: new for name, (old, new) in pairs if settings.get(name) == old}
+        # A rotation that replaces /tf_static's is no parameter's, which is then left at zero.
+        unset = () if any(settings["imu.rotation"]) else ("imu.rotation",)
+        return {name: new for name, (old, new) in pairs if settings.get(name) == old or name in unset}
 
     def forget(self, names: Iterable[str]) -> None:
         for name in names:
@@ -50,7 +53,7 @@ class AutoCalibration:
                     value = old
                 else:
                     self.remedies[name] = (old, value)
-                values[name] = value
+                values[name], self.causes[name] = value, fault
                 advice = (
                     fault.advice_for_tf or f' To keep it, add "{name}: {spelt(value)}" to the parameters.'
                 )

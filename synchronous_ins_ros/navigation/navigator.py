@@ -44,9 +44,18 @@ class Navigator(Pipeline):
         named = {fault.topic for fault in by_fit if fault.is_confirmed and fault.remedy}
         return by_fit + [fault for fault in self._detector.faults if fault.topic not in named]
 
+    @property
+    def remedies(self) -> dict[str, tuple[Any, Any]]:
+        """What auto_calibrate has changed: the user's value, and the one in its place."""
+        return dict(self._auto.remedies)
+
+    @property
+    def is_mounting_borne_out(self) -> bool:
+        return self._search.is_mounting_borne_out
+
     def memory(self, solution: Solution | None) -> Memory | None:
         memory = super().memory(solution)
-        return memory and replace(memory, remedies=dict(self._auto.remedies))
+        return memory and replace(memory, remedies=self.remedies)
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""

@@ -1,7 +1,7 @@
-"""What one drive shows of a vehicle's set-up: the checks' remedies first, then what the estimate learns."""
+"""What one drive shows of a vehicle's set-up: the fit's remedies first, then what the estimate learns."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from statistics import median
 from typing import Any, NamedTuple
@@ -9,65 +9,56 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..navigation import Imu, MagneticField, Navigator, Settings, Solution
-from ..navigation.checks.verdict import Fault
+from ..navigation.faults import Fault
 from ..navigation.health import Level, spelt
 from ..settings.values import parse
 from .compass_fit import compass_offset
 from .evaluation import Windows, evaluate
 from .readers.log import Record
 from .replay import no_solution
+from .set_up import Records, SetUp
 
-MOST_ROUNDS = 8
-# A fault spoils the evidence for those after it.
-_ORDER = (
-    "stamp_on_arrival",
-    "gnss.accept_unknown_status",
-    "imu.accel_scale",
-    "imu.gyro_scale",
-    "wheel.scale",
-    "imu.rotation",
-    "gnss.velocity_frame",
-    "gnss.antenna",
-)
 _BRIEF = 5.0  # s; a finding that went away sooner was a glitch
 _SURE_DELAY, _SURE_SCALE = 0.05, 0.01  # s, and a share; 1σ
-_HARM, _CLEAR_GAIN = 1.05, 2.0  # times the drift
-_TURNS = "turn both ways for a minute, at speed"
-
-Records = Callable[[], Iterable[Record]]
+_HARM = 1.05  # times the drift
 
 
 class Value(NamedTuple):
     value: Any
-    sigma: float  # 0 for a unit, a sign or a right angle
+    sigma: float  # 0 for a unit or a sign
     evidence: str
 
 
 @dataclass
 class Calibration:
     values: dict[str, Value] = field(default_factory=dict)
-    not_shown: dict[str, str] = field(default_factory=dict)  # for each, the manoeuvre that would show it
-    unresolved: list[str] = field(default_factory=list)  # findings that no parameter cured
+    not_shown: dict[str, str] = field(default_factory=dict)  # why each was left out
+    unresolved: list[str] = field(default_factory=list)  # findings that no parameter cures
     before: float = inf  # m of drift in 10 s, a median
     after: float = inf
 
     def applied_to(self, settings: Settings) -> Settings:
         return settings.updated({name: entry.value for name, entry in self.values.items()})
 
+    def add(self, fault: Fault, settings: Settings) -> None:
+        evidence = f"{fault.topic}: {fault.text}".removeprefix(": ")
+        if fault.frame:  # /tf_static outranks the parameter
+            self.unresolved.append(evidence + fault.advice_for_tf)
+            return
+        for name, value in fault.remedy.items():
+            self.values[name] = Value(parse(name, spelt(value), settings["sources"]), fault.sigma, evidence)
+
 
 def _prefixes(settings: Settings, *kinds: str) -> list[str]:
     """Of the settings of the sources of those kinds."""
-    first = ["gnss"] * ("fix" in kinds and settings["gnss.estimate_delay"]) + ["wheel"] * settings[
-        "use_wheels"
-    ]
+    first = ["gnss"] * ("fix" in kinds and settings["gnss.estimate_delay"])
+    first += ["wheel"] * settings["use_wheels"]
     return first + [name for name in settings["sources"] if settings[f"{name}.kind"] in kinds]
 
 
 class _Run:
-    def __init__(self, records: Records, settings: Settings) -> None:
-        self.navigator = navigator = Navigator(settings)
-        navigator.past.span = inf
-        self._suspicions: dict[str, Fault] = {}  # the last of each kind that had a remedy
+    def __init__(self, navigator: Navigator, records: Iterable[Record]) -> None:
+        self.navigator, settings = navigator, navigator.settings
         self.fields: list[tuple[MagneticField, Solution]] = []
         self.noises: list[np.ndarray] = []  # the IMU's densities, each hundred samples
         # As often: the value and the σ of each source's delay.
@@ -75,7 +66,7 @@ class _Run:
             p: [] for p in _prefixes(settings, "fix", "twist", "odometry")
         }
         solution, samples, taken = None, [], 0
-        for arrival, reading in records():
+        for arrival, reading in records:
             reading = reading._replace(stamp=arrival) if settings["stamp_on_arrival"] else reading
             solution = navigator.add(reading, arrival) or solution
             if isinstance(reading, Imu):
@@ -88,7 +79,6 @@ class _Run:
                 self.noises.append(
                     np.diff(table[:, 1:], 2, axis=0).std(axis=0) * (np.ptp(table[:, 0]) / 600.0) ** 0.5
                 )
-                self._suspicions |= {fault.key: fault for fault in navigator.faults if fault.remedy}
                 learnt = navigator.calibration
                 for prefix, history in self.delays.items():
                     history.append((learnt.get(key := f"{prefix}_delay", [0.0])[0], navigator.sigma_of(key)))
@@ -102,73 +92,50 @@ class _Run:
         is_steady = all(abs(value - history[-1][0]) < 4.0 * sigma + _SURE_DELAY for value, sigma in history)
         return history[-1] if is_steady else None
 
-    def suspects(self) -> list[Fault]:
-        """Those that spoil the others come first. A frame's is for /tf_static to change, and is left out."""
-        health, faults = self.navigator.health, list(self._suspicions.values())
+    def advice(self) -> Fault | None:
+        """A remedy that one stream shows by itself, such as stamp_on_arrival. The node only speaks those."""
+        health = self.navigator.health
         for finding in health.findings.values():
-            is_lasting = finding.last - finding.first > _BRIEF or health.is_active(finding.key)
-            if finding.remedy and is_lasting and finding.key not in self._suspicions:  # one stream shows it
-                faults.append(Fault(finding.culprit, "", finding.evidence, finding.remedy, needs_trial=False))
-        rank = {name: index for index, name in enumerate(_ORDER)}
-        faults.sort(key=lambda fault: min(rank.get(name, len(rank)) for name in fault.remedy))
-        return [fault for fault in faults if not fault.frame]
-
-    def first_remedy(self) -> Fault | None:
-        """Each suspicion goes on trial over the whole log."""
-        for fault in self.suspects():
-            if not fault.needs_trial:
-                return fault
-            (trial := self.navigator.trial_of(fault)).advance(inf)
-            if trial.verdict:
-                return trial.verdict
+            if finding.remedy and (finding.last - finding.first > _BRIEF or health.is_active(finding.key)):
+                return Fault(finding.culprit, "", finding.evidence, finding.remedy)
         return None
 
 
-def _add_remedy(result: Calibration, fault: Fault, settings: Settings) -> None:
-    evidence = f"{fault.topic}: {fault.text}".removeprefix(": ")
-    for name, value in fault.remedy.items():
-        result.values[name] = Value(parse(name, spelt(value), settings["sources"]), fault.sigma, evidence)
-
-
-def _cure(result: Calibration, records: Records, settings: Settings, show: Callable[[float], None]) -> _Run:
-    """Add remedies for as long as one passes its trial. Returns the run that has them all."""
-    for done in range(MOST_ROUNDS + 1):
-        show(done / MOST_ROUNDS)
-        run = _Run(records, result.applied_to(settings).updated({"gains.auto": True}))
-        if done == MOST_ROUNDS or not (fault := run.first_remedy()):
-            break
-        _add_remedy(result, fault, settings)
-    result.after = _drift(records, result.applied_to(settings)) if result.values else result.before
-    return run
-
-
 def calibrate(records: Records, settings: Settings, show: Callable[[float], None]) -> Calibration:
-    result = Calibration(before=_drift(records, settings))
-    run = _cure(result, records, settings, lambda share: show(0.2 + 0.3 * share))
-    if suspects := run.suspects():
-        # A second mistake can hide the good that a remedy does, so it is tried with those that follow it.
-        together = Calibration(dict(result.values), before=result.before)
-        _add_remedy(together, suspects[0], settings)
-        other = _cure(together, records, settings, lambda share: show(0.5 + 0.3 * share))
-        if together.after < result.after / _CLEAR_GAIN:
-            result, run = together, other
+    result = Calibration(before=_drift(records, settings.updated({"auto_calibrate": False})))
+    show(0.25)
+    while True:
+        set_up = SetUp(
+            records, result.applied_to(settings).updated({"gains.auto": True, "auto_calibrate": True})
+        )
+        run = set_up.settle(_Run)[1]
+        if not (advice := run.advice()) or advice.remedy.keys() <= result.values.keys():
+            break
+        result.add(advice, settings)
     if not run.has_solution:
         raise no_solution(run.navigator)
-    findings = run.navigator.health.findings.values()
-    result.unresolved = [finding.text for finding in findings if finding.level is Level.ERROR]
-    show(0.8)
-    if not result.unresolved:
-        cured = dict(result.values)
-        _refine(result, run, records)
-        refined = _drift(records, result.applied_to(settings))
-        if refined > _HARM * result.after:
-            for name in result.values.keys() - cured.keys():
-                result.not_shown[name] = (
-                    "with the learnt values this log drifted more, and the node learns it as it runs"
-                )
-            result.values = cured
-        else:
-            result.after = refined
+    show(0.5)
+    for name, fault in set_up.causes.items():
+        result.add(replace(fault, remedy={name: set_up.remedies[name][1]}), settings)
+    errors = [f.text for f in run.navigator.health.findings.values() if f.level is Level.ERROR]
+    result.unresolved += errors + [finding.text for finding in set_up.findings.values() if finding.culprit]
+    _measure_antenna_and_compass(result, run, set_up, settings)
+    _explain_mounting(result, run.navigator, set_up)
+    is_changed = result.values or set_up.remedies or set_up.offsets
+    result.after = _drift(set_up.records, result.applied_to(settings)) if is_changed else result.before
+    show(0.75)
+    if errors:
+        return result
+    cured = dict(result.values)
+    _refine(result, run, set_up)
+    if (refined := _drift(set_up.records, result.applied_to(settings))) > _HARM * result.after:
+        for name in result.values.keys() - cured.keys():
+            result.not_shown[name] = (
+                "with the learnt values this log drifted more, and the node learns it as it runs"
+            )
+        result.values = cured
+    else:
+        result.after = refined
     return result
 
 
@@ -177,11 +144,53 @@ def _drift(records: Records, settings: Settings) -> float:
     return median(gap.horizontal for gap in gaps) if gaps else inf
 
 
-def _refine(result: Calibration, run: _Run, records: Records) -> None:
+def _explain_mounting(result: Calibration, navigator: Navigator, set_up: SetUp) -> None:
+    if "imu.rotation" not in set_up.remedies:
+        result.not_shown["imu.rotation"] = (
+            "the drive bears out the mounting as it is given"
+            if navigator.is_mounting_borne_out
+            else "the drive does not show it; drive forward for a minute, and turn both ways"
+        )
+    for fault in navigator.faults:
+        for name in () if fault.is_confirmed else fault.remedy.keys() - result.values.keys():
+            result.not_shown[name] = (
+                f"it may be wrong, but the drive is too short to be sure: {fault.text[:-1]}"
+            )
+
+
+def _measure_antenna_and_compass(result: Calibration, run: _Run, set_up: SetUp, settings: Settings) -> None:
+    """In a pass that neither learns the antenna's place, nor leans on the compass."""
+    has_compass = bool(run.fields and settings["use_mag"])
+    if "gnss.antenna" not in set_up.remedies:
+        result.not_shown["gnss.antenna"] = (
+            "the drive does not show it to be wrong; that takes wheels, RTK and tight turns, "
+            "and an error of 0.3 m or more"
+        )
+    if not (has_compass or _prefixes(settings, "twist", "odometry")):
+        return
+    blind = Navigator(run.navigator.settings.updated({"use_mag": False, "auto_calibrate": False}))
+    blind.mounting.overrule(set_up.remedies.get("imu.rotation"))
+    fields = _Run(blind, set_up.records()).fields
+    blind.finish()
+    for fault in blind.faults:
+        if fault.kind == "antenna" and fault.is_confirmed:
+            result.add(fault, settings)
+            result.not_shown.pop(next(iter(fault.remedy)), None)
+    if has_compass and (fit := compass_offset(fields, blind)):
+        result.values["mag.offset"] = Value(
+            *fit, "Hard iron, fitted against the heading that the motion shows."
+        )
+    elif has_compass:
+        result.not_shown["mag.offset"] = "drive or fly a few full circles, briskly and away from steel"
+
+
+def _refine(result: Calibration, run: _Run, set_up: SetUp) -> None:
     navigator, values = run.navigator, result.values
     settings, learnt = navigator.settings, navigator.calibration
     for prefix in run.delays:
-        if found := run.settled_delay(prefix):
+        if ("" if prefix == "gnss" else prefix) in set_up.offsets:
+            result.not_shown[f"{prefix}.delay"] = "it cannot be told from the offset of the clocks"
+        elif found := run.settled_delay(prefix):
             values[f"{prefix}.delay"] = Value(
                 round(min(max(found[0], 0.0), 1.0), 3), found[1], "Estimated, in seconds."
             )
@@ -205,18 +214,3 @@ def _refine(result: Calibration, run: _Run, records: Records) -> None:
             values[name] = Value(
                 float(f"{densities[0]:.2g}"), float(densities.std()), "Measured where the log is quietest."
             )
-    if run.fields and settings["use_mag"]:
-        # The attitude must not have leant on the compass.
-        blind = _Run(records, settings.updated({"use_mag": False}))
-        if fit := compass_offset(blind.fields, blind.navigator):
-            values["mag.offset"] = Value(*fit, "Hard iron, fitted against the heading that the motion shows.")
-        else:
-            result.not_shown["mag.offset"] = "drive or fly a few full circles, briskly and away from steel"
-    for name in ("imu.rotation", "gnss.antenna"):
-        if name not in values:
-            how = (
-                _TURNS
-                if name == "imu.rotation"
-                else "with wheels and RTK, turn on the spot or in tight circles"
-            )
-            result.not_shown[name] = f"no error was seen; to show one, {how}"

@@ -7,15 +7,14 @@ from typing import Any
 from ..navigation import Navigator, Settings, Solution
 from ..navigation.frames.earth import LocalFrame
 from ..navigation.smoothing.backward import BackwardPass
-from ..navigation.smoothing.hindsight import FirstPass
 from ..navigation.smoothing.journal import Steps
 from ..navigation.smoothing.rows import Corrections, Rows, Table, smoothed
 from ..navigation.smoothing.second_pass import SecondPass
 from ..observer.vectors import Matrix
-from .ordering import in_stamp_order
 from .readers.log import Log, Record
 from .recorder import Recorder
 from .replay import no_solution
+from .set_up import SetUp
 from .spool import Spool
 
 _FIRST, _SECOND = 0.35, 0.5  # of the whole time
@@ -23,7 +22,10 @@ _SHOWN_EVERY = 2048  # readings
 
 
 class Smoother:
-    """Making one reads the log twice. `solutions` then gives the track. It needs automatic gains."""
+    """Making one reads the log twice, or more often if the set-up is wrong.
+
+    `solutions` then gives the track. It needs automatic gains.
+    """
 
     def __init__(
         self,
@@ -43,19 +45,16 @@ class Smoother:
             self._steps: Spool[Steps] = stack.enter_context(Spool())
             self._tables: Spool[Table | None] = stack.enter_context(Spool())
             self._corrections: Spool[Corrections] = stack.enter_context(Spool())
-            self.forward = self._run(first := FirstPass(settings), 0.0, _FIRST)
-            remedies = {key: f for key, f in first.health.findings.items() if key.startswith("calibrated/")}
-            if remedies:  # they hold from the start
-                self._run(first := FirstPass(first.settings), 0.0, _FIRST)
-            settings = first.settings
-            if (
-                first.origin and not settings["wait_for_fix"]
-            ):  # so that rows before the first fix have a place
+            set_up = SetUp(log.records, settings)
+            first, self.forward = set_up.settle(lambda first, records: self._run(first, records, 0.0, _FIRST))
+            if first.origin and not settings["wait_for_fix"]:  # so that rows before the first fix are placed
                 settings = settings.updated({"origin": first.origin})
-            self.navigator = SecondPass(settings, first.finish(), self._keep)
-            self.recorder = self._run(self.navigator, _FIRST, _SECOND)
-            self.navigator.finish()
-            self.navigator.health.findings |= remedies
+            self.navigator = SecondPass(settings, first, self._keep)
+            self.recorder = self._run(self.navigator, set_up.records(), _FIRST, _SECOND)
+            self.navigator.close_journal()
+            self.navigator.health.findings = set_up.findings | self.navigator.health.findings
+            for warning in set_up.warnings:
+                log.warn(warning)
             backward = BackwardPass()
             while self._steps:
                 self._corrections.append(backward.take(self._steps.pop()))
@@ -68,12 +67,12 @@ class Smoother:
             if table := self._tables[index]:
                 yield from smoothed(table, corrections, frame, to_imu)
 
-    def _run(self, navigator: Navigator, done: float, share: float) -> Recorder | None:
+    def _run(
+        self, navigator: Navigator, records: Iterable[Record], done: float, share: float
+    ) -> Recorder | None:
         """Raises InputError if there is no solution."""
         log, recorder = self._log, Recorder(navigator) if self._records else None
-        records = self._watch(log.records())
-        if not navigator.settings["stamp_on_arrival"]:
-            records = in_stamp_order(records, log.warn)
+        records = self._watch(records)
         add, has_solution = navigator.add, False
         for count, (arrival, reading) in enumerate(recorder.watch(records) if recorder else records):
             if solution := add(reading, arrival):

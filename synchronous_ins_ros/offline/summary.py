@@ -64,7 +64,7 @@ def summarise(
     findings = [(Level.WARN, warning) for warning in log.warnings]
     findings += [(finding.level, _when(finding) + finding.text) for finding in health.findings.values()]
     if not is_smoothed:
-        findings += _late_inputs(navigator)
+        findings += _late_inputs(navigator) + _late_changes(navigator)
     faults = [f for f in health.findings.values() if f.level is not Level.OK and f.culprit]
     remedies = [
         f"{name}: {spelt(value)}" for f in health.findings.values() for name, value in f.remedy.items()
@@ -72,6 +72,15 @@ def summarise(
     losses = list(log.losses.values())
     verdict = judge.verdict(navigator, bool(losses))
     return Summary(facts, list(sensors), findings, verdict, [*losses, *(f.text for f in faults)], remedies)
+
+
+def _late_changes(navigator: Navigator) -> list[tuple[Level, str]]:
+    times = [f.first for key, f in navigator.health.findings.items() if key.startswith("calibrated/")]
+    text = (
+        f"The set-up was last changed after {max(times, default=0.0):.0f} s, and the rows before that "
+        "have the old one, as the node's would. --smooth applies it from the first row."
+    )
+    return [(Level.WARN, text)] if times else []
 
 
 def _late_inputs(navigator: Navigator) -> list[tuple[Level, str]]:

@@ -18,9 +18,10 @@ from std_srvs.srv import Trigger
 from ..collector import rare_collection
 from ..messages.channels import CHANNEL_OF
 from ..messages.odometry import FILTERED_FIX_PERIOD, LocalWriter, OdometryWriter, RateLimit, filtered_fix
-from ..navigation import Fix, InputError, MapPose, Navigator, Solution
+from ..navigation import Fix, Imu, InputError, MapPose, Navigator, Solution
+from ..navigation.estimation.memory import Memory
 from ..navigation.frames.conventions import swap_body
-from ..navigation.health import Level
+from ..navigation.health import Level, spelt
 from ..navigation.readings import Reading
 from ..observer.vectors import as_vector
 from ..settings.parameter_file import NODE_NAME
@@ -32,7 +33,7 @@ from .geodesy import Geodesy
 from .inputs import subscribe_to_sensors
 from .parameters import NodeWithSettings
 from .runtime import best_executor, make, ros_running, spin
-from .state_file import StateFile
+from .state_file import StateFile, default_path
 from .transforms import Transforms
 from .views import FixPoints, Residuals, Trail
 
@@ -49,9 +50,12 @@ class InsNode(NodeWithSettings):
         self._state: StateFile | None = None  # rclpy destroys even a node whose settings were refused
         super().__init__(NODE_NAME)
         settings = self.initial_settings
-        self._state = self._open_state_file() if settings["state_file"] else None
+        self._state = self._open_state_file()
         self._navigator = navigator = Navigator(settings, self._state.memory if self._state else None)
         self.get_logger().info(f"synchronous_ins_ros {version()}")
+        for name, value in navigator.applied.items():
+            text = f"auto_calibrate: {name} is {spelt(value)}, as an earlier run found."
+            self.get_logger().info(printable(f"{text} It is kept in {self._state and self._state.path}."))
         ignored = ignored_sections(sys.argv, self.get_fully_qualified_name())
         for index, text in enumerate(self.refused_at_start + ignored):
             navigator.health.report(f"parameter {index + 1}", text, Level.ERROR, lasts=inf)
@@ -96,10 +100,24 @@ class InsNode(NodeWithSettings):
         self.create_timer(_CHORE_PERIOD, self._do_chores, clock=wall)
         self.create_timer(1.0, self._report, clock=wall)
 
-    def _open_state_file(self) -> StateFile:
+    def _open_state_file(self) -> StateFile | None:
         settings, is_simulated = self.initial_settings, self.get_parameter("use_sim_time").value
         may_write = {"always": True, "never": False, "auto": not is_simulated}[settings["write_state_file"]]
-        return StateFile(Path(settings["state_file"]), may_write, self.get_namespace())
+        if settings["state_file"]:
+            return StateFile(Path(settings["state_file"]), may_write, self.get_namespace())
+        if is_simulated or not settings["auto_calibrate"]:  # a bag or a simulator may be of another vehicle
+            return None
+        path = default_path(
+            self.get_fully_qualified_name(), self.resolve_topic_name(CHANNEL_OF[Imu].ros_topic)
+        )
+        return StateFile(path, may_write, is_default=True)
+
+    def _memory(self) -> Memory | None:
+        """Without a state_file, only the remedies: nobody has asked to keep the robot's place."""
+        if not self.initial_settings["state_file"]:
+            return Memory(remedies=self._navigator.remedies)
+        memory = self._navigator.memory(self._solution)
+        return memory and replace(memory, origin_yaw=self._geodesy.datum_yaw)
 
     def destroy_node(self) -> None:
         if self._state:
@@ -160,8 +178,7 @@ class InsNode(NodeWithSettings):
         if not self._navigator.gives_solutions:
             self._solution = None
         if state := self._state:
-            memory = self._navigator.memory(self._solution)
-            state.keep(memory and replace(memory, origin_yaw=self._geodesy.datum_yaw), monotonic())
+            state.keep(self._memory(), monotonic())
             if state.problem:
                 self._navigator.health.report("state_file", state.problem, lasts=3.0)
             if note := state.note:

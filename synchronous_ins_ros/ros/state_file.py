@@ -10,6 +10,7 @@ from dataclasses import replace
 from math import dist, inf, isfinite, remainder, tau
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import quote
 
 from ..navigation.estimation.memory import KEPT, SET_UP, Memory
 from ..navigation.readings import MapPose, is_on_earth
@@ -26,9 +27,20 @@ _STOPS_IN_A_ROW = 4.0  # that are written at once; then one each period
 _UNUSABLE = (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError)
 
 
+def default_path(node_name: str, imu_topic: str) -> Path:
+    """Where the remedies are kept without a state_file. One computer may serve several robots."""
+    home = Path(os.getenv("ROS_HOME") or "~/.ros", "synchronous_ins")
+    domain = f"domain{os.getenv('ROS_DOMAIN_ID') or 0}"
+    return home / quote(f"{domain}{node_name}+{imu_topic[1:]}.json".replace("/", "."), safe="+")
+
+
 class StateFile:
-    def __init__(self, path: Path, may_write: bool = True, namespace: str = "/") -> None:
-        self._path = Path(str(path).replace("{namespace}", namespace.rstrip("/").replace("/", ".")))
+    def __init__(
+        self, path: Path, may_write: bool = True, namespace: str = "/", is_default: bool = False
+    ) -> None:
+        """The default one is touched only when there is news, so a sound robot leaves nothing on disk."""
+        self._period = inf if is_default else _PERIOD
+        self.path = Path(str(path).replace("{namespace}", namespace.rstrip("/").replace("/", ".")))
         self.memory: Memory | None = None  # as last read or written
         self.problem = self.note = ""  # sentences for the user
         self._may_write = may_write
@@ -38,24 +50,26 @@ class StateFile:
         self._stops, self._time = _STOPS_IN_A_ROW, -inf
         self._lock: IO[str] | None = None
         try:
-            self._path = self._path.expanduser()
-            self.memory = _read(self._path)
+            self.path = self.path.expanduser()
+            self.memory = _read(self.path)
         except _UNUSABLE as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else error
             self._may_write = False
             self.problem = (
-                f"state_file {self._path} cannot be used: {cause}. It is left as it is, and nothing is kept."
+                f"state_file {self.path} cannot be used: {cause}. It is left as it is, and nothing is kept."
             )
             return
         if self.memory:
             self._stored_origin = self.memory.origin
         else:
             self.memory = _inherit(Path(str(path).replace("{namespace}", "")))
-        if may_write:
+        if is_default:
+            self.memory = self.memory or Memory()
+        elif may_write:
             with suppress(OSError):  # the first write tries again, and names the cause
                 self._claim()
         else:
-            self.note = f"state_file {self._path} is read, but not written. See write_state_file."
+            self.note = f"state_file {self.path} is read, but not written. See write_state_file."
 
     def keep(self, memory: Memory | None, time: float) -> None:
         """Write on another thread, if there is news. A slow disk delays only the next write."""
@@ -72,7 +86,7 @@ class StateFile:
             not last
             or replace(last, calibration=memory.calibration, resting_pose=memory.resting_pose) != memory
         )
-        if is_news or time - self._written > _PERIOD or not _is_same_pose(memory, last):
+        if is_news or time - self._written > self._period or not _is_same_pose(memory, last):
             self.memory, self._written = memory, time
             self._writing = self._writer.submit(self._write, memory)
 
@@ -84,7 +98,7 @@ class StateFile:
     def _claim(self) -> bool:
         """Take the lock beside the file, which ends with the process. False if another node has it."""
         if not self._lock:
-            target = self._path.resolve()
+            target = self.path.resolve()
             target.parent.mkdir(parents=True, exist_ok=True)
             self._lock = target.with_name(f".{target.name}.lock").open("a")
             try:
@@ -92,7 +106,7 @@ class StateFile:
             except BlockingIOError:
                 self._may_write = False
                 self.problem = (
-                    f"state_file {self._path} is in use by another node, so this one keeps nothing. "
+                    f"state_file {self.path} is in use by another node, so this one keeps nothing. "
                     "Give each its own file, as {namespace} in the path does."
                 )
         return self._may_write
@@ -101,7 +115,7 @@ class StateFile:
         try:
             if not self._claim():
                 return
-            target = self._path.resolve()
+            target = self.path.resolve()
             if self._stored_origin not in (None, memory.origin) and target.exists():
                 self._back_up(target)
             partial = target.with_name(f".{target.name}.partial")
@@ -115,7 +129,7 @@ class StateFile:
             self.problem, self._stored_origin = "", memory.origin
         except _UNUSABLE as error:
             cause = getattr(error, "strerror", None) or error
-            self.problem = f"state_file {self._path} cannot be written: {cause}. Navigation goes on."
+            self.problem = f"state_file {self.path} cannot be written: {cause}. Navigation goes on."
 
     def _back_up(self, target: Path) -> None:
         """The name holds the origin, so that no map's file replaces another's."""
@@ -184,8 +198,9 @@ def _decode(path: Path) -> Memory:
         raise ValueError("it is another program's")
     if content["version"] != VERSION:
         raise ValueError(f"it has version {content['version']}, and this release reads version {VERSION}")
-    origin, pose = as_vector(_numbers(content["origin"], 1e5)), content["resting_pose"]
-    if not is_on_earth(*origin[:2]):
+    origin = None if content["origin"] is None else as_vector(_numbers(content["origin"], 1e5))
+    pose = content["resting_pose"]
+    if origin and not is_on_earth(*origin[:2]):
         raise ValueError("its origin is not on Earth")
     calibration = {
         name: _numbers(values, 2.0) for name, values in dict(content["calibration"]).items() if name in KEPT

@@ -123,7 +123,7 @@ _SENSORS = (
     Setting(
         "auto_calibrate",
         True,
-        "Cure a wrong unit, sign, mounting or scale once the motion has shown it twice, and keep that in state_file.",
+        "Cure a wrong unit, sign, mounting or scale once the motion has shown it twice, and keep the change.",
     ),
     Setting(
         "gnss.delay",
@@ -224,7 +224,8 @@ _START = (
     _at_start(
         "state_file",
         "",
-        "A file that keeps the origin, the calibration and the resting pose. "
+        "A file that keeps the origin, the calibration and the resting pose. Without one, only "
+        "auto_calibrate's changes are kept, under ROS_HOME. "
         "{namespace} in it stands for the node's namespace.",
         is_path=True,
     ),

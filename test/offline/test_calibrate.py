@@ -1,13 +1,14 @@
 """`calibrate`, and the report's verdict."""
 
 import math
+import re
 
 import numpy as np
 import pytest
 from random_set_ups import error_ratio
-from simulated import altered, bag_of, command, mems
+from simulated import altered, bag_of, command, mems, read_csv
 
-from synchronous_ins_ros.navigation import Fix, Imu, InputError, MagneticField, Settings
+from synchronous_ins_ros.navigation import Fix, Imu, InputError, MagneticField, Settings, Velocity
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.observer.vectors import add, scale
 from synchronous_ins_ros.offline.calibration import calibrate
@@ -25,7 +26,9 @@ def inverted_in_degrees(r):
 def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(tmp_path, capsys):
     bag, file = bag_of(altered(DRIVE, Imu, inverted_in_degrees), tmp_path / "bag"), tmp_path / "robot.yaml"
     options = ("-p", "use_wheels:=true", "-p", "use_mag:=false")
-    assert command("replay", bag, *options, "--report", tmp_path / "r.html") == 3
+    assert (
+        command("replay", bag, *options, "-p", "auto_calibrate:=false", "--report", tmp_path / "r.html") == 3
+    )
     verdict = (tmp_path / "r.html").read_text().partition("<h2>Summary")[0]
     assert "Do not trust" in verdict and "imu.gyro_scale: [0.017453" in verdict
 
@@ -39,6 +42,26 @@ def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(t
     capsys.readouterr()
     assert command("replay", bag, "--params", file) == 0 and "can be trusted" in capsys.readouterr().out
     assert command("calibrate", bag, "-o", file) == 1 and file.read_text(encoding="utf-8") == text
+
+
+@pytest.mark.parametrize("offset", [18.0, -2.9])
+def test_a_receivers_clock_is_matched_in_a_bag(tmp_path, capsys, offset):
+    def shifted(reading):
+        return reading._replace(stamp=reading.stamp + round(offset * 1e9))
+
+    readings = [shifted(r) if isinstance(r, Fix | Velocity) else r for r in DRIVE.readings()]
+    bag = bag_of(readings, tmp_path / "bag")
+    assert command("replay", bag, "--smooth", "--csv", tmp_path / "track.csv") == 0
+    assert "always came" not in capsys.readouterr().out
+    track = read_csv(tmp_path / "track.csv")
+    true = DRIVE.trajectory.at(DRIVE.time_of(track["time"] * 1e9))
+    assert np.abs(np.column_stack([track["v_north"], track["v_east"]]) - true.velocity[:, :2]).max() < 0.5
+    result = calibrate(
+        lambda: ((r.stamp, r) for r in readings), Settings({"use_mag": False}), lambda share: None
+    )
+    (found,) = re.findall(r"stamps are (\S+) s (?:late|early)", "".join(result.unresolved))
+    assert float(found) == pytest.approx(abs(offset + 0.12), abs=0.1) and "gnss.delay" not in result.values
+    assert "bears out" in result.not_shown["imu.rotation"]
 
 
 def test_the_hard_iron_is_found(tmp_path):

@@ -16,9 +16,8 @@ from simulated import command, read_csv
 from text_files import WIDE, G, drive, write_csv, write_sensor_files, write_sensor_logger, write_wide
 
 from synchronous_ins_ros.errors import DraftError, InputError
-from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Settings, Velocity
-from synchronous_ins_ros.navigation.frames.conventions import to_euler
-from synchronous_ins_ros.navigation.readings import Transform
+from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
+from synchronous_ins_ros.navigation.frames.conventions import from_euler, to_euler
 from synchronous_ins_ros.offline.readers import open_log
 from synchronous_ins_ros.offline.readers.text import spool
 from synchronous_ins_ros.offline.readers.text.names import recognise
@@ -82,7 +81,6 @@ def test_a_file_for_each_sensor(tmp_path, packing):
         {},
         {"platform": "ios"},
         {"platform": "ios", "is_standardised": True},
-        {"platform": "ios", "has_metadata": False},
     ],
     ids=str,
 )
@@ -94,14 +92,48 @@ def test_sensor_logger_needs_no_option(tmp_path, options):
     assert len(velocities) >= len(true) - 2
     assert max(np.hypot(*np.subtract(r.velocity[:2], true[r.stamp])) for r in velocities) < 0.3
     assert {r.horizontal_variance for r in readings if isinstance(r, Fix)} == {0.25}
-    assert ["reversed" in text for text in log.warnings] == [True] * ("has_metadata" in options)
+    assert not log.warnings
 
 
-def test_a_phones_mounting_is_not_looked_for_once_it_is_set(tmp_path):
-    write_sensor_logger(tmp_path, drive())
-    for rotation, count in (((0.0, 0.0, 0.0), 1), ((0.0, 0.0, 0.1), 0)):
-        with open_log(tmp_path, settings=Settings({"imu.rotation": rotation})) as log:
-            assert sum(isinstance(r, Transform) for _, r in log.records()) == count
+def degrees_off(track, d):
+    truth = d.simulation.trajectory.at(track["time"] - track["time"][0] + d.imu[-len(track), 0])
+    angles = np.column_stack([track[f"{name}_deg"] for name in ("roll", "pitch", "yaw")])
+    return np.abs((angles - np.degrees(to_euler(truth.attitude)) + 180.0) % 360.0 - 180.0).max(axis=1)
+
+
+@pytest.mark.parametrize(
+    "signs",
+    [[1, -1, -1, 1, -1, -1], [-1, -1, -1, 1, 1, 1], [1, 1, 1, -1, -1, -1]],
+    ids=["FRD", "reversed gyro", "reversed accelerometer"],
+)
+def test_signs_are_read_as_they_are_and_the_fit_cures_them_from_the_first_row(tmp_path, signs):
+    d = drive(70.0)
+    folder = write_sensor_files(tmp_path / "log", d)
+    write_csv(folder / "imu.csv", "t,gx,gy,gz,ax,ay,az", d.imu * [1, *signs])
+    assert command("replay", folder, "--smooth", "--csv", tmp_path / "track.csv") == 0
+    assert degrees_off(read_csv(tmp_path / "track.csv"), d).max() < 4.0
+
+
+def test_a_phone_at_any_angle_with_the_sign_of_ios_needs_no_option(tmp_path, capsys):
+    d, turn = drive(70.0), np.reshape(from_euler((0.6, -0.4, 2.1)), (3, 3))
+    folder = write_sensor_logger(tmp_path / "phone", d, "ios", has_metadata=False, turn=turn)
+    assert command("replay", folder, "--smooth", "--csv", tmp_path / "track.csv") == 0
+    assert degrees_off(read_csv(tmp_path / "track.csv"), d).max() < 4.0
+    assert "last changed" not in capsys.readouterr().out
+    command("replay", folder, "--csv", tmp_path / "track.csv")
+    assert degrees_off(read_csv(tmp_path / "track.csv"), d)[-1] < 4.0
+    assert re.search(r"last changed after \d\d s.*--smooth", capsys.readouterr().out)
+
+
+def test_a_receiver_on_gps_time_is_moved_onto_the_imus_clock(tmp_path, capsys):
+    d = drive(110.0)
+    folder = write_sensor_files(tmp_path / "log", d)
+    write_csv(folder / "gnss.csv", "time,lat,lon,alt", d.fix[:, 0] + 18.0, d.fix[:, 1:])
+    assert command("replay", folder, "--smooth", "--csv", tmp_path / "track.csv") == 0
+    assert float(re.search(r"stamps are (\S+) s late", capsys.readouterr().out)[1]) == pytest.approx(
+        18.0, abs=0.25
+    )
+    assert degrees_off(read_csv(tmp_path / "track.csv"), d).max() < 4.0
 
 
 def test_sensors_with_their_own_stamps_are_joined_but_not_across_a_gap(tmp_path):
@@ -368,12 +400,10 @@ def test_a_name_that_the_data_contradicts_is_a_doubt(tmp_path):
     assert_same(read(path, draft)[1], drive())
 
 
-def test_a_reversed_gyro_is_told_from_a_reversed_accelerometer(tmp_path):
+def test_a_minus_sign_in_a_columns_file_reverses_a_column(tmp_path):
     d, folder = drive(), write_sensor_files(tmp_path / "log", drive())
     write_csv(folder / "imu.csv", "t,gx,gy,gz,ax,ay,az", d.imu * [1, -1, -1, -1, 1, 1, 1])
-    message, draft = doubt_of(folder)
-    assert "the gyro turns against the course" in message
-    assert_same(read(folder, draft)[1], d, start=0.0)
+    assert_same(read(folder, "gyro: {file: imu.csv, columns: [-gx, -gy, -gz], unit: rad/s}")[1], d, start=0.0)
 
 
 def test_a_force_without_gravity_is_a_doubt(tmp_path):
@@ -431,7 +461,7 @@ def test_the_commands_take_a_text_log_and_never_overwrite_it(tmp_path, capsys):
     d = drive(45.0)
     folder = write_sensor_logger(tmp_path / "phone", d, turn=[[0, -1, 0], [0, 0, 1], [-1, 0, 0]])  # upright
     for _ in range(2):  # the first track is then in the log's folder
-        assert command("replay", folder, "--csv", folder / "track.csv") == 0
+        assert command("replay", folder, "--smooth", "--csv", folder / "track.csv") == 0
     summary = capsys.readouterr().out
     assert (
         "from TotalAcceleration.csv" in summary and "This result can be trusted: the inputs agree" in summary
@@ -443,8 +473,7 @@ def test_the_commands_take_a_text_log_and_never_overwrite_it(tmp_path, capsys):
     assert np.hypot(track["north"] - true[:, 0], track["east"] - true[:, 1]).max() < 2.0
 
     assert command("convert", folder, tmp_path / "bag") == 0
-    (mounting, *converted), (found, *readings) = read(tmp_path / "bag")[1], read(folder)[1]
-    assert converted == readings and mounting.rotation == pytest.approx(found.rotation)
+    assert read(tmp_path / "bag")[1] == read(folder)[1]
     capsys.readouterr()
     assert command("evaluate", folder, "--gap", "5", "--json") == 0
     assert json.loads(capsys.readouterr().out)["logs"][0]["median"] < 3.0

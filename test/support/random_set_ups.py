@@ -53,7 +53,9 @@ def error_ratio(seed):
     readings.sort(key=lambda reading: reading.stamp)
     result = calibrate(lambda: ((r.stamp, r) for r in readings), Settings(WHEELS), lambda share: None)
     cured = navigate(
-        simulation, {**WHEELS, **{name: entry.value for name, entry in result.values.items()}}, readings
+        simulation,
+        {**WHEELS, "auto_calibrate": False, **{name: entry.value for name, entry in result.values.items()}},
+        readings,
     )
     after, due = (
         np.mean(np.square([e.position, e.attitude_deg]), axis=1)

@@ -72,6 +72,7 @@ class Search:
         self._due = self._motion.total + _SOONEST_SET_UP
         self._settled = inf  # when the settings last proved right
         self._start = self._motion.total if self._since > -inf else 0.0  # from which the fits grow
+        self.is_mounting_borne_out = False
         self._was_upright = False  # then it is the vehicle that has turned over
 
     @property
@@ -229,6 +230,7 @@ class Search:
         )
         if is_cured or (is_own and travel.points_where_it_goes and not best.trusts_mounting):
             self.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
+        self.is_mounting_borne_out |= verdict.is_settled and travel.points_where_it_goes and not faults
         if any(not fault.is_confirmed for fault in self._by_fit):
             self._due = min(self._due, moved + max(_HEADING_GROWTH * window.motion, _SOONEST_SET_UP))
         elif verdict.is_settled and (window.motion > 0.5 * SPAN or not (is_own or faults)):

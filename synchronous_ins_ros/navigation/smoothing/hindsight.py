@@ -27,7 +27,8 @@ from ...settings.values import Settings
 from ..estimation.automatic_law import AutomaticLaw
 from ..estimation.estimator import Estimator
 from ..estimation.events import KnownAttitude
-from ..estimation.memory import KEPT
+from ..estimation.memory import KEPT, Memory
+from ..faults import Fault
 from ..intake.timeline import LONGEST_STEP
 from ..navigator import Navigator
 
@@ -73,8 +74,9 @@ class Hindsight:
 
 
 class FirstPass(Navigator):
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, memory: Memory) -> None:
+        super().__init__(settings, memory)
+        self.spoilt_at = inf  # when a cure last voided all that came before it
         self._runs: list[Hindsight] = []
         self._followed: Estimator | None = None
         self._turns: deque[_Turn] = deque(maxlen=_MOST_TURNS)
@@ -82,9 +84,31 @@ class FirstPass(Navigator):
         self._yaw_sigma = self._confirmed = inf
         self._noted = -inf
 
-    def finish(self) -> list[Hindsight]:
+    @property
+    def causes(self) -> dict[str, Fault]:
+        """Of each setting that this pass has changed."""
+        return self._auto.causes
+
+    @property
+    def mounting_sigmas(self) -> tuple[float, float]:
+        return self._search.mounting_sigmas
+
+    def hindsight(self) -> list[Hindsight]:
         self._look_back()
         return self._runs
+
+    def _take_new_set_up(self, is_spoilt: bool = False) -> None:
+        self.spoilt_at = self.health.time if is_spoilt else self.spoilt_at
+        super()._take_new_set_up(is_spoilt)
+
+    def _inspect(self) -> None:
+        """The fit turns the attitude here, and that is no turn of the gyro's."""
+        estimator = self._estimator
+        before = estimator.state.attitude if estimator else IDENTITY
+        super()._inspect()
+        if estimator and self._last and estimator is self._followed:
+            jump = multiply(estimator.state.attitude, transpose(before))
+            self._last = self._last._replace(rotation=multiply(jump, self._last.rotation))
 
     def _correct(self, estimator: Estimator, has_block: bool) -> bool:
         now, last = self.health.time, self._last

@@ -1,7 +1,7 @@
 """The second pass. It starts from what the first one found, and keeps a journal of its steps."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from ...observer.heading import UNKNOWN
 from ...settings.values import Settings
@@ -11,17 +11,18 @@ from ..estimation.start import recall
 from ..navigator import Navigator
 from ..readings import Reading
 from ..solution import Solution
-from .hindsight import Hindsight, Span
+from .hindsight import FirstPass, Hindsight, Span
 from .journal import Journal, Steps
 from .rows import Rows
 
 
 class SecondPass(Navigator):
-    def __init__(
-        self, settings: Settings, runs: Sequence[Hindsight], keep: Callable[[Steps, Rows], None]
-    ) -> None:
-        super().__init__(settings)
-        self._runs, self._keep = runs, keep
+    def __init__(self, settings: Settings, first: FirstPass, keep: Callable[[Steps, Rows], None]) -> None:
+        super().__init__(settings, Memory(remedies=first.remedies))
+        # The remedies come from the whole log, so no fit of its first turns may refine them.
+        self._vehicle.auto_calibrated.clear()
+        self._search.mounting_sigmas = first.mounting_sigmas
+        self._runs, self._keep = first.hindsight(), keep
         self._journal: Journal | None = None
         self._hindsight = Hindsight(0.0)
         self._given: tuple[Span | None, int] = (None, 0)  # and how many headings were overruled by then
@@ -32,7 +33,7 @@ class SecondPass(Navigator):
             self._journal.add(solution)
         return solution
 
-    def finish(self) -> None:
+    def close_journal(self) -> None:
         if self._journal:
             self._journal.finish()
             self._journal = None
@@ -51,7 +52,7 @@ class SecondPass(Navigator):
         return True
 
     def _start_from_hindsight(self, estimator: Estimator) -> None:
-        self.finish()
+        self.close_journal()
         index = bisect_right(self._runs, self.health.time + 1e-6, key=lambda run: run.start)
         self._hindsight = self._runs[index - 1] if index else Hindsight(0.0)
         set_up = {name: self.settings[name] for name in SET_UP}

@@ -78,7 +78,7 @@ def open_log(
         if kind == TEXT:
             from .text.log import TextLog
 
-            return TextLog(path, columns, settings or Settings())
+            return TextLog(path, columns)
         if kind == PX4:
             from .px4 import read_px4
 

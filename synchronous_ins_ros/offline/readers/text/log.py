@@ -9,11 +9,7 @@ from pathlib import Path
 
 from ....errors import DraftError, InputError
 from ....messages.channels import CHANNEL_OF
-from ....navigation import Settings
-from ....navigation.frames.conventions import euler_of, swap_body, swap_mounting
 from ....navigation.intake.timeline import END_OF_TIME
-from ....navigation.readings import Transform
-from ....observer.vectors import Array, as_array, as_matrix
 from ..log import Log, Record
 from .clocks import choose_clocks, date_offset
 from .columns_file import draft, read_columns
@@ -21,21 +17,20 @@ from .files import LimitError, text_files
 from .layout import AmbiguityError, Layout
 from .names import owner_of
 from .quantities import IMU, LEAST_STATUS, QUANTITIES
-from .readings import BASE, Readings
+from .readings import Readings
 from .recognition import NEEDED, recognise_columns
-from .sensor_logger import METADATA, is_export
+from .sensor_logger import METADATA
 from .series import Series
 from .table import Table
 from .units import infer_units
 
-_PHONE = "phone"  # its frame
 _LEAD = 5.0  # s before the IMU from which readings count: a phone starts with its last fix, however old
 _FASTEST_RECEIVER = 30.0  # Hz
 _UNPAIRED = 2.0  # s of readings; a phone's sensors start and stop a little apart
 
 
 class TextLog(Log):
-    def __init__(self, path: Path, columns: Path | None, settings: Settings) -> None:
+    def __init__(self, path: Path, columns: Path | None) -> None:
         super().__init__(path.resolve().name)
         sections = read_columns(columns) if columns else {}
         with ExitStack() as resources:
@@ -44,7 +39,7 @@ class TextLog(Log):
             try:
                 recognise_columns(layout, sections)
                 choose_clocks(layout)
-                mounting = infer_units(layout)
+                infer_units(layout)
             except AmbiguityError as doubt:
                 causes = "".join(f"{t.name} is cut short or damaged, and " for t in layout.tables if t.is_cut)
                 empty = [t.name for t in tables if t not in layout.tables and _may_have(t, doubt.quantity)]
@@ -64,11 +59,7 @@ class TextLog(Log):
             self._shift = self._shift_of(layout, series)
             self._resources = resources.pop_all()
         status = layout.entries.get("status")
-        # A vehicle's IMU has a mounting that its owner knows, but a phone lies anyhow.
-        is_phone = is_export(layout.entries["gyro"].table) and not any(settings["imu.rotation"])
-        self._mounting = self._transform(mounting, settings) if is_phone and mounting is not None else None
-        frame = _PHONE if self._mounting else BASE
-        self._readings = Readings(series, self._shift, LEAST_STATUS[status.unit] if status else 0, frame)
+        self._readings = Readings(series, self._shift, LEAST_STATUS[status.unit] if status else 0)
         self.channels = [CHANNEL_OF[kind] for kind in self._readings.streams()]
         self.files = [table.file.path for table in layout.tables]
         self._report(layout, series)
@@ -95,27 +86,7 @@ class TextLog(Log):
             )
         return shift
 
-    def _transform(self, mounting: Array, settings: Settings) -> Transform:
-        """What a bag's /tf_static would say. It gets the stamp of the first reading."""
-        rotation, place = swap_mounting(as_matrix(mounting)), swap_body(settings["imu.position"])
-        return Transform(0, settings["frames.base"], _PHONE, rotation, place)
-
-    def _axes(self, layout: Layout) -> str:
-        if self._mounting:
-            angles = ", ".join(f"{angle:.3f}" for angle in euler_of(as_array(self._mounting.rotation)))
-            return (
-                f"axes: the drive shows that the phone is mounted as imu.rotation: [{angles}], which is used"
-            )
-        up = layout.sample(layout.entries.get("gravity") or layout.entries["accelerometer"]).mean(axis=0)
-        axis = int(abs(up).argmax())
-        axes = "axes: taken as x forward, y left and z up"
-        if axis != 2 or up[2] < 0.0:
-            name = "-" * bool(up[axis] < 0.0) + "xyz"[axis]
-            axes += f", but gravity shows that {name} is up; imu.rotation turns them"
-        return axes
-
     def _report(self, layout: Layout, series: dict[str, Series]) -> None:
-        self.notes.append(self._axes(layout))
         for warning in layout.warnings:
             self.warn(warning)
         start, end = series["position"].span()
@@ -140,16 +111,13 @@ class TextLog(Log):
 
     def records(self) -> Iterator[Record]:
         start, length = (self._start + self._shift) * 1e9, max(self._end - self._start, 1e-9) * 1e9
-        earliest, mounting = start - _LEAD * 1e9, self._mounting
+        earliest = start - _LEAD * 1e9
         for reading in heapq.merge(*self._readings.streams().values(), key=attrgetter("stamp")):
             if reading.stamp >= END_OF_TIME:
                 self.lose("Skipped the readings whose times are past the year 2038.")
                 return
             if reading.stamp >= earliest:
                 self.progress = min(max((reading.stamp - start) / length, 0.0), 1.0)
-                if mounting:
-                    yield reading.stamp, mounting._replace(stamp=reading.stamp)
-                    mounting = None
                 yield reading.stamp, reading
 
 

@@ -1,18 +1,15 @@
-"""What the vehicle's motion shows of a log's units and signs. Each table has seconds in its first column."""
+"""What the vehicle's motion shows of a log's units. Each table has seconds in its first column."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....observer.vectors import Array
-from .quantities import GRAVITY
 
 _METRES_IN_A_DEGREE = 111_195.0
 _BASELINE = 4  # steps over which a velocity is measured
 _MOVING = 1.0  # m in half a baseline
 _TURN_STEPS, _LEAST_TURN = 6, 0.15  # a turn is measured over this many steps, and counts from this many rad
-_CLEAR = 0.5  # of the acceleration that the fixes show, which the accelerometer must have felt
-_SHORT_RUN = 30.0  # m, over less than which a slope is mostly the noise in the altitude
 _FEWEST = 6  # velocities or turns that show anything
 
 
@@ -94,49 +91,6 @@ class Travel:
         ratios = turns / course[keep]
         ratio = float(np.median(ratios))
         return ratio if np.mean(np.abs(ratios - ratio) < 0.4 * abs(ratio)) > 0.7 else None
-
-    def handedness(self, force: Array) -> int:
-        """1 if the force is the vehicle's acceleration turned, −1 if it is mirrored, and 0 if in doubt."""
-        if (fit := self._fit(force)) is None:
-            return 0
-        volume = np.linalg.det(fit[0])  # ±1, but for noise
-        return int(np.sign(volume)) if abs(volume) > 0.1 else 0
-
-    def mounting(self, force: Array, heights: Array | None) -> Array | None:
-        """The vehicle's forward, left and up as rows in the sensor's axes, if it plainly has such axes."""
-        if (fit := self._fit(force, heights)) is None:
-            return None
-        axes, covariance = fit
-        (ahead, left), up = covariance @ axes[:2], axes[2]  # which the fixes' noise does not bias
-        forward = ahead + np.cross(left, up)
-        forward -= (forward @ up) * up
-        if not (size := np.linalg.norm(forward)) > _CLEAR * covariance.trace():
-            return None
-        return np.array([forward / size, np.cross(up, forward / size), up])
-
-    def _fit(self, force: Array, heights: Array | None = None) -> tuple[Array, Array] | None:
-        """The force for a unit of acceleration ahead, and to the left, and the direction of up.
-
-        With them is the covariance of those two accelerations.
-        """
-        change = (self.velocity[2:] - self.velocity[:-2]) / (2.0 * self.step)
-        with np.errstate(invalid="ignore"):
-            ahead_and_left = (change / self.velocity[1:-1] * np.abs(self.velocity[1:-1])).conj()
-        keep = np.isfinite(ahead_and_left)
-        if keep.sum() < _FEWEST:
-            return None
-        times, wanted = self.time[1:-1][keep], ahead_and_left[keep]
-        half = _BASELINE * self.step / 2.0
-        if heights is not None and len(heights):  # on a hill, gravity passes for an acceleration ahead
-            rise = (interpolated(heights, times + half) - interpolated(heights, times - half))[:, 0]
-            run = 2.0 * half * np.abs(self.velocity[1:-1][keep])
-            wanted = wanted + GRAVITY * rise * run / (run**2 + _SHORT_RUN**2)
-        felt = _change(force, times - half, times + half)
-        felt *= GRAVITY / np.linalg.norm(felt.mean(axis=0))
-        terms = np.column_stack([wanted.real, wanted.imag, np.ones(len(times))])
-        axes = np.linalg.lstsq(terms, felt, rcond=None)[0]
-        axes[2] /= np.linalg.norm(axes[2])
-        return axes, np.cov(terms[:, :2].T)
 
 
 def field_ratio(rate: Array, field: Array, step: float) -> float | None:

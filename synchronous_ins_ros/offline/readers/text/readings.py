@@ -14,9 +14,8 @@ _AT_REST = 0.3  # m/s, below which a speed needs no course
 
 
 class Readings:
-    def __init__(self, series: Mapping[str, Series], shift: float, least_status: int, frame: str) -> None:
-        """`shift` is added to every time, and `frame` is that of the IMU and the magnetometer."""
-        self._frame = frame
+    def __init__(self, series: Mapping[str, Series], shift: float, least_status: int) -> None:
+        """`shift` is added to every time."""
         self._series, self._shift, self._least_status = series, shift, least_status
 
     def streams(self) -> dict[type, Iterator[Reading]]:
@@ -53,7 +52,7 @@ class Readings:
             values = np.hstack([rate * _TO_FRD, force * _TO_FRD])
             keep = np.isfinite(values).all(axis=1)
             for stamp, (wx, wy, wz, ax, ay, az) in self._stamped(block[keep], values[keep]):
-                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), self._frame)
+                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), BASE)
 
     def _fixes(self) -> Iterator[Fix]:
         series = self._series["position"]
@@ -98,7 +97,7 @@ class Readings:
     def _fields(self) -> Iterator[MagneticField]:
         for block in self._series["magnetometer"].blocks():
             for stamp, (x, y, z) in self._stamped(block, block[:, 2:] * _TO_FRD):
-                yield MagneticField(stamp, (x, y, z), self._frame)
+                yield MagneticField(stamp, (x, y, z), BASE)
 
     def _pressures(self) -> Iterator[Pressure]:
         for block in self._series["pressure"].blocks():

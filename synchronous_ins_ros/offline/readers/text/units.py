@@ -63,10 +63,10 @@ def _require(layout: Layout, quantity: str, unit: str, basis: str) -> None:
         )
 
 
-def infer_units(layout: Layout) -> Array | None:
-    """Returns the IMU's mounting, as `Travel.mounting` does. Raises AmbiguityError."""
+def infer_units(layout: Layout) -> None:
+    """Signs and mountings are left to the navigator's fit. Raises AmbiguityError."""
     entries = layout.entries
-    force, signs = _force(layout), entries["accelerometer"].signs
+    force = _force(layout)
     _place(layout)
     places, rate = layout.timed(entries["position"]), layout.timed(entries["gyro"])
     places[:, 1:] = entries["position"].in_si("position", places[:, 1:] * entries["position"].signs)
@@ -91,14 +91,6 @@ def infer_units(layout: Layout) -> Array | None:
         if like and like.unit in QUANTITIES[name].units:
             _settle(entry, like.unit, "like the rest")
         _settle(entry, next(iter(QUANTITIES[name].units)), _ASSUMED)
-    force[:, 1:] *= np.multiply(signs, entries["accelerometer"].signs)  # if it has been reversed since
-    heights = None
-    if altitude := entries.get("altitude"):
-        heights = layout.timed(altitude, entries["position"].clock)
-        heights[:, 1] *= QUANTITIES["altitude"].units[altitude.unit]
-    return next(
-        (axes for path in (slow, travel) if (axes := path.mounting(force, heights)) is not None), None
-    )
 
 
 def _force(layout: Layout) -> Array:
@@ -247,8 +239,6 @@ def _gyro(layout: Layout, rate: Array, force: Array, travel: Travel) -> None:
     ratio = travel.turn_ratio(rate, force)
     if ratio and (unit := _nearest("gyro", 1.0 / abs(ratio), 1.5)) in possible:
         _require(layout, "gyro", unit, "by the turns of the course")
-        if ratio < 0.0:
-            _reverse(layout, travel.handedness(force))
         return
     times = abs(ratio or 0.0) * QUANTITIES["gyro"].units[entry.unit or (possible or ["deg/s"])[0]]
     if times > _UNRELATED:
@@ -275,21 +265,3 @@ def _gyro(layout: Layout, rate: Array, force: Array, travel: Travel) -> None:
             "gyro",
             f"{layout.title('gyro')} reaches {fastest:.3g}, and the log has no turn that shows its unit",
         )
-
-
-def _reverse(layout: Layout, handedness: int) -> None:
-    """The gyro turns against the course, about the direction that the accelerometer gives for up."""
-    if handedness > 0:
-        layout.entries["gyro"].reverse()
-        raise AmbiguityError("gyro", "the gyro turns against the course, so its columns are drafted reversed")
-    if not handedness and not is_export(layout.entries["gyro"].table):
-        raise AmbiguityError(
-            "gyro",
-            "the gyro turns against the course, so its columns or the accelerometer's need minus signs",
-        )
-    for name in {"accelerometer", "gravity"} & layout.entries.keys():
-        layout.entries[name].reverse()
-    layout.warnings.append(
-        "The accelerometer's sign is taken to be reversed, as iOS gives it, since the gyro would otherwise "
-        "turn against the course. --columns can say otherwise, with the gyro's unit."
-    )
