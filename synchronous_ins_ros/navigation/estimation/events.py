@@ -59,6 +59,7 @@ class FittedState(NamedTuple):
     position: Vector
     biases: Array  # the gyro's, then the accelerometer's
     covariance: Array  # 15×15, in that order
+    others: dict[str, tuple[float, float]]  # the value and the variance of parameters with one element
 
 
 class PositionJump(NamedTuple):

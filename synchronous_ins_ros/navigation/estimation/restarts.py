@@ -165,6 +165,10 @@ class Restarts:
         followed = 1.0 - theirs[BIASES] / (theirs[BIASES] + self.trusted_biases()[1] ** 2)
         self._calibration[GYRO_BIAS].set(fit.biases[:3])
         self._calibration[ACCEL_BIAS].set(fit.biases[3:])
+        for name, (value, variance) in fit.others.items():
+            if name in self._calibration and variance < self._calibration[name].sigma ** 2:
+                self._calibration[name].set(np.clip([value], *self._calibration[name].bounds))
+                covariance.reset(covariance.rows_of(name), variance)
         covariance.reset(ATTITUDE, 0.0)
         rows = np.ix_(*[np.r_[ATTITUDE, BIASES]] * 2)
         covariance.matrix[rows] = fit.covariance[rows]

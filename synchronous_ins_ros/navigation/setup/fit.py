@@ -56,6 +56,8 @@ _SIGMAS[model.ANTENNA], _SIGMAS[model.AXLE] = 0.5, 0.7  # m
 _FREE, _AS_SAID = (1.0, 0.5), (0.03, 0.05)  # of the mounting in rad, and of the wheels' scale
 _CURRENT, _CURRENT_SHARE = 0.5, 0.25  # m/s, and no more of its own speed, or a boat could make no way
 
+_HILLSIDE, _UNDULATION = 0.1, 0.03  # rad, of the ground's slope: the steady part, and the rest
+
 _FREE_STEPS = 2  # before the mounting is taken from the path
 _MOST_STEPS = 12
 _CONVERGED = 1.0  # nats
@@ -257,8 +259,18 @@ class Fit:
 
     @property
     def down(self) -> Array:
-        """The mean vertical, in the IMU's axes. Only it shows the mounting's roll."""
-        return units(self.path.attitudes[:, 2].mean(axis=0))
+        return self.vertical()[0]
+
+    def vertical(self) -> tuple[Array, float]:
+        """The vehicle's own, in the IMU's axes, and its σ. Only it shows the mounting's roll.
+
+        It is the mean normal of the ground. A steady slope shows once the vehicle has faced other ways.
+        """
+        mean = self.path.attitudes.mean(axis=0)
+        alike = mean @ mean.T
+        spread = np.linalg.inv((1.0 + (_UNDULATION / _HILLSIDE) ** 2) * np.eye(2) - alike[:2, :2])
+        slope = spread @ alike[:2, 2]
+        return units(np.r_[slope, 1.0] @ mean), _UNDULATION * sqrt(abs(spread[0, 0] * alike[0, 0]))
 
     def _find_mounting(self) -> None:
         """The path so far shows the way that the IMU travels, or else the given mounting shows the heading."""

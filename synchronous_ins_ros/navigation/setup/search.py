@@ -180,14 +180,19 @@ class Search:
     def _carried(self, fit: Fit, now: float) -> FittedState:
         """Through the readings that came while it was being worked out."""
         attitude, velocity, position, biases, covariance = fit.at_end()
-        level, time = self._level, fit.window.end
+        level, time = self._level, float(fit.window.end)
         vectors = (as_vector(level @ vector) for vector in (velocity, position, (0.0, 0.0, self._gravity)))
         velocity_now, position_now, fall = vectors
         state = State(as_matrix(level @ attitude), velocity_now, position_now, ZERO, fall)
-        for row in self._past.since(IMU, time):
-            inputs, dt, time = row[INPUTS] - biases, min(row[0], now) - time, row[0]
+        for row in self._past.since(IMU, time).tolist():
+            inputs, dt, time = np.subtract(row[INPUTS], biases), min(row[0], now) - time, row[0]
             state.step(integrate(as_vector(inputs[:3]), as_vector(inputs[3:]), dt))
-        return FittedState(state.attitude, state.velocity, state.position, biases, _CAUTION * covariance)
+        delay = {
+            f"{self._source(Role.POSITION).prefix}_delay": (fit.delay, _CAUTION * fit.sigma(model.DELAY) ** 2)
+        }
+        return FittedState(
+            state.attitude, state.velocity, state.position, biases, _CAUTION * covariance, delay
+        )
 
     def _judge_set_up(self, since: float, witnessed_from: float = inf) -> Work[None]:
         moved, now = self._motion.total, self._vehicle.health.time
@@ -223,6 +228,8 @@ class Search:
             faults.append(replace(fault, is_confirmed=is_confirmed))
         standing = {fault.key: fault for fault in self._by_fit if fault.is_confirmed}
         self._by_fit = [fault if fault.is_confirmed else standing.get(fault.key, fault) for fault in faults]
+        for key in standing.keys() - {fault.key for fault in faults}:  # a later fit has contradicted it
+            self._vehicle.health.withdraw(key)
         self._suspected = {fault.key: self._suspected[fault.key] for fault in faults}
         travel, is_own = explanation.travel, "imu.rotation" in self._vehicle.auto_calibrated
         is_cured = self._vehicle.settings["auto_calibrate"] and any(

@@ -12,8 +12,8 @@ from .fit import CREEP, SLIP, USUAL_SLIP, WHEELS, Fit
 _MOST_SLIP = 0.07  # of the speed, in a vehicle that points where it goes
 _MOST_WHEEL_ERROR = 0.15  # of the speed, in wheels that follow the ground
 _FELT = 0.6  # of its acceleration, by a vehicle that does not lean to make it
+_STEEPEST = 0.4  # of its speed that it climbs by; more is a lift, or a take-off
 _UNDER_WAY = 0.25  # of its top speed
-_HILLSIDE = 0.1  # rad, 1σ; it passes for a roll until the vehicle has faced the other way too
 _CAUTION, _TYRES = 1.5, 0.01  # on the fit's σ of the mounting; and rad that tyres add to it
 
 
@@ -39,12 +39,14 @@ class Travel:
         is_grounded = self.are_wheels_steady if window.has_wheels else feels_speed or feels_turns
         speed = float(np.average(abs(speeds), weights=abs(senses) + 1e-9))
         slip = USUAL_SLIP * sqrt(fit.noises[SLIP]) * hypot(speed, CREEP)  # m/s
+        climb = float(np.average(abs(window.by_span(about.velocity)[:, 2]), weights=abs(senses) + 1e-9))
+        is_grounded = is_grounded and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP
 
         self.sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of the forward axis
         # A vehicle that leans into its turns is upright under the mean force, and not under gravity.
         bank = 0.0 if feels_turns else float(units(felt.mean(axis=0))[1])
-        self.roll_sigma = hypot(_TYRES, _HILLSIDE * abs(facing.mean()), bank)
+        self.roll_sigma = hypot(_TYRES, fit.vertical()[1], bank)
 
 
 def _slope(effects: Array, causes: Array) -> float:

@@ -17,13 +17,13 @@ from .explanation import NARROW, Explanation, is_good, is_imu_noisy
 from .gravity import is_upside_down, posture, tilt_of
 
 DECISIVE = 12.0  # nats
-LEAST_TURN = 0.3  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
+LEAST_TURN = 0.15  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
 _SQUARE = 0.03  # rad from right angles, within which a mounting was meant to be at them
 _SAME_WAY = 0.5  # rad
 _SIGNIFICANT, _PLAIN = 3.0, 5.0  # σ
 _MOSTLY = 0.5  # its net time forward, over the whole, if it reverses for a quarter of it
 # Seconds of net travel that show which way is forward: with nothing against it, and against the settings.
-_FORWARD, _AGAINST_SETTINGS = 15.0, 40.0
+_FORWARD, _AGAINST_SETTINGS = 20.0, 40.0
 _FASTEST_REVERSE = 6.0  # m/s
 _LEAST_SCALE_ERROR, _SURE_SCALE = 0.15, 0.03  # the estimate learns a smaller one; 1σ
 _LEAST_OFFSET, _SURE_OFFSET = 0.3, 0.06  # m, of an antenna; likewise
@@ -52,20 +52,20 @@ class Verdict:
         self._fit, self._travel = fit, travel = explanation.best, explanation.travel
         self._given = fit.window.given.mounting
         self._is_own = "imu.rotation" in vehicle.auto_calibrated
-        self._is_sure = is_good(fit) and fit.heading_sigma < NARROW and travel.turned > 0.5 * LEAST_TURN
+        self._is_sure = is_good(fit) and fit.heading_sigma < NARROW and travel.turned > LEAST_TURN
         self._is_sure = self._is_sure and explanation.lead_over_rivals > DECISIVE
         self._axes = min(_HALF_TURNS if fit.factors.min() < 0.0 else _HALF_TURNS[:1], key=self._mistakes)
         self._sense, needed = self._forward()
         self._mounting = self._axes[:, None] * fit.mounting * (_REVERSED if self._sense < 0.0 else 1.0)
         # Wheels show the mounting on a straight too, and the first turn will show any mirror image.
-        is_shown = is_good(fit) if fit.window.has_wheels else self._is_sure and travel.turned > LEAST_TURN
+        is_shown = is_good(fit) if fit.window.has_wheels else self._is_sure
         self._is_rolling = is_shown and travel.points_where_it_goes and self._sense * travel.forward >= needed
 
     @property
     def is_settled(self) -> bool:
         """Whether more of such motion would show nothing new."""
         is_free = not self._travel.points_where_it_goes and self._travel.under_way > _AGAINST_SETTINGS
-        return self._is_sure and (is_free or (self._is_rolling and self._travel.turned > LEAST_TURN))
+        return self._is_sure and (is_free or self._is_rolling)
 
     def differences(self) -> Iterator[Difference]:
         """Each may rest on those before it."""
@@ -137,16 +137,14 @@ class Verdict:
         astray = float(np.arccos(np.clip(mounting[:, 0] @ self._given[:, 0], -1.0, 1.0)))
         significance = hypot(astray / travel.sigma, sqrt(abs(angle**2 - astray**2)) / travel.roll_sigma)
         # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
-        is_better = self._is_own and angle > _SQUARE and significance > 1.5 and travel.sigma < NARROW / 2
+        is_better = self._is_own and angle > _SQUARE and significance > 1.0 and travel.sigma < NARROW / 2
         if not (is_better or (angle > LEAST_ASKEW and significance > _SIGNIFICANT)):
             return
 
         def is_borne_out(other: Explanation) -> bool:
             apart = float(np.arccos(min(abs(other.best.mounting[:, 0] @ axis), 1.0)))
             sigma = hypot(other.travel.sigma, travel.sigma)
-            agrees = apart < LEAST_ASKEW + 2.0 * sigma and _SIGNIFICANT * other.travel.sigma < max(
-                angle, LEAST_ASKEW
-            )
+            agrees = apart < LEAST_ASKEW + 2.0 * sigma and _PLAIN * other.travel.sigma < max(angle, 0.5)
             return agrees and other.travel.points_where_it_goes
 
         lying = posture(tilt_of(mounting[:, 2], self._given))
