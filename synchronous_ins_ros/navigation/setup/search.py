@@ -211,7 +211,7 @@ class Search:
         verdict, best = self._verdict(explanation), explanation.best
         differences = list(verdict.differences())
         is_mistimed = abs(best.delay - given.delay) > _LONGEST_DELAY or not is_good(best)
-        if is_mistimed and self._settled == inf and (clock := (yield from self._find_clock(window))):
+        if is_mistimed and self._settled == inf and (clock := (yield from self._find_clock(since))):
             differences = [clock]
         if not (differences or is_good(best)):
             return  # a spell of poor data says nothing either way
@@ -221,7 +221,7 @@ class Search:
             first = min(self._suspected.setdefault(fault.key, now), witnessed_from)
             is_confirmed = is_decisive and is_founded and fault.key in confirmed
             if is_decisive and is_founded and not is_confirmed and first < now:
-                later = self._window(first, given._replace(delay=given.delay + fault.clock_offset))
+                later = self._window(first, self._given_on_clock(fault.clock_offset) if fault.clock_offset else given)
                 witness = (yield from self._explain(later, best)) if later else None
                 is_confirmed = witness is not None and is_borne_out(witness)
             is_founded &= is_confirmed or "imu.gyro_scale" not in fault.remedy
@@ -251,12 +251,14 @@ class Search:
         explanation = Explanation(window, starts)
         return explanation if (yield from explanation.attempt((like or starts[0]).candidate)) else None
 
-    def _find_clock(self, window: Window) -> Work[Difference | None]:
+    def _find_clock(self, since: float) -> Work[Difference | None]:
+        if not (window := self._window(since, self._given_on_clock(0.0))):
+            return None
         reach = (window.duration - _WAITED) / 2.0
         starts = yield from screen(window, [_USUAL_GYROS], _CLOCKS[abs(_CLOCKS) <= max(reach, 0.0)].tolist())
         if not starts or abs(starts[0].delay - window.given.delay) < _LONGEST_DELAY:
             return None
-        shifted = self._window(window.end - window.duration, window.given._replace(delay=starts[0].delay))
+        shifted = self._window(since, window.given._replace(delay=starts[0].delay))
         if not shifted or not (explanation := (yield from self._explain(shifted))):
             return None
         fit, offset = explanation.best, explanation.best.delay - window.given.delay
@@ -313,14 +315,18 @@ class Search:
             self._gravity,
         )
 
+    def _given_on_clock(self, offset: float) -> Given:
+        """Fixes that are on another clock stand still at the wrong times, so no rest has shown a bias."""
+        settings = self._vehicle.settings
+        sigmas = np.repeat([settings["noise.gyro_bias"], settings["noise.accel_bias"]], 3)
+        given = self._given(np.zeros(6), sigmas + 1e-6)
+        return given._replace(delay=given.delay + offset)
+
     def _given_by_rest(self) -> Given:
         """What the estimate has learnt of the biases may have been learnt with the wrong units."""
-        settings, motion = self._vehicle.settings, self._motion
-        biases, sigmas = (
-            np.zeros(6),
-            np.repeat([settings["noise.gyro_bias"], settings["noise.accel_bias"]], 3),
-        )
+        motion, given = self._motion, self._given_on_clock(0.0)
+        biases, sigmas = given.biases, given.bias_sigmas
         if motion.rest_rate is not None:
             biases[:3] = motion.rest_rate
             sigmas[:3] = hypot(_REST_SIGMA, _WARMING * sqrt(self._vehicle.health.time - motion.rested))
-        return self._given(biases, sigmas + 1e-6)
+        return given
