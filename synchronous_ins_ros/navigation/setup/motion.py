@@ -27,7 +27,7 @@ class Motion:
         self._left = self._stirred = -inf
 
     def add(self, now: float, duration: float, rest: Rest, fixes: Array, wheels: Array) -> None:
-        """Call for each block of the IMU, with the rows that have come during it."""
+        """Call for each block of the IMU, with the newest rows."""
         for _, north, east, _, sigma, _ in fixes[-1:].tolist():
             if not self._place or dist(self._place, (north, east)) > _SHORTEST + _CLEAR_BY * sigma:
                 self._left = now if self._place else -inf

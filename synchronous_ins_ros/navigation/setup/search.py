@@ -20,6 +20,7 @@ from ..estimation.events import Event, FittedState
 from ..estimation.view import Estimate
 from ..faults import UNKNOWN_ANGLE, Fault
 from ..intake.imu_monitor import ImuMonitor
+from ..intake.inbox import OLDEST
 from ..past import IMU, INPUTS, MOVING, SPAN, Past
 from ..readings import Role
 from ..sensors.source import Source, Vehicle
@@ -106,9 +107,9 @@ class Search:
         now, past, block, motion = self._vehicle.health.time, self._past, monitor.blocks[-1], self._motion
         self._sources, self._left_out = sources, left_out
         start = now - monitor.elapsed
-        motion.add(
-            now, block.duration, monitor.rest, *(self._rows(r, start) for r in (Role.POSITION, Role.SPEED))
-        )
+        # A reading that falls due with a block's end is stored after this look, so it is seen at the next.
+        newest = (self._rows(role, start - OLDEST) for role in (Role.POSITION, Role.SPEED))
+        motion.add(now, block.duration, monitor.rest, *newest)
         noise = monitor.noise
         if block.missed:  # the samples that there are stand in for those that were lost
             noise = (noise + monitor.recent().variance * block.missed**2 / block.duration).tolist()
@@ -221,7 +222,9 @@ class Search:
             first = min(self._suspected.setdefault(fault.key, now), witnessed_from)
             is_confirmed = is_decisive and is_founded and fault.key in confirmed
             if is_decisive and is_founded and not is_confirmed and first < now:
-                later = self._window(first, self._given_on_clock(fault.clock_offset) if fault.clock_offset else given)
+                later = self._window(
+                    first, self._given_on_clock(fault.clock_offset) if fault.clock_offset else given
+                )
                 witness = (yield from self._explain(later, best)) if later else None
                 is_confirmed = witness is not None and is_borne_out(witness)
             is_founded &= is_confirmed or "imu.gyro_scale" not in fault.remedy
