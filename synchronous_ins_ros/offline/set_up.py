@@ -76,7 +76,7 @@ class SetUp:
         name = name if name in self._settings["sources"] else ""
         offset = self.offsets[name] = self.offsets.get(name, 0.0) + fault.clock_offset
         text = (
-            f"its stamps are {abs(offset):.2f} s {'late' if offset > 0.0 else 'early'} by the IMU's clock, "
+            f"its stamps are {abs(offset):.1f} s {'late' if offset > 0.0 else 'early'} by the IMU's clock, "
             "and were moved onto it. The node cannot do that, so synchronise the two."
         )
         self.findings[fault.key] = Finding(fault.key, Level.WARN, 0.0, fault.topic, text)

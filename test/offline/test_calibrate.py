@@ -13,7 +13,7 @@ from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.observer.vectors import add, scale
 from synchronous_ins_ros.offline.calibration import calibrate
 from synchronous_ins_ros.settings.parameter_file import read_parameter_file
-from synchronous_ins_ros.simulation.trajectories import car
+from synchronous_ins_ros.simulation.trajectories import car, mower
 
 DRIVE = mems(car(0.5, circling=0.08), 100.0, imu_rate=25.0, wheel_rate=10.0)
 
@@ -60,8 +60,19 @@ def test_a_receivers_clock_is_matched_in_a_bag(tmp_path, capsys, offset):
         lambda: ((r.stamp, r) for r in readings), Settings({"use_mag": False}), lambda share: None
     )
     (found,) = re.findall(r"stamps are (\S+) s (?:late|early)", "".join(result.unresolved))
-    assert float(found) == pytest.approx(abs(offset + 0.12), abs=0.1) and "gnss.delay" not in result.values
+    assert float(found) == pytest.approx(abs(offset + 0.12), abs=0.2) and "gnss.delay" not in result.values
     assert "bears out" in result.not_shown["imu.rotation"]
+
+
+@pytest.mark.slow
+def test_the_antenna_is_found():
+    options = {"imu_rate": 25.0, "wheel_rate": 10.0, "mag_rate": 0.0, "position_noise": 0.02}
+    readings = list(mems(mower(), 100.0, antenna=(0.5, -0.3, 0.0), **options).readings())
+    result = calibrate(
+        lambda: ((r.stamp, r) for r in readings), Settings({"use_wheels": True}), lambda _: None
+    )
+    assert result.values["gnss.antenna"].value[:2] == pytest.approx((0.5, 0.3), abs=0.1)
+    assert "gnss.antenna" not in result.not_shown and "imu.rotation" not in result.values
 
 
 def test_the_hard_iron_is_found(tmp_path):
