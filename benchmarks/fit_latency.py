@@ -20,20 +20,20 @@ from synchronous_ins_ros.simulation.trajectories import car
 NODE = """
 import sys
 from synchronous_ins_ros.cli.ros_programs import node
-from synchronous_ins_ros.navigation.setup.search import Search
+from synchronous_ins_ros.navigation.setup.judge import Judge
 
-times, judge = [], Search._judge_set_up
+times, judge = [], Judge._judge
 
 def noted(self, *arguments):
-    times.append(self._vehicle.health.time)
+    times.append(self._record.now)
     yield from judge(self, *arguments)
-    self._due = self._motion.total  # one follows another, so that many messages meet a fit
-    times.append(self._vehicle.health.time)
+    self._due = self._record.motion.total  # one follows another, so that many messages meet a fit
+    times.append(self._record.now)
 
 def skipped(self, *arguments):
     self._due = float("inf")
 
-Search._judge_set_up = noted if {has_fits} else skipped
+Judge._judge = noted if {has_fits} else skipped
 status = node()
 with open({path!r}, "w") as file:
     print(*times, file=file)

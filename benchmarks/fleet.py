@@ -36,6 +36,7 @@ def judge(name: str, recording: recordings.Recording) -> Row:
     travel = np.array([complex(*s.velocity[:2]) * np.exp(-1j * s.heading) for s in solutions])
     travel = travel[abs(travel) > 0.4 * np.percentile(abs(travel), 90)]
     remedies = {key for finding in navigator.health.findings.values() for key in finding.remedy}
+    remedies.update(navigator.applied)
     gaps = gaps_of(recording, settings)
     return Row(
         name,

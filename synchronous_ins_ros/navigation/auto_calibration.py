@@ -42,11 +42,9 @@ class AutoCalibration:
             health.withdraw(fault.key)
             for name, value in fault.remedy.items():
                 value = parse(name, spelt(value), settings["sources"])
-                present = (
-                    tuple(euler_of(as_array(mounting.imu.rotation)).tolist())
-                    if fault.frame
-                    else settings[name]
-                )
+                present = settings[name]
+                if fault.frame:
+                    present = tuple(euler_of(as_array(mounting.imu.rotation)).tolist())
                 old, replaced = self.remedies.pop(name, (present, present))
                 old = old if fault.frame or replaced == present else present
                 if is_undone := _is_same(name, value, old):
@@ -54,18 +52,20 @@ class AutoCalibration:
                 else:
                     self.remedies[name] = (old, value)
                 values[name], self.causes[name] = value, fault
-                advice = (
-                    fault.advice_for_tf or f' To keep it, add "{name}: {spelt(value)}" to the parameters.'
-                )
-                advice = " That undoes an earlier change." if is_undone else advice
-                text = (
-                    f"auto_calibrate: {name} is now {spelt(value)}, because of {fault.culprit}: {fault.text}"
-                )
-                health.withdraw(f"calibrated/{name}")  # so that it is announced again
-                health.report(f"calibrated/{name}", text + advice, Level.OK, lasts=inf)
+                _announce(name, spelt(value), fault, is_undone, health)
         for key in ("imu/posture", "imu/misfit", "degraded"):  # the cure explains them
             health.withdraw(key)
         return values
+
+
+def _announce(name: str, value: str, fault: Fault, is_undone: bool, health: Health) -> None:
+    text = f"auto_calibrate: {name} is now {value}, because of {fault.culprit}: {fault.text}"
+    if is_undone:
+        text += " That undoes an earlier change."
+    else:
+        text += fault.advice_for_tf or f' To keep it, add "{name}: {value}" to the parameters.'
+    health.withdraw(f"calibrated/{name}")  # so that it is announced again
+    health.report(f"calibrated/{name}", text, Level.OK, lasts=inf)
 
 
 def _is_same(name: str, first: Any, second: Any) -> bool:

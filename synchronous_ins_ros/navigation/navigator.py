@@ -51,7 +51,7 @@ class Navigator(Pipeline):
 
     @property
     def is_mounting_borne_out(self) -> bool:
-        return self._search.is_mounting_borne_out
+        return self._search.judge.is_mounting_borne_out
 
     def memory(self, solution: Solution | None) -> Memory | None:
         memory = super().memory(solution)
@@ -66,6 +66,7 @@ class Navigator(Pipeline):
         self._vehicle.auto_calibrated.difference_update(changed)
         if "imu.rotation" in changed:
             self.mounting.overrule(None)
+            self._search.judge.mounting_sigmas = (0.0, 0.0)
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -121,8 +122,9 @@ class Navigator(Pipeline):
 
     def _weigh_faults(self) -> None:
         """Tell the user of those that are confirmed, and have the covariance cover them all."""
-        faults, (tilt, yaw), position, cause = self.faults, self._search.mounting_sigmas, 0.0, ""
-        for fault in sorted(faults, key=lambda fault: (fault.yaw, fault.position)):
+        tilt, yaw = self._search.judge.mounting_sigmas
+        position, cause = 0.0, ""
+        for fault in sorted(self.faults, key=lambda fault: (fault.yaw, fault.position)):
             position, tilt, yaw = max(position, fault.position), max(tilt, fault.tilt), max(yaw, fault.yaw)
             if fault.is_confirmed and fault.text:
                 cause = f"of {fault.culprit}: {fault.text.split('. ')[0].removesuffix('.')}"
@@ -146,13 +148,14 @@ class Navigator(Pipeline):
         health, faults = self.health, [fault for fault in self.faults if self._is_curable(fault)]
         if self.settings["auto_calibrate"] and health.is_active("imu/range"):  # values that no vehicle gives
             finding = health.findings["imu/range"]
-            faults += [Fault("imu", "range", finding.evidence, finding.remedy, yaw=inf)] * bool(
-                finding.remedy
-            )
+            if finding.remedy:
+                faults.append(Fault("imu", "range", finding.evidence, finding.remedy, yaw=inf))
         if not faults:
             return
         values = self._auto.take(faults, self.settings, self.mounting, health)
         self.mounting.overrule(self._auto.remedies.get("imu.rotation"))
         self._reconfigure(values, is_spoilt=any(fault.spoils for fault in faults))
         self.applied |= values
-        self._vehicle.auto_calibrated = set(self._auto.remedies)
+        # A remedy of an earlier run is not among them if the user has since given a value.
+        self._vehicle.auto_calibrated.update(values)
+        self._vehicle.auto_calibrated.intersection_update(self._auto.remedies)

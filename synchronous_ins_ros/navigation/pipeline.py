@@ -220,7 +220,7 @@ class Pipeline:
         if is_spoilt or (estimator and estimator.inflation.is_in_trouble):
             self._stepper.start_again()
             self._forget()
-            self._resumed_from = estimator
+            self._resumed_from: Estimator | None = estimator
             return
         self._detector.__init__(self._vehicle, self.sources, self.health, self._past)  # type: ignore[misc]
         self._aidings[len(self._inputs) :] = self._models()  # they have learnt the old mounting
@@ -243,7 +243,7 @@ class Pipeline:
 
     def _forget(self) -> None:
         self._estimator: Estimator | None = None
-        self._resumed_from: Estimator | None = None
+        self._resumed_from = None
         self._memory = None
         self._given_pose = self._since_given = None
         self._placed_at: MapPose | None = None  # the last that was applied

@@ -185,7 +185,7 @@ class Covariance:
         """Carry P over a short interval.
 
         `attitude` and the velocity lever are means over it, and the position lever is at its end.
-        `turn` and `push` are the integrals of the angular rate and the specific force. With a `coasting_turn`,
+        `turn` and `push` are the integrals of the rate and the specific force. With a `coasting_turn`,
         the horizontal velocity has turned by that, and has not followed the IMU.
         """
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).

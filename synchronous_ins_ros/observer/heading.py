@@ -50,7 +50,7 @@ class HeadingCheck:
 
 
 class Manoeuvre:
-    """With the heading unknown, a horizontal acceleration may point anywhere, so it is noise of its own size."""
+    """Without a heading a horizontal acceleration may point anywhere, so it is noise of its own size."""
 
     def __init__(self) -> None:
         self.variance = 0.0  # m²/s⁴

@@ -7,13 +7,13 @@ from simulated import altered, mems, navigate
 from synchronous_ins_ros.navigation import Fix, MapPose, Navigator, Settings
 from synchronous_ins_ros.navigation.estimation.automatic_law import AutomaticLaw
 from synchronous_ins_ros.navigation.sensors.wheels import Wheels
-from synchronous_ins_ros.observer.alignment import Alignment
+from synchronous_ins_ros.navigation.setup.fit import Fit
 from synchronous_ins_ros.simulation.trajectories import car
 
 DRIVE, WHEELS = mems(car(1.0), 20.0, mag_rate=0.0, wheel_rate=5.0), {"use_wheels": True}
 
 
-def faulty(*_):
+def faulty(*_, **__):
     raise ValueError("shapes do not match")
 
 
@@ -26,7 +26,7 @@ def survived(navigator, readings):
             navigator.survive_bug()
 
 
-@pytest.mark.parametrize("place", [(Wheels, "observe"), (AutomaticLaw, "review"), (Alignment, "advance")])
+@pytest.mark.parametrize("place", [(Wheels, "observe"), (AutomaticLaw, "review"), (Fit, "refine")])
 def test_a_bug_is_raised(monkeypatch, place):
     monkeypatch.setattr(*place, faulty)
     with pytest.raises(ValueError, match="shapes do not match"):

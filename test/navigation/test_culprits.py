@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_faults import accused_by, overconfidence, trial
+from set_ups import ADVISING
 from simulated import altered, mems, navigate
 
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity, WheelOdometry
@@ -90,7 +91,7 @@ def test_the_culprit_is_named_and_its_remedy_cures_it_live(name):
     )
     readings, change = list(altered(simulation, kind, spoil)), simulation.duration - 70.0
     before = [r for r in readings if simulation.time_of(r.stamp) < change]
-    faulty = navigate(simulation, settings, before)
+    faulty = navigate(simulation, settings | ADVISING, before)
     assert accused_by(faulty) == {topic} and overconfidence(faulty, 75.0) < 0.1
     remedy = remedy_in(faulty, topic)
     assert list(remedy) == [parameter]
@@ -102,7 +103,7 @@ def test_the_culprit_is_named_and_its_remedy_cures_it_live(name):
 
 
 def test_fixed_gains_get_the_findings_too():
-    result = navigate(DRIVE, {"gains.auto": False}, altered(DRIVE, *gyro((1, 1, -1))))
+    result = navigate(DRIVE, {"gains.auto": False, **ADVISING}, altered(DRIVE, *gyro((1, 1, -1))))
     assert remedy_in(result, "imu") == {"imu.gyro_scale": "[1.0, 1.0, -1.0]"}
     assert result.navigator.phase is Phase.DEGRADED
 
@@ -112,12 +113,12 @@ def test_a_mounting_from_tf_is_to_be_changed_there():
         Transform(0, "base_link", "imu", IDENTITY, ZERO),
         *altered(MOWING, *mounted(ON_ITS_SIDE, "imu")),
     ]
-    text = navigate(MOWING, WHEELS, readings).findings["imu/rotation"]
+    text = navigate(MOWING, WHEELS | ADVISING, readings).findings["imu/rotation"]
     assert "In /tf_static, give imu the roll, pitch and yaw [1.5708, 0.0, " in text and "Set " not in text
 
 
 def test_twins_are_both_named():
-    text = navigate(DRIVE, WHEELS, altered(DRIVE, *wheels(-1.0))).findings["wheel/odometry/sign"]
+    text = navigate(DRIVE, WHEELS | ADVISING, altered(DRIVE, *wheels(-1.0))).findings["wheel/odometry/scale"]
     assert "counts backwards" in text and "IMU faces backwards" in text
 
 
@@ -142,7 +143,7 @@ def in_world_axes(reading):
     ],
 )
 def test_a_wrong_aiding_input_is_left_out_and_the_rest_carry_on(kind, spoil, topic, word):
-    result = navigate(DRIVE, WHEELS, altered(DRIVE, kind, spoil))
+    result = navigate(DRIVE, WHEELS | ADVISING, altered(DRIVE, kind, spoil))
     assert accused_by(result) == {topic} and word in " ".join(result.findings.values())
     attitude, position = result.worst(75.0)
     assert attitude < 3.0 and position < 1.5 and overconfidence(result, 75.0) < 0.1
@@ -232,7 +233,9 @@ def test_late_wheels_do_not_move_the_antenna(ahead):
         (ahead, 0.0, 0.0),
     )
     late = altered(simulation, WheelOdometry, lambda r: r._replace(stamp=r.stamp + 400_000_000))
-    remedy = remedy_in(navigate(simulation, WHEELS, sorted(late, key=lambda r: r.stamp)), "gnss/fix")
+    remedy = remedy_in(
+        navigate(simulation, WHEELS | ADVISING, sorted(late, key=lambda r: r.stamp)), "gnss/fix"
+    )
     assert json.loads(remedy.get("gnss.antenna", "[0, 0, 0]")) == pytest.approx((ahead, 0, 0), abs=0.07)
 
 
@@ -241,7 +244,7 @@ def test_a_steady_field_that_is_not_the_earths():
         attitude = DRIVE.trajectory.at([DRIVE.time_of(r.stamp)]).attitude[0]
         return r._replace(field=tuple((attitude.T @ (0.3, 0.2, 0.1)).tolist()))
 
-    remedy = remedy_in(navigate(DRIVE, readings=altered(DRIVE, MagneticField, elsewhere)), "mag")
+    remedy = remedy_in(navigate(DRIVE, ADVISING, altered(DRIVE, MagneticField, elsewhere)), "mag")
     assert json.loads(remedy["mag.reference"]) == pytest.approx(np.array([3, 2, 1]) / 14**0.5, abs=0.03)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from set_ups import ADVISING
 from simulated import altered, bag_of, command, mems, navigate
 
 from synchronous_ins_ros.navigation import Fix, Imu, InputError, MagneticField, Navigator, Settings, Velocity
@@ -68,7 +69,7 @@ def test_acceleration_in_g_or_without_gravity(trajectory):
         return r._replace(specific_force=subtract(r.specific_force, gravity.tolist()))
 
     in_g = altered(simulation, Imu, lambda r: r._replace(specific_force=scale(r.specific_force, 1 / 9.81)))
-    assert "it is in g" in navigate(simulation, readings=in_g).findings["imu/units"]
+    assert "it is in g" in navigate(simulation, ADVISING, in_g).findings["imu/units"]
     assert (
         "gravity has been removed"
         in navigate(simulation, readings=altered(simulation, Imu, without_gravity)).findings["imu/units"]
@@ -81,7 +82,9 @@ def test_velocity_in_the_other_frame(configured, actual):
         return r._replace(velocity=swap_world(r.velocity)) if actual == "ned" else r
 
     readings = list(altered(DRIVE, Velocity, as_published))
-    text = navigate(DRIVE, {"gnss.velocity_frame": configured}, readings).findings["gnss/vel/frame"]
+    text = navigate(DRIVE, {"gnss.velocity_frame": configured, **ADVISING}, readings).findings[
+        "gnss/vel/frame"
+    ]
     assert "disagrees with the fixes' own motion" in text and f"gnss.velocity_frame: {actual}" in text
     mended = navigate(DRIVE, {"gnss.velocity_frame": actual}, readings)
     assert mended.findings == {} and mended.worst(40.0)[1] < 1.5
@@ -93,7 +96,7 @@ def test_velocity_in_the_other_frame(configured, actual):
 def test_magnetometer_axes_that_differ_from_the_imus(axes, word):
     drive = mems(car(0.2), 80.0)
     readings = altered(drive, MagneticField, lambda r: r._replace(field=axes(r.field)))
-    result = navigate(drive, readings=readings)
+    result = navigate(drive, ADVISING, readings)
     text = result.findings["mag/axes"]
     assert f"its {word} disagrees" in text and "left out" in text and "Set mag.rotation" in text
     assert result.worst(40.0)[0] < 3.0

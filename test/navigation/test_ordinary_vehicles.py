@@ -38,20 +38,21 @@ def with_a_phone(trajectory, duration, settings=None):
 def is_quiet(result, start=60.0):
     degraded = [s.uncertainty.is_degraded for s in result.solutions[round(50 * start) :]]
     remedies = [finding for finding in result.navigator.health.findings.values() if finding.remedy]
-    return np.mean(degraded) < 0.1 and not remedies and overconfidence(result, start) < 0.1
+    is_left_alone = not (remedies or result.navigator.applied)
+    return np.mean(degraded) < 0.1 and is_left_alone and overconfidence(result, start) < 0.1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 12, 24])
 def test_random_sound_vehicles_are_honest_and_draw_no_remedy(first):
     runs = [drive(seed) for seed in range(first, first + 12)]
-    assert not [(run.story, run.remedies) for run in runs if run.remedies]
+    assert not [run for run in runs if run.remedies or run.changes]
     assert sum(not run.is_right for run in runs) <= 1, [run for run in runs if not run.is_right]
 
 
 def test_a_traverse_of_a_hillside_is_not_taken_for_a_rolled_imu():
     run = drive(415)
-    assert "slopes" in run.story and not run.remedies
+    assert "slopes" in run.story and not run.remedies and not run.changes
 
 
 def test_a_car_with_a_phones_fixes_finds_its_heading():

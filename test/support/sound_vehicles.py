@@ -26,6 +26,7 @@ class Drive:
     overconfident: float  # share of the time with an error beyond 4σ
     degraded: float  # share of the time
     remedies: list
+    changes: dict  # by auto_calibrate
 
     @property
     def is_right(self):
@@ -135,4 +136,4 @@ def drive(seed, habits=None):
     judged = [s for s in result.solutions[::5] if result.simulation.time_of(s.stamp) >= JUDGED_FROM]
     degraded = float(np.mean([solution.uncertainty.is_degraded for solution in judged]))
     remedies = [finding.text for finding in result.navigator.health.findings.values() if finding.remedy]
-    return Drive(story, overconfidence(result, JUDGED_FROM), degraded, remedies)
+    return Drive(story, overconfidence(result, JUDGED_FROM), degraded, remedies, result.navigator.applied)

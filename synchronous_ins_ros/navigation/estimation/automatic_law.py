@@ -167,7 +167,7 @@ class AutomaticLaw(GainLaw):
         self._antenna.review()
 
     def _level(self) -> None:
-        """Without a heading the fixes cannot show the tilt, so gravity does: −g = R f, but for the manoeuvre."""
+        """Without a heading only gravity shows the tilt: −g = R f, but for the manoeuvre."""
         strapdown, block = self._strapdown, self._strapdown.monitor.blocks[-1]
         epoch, force = (
             strapdown.epoch(0.5 * block.duration),
@@ -175,8 +175,8 @@ class AutomaticLaw(GainLaw):
         )
         variance = (self._gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
         measurement = (scale(strapdown.state.gravity, -1.0), as_vector(force), 0.0, 0.0)
-        effects = {ACCEL_BIAS: columns(epoch.attitude, (-1.0, -1.0, -1.0))}
-        self._update(Observation(measurement, (variance, variance, inf), sensitivities=effects), epoch)
+        effect, variances = columns(epoch.attitude, (-1.0, -1.0, -1.0)), (variance, variance, inf)
+        self._update(Observation(measurement, variances, sensitivities={ACCEL_BIAS: effect}), epoch)
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
         strapdown, gains, state = self._strapdown, self._gains, self._gains.state

@@ -90,9 +90,9 @@ class Recovery:
             self.realign()
             restarts.in_question_since = min(under_way, restarts.in_question_since)
             self._health.report("realigned", _REALIGNED.format(self._witness()))
-        elif gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE:
-            self.realign()
-        elif gains.heading is not UNKNOWN and strapdown.monitor.is_too_shaken:
+        elif (gains.tilt_sigma > _LOST_TILT and strapdown.time - self._records.last_absolute < PATIENCE) or (
+            gains.heading is not UNKNOWN and strapdown.monitor.is_too_shaken
+        ):
             self.realign()
         elif gains.heading is not UNKNOWN and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
             restarts.trust_last_checkpoint()

@@ -80,7 +80,7 @@ class Estimate:
         return self.time - law.in_question_since if law else -inf
 
     def trusted_biases(self) -> tuple[Array, Array]:
-        """The gyro's and the accelerometer's, and their σ, as far as a wrong attitude cannot have spoilt them."""
+        """The gyro's and the accelerometer's, and their σ, as far as no wrong attitude has spoilt them."""
         assert self._estimator.automatic
         return self._estimator.automatic.trusted_biases()
 

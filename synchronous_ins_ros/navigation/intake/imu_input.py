@@ -13,7 +13,7 @@ from .spikes import Spikes
 _FASTEST_TURN = 75.0  # rad/s; with the next, beyond the range of any navigation IMU
 _HARDEST_PUSH = 500.0  # m/s²
 _MILLI_G = (700.0, 1400.0)
-_IN_A_ROW = 10  # samples beyond the range, which no bus error gives
+_IN_A_ROW = 10  # samples beyond the range in the same way, which no bus error gives
 _LONGEST_FALL = 500  # samples with no force at all, as when a simulator drops a robot into its world
 SEPARATE_TOPICS = (
     "its gyro and its accelerometer come on separate topics. Have the driver join them: for a RealSense, set "
@@ -25,8 +25,12 @@ class ImuInput:
     def __init__(self, settings: Settings, health: Health) -> None:
         self._health = health
         self._factors: tuple[float, ...] = ()
-        self._beyond = (0, 0)  # how many in a row, and the count of messages at the last
-        self._halves = (0, 0)  # likewise
+        self._halves = (0, 0)  # how many in a row, and the count of messages at the last
+        self._beyond: tuple[int, int, Remedy | None] = (
+            0,
+            0,
+            None,
+        )  # likewise, and their remedy
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -59,8 +63,10 @@ class ImuInput:
 
     def _refusal(self, sample: Sample) -> UnusableError:
         received = self._health.sensors["imu"].received
-        self._beyond = (self._beyond[0] + 1 if received == self._beyond[1] + 1 else 1, received)
-        if self._beyond[0] >= _IN_A_ROW and (cause := self._cause(sample)):
+        cause, (count, last, remedy) = self._cause(sample), self._beyond
+        is_alike = cause and cause[1] == remedy and received == last + 1
+        self._beyond = (count + 1 if is_alike else 1, received, cause[1] if cause else None)
+        if cause and self._beyond[0] >= _IN_A_ROW:
             self._health.blame("imu", "range", cause[0], Level.ERROR, remedy=cause[1])
         return UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
 

@@ -59,7 +59,8 @@ class Spikes:
         self._stuck = self._stuck + block.duration if any(is_stuck) and min(variances[3:]) > 1e-12 else 0.0
         if self._stuck > _STUCK_FOR and not self.is_frozen:
             axis = is_stuck.index(True)
-            text = f"the gyro's {'xyz'[axis]} axis is stuck at {abs(block.mean[axis]):.2g} rad/s. Check its driver."
+            rate = abs(block.mean[axis])
+            text = f"the gyro's {'xyz'[axis]} axis is stuck at {rate:.2g} rad/s. Check its driver."
             self._health.blame("imu", "stuck", text, Level.ERROR, lasts=1.5)
         if self.is_frozen:
             part = "gyro" if push > 1e-9 else "accelerometer" if turn > 1e-9 else "IMU"

@@ -1,12 +1,19 @@
 """One fit of the recent past gives the heading, and the set-up: units, signs, mounting, scale and clock.
 
-    window       the past, thinned to blocks and spans
+    motion       whether the vehicle moves, and what its gyro reads at rest
+    window       a stretch of the past, thinned to blocks and spans
+    record       the windows that the past gives
+    gravity      what shows before any motion
     candidates   the units and signs that an IMU may have, and a quick ranking of them
     model        the readings as linear functions of the errors about a path
     fit          Gauss–Newton on that model, which also learns the noises
     travel       what a fit shows of the way that the vehicle drives
+    explanation  the best of the candidates, and its lead
     verdict      what differs from the settings, and whether the evidence is enough
-    search       when each fit is run
+    clock        an offset of seconds between the fixes and the IMU
+    heading      when the heading is fitted, and how it is handed over
+    judge        when the set-up is fitted, and how a fault is confirmed
+    search       all of that, for the pipeline
 
 A fit takes tens of milliseconds, so it is a generator, which pauses after each short step of its work.
 """

@@ -57,6 +57,7 @@ _ACCEL_ERROR, _GYRO_ERROR = 0.06, 3e-3  # densities that cover what so rough a l
 _NUISANCES = np.array([1.0, 0.01, 0.1, 0.02])  # the signal; 1σ of the yaw's drift and of the two biases
 _VAGUE = 1e4  # m², and m²/s², of the first place and velocity
 _LEAST_MISFIT = 0.2  # for each fix, where 2 is due
+WANDER_TIME = 30.0  # s, of the slow error of the fixes
 _LEAST_BEND = 1e-4  # of the chords' squares
 
 
@@ -68,12 +69,12 @@ class Candidate(NamedTuple):
 
     @property
     def reversals(self) -> int:
-        return sum(factor < 0.0 for factor in self.gyro)
+        return len([factor for factor in self.gyro if factor < 0.0])
 
     @property
     def cost(self) -> float:
         """Its prior, in nats. A mirrored frame, and a force of the other sign, are each one mistake."""
-        cost = _UNIT_COST * sum(abs(factor) != 1.0 for factor in (self.gyro[0], self.accel))
+        cost = sum(_UNIT_COST for factor in (self.gyro[0], self.accel) if abs(factor) != 1.0)
         if self.accel < 0.0 and self.reversals in (0, 3):
             return cost + _SIGN_COST
         return cost + _SIGN_COST + self.reversals if self.reversals else cost
@@ -177,9 +178,6 @@ def _blur(times: Array, known_times: Array, sigma: float) -> Array:
 def fix_errors(stated: Array) -> tuple[Array, Array]:
     """A first guess of the σ of a fix's scatter, and of its wander."""
     return 0.01 + 0.2 * stated, 0.01 + 0.4 * stated
-
-
-WANDER_TIME = 30.0  # s
 
 
 def _whitener(fixes: Array, dt: float) -> Array:

@@ -1,9 +1,11 @@
 """The candidate that explains a window best, and how surely."""
 
+from collections.abc import Sequence
 from math import inf
 
 from ...observer.stacks import angle_between
-from .candidates import AS_GIVEN, Candidate, Start
+from ...observer.vectors import Vector
+from .candidates import AS_GIVEN, GYROS, UPRIGHT, Candidate, Start, screen
 from .fit import Fit
 from .travel import Travel
 from .window import Window, Work
@@ -78,12 +80,24 @@ class Explanation:
     def lead_over_rivals(self) -> float:
         best = self.best
         rivals = (fit for fit in self.fits.values() if fit.evidence > -inf)
-        others = [f.evidence for f in rivals if angle_between(f.path[0], best.path[0]) > _ANOTHER_PATH]
-        return best.evidence - max(others, default=-inf)
+        others = (f for f in rivals if angle_between(f.path.attitudes, best.path.attitudes) > _ANOTHER_PATH)
+        return best.evidence - max((fit.evidence for fit in others), default=-inf)
 
     def _start_of(self, candidate: Candidate) -> Start:
         """The accelerometer's unit makes no difference to it."""
         alike = (s for s in self._starts if s.candidate.gyro == candidate.gyro)
-        return next(s for s in alike if s.candidate.accel * candidate.accel > 0.0)._replace(
-            candidate=candidate
-        )
+        start = next(s for s in alike if s.candidate.accel * candidate.accel > 0.0)
+        return start._replace(candidate=candidate)
+
+
+def explain(window: Window | None, like: Fit | None = None) -> Work[Explanation | None]:
+    """With every candidate, or only with that of an earlier fit."""
+    groups: Sequence[Sequence[Vector]] = [[UPRIGHT, like.candidate.gyro]] if like else GYROS
+    if not window or not (starts := (yield from screen(window, groups))):
+        return None
+    explanation = Explanation(window, starts)
+    candidates = [(like or starts[0]).candidate]
+    if not like:  # on level ground the quick ranking cannot see the signs of the roll and the pitch
+        (x, y, z), accel = candidates[0]
+        candidates.append(Candidate((abs(x), abs(y), abs(z)), accel))
+    return explanation if (yield from explanation.attempt(*candidates)) else None

@@ -60,6 +60,7 @@ _HILLSIDE, _UNDULATION = 0.1, 0.03  # rad, of the ground's slope: the steady par
 
 _FREE_STEPS = 2  # before the mounting is taken from the path
 _MOST_STEPS = 12
+_LONGEST_SHIFT = 0.5  # s, of a delay in one step
 _CONVERGED = 1.0  # nats
 _HOPELESS = 25.0  # nats behind
 _UNSEEN = 0.05  # rad, 1σ: a heading that the IMU and the fixes alone do not show
@@ -76,10 +77,8 @@ class Fit:
         self._densities = _LEAST_DENSITIES**2 * brisk + (window.noises * self.factors[2:4]) ** 2
         # A block's mean hides the coning and the sculling within it.
         turning, pushing = (np.gradient(values, axis=0) for values in (self.rate, self.force))
-        coning, sculling = (
-            np.cross(self.rate, turning),
-            np.cross(self.rate, pushing) + np.cross(self.force, turning),
-        )
+        coning = np.cross(self.rate, turning)
+        sculling = np.cross(self.rate, pushing) + np.cross(self.force, turning)
         self._densities += (np.column_stack([lengths(coning), lengths(sculling)]) / 12) ** 2 * window.dt**3
         self._knocks = np.ones((window.spans, 2))  # factors on those, where the IMU was knocked
         fixes = window.fixes.means[window.fixes.counts > 0]
@@ -148,6 +147,8 @@ class Fit:
             adjoints += islice(backward, 2 * _SPANS_AT_ONCE)
         adjoint = Adjoint(*map(np.array, zip(*reversed(adjoints), strict=True)))
         yield
+        if any(result.innovation @ result.precision @ result.innovation < 0.0 for result in results):
+            raise np.linalg.LinAlgError("rounding has swamped the covariance of a path that ran away")
         self.parameters, self.covariance = mean, covariance
         penalty = self.candidate.cost + 0.5 * float((np.log(self.noises) ** 2).sum()) / _NOISE_SIGMA**2
         self.evidence = sum(result.log_likelihood for result in results) - penalty
@@ -182,13 +183,13 @@ class Fit:
             slip = USUAL_SLIP * np.hypot(self.speeds, CREEP)[:, None]
             rows[:, diagonal + 6, diagonal + model.SLIP.start] = slip
             sigmas[:, 6:] = 0.5 * slip
-        is_read = np.repeat(
-            np.column_stack([fixes.counts, velocities.counts, window.wheels.counts]) > 0, 3, 1
-        )
+        counts = np.column_stack([fixes.counts, velocities.counts, window.wheels.counts])
+        is_read = np.repeat(counts > 0, 3, axis=1)
         is_read[:, 6:] &= has_body_rows
         is_read[:, 6] &= window.has_wheels
         self.is_read = is_read
-        return rows * is_read[..., None], np.where(is_read, sigmas**2 * self.noises[_NOISE_OF_ROW], 1.0)
+        rows[~is_read] = 0.0
+        return rows, np.where(is_read, sigmas**2 * self.noises[_NOISE_OF_ROW], 1.0)
 
     def _prior(self) -> tuple[Array, Array]:
         """Of the errors about the present values."""
@@ -223,7 +224,7 @@ class Fit:
         """Scale each noise by what the smoother put down to it, over what was due."""
         gradient, curvature, errors = adjoint.state_gradient, adjoint.state_curvature, model.ERRORS
         markov = np.array([step.noise.diagonal()[_MARKOV] for step in steps])
-        variances = variances * self.is_read
+        variances = np.where(self.is_read, variances, 0.0)
 
         def share(of_errors: Array, of_markov: Array, of_readings: Array) -> Array:
             total = np.bincount(_NOISE_OF_STATE, (markov * of_markov).sum(axis=0))
@@ -250,8 +251,9 @@ class Fit:
         turned = exponentials(turns * (0.0, 0.0, 1.0)) @ exponentials(turns * (1.0, 1.0, 0.0))
         self.path = Path(turned @ attitudes, velocities + np.cross(turns, lever) + errors[:, 3:6])
         self._last_errors = errors[-1]
-        self.delay += float(np.clip(self.parameters[model.DELAY], -0.5, 0.5))
-        self._wheel_delay += float(np.clip(self.parameters[model.WHEEL_DELAY], -0.5, 0.5))
+        shifts = np.clip(self.parameters[[model.DELAY, model.WHEEL_DELAY]], -_LONGEST_SHIFT, _LONGEST_SHIFT)
+        self.delay += float(shifts[0])
+        self._wheel_delay += float(shifts[1])
         if has_body_rows and not self.trusts_mounting:
             forward = self.mounting @ exponentials(np.r_[0.0, self.parameters[model.MOUNTING]])[:, 0]
             self.mounting = axes_of(forward, self.down)
@@ -273,7 +275,7 @@ class Fit:
         return units(np.r_[slope, 1.0] @ mean), _UNDULATION * sqrt(abs(spread[0, 0] * alike[0, 0]))
 
     def _find_mounting(self) -> None:
-        """The path so far shows the way that the IMU travels, or else the given mounting shows the heading."""
+        """The path so far shows the way that the IMU travels, or the given mounting shows the heading."""
         window, (attitudes, velocities) = self.window, self.path
         travel = window.by_span(midpoints(applied(transposed(attitudes), velocities)))
         rolled = planar(window.wheels.means[:, 1:])
@@ -291,11 +293,9 @@ class Fit:
         elif window.has_wheels and not self.trusts_mounting:
             self.mounting, self.wheel_scale = self.mounting @ turn, abs(ratio) + 1e-9
         if not self.trusts_mounting:
-            across = (travel @ self.mounting - self.wheel_scale * window.wheels.means[:, 1:4] * (1, 1, 0))[
-                :, 1:
-            ]
+            slip = travel @ self.mounting - self.wheel_scale * window.wheels.means[:, 1:4] * (1, 1, 0)
             usual = USUAL_SLIP**2 * np.mean(lengths(travel) ** 2 + CREEP**2)
-            self.noises[SLIP] = max(float(np.mean(across**2)) / usual, 4 * _LEAST_NOISE)
+            self.noises[SLIP] = max(float(np.mean(slip[:, 1:] ** 2)) / usual, 4 * _LEAST_NOISE)
 
     def at_end(self) -> tuple[Array, Array, Array, Array, Array]:
         """The attitude, velocity, position and biases at the end of the window, and their covariance."""

@@ -103,7 +103,8 @@ class Linearisation:
         rows[..., AXLE] = swing
         rows[..., MOUNTING] = skews(velocity)[..., 1:]
         rows[..., CURRENT] = -to_base[..., :2]
-        rows[..., WHEEL_DELAY] = -_smoothed(np.gradient(velocity, window.dt, axis=0)) * window.has_wheels
+        if window.has_wheels:
+            rows[..., WHEEL_DELAY] = -_smoothed(np.gradient(velocity, window.dt, axis=0))
         rolled = window.wheels.means[:, 1:4] * (scale, scale, 0.0)
         rows = self._compared(rows, window.wheels, delay, rolled)
         rows[..., WHEEL_SCALE] = -rolled

@@ -1,4 +1,4 @@
-"""Whether the vehicle may be moving, and what its gyro reads when it is not. The IMU's units do not matter."""
+"""Whether the vehicle may be moving, and what its gyro reads when it is not, in any units."""
 
 from math import dist, inf
 

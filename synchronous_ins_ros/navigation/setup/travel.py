@@ -22,7 +22,7 @@ class Travel:
         window, about, mounting = fit.window, fit.about, fit.mounting
         speeds = window.by_span(about.body_velocity) @ mounting[:, 0]
         self.top_speed = float(abs(speeds).max())
-        senses = np.sign(speeds) * (abs(speeds) > _UNDER_WAY * self.top_speed)
+        senses = np.where(abs(speeds) > _UNDER_WAY * self.top_speed, np.sign(speeds), 0.0)
         self.under_way = abs(senses).mean() * window.duration  # s
         self.forward = senses.mean() * window.duration  # s more than in reverse
 

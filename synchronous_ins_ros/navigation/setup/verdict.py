@@ -40,25 +40,20 @@ class Difference(NamedTuple):
 
 
 class Verdict:
-    def __init__(
-        self, explanation: Explanation, vehicle: Vehicle, receiver: Source, wheels: Source | None
-    ) -> None:
-        self._explanation, self._vehicle, self._receiver, self._wheels = (
-            explanation,
-            vehicle,
-            receiver,
-            wheels,
-        )
+    def __init__(self, explanation: Explanation, vehicle: Vehicle, receiver: Source, wheels: Source) -> None:
+        self._explanation, self._vehicle = explanation, vehicle
+        self._receiver, self._wheels = receiver, wheels
         self._fit, self._travel = fit, travel = explanation.best, explanation.travel
         self._given = fit.window.given.mounting
         self._is_own = "imu.rotation" in vehicle.auto_calibrated
-        self._is_sure = is_good(fit) and fit.heading_sigma < NARROW and travel.turned > LEAST_TURN
-        self._is_sure = self._is_sure and explanation.lead_over_rivals > DECISIVE
-        self._axes = min(_HALF_TURNS if fit.factors.min() < 0.0 else _HALF_TURNS[:1], key=self._mistakes)
+        is_seen = is_good(fit) and fit.heading_sigma < NARROW and travel.turned > LEAST_TURN
+        self._is_sure = is_seen and explanation.lead_over_rivals > DECISIVE
+        has_reversals = fit.factors.min() < 0.0
+        self._axes = min(_HALF_TURNS, key=self._mistakes) if has_reversals else _HALF_TURNS[0]
         self._sense, needed = self._forward()
         self._mounting = self._axes[:, None] * fit.mounting * (_REVERSED if self._sense < 0.0 else 1.0)
         # Wheels show the mounting on a straight too, and the first turn will show any mirror image.
-        is_shown = is_good(fit) if fit.window.has_wheels else self._is_sure
+        is_shown = is_good(fit) if fit.window.has_wheels and not has_reversals else self._is_sure
         self._is_rolling = is_shown and travel.points_where_it_goes and self._sense * travel.forward >= needed
 
     @property
@@ -75,7 +70,7 @@ class Verdict:
             yield from self._of_mounting()
         elif is_upside_down(tilt_of(self._axes * self._fit.down, self._given)):
             yield self._of_posture()
-        if self._wheels and self._fit.window.has_wheels and self._travel.are_wheels_steady:
+        if self._fit.window.has_wheels and self._travel.are_wheels_steady:
             yield from self._of_wheels(self._wheels)
             yield from self._of_antenna()
         yield from self._of_timing_and_noise()
@@ -84,11 +79,12 @@ class Verdict:
         """Of the four ways to name the signs, the one that leaves the mounting as it is given."""
         fit, travel = self._fit, self._travel
         if not travel.points_where_it_goes:
-            is_askew = tilt_of(axes * fit.down, self._given) > _SAME_WAY
-            return is_askew * 7 + np.count_nonzero(fit.factors * np.tile(axes, 2) < 0.0) * (not is_askew)
+            if tilt_of(axes * fit.down, self._given) > _SAME_WAY:
+                return inf
+            return float(np.count_nonzero(fit.factors * np.tile(axes, 2) < 0.0))
         is_reversed = travel.forward < 0.0 and not fit.window.has_wheels
         mounting = axes[:, None] * fit.mounting * (_REVERSED if is_reversed else 1.0)
-        return angle_between(mounting, self._given) > _SAME_WAY
+        return inf if angle_between(mounting, self._given) > _SAME_WAY else 0.0
 
     def _forward(self) -> tuple[float, float]:
         """The sign of the fit's forward axis, and the seconds of travel that it takes to be sure of it.
@@ -159,7 +155,12 @@ class Verdict:
             "gravity shows that the IMU is upside down, as an autopilot's is. Its x is taken to be forward."
         )
         fault = self._mounting_fault(text, self._given * _HALF_TURNS[1])
-        return Difference(fault, self.is_settled, lambda other: not other.travel.points_where_it_goes)
+
+        def is_borne_out(other: Explanation) -> bool:
+            tilt = tilt_of(self._axes * other.best.down, self._given)
+            return is_upside_down(tilt) and not other.travel.points_where_it_goes
+
+        return Difference(fault, self.is_settled, is_borne_out)
 
     def _mounting_fault(self, text: str, mounting: Array) -> Fault:
         frames = self._vehicle.mounting
@@ -185,7 +186,7 @@ class Verdict:
             if abs(log(size * ratio)) < 0.5 * _SURE_SCALE:
                 text, factor = f"{text}, as if in {unit}", 1.0 / ratio
         if self._sense < 0.0:
-            text += ", and " * is_scaled
+            text += ", and " if is_scaled else ""
             text += "it counts backwards, unless the IMU faces backwards and the vehicle mostly reverses"
 
         def is_borne_out(other: Explanation) -> bool:
@@ -202,19 +203,15 @@ class Verdict:
     def _of_antenna(self) -> Iterator[Difference]:
         fit, receiver = self._fit, self._receiver
         given = receiver.in_base(receiver.frame).translation
-        if not receiver.key("position") in self._vehicle.settings or (
-            self._vehicle.settings["auto_calibrate"] and not any(given)  # the estimate learns it as it runs
-        ):
+        is_learnt = self._vehicle.settings["auto_calibrate"] and not any(given)  # by the estimate, as it runs
+        if is_learnt or receiver.key("position") not in self._vehicle.settings:
             return
         level = fit.mounting[:, :2] * self._sense
         error = fit.parameters[model.ANTENNA] @ level
         sigma = sqrt((level.T @ fit.covariance[model.ANTENNA, model.ANTENNA] @ level).diagonal().max())
         size = hypot(*error)
-        if (
-            size < _LEAST_OFFSET
-            or sigma > _SURE_OFFSET
-            or angle_between(self._mounting, self._given) > LEAST_ASKEW
-        ):
+        is_askew = angle_between(self._mounting, self._given) > LEAST_ASKEW
+        if size < _LEAST_OFFSET or sigma > _SURE_OFFSET or is_askew:
             return
         text = (
             f"in turns the fixes swing as if the antenna were {size:.2f} m from where it is said to be. "
@@ -222,9 +219,8 @@ class Verdict:
         )
         remedy = {receiver.key("position"): np.round(swap_body(add(given, (*error, 0.0))), 2)}
         frame = receiver.frame if receiver.is_in_tf else ""
-        fault = Fault(
-            receiver.topic, "antenna", text, remedy, frame=frame, sigma=sigma, position=size * any(given)
-        )
+        cost = size if any(given) else 0.0
+        fault = Fault(receiver.topic, "antenna", text, remedy, frame=frame, sigma=sigma, position=cost)
         yield Difference(
             fault,
             self._is_rolling,

@@ -91,7 +91,7 @@ class FirstPass(Navigator):
 
     @property
     def mounting_sigmas(self) -> tuple[float, float]:
-        return self._search.mounting_sigmas
+        return self._search.judge.mounting_sigmas
 
     def hindsight(self) -> list[Hindsight]:
         self._look_back()

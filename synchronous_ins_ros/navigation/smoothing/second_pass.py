@@ -21,7 +21,7 @@ class SecondPass(Navigator):
         super().__init__(settings, Memory(remedies=first.remedies))
         # The remedies come from the whole log, so no fit of its first turns may refine them.
         self._vehicle.auto_calibrated.clear()
-        self._search.mounting_sigmas = first.mounting_sigmas
+        self._search.judge.mounting_sigmas = first.mounting_sigmas
         self._runs, self._keep = first.hindsight(), keep
         self._journal: Journal | None = None
         self._hindsight = Hindsight(0.0)

@@ -1,0 +1,85 @@
+"""While the attitude is in question, the IMU as it is given is fitted after ever longer times of motion."""
+
+from math import inf, isclose
+
+import numpy as np
+
+from ...observer.increment import integrate
+from ...observer.state import State
+from ...observer.vectors import ZERO, Array, as_matrix, as_vector
+from ..estimation.events import Event, FittedState
+from ..estimation.view import Estimate
+from ..past import IMU, INPUTS, SPAN
+from ..readings import Role
+from . import model
+from .candidates import AS_GIVEN, UPRIGHT, screen
+from .explanation import NARROW, is_imu_noisy
+from .fit import Fit
+from .record import Record
+from .window import Work
+
+_FIRST_FIT = 2.0  # s of motion
+_SOONEST = 1.0  # s of motion between fits
+_GROWTH = 0.3  # of the motion so far, until the next fit
+_PATIENCE = 20.0  # s of motion, after which a wider heading will do
+_WIDE = 0.12  # rad, 1σ, of that heading
+_CAUTION = 4.0  # on the variances that are handed on, for all that the model leaves out
+
+
+class HeadingSearch:
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._since = -inf  # when the attitude came into question
+        self._start = 0.0  # s of motion by then
+        self.start_again()
+
+    def start_again(self) -> None:
+        self.work: Work[None] | None = None
+        self._found: Fit | None = None
+        self._due = self._record.motion.total
+
+    def inspect(self, estimate: Estimate) -> list[Event]:
+        now, moved = self._record.now, self._record.motion.total
+        since = now - estimate.attitude_in_question_for
+        if not isclose(since, self._since, abs_tol=1e-3):
+            self.start_again()
+            self._since = since
+            self._start = moved if since > -inf else 0.0
+            self._due = self._start + _FIRST_FIT
+        if fit := self._found:
+            self._found = None
+            return [self._carried(fit)]
+        if since < now and moved >= self._due and not self.work:
+            self._due = moved + max(_GROWTH * min(moved - self._start, SPAN), _SOONEST)
+            self.work = self._fit(since, *estimate.trusted_biases())
+        return []
+
+    def _fit(self, since: float, biases: Array, sigmas: Array) -> Work[None]:
+        record = self._record
+        window = record.window(since, record.given(biases, sigmas), doubts_wheels=True)
+        if not window or not (starts := (yield from screen(window, [[UPRIGHT]]))):
+            return
+        start = next(start for start in starts if start.candidate.accel > 0.0)._replace(candidate=AS_GIVEN)
+        fit = Fit(window, start, window.has_wheels or record.vehicle.settings["use_ground_constraint"])
+        needed = _WIDE if window.motion > _PATIENCE else NARROW
+        yield from fit.refine(needed_sigma=needed)
+        if fit.heading_sigma < needed and not is_imu_noisy(fit):
+            self._found = fit
+
+    def _carried(self, fit: Fit) -> FittedState:
+        """Through the readings that came while it was being worked out."""
+        record, time = self._record, float(fit.window.end)
+        attitude, *motion, biases, covariance = fit.at_end()
+        velocity, position = (as_vector(record.level @ vector) for vector in motion)
+        gravity = as_vector(record.gravity * record.level[:, 2])
+        state = State(as_matrix(record.level @ attitude), velocity, position, ZERO, gravity)
+        for row in record.past.since(IMU, time).tolist():
+            inputs = np.subtract(row[INPUTS], biases)
+            dt = min(row[0], record.now) - time
+            state.step(integrate(as_vector(inputs[:3]), as_vector(inputs[3:]), dt))
+            time = row[0]
+        name = f"{record.source(Role.POSITION).prefix}_delay"
+        others = {name: (fit.delay, _CAUTION * fit.sigma(model.DELAY) ** 2)}
+        return FittedState(
+            state.attitude, state.velocity, state.position, biases, _CAUTION * covariance, others
+        )

@@ -1,0 +1,146 @@
+"""Every candidate is fitted after ever longer times of motion, and the best is held against the settings.
+
+What differs is at first a suspicion, which only widens the covariance. It is confirmed once it is decisive,
+and the data that came after it show the same alone. A later fit that contradicts it withdraws it.
+"""
+
+from dataclasses import replace
+from math import inf
+
+from ..faults import Fault
+from ..health import spelt
+from ..past import IMU, MOVING, SPAN
+from ..readings import Role
+from .clock import LONGEST_DELAY, find_clock
+from .explanation import NARROW, Explanation, explain, is_good
+from .record import Record
+from .verdict import Difference, Verdict
+from .window import Work
+
+# The motion until the next fit, as a share of that so far, and its limits in s.
+_GROWTH, _SOONEST, _LATEST = 0.5, 4.0, 30.0
+_SUSPICIOUS_GROWTH = 0.3
+_SETTLED_GROWTH, _SETTLED_LATEST = 4.0, 600.0
+
+
+class Judge:
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._since = -inf  # the past before this is of another set-up
+        self.mounting_sigmas = (0.0, 0.0)  # rad, of the tilt and the yaw of one that auto_calibrate has set
+        self.start_again()
+
+    def start_again(self) -> None:
+        moved = self._record.motion.total
+        self.work: Work[None] | None = None
+        self.faults: list[Fault] = []
+        self.is_mounting_borne_out = False
+        self._suspected: dict[str, float] = {}  # when each fault first was
+        self._settled = inf  # when the settings last proved right
+        self._start = moved if self._since > -inf else 0.0  # s of motion, from which the fits grow
+        self._due = moved + _SOONEST
+
+    def inspect(self, attitude_in_question_for: float) -> None:
+        now, moved = self._record.now, self._record.motion.total
+        if self._settled < (since := now - attitude_in_question_for) < now:
+            # The IMU may have turned in its seat, so what came before is no evidence.
+            self._since, self._start = since, moved
+            self._settled = inf
+            self._due = min(self._due, moved + _LATEST)
+        if not self.work and moved >= self._due:
+            self.work = self._judge()
+
+    def finish(self) -> None:
+        """At the end of a log nothing more will come, so its second half must confirm the whole."""
+        rows = self._record.past.since(IMU, -inf)
+        if self._settled == inf and rows[:, MOVING:].any():
+            times = rows[rows[:, MOVING] > 0.0, 0]
+            self.work = None
+            for _ in self._judge(witnessed_from=times[len(times) // 2]):
+                pass
+
+    @property
+    def _confirmed(self) -> dict[str, Fault]:
+        return {fault.key: fault for fault in self.faults if fault.is_confirmed}
+
+    def _is_new(self, fault: Fault) -> bool:
+        """Other units or signs are another fault. Other remedies are only measured anew."""
+        held = self._confirmed.get(fault.key)
+        if held and fault.key == "imu/scale":
+            return any(spelt(held.remedy.get(name, 0.0)) != spelt(new) for name, new in fault.remedy.items())
+        return not held
+
+    def _judge(self, witnessed_from: float = inf) -> Work[None]:
+        record, since = self._record, self._since
+        now, moved, given = record.now, record.motion.total, record.given_by_rest()
+        self._due = moved + min(max(_GROWTH * (moved - self._start), _SOONEST), _LATEST)
+        if not (explanation := (yield from explain(record.window(since, given)))):
+            return
+        yield from self._challenge(explanation)
+        verdict, best, motion = self._verdict(explanation), explanation.best, explanation.window.motion
+        differences = list(verdict.differences())
+        is_mistimed = abs(best.delay - given.delay) > LONGEST_DELAY or not is_good(best)
+        if is_mistimed and self._settled == inf and (clock := (yield from find_clock(record, since))):
+            differences = [clock]
+        if not (differences or is_good(best)):
+            return  # a spell of poor data says nothing either way
+        self._hold((yield from self._confirm(differences, explanation, now, witnessed_from)))
+        self._note_mounting(explanation, verdict)
+        is_in_doubt = self.faults or "imu.rotation" in record.vehicle.auto_calibrated
+        if any(not fault.is_confirmed for fault in self.faults):
+            self._due = min(self._due, moved + max(_SUSPICIOUS_GROWTH * motion, _SOONEST))
+        elif verdict.is_settled and (motion > 0.5 * SPAN or not is_in_doubt):
+            self._settled = now
+            self._due = moved + min(_SETTLED_GROWTH * moved, _SETTLED_LATEST)
+
+    def _challenge(self, explanation: Explanation) -> Work[None]:
+        """Further fits are worth their time only before a grave charge."""
+        differences = self._verdict(explanation).differences()
+        charges = [new for new in differences if new.fault.spoils and self._is_new(new.fault)]
+        if charges and explanation.best.heading_sigma > 0.5 * NARROW:
+            yield from explanation.attempt_as_said()
+        if any(charge.is_decisive and charge.fault.key in self._suspected for charge in charges):
+            yield from explanation.attempt_rivals()
+
+    def _confirm(
+        self, differences: list[Difference], explanation: Explanation, now: float, witnessed_from: float
+    ) -> Work[list[Fault]]:
+        """Each needs a witness: an explanation of only the data that came after it was first suspected."""
+        record, faults = self._record, []
+        witnesses: dict[float, Explanation | None] = {}
+        is_gyro_known = True  # all else rests on that
+        for fault, is_decisive, is_borne_out in differences:
+            first = min(self._suspected.setdefault(fault.key, now), witnessed_from)
+            is_confirmed = is_decisive and is_gyro_known
+            if is_confirmed and self._is_new(fault):
+                if first < now and first not in witnesses:
+                    offset = fault.clock_offset
+                    given = record.given_on_clock(offset) if offset else explanation.window.given
+                    witnesses[first] = yield from explain(record.window(first, given), explanation.best)
+                witness = witnesses.get(first)
+                is_confirmed = witness is not None and is_borne_out(witness)
+            if "imu.gyro_scale" in fault.remedy and not is_confirmed:
+                is_gyro_known = False
+            faults.append(replace(fault, is_confirmed=is_confirmed))
+        return faults
+
+    def _hold(self, faults: list[Fault]) -> None:
+        """One that was confirmed stands for as long as it is still suspected."""
+        standing = self._confirmed
+        self.faults = [fault if fault.is_confirmed else standing.get(fault.key, fault) for fault in faults]
+        self._suspected = {fault.key: self._suspected[fault.key] for fault in faults}
+        for key in standing.keys() - self._suspected.keys():
+            self._record.vehicle.health.withdraw(key)
+
+    def _note_mounting(self, explanation: Explanation, verdict: Verdict) -> None:
+        vehicle, travel = self._record.vehicle, explanation.travel
+        is_measured = travel.points_where_it_goes and not explanation.best.trusts_mounting
+        is_cured = vehicle.settings["auto_calibrate"] and "imu/rotation" in self._confirmed
+        if is_cured or (is_measured and "imu.rotation" in vehicle.auto_calibrated):
+            self.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
+        if verdict.is_settled and travel.points_where_it_goes and not self.faults:
+            self.is_mounting_borne_out = True
+
+    def _verdict(self, explanation: Explanation) -> Verdict:
+        record = self._record
+        return Verdict(explanation, record.vehicle, record.source(Role.POSITION), record.source(Role.SPEED))
