@@ -28,7 +28,7 @@ setup(
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={
-        NAME: ["py.typed", "ros/interfaces.cmake", "offline/report.html", "navigation/frames/wmm/*"]
+        NAME: ["py.typed", "ros/interfaces.cmake", "offline/report/page.*", "navigation/frames/wmm/*"]
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
@@ -41,7 +41,10 @@ setup(
         "numpy>=1.21",
         # Ubuntu 22.04's transforms3d needs np.float, so no other library may bring a numpy without it.
         'numpy<1.24; python_version < "3.11"',
+        "pandas",
+        "plotly>=5.24",
         "pymap3d",
+        "pyproj>=3.4",
         "pyyaml",
         "rich",
         "rosbags>=0.11.9",
@@ -54,7 +57,16 @@ setup(
         "ros": requirements("kilted"),
         "ros-jazzy": requirements("jazzy"),
         "test": ["pygeomag>=1.1", "pytest", "scipy"],
-        "dev": ["evo", "import-linter", "mypy", "pytest-xdist", "ruff", "types-PyYAML"],
+        "dev": [
+            "evo",
+            "import-linter",
+            "mypy",
+            "playwright",
+            "pyogrio",
+            "pytest-xdist",
+            "ruff",
+            "types-PyYAML",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -15,5 +15,5 @@ Inside, units are SI and radians, world axes are north-east-down (NED) at the or
 axes are forward-right-down (FRD). `navigation.frames.conventions` converts from and to ROS's ENU and FLU.
 A `stamp` is integer nanoseconds; a `time` is seconds.
 
-The public Python interface is what `synchronous_ins_ros.navigation.__all__` lists.
+The public Python interface is what `navigation.__all__` and `offline.__all__` list.
 """

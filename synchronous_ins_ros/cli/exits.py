@@ -10,7 +10,7 @@ from ..errors import DraftError, InputError
 from ..text import printable
 
 UNTRUSTED = 3  # the outputs were written, and the verdict is not to trust them
-_FROM_APT = {"matplotlib", "numpy", "pymap3d", "rich", "scipy", "transforms3d", "yaml"}
+_FROM_APT = {"matplotlib", "numpy", "pandas", "pymap3d", "rich", "scipy", "transforms3d", "yaml"}
 _FROM_ROS = ("rclpy", "rcl_interfaces", "geometry_msgs", "nav_msgs")
 _TOOLS = "~/ins-tools"
 

@@ -30,12 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
     replay.add_argument("log", type=Path, metavar="LOG", help=_LOG)
     options.add_settings(replay)
     options.add_topics(replay)
-    replay.add_argument("--smooth", action="store_true", help="let every row use the whole log")
-    replay.add_argument("--csv", type=Path, metavar="FILE", help="the track, a row for each IMU message")
-    replay.add_argument("--tum", type=Path, metavar="FILE", help="the trajectory, for evo")
-    replay.add_argument("--geojson", type=Path, metavar="FILE", help="the ground track, for a map")
-    replay.add_argument("--bag", type=Path, metavar="DIR", help="a new ROS 2 bag of the outputs")
-    replay.add_argument("--report", type=Path, metavar="FILE.html", help="one page of plots and findings")
+    _add_replay_options(replay)
 
     convert = command("convert", "convert", "Write a log's sensor data as a standard ROS 2 bag.")
     convert.add_argument("log", type=Path, metavar="LOG", help=_LOG)
@@ -105,6 +100,42 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("build-tf2-msgs", "showcase", "Build the one message type that ROS 2 from PyPI lacks.")
     return parser
+
+
+def _add_replay_options(replay: argparse.ArgumentParser) -> None:
+    replay.add_argument("--smooth", action="store_true", help="let every row use the whole log")
+    replay.add_argument(
+        "--start",
+        type=options.finite,
+        default=0.0,
+        metavar="S",
+        help="the first row, from the first IMU message",
+    )
+    replay.add_argument("--end", type=options.positive, default=inf, metavar="S", help="read no further")
+    replay.add_argument(
+        "--at", metavar="FILE|/TOPIC", help="a row at each time in a CSV's time column, or stamp of a topic"
+    )
+    sensor = replay.add_mutually_exclusive_group()
+    sensor.add_argument("--frame", metavar="NAME", help="give the pose of this frame of /tf_static")
+    sensor.add_argument(
+        "--offset",
+        type=options.finite,
+        nargs=6,
+        metavar=("X", "Y", "Z", "ROLL", "PITCH", "YAW"),
+        help="give the pose of this place in base_link, in m and rad",
+    )
+    replay.add_argument("--crs", help="add map coordinates to the CSV: utm, or a grid such as EPSG:27700")
+    for name, metavar, text in (
+        ("csv", "FILE", "the track, a row for each IMU message"),
+        ("tum", "FILE", "the trajectory, for evo"),
+        ("geojson", "FILE", "the track with its times and quality, for a GIS"),
+        ("gpx", "FILE", "the track with its times and heights"),
+        ("kml", "FILE", "the same, for Google Earth"),
+        ("bag", "DIR", "a new ROS 2 bag of the outputs"),
+        ("report", "FILE.html", "one page of plots and findings"),
+    ):
+        replay.add_argument(f"--{name}", type=Path, metavar=metavar, help=text)
+    replay.add_argument("--json", action="store_true", help="print the summary, findings and verdict as JSON")
 
 
 def main(words: Sequence[str] | None = None) -> int:

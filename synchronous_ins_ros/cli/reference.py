@@ -16,7 +16,7 @@ from ..offline.reference.independence import Echoes, without_file
 from ..offline.reference.poses import Poses
 from ..offline.reference.sources import is_track, poses_on_topic, read_poses
 from ..offline.replay import check_inputs, solutions
-from ..offline.track import batches
+from ..offline.states import batches
 from . import exits, options, terminal
 
 _ROWS = {"horizontal": "m", "vertical": "m", "heading": "°", "tilt": "°"}

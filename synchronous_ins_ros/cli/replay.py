@@ -1,132 +1,108 @@
 """`replay`."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
 
 from ..collector import rare_collection
-from ..errors import InputError
-from ..messages.odometry import RateLimit
-from ..navigation import Navigator, Settings, Solution
-from ..navigation.health import Level
-from ..offline import output_kinds, writers
-from ..offline.files import check_outputs
+from ..offline import Track, estimate_track, map_files, output_kinds, writers
+from ..offline.datums import height_datum
+from ..offline.files import check_outputs, whole_file
+from ..offline.marks import Marks, marks_at
 from ..offline.readers import open_log
-from ..offline.readers.log import Log
-from ..offline.recorder import Recorder
-from ..offline.replay import check_inputs, solutions
-from ..offline.summary import SENSOR_COLUMNS, Summary, summarise
-from ..offline.track import Track, batches
-from ..offline.verdict import Judge
+from ..offline.reference.independence import without_file
+from ..offline.run import Hooks
+from ..offline.summary import SENSOR_COLUMNS, Finding, Summary
+from ..offline.times import read_times
+from ..offline.track import OpenLog
 from . import exits, options, terminal
 
-_LABELS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
-
-
-class _Run(NamedTuple):
-    navigator: Navigator
-    solutions: Iterator[Solution]
-    recorder: Recorder | None = None
-    forward: Recorder | None = None  # of the track before it was smoothed
+_Write = Callable[[Path, Track, Marks | None], None]
 
 
 def replay(arguments: argparse.Namespace) -> int:
-    settings = options.settings_of(arguments)
-    outputs = [
-        (arguments.csv, output_kinds.CSV),
-        (arguments.tum, output_kinds.TUM),
-        (arguments.geojson, output_kinds.GEOJSON),
-        (arguments.bag, None),
-        (arguments.report, output_kinds.REPORT),
-    ]
-    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns], arguments.force)
-    if arguments.smooth and not settings["gains.auto"]:
-        raise InputError("--smooth needs automatic gains; leave it out, or set gains.auto: true")
+    settings, files = options.settings_of(arguments), _files(arguments)
+    at = Path(arguments.at) if arguments.at else None
+    outputs = [*((path, kind) for path, kind, _ in files), (arguments.bag, None)]
+    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns, at], arguments.force)
+    times = read_times(arguments.at, arguments.log, settings["stamp_on_arrival"]) if at else None
     with ExitStack() as stack:
-        log = stack.enter_context(
-            open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns)
-        )
-        check_inputs(log, settings)
-        judge, tables = Judge(settings), []
-        if arguments.csv:
-            tables.append(stack.enter_context(writers.csv_writer(arguments.csv)))
-        if arguments.tum:
-            tables.append(stack.enter_context(writers.tum_writer(arguments.tum, settings)))
-        if arguments.geojson:
-            tables.append(stack.enter_context(writers.geojson_writer(arguments.geojson, log.name)))
+        inputs = stack.enter_context(without_file(arguments.log, at)) if at else arguments.log
+        log = open_log(inputs, arguments.topics, settings=settings, columns=arguments.columns)
+        datum = height_datum(stack.enter_context(log), inputs)
+        # All are begun before the run, and none takes its place until all are whole.
+        drafts = [(stack.enter_context(whole_file(path)), write) for path, _, write in files]
+        to_bag = None
+        if arguments.bag:
+            from ..offline.bag_writer import output_bag  # needs rosbags, which an autopilot's log does not
+
+            to_bag = stack.enter_context(output_bag(arguments.bag, settings, datum))
         stack.enter_context(rare_collection())
         with terminal.progress("Smoothing" if arguments.smooth else "Replaying") as show:
-            begin = _smoothed if arguments.smooth else _forward
-            run = stack.enter_context(begin(log, settings, judge, show, bool(arguments.report)))
-            navigator, kept = run.navigator, judge.watch_track(run.solutions)
-            if arguments.bag:
-                from ..offline.bag_writer import (
-                    output_bag,
-                )  # needs rosbags, which an autopilot's log does not
-
-                kept = _watched(kept, stack.enter_context(output_bag(arguments.bag, navigator.settings)))
-            if settings["output.max_rate"]:
-                limit = RateLimit(settings["output.max_rate"])
-                kept = (solution for solution in kept if limit.allows(solution.stamp))
-            for batch in batches(kept):
-                if not arguments.smooth:
-                    show(log.progress)
-                if tables:
-                    track = Track.of(batch)
-                    for write in tables:
-                        write(batch, track)
-        summary = summarise(log, navigator, judge, batch[-1], arguments.smooth)
-        if run.recorder:
-            from ..offline.report import write_report  # slow to import
-
-            write_report(arguments.report, log, run.recorder, summary, batch[-1].frame.origin, run.forward)
-    _print(summary)
-    terminal.warn(line for f in navigator.health.findings.values() for line in f.traceback.splitlines())
-    for path, _ in outputs:
-        if path:
-            print(terminal.printable(f"Wrote {path}"))
-    return 0 if summary.verdict.is_trusted else exits.UNTRUSTED
-
-
-@contextmanager
-def _forward(
-    log: Log, settings: Settings, judge: Judge, _: Callable[[float], None], records: bool
-) -> Iterator[_Run]:
-    navigator, watched = Navigator(settings), judge.watch_fixes(log.records())
-    if records:
-        recorder = Recorder(navigator)
-        yield _Run(navigator, solutions(navigator, recorder.watch(watched), [recorder.add]), recorder)
+            track = estimate_track(
+                OpenLog(log, datum),
+                settings,
+                **{
+                    name: getattr(arguments, name)
+                    for name in ("smooth", "start", "end", "frame", "offset", "crs")
+                },
+                hooks=Hooks(show, to_bag, has_series=bool(arguments.report)),
+            )
+        marks = marks_at(track, times, map_files.PROPERTIES) if times else None
+        if marks and marks.warning:
+            track.findings.append(Finding("warning", marks.warning))
+        for draft, write in drafts:
+            write(draft, track, marks)
+    written = [str(path) for path, _ in outputs if path]
+    if arguments.json:
+        _print_json(track.summary, marks, written)
     else:
-        yield _Run(navigator, solutions(navigator, watched))
+        _print(track.summary, written)
+    findings = track.run.navigator.health.findings.values()
+    terminal.warn(line for finding in findings for line in finding.traceback.splitlines())
+    return 0 if track.is_trusted else exits.UNTRUSTED
 
 
-@contextmanager
-def _smoothed(
-    log: Log, settings: Settings, judge: Judge, show: Callable[[float], None], records: bool
-) -> Iterator[_Run]:
-    from ..offline.smoothing import Smoother
+def _files(arguments: argparse.Namespace) -> list[tuple[Path, output_kinds.Kind, _Write]]:
+    files: list[tuple[Path, output_kinds.Kind, _Write]] = [
+        (arguments.csv, output_kinds.CSV, writers.write_csv),
+        (arguments.tum, output_kinds.TUM, writers.write_tum),
+        (arguments.geojson, output_kinds.GEOJSON, map_files.write_geojson),
+        (arguments.gpx, output_kinds.GPX, map_files.write_gpx),
+        (arguments.kml, output_kinds.KML, map_files.write_kml),
+    ]
+    if arguments.report:
+        from ..offline.report.page import write_report  # needs plotly
 
-    with Smoother(log, settings, show, records, judge.watch_fixes) as smoother:
-        track, recorder = smoother.solutions(), smoother.recorder
-        if recorder:
-            recorder.forget_track()
-            track = _watched(track, recorder.add_to_track)
-        yield _Run(smoother.navigator, track, recorder, smoother.forward)
-
-
-def _watched(track: Iterator[Solution], watch: Callable[[Solution], object]) -> Iterator[Solution]:
-    for solution in track:
-        watch(solution)
-        yield solution
+        files.append(
+            (arguments.report, output_kinds.REPORT, lambda path, track, _: write_report(path, track))
+        )
+    return [file for file in files if file[0]]
 
 
-def _print(summary: Summary) -> None:
+def _print(summary: Summary, written: list[str]) -> None:
     for label, text in summary.facts:
         print(terminal.printable(f"{label:12}{text}"))
     print()
     terminal.print_table(SENSOR_COLUMNS, summary.sensors)
     print()
-    for level, text in summary.findings:
-        print(terminal.printable(f"{_LABELS[level]}: {text}"))
+    for finding in summary.findings:
+        print(terminal.printable(f"{finding.level}: {finding}"))
     print(terminal.printable(summary.verdict.text))
+    for path in written:
+        print(terminal.printable(f"Wrote {path}"))
+
+
+def _print_json(summary: Summary, marks: Marks | None, written: list[str]) -> None:
+    result = {
+        "trusted": summary.verdict.is_trusted,
+        "verdict": summary.verdict.text,
+        "summary": summary.values,
+        "findings": [asdict(finding) for finding in summary.findings],
+        "times_left_out": marks.left_out if marks else [],
+        "outputs": written,
+    }
+    print(json.dumps(result, indent=2))

@@ -14,6 +14,7 @@ from ..messages.packing import TransformPacker
 from ..messages.standard import write_transforms
 from ..navigation import Settings, Solution
 from ..navigation.readings import Transform
+from .datums import BAG_KEY, ELLIPSOID, HeightDatum
 from .files import check_outputs, whole_file
 from .readers.log import Record
 from .typestore import TF_MESSAGE, make, ros2_types
@@ -26,7 +27,7 @@ _LATCHED = Qos(
 
 
 @contextmanager
-def new_bag(path: Path) -> Iterator[Callable[[str, int, str, bytes], None]]:
+def new_bag(path: Path, datum: HeightDatum = ELLIPSOID) -> Iterator[Callable[[str, int, str, bytes], None]]:
     """Yields a function of a topic, a time, a type and a message. It is SQLite, which every ROS 2 plays."""
     check_outputs([(path, None)], [])
     store = ros2_types()
@@ -39,6 +40,7 @@ def new_bag(path: Path) -> Iterator[Callable[[str, int, str, bytes], None]]:
         bag.write(connections[topic], time, data)
 
     with whole_file(path) as temporary, Writer(temporary, version=8) as bag:
+        bag.set_custom_data(BAG_KEY, str(datum.epsg))
         yield write
 
 
@@ -46,10 +48,10 @@ def serialised(message: Any) -> tuple[str, bytes]:
     return message.__msgtype__, ros2_types().serialize_cdr(message, message.__msgtype__)
 
 
-def write_readings(records: Iterable[Record], path: Path) -> int:
+def write_readings(records: Iterable[Record], path: Path, datum: HeightDatum = ELLIPSOID) -> int:
     """Write a bag that the node takes with no remapping. Returns the number of messages."""
     count, transforms = 0, {}
-    with new_bag(path) as write:
+    with new_bag(path, datum) as write:
         for time, reading in records:
             count += 1
             if isinstance(reading, Transform):
@@ -62,7 +64,7 @@ def write_readings(records: Iterable[Record], path: Path) -> int:
 
 
 @contextmanager
-def output_bag(path: Path, settings: Settings) -> Iterator[Callable[[Solution], None]]:
+def output_bag(path: Path, settings: Settings, datum: HeightDatum) -> Iterator[Callable[[Solution], None]]:
     """Yields a function that records what the node would publish for a solution."""
     writer, fix_limit = OdometryWriter(settings), RateLimit(1.0 / FILTERED_FIX_PERIOD)
     limit = RateLimit(settings["output.max_rate"])
@@ -86,5 +88,5 @@ def output_bag(path: Path, settings: Settings) -> Iterator[Callable[[Solution], 
                 filtered_fix(solution, settings),
             )
 
-    with new_bag(path) as write:
+    with new_bag(path, datum) as write:
         yield record

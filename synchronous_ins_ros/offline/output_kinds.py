@@ -37,12 +37,16 @@ def _is_signed(content: bytes) -> bool:
 _CSV_HEADER = rb"time,latitude,longitude,altitude,north,east,down,v_north,v_east,v_down,roll_deg,pitch_deg,"
 _TUM_ROW = rb"\d+\.\d{6}( -?\d+\.\d{4}){3}( -?\d\.\d{8}){4}\r?\n"
 _GEOJSON_START = rb'{"type":"FeatureCollection","features":\[{"type":"Feature","properties":{"name": '
+_GPX_START = rb'<\?xml [^>]*>\n<gpx version="1.1" creator="synchronous-ins" '
+_KML_START = rb'<\?xml [^>]*>\n<kml [^>]*>\n<Document id="synchronous-ins">'
 _REPORT_START = rb"(?s)<!DOCTYPE html>.*content=\"default-src 'none'; img-src data:;.*</h1>\s<h2>Verdict</h2>"
 _PICTURE = rb"(?s)(\x89PNG|%PDF|%!PS|<\?xml).*" + PICTURE_MARK.encode()
 
 CSV = Kind("a track that --csv wrote", re.compile(_CSV_HEADER + rb"yaw_deg,yaw_sigma_deg,").match)
 TUM = Kind("a track that --tum wrote", re.compile(_TUM_ROW).match)
 GEOJSON = Kind("a track that --geojson wrote", re.compile(_GEOJSON_START).match)
+GPX = Kind("a track that --gpx wrote", re.compile(_GPX_START).match)
+KML = Kind("a track that --kml wrote", re.compile(_KML_START).match)
 REPORT = Kind("a page that --report wrote", re.compile(_REPORT_START).match)
 PICTURE = Kind("a picture that synchronous-ins drew", re.compile(_PICTURE).match)
 TUNED = Kind("an unedited file that tune wrote", _is_signed)

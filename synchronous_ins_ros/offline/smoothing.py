@@ -32,14 +32,14 @@ class Smoother:
         log: Log,
         settings: Settings,
         show: Callable[[float], None] = lambda _: None,
-        records: bool = False,
+        recorder: Callable[[Navigator], Recorder] = Recorder,
         watch: Callable[[Iterable[Record]], Iterable[Record]] = iter,
     ) -> None:
-        """`show` takes the share that is done. If it `records`, each pass has a recorder for the report.
+        """`show` takes the share that is done. `recorder` makes one for each pass.
 
         Each pass's records go through `watch`.
         """
-        self._log, self._show, self._records, self._watch = log, show, records, watch
+        self._log, self._show, self._recorder, self._watch = log, show, recorder, watch
         self._frames: list[tuple[LocalFrame, Matrix]] = []  # each block's, and base_link's mounting
         with ExitStack() as stack:
             self._steps: Spool[Steps] = stack.enter_context(Spool())
@@ -67,18 +67,15 @@ class Smoother:
             if table := self._tables[index]:
                 yield from smoothed(table, corrections, frame, to_imu)
 
-    def _run(
-        self, navigator: Navigator, records: Iterable[Record], done: float, share: float
-    ) -> Recorder | None:
+    def _run(self, navigator: Navigator, records: Iterable[Record], done: float, share: float) -> Recorder:
         """Raises InputError if there is no solution."""
-        log, recorder = self._log, Recorder(navigator) if self._records else None
+        log, recorder = self._log, self._recorder(navigator)
         records = self._watch(records)
         add, has_solution = navigator.add, False
-        for count, (arrival, reading) in enumerate(recorder.watch(records) if recorder else records):
+        for count, (arrival, reading) in enumerate(recorder.watch(records)):
             if solution := add(reading, arrival):
                 has_solution = True
-                if recorder:
-                    recorder.add(solution)
+                recorder.add(solution)
             if not count % _SHOWN_EVERY:
                 self._show(done + share * log.progress)
         if not has_solution:

@@ -49,8 +49,11 @@ class Spool(Generic[Item]):
     def __len__(self) -> int:
         return len(self._ends) - 1
 
+    def close(self) -> None:
+        self._file.close()
+
     def __enter__(self) -> "Spool[Item]":
         return self
 
     def __exit__(self, *_: Any) -> None:
-        self._file.close()
+        self.close()

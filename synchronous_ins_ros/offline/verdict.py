@@ -12,15 +12,15 @@ from math import inf, radians, sqrt
 import numpy as np
 import pymap3d
 
-from ..navigation import Fix, FromSource, Navigator, Settings, Solution
+from ..navigation import Fix, FromSource, Navigator, Settings
 from ..navigation.readings import is_position, known
 from ..observer.vectors import Array, norm
 from .readers.log import Record
-from .track import Track, batches
+from .states import HOLE, States, Thinning
+from .table import PLACE, horizontal_sigma, stacked, tabulate
 from .withholding import fix_delay, lever_arm
 
 _ROW_PERIOD = 100_000_000  # ns between the rows, and the fixes, that are kept
-_ROWS_AT_ONCE = 512
 _WINDOW = 5.0  # s of fixes whose median miss counts, so that neither their noise nor an outlier does
 _FAR = 4.0  # σ
 _TIMING_SIGMA = 0.05  # s, of the fixes' delay
@@ -29,7 +29,6 @@ _USELESS_POSITION_SIGMA = 1.0  # m, on top of what the fixes' own σ and delay e
 _RECEIVER_DELAY = 0.3  # s; it cannot be learnt while the inputs disagree
 _MOST_DOUBTFUL = 0.25  # of the time, by either test; for a short while, the fixes may be the ones at fault
 _UNKNOWN_YAW_SIGMA = 1.0  # rad
-_HOLE = 0.5  # s without a row
 _NOTABLE = 0.02  # of the log, degraded or missing
 
 _ROW = np.dtype(
@@ -50,7 +49,7 @@ class Judge:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._rows = array("d")
+        self._rows, self._thin = array("d"), Thinning(_ROW_PERIOD * 1e-9)
         self._fixes: dict[str, array[float]] = {}  # by source; "" is the first receiver
         self._frames: dict[str, str] = {}
 
@@ -70,23 +69,12 @@ class Judge:
                     variance = known(fix.horizontal_variance) or unstated
                     self._fixes[source].extend((stamp * 1e-9, fix.latitude, fix.longitude, variance))
 
-    def watch_track(self, solutions: Iterable[Solution]) -> Iterator[Solution]:
-        slot, waiting = None, []
-        for solution in solutions:
-            yield solution
-            if slot != solution.stamp // _ROW_PERIOD:
-                slot = solution.stamp // _ROW_PERIOD
-                waiting.append(solution)
-                if len(waiting) == _ROWS_AT_ONCE:
-                    self._keep(waiting)
-                    waiting = []
-        self._keep(waiting)
-
-    def _keep(self, solutions: list[Solution]) -> None:
-        for track in map(Track.of, batches(solutions)):
-            yaw, north, east, _, degraded, *_ = track.sigmas.T
-            columns = (track.stamp * 1e-9, track.place, track.velocity[:, :2], np.maximum(north, east))
-            self._rows.frombytes(np.column_stack([*columns, yaw, degraded]).tobytes())
+    def add(self, states: States) -> None:
+        if kept := self._thin(states):
+            table = tabulate(kept)
+            motion = stacked(table, ("time", *PLACE, "v_north", "v_east"))
+            columns = (motion, horizontal_sigma(table), table["yaw_sigma_deg"], table["degraded"])
+            self._rows.frombytes(np.column_stack(columns).tobytes())
 
     def verdict(self, navigator: Navigator, is_damaged: bool) -> Verdict:
         """Once the whole track has passed. `is_damaged` if the reader had to skip some of the log."""
@@ -149,7 +137,7 @@ def _window_misses(
     times = fixes["time"] - delay
     rows = rows[np.maximum(np.searchsorted(rows["time"], times, "right") - 1, 0)]
     ahead = times - rows["time"]
-    is_met = (ahead < _HOLE) & np.isfinite(rows["place"][:, 0])
+    is_met = (ahead < HOLE) & np.isfinite(rows["place"][:, 0])
     if not is_met.any():
         return
     rows, fixes, ahead = rows[is_met], fixes[is_met], ahead[is_met]
@@ -177,10 +165,10 @@ def _completeness(rows: Array, fixes: dict[str, Array], is_damaged: bool) -> str
     """A sentence, if the track has holes or ends before the fixes do."""
     times = np.sort(rows["time"])
     steps = np.diff(times, append=times[-1])
-    holes = steps[steps > max(_HOLE, 3.0 * float(np.median(steps)))].sum()
+    holes = steps[steps > max(HOLE, 3.0 * float(np.median(steps)))].sum()
     missing = holes + max((_time_after(own["time"], times[-1]) for own in fixes.values()), default=0.0)
     whole = times[-1] - times[0] + missing - holes
-    if missing > max(_NOTABLE * whole, _HOLE):
+    if missing > max(_NOTABLE * whole, HOLE):
         return f" The track is incomplete: it lacks {missing:,.1f} s of the log's {whole:,.1f} s."
     return " The track covers what could be read of the log; the warnings say what could not." * is_damaged
 

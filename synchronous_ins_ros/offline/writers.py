@@ -1,101 +1,71 @@
-"""The track as text. Each writer is a context manager that yields a function taking one batch."""
+"""The track as rows of text: CSV and TUM."""
 
-import json
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import csv
+import re
+from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..navigation import Settings, Solution
 from ..navigation.frames.conventions import swap_attitude, swap_world
 from ..navigation.map_axes import map_axes
-from ..observer.vectors import Array, to_quaternion
+from ..observer.vectors import as_vector, to_quaternion
 from .decimals import csv_lines, in_units
-from .files import whole_file
+from .marks import Marks
+from .table import POSITION, Table, stacked
 from .track import Track
 
-Write = Callable[[list[Solution], Track], None]
-
-# New columns go at the end: stored tracks, and the scripts that read them, must keep working.
-CSV_COLUMNS = {
-    "time": "%d.%06d",
-    **dict.fromkeys(("latitude", "longitude"), "%.9f"),
-    **dict.fromkeys(("altitude", "north", "east", "down", "v_north", "v_east", "v_down"), "%.4f"),
-    **dict.fromkeys(("roll_deg", "pitch_deg", "yaw_deg", "yaw_sigma_deg"), "%.4f"),
-    **dict.fromkeys(("north_sigma", "east_sigma", "down_sigma"), "%.4f"),
-    **dict.fromkeys(("degraded", "coasting"), "%d"),
-    "tilt_sigma_deg": "%.4f",
-}
-_GEOJSON_PERIOD = 200_000_000  # ns
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"\s*[-+](\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?\s*")
 
 
-def _seconds_and_microseconds(stamps: Array) -> tuple[Array, Array]:
-    """Apart, as one float would round them."""
-    return np.divmod((stamps + 500) // 1000, 1_000_000)
+def write_csv(path: Path, track: Track, marks: Marks | None) -> None:
+    if not marks:
+        with path.open("wb") as file:
+            file.write(f"{','.join(track.columns)}\n".encode())
+            file.writelines(_lines(table, track.columns) for table in track.tables())
+        return
+    lines = [",".join(track.columns), *_lines(marks.table, track.columns).decode().splitlines()]
+    with path.open("w", encoding="utf-8", newline="") as text:
+        # Only with both in the line's ending does csv quote a cell that holds either.
+        csv.writer(text, lineterminator="\r\n").writerows(
+            [*line.split(","), *map(_as_text, cells)]
+            for line, cells in zip(lines, [marks.columns, *marks.cells], strict=True)
+        )
 
 
-@contextmanager
-def csv_writer(path: Path) -> Iterator[Write]:
-    line = ",".join(CSV_COLUMNS.values()) + "\n"
-
-    def write(_: list[Solution], track: Track) -> None:
-        table = np.hstack([track.place, track.position, track.velocity, track.euler_deg, track.sigmas])
-        degrees, others = in_units(table[:, :2], 9), in_units(table[:, 2:], 4)
-        if degrees is None or others is None:
-            table = np.column_stack([*_seconds_and_microseconds(track.stamp), table])
-            file.write((line * len(table) % tuple(table.ravel().tolist())).encode())
-        else:
-            time, flags = (track.stamp[:, None] + 500) // 1000, others[:, -3:-1] // 10**4
-            file.write(
-                csv_lines([(time, 6), (degrees, 9), (others[:, :-3], 4), (flags, 0), (others[:, -1:], 4)])
-            )
-
-    with whole_file(path) as temporary, temporary.open("wb") as file:
-        file.write(f"{','.join(CSV_COLUMNS)}\n".encode())
-        yield write
+def _as_text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running it as a formula."""
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
-@contextmanager
-def tum_writer(path: Path, settings: Settings) -> Iterator[Write]:
+def _lines(table: Table, columns: Mapping[str, int]) -> bytes:
+    """`columns` has each one's decimal places, and starts with the time."""
+    _, *names = columns
+    groups = [(table["microseconds"][:, None], 6)]
+    for places, run in groupby(names, columns.__getitem__):
+        if (units := in_units(stacked(table, run), places)) is None:
+            line = ",".join(f"%.{places}f" for places in columns.values()) + "\n"
+            return (line * len(table["time"]) % tuple(stacked(table, columns).ravel().tolist())).encode()
+        groups.append((units, places))
+    return csv_lines(groups)
+
+
+def write_tum(path: Path, track: Track, marks: Marks | None) -> None:
     """`time x y z qx qy qz qw`, in the convention of the odometry."""
+    settings = track.run.navigator.settings
     is_enu = settings["output.convention"] == "enu"
     axes = map_axes(settings["origin_yaw"] * is_enu)
-
-    def write(solutions: list[Solution], track: Track) -> None:
-        for solution, whole, part in zip(solutions, *_seconds_and_microseconds(track.stamp), strict=True):
-            pose = axes.turned(solution)
-            x, y, z = swap_world(pose.position) if is_enu else pose.position
-            qw, qx, qy, qz = to_quaternion(swap_attitude(pose.attitude) if is_enu else pose.attitude)
-            file.write(f"{whole}.{part:06d} {x:.4f} {y:.4f} {z:.4f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n")
-
-    with whole_file(path) as temporary, temporary.open("w") as file:
-        yield write
-
-
-@contextmanager
-def geojson_writer(path: Path, name: str) -> Iterator[Write]:
-    """One LineString (RFC 7946), at five points a second."""
-    slot, points, point = -1, 0, ""
-
-    def write(_: list[Solution], track: Track) -> None:
-        nonlocal slot, points, point
-        slots = track.stamp // _GEOJSON_PERIOD
-        for latitude, longitude, altitude in track.place[
-            (np.diff(slots, prepend=slot) != 0) & np.isfinite(track.place[:, 0])
-        ].tolist():
-            point = f"[{longitude:.8f},{latitude:.8f},{altitude:.3f}]"
-            file.write(f"{',' if points else ''}\n{point}")
-            points += 1
-        slot = slots[-1]
-
-    with whole_file(path) as temporary, temporary.open("w") as file:
-        file.write('{"type":"FeatureCollection","features":[{"type":"Feature",')
-        file.write(
-            f'"properties":{json.dumps({"name": name})},"geometry":{{"type":"LineString","coordinates":['
-        )
-        yield write
-        if not points:
-            raise InputError(f"{path}: there is no ground track, as the log has no usable fix")
-        file.write(f"{',' + point if points == 1 else ''}\n]}}}}]}}\n")  # a line needs two points
+    turn = np.column_stack([axes.from_ned(as_vector(axis)) for axis in np.eye(3)])
+    with path.open("w") as file:
+        for table in [marks.table] if marks else track.tables():
+            columns = (
+                table["time"],
+                stacked(table, POSITION) @ turn.T,
+                (turn @ table["attitude"]).reshape(-1, 9),
+            )
+            for time, position, attitude in zip(*(column.tolist() for column in columns), strict=True):
+                x, y, z = swap_world(position) if is_enu else position
+                qw, qx, qy, qz = to_quaternion(swap_attitude(attitude) if is_enu else attitude)
+                file.write(f"{time:.6f} {x:.4f} {y:.4f} {z:.4f} {qx:.8f} {qy:.8f} {qz:.8f} {qw:.8f}\n")

@@ -29,7 +29,7 @@ def test_an_inverted_imu_in_degrees_comes_out_right_and_no_file_is_overwritten(t
     assert (
         command("replay", bag, *options, "-p", "auto_calibrate:=false", "--report", tmp_path / "r.html") == 3
     )
-    verdict = (tmp_path / "r.html").read_text().partition("<h2>Summary")[0]
+    verdict = (tmp_path / "r.html").read_text().partition("<h2>Track")[0]
     assert "Do not trust" in verdict and "imu.gyro_scale: [0.017453" in verdict
 
     assert command("calibrate", bag, "-o", file, *options) == 0

@@ -11,12 +11,14 @@ from simulated import COMMAND, ROOT, bag_of, command, mems
 from synchronous_ins_ros.offline import figures, output_kinds
 from synchronous_ins_ros.simulation.trajectories import car
 
-OPTIONS = ("--csv", "--tum", "--geojson", "--report")
+OPTIONS = ("--csv", "--tum", "--geojson", "--gpx", "--kml", "--report")
 THEIRS = {
     "a.csv": b"time,gx,gy,gz,ax,ay,az,lat,lon,alt\n1,0,0,0,0,0,9.8,47,8,400\n",
     "rtk.csv": b"time,latitude,longitude,altitude\n1,47,8,400\n",
     "truth.tum": b"1305031098.6659 1.3563 0.6305 1.6380 0.6132 0.5962 -0.3311 -0.3986\n",
     "field.geojson": b'{"type":"FeatureCollection","features":[]}',
+    "walk.gpx": b'<?xml version="1.0"?>\n<gpx version="1.1" creator="Garmin"></gpx>',
+    "site.kml": b'<?xml version="1.0"?>\n<kml xmlns="http://www.opengis.net/kml/2.2">\n<Document></kml>',
     "index.html": b"<!DOCTYPE html>\n<h1>Notes</h1>",
     "drive.zip": b"PK\x03\x04" + bytes(30),
     "flight.log": b"FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns\n",
@@ -52,7 +54,7 @@ def test_an_output_replaces_its_own_kind_alone_and_keeps_the_mode(bag, tmp_path,
     assert [command("replay", bag, option, path) for _ in range(2)] == [0, 0]
     assert path.stat().st_size > 0
     assert path.stat().st_mode & 0o777 == 0o600
-    assert [command("replay", bag, other, path) for other in OPTIONS if other != option] == [1, 1, 1]
+    assert {command("replay", bag, other, path) for other in OPTIONS if other != option} == {1}
     path.chmod(0o400)
     assert command("replay", bag, option, path) == 1
 

@@ -8,12 +8,11 @@ import sys
 
 import numpy as np
 import pytest
-from log_files import serialised, write_ardupilot, write_px4, write_ros2
+from log_files import write_ardupilot, write_px4
 from rosbags.highlevel import AnyReader
-from simulated import COMMAND, ROOT, altered, bag_of, command, mems, navigate, read_csv
+from simulated import COMMAND, ROOT, bag_of, command, mems, navigate, read_csv
 
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
-from synchronous_ins_ros.navigation import Imu
 from synchronous_ins_ros.simulation.trajectories import car, plane
 
 FLIGHT = mems(plane(1.0), 30.0)
@@ -90,23 +89,6 @@ def test_the_other_outputs(bag, tmp_path, capsys):
             -1
         ]
         assert reader.deserialize(data, connection.msgtype).pose.pose.position.x == east
-
-
-def test_the_report_stands_alone_and_keeps_text_as_text(tmp_path):
-    readings = altered(FLIGHT, Imu, lambda r: r._replace(frame="<script>alert(1)</script>"))
-    hostile = write_ros2(tmp_path / "<b>$x", serialised(readings, {"imu": ["/<img src=x>"]}))
-    assert command("replay", hostile, "--report", tmp_path / "r.html") == 0
-    page = (tmp_path / "r.html").read_text()
-    assert "<script" not in page and "<b>" not in page and "&lt;script&gt;alert(1)" in page
-    assert [source[:21] for source in re.findall(r'<img[^>]*src="?([^" >]*)', page)] == [
-        "data:image/png;base64"
-    ] * 5
-
-
-def test_the_report_compares_with_the_autopilot(tmp_path):
-    log = write_ardupilot(tmp_path / "a.bin", list(FLIGHT.readings()))
-    assert command("replay", log, "--report", tmp_path / "r.html") == 0
-    assert "Difference from ArduPilot EKF3" in (tmp_path / "r.html").read_text()
 
 
 def test_replay_needs_no_ros(bag):

@@ -8,6 +8,7 @@ from simulated import altered, bag_of, command, mems, navigate, read_csv
 
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField
 from synchronous_ins_ros.observer.vectors import add, exponential, rotate
+from synchronous_ins_ros.offline.states import States
 from synchronous_ins_ros.offline.verdict import Judge
 from synchronous_ins_ros.simulation.trajectories import car
 
@@ -53,7 +54,7 @@ def sound():
 def judged(sound, solutions, is_damaged=False, loops=1):
     judge = Judge(sound.navigator.settings)
     list(judge.watch_fixes((reading.stamp, reading) for _ in range(loops) for reading in DRIVE.readings()))
-    list(judge.watch_track(solutions * loops))
+    judge.add(States.of(solutions * loops))
     return judge.verdict(sound.navigator, is_damaged)
 
 

@@ -10,7 +10,7 @@ from packaging.requirements import Requirement
 from simulated import ROOT
 
 PIP_ONLY = ("pygeomag", "pymavlink", "pyulog", "rosbags")
-OFFLINE_ONLY = ("matplotlib", "rich", "scipy")
+OFFLINE_ONLY = ("matplotlib", "pandas", "plotly", "pyproj", "rich", "scipy")
 PROGRAM = f"""
 import importlib.util, pkgutil, sys
 sys.modules.update(dict.fromkeys({PIP_ONLY + OFFLINE_ONLY}))

@@ -16,7 +16,7 @@ from simulated import ROOT, command, read_csv
 from synchronous_ins_ros import navigation
 from synchronous_ins_ros.cli.main import build_parser
 from synchronous_ins_ros.cli.ros_programs import PLAYER_COMMAND
-from synchronous_ins_ros.offline.writers import CSV_COLUMNS
+from synchronous_ins_ros.offline.table import CSV_COLUMNS
 from synchronous_ins_ros.ros.state_file import StateFile
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
 from synchronous_ins_ros.settings.parameter_file import read_parameter_file

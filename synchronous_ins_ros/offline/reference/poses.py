@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...navigation import Solution
-from ...observer.vectors import Array, as_rows
-from ..track import Track
+from ...observer.vectors import Array
+from ..states import States
+from ..table import PLACE, stacked, tabulate
 
 
 class Poses(NamedTuple):
@@ -29,14 +30,10 @@ class Poses(NamedTuple):
     @classmethod
     def of(cls, solutions: Sequence[Solution]) -> "Poses":
         """They must share an origin."""
-        track = Track.of(solutions)
+        table = tabulate(states := States.of(solutions))
+        covariance, yaw_sigma = states.covariances[states.shared, :3, :3], np.radians(table["yaw_sigma_deg"])
         return cls(
-            track.stamp * 1e-9,
-            track.place,
-            track.position,
-            as_rows([solution.attitude for solution in solutions]).reshape(-1, 3, 3),
-            np.array([solution.pose_covariance[:3, :3] for solution in solutions]),
-            np.array([solution.uncertainty.yaw_sigma for solution in solutions]),
+            table["time"], stacked(table, PLACE), states.position, states.attitude, covariance, yaw_sigma
         )
 
     @classmethod

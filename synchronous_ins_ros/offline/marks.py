@@ -1,0 +1,45 @@
+"""The track at the times that `--at` gives."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from .table import Table
+from .times import Times
+from .track import Track
+
+_MOST_NAMED = 10
+
+
+class Marks(NamedTuple):
+    table: Table
+    columns: list[str]  # the user's own, each under a name that no other column has
+    cells: list[list[str]]  # of those, for each row
+    left_out: list[str]  # the labels of the times that have no row
+    warning: str  # about those
+
+
+def marks_at(track: Track, times: Times, reserved: Sequence[str]) -> Marks:
+    """`reserved` are names that an output has beside the track's columns. Raises InputError."""
+    found, table = track.table_at(times.microseconds)
+    first, last = track.run.first.microseconds[0] / 1e6, track.run.last.microseconds[-1] / 1e6
+    span = f"The track runs from {first:.3f} to {last:.3f}, in Unix seconds."
+    if not len(found):
+        raise InputError(f"no time of {times.name} is on the track; the first is {times.labels[0]}. {span}")
+    left_out = [times.labels[index] for index in np.setdiff1d(np.arange(len(times.labels)), found)]
+    warning = ""
+    if left_out:
+        named = ", ".join(left_out[:_MOST_NAMED]) + (", ..." if left_out[_MOST_NAMED:] else "")
+        warning = (
+            f"Left out {len(left_out):,} of the {len(times.labels):,} times of {times.name}, as outside the "
+            f"track or in a break in it: {named}. {span}"
+        )
+    taken, columns = {*track.columns, *reserved}, []
+    for name in times.columns:
+        while name in taken:
+            name += "_given"
+        taken.add(name)
+        columns.append(name)
+    return Marks(table, columns, [times.cells[index] for index in found], left_out, warning)
