@@ -49,6 +49,10 @@ setup(
         "rich",
         "rosbags>=0.11.9",
         "transforms3d",
+        # For text logs.
+        "pynmeagps>=1.2.1",
+        "python-dateutil",
+        "webencodings",
     ],
     extras_require={
         "ardupilot": ["pymavlink"],

@@ -27,7 +27,7 @@ jobs:
           rosdep install --from-paths src --ignore-src --rosdistro ${{ matrix.distro }} -y
           # For the tests alone. ROS and transforms3d need the numpy that apt gave them.
           numpy=$(python3 -c 'import numpy; print(numpy.__version__)')
-          python3 -m pip install pandas plotly pygeomag pymavlink pyproj pyulog rosbags "numpy==$numpy"
+          python3 -m pip install pandas plotly pygeomag pymavlink pynmeagps pyproj pyulog rosbags webencodings "numpy==$numpy"
       - name: Build and test
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash

@@ -40,15 +40,16 @@ def run(program: str, action: Callable[[], int | None]) -> int:
 def _how_to_get(module: str) -> str:
     if module in _FROM_ROS:
         return 'source ROS 2, or install it with `pip install ".[ros]"` in the project\'s folder'
+    name = {"yaml": "pyyaml", "dateutil": "python-dateutil"}.get(module, module)
     if sys.prefix != sys.base_prefix:
-        return f"install it with `{sys.executable} -m pip install {'pyyaml' if module == 'yaml' else module}`"
+        return f"install it with `{sys.executable} -m pip install {name}`"
     if module in _FROM_APT:
         return f"install it with `sudo apt install python3-{module}`"
     # The system's Python refuses pip (PEP 668). This environment shares its numpy, which ROS was built for.
     packages = "{}/lib/python{}.{}/site-packages".format(_TOOLS, *sys.version_info)
     return (
         f"apt does not have it, so run `python3 -m venv --system-site-packages {_TOOLS} && "
-        f"{_TOOLS}/bin/pip install {module} numpy=={metadata.version('numpy')} && "
+        f"{_TOOLS}/bin/pip install {name} numpy=={metadata.version('numpy')} && "
         f"export PYTHONPATH={packages}:$PYTHONPATH`"
     )
 

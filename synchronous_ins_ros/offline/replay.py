@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from ..errors import InputError
 from ..messages.channels import CHANNEL_OF, CHANNELS, further_channels
-from ..navigation import Fix, Imu, Navigator, Settings, Solution
+from ..navigation import Fix, Imu, Navigator, Settings, Solution, WheelOdometry
 from ..navigation.health import Level
 from ..settings.declarations import DECLARATIONS
 from ..settings.sources import needs_first_receiver
@@ -31,6 +31,9 @@ def check_inputs(log: Log, settings: Settings, has_switches: bool = True) -> Non
     for channel in log.requested:
         if channel.switch and not settings[channel.switch]:
             log.warn(channel.why_off())
+    wheels = CHANNEL_OF[WheelOdometry]
+    if wheels in log.channels and wheels not in log.requested and not settings[wheels.switch]:
+        log.notes.append(f"{wheels.topic} is not used; -p {wheels.switch}:=true uses it")
     for channel in CHANNELS:
         was_asked_for = (
             channel.switch and settings[channel.switch] and not DECLARATIONS[channel.switch].default

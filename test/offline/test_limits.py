@@ -15,7 +15,7 @@ from synchronous_ins_ros.offline.readers import open_log
 from synchronous_ins_ros.offline.readers.compression import expand_chunk, zstd
 from synchronous_ins_ros.offline.readers.damage import Damage
 from synchronous_ins_ros.offline.readers.signatures import MCAP_MAGIC
-from synchronous_ins_ros.offline.readers.text.files import TextFile
+from synchronous_ins_ros.offline.readers.text.files import text_files
 from synchronous_ins_ros.simulation.trajectories import plane
 
 MESSAGES = list(serialised(mems(plane(), 1.0).readings()))
@@ -55,8 +55,9 @@ def test_text_that_expands_too_far(tmp_path, method):
 
 
 def test_a_zip_of_bzip2_is_read_whole(tmp_path):
-    with TextFile("log.csv", zipped(tmp_path / "log.zip", ROWS, zipfile.ZIP_BZIP2), True).open() as text:
-        assert text.read() == ROWS
+    (file,) = text_files(zipped(tmp_path / "log.zip", ROWS, zipfile.ZIP_BZIP2))
+    for _ in range(2):
+        assert "\n".join(line for _, line in file.lines()) == ROWS
 
 
 @pytest.mark.parametrize("line", ["x\n", "\n"], ids=["bad rows", "blank lines"])

@@ -73,6 +73,16 @@ def test_each_form_gives_the_errors_that_the_simulation_has(folder, capsys):
         assert result["tilt"]["worst"] < 2.0 and not result["warnings"]
 
 
+def test_a_references_columns_are_recognised_as_a_logs_are(folder, tmp_path, capsys):
+    table = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)
+    other = write_csv(tmp_path / "rtk.csv", "lon,lat,timestamp", table[:, [2, 1, 0]] * [1, 1, 1000])
+    first, second = (
+        evaluated(capsys, folder / "ours.csv", "--reference", path)["horizontal"]["rms"]
+        for path in (folder / "truth.csv", other)
+    )
+    assert second == pytest.approx(first, rel=0.01)
+
+
 def test_a_turned_map_is_turned_back(folder, tmp_path, capsys):
     turned = (*ORIGIN, "-p", "origin_yaw:=0.6")
     assert command("replay", folder / "bag", *turned, "--tum", tmp_path / "turned.tum") == 0

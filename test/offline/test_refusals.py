@@ -29,7 +29,7 @@ def assert_one_line(capsys, text):
         (None, "No such file"),
         (b"", "is empty"),
         (b"\x7fELF\0\0", "is not a ROS bag"),
-        (b"time,lat,lon\n1,2,3\n", "the columns of the accelerometer were not recognised"),
+        (b"time,lat,lon\n1,2,3\n", "the columns of the gyro were not recognised"),
         (b"SQLite format 3\0" + random.Random(0).randbytes(5000), "corrupt"),
         (b"\x89MCAP0\r\n" + random.Random(0).randbytes(5000), "corrupt"),
         (b"#ROSBAG V2.0\n" + random.Random(0).randbytes(5000), "corrupt"),

@@ -13,48 +13,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 from simulated import command, read_csv
-from text_files import WIDE, G, drive, write_csv, write_sensor_files, write_sensor_logger, write_wide
+from text_files import (
+    WIDE,
+    G,
+    assert_same,
+    doubt_of,
+    drive,
+    read,
+    write_csv,
+    write_sensor_files,
+    write_sensor_logger,
+    write_wide,
+)
 
-from synchronous_ins_ros.errors import DraftError, InputError
+from synchronous_ins_ros.errors import InputError
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
 from synchronous_ins_ros.navigation.frames.conventions import from_euler, to_euler
-from synchronous_ins_ros.offline.readers import open_log
-from synchronous_ins_ros.offline.readers.text import spool
 from synchronous_ins_ros.offline.readers.text.names import recognise
 from synchronous_ins_ros.simulation.trajectories import multirotor, straight
-
-VALUES = {
-    Imu: (lambda r: (*r.angular_rate, *r.specific_force), 1e-6),
-    Fix: (lambda r: r[1:4], 1e-7),
-    Velocity: (lambda r: r.velocity[:2], 1e-6),
-    MagneticField: (lambda r: r.field, 1e-12),
-}
-
-
-def read(path, columns=None):
-    if columns:
-        (file := path.parent / "columns.yaml").write_text(columns, encoding="utf-8")
-    with open_log(path, columns=file if columns else None) as log:
-        return log, [reading for _, reading in log.records()]
-
-
-def assert_same(readings, d, kinds=(Imu, Fix), start=None, tolerance=0.0):
-    """`start` is the time in the log at which the drive starts."""
-    shift = 0.0 if start is None else d.start - start
-    for kind in kinds:
-        values, least = VALUES[kind]
-        got, true = ([r for r in source if isinstance(r, kind)] for source in (readings, d.readings))
-        true = [r for r in true if r.stamp <= got[-1].stamp + shift * 1e9 + 1e6]
-        assert len(got) == len(true) > 20, kind
-        for rows, limit in ((lambda r: r.stamp * 1e-9, 1e-5), (values, max(least, tolerance))):
-            apart = np.subtract([*map(rows, true)], [*map(rows, got)])
-            assert np.abs(apart - (shift if apart.ndim == 1 else 0.0)).max() <= limit, kind
-
-
-def doubt_of(path, columns=None):
-    with pytest.raises(DraftError) as caught:
-        read(path, columns)
-    return str(caught.value), caught.value.draft
 
 
 def dates(d, form):
@@ -125,13 +101,13 @@ def test_a_phone_at_any_angle_with_the_sign_of_ios_needs_no_option(tmp_path, cap
     assert re.search(r"last changed after \d\d s.*--smooth", capsys.readouterr().out)
 
 
-def test_a_receiver_on_gps_time_is_moved_onto_the_imus_clock(tmp_path, capsys):
+def test_a_receiver_that_is_seconds_late_is_moved_onto_the_imus_clock(tmp_path, capsys):
     d = drive(110.0)
     folder = write_sensor_files(tmp_path / "log", d)
-    write_csv(folder / "gnss.csv", "time,lat,lon,alt", d.fix[:, 0] + 18.0, d.fix[:, 1:])
+    write_csv(folder / "gnss.csv", "time,lat,lon,alt", d.fix[:, 0] + 11.0, d.fix[:, 1:])
     assert command("replay", folder, "--smooth", "--csv", tmp_path / "track.csv") == 0
     assert float(re.search(r"stamps are (\S+) s late", capsys.readouterr().out)[1]) == pytest.approx(
-        18.0, abs=0.25
+        11.0, abs=0.25
     )
     assert degrees_off(read_csv(tmp_path / "track.csv"), d).max() < 4.0
 
@@ -325,7 +301,7 @@ def test_a_file_as_people_save_it_reads_as_a_clean_one(tmp_path, save):
 )
 def test_usual_names(name, file, meaning):
     found = recognise(name, file)
-    assert (found and found[:3]) == meaning
+    assert found[:3] == (meaning or ("", 0, ""))
 
 
 def test_bad_rows_are_counted_and_named_and_the_rest_is_read(tmp_path):
@@ -354,8 +330,8 @@ def test_a_gzip_that_is_cut_is_read_as_far_as_it_goes(tmp_path):
 @pytest.mark.parametrize(
     "text, cause",
     [
-        ("1," * 5_000_000, "line 1: over the limit of 65,536 characters"),
-        (("1," * 1001 + "\n") * 500, "line 1: over the limit of 1,000 columns"),
+        ("1," * 5_000_000, "line 1: over the limit of 524,288 characters"),
+        (("1," * 10_001 + "\n") * 500, "line 1: over the limit of 10,000 columns"),
         (WIDE, "no rows"),
         ("Dear reader,\nthis is prose.\n", "is not a ROS bag"),
     ],
@@ -430,7 +406,7 @@ def test_clocks_that_never_meet_are_a_doubt(tmp_path):
 
 def test_columns_are_numbered_where_there_is_no_header(tmp_path):
     path = write_wide(tmp_path / "log.csv", drive(), header="")
-    assert "columns: [X, Y, Z]  # CHECK" in doubt_of(path)[1]
+    assert 'columns: ["?", "?", "?"]  # CHECK' in doubt_of(path)[1]
     columns = """
         accelerometer: {columns: [5, 6, 7], time: 1}
         gyro: {columns: [8, 9, 10], time: 1}
@@ -501,8 +477,7 @@ def test_a_real_drive_follows_its_table(logs):
 
 def test_a_full_temporary_folder_is_not_blamed_on_the_log(tmp_path, monkeypatch):
     path = write_sensor_files(tmp_path / "drive", drive())
-    monkeypatch.setattr(spool, "_IN_MEMORY", 1)
-    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: Path("/dev/full").open("w+b"))  # noqa: SIM115
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: Path("/dev/full").open("w+b", 0))  # noqa: SIM115
     with pytest.raises(InputError, match=r"cannot write to .*TMPDIR"):
         read(path)
 

@@ -9,7 +9,7 @@ import setuptools
 from packaging.requirements import Requirement
 from simulated import ROOT
 
-PIP_ONLY = ("pygeomag", "pymavlink", "pyulog", "rosbags")
+PIP_ONLY = ("pygeomag", "pymavlink", "pynmeagps", "pyulog", "rosbags")
 OFFLINE_ONLY = ("matplotlib", "pandas", "plotly", "pyproj", "rich", "scipy")
 PROGRAM = f"""
 import importlib.util, pkgutil, sys

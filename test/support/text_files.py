@@ -1,11 +1,14 @@
-"""A simulation, written as the text logs that people have."""
+"""A simulation, written as the text logs that people have, and read back."""
 
 from functools import cache
 
 import numpy as np
+import pytest
 from simulated import mems
 
+from synchronous_ins_ros.errors import DraftError
 from synchronous_ins_ros.navigation import Fix, Imu, MagneticField, Velocity
+from synchronous_ins_ros.offline.readers import open_log
 from synchronous_ins_ros.simulation.trajectories import car
 
 G = 9.80665
@@ -116,3 +119,37 @@ def write_sensor_logger(folder, d, platform="android", has_metadata=True, is_sta
             f"3,Phone,2025-06-15_15-06-40,{platform},Gyroscope|Location,50|0,{str(is_standardised).lower()}\n"
         )
     return folder
+
+
+VALUES = {
+    Imu: (lambda r: (*r.angular_rate, *r.specific_force), 1e-6),
+    Fix: (lambda r: r[1:4], 1e-7),
+    Velocity: (lambda r: r.velocity[:2], 1e-6),
+    MagneticField: (lambda r: r.field, 1e-12),
+}
+
+
+def read(path, columns=None):
+    if columns:
+        (file := path.parent / "columns.yaml").write_text(columns, encoding="utf-8")
+    with open_log(path, columns=file if columns else None) as log:
+        return log, [reading for _, reading in log.records()]
+
+
+def assert_same(readings, d, kinds=(Imu, Fix), start=None, tolerance=0.0):
+    """`start` is the time in the log at which the drive starts."""
+    shift = 0.0 if start is None else d.start - start
+    for kind in kinds:
+        values, least = VALUES[kind]
+        got, true = ([r for r in source if isinstance(r, kind)] for source in (readings, d.readings))
+        true = [r for r in true if r.stamp <= got[-1].stamp + shift * 1e9 + 1e6]
+        assert len(got) == len(true) > 20, kind
+        for rows, limit in ((lambda r: r.stamp * 1e-9, 1e-5), (values, max(least, tolerance))):
+            apart = np.subtract([*map(rows, true)], [*map(rows, got)])
+            assert np.abs(apart - (shift if apart.ndim == 1 else 0.0)).max() <= limit, kind
+
+
+def doubt_of(path, columns=None):
+    with pytest.raises(DraftError) as caught:
+        read(path, columns)
+    return str(caught.value), caught.value.draft

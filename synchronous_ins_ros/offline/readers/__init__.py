@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import InputError
-from ...navigation import Settings
+from ...messages.channels import CHANNEL_OF
+from ...navigation import Fix, Imu, Settings
+from ...settings.sources import needs_first_receiver
 from .log import Log
 from .signatures import (
     GZIP_MAGIC,
@@ -61,20 +63,27 @@ def open_log(
     """`topics` are INPUT:=TOPIC choices for a bag; `preferred` count only if it has them. Raises InputError.
 
     `settings` may ask a bag for further sources, and for the IMU's orientation.
-    `columns` is a file that says what a text log's columns are.
+    `columns` is a file that says what a text log's columns are, or the fields of a bag's home-made types.
     Each reader is imported when it is needed, as each needs a package of its own.
     """
     try:
         kind = kind_of(path)
         if topics and kind != BAG:
             raise InputError(f"--topic is for bags, and {path} is {kind}")
-        if columns and kind != TEXT:
-            raise InputError(f"--columns is for text logs, and {path} is {kind}")
+        if columns and kind not in (TEXT, BAG):
+            raise InputError(f"--columns is for text logs and bags, and {path} is {kind}")
         if kind == BAG:
             from .bag import Bag
 
             folder = path.parent if path.name == "metadata.yaml" else path
-            return Bag(folder, topics, preferred, settings or Settings())
+            bag = Bag(folder, topics, preferred, settings := settings or Settings())
+            needs = {"gyro": Imu, "position": Fix} if needs_first_receiver(settings) else {"gyro": Imu}
+            lacking = {name for name, kind in needs.items() if CHANNEL_OF[kind] not in bag.channels}
+            if not (lacking or columns):
+                return bag
+            from .home_made import read_home_made
+
+            return read_home_made(bag, folder, lacking, columns)
         if kind == TEXT:
             from .text.log import TextLog
 

@@ -22,6 +22,7 @@ from .signatures import ZSTD_MAGIC
 from .topics import choose_topics, is_on_unasked, parse_requests
 from .wrappers import Wrapped, wrapped_in
 
+KNOWN_TYPES = {kind for channel in CHANNELS for kind in channel.types}
 _NOISE = 1e40  # beyond even a float32, which a driver may fill with its largest value
 
 
@@ -33,10 +34,10 @@ class Bag(Log):
         self._stated: dict[str, int] = {}  # the metadata's count for each topic
         parts = self._parts_in(path) if path.is_dir() else [path]
         with ExitStack() as resources:
-            self._files = [BagFile(part, resources) for part in parts]
-            types = {topic: kind for file in self._files for topic, kind in file.types.items()}
+            self.parts = [BagFile(part, resources) for part in parts]
+            self.types = types = {topic: kind for file in self.parts for topic, kind in file.types.items()}
             if not types:
-                is_damaged = any(file.damage.is_found for file in self._files)
+                is_damaged = any(file.damage.is_found for file in self.parts)
                 raise InputError(
                     f"{path} {'is corrupt: no message can be read' if is_damaged else 'holds no messages'}"
                 )
@@ -50,7 +51,7 @@ class Bag(Log):
             ]
             self._require_definitions()
             self._resources = resources.pop_all()
-        self._static = {
+        self.static = {
             topic for topic, kind in types.items() if kind == TF_MESSAGE and topic.endswith("tf_static")
         }
         self._wants_orientation = settings["use_imu_heading"]
@@ -60,26 +61,25 @@ class Bag(Log):
         carried = {kind for topic, channel in self._topics.items() for kind in channel.carries(kinds[topic])}
         self.channels += [channel for channel in CHANNELS if channel.reading_type in carried - self._taken]
         self.contents = ", ".join(f"{topic} ({kind})" for topic, kind in sorted(types.items())[:12])
-        self._warn_of_damage([file for file in self._files if not file.has_stated_counts])
+        self.warn_of_damage([file for file in self.parts if not file.has_stated_counts])
 
     def _wrapped_in(self) -> dict[str, tuple[str, Wrapped]]:
         """The standard messages inside others, as TOPIC.FIELD, each with its topic."""
-        known = {kind for channel in CHANNELS for kind in channel.types}
         wanted = {kind for channel in CHANNELS for kind in channel.message_types}
         found = {}
-        for file in self._files:
+        for file in self.parts:
             for topic, kind in file.types.items():
                 definition = file.definitions.get(kind, "")
                 # Parsing a definition is slow, so it is first searched as text.
                 may_wrap = not definition or any(name.rpartition("/")[2] in definition for name in wanted)
-                if kind not in known and may_wrap:
+                if kind not in KNOWN_TYPES and may_wrap:
                     for wrapped in wrapped_in(kind, definition, topic in file.ros1_topics, wanted):
                         found[".".join((topic, *wrapped.fields))] = (topic, wrapped)
         return found
 
     def _require_definitions(self) -> None:
         """An input that is not in use may go without."""
-        for file in self._files:
+        for file in self.parts:
             for topic, channel in list(self._topics.items()):
                 kind = file.types.get(topic)
                 if not kind or kind in channel.message_types or _types_for(file, topic):
@@ -100,12 +100,12 @@ class Bag(Log):
         parts: dict[str, list[tuple[Channel, Wrapped]]] = {}
         for name in filter(self._wrapped.__contains__, self._topics):
             parts.setdefault(self._wrapped[name][0], []).append((self._topics[name], self._wrapped[name][1]))
-        topics = {*self._topics.keys() - self._wrapped.keys(), *parts, *self._static}
-        total = sum(file.counts[topic] for file in self._files for topic in topics) or 1
+        topics = {*self._topics.keys() - self._wrapped.keys(), *parts, *self.static}
+        total = sum(file.counts[topic] for file in self.parts for topic in topics) or 1
         count, self._orientations = 0, Orientations()
         invalid: Counter[str] = Counter()
         in_all: Counter[str] = Counter()
-        for file in self._files:
+        for file in self.parts:
             direct = {
                 topic: direct_reader(channel, file.types.get(topic, ""))
                 for topic, channel in self._topics.items()
@@ -138,7 +138,7 @@ class Bag(Log):
                     else:
                         yield from ((time, transform) for transform in read_transforms(message))
             except GeneratorExit:  # the caller wants no more, so the counts tell nothing
-                self._warn_of_damage([file])
+                self.warn_of_damage([file])
                 raise
             in_all.update(found)
             if loss := file.loss(found):
@@ -171,14 +171,14 @@ class Bag(Log):
             self.lose(f"{len(missing)} of the bag's {total} parts cannot be found or read: {names}.")
         return parts
 
-    def _warn_of_damage(self, files: list[BagFile]) -> None:
+    def warn_of_damage(self, files: list[BagFile]) -> None:
         for file in files:
             if file.damage.is_found and file.name not in self.losses:
                 self.lose(file.damage.describe(file.name), file.name)
 
     def _compare_with_metadata(self, read: dict[str, int]) -> None:
         # A topic that is lost altogether cannot have been chosen.
-        absent = self._stated.keys() - {topic for file in self._files for topic in file.types}
+        absent = self._stated.keys() - {topic for file in self.parts for topic in file.types}
         losses = shortfall(self._stated, dict.fromkeys(absent, 0) | read)
         if losses and not any(losses in text for text in self.losses.values()):
             self.lose(f"By the counts in metadata.yaml, the bag has lost {losses}.")

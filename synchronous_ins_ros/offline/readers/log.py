@@ -1,5 +1,6 @@
 """What every reader provides."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +13,8 @@ from ...observer.vectors import Array
 
 Record = tuple[int, Reading]  # when it arrived, in nanoseconds, and the reading
 
+_ON_DRIVERS = re.compile(r"(?:[;:]|(?<=\.)) (?:[^.;:]*\bdriver\b[^.]*)(\.|$)")  # a sentence, or a last clause
+
 
 class Reference(NamedTuple):
     """The vehicle's own estimate. Each table has Unix seconds and three values in a row, and may be empty."""
@@ -23,6 +26,8 @@ class Reference(NamedTuple):
 
 
 class Log(ABC):
+    has_drivers = True  # which its owner could mend; a phone or a logger has none
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.channels: list[Channel] = []  # the inputs that it has
@@ -48,6 +53,12 @@ class Log(ABC):
                 return
             yield record
 
+    def worded(self, finding: str) -> str:
+        """Without advice that the log's owner cannot follow."""
+        if self.has_drivers:
+            return finding
+        return _ON_DRIVERS.sub(lambda match: "." * (match[0][0] != " "), finding)
+
     def warn(self, text: str) -> None:
         if text not in self.warnings:
             self.warnings.append(text)
@@ -68,5 +79,7 @@ class Log(ABC):
 
     def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
         self.close()
-        if isinstance(error, InputError) and self.losses:  # the likely cause
-            raise InputError(f"{str(error).rstrip('.')}. {' '.join(self.losses.values())}") from None
+        if isinstance(error, InputError):
+            error.args = (self.worded(str(error)),)
+            if self.losses:  # the likely cause
+                raise InputError(f"{str(error).rstrip('.')}. {' '.join(self.losses.values())}") from None

@@ -1,6 +1,6 @@
 """Reads poses from a track's CSV, a TUM file or a bag's topic."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from math import isnan
 from pathlib import Path
@@ -15,9 +15,14 @@ from ...navigation.readings import is_position
 from ...observer.vectors import Array, as_vector, from_quaternion
 from ...simulation.trajectories import rotations
 from ..readers import BAG, TEXT, kind_of
-from ..readers.text.files import TextFile
-from ..readers.text.table import Table
-from ..readers.text.values import LINE, Values
+from ..readers.text.clocks import clocks_of, is_unix, set_clock
+from ..readers.text.columns_file import Section
+from ..readers.text.layout import AmbiguityError, Entry, Layout
+from ..readers.text.recognition import recognise_columns
+from ..readers.text.table import LINE, Table
+from ..readers.text.tables import read_tables
+from ..readers.text.units import infer_place_units
+from ..spool import Spool
 from .poses import Poses
 
 Warn = Callable[[str], None]
@@ -42,43 +47,93 @@ def _labels(table: Table) -> list[str]:
 
 
 def _is_tum(table: Table) -> bool:
-    labels = _labels(table)
-    return len(labels) == _TUM_COLUMNS and (not table.has_header or labels[4:] == ["qx", "qy", "qz", "qw"])
+    return _labels(table)[4:] in (["5", "6", "7", "8"], ["qx", "qy", "qz", "qw"])
 
 
 def is_track(path: Path) -> bool:
     """Whether it is a track that `replay` wrote, and not a log."""
     if not path.is_file() or kind_of(path) != TEXT or path.suffix.lower() == ".zip":
         return False
-    table = Table(TextFile(path.name, path))
-    return "yaw_sigma_deg" in _labels(table) or (table.separator == " " and _is_tum(table))
+    with Spool[Array]() as spool:
+        table = read_tables(path, spool)[0]
+        return "yaw_sigma_deg" in _labels(table) or (_is_tum(table) and "," not in table.file.head[-1][1])
 
 
 def read_poses(path: Path, settings: Settings, warn: Warn) -> Poses:
     """Raises InputError."""
-    table = Table(TextFile(path.name, path))
-    labels = _labels(table)
-    has_place = any(set(names[:2]) <= set(labels) for names in (_COLUMNS["place"], _COLUMNS["position"]))
-    if _is_tum(table):
-        rows = _numbers(table, list(range(_TUM_COLUMNS)), _TUM_COLUMNS, warn)
-        if np.median(np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1.0)) > 0.1:
-            raise InputError(f"{path} is no TUM file: its last four columns are not a unit quaternion")
-        return _in_ned(rows, settings, settings["output.convention"] == "enu")
-    if "time" not in labels or not has_place:
-        raise InputError(
-            f"{path} is neither a TUM file (time x y z qx qy qz qw) nor a CSV with the columns time, and "
-            "latitude and longitude or north and east"
-        )
-    present = ["time", *(name for names in _COLUMNS.values() for name in names if name in labels)]
-    rows = _numbers(table, [labels.index(name) for name in present], 1, warn)
-    columns, absent = dict(zip(present, rows.T, strict=True)), np.full(len(rows), np.nan)
+    with Spool[Array]() as spool:
+        layout = Layout(read_tables(path, spool))
+        if not any(table.sheet.has_rows for table in layout.tables):
+            raise InputError(f"{path} has no rows of numbers")
+        if _is_tum(layout.tables[0]):
+            return _tum(layout.tables[0], settings, warn)
+        try:
+            columns = _columns(layout, warn)
+        except AmbiguityError as doubt:
+            cure = "put the year first" if doubt.key == "time" else "say which in the header"
+            raise InputError(f"{doubt}; {cure}") from None
+    absent = np.full(len(columns["time"]), np.nan)
     place, position, euler, sigmas = (
         np.column_stack([columns.get(name, absent) for name in names]) for names in _COLUMNS.values()
     )
     covariance = np.where(np.eye(3, dtype=bool), sigmas[:, None, :3] ** 2, 0.0)
     attitude = rotations(np.radians(euler))
-    poses = Poses(rows[:, 0], place, position, attitude, covariance, np.radians(sigmas[:, 3]))
-    return _with_a_fix(poses, table.name, warn).in_order()
+    poses = Poses(columns["time"], place, position, attitude, covariance, np.radians(sigmas[:, 3]))
+    return _with_a_fix(poses, path.name, warn).in_order()
+
+
+def _tum(table: Table, settings: Settings, warn: Warn) -> Poses:
+    columns = tuple(range(_TUM_COLUMNS))
+    table.wanted |= dict.fromkeys(columns, "")
+    rows = table.whole([LINE, *columns])
+    rows = _sound(table, rows, ~np.isfinite(rows).all(axis=1), warn)
+    if np.median(np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1.0)) > 0.1:
+        raise InputError(f"{table.name} is no TUM file: its last four columns are not a unit quaternion")
+    return _in_ned(rows, settings, settings["output.convention"] == "enu")
+
+
+def _columns(layout: Layout, warn: Warn) -> dict[str, Array]:
+    """By the names of `--csv`. The place and the time are found as in a log. Raises AmbiguityError too."""
+    table = next((table for table in layout.tables if table.holding("position")), layout.tables[0])
+    labels = _labels(table)
+    own = {
+        name: labels.index(name) for names in list(_COLUMNS.values())[1:] for name in names if name in labels
+    }
+    table.wanted |= dict.fromkeys(own.values(), "")
+    entry = None
+    if table.holding("position") and np.isfinite(table.whole(table.holding("position"))).any():
+        recognise_columns(
+            layout, dict.fromkeys(("position", "hemisphere", "altitude", "status"), Section(table.name))
+        )
+        infer_place_units(layout)
+        entry = layout["position"]
+    elif {"north", "east"} <= own.keys():
+        entry = Entry("", table, (own["north"], own["east"]), (1.0, 1.0))
+    if not entry or not (clocks := clocks_of(entry)):
+        raise InputError(
+            f"{table.name} is neither a TUM file (time x y z qx qy qz qw) nor a CSV with a time, and "
+            "latitude and longitude or north and east"
+        )
+    # With no IMU to compare with, a time is Unix time if it can be, and otherwise in the unit that it states.
+    clock = max(clocks, key=lambda c: (is_unix(entry.times(c)), c.unit == table.names[c.columns[0]].unit))
+    set_clock(entry, clock, layout.warnings)
+    for warning in layout.warnings:
+        warn(warning)
+
+    def read(columns: Sequence[int]) -> Array:
+        return np.vstack(list(entry.blocks(columns)))
+
+    columns = {"time": clock.seconds(read(clock.columns))} | {n: read([c])[:, 0] for n, c in own.items()}
+    if "position" in layout:
+        place = entry.in_si(read(entry.columns))
+        if letters := layout.get("hemisphere"):
+            place = np.abs(place) * read(letters.columns)
+        columns["latitude"], columns["longitude"] = place.T
+    if height := layout.get("altitude"):
+        columns["altitude"] = height.in_si(read(height.columns))[:, 0]
+    rows = np.column_stack([read([LINE]), *columns.values()])
+    rows = _sound(table, rows, np.isinf(rows).any(axis=1) | np.isnan(rows[:, 1]), warn)
+    return dict(zip(columns, rows.T, strict=True))
 
 
 def _with_a_fix(poses: Poses, name: str, warn: Warn) -> Poses:
@@ -92,23 +147,13 @@ def _with_a_fix(poses: Poses, name: str, warn: Warn) -> Poses:
     return poses.rows(~is_void)
 
 
-def _numbers(table: Table, columns: list[int], needed: int, warn: Warn) -> Array:
-    """The first column is the time, and the first `needed` must have numbers."""
-    with ExitStack() as resources:
-        values = Values(table, columns, {columns[0]: ""}, resources)
-        rows = np.vstack([np.zeros((0, len(columns) + 1)), *values.blocks([LINE, *columns])])
-    if date := values.dates[columns[0]].doubtful:
-        raise InputError(
-            f"the date {date} in {table.name} may have the day or the month first; put the year first"
-        )
-    is_bad = np.isinf(rows).any(axis=1) | np.isnan(rows[:, 1 : needed + 1]).any(axis=1)
-    values.bad.add(rows[is_bad, 0])
+def _sound(table: Table, rows: Array, is_bad: Array, warn: Warn) -> Array:
+    """The other rows, without their first column, which is the line's number."""
+    table.bad_lines.update(rows[is_bad, 0])
     if is_bad.all():
         raise InputError(f"{table.name} has no rows of numbers")
-    if text := values.bad.describe(table):
-        warn(text)
-    if table.is_cut:
-        warn(f"{table.name} is cut short or damaged. What comes before that was read.")
+    for loss in table.losses():
+        warn(loss)
     return rows[~is_bad, 1:]
 
 

@@ -1,50 +1,56 @@
 """A cell as a number, however it is spelt. An empty cell is NaN, and one that is no number is infinite."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from math import inf, nan
+from unicodedata import normalize
 
-_EMPTY = frozenset(("", "na", "n/a", "#n/a", "null", "none", "nil", "-", "--"))
-_ENDING = re.compile(r"(|.*?\d) *([a-z][a-z/^2]*)")
-HEMISPHERES = {"n": 1.0, "e": 1.0, "s": -1.0, "w": -1.0}
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": "", "\u202f": "", "'": "", "’": "", "°": ""})
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
-_DECIMAL = re.compile(r"[-+(]?[\d., ]*([.,])\d+([eE][-+]?\d+)?[-)]?")
-_NUMERIC = re.compile(r"[-+(]?[.,]?\d[-+\d.,:/_ eETZ]*\)?|nan|.*\d:\d\d:\d\d.*", re.IGNORECASE)
+_HEMISPHERES = {"n": 1.0, "e": 1.0, "s": -1.0, "w": -1.0}
+# By quantity, the words that stand for a number. 3 is a fix, and −1 is none, in each numbering of a status.
+_FIX, _VOID = "a true yes valid ok fix 2d 3d gps gnss", "v false no invalid void nofix nlp flp network fused"
+WORDS = {
+    "position": _HEMISPHERES,
+    "hemisphere": _HEMISPHERES,
+    "status": dict.fromkeys(_FIX.split(), 3.0) | dict.fromkeys(_VOID.split(), -1.0),
+}
+_EMPTY = ("", "na", "n/a", "#n/a", "null", "none", "nil", "-", "--")
+_ENDING = re.compile(r"(.*\d)\ufffd?([a-z][a-z/^2]*)?")
+_TYPOGRAPHY = str.maketrans("−–μ", "--u", " \t'’°")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
+_DECIMAL = re.compile(r"[-+(]?[\d.,]*([.,])\d+([eE][-+]?\d+)?[-)]?")
+_NUMERIC = re.compile(r"[-+(]?[.,]?\d[-+\d.,:/_eTZ]*[)\ufffd]?|nan|.*\d:\d\d?:\d.*", re.IGNORECASE)
+_LONGEST = 64  # characters
+
+
+def _plain(cell: str) -> str:
+    return normalize("NFKC", cell.strip()[:_LONGEST]).translate(_TYPOGRAPHY).lower()
 
 
 def looks_numeric(cell: str) -> bool:
     """Whether it is a number, a date or a time, and so no column's name."""
-    return len(cell) < 64 and bool(_NUMERIC.fullmatch(cell.strip().translate(_TYPOGRAPHY)))
+    return bool(_NUMERIC.fullmatch(cell[:_LONGEST]) or _NUMERIC.fullmatch(_plain(cell)))
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The one that most of them show, or none: 1,234 and 1.234 show nothing."""
-    marks = [
-        match[1]
-        for cell in cells
-        if len(cell) < 64
-        and (match := _DECIMAL.fullmatch(text := cell.strip().translate(_TYPOGRAPHY)))
-        and not _GROUPED[match[1]].fullmatch(text)
-    ]
+    texts = (text for text in map(_plain, cells) if not _GROUPED.fullmatch(text))
+    marks = [match[1] for match in map(_DECIMAL.fullmatch, texts) if match]
     return max(".,", key=marks.count) if marks else ""
 
 
-def number(cell: str, mark: str, endings: Mapping[str, float]) -> float:
-    """`mark` is the column's decimal mark. `endings` are the words that may follow, each with its sign."""
-    text, sign = unicodedata.normalize("NFKC", cell.strip().translate(_TYPOGRAPHY)).lower(), 1.0
-    if text in _EMPTY:
-        return nan
-    if text[0] + text[-1] == "()" or text[-1] == "-":
-        text, sign = text.strip("()").removesuffix("-"), -1.0
-    elif len(text) < 64 and (match := _ENDING.fullmatch(text)) and match[2] in endings:
-        text, sign = match[1] or "1" * (endings is HEMISPHERES), endings[match[2]]  # a letter may stand alone
-        text = text.removeprefix("-") if sign < 0.0 else text
-    thousands = "," if mark == "." else "."
+def number(cell: str, mark: str, words: Mapping[str, float], unit: str) -> float:
+    """`mark` is the column's decimal mark. The number may be followed by its unit, or by one of `words`."""
+    text, sign = _plain(cell), 1.0
+    if text in words or text in _EMPTY:
+        return words.get(text, nan)
+    if text.endswith((")", "-")):  # as accounts have a negative number
+        text, sign = text.strip("()-"), -1.0
+    elif (match := _ENDING.fullmatch(text)) and match[2] in (None, unit, *words):
+        sign = words.get(match[2], 1.0)
+        text = match[1].removeprefix("-") if sign < 0.0 else match[1]
     whole, _, fraction = text.partition(mark)
-    if _GROUPED[thousands].fullmatch(whole.replace(" ", thousands)):
-        text = f"{whole.replace(thousands, '').replace(' ', '')}.{fraction}"
+    if _GROUPED.fullmatch(whole):
+        text = f"{re.sub('[.,]', '', whole)}.{fraction}"
     try:
         return sign * float(text.replace(",", "."))
     except ValueError:

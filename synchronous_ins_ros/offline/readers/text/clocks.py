@@ -2,135 +2,193 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
+from math import log
+from typing import NamedTuple
 
 import numpy as np
 
 from ....observer.vectors import Array
-from .dates import DAY_FIRST
-from .layout import DATE, AmbiguityError, Clock, Entry, Layout
+from .dates import DAY, DAY_FIRST, GPS_EPOCH, WEEK, leap_seconds
+from .layout import DATE, SERIAL, AmbiguityError, Clock, Entry, Layout
+from .motion import pace_of
 from .names import owner_of, unit_in
-from .quantities import CLOCK_DIGITS, IMU, QUANTITIES, TIME
+from .quantities import CLOCK_DIGITS, GNSS, NEEDED, TIME
+from .recognition import kinship
+from .table import Table
+from .units import places_of
+from .words import words_of
 
-UNIX = (6e8, 2.0**31)  # s: from 1989 to the last ROS stamp
-_PERIODS = (4e-4, 0.4)  # s between an IMU's samples; a range of 1,000, so that one unit fits
+_UNIX = (6e8, 2.0**31)  # s: from 1989 to the last ROS stamp
+_PERIODS = (1e-4, 2.5)  # s between an IMU's samples
+_USUAL_SPEED, _FASTEST = 10.0, 700.0  # m/s
+_USUAL_FIX_PERIOD = 0.6  # s
 _FINE = 0.03  # s; the navigator copes with a burst of samples that share so short a tick
 _SAME_CLOCK = 2.0  # s by which two stamps in one row may differ
+_SLIGHT = 0.02  # as an overlap; in too small a unit, any times shrink to an instant within the IMU's
+_MOST_CLOCKS = 4  # that are tried for a quantity, as an export may have hundreds
 
 
-def choose_clocks(layout: Layout) -> None:
-    """Raises AmbiguityError."""
-    gyro = layout.entries["gyro"]
-    others = [name for name in layout.entries if name != "gyro" and not QUANTITIES[name].leaders]
-    clocks = [_with_unit(layout, gyro, clock) for clock in _clocks(layout, "gyro")]
-    clocks.sort(key=lambda clock: _merit(layout, gyro, clock))
-    if not clocks:
-        raise _no_clock(layout, "gyro")
-    options = [{"gyro": base} | {name: _matching(layout, name, base) for name in others} for base in clocks]
-    needed = [name for name in others if name in (*IMU, "position")]
-    chosen = next((option for option in options if all(option[name] for name in needed)), options[0])
-    for name, clock in chosen.items():
-        if clock:
-            layout.entries[name].clock = clock
-    _check_rate(layout, gyro)
-    for name, clock in chosen.items():
-        if not clock and name in needed:
-            raise _apart(layout, name)
-        if not clock:
+class _Match(NamedTuple):
+    """A quantity's clock, with the offset that puts it on the IMU's."""
+
+    clock: Clock
+    overlap: float
+    shift: float = 0.0  # s of that offset, which bridge two epochs
+
+
+def choose_clocks(layout: Layout) -> float | None:
+    """Returns what turns the IMU's time into Unix time, if the log shows it. Raises AmbiguityError."""
+    gyro, position = layout["gyro"], layout["position"]
+    options = {name: clocks_of(layout[name]) for name in layout.leaders()}
+    for name in NEEDED:
+        if not options[name]:
+            raise _doubt(layout[name], Clock(), f"no column of times was recognised for {layout[name]}")
+    tie = next(filter(None, map(_tie, layout.tables)), None)
+    is_given = bool(gyro.clock.unit)
+
+    def matching(name: str, base: Clock) -> _Match | None:
+        return _matching(layout[name], options[name], gyro, base, tie or 0.0)
+
+    def pace(match: _Match | None) -> tuple[float, float]:
+        return pace_of(places_of(position, match.clock)) if match else (0.0, _USUAL_FIX_PERIOD)
+
+    def merit(base: Clock) -> tuple[object, ...]:
+        """The sensor's own even stamps are better than a coarse date, or than the times of arrival."""
+        times = gyro.times(base, is_spread=False)
+        period = _period(times)
+        if not _PERIODS[0] < period < _PERIODS[1]:
+            return (2, not period)
+        speed, fix_period = pace(match := matching("position", base))
+        return (
+            speed > _FASTEST,
+            _named_unit(gyro.table, base) not in ("", base.unit),
+            not (match and matching("accelerometer", base)),
+            match is None or match.overlap < _SLIGHT,
+            2 * len(np.unique(times)) < len(times),
+            np.percentile(abs(abs(np.diff(times)) - period), 75) > 0.3 * period,
+            owner_of(gyro.table.meanings[base.columns[0]]) not in ("", "imu", "gyro"),
+            bool(gyro.table.dates(base.columns[0]).doubtful),
+            not is_unix(times),
+            # Units are 1,000 times apart, so just one gives the fixes a usual speed, or at rest a usual rate.
+            abs(round(log(speed / _USUAL_SPEED if speed else fix_period / _USUAL_FIX_PERIOD, 1000))),
+            period > 0.4,
+        )
+
+    base = min(options["gyro"], key=merit)
+    _check_rate(layout, base, is_given)
+    matches = {name: matching(name, base) for name in options if name != "gyro"}
+    if (speed := pace(matches["position"])[0]) > _FASTEST and not is_given:
+        raise _doubt(gyro, base, f"with {_title(gyro, base)}, the fixes move at {speed:,.0f} m/s")
+    for name, match in ({"gyro": _Match(base, 1.0)} | matches).items():
+        if match:
+            set_clock(layout[name], match.clock, layout.warnings)
+        elif name in NEEDED:
+            raise _apart(layout[name], options[name], gyro.timed(base)[:, 0])
+        else:
             layout.drop(name, "none of its times overlaps the IMU's")
-    for name in [name for name in chosen if name in layout.entries]:
-        entry = layout.entries[name]
-        if text := _doubtful_date(layout, entry, entry.clock):
-            entry.clock = replace(entry.clock, unit=DAY_FIRST)
-            raise AmbiguityError(
-                name, f"the date {text} in {entry.table.name} may have the day or the month first"
-            )
-
-
-def date_offset(layout: Layout) -> float | None:
-    """What turns the IMU's time into Unix time, if it is that, or if some row has both."""
-    if _is_unix(layout.timed(layout.entries["gyro"])[:, 0]):
+    if (match := matches["position"]) and match.shift < 0.0:
+        return -match.shift
+    if is_unix(gyro.times(base)):
         return 0.0
-    for name in ("position", "gyro"):
-        entry = layout.entries[name]
-        for clock in _named_clocks(layout, entry):
-            for unit in () if _doubtful_date(layout, entry, clock) else _units(layout, entry, clock):
-                own, other = _side_by_side(layout, entry, entry.clock, replace(clock, unit=unit))
-                if _is_unix(other) and np.ptp(np.percentile(other - own, [10, 90])) < _SAME_CLOCK:
-                    return round(float(np.median(other - own)), 3)
-    return None
+    return next(filter(None, (tie, _date_beside(position, position.clock), _date_beside(gyro, base))), None)
 
 
-def _is_unix(times: Array) -> bool:
-    return len(times) > 0 and UNIX[0] < np.median(times) < UNIX[1]
+def set_clock(entry: Entry, clock: Clock, warnings: list[str]) -> None:
+    """Raises AmbiguityError."""
+    dates, name = entry.table.dates(clock.columns[0]), entry.table.name
+    if dates.doubtful:
+        text = f"the date {dates.doubtful} in {name} may have the day or the month first"
+        raise _doubt(entry, replace(clock, unit=DAY_FIRST), text)
+    if dates.short_year:
+        warnings.append(
+            f"The date {dates.short_year} in {name} is read with the year last. If it is first, "
+            "say `time_unit: year-first` in --columns."
+        )
+    entry.clock = clock
 
 
-def _doubtful_date(layout: Layout, entry: Entry, clock: Clock) -> str:
-    return layout.values(entry.table).dates[clock.columns[0]].doubtful
+def is_unix(times: Array) -> bool:
+    return len(times) > 0 and _UNIX[0] < np.median(times) < _UNIX[1]
 
 
-def _times(layout: Layout, entry: Entry, clock: Clock) -> Array:
-    """Of the rows that have the quantity, as the file orders them."""
-    rows = layout.values(entry.table).sample([*clock.columns, *entry.columns])
-    return clock.seconds(rows[:, : len(clock.columns)])
+def clocks_of(entry: Entry) -> list[Clock]:
+    """Those that it may be on, in each unit: its own sensor's first, and then the nearest to its left."""
+    table, given = entry.table, entry.clock
+    own = ("position",) if entry.quantity in GNSS else (entry.quantity, "imu")
+
+    def distance(column: int) -> tuple[int, ...]:
+        owner = owner_of(table.meanings[column])
+        apart = entry.columns[0] - column if table.labels.count(table.labels[column]) > 1 else 0
+        return -kinship(entry, table, column), owner not in own, bool(owner), apart < 0, abs(apart)
+
+    def runs(columns: tuple[int, ...]) -> bool:  # one way, as a temperature named T does not
+        steps = np.sign(np.diff(times := entry.times(Clock(columns, fraction=1e-9), is_spread=False)))
+        return bool(times.any()) and (
+            len(table.labels[columns[0]]) > 1 or abs(steps.sum()) >= 0.6 * abs(steps).sum()
+        )
+
+    times = table.holding("time")
+    near = dict.fromkeys(
+        sorted(times, key=distance)[: 2 * _MOST_CLOCKS] + times[:1]
+    )  # the first is the row's
+    named = (columns for column in near for columns in _pairs(table, column))
+    chosen = [given.columns] if given.columns else islice(filter(runs, named), _MOST_CLOCKS)
+    return [clock for columns in chosen for clock in _in_each_unit(entry, columns)]
 
 
-def _named_clocks(layout: Layout, entry: Entry) -> list[Clock]:
-    """A date goes with a time of day, and whole seconds go with the fraction beside them."""
-    values, table = layout.values(entry.table), entry.table
-    columns = sorted(values.dates)
-    clocks = []
-    for column in columns:
-        dates, unit = values.dates[column], unit_in(table.labels[column], TIME)
-        if dates.has_date and not dates.has_time:
-            hours = [c for c in columns if values.dates[c].has_time and not values.dates[c].has_date]
-            clocks += [Clock((column, c)) for c in hours]
-            continue
-        for other in {column - 1, column + 1}.intersection(columns):
-            fraction = TIME.get(unit_in(table.labels[other], TIME), 1.0)
-            if unit in ("", "s") and fraction < 1.0 and len(rows := values.sample([column, other])):
-                is_fraction = rows[:, 1].max() * fraction < 1.0 and (np.diff(rows[:, 1]) < 0).any()
-                if is_fraction and not (rows[:, 0] % 1.0).any():
-                    clocks.append(Clock((column, other), "s", fraction=fraction))
-        clocks.append(Clock((column,)))
-    return clocks
+def _pairs(table: Table, column: int) -> Iterator[tuple[int, ...]]:
+    """A date goes with a time of day, a time of the week with the week, and seconds with their fraction."""
+    dates = table.dates(column)
+    if dates.is_text and not dates.has_time:
+        yield from ((column, other) for other in table.holding("time") if table.dates(other).period == DAY)
+        return
+    if not dates.is_text and ("utc" not in (words := words_of(table.meanings[column])) or "tow" in words):
+        for other in {column - 1, column + 1} & table.wanted.keys():
+            rows = Entry("", table, (column, other), (1.0, 1.0)).sample(is_spread=False)
+            fraction = rows[:, 1] * TIME.get(table.names[other].unit, np.nan)
+            is_fraction = (
+                (fraction < 1.0).all() and (np.diff(fraction) < 0.0).any() and not (rows[:, 0] % 1.0).any()
+            )
+            if table.wanted[other] == ("time" if is_fraction else "week"):
+                yield column, other
+    yield (column,)
 
 
-def _clocks(layout: Layout, quantity: str) -> list[Clock]:
-    """Those that it may be on: its own sensor's first, and then the nearest to its left."""
-    entry = layout.entries[quantity]
-    given, labels = entry.clock, entry.table.labels
-    if given.columns:
-        is_text = layout.values(entry.table).dates[given.columns[-1]].has_time
-        fraction = 1.0 if is_text else TIME[unit_in(labels[given.columns[-1]], TIME) or "ns"]
-        return [replace(given, fraction=fraction)] if len(_times(layout, entry, given)) > 1 else []
-
-    def runs(clock: Clock) -> bool:  # one way, as a temperature named T does not
-        steps = np.sign(np.diff(_times(layout, entry, clock)))
-        return not len(steps) or abs(steps.sum()) > 0.6 * np.abs(steps).sum()
-
-    def distance(clock: Clock) -> tuple[int, bool, int]:
-        owner, column = owner_of(labels[clock.columns[0]]), clock.columns[0]
-        own = {"velocity": "position", "speed": "position"}.get(quantity, quantity)
-        is_own = owner == own or (owner == "imu" and quantity in (*IMU, "magnetometer"))
-        is_repeated = labels.count(labels[column]) > 1
-        apart = entry.columns[0] - column if is_repeated else 0
-        return 0 if is_own else 2 if owner else 1, apart < 0, abs(apart)
-
-    named = [c for c in _named_clocks(layout, entry) if len(_times(layout, entry, c))]
-    clocks = list(filter(runs, named)) or [c for c in named if len(labels[c.columns[0]]) > 1]
-    return [replace(c, unit=given.unit or c.unit, offset=given.offset) for c in sorted(clocks, key=distance)]
+def _named_unit(table: Table, clock: Clock) -> str:
+    return unit_in(table.meanings[clock.columns[0]], TIME) if clock.unit in TIME else ""
 
 
-def _units(layout: Layout, entry: Entry, clock: Clock) -> list[str]:
-    dates = layout.values(entry.table).dates[clock.columns[0]]
-    if clock.unit or dates.has_date or dates.has_time:
-        return [clock.unit or DATE]
-    times = np.unique(_times(layout, entry, replace(clock, offset=0.0)))
-    skips = np.diff(times)[np.diff(times // 100) != 0]  # from second 59 to the next minute's 00
-    if len(skips) and times[-1] < 240_000 and (times % 100 < 60).all() and (abs(skips - 41.0) <= 1.0).all():
-        return [CLOCK_DIGITS]
-    named = unit_in(entry.table.labels[clock.columns[0]], TIME)
-    return [named] if named else list(TIME)
+def _is_gps(table: Table, clock: Clock) -> bool:
+    words = set(words_of(table.meanings[clock.columns[0]]))
+    return "utc" not in words and not words.isdisjoint(("gps", "gpst", "tow", "itow", "sow", "week"))
+
+
+def _in_each_unit(entry: Entry, columns: tuple[int, ...]) -> Iterator[Clock]:
+    """A clock that is known to be GPS time is put on UTC, unless the user gives an offset."""
+    table, given, first = entry.table, entry.clock, columns[0]
+    dates, words = table.dates(first), words_of(table.meanings[first])
+    stamps = np.unique(entry.sample(*columns, is_spread=False)[:, 0])
+    if not len(stamps):
+        return
+    has_week = "week" in words_of(table.meanings[columns[-1]]) and len(columns) > 1
+    fraction = WEEK if has_week else 1.0 if dates.is_text else TIME.get(table.names[columns[-1]].unit, 1e-9)
+    skips = np.diff(stamps)[np.diff(stamps // 100) == 1]  # from second 59 to the next minute's 00
+    turns_over = len(skips) or np.ptp(stamps) > 235_958  # at a minute's end, or at midnight
+    if given.unit or dates.is_text:
+        units = [given.unit or DATE]
+    elif turns_over and stamps[-1] < 240_000 and (stamps % 100 < 60).all() and (abs(skips - 41) <= 1).all():
+        units = [CLOCK_DIGITS]
+    else:
+        units = [*TIME, SERIAL]
+    for unit in units:
+        period = DAY if unit == CLOCK_DIGITS or "today" in words else dates.period
+        clock = Clock(columns, unit, given.offset, fraction, period)
+        if not given.offset and (has_week or (dates.is_text and "gpst" in words)):
+            clock = replace(clock, offset=GPS_EPOCH if has_week else 0.0)
+            if "utc" not in words:
+                clock = replace(clock, offset=clock.offset - leap_seconds(np.median(entry.times(clock))))
+        yield clock
 
 
 def _period(times: Array) -> float:
@@ -139,115 +197,125 @@ def _period(times: Array) -> float:
     return float(np.median(np.diff(np.sort(times)[::stride]))) / stride if len(times) > 1 else 0.0
 
 
-def _with_unit(layout: Layout, entry: Entry, clock: Clock) -> Clock:
-    def misfit(option: Clock) -> tuple[bool, bool]:
-        times = _times(layout, entry, replace(option, offset=0.0))
-        period = _period(times)
-        return not (_is_unix(times) and 1e-4 < period < 2.0), not _PERIODS[0] < period <= _PERIODS[1]
-
-    return min((replace(clock, unit=unit) for unit in _units(layout, entry, clock)), key=misfit)
+def _title(entry: Entry, clock: Clock) -> str:
+    return f"the time {entry.table.label(clock.columns[0])} of {entry.table.name} in {clock.unit}"
 
 
-def _merit(layout: Layout, entry: Entry, clock: Clock) -> tuple[bool, ...]:
-    """The sensor's own even stamps are better than a coarse date, or than the times of arrival."""
-    times = _times(layout, entry, clock)
-    period = _period(times)
-    is_even = period > 0.0 and np.percentile(abs(abs(np.diff(times)) - period), 75) < 0.3 * period
-    is_coarse = 2 * len(np.unique(times)) < len(times)
-    is_foreign = owner_of(entry.table.labels[clock.columns[0]]) not in ("", "imu", "gyro")
-    return is_coarse, not is_even, is_foreign, bool(_doubtful_date(layout, entry, clock)), not _is_unix(times)
+def _doubt(entry: Entry, likeliest: Clock, text: str) -> AmbiguityError:
+    entry.clock = likeliest
+    return AmbiguityError(entry.quantity, text, "time")
 
 
-def _check_rate(layout: Layout, gyro: Entry) -> None:
-    times = _times(layout, gyro, gyro.clock)
-    period, distinct = _period(times), np.unique(times)
-    where = f"{gyro.table.label(gyro.clock.columns[0])} of {gyro.table.name}"
-    if len(distinct) < 2:
-        raise AmbiguityError("gyro", f"the time {where} never changes")
-    if not 2e-5 < period < 2.0:
-        raise AmbiguityError(
-            "gyro", f"with {where} in {gyro.clock.unit}, the IMU's samples are {period:.3g} s apart"
+def _check_rate(layout: Layout, clock: Clock, is_given: bool) -> None:
+    """Also spreads the rows that share a coarse stamp."""
+    gyro = layout["gyro"]
+    title, named = _title(gyro, clock), _named_unit(gyro.table, clock)
+    if not (period := _period(gyro.times(clock, is_spread=False))):
+        raise _doubt(gyro, Clock(), f"{title} hardly ever changes")
+    if not is_given and not _PERIODS[0] < period < _PERIODS[1]:
+        raise _doubt(gyro, clock, f"with {title}, the IMU's samples are {period:.3g} s apart")
+    if not is_given and named not in ("", clock.unit):
+        raise _doubt(
+            gyro, clock, f"{title} fits the IMU's rate and the fixes' speed, but its name says {named}"
         )
-    stamps, tick = _side_by_side(layout, gyro, gyro.clock, gyro.clock)[0], float(np.median(np.diff(distinct)))
-    if tick > _FINE and len(stamps) > 1 and np.mean(np.diff(stamps) == 0.0) > 0.4:
-        if tick < 1.5 and layout.values(gyro.table).spread(gyro.clock.columns[-1]):
-            layout.warnings.append(
-                f"The time {where} moves in steps of {tick:.2g} s, so its rows are spread evenly."
+    steps = np.diff(_side_by_side(gyro, clock, clock, is_spread=False)[0])
+    if steps.any() and np.mean(steps == 0.0) > 0.4 and (tick := np.median(abs(steps[steps != 0.0]))) > _FINE:
+        if tick > 1.5 or not gyro.table.spread(clock.columns[0 if clock.fraction == WEEK else -1]):
+            raise _doubt(
+                gyro,
+                Clock(),
+                f"{title} is too coarse: it moves by {tick:.3g} s, once in {tick / period:.0f} rows",
             )
-            return
-        raise AmbiguityError(
-            "gyro",
-            f"the time {where} is too coarse: it moves by {tick:.3g} s, once in {tick / period:.0f} rows",
-        )
+        layout.warnings.append(f"The rows are spread evenly, as {title} moves in steps of {tick:.2g} s.")
 
 
-def _side_by_side(layout: Layout, entry: Entry, first: Clock, second: Clock) -> tuple[Array, Array]:
+def _side_by_side(entry: Entry, first: Clock, second: Clock, is_spread: bool = True) -> tuple[Array, Array]:
     """Both times of each row in which the quantity is new."""
-    rows = layout.values(entry.table).sample([*first.columns, *second.columns, *entry.columns])
-    split, end = len(first.columns), len(first.columns) + len(second.columns)
-    rows = rows[np.diff(rows[:, end:], axis=0, prepend=np.inf).any(axis=1)]
-    return first.seconds(rows[:, :split]), second.seconds(rows[:, split:end])
+    rows = entry.sample(*first.columns, *second.columns, is_spread=is_spread)
+    rows = rows[np.diff(rows[:, -len(entry.columns) :], axis=0, prepend=np.inf).any(axis=1)]
+    return first.seconds(rows), second.seconds(rows[:, len(first.columns) :])
 
 
-def _overlap(first: Array, second: Array) -> float:
-    """The share of their joint span that both cover, leaving out stray stamps."""
-    (a, b), (c, d) = (np.sort(t)[[len(t) // 50, -1 - len(t) // 50]] for t in (first, second))
-    return float((min(b, d) - max(a, c) + 1e-3) / (max(b, d) - min(a, c) + 1e-3))
+def _steady(differences: Array) -> float | None:
+    """Their median, if most are near it."""
+    is_steady = len(differences) and np.ptp(np.percentile(differences, [10, 90])) < _SAME_CLOCK
+    return round(float(np.median(differences)), 3) if is_steady else None
 
 
-def _options(layout: Layout, quantity: str, span: Array, unit: str) -> Iterator[tuple[Clock, float]]:
-    """Each of its clocks, in the unit with which it best overlaps the IMU's times, which are in `unit`."""
-    entry = layout.entries[quantity]
-
-    def overlap(clock: Clock, is_stated: bool) -> float:
-        """In too small a unit, any times shrink to an instant that may lie within the IMU's."""
-        times = _times(layout, entry, clock)
-        share, is_instant = _overlap(times, span), len(times) > 1 and _period(np.unique(times)) < 1e-4
-        return share if is_stated or (not is_instant and (share > 0.02 or clock.unit == unit)) else -1.0
-
-    for clock in _clocks(layout, quantity):
-        options = [replace(clock, unit=name) for name in _units(layout, entry, clock)]
-        yield max(
-            ((option, overlap(option, len(options) == 1)) for option in options), key=lambda pair: pair[1]
-        )
-
-
-def _matching(layout: Layout, quantity: str, base: Clock) -> Clock | None:
-    entry, gyro = layout.entries[quantity], layout.entries["gyro"]
-    options = list(_options(layout, quantity, _times(layout, gyro, base), base.unit))
-    if entry.table is not gyro.table or entry.clock.columns:
-        best = max((overlap for _, overlap in options), default=0.0)
-        # Of two that overlap, the one with the same name as the IMU's is the same clock.
-        label = gyro.table.labels[base.columns[0]]
-        options.sort(key=lambda option: entry.table.labels[option[0].columns[0]] != label)
-        return next((clock for clock, overlap in options if overlap > max(0.5 * best, 0.0)), None)
-    for clock, overlap in options:
-        if clock.columns == base.columns:
-            return replace(base, offset=entry.clock.offset or base.offset)
-        row, own = _side_by_side(layout, entry, base, clock)
-        if 1.5 * len(np.unique(own)) < len(own):  # too coarse
-            continue
-        # Columns of different lengths may lie side by side, and then a row is no instant.
-        is_instant = len(row) > 0 and np.ptp(np.percentile(own - row, [10, 90])) < _SAME_CLOCK
-        if abs(np.median(own - row)) < _SAME_CLOCK if is_instant else overlap > 0.5:
-            return clock
+def _date_beside(entry: Entry, own: Clock) -> float | None:
+    """What turns its clock into Unix time, if its rows have both."""
+    for clock in clocks_of(replace(entry, clock=Clock())):
+        times, unix = _side_by_side(entry, own, clock)
+        is_set = (_UNIX[0] < unix) & (unix < _UNIX[1])
+        if not entry.table.dates(clock.columns[0]).doubtful and (date := _steady((unix - times)[is_set])):
+            return date
     return None
 
 
-def _no_clock(layout: Layout, quantity: str) -> AmbiguityError:
-    return AmbiguityError(quantity, f"no column of times was recognised for {layout.title(quantity)}")
+def _tie(table: Table) -> float | None:
+    """phyphox and FlySight keep the date in a table named `time`. phyphox's holds until the first pause."""
+    for column in table.holding("time") if table.stem == "time" else ():
+        entry = Entry("", table, (column,), (1.0,))
+        for clock in clocks_of(entry):
+            times, unix = _side_by_side(entry, Clock(entry.columns), clock)
+            if is_unix(unix) and not is_unix(times):
+                return _steady(unix - times) or float(unix[0] - times[0])
+    return None
 
 
-def _apart(layout: Layout, quantity: str) -> AmbiguityError:
-    entry, imu = layout.entries[quantity], layout.timed(layout.entries["gyro"])[:, 0]
-    if not (clocks := _clocks(layout, quantity)):
-        return _no_clock(layout, quantity)
-    options = [replace(clocks[0], unit=unit) for unit in _units(layout, entry, clocks[0])]
-    clock = min(options, key=lambda c: abs(np.log(np.ptp(_times(layout, entry, c)) / np.ptp(imu) + 1e-12)))
-    times = _times(layout, entry, clock)
-    entry.clock = replace(clock, offset=clock.offset + imu[0] - times.min())
-    return AmbiguityError(
-        quantity,
-        f"the times of the {quantity} ({times.min():.3f} to {times.max():.3f} s) do not overlap the gyro's "
+def _span(times: Array) -> Array:
+    """Leaving out stray stamps."""
+    return np.sort(times)[[len(times) // 50, -1 - len(times) // 50]]
+
+
+def _matching(entry: Entry, options: list[Clock], gyro: Entry, base: Clock, date: float) -> _Match | None:
+    """`date` is what turns the IMU's time into Unix time, if a table of its own says so."""
+    start, end = _span(gyro.times(base))
+    matches = []
+    for clock in options:
+        first, last = _span(entry.times(clock))
+        # Clocks may count from different epochs: midnight, the GPS week's start or 1980, and 1970.
+        apart, shifts = start - first, [0.0, -date]
+        if period := clock.period or base.period:
+            shifts.append(round(apart / period) * period)
+        if abs(apart) > GPS_EPOCH - WEEK and (_is_gps(entry.table, clock) or _is_gps(gyro.table, base)):
+            epoch = np.sign(apart) * (GPS_EPOCH - leap_seconds(max(start, first)))
+            shifts.append(epoch + round((apart - epoch) / WEEK) * WEEK)
+        shift = 0.0 if entry.clock.offset else min(shifts, key=lambda shift: abs(apart - shift))
+        first, last = first + shift, last + shift
+        overlap = (min(end, last) - max(start, first) + 1e-3) / (max(end, last) - min(start, first) + 1e-3)
+        named = _named_unit(entry.table, clock)
+        is_likely = entry.clock.unit or (clock.unit in (named or base.unit, DATE) and not shift)
+        if overlap > (0.0 if is_likely else _SLIGHT):
+            matches.append(_Match(replace(clock, offset=clock.offset + shift), overlap, shift))
+    best = max((match.overlap for match in matches), default=0.0)
+    matches = [match for match in matches if match.overlap > 0.5 * best]
+    if entry.table is not gyro.table or entry.clock.columns:
+        # Of two that overlap, the one with the same name as the IMU's is the same clock.
+        label = gyro.table.labels[base.columns[0]]
+        return min(
+            matches, key=lambda match: entry.table.labels[match.clock.columns[0]] != label, default=None
+        )
+    for match in matches:
+        if match.clock.columns == base.columns:
+            break
+        row, own = _side_by_side(entry, base, match.clock)
+        # Columns of different lengths may lie side by side, and then a row is no instant.
+        lag = _steady(own - row)
+        if 1.5 * len(np.unique(own)) >= len(own) and (
+            match.overlap > 0.5 if lag is None else abs(lag) < _SAME_CLOCK
+        ):
+            return match
+    shared = replace(base, offset=entry.clock.offset or base.offset)
+    return _Match(shared, 1.0) if len(entry.times(base, is_spread=False)) else None
+
+
+def _apart(entry: Entry, options: list[Clock], imu: Array) -> AmbiguityError:
+    clock = min(options, key=lambda clock: abs(log(np.ptp(entry.times(clock)) / np.ptp(imu) + 1e-12)))
+    times = entry.timed(clock)[:, 0]
+    return _doubt(
+        entry,
+        replace(clock, offset=clock.offset + imu[0] - times[0]),
+        f"the times of the {entry.quantity} ({times[0]:.3f} to {times[-1]:.3f} s) do not overlap the gyro's "
         f"({imu[0]:.3f} to {imu[-1]:.3f} s); the drafted time_offset is right only if they began together",
     )

@@ -1,8 +1,10 @@
 """The `--columns` file: reads one, and drafts one from what was recognised."""
 
 import json
+import re
 import textwrap
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -11,12 +13,15 @@ import yaml
 
 from ....errors import InputError
 from ....settings.bounded_yaml import compose
-from .layout import GIVEN, TIME_UNITS, AmbiguityError, Clock, Entry, Layout
-from .quantities import QUANTITIES
+from .dates import ORDERS
+from .layout import TIME_UNITS, AmbiguityError, Clock, Entry, Layout
+from .names import unit_in
+from .quantities import NEEDED, QUANTITIES
 from .table import Table
 
 _KEYS = ("file", "columns", "unit", "time", "time_unit", "time_offset")
-_MOST_LISTED = 60  # columns of a file, in a draft's comments
+_MOST_LISTED = 60  # columns of a file
+_TO_FILL = "?"  # in a draft, in place of a column
 
 
 @dataclass(frozen=True)
@@ -30,55 +35,86 @@ class Section:
     time_unit: str = ""
     time_offset: float = 0.0
 
+    def prepare(self, quantity: str, table: Table) -> None:
+        """Has the table parse the columns that it names, whatever their names."""
+        if self._is_of(table) or not self.file:
+            table.order = self.time_unit if self.time_unit in ORDERS else table.order
+        for labels, held in ((self.columns, quantity), (self.time, "time")):
+            table.wanted |= {
+                column: held for column, _ in _found(table, labels) if column < len(table.sheet.labels)
+            }
+
     def tables(self, quantity: str, tables: list[Table]) -> list[Table]:
-        """Those that it may speak of."""
-        named = [t for t in tables if self.file in ("", t.name)] or [
-            t for t in tables if Path(t.name).name.removesuffix(".gz") == self.file.removesuffix(".gz")
-        ]
-        if not named and len(tables) > 1:  # one file may have any name, so that a draft serves the next log
+        """Those that it may speak of. A lone file may have any name, so that a draft serves the next log."""
+        named = [t for t in tables if self.file in ("", t.name)] or list(filter(self._is_of, tables))
+        if not named and len(tables) > 1:
             names = ", ".join(table.name for table in tables[:12])
             raise InputError(f"--columns, {quantity}: the log has no table {self.file}; it has {names}")
-        named, wanted = named or tables, [*self.columns, *self.time]
-        fitting = [table for table in named if all(_find(table, label) for label in wanted)]
+        named, wanted = named or tables, self.columns + self.time
+        fitting = [table for table in named if len(_found(table, wanted)) == len(wanted)]
         if not fitting:
-            lacking = next(label for label in wanted if not _find(named[0], label))
+            lacking = next(label for label in wanted if not _found(named[0], (label,)))
             has = ", ".join(named[0].labels[:_MOST_LISTED])
             raise InputError(f"--columns, {quantity}: {named[0].name} has no column {lacking}; it has {has}")
         if self.columns and len(fitting) > 1:
             raise InputError(f"--columns, {quantity}: several files have those columns, so give its `file`")
         return fitting
 
-    def entry(self, table: Table) -> Entry:
-        columns, signs = zip(*filter(None, (_find(table, label) for label in self.columns)), strict=True)
-        return Entry(table, columns, signs)
+    def entry(self, quantity: str, table: Table) -> Entry:
+        columns, signs = zip(*_found(table, self.columns), strict=True)
+        name = table.names[columns[0]]
+        unit = (
+            name.unit
+            if name.quantity == quantity
+            else unit_in(table.labels[columns[0]], QUANTITIES[quantity].units)
+        )
+        return Entry(quantity, table, columns, signs, unit)
 
     def clock(self, table: Table) -> Clock:
-        columns = tuple(found[0] for label in self.time if (found := _find(table, label)))
-        return Clock(columns, self.time_unit, self.time_offset)
+        return Clock(
+            tuple(column for column, _ in _found(table, self.time)), self.time_unit, self.time_offset
+        )
 
-    def applied_to(self, entry: Entry) -> Entry:
-        entry = replace(entry, clock=self.clock(entry.table))
-        return replace(entry, unit=self.unit, basis=GIVEN) if self.unit else entry
-
-
-def _find(table: Table, label: str) -> tuple[int, float] | None:
-    """A column by its name or its number from 1, and −1 if a minus sign reverses it."""
-    labels = [name.lower() for name in table.labels]
-    for text, sign in ((label.lower(), 1.0), (label.lower().removeprefix("-"), -1.0)):
-        if text in labels:
-            return (table.labels.index(label) if label in table.labels else labels.index(text)), sign
-        if text.isdecimal() and len(text) < 9 and 0 < int(text) <= len(labels):
-            return int(text) - 1, sign
-    return None
+    def _is_of(self, table: Table) -> bool:
+        return self.file.removesuffix(".gz") in (
+            table.name,
+            table.sheet.kind or None,
+            Path(table.name).name.removesuffix(".gz"),
+        )
 
 
-def read_columns(path: Path) -> dict[str, Section | None]:
-    """None stands for a quantity that is to be left out. Raises InputError."""
+def _found(table: Table, labels: tuple[str, ...]) -> list[tuple[int, float]]:
+    """Each column by its name or its number from 1, with −1 if a minus sign reverses it."""
+
+    def loose(label: str) -> str:
+        """A ° or a µ that was not saved as Unicode is lost."""
+        return re.sub(r"[^ -~]", "?", label.lower())
+
+    def find(label: str) -> Iterator[tuple[int, float]]:
+        for text, sign in ((label, 1.0), (label.removeprefix("-"), -1.0)):
+            for spelt in (str, loose):
+                yield from ((c, sign) for c, name in enumerate(table.labels) if spelt(name) == spelt(text))
+            yield from (
+                (column, sign) for column in range(len(table.labels)) if str(column + 1) == text.lstrip("0")
+            )
+
+    return [found for label in labels if (found := next(find(label), None))]
+
+
+def read_columns(path: Path | None) -> dict[str, Section]:
+    """A section for each quantity that is not to be left out. Raises InputError."""
     try:
-        content = _plain(compose(path)) or {}
+        content = (_plain(compose(path)) if path else None) or {}
         if not isinstance(content, dict):
             raise InputError("it should have a section for each quantity, such as `gyro:`")
-        return {name: _section(name, fields) for name, fields in content.items()}
+        for name, fields in content.items():
+            if name not in QUANTITIES:
+                raise InputError(f"{name} is not one of {', '.join(QUANTITIES)}")
+            if name in NEEDED and fields == "none":
+                raise InputError(f"the {name} cannot be left out")
+        return {
+            name: _section(name, content.get(name, {})) for name in QUANTITIES if content.get(name) != "none"
+        }
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (InputError, yaml.YAMLError) as error:
@@ -93,22 +129,21 @@ def _plain(node: yaml.Node | None) -> Any:
             raise InputError(f"a key is repeated in the section at line {node.start_mark.line + 1}")
         return content
     if isinstance(node, yaml.SequenceNode):
-        return [_plain(item) for item in node.value]
+        return tuple(str(_plain(item)) for item in node.value)
     return node.value if node else None
 
 
-def _section(name: str, fields: Any) -> Section | None:
-    if name not in QUANTITIES:
-        raise InputError(f"{name} is not one of {', '.join(QUANTITIES)}")
-    if fields == "none":
-        return None
+def _section(name: str, fields: Any) -> Section:
     quantity = QUANTITIES[name]
     keys = _KEYS[1:3] if quantity.leaders else _KEYS
     if not isinstance(fields, dict) or not set(fields) <= set(keys):
         raise InputError(f"{name} should be `none`, or have only the keys {', '.join(keys)}")
-    lists = {key: fields.get(key, []) for key in ("columns", "time")}
-    columns, time = (tuple(map(str, v if isinstance(v, list) else [v])) for v in lists.values())
+    columns, time = (
+        v if isinstance(v := fields.get(key, ()), tuple) else (str(v),) for key in ("columns", "time")
+    )
     file, unit, time_unit = (str(fields.get(key, "")) for key in ("file", "unit", "time_unit"))
+    if _TO_FILL in columns + time:
+        raise InputError(f"{name}: put the name or the number of a column in place of each {_TO_FILL}")
     if len(columns) not in (0, len(quantity.parts), int(name == "horizontal_sigma")):
         raise InputError(f"{name}: its columns are {', '.join(quantity.parts)}, but {len(columns)} are given")
     if len(time) > 2:
@@ -117,48 +152,61 @@ def _section(name: str, fields: Any) -> Section | None:
         if value and value not in choices:
             raise InputError(f"{name}: {key} is one of {', '.join(choices)}, not {value}")
     try:
-        offset = float(str(fields.get("time_offset", 0.0)))
+        if isfinite(offset := float(str(fields.get("time_offset", 0.0)))):
+            return Section(file, columns, unit, time, time_unit, offset)
     except ValueError:
-        offset = float("nan")
-    if not isfinite(offset):
-        raise InputError(f"{name}: time_offset is a number of seconds")
-    return Section(file, columns, unit, time, time_unit, offset)
+        pass
+    raise InputError(f"{name}: time_offset is a number of seconds")
 
 
-def draft(layout: Layout, doubt: AmbiguityError) -> str:
+def draft(layout: Layout, sections: Mapping[str, Section], doubt: AmbiguityError) -> str:
+    """What is given is not checked. So it gives the likeliest answer to the doubt, and no other guess."""
+
     def comment(text: str) -> list[str]:
         return textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="#   ")
 
-    def quoted(value: str | list[str]) -> str:
-        return json.dumps(value, ensure_ascii=not "".join(value).isprintable())
+    def line(key: str, value: Any, is_given: object, note: str = "") -> str:
+        text = (
+            json.dumps(value, ensure_ascii=not str(value).isprintable())
+            if key in _KEYS[:2] + _KEYS[3:4]
+            else value
+        )
+        return f"  {'' if is_given else '# '}{key}: {text}{note and '  # ' + note}"
 
     lines = comment("Save this as a file, mend what is marked CHECK, and give it as --columns FILE.")
     lines += comment("A column is its name, or its number from 1. A minus sign before it reverses it.")
     for table in layout.tables[:20]:
         lines += comment(f"{table.name} has: {', '.join(table.labels[:_MOST_LISTED])}")
     for name, quantity in QUANTITIES.items():
-        entry = layout.entries.get(name)
-        if name in layout.left_out:
+        entry, given, is_doubted = layout.get(name), sections.get(name), name == doubt.quantity
+        if not given:
             lines.append(f"{name}: none")
-        if not entry and name not in (doubt.quantity, "accelerometer", "gyro", "position"):
+        if not given or not (entry or name in NEEDED):
             continue
-        lines += comment(f"CHECK: {doubt}.") if name == doubt.quantity else []
-        lines.append(f"{name}:")
+        lines += [*(comment(f"CHECK: {doubt}.") if is_doubted else []), f"{name}:"]
+        columns = entry.labels() if entry else [_TO_FILL] * len(quantity.parts)
+        lines.append(line("columns", columns, True, "" if entry else f"CHECK: {', '.join(quantity.parts)}"))
+        unit = (entry and entry.unit) or next(iter(quantity.units))
+        lines.append(
+            line("unit", unit, given.unit or (is_doubted and doubt.key == "unit"), ", ".join(quantity.units))
+        )
         if not quantity.leaders:
-            lines.append(f"  file: {quoted((entry.table if entry else layout.tables[0]).name)}")
-        if entry:
-            lines.append(f"  columns: {quoted(entry.labels())}")
-        else:
-            lines.append(f"  columns: [{', '.join(quantity.parts).upper()}]  # CHECK")
-        unit = entry.unit if entry else ""
-        lines.append(f"  {'' if unit else '# '}unit: {unit or next(iter(quantity.units))}")
-        lines[-1] += f"  # {', '.join(quantity.units)}"
-        if not quantity.leaders:
-            clock = entry.clock if entry else Clock()
-            time = [entry.table.label(column) for column in clock.columns] if entry else []
-            lines.append(
-                f"  time: {quoted(time[0] if len(time) == 1 else time)}" if time else "  # time: TIME"
-            )
-            lines += [f"  time_unit: {clock.unit}  # {', '.join(TIME_UNITS)}"] if clock.unit else []
-            lines += [f"  time_offset: {clock.offset:.6f}  # s, added"] if clock.offset else []
+            table, clock = (entry.table, entry.clock) if entry else (layout.tables[0], Clock())
+            is_of_time = is_doubted and doubt.key == "time"
+            lines += [
+                line("file", table.name, True),
+                line("time", [*map(table.label, clock.columns)] or [_TO_FILL], given.time or is_of_time),
+                line(
+                    "time_unit",
+                    clock.unit or "s",
+                    given.time_unit or (is_of_time and clock.unit),
+                    ", ".join(TIME_UNITS),
+                ),
+                line(
+                    "time_offset",
+                    f"{clock.offset:.6f}",
+                    given.time_offset or (is_of_time and clock.offset),
+                    "s, added",
+                ),
+            ]
     return "\n".join(lines)

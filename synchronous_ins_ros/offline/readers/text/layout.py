@@ -1,129 +1,140 @@
 """What is taken for what: the columns, the unit and the clock of each quantity."""
 
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ....observer.vectors import Array
-from .dates import DAY_FIRST, MONTH_FIRST
-from .quantities import CLOCK_DIGITS, DEGREES_AND_MINUTES, QUANTITIES, TIME
-from .table import Table
-from .values import Values
+from .dates import DAY, ORDERS
+from .quantities import CLOCK_DIGITS, DEGREES_AND_MINUTES, QUANTITIES, TIME, VARIANCE
+from .table import SAMPLE, Table
 
 GIVEN, NAMED = "as given", "by its name"
-DATE = "date"  # as a clock's unit: text
-TIME_UNITS = (*TIME, CLOCK_DIGITS, DATE, DAY_FIRST, MONTH_FIRST)
+DATE, SERIAL = "date", "excel"  # as a clock's unit: text, and a spreadsheet's days
+TIME_UNITS = (*TIME, CLOCK_DIGITS, SERIAL, DATE, *ORDERS)
+_SERIAL_1970 = 25_569.0  # days
 _UNSET = 1e7  # s from the log's middle, as a clock gives before a receiver has set it
 
 
 class AmbiguityError(Exception):
     """The log does not show what a quantity is. The layout then holds the likeliest answer, if any."""
 
-    def __init__(self, quantity: str, text: str) -> None:
+    def __init__(self, quantity: str, text: str, key: str = "columns") -> None:
         super().__init__(text)
-        self.quantity = quantity
+        self.quantity, self.key = quantity, key  # that of --columns which settles it
 
 
 @dataclass(frozen=True)
 class Clock:
-    columns: tuple[int, ...] = ()  # a second one is added: the time of day, or the second's fraction
+    columns: tuple[int, ...] = ()  # a second one is added: the time of day, the second's fraction or the week
     unit: str = ""
     offset: float = 0.0  # s, added
     fraction: float = 1.0  # s, the unit of the second column
+    period: float = 0.0  # s, after which it starts again, as at midnight
 
-    def seconds(self, cells: Array) -> Array:
+    def seconds(self, cells: Array, before: float | None = None) -> Array:
+        """The rows start with its columns. `before` is the time of the row before them."""
         time = cells[:, 0] * TIME.get(self.unit, 1.0)
         if self.unit == CLOCK_DIGITS:
             time = time // 10_000 * 3600 + time // 100 % 100 * 60 + time % 100
-        return time + cells[:, 1:].sum(axis=1) * self.fraction + self.offset
+        elif self.unit == SERIAL:
+            time = (time - _SERIAL_1970) * DAY
+        time += cells[:, 1 : len(self.columns)].sum(axis=1) * self.fraction + self.offset
+        if self.period and (is_known := np.isfinite(time)).any():
+            first = time[is_known][0] if before is None else before
+            time[is_known] = np.unwrap(np.r_[first, time[is_known]], period=self.period)[1:]
+        return time
 
 
 @dataclass
 class Entry:
+    quantity: str
     table: Table
     columns: tuple[int, ...]
     signs: tuple[float, ...]
     unit: str = ""
-    basis: str = ""  # how the unit is known
+    basis: str = NAMED  # how the unit is known
     clock: Clock = field(default_factory=Clock)
-
-    def reverse(self) -> None:
-        self.signs = tuple(-sign for sign in self.signs)
+    status: tuple[int, int] | None = None  # the column that marks its void rows, and the least that is a fix
 
     def labels(self) -> list[str]:
         return ["-" * (s < 0) + self.table.label(c) for c, s in zip(self.columns, self.signs, strict=True)]
 
-    def in_si(self, quantity: str, cells: Array) -> Array:
-        values = cells * self.signs * QUANTITIES[quantity].units[self.unit]
+    def __str__(self) -> str:
+        return f"{', '.join(self.labels())} of {self.table.name}"
+
+    def in_si(self, values: Array) -> Array:
+        values = values * QUANTITIES[self.quantity].units[self.unit]
         if self.unit == DEGREES_AND_MINUTES:
-            values = np.trunc(values / 100.0) + np.fmod(values, 100.0) / 60.0
-        return values
+            return np.trunc(values / 100.0) + np.fmod(values, 100.0) / 60.0
+        return np.sqrt(values.clip(0.0)) if self.unit == VARIANCE else values
 
+    def blocks(self, columns: Sequence[int]) -> Iterator[Array]:
+        """Those columns of its table, without the void rows."""
+        if not self.status:
+            return self.table.blocks(columns)
+        column, least = self.status
+        return (block[~(block[:, 0] < least), 1:] for block in self.table.blocks([column, *columns]))
 
-class Layout:
-    def __init__(self, tables: list[Table], resources: ExitStack) -> None:
-        self.tables, self.resources = tables, resources
-        self.entries: dict[str, Entry] = {}
-        self.warnings: list[str] = []
-        self.left_out: set[str] = set()  # by the user
-        self.parsed: dict[Table, Values] = {}
-        self.further: dict[Table, set[int]] = {
-            table: set() for table in tables
-        }  # columns that the user names
-        self.times: dict[Table, dict[int, str]] = {
-            table: {} for table in tables
-        }  # likewise, with their order
+    def sample(self, *others: int, is_spread: bool = True) -> Array:
+        """Rows with numbers in some other columns and then in its own, which are in the log's unit.
 
-    def values(self, table: Table) -> Values:
-        if table not in self.parsed:
-            named = {column: name for column, name in enumerate(table.names) if name}
-            times = {column: "" for column, name in named.items() if name.quantity == "time"}
-            times |= self.times[table]
-            self.parsed[table] = Values(table, [*named, *self.further[table]], times, self.resources)
-        return self.parsed[table]
+        They are spread evenly over the whole log, or else they are the first.
+        """
+        columns = [*others, *self.columns]
+        rows, stride, count = np.zeros((0, len(columns))), 1, 0
+        for block in self.blocks(columns):
+            block = block[(np.abs(block) < 1e30).all(axis=1)]
+            rows = np.vstack([rows, block[-count % stride :: stride]])
+            count += len(block)
+            if len(rows) > SAMPLE:
+                if not is_spread:
+                    break
+                rows, stride = rows[::2], 2 * stride
+        rows[:, len(others) :] *= self.signs
+        return rows
 
-    def sample(self, entry: Entry) -> Array:
-        """In the log's own unit."""
-        return self.values(entry.table).sample(entry.columns) * entry.signs
+    def times(self, clock: Clock, is_spread: bool = True) -> Array:
+        """Of such rows, as the file orders them."""
+        return clock.seconds(self.sample(*clock.columns, is_spread=is_spread))
 
-    def timed(self, entry: Entry, clock: Clock | None = None) -> Array:
-        """Likewise after a column of seconds, in order and with one row for each time."""
-        clock = clock or entry.clock
-        rows, split = self.values(entry.table).sample([*clock.columns, *entry.columns]), len(clock.columns)
-        times, firsts = np.unique(clock.seconds(rows[:, :split]), return_index=True)
+    def timed(self, clock: Clock | None = None) -> Array:
+        """A sample after a column of seconds, in order and with one row for each time."""
+        clock = clock or self.clock
+        rows = self.sample(*clock.columns)
+        times, firsts = np.unique(clock.seconds(rows), return_index=True)
         is_near = np.abs(times - times[len(times) // 2 :][:1]) < _UNSET
-        return np.column_stack([times, rows[firsts, split:] * entry.signs])[is_near]
+        return np.column_stack([times, rows[firsts, len(clock.columns) :]])[is_near]
 
-    def leader(self, quantity: str) -> str:
-        """Empty for a quantity with rows of its own, or whose leader the log lacks."""
-        return next((name for name in QUANTITIES[quantity].leaders if name in self.entries), "")
 
-    def followers(self, leader: str) -> list[str]:
-        return [name for name in QUANTITIES if name in self.entries and self.leader(name) == leader]
+class Layout(dict[str, Entry]):
+    """By quantity."""
+
+    def __init__(self, tables: list[Table]) -> None:
+        self.tables = tables
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def leader(self, quantity: str) -> Entry | None:
+        """None for a quantity with rows of its own, or whose leader the log lacks."""
+        return next((self[name] for name in QUANTITIES[quantity].leaders if name in self), None)
+
+    def with_followers(self, leader: str) -> list[Entry]:
+        return [self[leader], *(self[name] for name in self if self.leader(name) is self[leader])]
+
+    def leaders(self) -> list[str]:
+        return [name for name in self if not QUANTITIES[name].leaders]
 
     def drop(self, leader: str, why: str) -> None:
-        self.warnings.append(f"{self.title(leader)} is left out: {why}. --columns can say what it is.")
-        for name in (*self.followers(leader), leader):
-            del self.entries[name]
+        self.warnings.append(f"{self[leader]} is left out: {why}. --columns can say what it is.")
+        for entry in self.with_followers(leader):
+            del self[entry.quantity]
 
-    def title(self, quantity: str) -> str:
-        entry = self.entries[quantity]
-        return f"{', '.join(entry.labels())} of {entry.table.name}"
-
-    def describe(self) -> list[str]:
-        """A line for each quantity that has rows of its own."""
-
-        def taken(name: str) -> str:
-            entry = self.entries[name]
-            return f"{name}: {', '.join(entry.labels())} in {entry.unit} ({entry.basis})"
-
-        lines = []
-        for name in filter(self.entries.__contains__, QUANTITIES):
-            if not QUANTITIES[name].leaders:
-                table, clock = self.entries[name].table, self.entries[name].clock
-                unit = f"in {clock.unit}" if clock.unit in TIME else f"as {clock.unit}"
-                time = f"time: {' + '.join(map(table.label, clock.columns))} {unit}"
-                parts = "; ".join([*map(taken, (name, *self.followers(name))), time])
-                lines.append(f"{parts}; from {table.name}" if len(self.tables) > 1 else parts)
-        return lines
+    def describe(self, leader: str) -> str:
+        entries = self.with_followers(leader)
+        table, clock = entries[0].table, entries[0].clock
+        parts = [f"{e.quantity}: {', '.join(e.labels())} in {e.unit} ({e.basis})" for e in entries]
+        time = f"time: {' + '.join(map(table.label, clock.columns))} {'in' if clock.unit in TIME else 'as'}"
+        parts.append(f"{time} {clock.unit}" + (f", {clock.offset:+.12g} s" if clock.offset else ""))
+        return "; ".join(parts) + (f"; from {table.name}" if self.tables[1:] else "")

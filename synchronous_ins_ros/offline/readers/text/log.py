@@ -1,7 +1,7 @@
 """A text log, from its files to its records."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from math import ceil
 from operator import attrgetter
@@ -10,19 +10,22 @@ from pathlib import Path
 from ....errors import DraftError, InputError
 from ....messages.channels import CHANNEL_OF
 from ....navigation.intake.timeline import END_OF_TIME
+from ....navigation.readings import Reading
+from ....observer.vectors import Array
+from ...spool import Spool
 from ..log import Log, Record
-from .clocks import choose_clocks, date_offset
+from .clocks import choose_clocks
 from .columns_file import draft, read_columns
-from .files import LimitError, text_files
+from .files import TextFile
 from .layout import AmbiguityError, Layout
 from .names import owner_of
-from .quantities import IMU, LEAST_STATUS, QUANTITIES
+from .quantities import IMU, NEEDED
 from .readings import Readings
-from .recognition import NEEDED, recognise_columns
-from .sensor_logger import METADATA
+from .recognition import recognise_columns
 from .series import Series
-from .table import Table
-from .units import infer_units
+from .table import Sheet, Table
+from .tables import read_tables, tables_of
+from .units import infer_place_units, infer_units
 
 _LEAD = 5.0  # s before the IMU from which readings count: a phone starts with its last fix, however old
 _FASTEST_RECEIVER = 30.0  # Hz
@@ -30,67 +33,66 @@ _UNPAIRED = 2.0  # s of readings; a phone's sensors start and stop a little apar
 
 
 class TextLog(Log):
-    def __init__(self, path: Path, columns: Path | None) -> None:
+    def __init__(self, path: Path, columns: Path | None, sheets: Sequence[Sheet] = ()) -> None:
+        """`sheets` stand in for the path's text, if it is a bag."""
         super().__init__(path.resolve().name)
-        sections = read_columns(columns) if columns else {}
+        self.has_drivers = bool(sheets)
+        self.transforms: list[Reading] = []  # a bag's static ones
+        sections = read_columns(columns)
         with ExitStack() as resources:
-            tables = _tables(path)
-            layout = Layout([t for t in tables if t.head or t.is_cut or t.file.stem == METADATA], resources)
+            spool: Spool[Array] = resources.enter_context(Spool())
+            found = [(TextFile(self.name, path), sheet) for sheet in sheets]
+            tables = tables_of(found, spool) if sheets else read_tables(path, spool)
+            layout = Layout(_of_use(tables, path))
             try:
                 recognise_columns(layout, sections)
-                choose_clocks(layout)
+                infer_place_units(layout)
+                date = choose_clocks(layout)
                 infer_units(layout)
             except AmbiguityError as doubt:
-                causes = "".join(f"{t.name} is cut short or damaged, and " for t in layout.tables if t.is_cut)
-                empty = [t.name for t in tables if t not in layout.tables and _may_have(t, doubt.quantity)]
-                causes += "".join(f"{name} has no rows, and " for name in empty[:3])
                 raise DraftError(
-                    f"{self.name}: {causes}{doubt}. Mend the printed draft, and give it as --columns FILE",
-                    draft(layout, doubt),
+                    f"{self.name}: {''.join(_causes(tables, doubt.quantity))}{doubt}. Mend the printed "
+                    "draft, and give it as --columns FILE",
+                    draft(layout, sections, doubt),
                 ) from None
-            leaders = [name for name in layout.entries if not QUANTITIES[name].leaders]
-            series = {name: Series(layout, name) for name in leaders}
-            for name in NEEDED:
-                if not series[name]:
-                    raise InputError(f"{self.name} has no {name}: no row of {layout.title(name)} is usable")
-            series = {name: rows for name, rows in series.items() if rows}
-            self.notes += layout.describe()
-            self._start, self._end = series["gyro"].span()
-            self._shift = self._shift_of(layout, series)
+            series = {name: rows for name in layout.leaders() if (rows := Series(layout, name)).count}
+            for name in set(NEEDED) - series.keys():
+                raise InputError(f"{self.name} has no {name}: no row of {layout[name]} is usable")
+            self.notes += [*map(layout.describe, layout.leaders()), *layout.notes]
+            self._start, self._end = series["gyro"].starts[0], series["gyro"].end
+            self._shift = self._shift_of(date, series)
             self._resources = resources.pop_all()
-        status = layout.entries.get("status")
-        self._readings = Readings(series, self._shift, LEAST_STATUS[status.unit] if status else 0)
+        self._readings = Readings(series, self._shift)
         self.channels = [CHANNEL_OF[kind] for kind in self._readings.streams()]
         self.files = [table.file.path for table in layout.tables]
         self._report(layout, series)
 
-    def _shift_of(self, layout: Layout, series: dict[str, Series]) -> float:
+    def _shift_of(self, date: float | None, series: dict[str, Series]) -> float:
         """What is added to the log's times: the date where it is known, or enough to make them positive."""
-        shift = date_offset(layout)
-        if shift:
+        if date:
             self.notes.append(
-                f"time: {shift:.3f} s is added, which makes it Unix time by the log's other clock"
+                f"time: {date:.3f} s is added, which makes it Unix time by the log's other clock"
             )
-        elif shift is None:
-            first = max(min(rows.span()[0] for rows in series.values()), self._start - _LEAD)
-            shift = float(max(ceil(-first), 0))
-            added = f", and {shift:.0f} s is added so that none is negative" if shift else ""
+        elif date is None:
+            first = max(min(rows.starts[0] for rows in series.values()), self._start - _LEAD)
+            date = max(ceil(-first), 0)
+            added = f", and {date} s is added so that none is negative" if date else ""
             self.notes.append(f"time: the log has no date{added}")
             if "magnetometer" in series:
                 self.warn(
                     "With no date, the magnetic declination may be wrong. time_offset in --columns gives one."
                 )
-        if self._start + shift >= 2.0**31:
+        if self._start + date >= 2.0**31:
             raise InputError(
                 f"{self.name}: its times are past the year 2038; time_offset in --columns moves them"
             )
-        return shift
+        return date
 
     def _report(self, layout: Layout, series: dict[str, Series]) -> None:
         for warning in layout.warnings:
             self.warn(warning)
-        start, end = series["position"].span()
-        if len(series["position"]) > _FASTEST_RECEIVER * (end - start) + 2:
+        fixes = series["position"]
+        if fixes.count > _FASTEST_RECEIVER * (fixes.end - fixes.starts[0]) + 2:
             self.warn(
                 f"There are over {_FASTEST_RECEIVER:.0f} new positions a second. If they are interpolated or "
                 "filtered, the stated uncertainty is too small."
@@ -98,13 +100,11 @@ class TextLog(Log):
         for own, other in (("gyro", "accelerometer"), ("accelerometer", "gyro"), ("gyro", "gravity")):
             if other in series and (lost := series[own].time_without(series[other])) > _UNPAIRED:
                 self.lose(
-                    f"Skipped {lost:.0f} s of the {own}'s readings, for which {layout.title(other)} has none."
+                    f"Skipped {lost:.0f} s of the {own}'s readings, for which {layout[other]} has none."
                 )
-        for table in dict.fromkeys(entry.table for entry in layout.entries.values()):
-            if table.is_cut:
-                self.lose(f"{table.name} is cut short or damaged. What comes before that was read.")
-            if text := layout.values(table).bad.describe(table):
-                self.lose(text)
+        for entry in layout.values():
+            for loss in entry.table.losses():
+                self.lose(loss)
 
     def close(self) -> None:
         self._resources.close()
@@ -112,6 +112,7 @@ class TextLog(Log):
     def records(self) -> Iterator[Record]:
         start, length = (self._start + self._shift) * 1e9, max(self._end - self._start, 1e-9) * 1e9
         earliest = start - _LEAD * 1e9
+        yield from ((max(round(earliest), 1), transform) for transform in self.transforms)
         for reading in heapq.merge(*self._readings.streams().values(), key=attrgetter("stamp")):
             if reading.stamp >= END_OF_TIME:
                 self.lose("Skipped the readings whose times are past the year 2038.")
@@ -121,28 +122,24 @@ class TextLog(Log):
                 yield reading.stamp, reading
 
 
-def _may_have(table: Table, quantity: str) -> bool:
-    """By the names of its columns, or by its own."""
-    owners = {owner_of(table.file.stem), *(name.quantity for name in table.names if name)}
-    return quantity in owners or (quantity in IMU and bool(owners & {"imu", "gravity"}))
+def _of_use(tables: list[Table], path: Path) -> list[Table]:
+    """The track of an earlier replay may lie beside the log. Raises InputError."""
+    tables = [table for table in tables if len(tables) == 1 or "yaw_sigma_deg" not in table.labels]
+    if any(table.sheet.has_rows for table in tables):
+        return [table for table in tables if table.sheet.has_rows or table.stem == "metadata"]
+    if any(table.file.is_cut for table in tables):
+        raise InputError(f"{path} is cut short or damaged, and no row can be read")
+    if any(table.wanted for table in tables):
+        raise InputError(f"{path} has the names of columns, but no rows of numbers")
+    raise InputError(f"{path} is not a ROS bag, an ArduPilot log, a PX4 ULog or a table of numbers")
 
 
-def _tables(path: Path) -> list[Table]:
-    files = text_files(path)
-    tables = []
-    for file in files:
-        try:
-            tables.append(Table(file))
-        except InputError as error:  # other files may lie beside the log
-            is_part = isinstance(error, LimitError) and ".csv" in file.name.lower()
-            if len(files) == 1 or is_part or (file.is_zipped and "unzip" in str(error)):
-                raise
-    # The track of an earlier replay may lie there too.
-    tables = [table for table in tables if len(files) == 1 or "yaw_sigma_deg" not in table.labels]
-    if not any(table.head for table in tables):
-        if any(table.is_cut for table in tables):
-            raise InputError(f"{path} is cut short or damaged, and no row can be read")
-        if any(any(table.names) for table in tables):
-            raise InputError(f"{path} has the names of columns, but no rows of numbers")
-        raise InputError(f"{path} is not a ROS bag, an ArduPilot log, a PX4 ULog or a table of numbers")
-    return tables
+def _causes(tables: list[Table], quantity: str) -> Iterator[str]:
+    """Why the log may lack a quantity."""
+    for table in tables:
+        owners = {owner_of(table.stem), *table.wanted.values()}
+        may_have_it = quantity in owners or (quantity in IMU and not owners.isdisjoint(("imu", "gravity")))
+        if table.file.is_cut:
+            yield f"{table.name} is cut short or damaged, and "
+        elif may_have_it and not table.sheet.has_rows:
+            yield f"{table.name} has no rows, and "

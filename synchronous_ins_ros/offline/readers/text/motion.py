@@ -9,6 +9,7 @@ from ....observer.vectors import Array
 _METRES_IN_A_DEGREE = 111_195.0
 _BASELINE = 4  # steps over which a velocity is measured
 _MOVING = 1.0  # m in half a baseline
+_SPOT = 20.0  # m, within which the fixes wander at rest
 _TURN_STEPS, _LEAST_TURN = 6, 0.15  # a turn is measured over this many steps, and counts from this many rad
 _FEWEST = 6  # velocities or turns that show anything
 
@@ -17,7 +18,12 @@ def interpolated(table: Array, times: Array) -> Array:
     return np.column_stack([np.interp(times, table[:, 0], column) for column in table[:, 1:].T])
 
 
-def _change(table: Array, starts: Array, ends: Array) -> Array:
+def unrepeated(table: Array) -> Array:
+    """Without the rows that only hold the values of the one before."""
+    return table[np.diff(table[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
+
+
+def change(table: Array, starts: Array, ends: Array) -> Array:
     """The integral of its values over each span."""
     steps = np.diff(table[:, :1], axis=0) * (table[1:, 1:] + table[:-1, 1:]) / 2.0
     total = np.column_stack([table[:, 0], np.vstack([0.0 * table[:1, 1:], steps.cumsum(axis=0)])])
@@ -26,6 +32,18 @@ def _change(table: Array, starts: Array, ends: Array) -> Array:
 
 def _grid(start: float, end: float, step: float) -> Array:
     return np.arange(start, min(end, start + 100_000 * step), step)
+
+
+def pace_of(places: Array) -> tuple[float, float]:
+    """The fixes' usual speed while they move, or 0 if they stay in one spot, and the time between them."""
+    if len(places) <= _FEWEST:
+        return 0.0, 1.0
+    north, east = places[:, 1:].T * _METRES_IN_A_DEGREE
+    path = north + 1j * east * np.cos(np.radians(places[0, 1]))
+    stride = len(places) // 100 + 1
+    speeds = np.abs(np.diff(path[::stride])) / np.diff(places[::stride, 0])
+    moves = np.percentile(np.abs(path - np.median(path)), 90) > _SPOT
+    return np.percentile(speeds, 80) if moves else 0.0, np.median(np.diff(places[:, 0]))
 
 
 @dataclass(frozen=True)
@@ -38,9 +56,7 @@ class Travel:
 
     @classmethod
     def of(cls, places: Array, start: float, end: float, step: float) -> "Travel":
-        """`places` has latitude and longitude in degrees."""
-        places = places[places[:, 1:].any(axis=1) & (np.abs(places[:, 1]) <= 90.0)]
-        places = places[np.diff(places[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
+        """`places` has the latitude and longitude of each new fix, in degrees."""
         if len(places) < 2:
             return cls(np.zeros(0), np.zeros(0, complex), step)
         half = _BASELINE * step / 2.0
@@ -61,12 +77,12 @@ class Travel:
 
     def beside(self, table: Array) -> tuple[Array, Array]:
         """The faster half of the velocities, and the table's nearest rows; none if that shows too little."""
-        after = np.searchsorted(table[:, 0], self.time).clip(max=len(table) - 1)
-        before = (after - 1).clip(0)
-        nearest = np.where(self.time - table[before, 0] < table[after, 0] - self.time, before, after)
+        if not len(table):
+            return self.velocity[:0], table
+        nearest = np.interp(self.time, table[:, 0], np.arange(len(table))).round().astype(int)
         keep = np.isfinite(self.velocity) & (np.abs(table[nearest, 0] - self.time) < 1.0)
         if not self.moves or keep.sum() < _FEWEST:
-            return self.velocity[:0], table[:0, 1:]
+            return self.velocity[:0], table
         keep[keep] = np.abs(self.velocity[keep]) >= np.median(np.abs(self.velocity[keep]))
         return self.velocity[keep], table[nearest[keep], 1:]
 
@@ -84,8 +100,8 @@ class Travel:
         speed = np.abs(self.velocity)
         clarity = (np.abs(course) * np.minimum(speed[:-_TURN_STEPS], speed[_TURN_STEPS:]))[keep]
         keep[keep] = clarity >= np.median(clarity)
-        up = _change(force, starts[keep], ends[keep])
-        turns = (_change(rate, starts[keep], ends[keep]) * up).sum(axis=1) / (
+        up = change(force, starts[keep], ends[keep])
+        turns = (change(rate, starts[keep], ends[keep]) * up).sum(axis=1) / (
             np.linalg.norm(up, axis=1) + 1e-30
         )
         ratios = turns / course[keep]
@@ -95,11 +111,11 @@ class Travel:
 
 def field_ratio(rate: Array, field: Array, step: float) -> float | None:
     """The gyro's turn for each radian that the magnetic field turns: ΔB = (B − hard iron) × θ."""
-    field = field[np.diff(field[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
+    field = unrepeated(field)
     time = _grid(max(rate[0, 0], field[0, 0]), min(rate[-1, 0], field[-1, 0]), step)
     if len(time) < 2 * _FEWEST:
         return None
-    turns, fields = _change(rate, time[:-1], time[1:]), interpolated(field, time)
+    turns, fields = change(rate, time[:-1], time[1:]), interpolated(field, time)
     middles = (fields[1:] + fields[:-1]) / 2.0 - fields.mean(axis=0)
     steps = [np.diff(fields, axis=0), *(np.cross(vector, turns) for vector in (middles, *np.eye(3)))]
     totals = np.cumsum(steps, axis=1)  # over several steps, a change is larger than the noise

@@ -7,20 +7,91 @@ from typing import NamedTuple
 from .quantities import QUANTITIES, SPELLINGS, TIME
 from .words import meaning_of, words_of
 
-_SENSORS = {"acc": "accelerometer", "gyro": "gyro", "mag": "magnetometer", "gravity": "gravity"}
-_LETTERS = {"a": "acc", "f": "acc", "g": "gyro", "w": "gyro", "m": "mag", "b": "mag"}
-_OWN_UNITS = {"gyro": {"rads", "radps", "degs", "dps"}, "mag": {"ut", "nt", "gauss"}}
-_AXES = {"x": 0, "y": 1, "z": 2}
-_TURNS = {"roll": 0, "pitch": 1, "yaw": 2}
-_NORTH, _EAST = {"north", "n", "lat"}, {"east", "e", "lon"}
-_DOWN, _UP = {"down", "d"}, {"up", "u", "climb", "vertical"}
-_PARTS = {*_AXES, *_TURNS, *_NORTH, *_EAST, "ns", "ew"}
-_UNIT_WORDS = {word for spellings in SPELLINGS.values() for word in spellings.split()}
-_OWNERS = {**_SENSORS, "gnss": "position", "fix": "position", "baro": "pressure", "wheel": "wheel_speed"}
+_VECTORS = {"acc": "accelerometer", "gyro": "gyro", "mag": "magnetometer", "gravity": "gravity"}
+_OWNERS = {**_VECTORS, "gnss": "position", "fix": "position", "baro": "pressure", "wheel": "wheel_speed"}
+_PARTS = {
+    word: part
+    for part, words in enumerate(("x roll north n lat ns", "y pitch east e lon ew", "z yaw"))
+    for word in words.split()
+}
+_UNIT = "|".join(" ".join(SPELLINGS.values()).split()) + "|per|0|1|2|3"
+_TIME_UNIT = "|".join(" ".join(SPELLINGS[unit] for unit in TIME).split())
+_AXIS, _TURN, _INDEX = "x|y|z", "roll|pitch|yaw", "$0|$1|$2|$3"
+_LEVEL, _UP, _DOWN = "north|n|lat|east|e|lon", "up|u|climb|vertical", "down|d"
+_SPEED, _SIGMA = "vel|speed|climb|^v", "sigma|acc|eph|epv"
+
+# The first rule that a name's words fit says what it is. Each term of a rule lists words. The name must have
+# one of them; after `!`, none of them; and after `=`, no others. `^` marks the name's first word, `$` its
+# last one or two, and `@` a word of its file's name.
+_RULES = (
+    ("", "bias"),
+    ("", "angular acc"),
+    ("", "x y|z"),
+    ("", "y z"),
+    ("ecef", f"ecef {_AXIS} =ecef|pos|gnss|{_AXIS}|{_UNIT}"),
+    ("", "ecef"),
+    ("accelerometer", f"acc {_AXIS}|{_INDEX} !sigma|time"),
+    ("gyro", f"gyro {_AXIS}|{_TURN}|{_INDEX} !sigma|time"),
+    ("magnetometer", f"mag {_AXIS}|{_INDEX} !sigma|time"),
+    ("gravity", f"gravity {_AXIS}|{_INDEX} !sigma|time"),
+    ("gyro", f"angular vel|speed|rate|rads|s {_AXIS}|{_INDEX} !sigma|time"),
+    ("gyro", f"rate|speed {_TURN} !sigma|time"),
+    ("gyro", f"rate|$rads|$radps|$degs|$dps|$\ufffds {_AXIS} !sigma|time"),
+    ("magnetometer", f"$ut|$nt|$gauss|$\ufffdt {_AXIS} !sigma|time"),
+    ("accelerometer", f"^a|^f {_AXIS} !sigma|time"),
+    ("gyro", f"^g|^w {_AXIS} !sigma|time"),
+    ("magnetometer", f"^m|^b {_AXIS} !sigma|time"),
+    *((name, f"@{word} {_AXIS} ={_AXIS}|uncalibrated|{_UNIT}") for word, name in _VECTORS.items()),
+    ("week", "week =week|gnss|weeks|number|num"),
+    ("time", "time|date|yyyy|week !sigma|valid"),
+    ("hemisphere", "=ns|ew"),
+    ("time", f"t|{_TIME_UNIT.removeprefix('s|')} =t|gnss|gyro|gravity|{_TIME_UNIT}"),
+    ("status nmea", "valid|quality =valid|quality|is|gnss|fix|pos|indicator"),
+    ("", f"valid|gyro|mag|gravity|angular|{_TURN}"),
+    # An accuracy is `acc` too.
+    ("", "acc sigma|2"),
+    ("", "acc !h|v|s|horizontal|vertical|speed|course|heading|pos"),
+    ("", f"{_SIGMA} x|y"),
+    ("", f"{_SIGMA} vel|speed|^s {_UP}|{_DOWN}|alt|z|east|e|lon"),
+    ("", f"{_SIGMA} v {_UP}|{_DOWN}|alt|z|east|e|lon"),
+    ("speed_sigma", f"{_SIGMA} vel|speed|^s"),
+    ("speed_sigma", f"{_SIGMA} v north|n"),
+    ("course_sigma", f"{_SIGMA} course|heading"),
+    ("vertical_sigma", f"{_SIGMA} {_UP}|{_DOWN}|alt|z|epv|v !{_LEVEL}"),
+    ("", f"{_SIGMA} {_UP}|{_DOWN}"),
+    ("", f"{_SIGMA} north|n east|e"),
+    ("horizontal_sigma", f"{_SIGMA} {_LEVEL}|h|horizontal|pos|eph"),
+    ("horizontal_sigma", f"sigma =sigma|gnss|{_UNIT}"),
+    ("", _SIGMA),
+    ("hemisphere", "n s =n|s"),
+    ("hemisphere", "e w =e|w"),
+    ("hemisphere", "lat|lon course|hemisphere"),
+    ("", "=v"),
+    ("wheel_speed", f"{_SPEED} wheel|@wheel !{_LEVEL}|{_AXIS}"),
+    ("", f"{_SPEED} wheel|@wheel|lat|lon|z"),  # lateral and longitudinal
+    ("velocity_down", f"{_SPEED} {_DOWN}"),
+    ("-velocity_down", f"{_SPEED} {_UP}"),
+    ("velocity", f"{_SPEED} {_LEVEL}|x|y"),
+    ("speed", _SPEED),
+    ("position", "lat|lon"),
+    ("altitude", "alt"),
+    ("altitude", "h =h|m|gnss|ellipsoid|msl"),
+    ("course", "course|heading"),
+    ("course", "gnss orientation"),
+    ("pressure", "pressure"),
+    ("pressure", f"baro|@baro !m =baro|x|{_UNIT}"),
+    ("status ublox", "fix type =fix|type|gnss"),
+    ("status ros", "status =status|fix|gnss"),
+    ("status nmea", "fix =fix|gnss"),
+)
+_TERMS = [
+    (result, [(term[0], set(term.lstrip("!=").split("|"))) for term in terms.split()])
+    for result, terms in _RULES
+]
 
 
 class Name(NamedTuple):
-    quantity: str  # or "time"
+    quantity: str = ""  # or "time", "week" or "ecef"; empty if it is not known
     part: int = 0
     unit: str = ""
     sign: float = 1.0
@@ -30,17 +101,15 @@ class Name(NamedTuple):
 
 def unit_in(name: str, units: Collection[str]) -> str:
     """The one of those that it spells at the greatest length. A first letter, as in g_x, is no unit."""
-    outside, *bracketed = re.split(r"[\[(]", name, maxsplit=1)
+    outside, *bracketed = re.split(r"[\[(]", name)
     words = words_of(outside)
-    in_brackets = _spelt(words_of("".join(bracketed)), units)
-    return in_brackets or _spelt(words[len(words) > 1 and len(words[0]) == 1 :], units)
+    words = words[1:] if len(words) > 1 and len(words[0]) == 1 else words
+    return next(filter(None, (_spelt(part, units) for part in (*map(words_of, bracketed), words))), "")
 
 
 def _spelt(words: Sequence[str], units: Collection[str]) -> str:
     spans = {
-        "".join(words[start:end]): start
-        for start in range(len(words))
-        for end in range(start + 1, min(start + 3, len(words)) + 1)
+        "".join(words[start : start + count]): start for start in range(len(words)) for count in (1, 2, 3)
     }
     spelt = [
         (len(s), spans[s], unit) for unit in units for s in SPELLINGS.get(unit, "").split() if s in spans
@@ -51,133 +120,53 @@ def _spelt(words: Sequence[str], units: Collection[str]) -> str:
 def owner_of(name: str) -> str:
     """The sensor whose clock a column of times is; empty for the row's own."""
     words = words_of(name)
-    owners = [_OWNERS[m] for m in map(meaning_of, words) if m in _OWNERS]
-    return owners[0] if owners else "imu" if "imu" in words else ""
+    return next((_OWNERS[m] for m in map(meaning_of, words) if m in _OWNERS), "imu" if "imu" in words else "")
 
 
-def recognise(name: str, file: str = "") -> Name | None:
-    words, around = words_of(name), {meaning_of(word) for word in words_of(file)}
+def recognise(name: str, file: str = "") -> Name:
+    """A minus sign before the name reverses the column."""
+    words = words_of(name)
     meanings = [meaning_of(word) or word for word in words if meaning_of(word) != ""]
-    if not meanings or "bias" in meanings:
-        return None
-    found = _vector(meanings, around) or _time(meanings) or _scalar(meanings, around)
-    if found is None:
-        return None
-    units = TIME if found.quantity == "time" else QUANTITIES[found.quantity].units
-    is_indexed = found.quantity in _SENSORS.values() and not _PARTS.intersection(meanings)
-    group = tuple(m for m in (meanings[:-1] if is_indexed else meanings) if m not in _PARTS)
-    every = around.union(meanings)
+    around = [meaning for meaning in map(meaning_of, words_of(file)) if meaning]
+    quantity, _, unit = _by_rules(meanings, around).partition(" ") if meanings else ("", "", "")
+    sign = -1.0 if quantity.startswith("-") != name.startswith("-") else 1.0
+    if not (quantity := quantity.lstrip("-")):
+        return Name()
+    parts = [_PARTS[meaning] for meaning in meanings if meaning in _PARTS]
+    is_vector = quantity in _VECTORS.values()
+    if is_vector and not parts:
+        parts = [int(meanings.pop())]
+    has = {*meanings, *around}
     rank = (
-        "other" in every or (found.quantity != "pressure" and bool({"baro", "pressure"} & set(meanings))),
-        "uncalibrated" in every,
-        not every & ({"total"} if found.quantity in _SENSORS.values() else {"gnss"}),
-        bool({"heading", "msl", "sea", "x", "y"} & set(meanings)) and found.quantity not in _SENSORS.values(),
+        "other" in has or (quantity != "pressure" and not {"baro", "pressure"}.isdisjoint(meanings)),
+        "uncalibrated" in has,
+        ("total" if is_vector else "gnss") not in has,
+        not (is_vector or {"heading", "msl", "sea", "x", "y"}.isdisjoint(meanings)),
         sum(meaning_of(word) is None and not word.isdigit() for word in words),
         "ellipsoid" not in meanings,
-        sum(bool(meaning_of(word)) for word in words_of(file)),  # Location, before LocationGps
+        len(around),  # Location, before LocationGps
     )
-    return found._replace(unit=found.unit or unit_in(name, units), group=group, rank=rank)
+    count, units = (
+        (len(QUANTITIES[quantity].parts), QUANTITIES[quantity].units) if quantity in QUANTITIES else (3, TIME)
+    )
+    group = tuple(meaning for meaning in meanings if meaning not in _PARTS)
+    return Name(
+        quantity, parts[-1] if parts and count > 1 else 0, unit or unit_in(name, units), sign, group, rank
+    )
 
 
-def _vector(meanings: Sequence[str], around: set[str | None]) -> Name | None:
-    has = set(meanings)
-    sensor = next((sensor for sensor in _SENSORS if sensor in has), "")
-    axes = [_AXES[m] for m in meanings if m in _AXES]
-    is_turn = "angular" in has and bool(has & {"vel", "speed", "rate", "rads", "s"})
-    if has & {"rate", "speed", "gyro"} and not axes:
-        axes = [_TURNS[m] for m in meanings if m in _TURNS]
-        is_turn |= bool(axes)
-    if not axes and (sensor or is_turn) and meanings[-1] in ("0", "1", "2", "3"):
-        axes = [int(meanings[-1])]
-    if len(axes) != 1 or has & {"sigma", "time"} or {"angular", "acc"} <= has:
-        return None
-    if not sensor and (is_turn or "rate" in has):
-        sensor = "gyro"
-    rest = [m for m in meanings if m not in _AXES]
-    if not sensor:  # by a unit that only one sensor has
-        endings = {"".join(rest[-1:]), "".join(rest[-2:])}
-        sensor = next((name for name, units in _OWN_UNITS.items() if endings & units), "")
-    if not sensor and rest and rest[0] in _LETTERS and meanings[0] not in _AXES:
-        sensor = _LETTERS[rest[0]]
-    if not sensor and all(m in _UNIT_WORDS or m.isdigit() or m == "uncalibrated" for m in rest):
-        sensor = next((sensor for sensor in _SENSORS if sensor in around), "")
-    return Name(_SENSORS[sensor], axes[0]) if sensor else None
-
-
-def _time(meanings: Sequence[str]) -> Name | None:
-    has = set(meanings)
-    if "sigma" in has:
-        return None
-    spellings = {"t", *" ".join(SPELLINGS[unit] for unit in TIME).split()} - {"s"}
-    rest = has - {"gnss", "s", *_SENSORS}
-    is_bare = bool(rest) and rest <= spellings and (has != {"ns"}) and not has & {"acc", "mag"}
-    is_format = "yyyy" in has
-    return Name("time") if has & {"time", "date"} or is_bare or is_format else None
-
-
-def _scalar(meanings: Sequence[str], around: set[str | None]) -> Name | None:
-    has = set(meanings)
-    level = 0 if has & _NORTH else 1 if has & _EAST else None
-    if has & {"gyro", "mag", "gravity", "angular", *_TURNS}:
-        return None
-    if has & {"sigma", "acc", "eph", "epv"}:
-        return _sigma(meanings, level)
-    if has in ({"ns"}, {"n", "s"}, {"ew"}, {"e", "w"}) or (
-        has & {"lat", "lon"} and has & {"course", "hemisphere"}
-    ):
-        return Name("hemisphere", int(bool(has & {"ew", "e", "lon"})))
-    is_speed = bool(has & {"vel", "speed", "climb"}) or (meanings[0] == "v" and len(meanings) > 1)
-    if is_speed and "wheel" in has | around:
-        return Name("wheel_speed") if level is None and not has & set(_AXES) else None
-    if is_speed and has & (_DOWN | _UP):
-        return Name("velocity_down", sign=1.0 if has & _DOWN else -1.0)
-    if is_speed and has & {"lat", "lon", "z"}:  # lateral and longitudinal
-        return None
-    if is_speed and (level is not None or has & {"x", "y"}):
-        return Name("velocity", int("y" in has) if level is None else level)
-    if is_speed:
-        return Name("speed")
-    if has & {"lat", "lon"}:
-        return Name("position", int("lon" in has))
-    if "alt" in has or has - {"m", "gnss", "ellipsoid", "msl"} == {"h"}:
-        return Name("altitude")
-    if has & {"course", "heading"} or {"gnss", "orientation"} <= has:
-        return Name("course")
-    if "pressure" in has or (
-        has <= _UNIT_WORDS | {"baro", "x"} and "baro" in has | around and "m" not in has
-    ):
-        return Name("pressure")
-    if has - {"gnss"} in ({"fix", "type"}, {"fix"}, {"fix", "quality"}, {"status"}, {"fix", "status"}):
-        return Name("status", unit="ublox" if "type" in has else "ros" if "status" in has else "nmea")
-    return None
-
-
-def _sigma(meanings: Sequence[str], level: int | None) -> Name | None:
-    has = set(meanings)
-    if {"acc", "sigma"} <= has or has & {"x", "y"}:
-        return None
-    if "acc" in has and not has & {
-        "h",
-        "v",
-        "s",
-        "horizontal",
-        "vertical",
-        "speed",
-        "course",
-        "heading",
-        "pos",
-    }:
-        return None
-    if "acc" in has and "2" in has:  # an acceleration, in m/s²
-        return None
-    is_vertical = bool(has & (_DOWN | _UP | {"alt", "z", "epv"}))
-    if has & {"vel", "speed"} or meanings[0] == "s" or ("v" in has and (is_vertical or level is not None)):
-        return None if is_vertical or level else Name("speed_sigma")
-    if has & {"course", "heading"}:
-        return Name("course_sigma")
-    if is_vertical or "v" in has:
-        return Name("vertical_sigma") if level is None else None
-    is_bare = has - _UNIT_WORDS <= {"sigma", "gnss"}
-    if is_bare or level is not None or has & {"h", "horizontal", "pos", "eph"}:
-        return None if has & _NORTH and has & _EAST else Name("horizontal_sigma", level or 0)
-    return None
+def _by_rules(meanings: list[str], around: list[str]) -> str:
+    own, rest = set(meanings), [meaning for meaning in meanings if meaning not in ("x", "y", "z")]
+    marked = {
+        f"^{meanings[0]}",
+        f"${''.join(rest[-1:])}",
+        f"${''.join(rest[-2:])}",
+        *(f"@{m}" for m in around),
+    }
+    has = own | marked
+    for result, terms in _TERMS:
+        if all(
+            own <= words if mark == "=" else has.isdisjoint(words) == (mark == "!") for mark, words in terms
+        ):
+            return result
+    return ""

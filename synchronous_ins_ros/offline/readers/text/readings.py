@@ -14,9 +14,9 @@ _AT_REST = 0.3  # m/s, below which a speed needs no course
 
 
 class Readings:
-    def __init__(self, series: Mapping[str, Series], shift: float, least_status: int) -> None:
+    def __init__(self, series: Mapping[str, Series], shift: float) -> None:
         """`shift` is added to every time."""
-        self._series, self._shift, self._least_status = series, shift, least_status
+        self._series, self._shift = series, shift
 
     def streams(self) -> dict[type, Iterator[Reading]]:
         """The IMU is last, so that a reading with the same stamp reaches the navigator before it."""
@@ -44,7 +44,7 @@ class Readings:
     def _imu(self) -> Iterator[Imu]:
         """At the stamps of the gyro, unless the accelerometer is much faster."""
         gyro, accelerometer = self._series["gyro"], self._series["accelerometer"]
-        base = accelerometer if len(accelerometer) > 1.5 * len(gyro) else gyro
+        base = accelerometer if accelerometer.count > 1.5 * gyro.count else gyro
         for block in base.blocks():
             rate, force = (block[:, 2:] if s is base else s.at(block[:, 0]) for s in (gyro, accelerometer))
             if "gravity" in self._series:
@@ -52,7 +52,7 @@ class Readings:
             values = np.hstack([rate * _TO_FRD, force * _TO_FRD])
             keep = np.isfinite(values).all(axis=1)
             for stamp, (wx, wy, wz, ax, ay, az) in self._stamped(block[keep], values[keep]):
-                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), BASE)
+                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), gyro.frame)
 
     def _fixes(self) -> Iterator[Fix]:
         series = self._series["position"]
@@ -60,15 +60,15 @@ class Readings:
             place = block[:, series.places["position"]]
             if letters := series.places.get("hemisphere"):
                 place = np.where(np.abs(block[:, letters]) == 1.0, np.abs(place) * block[:, letters], place)
-            altitude, across, up, status = (
+            altitude, across, up = (
                 self._column("position", block, name)
-                for name in ("altitude", "horizontal_sigma", "vertical_sigma", "status")
+                for name in ("altitude", "horizontal_sigma", "vertical_sigma")
             )
             # A phone marks what it does not know with a negative accuracy.
-            is_void = (across < 0.0) | (status < self._least_status)
+            is_void = across < 0.0
             columns = (place, np.where(up < 0.0, np.nan, altitude), is_void, _variance(across), _variance(up))
             for stamp, (latitude, longitude, height, void, level, vertical) in self._stamped(block, *columns):
-                yield Fix(stamp, latitude, longitude, height, -int(void), level, vertical, BASE)
+                yield Fix(stamp, latitude, longitude, height, -int(void), level, vertical, series.frame)
 
     def _velocities(self, leader: str) -> Iterator[Velocity]:
         for block in self._series[leader].blocks():
@@ -92,12 +92,12 @@ class Readings:
             for stamp, (north, east, sink, stated) in self._stamped(
                 block, level, np.nan_to_num(down), variance
             ):
-                yield Velocity(stamp, (north, east, sink), stated, 0.0, BASE)
+                yield Velocity(stamp, (north, east, sink), stated, 0.0, self._series[leader].frame)
 
     def _fields(self) -> Iterator[MagneticField]:
         for block in self._series["magnetometer"].blocks():
             for stamp, (x, y, z) in self._stamped(block, block[:, 2:] * _TO_FRD):
-                yield MagneticField(stamp, (x, y, z), BASE)
+                yield MagneticField(stamp, (x, y, z), self._series["magnetometer"].frame)
 
     def _pressures(self) -> Iterator[Pressure]:
         for block in self._series["pressure"].blocks():

@@ -1,168 +1,167 @@
-"""A text file as a table: its separator, the names of its columns, and its rows."""
+"""A table of numbers. Its text is parsed once, into a temporary file, however often it is read."""
 
-import csv
-import re
-from collections import Counter
-from collections.abc import Generator, Iterator
-from contextlib import closing
-from functools import cached_property, partial
-from itertools import islice
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain, islice
+from math import inf, nan
+from typing import NamedTuple
 
-from ....errors import InputError
-from .cells import decimal_mark, looks_numeric
-from .files import DAMAGE, LimitError, TextFile
-from .names import Name, recognise
+import numpy as np
+from pymap3d import ecef2geodetic
 
-LONGEST_LINE = 65_536  # characters
-MOST_COLUMNS = 1000
-_MOST_OTHER_LINES = 2_000_000  # beyond one for each row; a spreadsheet may save a million blank rows
-_HEAD_LINES, _HEAD_SIZE = 300, 200_000  # the form is judged from this many lines or characters
-_MOST_HEADERS = 6  # rows above the data that may be the header
-_SPACES = " "
-_SEPARATORS = ("\t", ";", ",", "|", _SPACES)
+from ....observer.vectors import Array
+from ...spool import Spool
+from .cells import WORDS, decimal_mark, number
+from .dates import Dates
+from .files import TextFile
+from .names import recognise
 
-Row = tuple[int, list[str]]  # the line's number, and its cells
+LINE = -1  # as a column: the row's line in the file
+SAMPLE = 30_000  # rows, from which units and clocks are judged
+_BLOCK, _MOST_CELLS = 4096, 100_000  # rows and cells that are held as text at a time
+_FEWEST_ROWS = 200  # or a wide table would be kept in very many pieces
+_MOST_NAMED = 5  # bad lines
+_FROM_ECEF = ["latitude (deg)", "longitude (deg)", "ellipsoidal height (m)"]
+_EARTHS_RADIUS = 6.37e6  # m
 
-
-def _split(line: str, separator: str) -> list[str]:
-    if '"' in line:  # line by line, so that a stray quote costs one row
-        try:
-            return next(csv.reader([line.strip(" \n")], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            return [line]
-    if separator == _SPACES:
-        return re.split(r"(?<=\d\d[-/]\d\d) +(?!\d\d:)|(?<!\d\d[-/]\d\d)[ \t]+|\t+", line.strip())
-    return line.rstrip("\n").split(separator)
+Row = tuple[int, Sequence[str]]  # the line's number, and a cell for each label; none if it is damaged
 
 
-def _numeric_share(cells: list[str]) -> float:
-    filled = [cell for cell in cells[:40] if cell.strip()]
-    return sum(map(looks_numeric, filled)) / len(filled) if len(filled) > 1 else 0.0
+class Sheet(NamedTuple):
+    labels: list[str]
+    rows: Callable[[], Iterator[Row]]
+    kind: str = ""  # in a file with rows of several kinds
+    has_rows: bool = True
+    frame: str = ""  # of a bag's topic
 
 
 class Table:
-    def __init__(self, file: TextFile) -> None:
-        """Reads only the file's start. Raises InputError."""
-        self.file, self.name = file, file.name
-        self.is_cut = False  # its compressed data ends early
-        lines = self._head()
-        self.separator = max(_SEPARATORS, key=partial(self._fit, lines[-30:]))
-        rows = [(number, _split(line, self.separator)) for number, line in lines]
-        for number, cells in rows:
-            self._check_width(number, cells)
-        # A row of a title or of details is narrower than the data, or has fewer numbers.
-        counts = [
-            0 if line.startswith("#") else sum(map(looks_numeric, cells[:40]))
-            for (_, line), (_, cells) in zip(lines, rows, strict=True)
-        ]
-        usual = sorted(count for count in counts if count > 1)
-        least = max(usual[len(usual) // 10] // 2, 2) if usual else 2
-        is_data = [c >= least and _numeric_share(r) > 0.3 for c, (_, r) in zip(counts, rows, strict=True)]
-        start = is_data.index(True) if any(is_data) else len(rows)
-        self.head = [cells for (_, cells), flag in zip(rows, is_data, strict=True) if flag]
-        self._widths = Counter(map(len, self.head))
-        self.has_header, self.labels, self._last_title = self._header(rows[:start])
+    def __init__(self, file: TextFile, sheet: Sheet, meanings: list[str], spool: Spool[Array]) -> None:
+        """`meanings` are the labels, but in usual words where the layout is a known one."""
+        self.file, self.sheet, self.spool = file, sheet, spool
+        self.name = f"{file.name} ({sheet.kind})" if sheet.kind else file.name
+        self.stem = sheet.kind.lower() or file.stem
+        self.labels, self.meanings = sheet.labels, meanings
+        self.names = [recognise(meaning, self.stem) for meaning in meanings]
+        ecef = {self.names[column].part: column for column in self.holding("ecef")}
+        self._ecef = (
+            [ecef[axis] for axis in range(3)] if len(ecef) == 3 and not self.holding("position") else []
+        )
+        if self._ecef:
+            self.labels, self.meanings = self.labels + _FROM_ECEF, meanings + _FROM_ECEF
+            self.names += map(recognise, _FROM_ECEF)
+        # What each column to be parsed holds, and the order of its dates. The user may add to both.
+        self.wanted = {
+            column: name.quantity for column, name in enumerate(self.names[: len(meanings)]) if name.quantity
+        }
+        self.order = ""
+        self.gains: dict[int, float] = {}  # for columns that their logger is known to scale wrongly
+        self.bad_lines: set[float] = set()
+        self._dates: dict[int, Dates] = {}
 
-    def _head(self) -> list[tuple[int, str]]:
-        found, size = [], 0
-        with closing(self._lines()) as lines:
-            for number, line in islice(lines, 100 * _HEAD_LINES):
-                if "\0" in line and number == 1:
-                    raise InputError(f"{self.name} is not text")
-                if line.strip(' \t\n,;|"') and not line.startswith("```"):
-                    found.append((number, line))
-                size += len(line)
-                if len(found) >= _HEAD_LINES or size > _HEAD_SIZE:
-                    break
-        return found
-
-    def _lines(self) -> Generator[tuple[int, str], None, None]:
-        try:
-            with self.file.open() as text:
-                for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE + 2), ""), 1):
-                    if len(line) > LONGEST_LINE and len(line.rstrip("\n")) > LONGEST_LINE:
-                        limit = f"{LONGEST_LINE:,} characters in a line"
-                        raise LimitError(f"{self.name}, line {number}: over the limit of {limit}")
-                    yield number, line
-        except DAMAGE:
-            self.is_cut = True
-
-    def _check_width(self, number: int, cells: list[str]) -> None:
-        if len(cells) > MOST_COLUMNS:
-            raise LimitError(f"{self.name}, line {number}: over the limit of {MOST_COLUMNS:,} columns")
-
-    @staticmethod
-    def _fit(lines: list[tuple[int, str]], separator: str) -> tuple[float, bool]:
-        """Spaces come last among equals, as they may only follow the true separator."""
-        split = [_split(line, separator) for _, line in lines]
-        share = sum(map(_numeric_share, split)) * (0.9 if separator == _SPACES else 1.0)
-        return share, any(len(cells) > 1 for cells in split)
-
-    def _header(self, titles: list[Row]) -> tuple[bool, list[str], int]:
-        """Whether there is one, the names, and its last line. With no header, the names are numbers."""
-        width = max(self._widths, key=lambda w: (self._widths[w] > 1, w), default=0)
-        rows = [[cell.strip() for cell in cells] for _, cells in titles]
-        for cells in rows:
-            cells[:1] = [first] if (first := cells[0].lstrip("#%/ ")) or self.separator != _SPACES else []
-
-        def merit(index: int) -> tuple[int, int, int]:
-            known = sum(recognise(cell, "gyro") is not None for cell in rows[index][:100])
-            return known, len(set(filter(None, rows[index]))), index
-
-        wide = [i for i, cells in enumerate(rows) if 2 * len(cells) > width and len(cells) > 1]
-        if not wide:
-            return False, [str(i + 1) for i in range(width)], titles[-1][0] if titles else 0
-        index = last = max(wide[-_MOST_HEADERS:], key=merit)
-        labels = rows[index]
-        if index - 1 in wide and len(set(filter(None, labels))) < sum(
-            map(bool, labels)
-        ):  # groups, over x, y, z
-            group = ""
-            for i, above in enumerate(rows[index - 1][: len(labels)]):
-                group = above or group
-                labels[i] = f"{group} {labels[i]}".strip()
-            labels[i + 1 :] = [f"{group} {label}".strip() for label in labels[i + 1 :]]
-        if index + 1 in wide and not any(map(looks_numeric, rows[index + 1])):  # units
-            last += 1
-            for i, unit in enumerate(rows[last][: len(labels)]):
-                labels[i] += f" [{unit.strip('[]()')}]" if unit.strip("[]()- ") else ""
-        return True, labels, titles[last][0]
-
-    @cached_property
-    def names(self) -> list[Name | None]:
-        return [recognise(label, self.file.stem) for label in self.labels]
-
-    @cached_property
-    def _mark(self) -> str:
-        return decimal_mark(cell for cells in self.head[:50] for cell in cells) or "."
-
-    def decimal_mark(self, column: int) -> str:
-        return decimal_mark(cells[column] for cells in self.head if column < len(cells)) or self._mark
+    def holding(self, quantity: str) -> list[int]:
+        return [column for column, name in enumerate(self.names) if name.quantity == quantity]
 
     def label(self, column: int) -> str:
         """The column's name, or its number if that does not single it out."""
         label = self.labels[column]
         return label if label and self.labels.count(label) == 1 else str(column + 1)
 
-    def rows(self) -> Iterator[tuple[int, list[str] | None]]:
-        """Each has a cell for each name, or is None if its cells are too few or too many to be placed."""
-        width, separator = len(self.labels), self.separator
-        while width > 1 and not self.labels[width - 1]:
-            width -= 1
-        full, count = len(self.labels), 0
-        for number, line in self._lines():
-            if number - 2 * count > _MOST_OTHER_LINES:
-                limit = f"{_MOST_OTHER_LINES:,} lines that are no rows of its table"
-                raise LimitError(f"{self.name}, line {number}: over the limit of {limit}")
-            if number <= self._last_title or line.startswith(("# ", "```")) or not line.strip(' \t\n,;|"'):
-                continue
-            cells = _split(line, separator)
-            if line.startswith("#") and len(cells) < width:  # a comment, and not a spreadsheet's #DIV/0!
-                continue
-            if len(cells) > full:
-                self._check_width(number, cells)
-                fits = not "".join(cells[full:]).strip()
-            else:  # some leave out the last empty cells
-                fits = len(cells) >= width or self._widths[len(cells)] > 1
-            count += fits
-            yield number, cells[:full] + [""] * (full - len(cells)) if fits else None
+    def dates(self, column: int) -> Dates:
+        """What the text of a column of times showed."""
+        return self._dates[column] if self._items and column in self._dates else Dates("")
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Array]:
+        for items in zip(*(self._items[column] for column in columns), strict=True):
+            yield np.column_stack([self.spool[item] for item in items])
+
+    def whole(self, columns: Sequence[int]) -> Array:
+        return np.vstack([np.zeros((0, len(columns))), *self.blocks(columns)])
+
+    def spread(self, column: int) -> bool:
+        """Spreads the rows that share a stamp evenly until the next. False if the stamps do not rise."""
+        stamps = self.whole([column])[:, 0]
+        rows = np.flatnonzero(np.isfinite(stamps))
+        starts = np.flatnonzero(np.diff(stamps[rows], prepend=inf))
+        counts, ticks = np.diff(starts, append=len(rows)), np.diff(stamps[rows[starts]])
+        if len(ticks) < 3 or np.mean(ticks > 0.0) < 0.9:
+            return False
+        spans = counts.copy()
+        spans[[0, -1]] = np.maximum(counts[[0, -1]], counts[[1, -2]])  # the log has only part of these two
+        starts[0] -= spans[0] - counts[0]
+        stamps[rows] += (
+            (np.arange(len(rows)) - starts.repeat(counts)) / spans.repeat(counts) * np.median(ticks)
+        )
+        ends = np.cumsum([len(block) for block in self.blocks([LINE])])
+        self._items[column] = [self.keep(part) for part in np.split(stamps, ends[:-1])]
+        return True
+
+    def keep(self, values: Array) -> int:
+        """Returns its place in the spool."""
+        self.spool.append(values)
+        return len(self.spool) - 1
+
+    def losses(self) -> Iterator[str]:
+        if self.file.is_cut:
+            yield f"{self.file.name} is cut short or damaged. What comes before that was read."
+        if count := len(self.bad_lines):
+            lines = ", ".join(f"{line:.0f}" for line in sorted(self.bad_lines)[:_MOST_NAMED])
+            s, more = "s" if count > 1 else "", ", ..." if count > _MOST_NAMED else ""
+            yield (
+                f"Skipped readings in {count:,} bad row{s} of {self.name} (line{s} {lines}{more}): a value "
+                "is missing, is no number or is out of place."
+            )
+
+    @cached_property
+    def _items(self) -> dict[int, list[int]]:
+        """Parses the text. For each column, where its blocks are in the spool."""
+        self._dates = {column: Dates(self.order) for column, held in self.wanted.items() if held == "time"}
+        items: dict[int, list[int]] = defaultdict(list, {LINE: []})
+        rows = self._sound_rows()
+        marks: dict[int, str] = {}
+        while block := list(islice(rows, min(_BLOCK, _MOST_CELLS // len(self.labels) + _FEWEST_ROWS))):
+            lines, cells = zip(*block, strict=True)
+            columns = {column: [row[column] for row in cells] for column in self.wanted}
+            if not marks:
+                usual = decimal_mark(filter(None, chain.from_iterable(cells[:50]))) or "."
+                marks = {column: decimal_mark(columns[column][:300]) or usual for column in self.wanted}
+            parsed = {c: np.array(self._numbers(columns[c], c, mark)) for c, mark in marks.items()}
+            for column, gain in self.gains.items():
+                parsed[column] *= gain
+            if self._ecef:
+                parsed |= enumerate(_geodetic(np.array([parsed[c] for c in self._ecef])), len(cells[0]))
+            for column, values in (parsed | {LINE: np.array(lines, float)}).items():
+                items[column].append(self.keep(values))
+        return items
+
+    def _sound_rows(self) -> Iterator[Row]:
+        for row in self.sheet.rows():
+            if row[1]:
+                yield row
+            else:
+                self.bad_lines.add(row[0])
+
+    def _numbers(self, cells: Sequence[str], column: int, mark: str) -> list[float]:
+        dates = self._dates.get(column)
+        if mark == "." and not (dates and dates.is_text):
+            with suppress(ValueError):
+                return [float(cell) if cell else nan for cell in cells]
+        words, unit = WORDS.get(self.wanted[column], {}), self.names[column].unit.lower()
+
+        def parse(cell: str) -> float:
+            if dates and dates.is_text:
+                return dates.seconds(cell) if cell.strip() else nan
+            value = number(cell, mark, words, unit)
+            return dates.seconds(cell) if dates and value == inf else value
+
+        values = {cell: parse(cell) for cell in dict.fromkeys(cells)}
+        return [values[cell] for cell in cells]
+
+
+def _geodetic(ecef: Array) -> Array:
+    """From any metric unit. A receiver with no fix writes zeros, which give NaN."""
+    with np.errstate(all="ignore"):
+        ecef = ecef * 10.0 ** np.round(np.log10(_EARTHS_RADIUS / np.linalg.norm(ecef, axis=0)))
+        return np.array(ecef2geodetic(*ecef))

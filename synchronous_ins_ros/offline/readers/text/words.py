@@ -15,11 +15,12 @@ _SYNONYMS = {
     "lat": "latitude",
     "lon": "long lng longitude",
     "alt": "altitude height hgt elevation elev ele hae hmsl",
-    "ellipsoid": "ellipsoidal wgs",
+    "ellipsoid": "ellipsoidal ell wgs",
     "vel": "velocity",
     "speed": "spd sog gspeed",
     "course": "bearing cog track crs direction dir",
     "heading": "hdg head",
+    "quality": "qual",
     "sigma": "accuracy std stdev stddev sd sig dev deviation err error uncertainty",
     "north": "northing",
     "east": "easting",
@@ -27,21 +28,22 @@ _SYNONYMS = {
     "vertical": "vert ver",
     "pos": "position",
     "gnss": "gps location loc ublox navsat rtk",
-    "time": "timestamp timestamps stamp ts utc unix epoch datetime clock elapsed tow itow sow gpst uptime",
+    "time": "timestamp timestamps stamp ts utc unix epoch datetime clock elapsed tow itow sow gpst uptime "
+    "today",
     "pressure": "press pres",
     "baro": "barometer barometric",
     "wheel": "wheels odo odometer encoder obd",
     "uncalibrated": "uncal uncalib",
-    "bias": "offset drift cov covariance var variance delta dt dop hdop vdop pdop zone duration age week "
-    "geoid undulation temp temperature max min valid air airspeed wind world earth ecef diff",
+    "bias": "offset drift cov covariance var variance delta dt dop hdop vdop pdop zone duration age "
+    "geoid undulation temp temperature max min air airspeed wind world earth diff",
     "other": "ref reference truth gt groundtruth ekf filtered filter fused est estimated ins nav network "
     "watch wrist headphone home target cmd relative rel agl",
     "": "imu sensor sensors data field axis value values raw calibrated cal body ground over of motion mot "
     "specific standard header since boot start ned enu meas measured",
 }
 _PLAIN = (
-    "total linear user including rate roll pitch yaw down up climb date fix type quality status eph epv "
-    "hemisphere ew msl above mean sea level orientation x y z n e d u a b f w h v"
+    "total linear user including rate roll pitch yaw down up climb date fix type status eph epv "
+    "valid week ecef per hemisphere ew msl above mean sea level orientation x y z n e d u a b f w h v"
 )
 _MEANINGS = {
     **{word: word for word in f"{_PLAIN} {' '.join(SPELLINGS.values())}".split()},
@@ -62,7 +64,7 @@ def words_of(name: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME].replace("º", "°"))
     text = text.replace("°", " deg ").replace("μ", "u").replace("Μ", "u")
     words: list[str] = []
-    for run in re.findall(r"[^\W\d_]+|\d+", text):
+    for run in re.findall(r"(?:[^\W\d_]|\ufffd)+|\d+", text):
         if known := _split(run.lower()):
             words += known
         else:
