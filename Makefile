@@ -78,6 +78,7 @@ bench: env
 	$(BIN)/python benchmarks/node_memory.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/outputs.py
+	$(BIN)/python benchmarks/text_logs.py
 	$(BIN)/python benchmarks/endurance.py
 	$(BIN)/python benchmarks/drift.py --gaps 10 30 60
 	$(BIN)/python benchmarks/drift.py -p use_standstill:=false -p use_motion_model:=false

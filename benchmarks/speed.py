@@ -77,12 +77,12 @@ def longest_add(module: ModuleType, readings: list) -> float:
     return float(least.max() * 1e3)
 
 
-def replay_costs(commands: list[list[str]], bag: Path) -> list[tuple[float, float]]:
+def replay_costs(commands: list[list], folder: Path) -> list[tuple[float, float]]:
     """CPU seconds and peak MiB of each whole command. They share one core, and so meet the same load."""
     core, peaks, seconds = {min(os.sched_getaffinity(0))}, {}, {}
     for index, command in enumerate(commands):
-        arguments = [*command, bag, "--csv", bag.with_suffix(f".{index}.csv")]
-        process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=bag.parent)
+        arguments = [*command, "--csv", folder / f"track{index}.csv"]
+        process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=folder)
         os.sched_setaffinity(process.pid, core)
         peaks[process] = 0.0
     while running := peaks.keys() - seconds.keys():
@@ -133,7 +133,9 @@ def compare_replays(folder: Path, durations: list[float]) -> None:
         bag = folder / f"bag{duration:.0f}"
         write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
         repeats = REPEATS if duration < 1000.0 else 1
-        costs = np.array([replay_costs(commands, bag) for _ in range(repeats)])
+        costs = np.array(
+            [replay_costs([[*words, bag] for words in commands], folder) for _ in range(repeats)]
+        )
         for column, unit in enumerate(("CPU s", "peak MiB")):
             print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :2, column]))
             print_row(f"  --smooth, over plain replay ({unit})", list(costs[:, ::-2, column]))
