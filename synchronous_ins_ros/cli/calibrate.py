@@ -24,6 +24,7 @@ def calibrate(arguments: argparse.Namespace) -> None:
     ):
         check_inputs(log, settings)
         result = calibration.calibrate(log.records, settings, show)
+    result.unresolved = [*map(log.worded, result.unresolved)]
     terminal.warn([*log.warnings, *result.unresolved])
     rows = [(name, str(entry.value), _sigma(entry)) for name, entry in result.values.items()]
     terminal.print_table(("parameter", "value", "1σ"), rows)

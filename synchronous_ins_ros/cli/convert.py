@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from ..navigation import Settings
 from ..offline.bag_writer import write_readings
-from ..offline.datums import height_datum
 from ..offline.readers import open_log
 from ..offline.readers.log import Record
 from ..offline.replay import check_inputs
@@ -25,7 +24,7 @@ def convert(arguments: argparse.Namespace) -> None:
                     show(log.progress)
                 yield record
 
-        count = write_readings(records(), arguments.bag, height_datum(log, arguments.log))
+        count = write_readings(records(), arguments.bag, log.height_datum)
     for note in log.notes:
         print(terminal.printable(f"Found {note}"))
     terminal.warn([*log.warnings, *log.doubts.values()])

@@ -73,7 +73,8 @@ def compare_with_reference(arguments: argparse.Namespace) -> int:
 def _replayed(log: Log, settings: Settings, echoes: Echoes, show: Callable[[float], None]) -> Iterator[Poses]:
     for batch in batches(solutions(Navigator(settings), echoes.watch(log.records()))):
         show(log.progress)
-        yield Poses.of(batch)
+        poses = Poses.of(batch)
+        yield poses._replace(time=poses.time - log.time_shift)
 
 
 def _print(summary: dict[str, Any], name: str) -> None:

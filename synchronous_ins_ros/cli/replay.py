@@ -9,7 +9,6 @@ from pathlib import Path
 
 from ..collector import rare_collection
 from ..offline import Track, estimate_track, map_files, output_kinds, writers
-from ..offline.datums import height_datum
 from ..offline.files import check_outputs, whole_file
 from ..offline.marks import Marks, marks_at
 from ..offline.readers import open_log
@@ -17,7 +16,6 @@ from ..offline.reference.independence import without_file
 from ..offline.run import Hooks
 from ..offline.summary import SENSOR_COLUMNS, Finding, Summary
 from ..offline.times import read_times
-from ..offline.track import OpenLog
 from . import exits, options, terminal
 
 _Write = Callable[[Path, Track, Marks | None], None]
@@ -32,18 +30,18 @@ def replay(arguments: argparse.Namespace) -> int:
     with ExitStack() as stack:
         inputs = stack.enter_context(without_file(arguments.log, at)) if at else arguments.log
         log = open_log(inputs, arguments.topics, settings=settings, columns=arguments.columns)
-        datum = height_datum(stack.enter_context(log), inputs)
+        stack.enter_context(log)
         # All are begun before the run, and none takes its place until all are whole.
         drafts = [(stack.enter_context(whole_file(path)), write) for path, _, write in files]
         to_bag = None
         if arguments.bag:
             from ..offline.bag_writer import output_bag  # needs rosbags, which an autopilot's log does not
 
-            to_bag = stack.enter_context(output_bag(arguments.bag, settings, datum))
+            to_bag = stack.enter_context(output_bag(arguments.bag, settings, log.height_datum))
         stack.enter_context(rare_collection())
         with terminal.progress("Smoothing" if arguments.smooth else "Replaying") as show:
             track = estimate_track(
-                OpenLog(log, datum),
+                log,
                 settings,
                 **{
                     name: getattr(arguments, name)

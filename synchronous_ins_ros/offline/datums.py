@@ -10,7 +10,6 @@ import yaml
 from ..errors import InputError
 from ..observer.vectors import Array, Vector
 from ..settings.bounded_yaml import compose
-from .readers.log import Log
 from .states import States
 from .table import Table
 
@@ -29,18 +28,12 @@ UNSTATED = HeightDatum(0, "in the datum of the log's own altitudes, which may be
 BAG_KEY = "altitude_epsg"  # in the custom data of a bag that we wrote, as a NavSatFix cannot name its datum
 
 
-def height_datum(log: Log, path: Path) -> HeightDatum:
-    """The fixes' own, as no height is converted. `path` is where the log was opened."""
-    if log.files:  # a text log
-        return UNSTATED
-    if any(note.startswith("heights: above sea level") for note in log.notes):
-        return SEA_LEVEL
-    others = {str(datum.epsg): datum for datum in (SEA_LEVEL, UNSTATED)}
-    return others.get(_stated_in_bag(path), ELLIPSOID)
+def datum_of_bag(path: Path) -> HeightDatum:
+    """The ellipsoid, unless it is a bag's folder, or a file in one, whose metadata names another."""
+    return {str(datum.epsg): datum for datum in (SEA_LEVEL, UNSTATED)}.get(_stated_in_bag(path), ELLIPSOID)
 
 
 def _stated_in_bag(path: Path) -> str:
-    """Empty unless it is a bag's folder, or a file in one, whose metadata has the key."""
     try:
         root = compose((path if path.is_dir() else path.parent) / "metadata.yaml")
         about = yaml.constructor.SafeConstructor().construct_document(root)["rosbag2_bagfile_information"]

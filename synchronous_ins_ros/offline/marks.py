@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
+from ..text import listed
 from .table import Table
 from .times import Times
 from .track import Track
@@ -24,17 +25,17 @@ class Marks(NamedTuple):
 def marks_at(track: Track, times: Times, reserved: Sequence[str]) -> Marks:
     """`reserved` are names that an output has beside the track's columns. Raises InputError."""
     found, table = track.table_at(times.microseconds)
-    first, last = track.run.first.microseconds[0] / 1e6, track.run.last.microseconds[-1] / 1e6
-    span = f"The track runs from {first:.3f} to {last:.3f}, in Unix seconds."
+    ends = np.array([track.run.first.microseconds[0], track.run.last.microseconds[-1]])
+    first, last = (ends - track.time_shift) / 1e6
+    span = f"The track runs from {first:.3f} to {last:.3f} s."
     if not len(found):
         raise InputError(f"no time of {times.name} is on the track; the first is {times.labels[0]}. {span}")
     left_out = [times.labels[index] for index in np.setdiff1d(np.arange(len(times.labels)), found)]
     warning = ""
     if left_out:
-        named = ", ".join(left_out[:_MOST_NAMED]) + (", ..." if left_out[_MOST_NAMED:] else "")
         warning = (
             f"Left out {len(left_out):,} of the {len(times.labels):,} times of {times.name}, as outside the "
-            f"track or in a break in it: {named}. {span}"
+            f"track or in a break in it: {listed(left_out, _MOST_NAMED)}. {span}"
         )
     taken, columns = {*track.columns, *reserved}, []
     for name in times.columns:

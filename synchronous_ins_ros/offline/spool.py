@@ -26,13 +26,15 @@ class Spool(Generic[Item]):
         self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         self._ends = [0]
 
-    def append(self, item: Item) -> None:
+    def append(self, item: Item) -> int:
+        """Returns its index."""
         data = memoryview(pickle.dumps(item, pickle.HIGHEST_PROTOCOL))
         self._file.seek(self._ends[-1])
         self._ends.append(self._ends[-1] + len(data))
         with writing_temporary_file():
             while data:
                 data = data[self._file.write(data) :]
+        return len(self) - 1
 
     def pop(self) -> Item:
         """Takes the last, and gives its space back."""

@@ -82,7 +82,7 @@ def summarise(run: Run, pose_of: str, datum: HeightDatum, grid: Grid | None) -> 
     ]
     findings = [Finding("warning", text) for text in (*log.warnings, *(grid.warnings if grid else ()))]
     findings += [
-        Finding(_LEVELS[f.level], f.text, f.first, f.last, f.culprit, _plain(dict(f.remedy)))
+        Finding(_LEVELS[f.level], log.worded(f.text), f.first, f.last, f.culprit, _plain(dict(f.remedy)))
         for f in health.findings.values()
     ]
     if not run.forward:

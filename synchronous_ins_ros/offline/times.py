@@ -19,7 +19,7 @@ from .states import to_microseconds
 
 _LARGEST_FILE = 64 * 2**20  # bytes
 _LATEST = 1e11  # s; more is milliseconds or finer
-_NO_TIME = -1  # µs, which no track has
+NO_TIME = -(10**15)  # µs, which no track has
 _TITLE_LINES = 10  # that may come before the header
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d")
 
@@ -52,7 +52,7 @@ def as_microseconds(times: Any) -> Array:
 
 
 def _from_seconds(seconds: Array) -> Array:
-    return np.where(np.abs(seconds) < _LATEST, np.rint(seconds * 1e6), _NO_TIME).astype(np.int64)
+    return np.where(np.abs(seconds) < _LATEST, np.rint(seconds * 1e6), NO_TIME).astype(np.int64)
 
 
 def read_times(source: str, log: Path, on_arrival: bool) -> Times:
@@ -138,7 +138,7 @@ def _on_topic(bag: Path, topic: str, on_arrival: bool) -> Times:
         raise InputError(
             f"{name} has no stamps: its type has no header, or no definition can be found for it"
         )
-    microseconds = to_microseconds(np.array([_NO_TIME * 1000 if s is None else s for s in stamps], np.int64))
+    microseconds = to_microseconds(np.array([NO_TIME * 1000 if s is None else s for s in stamps], np.int64))
     labels = [
         f"message {count} ({'not valid' if stamp is None else format(stamp * 1e-9, '.6f')})"
         for count, stamp in enumerate(stamps, 1)

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 from functools import cached_property
 from math import inf, isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..navigation.frames.mounting import Pose, plain_frame, pose_from_settings
 from ..navigation.readings import Reading, Transform
 from ..observer.vectors import Array, as_vector
 from ..settings.parameter_file import load_settings
-from .datums import Grid, HeightDatum, height_datum, projected_crs
+from .datums import Grid, projected_crs
 from .readers import open_log
 from .readers.log import Log
 from .replay import check_inputs
@@ -25,7 +25,7 @@ from .run import Hooks, Run
 from .states import States, interpolated
 from .summary import summarise
 from .table import CSV_COLUMNS, GRID_COLUMNS, Table, joined, rows_of, tabulate
-from .times import as_microseconds
+from .times import NO_TIME, as_microseconds
 
 if TYPE_CHECKING:
     import pandas
@@ -37,21 +37,15 @@ _NO_HOOKS = Hooks()
 _LONGEST_OFFSET = 1e3  # m, as for /tf_static
 
 
-class OpenLog(NamedTuple):
-    """For a command, which opens its log before it begins any output."""
-
-    log: Log
-    datum: HeightDatum
-
-
 class Track:
     """A log's track. `table`, `at`, `is_trusted` and `findings` are public."""
 
-    def __init__(self, run: Run, sensor: Pose, sensor_name: str, datum: HeightDatum, crs: Any) -> None:
+    def __init__(self, run: Run, sensor: Pose, sensor_name: str, crs: Any) -> None:
         self.run, self._sensor = run, sensor
         rate = run.navigator.settings["output.max_rate"]
         self.period = 1.0 / rate if rate > 1e-9 else 0.0  # s; there is at most one row in each
-        self.datum = datum
+        self.datum = run.log.height_datum
+        self.time_shift = round(run.log.time_shift * 1e6)  # µs that the states are ahead of the log's clock
         self._grid = Grid(crs, _start_of(run)) if crs else None
         self.columns = CSV_COLUMNS | (GRID_COLUMNS if crs else {})
         self.summary = summarise(run, sensor_name, self.datum, self._grid)
@@ -68,7 +62,7 @@ class Track:
         return self._frame(joined([{name: t[name] for name in self.columns} for t in self.tables()]))
 
     def at(self, times: Any) -> "pandas.DataFrame":
-        """A row for each time, in Unix seconds or as a datetime.
+        """A row for each time, in seconds as `table` has them, or as a datetime.
 
         A time outside the track, or in a break, has NaN in every other column. A Series keeps its index.
         """
@@ -77,7 +71,7 @@ class Track:
         microseconds = as_microseconds(times)
         found, table = self.table_at(microseconds)
         frame = self._frame(table).set_axis(found).reindex(range(len(microseconds)))
-        frame["time"] = np.where(microseconds >= 0, microseconds / 1e6, np.nan)
+        frame["time"] = np.where(microseconds == NO_TIME, np.nan, microseconds / 1e6)
         return frame.set_axis(times.index) if isinstance(times, pandas.Series) else frame
 
     def tables(self, period: float = 0.0) -> Iterator[Table]:
@@ -87,7 +81,7 @@ class Track:
 
     def table_at(self, microseconds: Array) -> tuple[Array, Table]:
         """The indices of the times that the track covers, in order, and a row for each."""
-        parts = list(interpolated(self.run, microseconds))
+        parts = list(interpolated(self.run, microseconds + self.time_shift))
         if not parts:
             return np.zeros(0, int), rows_of(self._tabulate(self.run.first), slice(0))
         found = np.concatenate([indices for indices, _ in parts])
@@ -96,7 +90,12 @@ class Track:
 
     def _tabulate(self, states: States) -> Table:
         states = states.moved_to(self._sensor)
-        table = tabulate(states) | {"altitude_epsg": np.full(len(states), self.datum.epsg)}
+        microseconds = states.microseconds - self.time_shift
+        table = tabulate(states) | {
+            "time": microseconds / 1e6,
+            "microseconds": microseconds,
+            "altitude_epsg": np.full(len(states), self.datum.epsg),
+        }
         return table | self._grid.columns(states, table) if self._grid else table
 
     def _frame(self, table: Table) -> "pandas.DataFrame":
@@ -106,7 +105,7 @@ class Track:
 
 
 def estimate_track(
-    log: _Path | OpenLog,
+    log: _Path | Log,
     settings: _Settings = None,
     smooth: bool = False,
     *,
@@ -132,18 +131,14 @@ def estimate_track(
         raise InputError("give a frame or an offset, and not both")
     crs = None if crs is None else projected_crs(crs)
     with ExitStack() as stack:
-        if isinstance(log, OpenLog):
-            opened, datum = log
-        else:
-            opened = stack.enter_context(_opened(log, settings, topics, columns))
-            datum = height_datum(opened, Path(log))
+        opened = log if isinstance(log, Log) else stack.enter_context(_opened(log, settings, topics, columns))
         check_inputs(opened, settings)
         sensor, name = Pose(), settings["frames.base"]
         if frame is not None:
             sensor, name = _pose_of_frame(opened, settings, frame), frame
         elif offset is not None:
             sensor, name = _pose_at_offset(offset), f"{list(map(float, offset))} in {name}"
-        return Track(Run(opened, settings, smooth, start, end, hooks), sensor, name, datum, crs)
+        return Track(Run(opened, settings, smooth, start, end, hooks), sensor, name, crs)
 
 
 def read_log(

@@ -1,5 +1,7 @@
 """Reads YAML within limits, as a small file can otherwise take any time and memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,21 @@ def compose(path: Path) -> yaml.Node | None:
     if len(data) > MOST_BYTES:
         raise InputError(f"its size is over the limit of {MOST_BYTES // 1024} KiB")
     return _BoundedLoader(decode_text(data)).get_single_node()
+
+
+@contextmanager
+def naming_faults(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, UnicodeError):
+        raise InputError(f"{path} is not a YAML text file") from None
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
 
 
 class _BoundedLoader(yaml.SafeLoader):

@@ -2,14 +2,13 @@
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..errors import InputError
-from .bounded_yaml import compose
+from .bounded_yaml import compose, naming_faults
 from .declarations import DECLARATIONS
 from .sources import declarations_with
 from .values import Settings, parse
@@ -63,7 +62,7 @@ def read_parameter_file(
     path: Path, with_sim_time: bool = False, more_sources: tuple[str, ...] = ()
 ) -> dict[str, Any]:
     """This node's values in a file. Raises InputError with the line at fault."""
-    with _naming_faults(path):
+    with naming_faults(path):
         values: dict[str, Any] = {}
         entries = _own_entries(_sections(compose(path)))
         for name, node, line in sorted(entries, key=lambda entry: entry[0] != "sources"):
@@ -80,24 +79,9 @@ def read_parameter_file(
 
 def names_by_section(path: Path) -> dict[str, list[str]]:
     """The parameters under each node name or pattern in a file. Raises InputError."""
-    with _naming_faults(path):
+    with naming_faults(path):
         sections = _sections(compose(path), allows_repeats=True)
         return {owner: [name for name, _, _ in entries] for owner, entries in sections.items()}
-
-
-@contextmanager
-def _naming_faults(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(f"{path}, line {line}: not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, UnicodeError):
-        raise InputError(f"{path} is not a YAML text file") from None
-    except InputError as error:
-        raise InputError(f"{path}, {error}") from None
 
 
 def _sections(root: yaml.Node | None, allows_repeats: bool = False) -> dict[str, list[_Entry]]:

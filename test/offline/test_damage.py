@@ -7,6 +7,7 @@ import struct
 from collections import Counter
 from contextlib import closing
 from functools import partial
+from itertools import islice
 
 import pytest
 from log_files import serialised, write_ardupilot, write_mcap, write_px4, write_ros1, write_ros2
@@ -148,7 +149,8 @@ def test_damage_is_reported_when_only_the_start_is_read(tmp_path):
     path = FORMS["mcap"](tmp_path / "log")
     spoil(path, path.stat().st_size // 4)
     with open_log(path) as log:
-        assert list(log.first_seconds(6.0)) and log.losses
+        start = list(islice(log.records(), 3 * len(READINGS) // 4))
+        assert start and log.losses
 
 
 @pytest.fixture

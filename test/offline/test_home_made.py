@@ -1,11 +1,13 @@
 """The quirks of home-made loggers, phones and message types."""
 
+import json
+
 import known_layouts as layouts
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-from simulated import command
+from simulated import command, read_csv
 from text_files import (
     WIDE,
     assert_same,
@@ -22,6 +24,7 @@ from synchronous_ins_ros.navigation import Fix, Imu, Velocity
 from synchronous_ins_ros.navigation.frames.conventions import from_euler
 from synchronous_ins_ros.navigation.health import CHECK_DRIVER
 from synchronous_ins_ros.navigation.readings import Transform
+from synchronous_ins_ros.offline import estimate_track
 from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.offline.readers import open_log
 
@@ -121,6 +124,59 @@ def test_a_phones_owner_is_not_sent_to_a_driver(tmp_path):
             log.worded(f"mag: a value is 0.0. {CHECK_DRIVER} Set a: 1.") == "mag: a value is 0.0. Set a: 1."
         )
         assert log.worded("Carrying on without it; check its driver.") == "Carrying on without it."
+        assert (
+            log.worded("It is off. It has come loose, or its driver has changed.")
+            == "It is off. It has come loose."
+        )
+
+
+def test_no_output_sends_a_text_logs_owner_to_a_driver(tmp_path, capsys):
+    d, folder = drive(), write_sensor_files(tmp_path / "log", drive())
+    write_csv(
+        folder / "imu.csv", "t,gx (rad/s),gy (rad/s),gz (rad/s),ax,ay,az", d.imu[abs(TIMES - 20.0) > 1.01]
+    )
+    command("replay", folder, "--json")
+    findings = [finding["text"] for finding in json.loads(capsys.readouterr().out)["findings"]]
+    assert any(text.startswith("imu: no data for") for text in findings)
+    assert "driver" not in "".join(findings)
+
+
+def test_a_track_with_no_date_is_on_the_logs_own_clock(tmp_path, capsys):
+    """No stamp may be negative, so inside they are 5 s later."""
+    d, early = drive(), tmp_path / "early"
+    write_csv(early / "imu.csv", "t,gx,gy,gz,ax,ay,az", TIMES - 5.0, d.imu[:, 1:])
+    write_csv(early / "gnss.csv", "t,lat,lon,alt", d.fix[:, 0] - 5.0, d.fix[:, 1:])
+    track = estimate_track(early)
+    assert track.table["time"].iloc[-1] == pytest.approx(TIMES[-1] - 5.0)
+    rows = track.at([-2.0, 20.0, 28.0])
+    assert list(rows["time"]) == [-2.0, 20.0, 28.0] and np.isnan(rows["north"][2])
+    truth = d.simulation.trajectory.at(np.array([3.0, 25.0])).position[:, :2]
+    assert rows[["north", "east"]][:2].to_numpy() == pytest.approx(truth, abs=2.0)
+
+    (times := tmp_path / "times.csv").write_text("time\n-2\n20\n")
+    assert command("replay", early, "--at", times, "--csv", tmp_path / "placed.csv") == 0
+    placed = read_csv(tmp_path / "placed.csv")
+    assert list(placed["time"]) == [-2.0, 20.0]
+    assert placed["north"] == pytest.approx(rows["north"][:2].to_numpy(), abs=1e-4)
+
+    reference = tmp_path / "reference.csv"
+    track.table.to_csv(reference, index=False)
+    capsys.readouterr()
+    command("evaluate", early, "--reference", reference, "--json")
+    assert json.loads(capsys.readouterr().out)["horizontal"]["worst"] < 0.01
+
+
+def test_a_columns_file_orders_the_dates_of_the_next_log_too(tmp_path):
+    path = write_wide(
+        tmp_path / "next.csv", drive(), time=layouts.dated(drive(), TIMES, "%y/%m/%d %H:%M:%S.%f")
+    )
+    assert_same(read(path, "gyro: {file: first.csv, time_unit: year-first}")[1], drive())
+
+
+def test_a_date_that_reads_the_same_both_ways_does_not_decide_the_order(tmp_path):
+    times = clock("{h:02}:{m:02}:{s:05.2f}", LATE)
+    stamps = [f"05/{5 if time.startswith('23') else 6:02}/2025 {time}" for time in times]
+    assert "05/06/2025" in doubt_of(write_wide(tmp_path / "log.csv", drive(), time=stamps))[0]
 
 
 def test_wheels_that_go_unused_name_their_switch(tmp_path, capsys):

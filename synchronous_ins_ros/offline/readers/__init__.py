@@ -1,5 +1,7 @@
 """One reader for each kind of log. The kind is told by a file's content, never by its name."""
 
+import re
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,16 +10,7 @@ from ...messages.channels import CHANNEL_OF
 from ...navigation import Fix, Imu, Settings
 from ...settings.sources import needs_first_receiver
 from .log import Log
-from .signatures import (
-    GZIP_MAGIC,
-    ULOG_MAGIC,
-    ZIP_MAGIC,
-    is_ardupilot,
-    is_bag,
-    is_telemetry,
-    is_text,
-    start_of,
-)
+from .signatures import DATAFLASH_FORMAT, GZIP_MAGIC, ULOG_MAGIC, ZIP_MAGIC, is_bag, start_of
 from .text.files import text_files
 
 BAG, TEXT, PX4, ARDUPILOT = "a bag", "a text log", "a PX4 log", "an ArduPilot log"
@@ -26,29 +19,26 @@ BAG, TEXT, PX4, ARDUPILOT = "a bag", "a text log", "a PX4 log", "an ArduPilot lo
 def kind_of(path: Path) -> str:
     """Raises InputError, and OSError."""
     if path.is_dir():
-        has_bag = (path / "metadata.yaml").exists() or any(
-            part.is_file() and is_bag(part) for part in path.iterdir()
-        )
+        has_bag = (path / "metadata.yaml").exists() or any(map(is_bag, filter(Path.is_file, path.iterdir())))
         return BAG if has_bag or not text_files(path) else TEXT
-    if path.name == "metadata.yaml" and path.exists():
-        return BAG
     start = start_of(path, 4096)
-    if is_bag(path):
+    if path.name == "metadata.yaml" or is_bag(path):
         return BAG
     if not start:
         raise InputError(f"{path} is empty")
     if start.startswith((GZIP_MAGIC, ZIP_MAGIC)):
         return TEXT
-    if is_telemetry(start):
+    # A .tlog is MAVLink packets, each after its Unix time in big-endian microseconds.
+    if start[8:9] in (b"\xfd", b"\xfe") and int.from_bytes(start[:8], "big") < 2**32 * 10**6:
         raise InputError(
             f"{path} is a telemetry log (.tlog), in which a ground station keeps too few IMU samples. "
             "Use the log on the autopilot's own SD card: ArduPilot's .bin, or PX4's .ulg"
         )
     if start.startswith(ULOG_MAGIC):
         return PX4
-    if is_ardupilot(start):
+    if DATAFLASH_FORMAT in start or re.search(rb"FMT, ?128", start.replace(b"\0", b"")):
         return ARDUPILOT
-    if is_text(start):
+    if b"\0" not in start[:256] or start.startswith((BOM_UTF16_LE, BOM_UTF16_BE)):
         return TEXT
     raise InputError(f"{path} is not a ROS bag, an ArduPilot log, a PX4 ULog or a CSV")
 
@@ -66,6 +56,7 @@ def open_log(
     `columns` is a file that says what a text log's columns are, or the fields of a bag's home-made types.
     Each reader is imported when it is needed, as each needs a package of its own.
     """
+    settings = settings or Settings()
     try:
         kind = kind_of(path)
         if topics and kind != BAG:
@@ -76,7 +67,7 @@ def open_log(
             from .bag import Bag
 
             folder = path.parent if path.name == "metadata.yaml" else path
-            bag = Bag(folder, topics, preferred, settings := settings or Settings())
+            bag = Bag(folder, topics, preferred, settings)
             needs = {"gyro": Imu, "position": Fix} if needs_first_receiver(settings) else {"gyro": Imu}
             lacking = {name for name, kind in needs.items() if CHANNEL_OF[kind] not in bag.channels}
             if not (lacking or columns):
@@ -89,9 +80,9 @@ def open_log(
 
             return TextLog(path, columns)
         if kind == PX4:
-            from .px4 import read_px4
+            from .px4 import Px4Log
 
-            return read_px4(path, has_baseline_yaw=bool(settings and settings["gnss.baseline_yaw"]))
+            return Px4Log(path, has_baseline_yaw=bool(settings["gnss.baseline_yaw"]))
         from .ardupilot import read_ardupilot
 
         return read_ardupilot(path)

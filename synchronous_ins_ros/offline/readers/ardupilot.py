@@ -9,7 +9,7 @@ import os
 import tempfile
 from array import array
 from collections import Counter, defaultdict
-from math import cos, radians, sin
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ import numpy as np
 from pymavlink import DFReader
 
 from ...errors import InputError
+from ...navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Velocity
 from ...observer.vectors import Array
-from .autopilot import FIX_2D, AutopilotLog, Tables, parsing
-from .dataflash import copy_binary, copy_text
+from .autopilot import FIX_2D, AutopilotLog, parsing
+from .dataflash import sound_binary, sound_text
 from .log import Log, Reference
 from .signatures import DATAFLASH_FORMAT, start_of
 
@@ -39,68 +40,50 @@ _FIELDS = {
     "DSF": ("Dp",),  # how many messages the logger has dropped so far
     **dict.fromkeys(_ESTIMATORS, ("VN", "VE", "VD")),
 }
-_MAY_BE_ABSENT = ("I", "U", "VZ", "Yaw", "HAcc", "VAcc", "SAcc", "YAcc", "Und", "AEl")  # from GPS and GPA
-_UNSTATED = [0.0] * 6
+_ABSENT = dict.fromkeys(("U", "VZ", "Yaw", *_FIELDS["GPA"]), 0.0)  # fields that GPS and GPA may lack
+_YAW_AND_ACCURACY = (10, 14)  # as columns of GPS and GPA side by side
 _ELLIPSOID_OPTION = 16  # in GPS_DRV_OPTIONS: Alt is above the ellipsoid already
-
-_Stated = dict[tuple[float, float], list[float]]  # GPA's fields, by time and instance
 
 
 def read_ardupilot(path: Path) -> Log:
     is_binary = DATAFLASH_FORMAT in start_of(path, 4096)
     with parsing(path, "ArduPilot log") as printed, tempfile.TemporaryDirectory() as folder:
-        sound = Path(folder, "sound")
-        damage = copy_binary(path, sound) if is_binary else copy_text(path, sound, _FIELDS)
-        if not sound.stat().st_size:
+        sound, damage = (
+            sound_binary(path.read_bytes()) if is_binary else sound_text(path.read_bytes(), _FIELDS)
+        )
+        if not (copy := Path(folder, "sound")).write_bytes(sound):
             raise InputError(f"{path} is a corrupt ArduPilot log: no message can be read")
+        del sound  # as large as the log
         os.environ["PYMAVLINK_FAST_INDEX"] = "0"  # the compiled indexer floods the terminal on a bad file
-        reader = (DFReader.DFReader_binary if is_binary else DFReader.DFReader_text)(str(sound))
-        try:
+        with closing(
+            (DFReader.DFReader_binary if is_binary else DFReader.DFReader_text)(str(copy))
+        ) as reader:
             rows, unreadable = _read_rows(reader)
-        finally:
-            reader.close()
-    if "IMU" in reader.name_to_id and not len(rows["IMU"]) and unreadable["IMU"]:
+    damage.is_found |= "bad " in printed.getvalue()
+    if not len(rows["IMU"]) and unreadable["IMU"]:
         raise InputError(f"{path} has IMU messages, but they are corrupt or carry no time")
 
-    chosen = {2.0: "NKF1", 3.0: "XKF1"}.get(reader.params.get("AHRS_EKF_TYPE"), "")
-    estimator = next((name for name in (chosen, *_ESTIMATORS) if name and len(rows[name])), "XKF1")
+    chosen = "NKF1" if reader.params.get("AHRS_EKF_TYPE") == 2 else "XKF1"
+    estimator = next((name for name in (chosen, *_ESTIMATORS) if len(rows[name])), chosen)
     name = _ESTIMATORS[estimator] if len(rows[estimator]) else "AHRS"
-    attitude = rows["ATT"] * [1.0, *[np.pi / 180.0] * 3]
-    reference = Reference(f"ArduPilot {name}", attitude, rows[estimator], rows["POS"])
-    field = rows["MAG"] * [1.0, *[_MILLIGAUSS] * 3]
-    every, accuracies = _by_instance(rows, _GPS), _by_instance(rows, _GPA)
-    gps = _in_use(every)
-    stated = {(row[0], row[1]): row[2:] for row in accuracies.tolist()}  # GPA carries the time of its GPS
-    fixes, velocities = _gnss(gps, stated)
-    headings = _headings(gps, stated)
-    if not len(headings):  # the receiver with two antennas need not be the one in use
-        headings = _headings(every[every[:, 1] < _BLENDED], stated)
-    without = len(fixes) - len(velocities)
-    notes = [f"{without} GPS rows with no fix or no course, which give no velocity"] if without else []
-    if gps[:, 1].any():
-        receivers = " and ".join(f"{instance + 1:g}" for instance in np.unique(gps[:, 1]))
-        changes = np.count_nonzero(np.diff(gps[:, 1]))
-        notes.append(f"GPS in use: {receivers}" + (f"; changes of receiver: {changes}" if changes else ""))
-    losses = [
-        f"Skipped {count} {kind} messages that are corrupt, or lack a field."
-        for kind, count in unreadable.items()
-    ]
+    description = f"an ArduPilot log with {name}; the GPS in use, and the first of each other sensor"
+    log = AutopilotLog(path, description, damage)
+    for kind, count in unreadable.items():
+        log.lose(f"Skipped {count} {kind} messages that are corrupt, or lack a field.")
     if len(rows["DSF"]) and (dropped := rows["DSF"][-1, 1] - rows["DSF"][0, 1]) > 0:
-        losses.append(f"ArduPilot's logger could not keep up, and dropped {dropped:,.0f} messages.")
-    is_ellipsoidal = reader.params.get("GPS_DRV_OPTIONS", 0) // _ELLIPSOID_OPTION % 2 == 1
-    geoid = np.zeros((1, 2)) if is_ellipsoidal else _geoid(gps, stated)
-    tables = Tables(
-        rows["IMU"], fixes, velocities, field, rows["BARO"], reference, notes, losses, headings, geoid
+        log.lose(f"ArduPilot's logger could not keep up, and dropped {dropped:,.0f} messages.")
+    tables, geoid = _gnss(rows, log.notes)
+    if reader.params.get("GPS_DRV_OPTIONS", 0) // _ELLIPSOID_OPTION % 2:
+        geoid = np.zeros((1, 2))
+    rows["MAG"][:, 1:] *= _MILLIGAUSS
+    rows["ATT"][:, 1:] *= np.pi / 180.0
+    log.take(
+        tables | {Imu: rows["IMU"], MagneticField: rows["MAG"], Pressure: rows["BARO"]},
+        Reference(f"ArduPilot {name}", rows["ATT"], rows[estimator], rows["POS"]),
+        geoid,
+        boot=round(getattr(reader.clock, "timebase", 0.0) * 1e6),
     )
-    boot = round(getattr(reader.clock, "timebase", 0.0) * 1e6)
-    damage.is_found |= "bad " in printed.getvalue()
-    return AutopilotLog(
-        path,
-        f"an ArduPilot log with {name}; the GPS in use, and the first of each other sensor",
-        tables,
-        boot,
-        damage,
-    )
+    return log
 
 
 def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
@@ -118,12 +101,9 @@ def _read_rows(reader: Any) -> tuple[dict[str, Array], Counter[str]]:
                 if hasattr(message, "TimeUS")
                 else 1e3 * getattr(message, "T" if kind in _GPS else "TimeMS")
             )
-            optional = _MAY_BE_ABSENT if kind in _GPS or kind in _GPA else ()
-            values = [
-                getattr(message, name, 0.0) if name in optional else getattr(message, name)
-                for name in _FIELDS[kind]
-            ]
-            numbers[kind].extend([float(time), *map(float, values)])
+            absent = _ABSENT if kind in _GPS + _GPA else {}
+            values: list[Any] = [getattr(message, name, absent.get(name)) for name in _FIELDS[kind]]
+            numbers[kind].extend([float(time), *map(float, values)])  # a None raises TypeError
         except (AttributeError, IndexError, TypeError, ValueError):
             unreadable[kind] += 1
     return {
@@ -144,40 +124,43 @@ def _in_use(gps: Array) -> Array:
     if not is_marked.any():
         with_fix = instances[gps[:, 3] >= 2]
         return gps[instances == min(with_fix if len(with_fix) else instances, default=0)]
-    marked = np.concatenate([[-np.inf], times[is_marked], [np.inf]])
+    marked = np.r_[-np.inf, times[is_marked], np.inf]
     before = np.searchsorted(times[is_marked], times, side="right")
     is_unmarked = np.minimum(times - marked[before], marked[before + 1] - times) > _UNMARKED
-    last_used = np.concatenate([[instances.min()], instances[is_marked]])[before]
+    last_used = np.r_[instances.min(), instances[is_marked]][before]
     return gps[is_marked | (is_unmarked & (instances == last_used))]
 
 
-def _headings(gps: Array, stated: _Stated) -> Array:
+def _gnss(rows: dict[str, Array], notes: list[str]) -> tuple[dict[type, Array], Array]:
+    """The receiver's tables, and the geoid's."""
+    # GPA carries the time and the instance of its GPS.
+    stated = {(time, instance): rest for time, instance, *rest in _by_instance(rows, _GPA).tolist()}
+    joined = [row + stated.get(tuple(row[:2]), [0.0] * 6) for row in _by_instance(rows, _GPS).tolist()]
+    every = np.reshape(joined, (-1, 17))
+    gps = _in_use(every)
+    time, instance, _, kind, latitude, longitude, altitude, speed, course, down, _ = gps.T[:11]
+    horizontal, vertical, speed_sigma, _, undulation, above_ellipsoid = gps.T[11:]
+    has_velocity = (kind >= FIX_2D) & (abs(course) <= 360.0)
+    if without := (~has_velocity).sum():
+        notes.append(f"{without} GPS rows with no fix or no course, which give no velocity")
+    if instance.any():
+        receivers = " and ".join(f"{number + 1:g}" for number in np.unique(instance))
+        changes = np.count_nonzero(np.diff(instance))
+        notes.append(f"GPS in use: {receivers}" + (f"; changes of receiver: {changes}" if changes else ""))
+    headings = _headings(gps)
+    with np.errstate(invalid="ignore"):
+        level = speed * np.exp(1j * np.radians(course))
+        # Und is the geoid's height with its sign reversed. Later versions log AEl, the height itself.
+        geoid = np.where(above_ellipsoid, above_ellipsoid - altitude, -undulation)
+    return {
+        Fix: np.c_[time, kind, latitude, longitude, altitude, horizontal, vertical],
+        Velocity: np.c_[time, level.real, level.imag, down, speed_sigma][has_velocity],
+        # The receiver with two antennas need not be the one in use.
+        Heading: headings if len(headings) else _headings(every[every[:, 1] < _BLENDED]),
+    }, np.c_[time, geoid][(kind > FIX_2D) & gps[:, -2:].any(axis=1)]
+
+
+def _headings(gps: Array) -> Array:
     """Yaw is the body's, in degrees. It and its accuracy are both 0 while there is none."""
-    rows = [
-        (time, radians(yaw), radians(sigma))
-        for time, instance, *_, yaw in gps.tolist()
-        if (sigma := stated.get((time, instance), _UNSTATED)[3]) or yaw
-    ]
-    return np.reshape(rows, (-1, 3))
-
-
-def _geoid(gps: Array, stated: _Stated) -> Array:
-    """Und is the geoid's height with its sign reversed. Later versions log AEl, the height itself."""
-    rows = []
-    for time, instance, _, kind, _, _, altitude, *_ in gps.tolist():
-        *_, undulation, above_ellipsoid = stated.get((time, instance), _UNSTATED)
-        if kind > FIX_2D and (undulation or above_ellipsoid):
-            rows.append((time, above_ellipsoid - altitude if above_ellipsoid else -undulation))
-    return np.reshape(rows, (-1, 2))
-
-
-def _gnss(gps: Array, stated: _Stated) -> tuple[Array, Array]:
-    fixes, velocities = [], []
-    for time, instance, _, kind, latitude, longitude, altitude, speed, course, down, _ in gps.tolist():
-        horizontal, vertical, speed_sigma, *_ = stated.get((time, instance), _UNSTATED)
-        fixes.append((time, kind, latitude, longitude, altitude, horizontal, vertical))
-        if kind >= 2 and abs(course) <= 360.0:
-            velocities.append(
-                (time, speed * cos(radians(course)), speed * sin(radians(course)), down, speed_sigma)
-            )
-    return np.reshape(fixes, (-1, 7)), np.reshape(velocities, (-1, 5))
+    angles = np.radians(gps[:, _YAW_AND_ACCURACY])
+    return np.c_[gps[:, 0], angles][angles.any(axis=1)]

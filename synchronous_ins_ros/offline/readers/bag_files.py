@@ -34,30 +34,28 @@ class BagFile:
             self._at_opening = expand_file(path, plain)
         self._seemed_to_expand = plain != path and not self._at_opening.is_found
         start = start_of(plain)
-        self._storage: Storage
+        self.storage: Storage
         if start.startswith(SQLITE_MAGIC):
-            self._storage = SqliteFile(plain, resources)
+            self.storage = SqliteFile(plain, resources)
         elif start.startswith(ROS1_MAGIC):
-            self._storage = Ros1File(plain, resources)
+            self.storage = Ros1File(plain, resources)
         elif start.startswith(MCAP_MAGIC) or ends_as_mcap(plain) or self._at_opening.is_found:
-            self._storage = McapFile(plain, resources)  # which finds no message in what is no bag at all
+            self.storage = McapFile(plain, resources)  # which finds no message in what is no bag at all
         else:
             raise InputError(f"{path} is compressed, but holds no bag")
-        self.types, self.counts = self._storage.types, self._storage.counts
-        self.definitions, self.ros1_topics = self._storage.definitions, self._storage.ros1_topics
-        self.has_stated_counts = self._storage.has_stated_counts
-        self._at_opening.is_found |= self._storage.is_damaged
+        self.types = self.storage.types
+        self._at_opening.is_found |= self.storage.is_damaged
         self.damage = self._at_opening  # as of the latest pass
 
     def messages(self, topics: Collection[str]) -> Iterator[Message]:
         self.damage = replace(self._at_opening, breaks=[])
-        return self._storage.messages(topics, self.damage)
+        return self.storage.messages(topics, self.damage)
 
     def loss(self, read: Mapping[str, int]) -> str:
         """After a whole pass: a warning, unless the file is sound or its damage spared the topics read."""
         # Then the damage was in the compressed data, and may have been copied anywhere after it.
         self.damage.is_doubtful |= self._seemed_to_expand and self.damage.is_found
-        if not self.has_stated_counts:
+        if not self.storage.has_stated_counts:
             return self.damage.describe(self.name) if self.damage.is_found else ""
-        losses = shortfall(self.counts, read)
+        losses = shortfall(self.storage.counts, read)
         return self.damage.describe(self.name, losses) if losses or self.damage.is_doubtful else ""

@@ -8,6 +8,7 @@ import yaml
 
 from ...errors import InputError
 from ...settings.bounded_yaml import compose
+from ...text import listed
 from .signatures import is_bag
 
 # Lyrical names a part COUNTER_PREFIX_TIME, and earlier recorders PREFIX_COUNTER.
@@ -18,6 +19,7 @@ _PART = re.compile(r"(.*_(?=\d+\.)|(?=\d+_.*\*))(\d{1,4})((?:_.*\*)?\.(?:bag|db3
 class Metadata(NamedTuple):
     parts: list[str]
     counts: dict[str, int]  # by topic
+    is_unreadable: bool = False
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -26,14 +28,11 @@ def files_in(folder: Path) -> list[Path]:
     parts = [path for path in parts if path.suffix != ".zstd" or path.with_suffix("") not in parts]
     if not parts:
         raise InputError(f"{folder} is a folder with no bag in it, and no CSV")
-    metadata = read_metadata(folder)
-    places = {_plain(name): place for place, name in enumerate(metadata.parts if metadata else [])}
+    places = {_plain(name): place for place, name in enumerate(read_metadata(folder).parts)}
     names = {_plain(path.name) for path in parts}
     is_listed = names <= places.keys()
     if len(names) < len(parts) or not (is_listed or len({_recording(name) for name in names}) == 1):
-        raise InputError(
-            f"{folder} holds several bags; name one of {', '.join(sorted(p.name for p in parts)[:8])}"
-        )
+        raise InputError(f"{folder} holds several bags; name one of {listed(sorted(p.name for p in parts))}")
     if is_listed:
         return sorted(parts, key=lambda path: places[_plain(path.name)])
     return sorted(parts, key=lambda path: [int(number) for number in re.findall(r"\d+", path.name)])
@@ -50,8 +49,8 @@ def _recording(name: str) -> str:
     return re.sub(r"^\d+_(?=.*\*)|(_\d+)?\.\w+$", "", name)
 
 
-def read_metadata(folder: Path) -> Metadata | None:
-    """It is empty if there is no such file, and None if the file cannot be read."""
+def read_metadata(folder: Path) -> Metadata:
+    """It is empty if there is no such file, or if the file cannot be read."""
     try:
         root = compose(folder / "metadata.yaml")
         content = yaml.constructor.SafeConstructor().construct_document(root)["rosbag2_bagfile_information"]
@@ -62,32 +61,20 @@ def read_metadata(folder: Path) -> Metadata | None:
                 for entry in content["topics_with_message_count"]
             },
         )
-    except FileNotFoundError:
-        return Metadata([], {})
-    except (
-        InputError,
-        OSError,
-        yaml.YAMLError,
-        AttributeError,
-        KeyError,
-        TypeError,
-        ValueError,
-        OverflowError,
-    ):
-        return None
+    except Exception as error:  # it may hold anything
+        return Metadata([], {}, not isinstance(error, FileNotFoundError))
 
 
-def missing_parts(folder: Path, parts: list[Path], listed: list[str]) -> list[str]:
+def missing_parts(folder: Path, parts: list[Path], stated: list[str]) -> list[str]:
     """Those that the metadata lists, that the numbering skips, or that are there and are no bag."""
-    expected = {_plain(name) for name in listed}
+    expected = set(map(_plain, stated))
     found = {_plain(path.name) for path in parts}
     if not expected & found:  # the files were renamed
         expected = set()
     if first := _PART.fullmatch(_plain(parts[0].name)):
         stem, digits, ending = first.groups()
-        matches = filter(None, (_PART.fullmatch(_plain(path.name)) for path in folder.iterdir()))
-        numbers = {int(match[2]) for match in matches if (match[1], match[3]) == (stem, ending)}
-        sound = {int(match[2]) for name in found if (match := _PART.fullmatch(name))}
-        gaps = set(range(min(numbers), max(numbers) + 1)) - sound
-        expected |= {f"{stem}{number:0{len(digits) if digits[0] == '0' else 1}}{ending}" for number in gaps}
+        matches = (_PART.fullmatch(_plain(path.name)) for path in folder.iterdir())
+        numbers = [int(match[2]) for match in matches if match and match.group(1, 3) == (stem, ending)]
+        width = len(digits) if digits[0] == "0" else 1
+        expected |= {f"{stem}{number:0{width}}{ending}" for number in range(min(numbers), max(numbers) + 1)}
     return sorted(expected - found, key=lambda name: (len(name), name))

@@ -2,10 +2,11 @@
 
 import bz2
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from io import BytesIO
+from math import inf
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import lz4.frame
 
@@ -18,79 +19,59 @@ if sys.version_info >= (3, 14):  # as rosbags itself chooses
 else:
     from backports import zstd
 
-_PIECE = 4096  # bytes; an error discards the output of its own piece
+_PIECE = 8192  # bytes; an error discards the output of its own piece
 _MOST_RATIO = 1000  # of expanded to compressed bytes
 _ALLOWANCE = 2**28  # bytes that a file may expand to beyond that ratio
 _LARGEST_CHUNK = 2**30  # bytes, as it is held in memory
-_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
-    "bz2": bz2.BZ2Decompressor,
-    "lz4": lz4.frame.LZ4FrameDecompressor,
-    "zstd": zstd.ZstdDecompressor,
-}
+_OPEN: dict[str, Callable[..., Any]] = {"bz2": bz2.open, "lz4": lz4.frame.open, "zstd": zstd.open}
 _ERRORS = (OSError, RuntimeError, zstd.ZstdError)  # of those three, in order
 
 
-def _account(damage: Damage, compressed: int, expanded: int) -> None:
-    damage.expansion += expanded - _MOST_RATIO * compressed
-    if damage.expansion > _ALLOWANCE:
-        limit = f"{_ALLOWANCE >> 20} MiB plus {_MOST_RATIO:,} times its size"
-        raise InputError(f"the bag's compressed data expands past the limit of {limit}")
-
-
-def _expand(decompressor: Any, data: bytes, held: int, damage: Damage) -> bytes:
-    """`held` bytes of the same chunk are in memory already."""
-    _account(damage, len(data), 0)
-    room = int(min(_ALLOWANCE - damage.expansion, _LARGEST_CHUNK - held))
-    # lz4 reserves all the room that it is offered, and cannot expand more than 255 times.
-    is_lz4 = isinstance(decompressor, lz4.frame.LZ4FrameDecompressor)
-    expanded: bytes = decompressor.decompress(data, -1 if is_lz4 else room + 1)
-    _account(damage, 0, len(expanded))
-    if held + len(expanded) > _LARGEST_CHUNK:
-        raise InputError(f"a chunk or a message of the bag is over the limit of {_LARGEST_CHUNK >> 30} GiB")
-    return expanded
+def _pieces(
+    compression: str, source: BinaryIO, damage: Damage, most: float = _LARGEST_CHUNK
+) -> Iterator[bytes]:
+    """Raises EOFError at a cut, and one of _ERRORS at damage."""
+    stream, taken = _OPEN[compression](source), 0
+    while piece := stream.read1(_PIECE):
+        damage.expansion += len(piece) - _MOST_RATIO * (source.tell() - taken)
+        taken = source.tell()
+        if damage.expansion > _ALLOWANCE:
+            limit = f"{_ALLOWANCE >> 20} MiB plus {_MOST_RATIO:,} times its size"
+            raise InputError(f"the bag's compressed data expands past the limit of {limit}")
+        if stream.tell() > most:
+            raise InputError(
+                f"a chunk or a message of the bag is over the limit of {_LARGEST_CHUNK >> 30} GiB"
+            )
+        yield piece
 
 
 def expand_message(data: bytes, damage: Damage) -> bytes:
-    """Empty if it is damaged."""
-    own = Damage(expansion=damage.expansion)
-    message = expand_chunk("zstd", data, own)
-    damage.expansion = own.expansion
-    return b"" if own.is_found else message
+    """Raises an error if it is damaged."""
+    return b"".join(_pieces("zstd", BytesIO(data), damage))
 
 
 def expand_chunk(compression: str, data: bytes, damage: Damage) -> bytes:
     """All of a chunk, or what comes before its cut or its damage."""
-    decompressor, chunk = _DECOMPRESSORS[compression](), BytesIO()
-    start = frame_start = sound = 0  # the last is how much the earlier frames gave
+    source, chunk = BytesIO(data), BytesIO()
     try:
-        while piece := data[start : start + _PIECE]:
-            chunk.write(_expand(decompressor, piece, chunk.tell(), damage))
-            start += len(piece)
-            if decompressor.eof:  # another frame may follow
-                start = frame_start = start - len(decompressor.unused_data or b"")
-                decompressor, sound = _DECOMPRESSORS[compression](), chunk.tell()
-        if frame_start < len(data) or not data:
-            damage.skip(min(len(data) - frame_start, _PIECE))
+        chunk.writelines(_pieces(compression, source, damage))
+    except EOFError:
+        damage.skip(min(len(data), _PIECE))
     except _ERRORS:
-        if start + _PIECE >= len(data):  # the final checksum, which does not say what is wrong
-            start = frame_start
-            chunk.truncate(sound)
-        else:
-            damage.is_doubtful |= chunk.tell() > sound  # it may have noticed late
-        damage.skip(len(data) - start)
+        if source.tell() == len(data):  # it may be the final checksum, which does not say what is wrong
+            damage.skip(len(data))
+            return b""
+        damage.skip(len(data) - source.tell())
+        damage.is_doubtful |= chunk.tell() > 0  # it may have noticed late
     return chunk.getvalue()
 
 
 def expand_file(path: Path, copy: Path) -> Damage:
     """A zstd stream cannot be taken up again after damage, as each block refers to those before it."""
-    damage, taken = Damage(is_unchecked=True), 0
-    with path.open("rb") as file, zstd.open(file) as source:
+    damage = Damage(is_unchecked=True)
+    with path.open("rb") as source, writing_temporary_file(), copy.open("wb") as target:
         try:
-            with writing_temporary_file(), copy.open("wb") as target:
-                while piece := source.read(_PIECE):
-                    _account(damage, file.tell() - taken, len(piece))
-                    taken = file.tell()
-                    target.write(piece)
+            target.writelines(_pieces("zstd", source, damage, inf))
         except (EOFError, zstd.ZstdError) as error:
             damage.is_found, damage.is_doubtful = True, not isinstance(error, EOFError)
     damage.expansion = 0  # chunks inside it have an account of their own

@@ -4,10 +4,10 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import BinaryIO, Protocol
+from typing import Any, BinaryIO
 
-Header = tuple[int, int, int]  # a record's kind, and where its body starts and ends
-Record = tuple[int, int, int, bool]  # its header, and whether another record follows
+Header = tuple[Any, int, int]  # what a record is, or None if it is undefined; its body's start and end
+Record = tuple[Any, int, int, bool]  # its header, and whether another record follows
 
 _WINDOW, _OVERLAP = 65536, 64  # bytes; no marker is longer than the overlap
 
@@ -40,12 +40,6 @@ class Damage:
         return f"{name} is cut short or damaged. {extent}{doubt}"
 
 
-class Bytes(Protocol):
-    def __len__(self) -> int: ...
-
-    def __getitem__(self, part: slice, /) -> bytes: ...
-
-
 class FileBytes:
     """A file as slices. It is not mapped, as a read error in a mapped file kills the process."""
 
@@ -61,6 +55,9 @@ class FileBytes:
         return self._file.read(max(stop - start, 0))
 
 
+Bytes = bytes | FileBytes
+
+
 @dataclass(frozen=True)
 class Framing:
     """How a format marks its records."""
@@ -70,20 +67,12 @@ class Framing:
     leads: range = range(1)  # how far before its marker a record may start
     tail: int = 0  # bytes at the end that may be padding, or a header that was cut
 
-    def walk(
-        self, data: Bytes, start: int, damage: Damage, skim: Callable[[int, int], int] | None = None
-    ) -> Iterator[Record]:
-        """Each record. If no other follows one, its end may be damaged.
-
-        `skim` is given a record's kind and offset. It returns how many bytes from there it took itself.
-        """
+    def walk(self, data: Bytes, start: int, damage: Damage) -> Iterator[Record]:
+        """Each record. If no other follows one, its end may be damaged."""
         header_at, size = self.header_at, len(data)
         header = header_at(data, start)
         while start < size:
-            if skim and header and (taken := skim(header[0], start)):
-                start += taken
-                header = header_at(data, start)
-            elif header and header[2] <= size:
+            if header and header[2] <= size:
                 kind, body, start = header
                 header = header_at(data, start)
                 yield kind, body, start, header is not None or size - start <= self.tail
@@ -93,6 +82,16 @@ class Framing:
                 resumed = self._next_record(data, start + 1)
                 damage.skip(resumed - start)
                 start, header = resumed, header_at(data, resumed)
+
+    def sound_part(self, data: bytes, start: int, damage: Damage) -> bytearray:
+        """The file without its damage, for a format whose headers give the whole record as its body."""
+        sound = bytearray(data[:start])
+        for kind, body, end, is_followed in self.walk(data, start, damage):
+            if is_followed and kind is not None:
+                sound += data[body:end]
+            else:
+                damage.skip(end - body)
+        return sound
 
     def _next_record(self, data: Bytes, start: int) -> int:
         """It takes two headers in a row, as noise and payloads sometimes look like one."""

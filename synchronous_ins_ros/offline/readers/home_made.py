@@ -20,22 +20,16 @@ _LONGEST_ARRAY = 9  # a covariance
 
 def read_home_made(bag: Bag, path: Path, lacking: set[str], columns: Path | None) -> Log:
     """Returns the bag itself if its fields do not name the `lacking` quantities, and otherwise closes it."""
-    firsts = {topic: next(filter(None, _messages(bag, topic)), {}) for topic in sorted(bag.types)}
-    frames = {topic: fields.pop("header.frame_id", "") for topic, fields in firsts.items()}
-    labels = {topic: list(fields) for topic, fields in firsts.items()}
+    sheets = list(_sheets(bag))
+    meanings = meanings_of([(sheet.kind, sheet.labels) for sheet in sheets])
     found = {
-        recognise(meaning, topic).quantity
-        for topic, meanings in zip(labels, meanings_of([*labels.items()]), strict=True)
-        if bag.types[topic] not in KNOWN_TYPES
-        for meaning in meanings
+        recognise(meaning, sheet.kind).quantity
+        for sheet, own in zip(sheets, meanings, strict=True)
+        if bag.types[sheet.kind] not in KNOWN_TYPES
+        for meaning in own
     }
     if not (columns or lacking <= found):
         return bag
-    sheets = [
-        Sheet(own, partial(_rows, bag, topic, own), topic, frame=frames[topic])
-        for topic, own in labels.items()
-        if own
-    ]
     with bag:
         log = TextLog(path, columns, sheets)
         static = (
@@ -47,6 +41,13 @@ def read_home_made(bag: Bag, path: Path, lacking: set[str], columns: Path | None
     for loss in bag.losses.values():
         log.lose(loss)
     return log
+
+
+def _sheets(bag: Bag) -> Iterator[Sheet]:
+    for topic in sorted(bag.types):
+        if first := next(filter(None, _messages(bag, topic)), None):
+            frame = first.pop("header.frame_id", "")
+            yield Sheet([*first], partial(_rows, bag, topic, [*first]), topic, frame=frame)
 
 
 def _rows(bag: Bag, topic: str, labels: list[str]) -> Iterator[Row]:
@@ -65,7 +66,7 @@ def _messages(bag: Bag, topic: str) -> Iterator[dict[str, Any]]:
                 if message
                 else {}
             )
-        bag.warn_of_damage([file])
+        bag.warn_of_damage(file)
 
 
 def _fields(value: Any, path: str = "") -> dict[str, Any]:

@@ -1,19 +1,21 @@
 """What every reader provides."""
 
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
-from pathlib import Path
+from contextlib import AbstractContextManager, ExitStack
 from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...messages.channels import Channel
 from ...navigation.readings import Reading
 from ...observer.vectors import Array
+from ..datums import ELLIPSOID
 
 Record = tuple[int, Reading]  # when it arrived, in nanoseconds, and the reading
 
-_ON_DRIVERS = re.compile(r"(?:[;:]|(?<=\.)) (?:[^.;:]*\bdriver\b[^.]*)(\.|$)")  # a sentence, or a last clause
+# A sentence, or a last clause.
+_ON_DRIVERS = re.compile(r"([;:]|, or|(?<=\.)) ((?!, or )[^.;:])*\bdriver\b[^.]*(\.|$)")
 
 
 class Reference(NamedTuple):
@@ -25,8 +27,10 @@ class Reference(NamedTuple):
     place: Array  # latitude, longitude, altitude
 
 
-class Log(ABC):
+class Log(AbstractContextManager["Log"]):
     has_drivers = True  # which its owner could mend; a phone or a logger has none
+    height_datum = ELLIPSOID  # of its fixes
+    time_shift = 0.0  # s that the stamps are ahead of the log's own clock, as none may be negative
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -36,28 +40,20 @@ class Log(ABC):
         self.warnings: list[str] = []
         self.losses: dict[str, str] = {}  # the warnings that say data is lost, by subject
         self.doubts: dict[str, str] = {}  # by switch: the error, if that input is wanted
-        self.files: list[Path] = []  # of a text log, which no output may replace
         self.contents = ""  # for when an input is missing
         self.reference: Reference | None = None
+        self.resources = ExitStack()  # its open files
         self.progress = 0.0  # from 0 to 1, as `records` is read
 
     @abstractmethod
     def records(self) -> Iterator[Record]:
         """Every reading, in the order of arrival. It can be called again."""
 
-    def first_seconds(self, duration: float | None) -> Iterator[Record]:
-        end = None
-        for record in self.records():
-            end = end or (record[0] + duration * 1e9 if duration else None)
-            if end and record[0] > end:
-                return
-            yield record
-
     def worded(self, finding: str) -> str:
         """Without advice that the log's owner cannot follow."""
         if self.has_drivers:
             return finding
-        return _ON_DRIVERS.sub(lambda match: "." * (match[0][0] != " "), finding)
+        return _ON_DRIVERS.sub(lambda match: match[1] and ".", finding)
 
     def warn(self, text: str) -> None:
         if text not in self.warnings:
@@ -71,14 +67,8 @@ class Log(ABC):
             self.warnings.append(text)
         self.losses[subject or text] = text
 
-    def close(self) -> None:  # noqa: B027
-        """Release the file."""
-
-    def __enter__(self) -> "Log":
-        return self
-
     def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
-        self.close()
+        self.resources.close()
         if isinstance(error, InputError):
             error.args = (self.worded(str(error)),)
             if self.losses:  # the likely cause

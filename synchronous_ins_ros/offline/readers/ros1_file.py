@@ -2,14 +2,10 @@
 
 import re
 import struct
-from collections.abc import Collection
-from contextlib import ExitStack
-from pathlib import Path
 
-from .compression import expand_chunk
 from .damage import Bytes, Damage, Framing, Header, Record
 from .signatures import ROS1_MAGIC
-from .storage import Chunk, ChunkedStorage, Entry
+from .storage import Chunk, ChunkedStorage, Packed
 
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = 2, 5, 6, 7
 _LONGEST_HEADER = 4096  # bytes; only a topic's name varies
@@ -43,102 +39,56 @@ def _fields(data: bytes) -> dict[bytes, bytes]:
     return found
 
 
-def _parts(data: Bytes, start: int) -> tuple[dict[bytes, bytes], int]:
-    """A record's fields, and where its data starts."""
-    length = _number(data[start : start + 4])
-    return _fields(
-        data[start + 4 : start + 4 + length]
-    ) if length <= _LONGEST_HEADER else {}, start + 8 + length
-
-
 def _header_at(data: Bytes, start: int) -> Header | None:
-    """The body is here the whole record, as the header has fields to read too."""
-    if match := _USUAL.match(data[start : start + _USUAL_SIZE]):
-        return _MESSAGE, start, start + _USUAL_SIZE + _number(match[4])
-    fields, body = _parts(data, start)
-    if b"op" not in fields or sum(5 + len(name) + len(fields[name]) for name in fields) != body - start - 8:
+    """What a record is, unless it is a message, is its header's fields."""
+    if match := _USUAL.match(data[start : (body := start + _USUAL_SIZE)]):
+        connection, seconds, nanoseconds, length = _NUMBERS.unpack(match[1] + match[2] + match[4])
+        return (seconds * 10**9 + nanoseconds, connection), body, body + length
+    length = _number(data[start : start + 4])
+    body = start + 8 + length
+    fields = _fields(data[start + 4 : body - 4]) if length <= _LONGEST_HEADER else {}
+    if b"op" not in fields or sum(5 + len(name + value) for name, value in fields.items()) != length:
         return None
     kind, end = _number(fields[b"op"]), body + _number(data[body - 4 : body])
+    if kind == _MESSAGE:
+        is_whole = b"time" in fields and b"conn" in fields
+        return ((_time(fields[b"time"]), _number(fields[b"conn"])), body, end) if is_whole else None
     if kind == _CHUNK:  # if it is not compressed, its records are walked like any others
         end = body if fields.get(b"compression") == b"none" else max(body, min(end, len(data)))
-    return kind, start, end
-
-
-_FRAMING = Framing(_header_at, re.compile(rb"\x04\0\0\0op=[\x02-\x07]"), range(4, 64), _USUAL_SIZE)
+    return fields, body, end
 
 
 class Ros1File(ChunkedStorage):
-    _framing, _message_kind = _FRAMING, _MESSAGE
-
-    def __init__(self, path: Path, resources: ExitStack) -> None:
-        self._chunk_count = 0
-        super().__init__(path, resources, data_start=len(ROS1_MAGIC) + 1)
+    _framing = Framing(_header_at, re.compile(rb"\x04\0\0\0op=[\x02-\x07]"), range(4, 64), _USUAL_SIZE)
+    _data_start = len(ROS1_MAGIC) + 1
 
     def _read_index(self) -> int:
-        fields, _ = _parts(self._data, self._data_start)
+        fields = _fields(self._data[self._data_start + 4 : _LONGEST_HEADER])
         start, self._chunk_count = (_number(fields.get(name, b"")) for name in (b"index_pos", b"chunk_count"))
-        damage = Damage()
-        self.is_damaged = (
-            not 0 < start <= len(self._data)
-            or any(self._scan(self._data, start, None, damage))
-            or damage.is_found
-            or not self._has_all_counts()
-        )
+        self.is_damaged = not (self._scan_index(start) and self._has_all_counts())
         return 0 if self.is_damaged else start
 
     def _has_all_counts(self) -> bool:
         return len(self._chunks) == self._chunk_count and self._stated.keys() <= self._channels.keys()
 
-    def _skim(self, run: bytes, wanted: Collection[int] | None, entries: list[Entry]) -> int:
-        start, match = 0, _USUAL.match(run)
-        while match:
-            connection, seconds, nanoseconds, length = _NUMBERS.unpack(match[1] + match[2] + match[4])
-            end = start + _USUAL_SIZE + length
-            if match := _USUAL.match(run, end):
-                if wanted is None or connection in wanted:
-                    entries.append((seconds * 10**9 + nanoseconds, connection, run[end - length : end]))
-                start = end
-        return start
+    def _read_record(self, data: Bytes, record: Record, damage: Damage) -> Packed | None:
+        fields, body, end, is_followed = record
+        kind = _number(fields[b"op"])
+        if kind == _CHUNK and end > body:
+            return fields[b"compression"].decode(), data[body:end], _number(fields[b"size"]), 0
+        if kind == _CONNECTION:
+            self._add_connection(fields[b"topic"].decode(), _number(fields[b"conn"]), _fields(data[body:end]))
+        elif kind == _CHUNK_INFO and is_followed:
+            start, counts = _number(fields[b"chunk_pos"]), dict(struct.iter_unpack("<II", data[body:end]))
+            if start not in self._chunks and all(counts.values()):
+                self._chunks[start] = Chunk(_time(fields[b"start_time"]), counts)
+                self._stated.update(counts)
+        return None
 
-    def _read_record(
-        self, data: Bytes, record: Record, wanted: Collection[int] | None, damage: Damage
-    ) -> list[Entry]:
-        kind, start, end, is_followed = record
-        fields, body = _parts(data, start)
-        try:
-            if kind == _MESSAGE and not is_followed:
-                damage.skip(end - start)
-            elif kind == _MESSAGE and (wanted is None or _number(fields[b"conn"]) in wanted):
-                return [(_time(fields[b"time"]), _number(fields[b"conn"]), data[body:end])]
-            elif kind == _CHUNK and end > body:
-                return self._scan_expanded(_open_chunk(fields, data[body:end], damage), wanted, damage)
-            elif kind == _CONNECTION:
-                self._add_connection(fields, data[body:end])
-            elif kind == _CHUNK_INFO and is_followed:
-                self._add_chunk(fields, data[body:end])
-        except (KeyError, struct.error, UnicodeError):
-            damage.skip(end - start)
-        return []
-
-    def _add_connection(self, fields: dict[bytes, bytes], data: bytes) -> None:
-        topic, kind = fields[b"topic"].decode(), _fields(data)[b"type"].decode().replace("/", "/msg/")
+    def _add_connection(self, topic: str, number: int, fields: dict[bytes, bytes]) -> None:
+        kind = fields[b"type"].decode().replace("/", "/msg/")
         if "\0" not in topic + kind:
             topic = re.sub("/+", "/", topic).removesuffix("/")
-            self._channels[_number(fields[b"conn"])] = (topic, kind)
+            self._channels[number] = (topic, kind)
             self.ros1_topics.add(topic)
-            self.definitions[kind] = _fields(data).get(b"message_definition", b"").decode(errors="replace")
-
-    def _add_chunk(self, fields: dict[bytes, bytes], data: bytes) -> None:
-        start, counts = _number(fields[b"chunk_pos"]), dict(struct.iter_unpack("<II", data))
-        if start not in self._chunks and all(counts.values()):
-            self._chunks[start] = Chunk(_time(fields[b"start_time"]), counts)
-            self._stated.update(counts)
-
-
-def _open_chunk(fields: dict[bytes, bytes], packed: bytes, damage: Damage) -> bytes:
-    skipped = damage.skipped
-    records = expand_chunk(fields[b"compression"].decode(), packed, damage)
-    if damage.skipped == skipped and len(records) != _number(fields[b"size"]):
-        damage.skip(len(packed))
-        return b""
-    return records
+            self.definitions[kind] = fields.get(b"message_definition", b"").decode(errors="replace")

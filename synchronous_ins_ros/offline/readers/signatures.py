@@ -1,9 +1,8 @@
 """How each kind of log begins."""
 
-import codecs
-import os
-import re
 from pathlib import Path
+
+from .damage import FileBytes
 
 ROS1_MAGIC, SQLITE_MAGIC, MCAP_MAGIC = b"#ROSBAG V2.0", b"SQLite format 3", b"\x89MCAP0"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -21,22 +20,8 @@ def start_of(path: Path, size: int = 16) -> bytes:
 def ends_as_mcap(path: Path) -> bool:
     """An MCAP repeats its magic at the end, which tells it when its start is damaged."""
     with path.open("rb") as file:
-        file.seek(max(file.seek(0, os.SEEK_END) - 8, 0))
-        return file.read(8).startswith(MCAP_MAGIC)
+        return FileBytes(file)[-8:].startswith(MCAP_MAGIC)
 
 
 def is_bag(path: Path) -> bool:
     return start_of(path).startswith(BAG_MAGICS) or (path.is_file() and ends_as_mcap(path))
-
-
-def is_ardupilot(start: bytes) -> bool:
-    return DATAFLASH_FORMAT in start or bool(re.search(rb"FMT, ?128", start.replace(b"\0", b"")))
-
-
-def is_text(start: bytes) -> bool:
-    return b"\0" not in start[:256] or start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-
-
-def is_telemetry(start: bytes) -> bool:
-    """A .tlog is MAVLink packets, each after its Unix time in big-endian microseconds."""
-    return start[8:9] in (b"\xfd", b"\xfe") and int.from_bytes(start[:8], "big") < 2**32 * 10**6

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from .damage import Damage
 from .storage import Message, Storage
 
 _IN_TIME_ORDER = "SELECT timestamp, topic_id, data FROM messages WHERE topic_id IN ({}) ORDER BY timestamp"
+_TOPICS = "SELECT id, name, type FROM topics WHERE typeof(name) = 'text' AND typeof(type) = 'text'"
 _ROWS = "SELECT id, topic_id, timestamp, data FROM messages WHERE id >= ? ORDER BY id"
 
 
@@ -34,13 +36,14 @@ class SqliteFile(Storage):
                     self._reader = reader
         self.has_stated_counts, self.is_damaged = bool(self._reader), not self._reader
         if self._reader:
-            self.definitions = {c.msgtype: c.msgdef.data for c in self._reader.connections}
-            found = [(c.topic, c.msgtype, c.msgcount) for c in self._reader.connections if c.msgcount]
-        for topic, kind, count in (
-            found if self._reader else ((t, k, 1) for t, k, _, _ in self._rows(Damage()))
-        ):
-            self.types[topic] = kind
-            self.counts[topic] += count
+            for connection in filter(attrgetter("msgcount"), self._reader.connections):
+                self.types[connection.topic] = connection.msgtype
+                self.definitions[connection.msgtype] = connection.msgdef.data
+                self.counts[connection.topic] += connection.msgcount
+        else:
+            for topic, kind, _, _ in self._rows(Damage()):
+                self.types[topic] = kind
+                self.counts[topic] += 1
 
     def messages(self, topics: Collection[str], damage: Damage) -> Iterator[Message]:
         time = None
@@ -71,7 +74,7 @@ class SqliteFile(Storage):
         """Taking in the write-ahead log changes the file."""
         copy = self._temporary()
         for ending in ("", "-wal"):
-            if Path(f"{self._path}{ending}").exists():
+            with suppress(FileNotFoundError):
                 shutil.copyfile(f"{self._path}{ending}", f"{copy}{ending}")
         with copy.open("r+b") as file:
             page = int.from_bytes(file.read(18)[16:], "big")
@@ -87,9 +90,8 @@ class SqliteFile(Storage):
             topics = {}
             with suppress(sqlite3.DatabaseError, UnicodeError):
                 database.execute("PRAGMA writable_schema = ON")  # accept a file shorter than its header says
-                for number, name, kind in database.execute("SELECT id, name, type FROM topics"):
-                    if isinstance(name, str) and isinstance(kind, str):
-                        topics[number] = (name, kind)
+                for number, name, kind in database.execute(_TOPICS):
+                    topics[number] = (name, kind)
             last, is_after_damage = 0, False
             for row in _readable_rows(database, self._copy.stat().st_size) if topics else ():
                 if row is None:
@@ -97,9 +99,10 @@ class SqliteFile(Storage):
                 elif is_after_damage:  # a page fills from its end, so this row's end lies next to the damage
                     is_after_damage = False
                 elif row[1] in topics:
-                    damage.skipped += row[0] - last - 1
-                    last = row[0]
-                    yield (*topics[row[1]], row[2], row[3])
+                    number, topic, time, data = row
+                    damage.skipped += number - last - 1
+                    last = number
+                    yield *topics[topic], time, data
             if is_after_damage:  # with no row after it, so the count would be too low
                 damage.skipped = 0
 

@@ -1,23 +1,25 @@
 """What each kind of bag file provides, and what MCAP and ROS 1 share: chunks, with an index at the end."""
 
+import struct
 from abc import ABC, abstractmethod
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack
-from itertools import chain
+from itertools import pairwise
 from math import inf
 from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
+from zlib import crc32
 
+from .compression import expand_chunk
 from .damage import Bytes, Damage, FileBytes, Framing, Record
 
 Message = tuple[int, str, bytes]  # time, topic, data
 Entry = tuple[int, int, bytes]  # time, the channel's number, data
+Packed = tuple[str, bytes, int, int]  # a chunk's compression and data; its size and CRC when expanded
 
-_RUN = 64 * 1024  # bytes of messages that are skimmed at a time
-_MOST_SKIMMED = 1000  # messages held at a time
 _BLOCK = 128 * 1024  # bytes; the most that a zstd block expands to
 
 
@@ -43,13 +45,13 @@ class Chunk(NamedTuple):
 class ChunkedStorage(Storage):
     """Read by its index where that is whole, and from its start where it is not."""
 
-    _framing: Framing
-    _message_kind: int
+    _data_start: int  # after the magic
+    _chunk_count = 0  # as the index states it
+    _framing: Framing  # which says what a message is by a tuple: its time and its channel
 
-    def __init__(self, path: Path, resources: ExitStack, data_start: int) -> None:
+    def __init__(self, path: Path, resources: ExitStack) -> None:
         super().__init__()
         self._data = FileBytes(resources.enter_context(path.open("rb")))
-        self._data_start = data_start
         # `_scan` fills these in from the records that it passes.
         self._channels: dict[int, tuple[str, str]] = {}  # topic and type
         self._chunks: dict[int, Chunk] = {}  # by offset
@@ -58,7 +60,7 @@ class ChunkedStorage(Storage):
         counts = self._stated
         if not (self._index_start and counts):
             damage = Damage()
-            counts = Counter(entry[1] for entry in self._scan(self._data, data_start, None, damage))
+            counts = Counter(entry[1] for entry in self._scan(self._data, self._data_start, None, damage))
             self.is_damaged |= damage.is_found or not counts.keys() <= self._channels.keys()
             counts |= self._stated
         self.has_stated_counts = bool(self._stated) and counts == self._stated and self._has_all_counts()
@@ -76,45 +78,49 @@ class ChunkedStorage(Storage):
         """Whether `_stated` covers the whole file, and every channel in it is known."""
 
     @abstractmethod
-    def _skim(self, run: bytes, wanted: Collection[int] | None, entries: list[Entry]) -> int:
-        """Quickly add the messages at the start that another one follows. Returns the bytes taken."""
+    def _read_record(self, data: Bytes, record: Record, damage: Damage) -> Packed | None:
+        """Takes in one that is no message. Returns it if it is a compressed chunk."""
 
-    @abstractmethod
-    def _read_record(
-        self, data: Bytes, record: Record, wanted: Collection[int] | None, damage: Damage
-    ) -> list[Entry]:
-        """The wanted messages in a record of any kind."""
+    def _scan_index(self, start: int) -> bool:
+        """Whether it is sound."""
+        damage = Damage()
+        is_in_file = 0 < start <= len(self._data)
+        return is_in_file and not (any(self._scan(self._data, start, None, damage)) or damage.is_found)
 
     def _scan(
         self, data: Bytes, start: int, wanted: Collection[int] | None, damage: Damage
     ) -> Iterator[Entry]:
         """The messages on the wanted channels, or on all, in the file's order."""
-        return chain.from_iterable(self._batches(data, start, wanted, damage))
-
-    def _batches(
-        self, data: Bytes, start: int, wanted: Collection[int] | None, damage: Damage
-    ) -> Iterator[list[Entry]]:
-        skimmed: list[Entry] = []
-
-        def skim(kind: int, offset: int) -> int:
-            is_worthwhile = kind == self._message_kind and len(skimmed) < _MOST_SKIMMED
-            return self._skim(data[offset : offset + _RUN], wanted, skimmed) if is_worthwhile else 0
-
-        for record in self._framing.walk(data, start, damage, skim):
-            yield skimmed + self._read_record(data, record, wanted, damage)
-            skimmed.clear()
-        yield skimmed
+        for record in self._framing.walk(data, start, damage):
+            kind, body, end, is_followed = record
+            if type(kind) is not tuple:
+                try:
+                    if packed := self._read_record(data, record, damage):
+                        yield from self._scan_chunk(packed, wanted, damage)
+                except (KeyError, struct.error, UnicodeError):
+                    damage.skip(end - body)
+            elif not is_followed:
+                damage.skip(end - body)
+            elif wanted is None or kind[1] in wanted:
+                yield kind[0], kind[1], data[body:end]
 
     def messages(self, topics: Collection[str], damage: Damage) -> Iterator[Message]:
         wanted = {channel: topic for channel, (topic, _) in self._channels.items() if topic in topics}
         if self._index_start and self._chunks:
-            entries: Iterator[Entry] = chain.from_iterable(self._in_time_order(wanted, damage))
+            entries = self._in_time_order(wanted, damage)
         else:
             entries = self._scan(self._data, self._data_start, wanted, damage)
         return ((time, wanted[channel], data) for time, channel, data in entries)
 
-    def _scan_expanded(self, records: bytes, wanted: Collection[int] | None, damage: Damage) -> list[Entry]:
+    def _scan_chunk(self, packed: Packed, wanted: Collection[int] | None, damage: Damage) -> list[Entry]:
         """Damage to compressed data may spoil its own block, and is copied into those after it."""
+        compression, data, size, checksum = packed
+        damage.is_unchecked |= compression == "zstd" and not checksum
+        skipped = damage.skipped
+        records = expand_chunk(compression, data, damage)
+        if damage.skipped == skipped and (len(records) != size or (checksum and checksum != crc32(records))):
+            damage.skip(len(data))
+            return []
         inside = Damage(expansion=inf)  # no format has a compressed chunk inside another
         channels = dict(self._channels)
         entries = list(self._scan(records, 0, wanted, inside))
@@ -128,17 +134,16 @@ class ChunkedStorage(Storage):
             damage.skip(inside.skipped)
         return entries
 
-    def _in_time_order(self, wanted: Collection[int], damage: Damage) -> Iterator[list[Entry]]:
+    def _in_time_order(self, wanted: Collection[int], damage: Damage) -> Iterator[Entry]:
         """Chunks may overlap in time, so each one's messages wait until no later chunk can precede them."""
-        starts = sorted(self._chunks)
-        ends = dict(zip(starts, [*starts[1:], self._index_start], strict=True))
+        ends = dict(pairwise([*sorted(self._chunks), self._index_start]))
         waiting: list[Entry] = []
         for start, chunk in sorted(self._chunks.items(), key=lambda item: item[1].first_time):
-            if chunk.channels and not any(channel in chunk.channels for channel in wanted):
+            if chunk.channels and set(wanted).isdisjoint(chunk.channels):
                 continue
             due = bisect_right(waiting, chunk.first_time, key=itemgetter(0))
-            yield waiting[:due]
+            yield from waiting[:due]
             del waiting[:due]
             waiting += self._scan(self._data[start : ends[start]], 0, wanted, damage)
             waiting.sort(key=itemgetter(0))
-        yield waiting
+        yield from waiting

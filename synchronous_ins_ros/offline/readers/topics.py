@@ -1,7 +1,7 @@
 """Chooses a bag's topic for each input: by its type, and among several by the names that drivers use."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -9,12 +9,13 @@ from ...errors import InputError
 from ...messages.channels import CHANNELS, Channel
 from ...navigation.intake.imu_input import SEPARATE_TOPICS, are_halves
 from ...settings.declarations import DECLARATIONS
+from ...text import listed
 
 
 class Names(NamedTuple):
     """Patterns for a topic's name."""
 
-    likely: tuple[str, ...]  # best first
+    likely: tuple[str, ...] = ()  # best first
     never: str = ""  # an estimate or a command, not a sensor
     needed: str = ""  # of a topic whose type is one of the input's others
     wrapped: str = ""  # of a field inside another message
@@ -36,8 +37,8 @@ _NAMES = {
         "^(?!.*(cmd|command)).*(wheel|encoder|odom)",
     ),
     "pressure": Names(("static|baro",), "diff|dynamic|pitot"),
-    "gnss/heading": Names((), "^(?!.*(heading|rel_?pos))"),
-    "pose": Names((), f"{_ESTIMATES}|initial|goal"),
+    "gnss/heading": Names(never="^(?!.*(heading|rel_?pos))"),
+    "pose": Names(never=f"{_ESTIMATES}|initial|goal"),
 }
 
 
@@ -52,13 +53,12 @@ def choose_topics(
     requests: Iterable[str],
     preferred: Iterable[str] = (),
     further: Iterable[Channel] = (),
-    wrapped: Mapping[str, str] | None = None,
+    wrapped: Mapping[str, str] = {},
 ) -> Choice:
     """`types` maps each topic to its message type, and `requests` are the user's INPUT:=TOPIC.
 
     `wrapped` has the types of fields, as TOPIC.FIELD. They serve an input that has no topic of its own.
     """
-    wrapped = wrapped or {}
     types = {**types, **wrapped}
     requested: dict[str, str] = {}
     for request in preferred:
@@ -73,37 +73,49 @@ def choose_topics(
         choice.topics[topic] = channel
         choice.notes.append(f"{channel.source}: {topic}")
     for channel in CHANNELS:
-        names = _NAMES.get(channel.topic, Names(()))
-        free = sorted(topic for topic in types if topic not in choice.topics)
+        name = channel.topic
+        free = sorted(types.keys() - choice.topics.keys())
         typed = [topic for topic in free if types[topic] in channel.message_types]
-        if channel.topic in requested:
-            best = [requested[channel.topic]]
+        if name in requested:
+            best = [requested[name]]
         else:
-            free = [t for t in free if t not in requested.values() and _may_be_sensor(t, channel, names)]
-            others = [t for t in free if types[t] in channel.others and re.search(names.needed, t.lower())]
-            tiers = [t for t in free if t in typed], others
-            sensors = next(filter(None, ([t for t in tier if t not in wrapped] for tier in tiers)), [])
-            sensors = sensors or [t for t in tiers[0] if re.search(names.wrapped, t.lower())]
-            if channel.topic == "imu" and are_halves(sensors):
-                raise InputError(f"the IMU is {' and '.join(sensors)}: {SEPARATE_TOPICS}")
-            sensors = [t for t in sensors if not (channel.topic == "imu" and _is_half(t, sensors))]
-            patterns = (f"^/?{channel.topic}$", *names.likely, "")
-            best = next(filter(None, ([t for t in sensors if re.search(p, t.lower())] for p in patterns)), [])
+            best = _likeliest(channel, {t: types[t] for t in free if t not in requested.values()}, wrapped)
         if len(best) > 1:
-            doubt = f"several topics could be {channel.topic}: {', '.join(best)}. "
-            doubt += f"Choose with --topic {channel.topic}:=TOPIC"
+            doubt = f"several topics could be {name}: {', '.join(best)}. Choose with --topic {name}:=TOPIC"
             if not channel.switch:
                 raise InputError(doubt)
             if best[0] in typed or not is_on_unasked(channel):
                 choice.doubts[channel.switch] = doubt
             else:
-                choice.notes.append(f"{channel.topic}: none, as {doubt}")
+                choice.notes.append(f"{name}: none, as {doubt}")
         elif best:
             choice.topics[best[0]] = channel
-            others = [topic for topic in typed if topic != best[0]] if channel.topic not in requested else []
-            rest = f" (not {', '.join(others)}; --topic {channel.topic}:=TOPIC chooses)" if others else ""
-            choice.notes.append(f"{channel.topic}: {best[0]}{rest}")
+            others = ", ".join(topic for topic in typed if topic not in best and name not in requested)
+            rest = others and f" (not {others}; --topic {name}:=TOPIC chooses)"
+            choice.notes.append(f"{name}: {best[0]}{rest}")
     return choice
+
+
+def _likeliest(channel: Channel, types: Mapping[str, str], wrapped: Container[str]) -> list[str]:
+    names = _NAMES.get(channel.topic, Names())
+
+    def named(pattern: str, topics: Iterable[str]) -> list[str]:
+        return [topic for topic in topics if re.search(pattern, topic.lower())]
+
+    free = [topic for topic in types if _may_be_sensor(topic, channel, names)]
+    typed = [topic for topic in free if types[topic] in channel.message_types]
+    sensors = (
+        [topic for topic in typed if topic not in wrapped]
+        or named(names.needed, (t for t in free if types[t] in channel.others and t not in wrapped))
+        or named(names.wrapped, typed)
+    )
+    if channel.topic == "imu":
+        if are_halves(sensors):
+            raise InputError(f"the IMU is {' and '.join(sensors)}: {SEPARATE_TOPICS}")
+        # A camera's driver publishes its gyro and its accelerometer beside the two joined.
+        sensors = [topic for topic in sensors if not any(are_halves([topic, other]) for other in sensors)]
+    tiers = (named(pattern, sensors) for pattern in (f"^/?{channel.topic}$", *names.likely))
+    return next(filter(None, tiers), sensors)
 
 
 def is_on_unasked(channel: Channel) -> bool:
@@ -114,20 +126,15 @@ def is_on_unasked(channel: Channel) -> bool:
 def _topic_of_source(channel: Channel, types: Mapping[str, str]) -> str:
     """A relative name may be in any namespace."""
     wanted = channel.ros_topic
+    fitting = sorted(t for t in types if types[t] in channel.types)
     named = [t for t in types if t.lstrip("/") == wanted.lstrip("/")]
     named = named or [t for t in types if t.endswith(f"/{wanted}")]
-    if len(named) != 1 or types[named[0]] not in channel.types:
-        fitting = ", ".join(sorted(t for t, kind in types.items() if kind in channel.types)[:12]) or "none"
+    if len(named) != 1 or named[0] not in fitting:
         raise InputError(
             f"{channel.source}.topic is {wanted}, but the bag has no one such topic of a type that the "
-            f"source takes; it has: {fitting}"
+            f"source takes; it has: {listed(fitting)}"
         )
     return named[0]
-
-
-def _is_half(topic: str, topics: list[str]) -> bool:
-    """A camera's gyro or accelerometer, which its driver publishes beside the two joined."""
-    return any(are_halves([topic, other]) for other in topics)
 
 
 def _may_be_sensor(topic: str, channel: Channel, names: Names) -> bool:
@@ -137,20 +144,18 @@ def _may_be_sensor(topic: str, channel: Channel, names: Names) -> bool:
 
 def parse_requests(requests: Iterable[str], types: Mapping[str, str]) -> dict[str, str]:
     channels = {channel.topic: channel for channel in CHANNELS}
-    by_plain_name = {topic.lstrip("/"): topic for topic in types}
     requested = {}
     for request in requests:
         name, _, topic = (part.strip().lstrip("/") for part in request.partition(":="))
         if name not in channels or not topic:
             raise InputError(f"--topic takes INPUT:=TOPIC with one of {', '.join(channels)}, not {request!r}")
-        wanted = channels[name].types
-        inside = [t for t in by_plain_name if t.startswith(f"{topic}.") and types[by_plain_name[t]] in wanted]
+        fitting = {t.lstrip("/"): t for t in types if types[t] in channels[name].types}
+        inside = [t for t in fitting if t.startswith(f"{topic}.")]
         topic = inside[0] if len(inside) == 1 else topic  # a wrapper's one fitting field needs no name
-        if types.get(by_plain_name.get(topic, "")) not in wanted:
-            fitting = ", ".join(sorted(t for t, kind in types.items() if kind in wanted)) or "none"
+        if topic not in fitting:
             raise InputError(
                 f"the bag has no /{topic} of type {' or '.join(channels[name].message_types)}; "
-                f"it has: {fitting}"
+                f"it has: {listed(sorted(fitting.values()))}"
             )
-        requested[name] = by_plain_name[topic]
+        requested[name] = fitting[topic]
     return requested

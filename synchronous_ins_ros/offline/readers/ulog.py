@@ -33,18 +33,10 @@ _FRAMING = Framing(_header_at, re.compile(rb"[ADFIP]"), range(2, 3), tail=8)
 
 def sound_messages(path: Path) -> tuple[BinaryIO, Damage]:
     """An open ULog that holds nothing else."""
-    data, damage = path.read_bytes(), Damage()
-    runs = [[0, _FILE_HEADER]]
-    for _, start, end, is_followed in _FRAMING.walk(data, _FILE_HEADER, damage):
-        if not is_followed:
-            damage.skip(end - start)
-        elif start == runs[-1][1]:
-            runs[-1][1] = end
-        else:
-            runs.append([start, end])
+    damage = Damage()
+    sound = _FRAMING.sound_part(path.read_bytes(), _FILE_HEADER, damage)
     if not damage.is_found:
         return path.open("rb"), damage
-    sound = bytearray().join(memoryview(data)[start:end] for start, end in runs)
     if sound[_FILE_HEADER + 2 : _FILE_HEADER + 3] == b"B":
         sound[_APPENDED_OFFSETS] = bytes(24)  # they no longer hold
     return BytesIO(sound), damage

@@ -11,21 +11,22 @@ import numpy as np
 from ....observer.vectors import Array
 from .dates import DAY, DAY_FIRST, GPS_EPOCH, WEEK, leap_seconds
 from .layout import DATE, SERIAL, AmbiguityError, Clock, Entry, Layout
-from .motion import pace_of
-from .names import owner_of, unit_in
+from .motion import pace_of, unrepeated
+from .names import owner_of
 from .quantities import CLOCK_DIGITS, GNSS, NEEDED, TIME
 from .recognition import kinship
 from .table import Table
 from .units import places_of
 from .words import words_of
 
-_UNIX = (6e8, 2.0**31)  # s: from 1989 to the last ROS stamp
-_PERIODS = (1e-4, 2.5)  # s between an IMU's samples
+_EARLIEST, _LATEST = 6e8, 2.0**31  # Unix seconds: from 1989 to the last ROS stamp
+_SHORTEST_PERIOD, _LONGEST_PERIOD = 1e-4, 2.5  # s between an IMU's samples
 _USUAL_SPEED, _FASTEST = 10.0, 700.0  # m/s
 _USUAL_FIX_PERIOD = 0.6  # s
 _FINE = 0.03  # s; the navigator copes with a burst of samples that share so short a tick
 _SAME_CLOCK = 2.0  # s by which two stamps in one row may differ
 _SLIGHT = 0.02  # as an overlap; in too small a unit, any times shrink to an instant within the IMU's
+_SPAN = (2, 98)  # percentiles of the times, which leave out stray stamps
 _MOST_CLOCKS = 4  # that are tried for a quantity, as an export may have hundreds
 
 
@@ -33,7 +34,7 @@ class _Match(NamedTuple):
     """A quantity's clock, with the offset that puts it on the IMU's."""
 
     clock: Clock
-    overlap: float
+    overlap: float = 1.0
     shift: float = 0.0  # s of that offset, which bridge two epochs
 
 
@@ -44,11 +45,11 @@ def choose_clocks(layout: Layout) -> float | None:
     for name in NEEDED:
         if not options[name]:
             raise _doubt(layout[name], Clock(), f"no column of times was recognised for {layout[name]}")
-    tie = next(filter(None, map(_tie, layout.tables)), None)
+    tie = next(_ties(layout.tables), 0.0)
     is_given = bool(gyro.clock.unit)
 
     def matching(name: str, base: Clock) -> _Match | None:
-        return _matching(layout[name], options[name], gyro, base, tie or 0.0)
+        return _matching(layout[name], options[name], gyro, base, tie)
 
     def pace(match: _Match | None) -> tuple[float, float]:
         return pace_of(places_of(position, match.clock)) if match else (0.0, _USUAL_FIX_PERIOD)
@@ -57,17 +58,17 @@ def choose_clocks(layout: Layout) -> float | None:
         """The sensor's own even stamps are better than a coarse date, or than the times of arrival."""
         times = gyro.times(base, is_spread=False)
         period = _period(times)
-        if not _PERIODS[0] < period < _PERIODS[1]:
+        if not _SHORTEST_PERIOD < period < _LONGEST_PERIOD:
             return (2, not period)
         speed, fix_period = pace(match := matching("position", base))
         return (
             speed > _FASTEST,
-            _named_unit(gyro.table, base) not in ("", base.unit),
+            base.named_unit not in ("", base.unit),
             not (match and matching("accelerometer", base)),
             match is None or match.overlap < _SLIGHT,
             2 * len(np.unique(times)) < len(times),
             np.percentile(abs(abs(np.diff(times)) - period), 75) > 0.3 * period,
-            owner_of(gyro.table.meanings[base.columns[0]]) not in ("", "imu", "gyro"),
+            owner_of(base.name) not in ("", "imu", "gyro"),
             bool(gyro.table.dates(base.columns[0]).doubtful),
             not is_unix(times),
             # Units are 1,000 times apart, so just one gives the fixes a usual speed, or at rest a usual rate.
@@ -80,7 +81,7 @@ def choose_clocks(layout: Layout) -> float | None:
     matches = {name: matching(name, base) for name in options if name != "gyro"}
     if (speed := pace(matches["position"])[0]) > _FASTEST and not is_given:
         raise _doubt(gyro, base, f"with {_title(gyro, base)}, the fixes move at {speed:,.0f} m/s")
-    for name, match in ({"gyro": _Match(base, 1.0)} | matches).items():
+    for name, match in ({"gyro": _Match(base)} | matches).items():
         if match:
             set_clock(layout[name], match.clock, layout.warnings)
         elif name in NEEDED:
@@ -91,7 +92,7 @@ def choose_clocks(layout: Layout) -> float | None:
         return -match.shift
     if is_unix(gyro.times(base)):
         return 0.0
-    return next(filter(None, (tie, _date_beside(position, position.clock), _date_beside(gyro, base))), None)
+    return tie or _date_beside(position) or _date_beside(gyro)
 
 
 def set_clock(entry: Entry, clock: Clock, warnings: list[str]) -> None:
@@ -99,7 +100,7 @@ def set_clock(entry: Entry, clock: Clock, warnings: list[str]) -> None:
     dates, name = entry.table.dates(clock.columns[0]), entry.table.name
     if dates.doubtful:
         text = f"the date {dates.doubtful} in {name} may have the day or the month first"
-        raise _doubt(entry, replace(clock, unit=DAY_FIRST), text)
+        raise _doubt(entry, clock._replace(unit=DAY_FIRST), text)
     if dates.short_year:
         warnings.append(
             f"The date {dates.short_year} in {name} is read with the year last. If it is first, "
@@ -109,7 +110,7 @@ def set_clock(entry: Entry, clock: Clock, warnings: list[str]) -> None:
 
 
 def is_unix(times: Array) -> bool:
-    return len(times) > 0 and _UNIX[0] < np.median(times) < _UNIX[1]
+    return len(times) > 0 and _EARLIEST < np.median(times) < _LATEST
 
 
 def clocks_of(entry: Entry) -> list[Clock]:
@@ -128,10 +129,8 @@ def clocks_of(entry: Entry) -> list[Clock]:
             len(table.labels[columns[0]]) > 1 or abs(steps.sum()) >= 0.6 * abs(steps).sum()
         )
 
-    times = table.holding("time")
-    near = dict.fromkeys(
-        sorted(times, key=distance)[: 2 * _MOST_CLOCKS] + times[:1]
-    )  # the first is the row's
+    times = table.holding("time")  # of which the first is the row's
+    near = dict.fromkeys(sorted(times, key=distance)[: 2 * _MOST_CLOCKS] + times[:1])
     named = (columns for column in near for columns in _pairs(table, column))
     chosen = [given.columns] if given.columns else islice(filter(runs, named), _MOST_CLOCKS)
     return [clock for columns in chosen for clock in _in_each_unit(entry, columns)]
@@ -155,19 +154,15 @@ def _pairs(table: Table, column: int) -> Iterator[tuple[int, ...]]:
     yield (column,)
 
 
-def _named_unit(table: Table, clock: Clock) -> str:
-    return unit_in(table.meanings[clock.columns[0]], TIME) if clock.unit in TIME else ""
-
-
-def _is_gps(table: Table, clock: Clock) -> bool:
-    words = set(words_of(table.meanings[clock.columns[0]]))
+def _is_gps(clock: Clock) -> bool:
+    words = set(words_of(clock.name))
     return "utc" not in words and not words.isdisjoint(("gps", "gpst", "tow", "itow", "sow", "week"))
 
 
 def _in_each_unit(entry: Entry, columns: tuple[int, ...]) -> Iterator[Clock]:
     """A clock that is known to be GPS time is put on UTC, unless the user gives an offset."""
-    table, given, first = entry.table, entry.clock, columns[0]
-    dates, words = table.dates(first), words_of(table.meanings[first])
+    table, given = entry.table, entry.clock
+    dates, words = table.dates(columns[0]), words_of(name := table.meanings[columns[0]])
     stamps = np.unique(entry.sample(*columns, is_spread=False)[:, 0])
     if not len(stamps):
         return
@@ -183,11 +178,9 @@ def _in_each_unit(entry: Entry, columns: tuple[int, ...]) -> Iterator[Clock]:
         units = [*TIME, SERIAL]
     for unit in units:
         period = DAY if unit == CLOCK_DIGITS or "today" in words else dates.period
-        clock = Clock(columns, unit, given.offset, fraction, period)
-        if not given.offset and (has_week or (dates.is_text and "gpst" in words)):
-            clock = replace(clock, offset=GPS_EPOCH if has_week else 0.0)
-            if "utc" not in words:
-                clock = replace(clock, offset=clock.offset - leap_seconds(np.median(entry.times(clock))))
+        clock = Clock(columns, unit, given.offset or (GPS_EPOCH if has_week else 0.0), fraction, period, name)
+        if (has_week or (dates.is_text and "gpst" in words)) and "utc" not in words and not given.offset:
+            clock = clock.later_by(-leap_seconds(np.median(entry.times(clock))))
         yield clock
 
 
@@ -209,10 +202,10 @@ def _doubt(entry: Entry, likeliest: Clock, text: str) -> AmbiguityError:
 def _check_rate(layout: Layout, clock: Clock, is_given: bool) -> None:
     """Also spreads the rows that share a coarse stamp."""
     gyro = layout["gyro"]
-    title, named = _title(gyro, clock), _named_unit(gyro.table, clock)
+    title, named = _title(gyro, clock), clock.named_unit
     if not (period := _period(gyro.times(clock, is_spread=False))):
         raise _doubt(gyro, Clock(), f"{title} hardly ever changes")
-    if not is_given and not _PERIODS[0] < period < _PERIODS[1]:
+    if not is_given and not _SHORTEST_PERIOD < period < _LONGEST_PERIOD:
         raise _doubt(gyro, clock, f"with {title}, the IMU's samples are {period:.3g} s apart")
     if not is_given and named not in ("", clock.unit):
         raise _doubt(
@@ -231,8 +224,7 @@ def _check_rate(layout: Layout, clock: Clock, is_given: bool) -> None:
 
 def _side_by_side(entry: Entry, first: Clock, second: Clock, is_spread: bool = True) -> tuple[Array, Array]:
     """Both times of each row in which the quantity is new."""
-    rows = entry.sample(*first.columns, *second.columns, is_spread=is_spread)
-    rows = rows[np.diff(rows[:, -len(entry.columns) :], axis=0, prepend=np.inf).any(axis=1)]
+    rows = unrepeated(entry.sample(*first.columns, *second.columns, is_spread=is_spread), -len(entry.columns))
     return first.seconds(rows), second.seconds(rows[:, len(first.columns) :])
 
 
@@ -242,52 +234,46 @@ def _steady(differences: Array) -> float | None:
     return round(float(np.median(differences)), 3) if is_steady else None
 
 
-def _date_beside(entry: Entry, own: Clock) -> float | None:
+def _date_beside(entry: Entry) -> float | None:
     """What turns its clock into Unix time, if its rows have both."""
     for clock in clocks_of(replace(entry, clock=Clock())):
-        times, unix = _side_by_side(entry, own, clock)
-        is_set = (_UNIX[0] < unix) & (unix < _UNIX[1])
+        times, unix = _side_by_side(entry, entry.clock, clock)
+        is_set = (unix > _EARLIEST) & (unix < _LATEST)
         if not entry.table.dates(clock.columns[0]).doubtful and (date := _steady((unix - times)[is_set])):
             return date
     return None
 
 
-def _tie(table: Table) -> float | None:
+def _ties(tables: list[Table]) -> Iterator[float]:
     """phyphox and FlySight keep the date in a table named `time`. phyphox's holds until the first pause."""
-    for column in table.holding("time") if table.stem == "time" else ():
-        entry = Entry("", table, (column,), (1.0,))
-        for clock in clocks_of(entry):
-            times, unix = _side_by_side(entry, Clock(entry.columns), clock)
-            if is_unix(unix) and not is_unix(times):
-                return _steady(unix - times) or float(unix[0] - times[0])
-    return None
-
-
-def _span(times: Array) -> Array:
-    """Leaving out stray stamps."""
-    return np.sort(times)[[len(times) // 50, -1 - len(times) // 50]]
+    for table in tables:
+        for column in table.holding("time") if table.stem == "time" else ():
+            entry = Entry("", table, (column,), (1.0,))
+            for clock in clocks_of(entry):
+                times, unix = _side_by_side(entry, Clock(entry.columns), clock)
+                if is_unix(unix) and not is_unix(times):
+                    yield _steady(unix - times) or float(unix[0] - times[0])
 
 
 def _matching(entry: Entry, options: list[Clock], gyro: Entry, base: Clock, date: float) -> _Match | None:
     """`date` is what turns the IMU's time into Unix time, if a table of its own says so."""
-    start, end = _span(gyro.times(base))
+    start, end = np.percentile(gyro.times(base), _SPAN)
     matches = []
     for clock in options:
-        first, last = _span(entry.times(clock))
+        first, last = np.percentile(entry.times(clock), _SPAN)
         # Clocks may count from different epochs: midnight, the GPS week's start or 1980, and 1970.
         apart, shifts = start - first, [0.0, -date]
         if period := clock.period or base.period:
             shifts.append(round(apart / period) * period)
-        if abs(apart) > GPS_EPOCH - WEEK and (_is_gps(entry.table, clock) or _is_gps(gyro.table, base)):
+        if abs(apart) > GPS_EPOCH - WEEK and (_is_gps(clock) or _is_gps(base)):
             epoch = np.sign(apart) * (GPS_EPOCH - leap_seconds(max(start, first)))
             shifts.append(epoch + round((apart - epoch) / WEEK) * WEEK)
         shift = 0.0 if entry.clock.offset else min(shifts, key=lambda shift: abs(apart - shift))
         first, last = first + shift, last + shift
         overlap = (min(end, last) - max(start, first) + 1e-3) / (max(end, last) - min(start, first) + 1e-3)
-        named = _named_unit(entry.table, clock)
-        is_likely = entry.clock.unit or (clock.unit in (named or base.unit, DATE) and not shift)
+        is_likely = entry.clock.unit or (clock.unit in (clock.named_unit or base.unit, DATE) and not shift)
         if overlap > (0.0 if is_likely else _SLIGHT):
-            matches.append(_Match(replace(clock, offset=clock.offset + shift), overlap, shift))
+            matches.append(_Match(clock.later_by(shift), overlap, shift))
     best = max((match.overlap for match in matches), default=0.0)
     matches = [match for match in matches if match.overlap > 0.5 * best]
     if entry.table is not gyro.table or entry.clock.columns:
@@ -306,8 +292,8 @@ def _matching(entry: Entry, options: list[Clock], gyro: Entry, base: Clock, date
             match.overlap > 0.5 if lag is None else abs(lag) < _SAME_CLOCK
         ):
             return match
-    shared = replace(base, offset=entry.clock.offset or base.offset)
-    return _Match(shared, 1.0) if len(entry.times(base, is_spread=False)) else None
+    shared = base._replace(offset=entry.clock.offset or base.offset)
+    return _Match(shared) if len(entry.times(base, is_spread=False)) else None
 
 
 def _apart(entry: Entry, options: list[Clock], imu: Array) -> AmbiguityError:
@@ -315,7 +301,7 @@ def _apart(entry: Entry, options: list[Clock], imu: Array) -> AmbiguityError:
     times = entry.timed(clock)[:, 0]
     return _doubt(
         entry,
-        replace(clock, offset=clock.offset + imu[0] - times[0]),
+        clock.later_by(imu[0] - times[0]),
         f"the times of the {entry.quantity} ({times[0]:.3f} to {times[-1]:.3f} s) do not overlap the gyro's "
         f"({imu[0]:.3f} to {imu[-1]:.3f} s); the drafted time_offset is right only if they began together",
     )

@@ -4,7 +4,9 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from math import isfinite
 from pathlib import Path
 from typing import Any
@@ -12,14 +14,15 @@ from typing import Any
 import yaml
 
 from ....errors import InputError
-from ....settings.bounded_yaml import compose
+from ....settings.bounded_yaml import compose, naming_faults
+from ....text import listed
 from .dates import ORDERS
 from .layout import TIME_UNITS, AmbiguityError, Clock, Entry, Layout
 from .names import unit_in
 from .quantities import NEEDED, QUANTITIES
 from .table import Table
 
-_KEYS = ("file", "columns", "unit", "time", "time_unit", "time_offset")
+_KEYS = ("columns", "unit", "file", "time", "time_unit", "time_offset")  # a follower has the first two
 _MOST_LISTED = 60  # columns of a file
 _TO_FILL = "?"  # in a draft, in place of a column
 
@@ -35,26 +38,24 @@ class Section:
     time_unit: str = ""
     time_offset: float = 0.0
 
-    def prepare(self, quantity: str, table: Table) -> None:
-        """Has the table parse the columns that it names, whatever their names."""
-        if self._is_of(table) or not self.file:
-            table.order = self.time_unit if self.time_unit in ORDERS else table.order
-        for labels, held in ((self.columns, quantity), (self.time, "time")):
-            table.wanted |= {
-                column: held for column, _ in _found(table, labels) if column < len(table.sheet.labels)
-            }
+    def prepare(self, quantity: str, tables: list[Table]) -> None:
+        """Has the tables parse the columns that it names, whatever their names."""
+        for table in self._named(tables):
+            if self.time_unit in ORDERS:
+                table.order = self.time_unit
+            for labels, held in ((self.columns, quantity), (self.time, "time")):
+                table.wanted |= {c: held for c, _ in _found(table, labels) if c < len(table.sheet.labels)}
 
     def tables(self, quantity: str, tables: list[Table]) -> list[Table]:
-        """Those that it may speak of. A lone file may have any name, so that a draft serves the next log."""
-        named = [t for t in tables if self.file in ("", t.name)] or list(filter(self._is_of, tables))
-        if not named and len(tables) > 1:
-            names = ", ".join(table.name for table in tables[:12])
+        """Those that it may speak of."""
+        if not (named := self._named(tables)):
+            names = listed([table.name for table in tables])
             raise InputError(f"--columns, {quantity}: the log has no table {self.file}; it has {names}")
-        named, wanted = named or tables, self.columns + self.time
+        wanted = self.columns + self.time
         fitting = [table for table in named if len(_found(table, wanted)) == len(wanted)]
         if not fitting:
             lacking = next(label for label in wanted if not _found(named[0], (label,)))
-            has = ", ".join(named[0].labels[:_MOST_LISTED])
+            has = listed(named[0].labels, _MOST_LISTED)
             raise InputError(f"--columns, {quantity}: {named[0].name} has no column {lacking}; it has {has}")
         if self.columns and len(fitting) > 1:
             raise InputError(f"--columns, {quantity}: several files have those columns, so give its `file`")
@@ -75,12 +76,14 @@ class Section:
             tuple(column for column, _ in _found(table, self.time)), self.time_unit, self.time_offset
         )
 
-    def _is_of(self, table: Table) -> bool:
-        return self.file.removesuffix(".gz") in (
-            table.name,
-            table.sheet.kind or None,
-            Path(table.name).name.removesuffix(".gz"),
-        )
+    def _named(self, tables: list[Table]) -> list[Table]:
+        """A lone file may have any name, so that a draft serves the next log."""
+        if not (self.file and tables[1:]):
+            return tables
+        plain = self.file.removesuffix(".gz")
+        return [table for table in tables if table.name == self.file] or [
+            t for t in tables if plain in (t.name, t.sheet.kind, Path(t.name).name.removesuffix(".gz"))
+        ]
 
 
 def _found(table: Table, labels: tuple[str, ...]) -> list[tuple[int, float]]:
@@ -94,17 +97,18 @@ def _found(table: Table, labels: tuple[str, ...]) -> list[tuple[int, float]]:
         for text, sign in ((label, 1.0), (label.removeprefix("-"), -1.0)):
             for spelt in (str, loose):
                 yield from ((c, sign) for c, name in enumerate(table.labels) if spelt(name) == spelt(text))
-            yield from (
-                (column, sign) for column in range(len(table.labels)) if str(column + 1) == text.lstrip("0")
-            )
+            if re.fullmatch(r"\d{1,9}", text) and 0 < int(text) <= len(table.labels):
+                yield int(text) - 1, sign
 
-    return [found for label in labels if (found := next(find(label), None))]
+    return [found for label in labels for found in islice(find(label), 1)]
 
 
 def read_columns(path: Path | None) -> dict[str, Section]:
     """A section for each quantity that is not to be left out. Raises InputError."""
-    try:
-        content = (_plain(compose(path)) if path else None) or {}
+    if not path:
+        return dict.fromkeys(QUANTITIES, Section())
+    with naming_faults(path):
+        content = _plain(compose(path)) or {}
         if not isinstance(content, dict):
             raise InputError("it should have a section for each quantity, such as `gyro:`")
         for name, fields in content.items():
@@ -115,10 +119,6 @@ def read_columns(path: Path | None) -> dict[str, Section]:
         return {
             name: _section(name, content.get(name, {})) for name in QUANTITIES if content.get(name) != "none"
         }
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (InputError, yaml.YAMLError) as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _plain(node: yaml.Node | None) -> Any:
@@ -135,7 +135,7 @@ def _plain(node: yaml.Node | None) -> Any:
 
 def _section(name: str, fields: Any) -> Section:
     quantity = QUANTITIES[name]
-    keys = _KEYS[1:3] if quantity.leaders else _KEYS
+    keys = _KEYS[:2] if quantity.leaders else _KEYS
     if not isinstance(fields, dict) or not set(fields) <= set(keys):
         raise InputError(f"{name} should be `none`, or have only the keys {', '.join(keys)}")
     columns, time = (
@@ -151,11 +151,9 @@ def _section(name: str, fields: Any) -> Section:
     for key, value, choices in (("unit", unit, quantity.units), ("time_unit", time_unit, TIME_UNITS)):
         if value and value not in choices:
             raise InputError(f"{name}: {key} is one of {', '.join(choices)}, not {value}")
-    try:
+    with suppress(ValueError):
         if isfinite(offset := float(str(fields.get("time_offset", 0.0)))):
             return Section(file, columns, unit, time, time_unit, offset)
-    except ValueError:
-        pass
     raise InputError(f"{name}: time_offset is a number of seconds")
 
 
@@ -165,48 +163,36 @@ def draft(layout: Layout, sections: Mapping[str, Section], doubt: AmbiguityError
     def comment(text: str) -> list[str]:
         return textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="#   ")
 
-    def line(key: str, value: Any, is_given: object, note: str = "") -> str:
-        text = (
-            json.dumps(value, ensure_ascii=not str(value).isprintable())
-            if key in _KEYS[:2] + _KEYS[3:4]
-            else value
-        )
-        return f"  {'' if is_given else '# '}{key}: {text}{note and '  # ' + note}"
+    def quoted(value: object) -> str:
+        return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
     lines = comment("Save this as a file, mend what is marked CHECK, and give it as --columns FILE.")
     lines += comment("A column is its name, or its number from 1. A minus sign before it reverses it.")
     for table in layout.tables[:20]:
-        lines += comment(f"{table.name} has: {', '.join(table.labels[:_MOST_LISTED])}")
+        lines += comment(f"{table.name} has: {listed(table.labels, _MOST_LISTED)}")
     for name, quantity in QUANTITIES.items():
-        entry, given, is_doubted = layout.get(name), sections.get(name), name == doubt.quantity
-        if not given:
+        if name not in sections:
             lines.append(f"{name}: none")
-        if not given or not (entry or name in NEEDED):
-            continue
-        lines += [*(comment(f"CHECK: {doubt}.") if is_doubted else []), f"{name}:"]
-        columns = entry.labels() if entry else [_TO_FILL] * len(quantity.parts)
-        lines.append(line("columns", columns, True, "" if entry else f"CHECK: {', '.join(quantity.parts)}"))
-        unit = (entry and entry.unit) or next(iter(quantity.units))
-        lines.append(
-            line("unit", unit, given.unit or (is_doubted and doubt.key == "unit"), ", ".join(quantity.units))
-        )
-        if not quantity.leaders:
-            table, clock = (entry.table, entry.clock) if entry else (layout.tables[0], Clock())
-            is_of_time = is_doubted and doubt.key == "time"
-            lines += [
-                line("file", table.name, True),
-                line("time", [*map(table.label, clock.columns)] or [_TO_FILL], given.time or is_of_time),
-                line(
-                    "time_unit",
-                    clock.unit or "s",
-                    given.time_unit or (is_of_time and clock.unit),
-                    ", ".join(TIME_UNITS),
-                ),
-                line(
-                    "time_offset",
-                    f"{clock.offset:.6f}",
-                    given.time_offset or (is_of_time and clock.offset),
-                    "s, added",
-                ),
-            ]
+        elif name in layout or name in NEEDED:
+            entry = layout.get(name) or Entry(name, layout.tables[0], (), ())
+            table, clock, is_doubted = entry.table, entry.clock, name == doubt.quantity
+            values = (
+                quoted(entry.labels() or [_TO_FILL] * len(quantity.parts)),
+                entry.unit or next(iter(quantity.units)),
+                quoted(table.name),
+                quoted([*map(table.label, clock.columns)] or [_TO_FILL]),
+                clock.unit,
+                round(clock.offset, 6),
+            )
+            notes = {
+                "columns": "" if entry.columns else f"CHECK: {', '.join(quantity.parts)}",
+                "unit": ", ".join(quantity.units),
+                "time_unit": ", ".join(TIME_UNITS),
+                "time_offset": "s, added",
+            }
+            lines += [*(comment(f"CHECK: {doubt}.") if is_doubted else []), f"{name}:"]
+            for key, value in zip(_KEYS[:2] if quantity.leaders else _KEYS, values, strict=False):
+                is_answer = is_doubted and key.startswith(doubt.key) and value
+                mark = "" if key in ("columns", "file") or getattr(sections[name], key) or is_answer else "# "
+                lines.append(f"  {mark}{key}: {value}  # {notes.get(key, '')}".removesuffix("  # "))
     return "\n".join(lines)

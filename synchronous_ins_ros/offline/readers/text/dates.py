@@ -68,7 +68,8 @@ class Dates:
             return _parsed(text, "")
         if not self._order:
             first, second = int(match[1]), int(match[3])
-            self._order = MONTH_FIRST if second > 12 else DAY_FIRST
+            if first != second:  # or the next day decides
+                self._order = MONTH_FIRST if second > 12 else DAY_FIRST
             if match[2] != ".":  # with points, every country writes the day first
                 self.doubtful = match[0] if first != second and max(first, second) <= 12 else ""
                 self.short_year = match[0] if len(match[4]) <= 2 and second <= 12 else ""

@@ -14,6 +14,7 @@ from .table import Row, Sheet
 
 MOST_COLUMNS = 10_000
 _MOST_OTHER_LINES = 2_000_000  # beyond one for each row; a spreadsheet may save a million blank rows
+_OTHER_LINES = f"{_MOST_OTHER_LINES:,} lines that are no rows of its table"
 _MOST_HEADERS = 6  # rows above the data that may be the header
 _JUDGED = 16  # cells of a row, which show whether it is data
 _SPACES = " "
@@ -125,7 +126,7 @@ def _rows(
     least = max((column + 1 for column, label in enumerate(labels) if label), default=1)
     for number, line in file.lines():
         if number - 2 * count > _MOST_OTHER_LINES:
-            raise file.over_limit(number, f"{_MOST_OTHER_LINES:,} lines that are no rows of its table")
+            raise file.over_limit(number, _OTHER_LINES)
         if number <= start or line.startswith(("# ", "% ", "```")) or not line.strip(BLANK):
             continue
         cells = _split(line, separator)
@@ -144,5 +145,5 @@ def _rows_of_kind(file: TextFile, separator: str, kind: str, width: int) -> Iter
             cells = _split(line, separator)[1 : width + 1]
             least = least or len(cells)
             if len(cells) < least and (bad := bad + 1) > _MOST_OTHER_LINES:
-                raise file.over_limit(number, f"{_MOST_OTHER_LINES:,} lines that are no rows of its table")
+                raise file.over_limit(number, _OTHER_LINES)
             yield number, cells + [""] * (width - len(cells)) if len(cells) >= least else ()

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -78,8 +78,7 @@ class TextFile:
 
     def _chunks(self) -> Iterator[bytes]:
         try:
-            with ExitStack() as stack:
-                data = stack.enter_context(self._member() if self.archive else self.path.open("rb"))
+            with self._member() if self.archive else self.path.open("rb") as data:
                 packed = self.archive.fp if self.archive else data
                 start, size = packed.tell(), 0
                 if data.peek(2).startswith(GZIP_MAGIC):

@@ -1,13 +1,12 @@
 """Moves stamps where the motion clearly shows one of two common lags. Any other is left to the navigator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ....observer.vectors import Array
 from .dates import leap_seconds
-from .layout import Entry, Layout
+from .layout import Layout
 from .motion import Travel, change, unrepeated
 from .quantities import GNSS
 
@@ -19,10 +18,6 @@ _FEWEST = 40  # velocities that show a lag; twice as many where the IMU's axes a
 def _clearest(misfit: Callable[[float], float], lags: Sequence[float]) -> float:
     """The first, unless another leaves under a third of its misfit."""
     return min(lags, key=lambda lag: misfit(lag) * (3.0 if lag else 1.0))
-
-
-def _move(entry: Entry, lag: float) -> None:
-    entry.clock = replace(entry.clock, offset=entry.clock.offset - lag)
 
 
 def remove_leap_seconds(layout: Layout, travel: Travel, rate: Array, force: Array) -> bool:
@@ -43,7 +38,7 @@ def remove_leap_seconds(layout: Layout, travel: Travel, rate: Array, force: Arra
 
     if lag := _clearest(misfit, (0.0, leap, -leap)):
         for name in layout.keys() & GNSS:
-            _move(layout[name], lag)
+            layout[name].clock = layout[name].clock.later_by(-lag)
         layout.warnings.append(
             f"By the motion, the receiver's stamps are {leap:.0f} s {'late' if lag > 0 else 'early'}, "
             "which is how far GPS time is from UTC. They are moved onto the IMU's clock."
@@ -69,7 +64,7 @@ def remove_speed_lag(layout: Layout, travel: Travel) -> None:
         )
 
     if lag := _clearest(misfit, _SPEED_LAGS):
-        _move(entry, lag)
+        entry.clock = entry.clock.later_by(-lag)
         layout.notes.append(
             f"{entry.quantity}: it follows the positions by {lag:.1f} s, as a phone's does, and is moved back"
         )

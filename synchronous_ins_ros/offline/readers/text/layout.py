@@ -1,14 +1,16 @@
 """What is taken for what: the columns, the unit and the clock of each quantity."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ....observer.vectors import Array
 from .dates import DAY, ORDERS
+from .names import unit_in
 from .quantities import CLOCK_DIGITS, DEGREES_AND_MINUTES, QUANTITIES, TIME, VARIANCE
-from .table import SAMPLE, Table
+from .table import LINE, SAMPLE, Table
 
 GIVEN, NAMED = "as given", "by its name"
 DATE, SERIAL = "date", "excel"  # as a clock's unit: text, and a spreadsheet's days
@@ -25,25 +27,32 @@ class AmbiguityError(Exception):
         self.quantity, self.key = quantity, key  # that of --columns which settles it
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     columns: tuple[int, ...] = ()  # a second one is added: the time of day, the second's fraction or the week
     unit: str = ""
     offset: float = 0.0  # s, added
     fraction: float = 1.0  # s, the unit of the second column
     period: float = 0.0  # s, after which it starts again, as at midnight
+    name: str = ""  # of its first column, in usual words
 
-    def seconds(self, cells: Array, before: float | None = None) -> Array:
-        """The rows start with its columns. `before` is the time of the row before them."""
+    @property
+    def named_unit(self) -> str:
+        return unit_in(self.name, TIME) if self.unit in TIME else ""
+
+    def later_by(self, seconds: float) -> "Clock":
+        return self._replace(offset=self.offset + seconds)
+
+    def seconds(self, cells: Array, *before: float) -> Array:
+        """The rows start with its columns. `before` is the time of the row before them, if there is one."""
         time = cells[:, 0] * TIME.get(self.unit, 1.0)
         if self.unit == CLOCK_DIGITS:
             time = time // 10_000 * 3600 + time // 100 % 100 * 60 + time % 100
         elif self.unit == SERIAL:
             time = (time - _SERIAL_1970) * DAY
         time += cells[:, 1 : len(self.columns)].sum(axis=1) * self.fraction + self.offset
-        if self.period and (is_known := np.isfinite(time)).any():
-            first = time[is_known][0] if before is None else before
-            time[is_known] = np.unwrap(np.r_[first, time[is_known]], period=self.period)[1:]
+        if self.period:
+            is_known = np.isfinite(time)
+            time[is_known] = np.unwrap(np.r_[before, time[is_known]], period=self.period)[len(before) :]
         return time
 
 
@@ -56,7 +65,11 @@ class Entry:
     unit: str = ""
     basis: str = NAMED  # how the unit is known
     clock: Clock = field(default_factory=Clock)
-    status: tuple[int, int] | None = None  # the column that marks its void rows, and the least that is a fix
+    status: tuple[int, int] = (LINE, 0)  # the column that marks its void rows, and the least that is a fix
+
+    @property
+    def units(self) -> Mapping[str, float]:
+        return QUANTITIES[self.quantity].units
 
     def labels(self) -> list[str]:
         return ["-" * (s < 0) + self.table.label(c) for c, s in zip(self.columns, self.signs, strict=True)]
@@ -65,15 +78,13 @@ class Entry:
         return f"{', '.join(self.labels())} of {self.table.name}"
 
     def in_si(self, values: Array) -> Array:
-        values = values * QUANTITIES[self.quantity].units[self.unit]
+        values = values * self.units[self.unit]
         if self.unit == DEGREES_AND_MINUTES:
             return np.trunc(values / 100.0) + np.fmod(values, 100.0) / 60.0
         return np.sqrt(values.clip(0.0)) if self.unit == VARIANCE else values
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Array]:
         """Those columns of its table, without the void rows."""
-        if not self.status:
-            return self.table.blocks(columns)
         column, least = self.status
         return (block[~(block[:, 0] < least), 1:] for block in self.table.blocks([column, *columns]))
 
@@ -126,8 +137,9 @@ class Layout(dict[str, Entry]):
     def leaders(self) -> list[str]:
         return [name for name in self if not QUANTITIES[name].leaders]
 
-    def drop(self, leader: str, why: str) -> None:
-        self.warnings.append(f"{self[leader]} is left out: {why}. --columns can say what it is.")
+    def drop(self, leader: str, why: str = "") -> None:
+        if why:
+            self.warnings.append(f"{self[leader]} is left out: {why}. --columns can say what it is.")
         for entry in self.with_followers(leader):
             del self[entry.quantity]
 

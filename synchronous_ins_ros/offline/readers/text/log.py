@@ -12,6 +12,7 @@ from ....messages.channels import CHANNEL_OF
 from ....navigation.intake.timeline import END_OF_TIME
 from ....navigation.readings import Reading
 from ....observer.vectors import Array
+from ...datums import UNSTATED
 from ...spool import Spool
 from ..log import Log, Record
 from .clocks import choose_clocks
@@ -20,7 +21,7 @@ from .files import TextFile
 from .layout import AmbiguityError, Layout
 from .names import owner_of
 from .quantities import IMU, NEEDED
-from .readings import Readings
+from .readings import streams
 from .recognition import recognise_columns
 from .series import Series
 from .table import Sheet, Table
@@ -33,6 +34,8 @@ _UNPAIRED = 2.0  # s of readings; a phone's sensors start and stop a little apar
 
 
 class TextLog(Log):
+    height_datum = UNSTATED
+
     def __init__(self, path: Path, columns: Path | None, sheets: Sequence[Sheet] = ()) -> None:
         """`sheets` stand in for the path's text, if it is a bag."""
         super().__init__(path.resolve().name)
@@ -59,26 +62,24 @@ class TextLog(Log):
             for name in set(NEEDED) - series.keys():
                 raise InputError(f"{self.name} has no {name}: no row of {layout[name]} is usable")
             self.notes += [*map(layout.describe, layout.leaders()), *layout.notes]
-            self._start, self._end = series["gyro"].starts[0], series["gyro"].end
-            self._shift = self._shift_of(date, series)
-            self._resources = resources.pop_all()
-        self._readings = Readings(series, self._shift)
-        self.channels = [CHANNEL_OF[kind] for kind in self._readings.streams()]
-        self.files = [table.file.path for table in layout.tables]
+            self._series, self._start = series, series["gyro"].starts[0]
+            self._shift = self._shift_of(date)
+            self.resources = resources.pop_all()
+        self.channels = [CHANNEL_OF[kind] for kind in streams(series, self._shift)]
         self._report(layout, series)
 
-    def _shift_of(self, date: float | None, series: dict[str, Series]) -> float:
+    def _shift_of(self, date: float | None) -> float:
         """What is added to the log's times: the date where it is known, or enough to make them positive."""
         if date:
             self.notes.append(
                 f"time: {date:.3f} s is added, which makes it Unix time by the log's other clock"
             )
         elif date is None:
-            first = max(min(rows.starts[0] for rows in series.values()), self._start - _LEAD)
-            date = max(ceil(-first), 0)
-            added = f", and {date} s is added so that none is negative" if date else ""
+            first = max(min(rows.starts[0] for rows in self._series.values()), self._start - _LEAD)
+            date = self.time_shift = max(ceil(-first), 0)
+            added = f", and a bag of it has {date} s added, so that no stamp is negative" if date else ""
             self.notes.append(f"time: the log has no date{added}")
-            if "magnetometer" in series:
+            if "magnetometer" in self._series:
                 self.warn(
                     "With no date, the magnetic declination may be wrong. time_offset in --columns gives one."
                 )
@@ -106,14 +107,14 @@ class TextLog(Log):
             for loss in entry.table.losses():
                 self.lose(loss)
 
-    def close(self) -> None:
-        self._resources.close()
-
     def records(self) -> Iterator[Record]:
-        start, length = (self._start + self._shift) * 1e9, max(self._end - self._start, 1e-9) * 1e9
+        start, length = (
+            (self._start + self._shift) * 1e9,
+            max(self._series["gyro"].end - self._start, 1e-9) * 1e9,
+        )
         earliest = start - _LEAD * 1e9
         yield from ((max(round(earliest), 1), transform) for transform in self.transforms)
-        for reading in heapq.merge(*self._readings.streams().values(), key=attrgetter("stamp")):
+        for reading in heapq.merge(*streams(self._series, self._shift).values(), key=attrgetter("stamp")):
             if reading.stamp >= END_OF_TIME:
                 self.lose("Skipped the readings whose times are past the year 2038.")
                 return

@@ -1,7 +1,5 @@
 """What the vehicle's motion shows of a log's units. Each table has seconds in its first column."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ....observer.vectors import Array
@@ -18,9 +16,9 @@ def interpolated(table: Array, times: Array) -> Array:
     return np.column_stack([np.interp(times, table[:, 0], column) for column in table[:, 1:].T])
 
 
-def unrepeated(table: Array) -> Array:
-    """Without the rows that only hold the values of the one before."""
-    return table[np.diff(table[:, 1:], axis=0, prepend=np.inf).any(axis=1)]
+def unrepeated(table: Array, first: int = 1) -> Array:
+    """Without the rows that only hold the values of the one before. The values start at column `first`."""
+    return table[np.diff(table[:, first:], axis=0, prepend=np.inf).any(axis=1)]
 
 
 def change(table: Array, starts: Array, ends: Array) -> Array:
@@ -46,21 +44,14 @@ def pace_of(places: Array) -> tuple[float, float]:
     return np.percentile(speeds, 80) if moves else 0.0, np.median(np.diff(places[:, 0]))
 
 
-@dataclass(frozen=True)
 class Travel:
     """The velocity that the fixes' positions show, as north + i east. It is NaN at rest and in gaps."""
 
-    time: Array
-    velocity: Array
-    step: float  # s
-
-    @classmethod
-    def of(cls, places: Array, start: float, end: float, step: float) -> "Travel":
-        """`places` has the latitude and longitude of each new fix, in degrees."""
-        if len(places) < 2:
-            return cls(np.zeros(0), np.zeros(0, complex), step)
+    def __init__(self, places: Array, start: float, end: float, step: float) -> None:
+        """`places` has the latitude and longitude of each new fix, in degrees. `step` is in seconds."""
+        places = places if len(places) else np.zeros((1, 3))
         half = _BASELINE * step / 2.0
-        time = _grid(max(start, places[0, 0]) + half, min(end, places[-1, 0]) - half, step)
+        self.time = time = _grid(max(start, places[0, 0]) + half, min(end, places[-1, 0]) - half, step)
         north, east = (interpolated(places, time + half) - interpolated(places, time - half)).T
         east *= np.cos(np.radians(interpolated(places, time)[:, 0]))
         velocity = (north + 1j * east) * _METRES_IN_A_DEGREE / (2.0 * half)
@@ -69,11 +60,8 @@ class Travel:
         is_known = (places[after, 0] - places[before, 0] < 6.0 * half) & (np.abs(velocity) * half > _MOVING)
         # The fixes' own noise passes for motion at rest, but does not keep one direction.
         is_known &= (velocity * np.roll(velocity, 3).conj()).real > 0.5 * np.abs(velocity) ** 2
-        return cls(time, np.where(is_known, velocity, np.nan), step)
-
-    @property
-    def moves(self) -> bool:
-        return bool(np.isfinite(self.velocity).sum() >= max(_FEWEST, 0.05 * len(self.time)))
+        self.velocity = np.where(is_known, velocity, np.nan)
+        self.moves = is_known.sum() >= max(_FEWEST, 0.05 * len(time))
 
     def beside(self, table: Array) -> tuple[Array, Array]:
         """The faster half of the velocities, and the table's nearest rows; none if that shows too little."""

@@ -4,11 +4,12 @@ import re
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from .quantities import QUANTITIES, SPELLINGS, TIME
+from .quantities import QUANTITIES, SPELLINGS, TIME, Quantity
 from .words import meaning_of, words_of
 
 _VECTORS = {"acc": "accelerometer", "gyro": "gyro", "mag": "magnetometer", "gravity": "gravity"}
 _OWNERS = {**_VECTORS, "gnss": "position", "fix": "position", "baro": "pressure", "wheel": "wheel_speed"}
+_OTHER = Quantity(("x", "y", "z"), TIME)  # the parts of ECEF, and the units of a time
 _PARTS = {
     word: part
     for part, words in enumerate(("x roll north n lat ns", "y pitch east e lon ew", "z yaw"))
@@ -18,7 +19,11 @@ _UNIT = "|".join(" ".join(SPELLINGS.values()).split()) + "|per|0|1|2|3"
 _TIME_UNIT = "|".join(" ".join(SPELLINGS[unit] for unit in TIME).split())
 _AXIS, _TURN, _INDEX = "x|y|z", "roll|pitch|yaw", "$0|$1|$2|$3"
 _LEVEL, _UP, _DOWN = "north|n|lat|east|e|lon", "up|u|climb|vertical", "down|d"
-_SPEED, _SIGMA = "vel|speed|climb|^v", "sigma|acc|eph|epv"
+
+
+def _all_with(shared: str, *rules: tuple[str, str]) -> list[tuple[str, str]]:
+    return [(result, f"{shared} {terms}") for result, terms in rules]
+
 
 # The first rule that a name's words fit says what it is. Each term of a rule lists words. The name must have
 # one of them; after `!`, none of them; and after `=`, no others. `^` marks the name's first word, `$` its
@@ -30,17 +35,20 @@ _RULES = (
     ("", "y z"),
     ("ecef", f"ecef {_AXIS} =ecef|pos|gnss|{_AXIS}|{_UNIT}"),
     ("", "ecef"),
-    ("accelerometer", f"acc {_AXIS}|{_INDEX} !sigma|time"),
-    ("gyro", f"gyro {_AXIS}|{_TURN}|{_INDEX} !sigma|time"),
-    ("magnetometer", f"mag {_AXIS}|{_INDEX} !sigma|time"),
-    ("gravity", f"gravity {_AXIS}|{_INDEX} !sigma|time"),
-    ("gyro", f"angular vel|speed|rate|rads|s {_AXIS}|{_INDEX} !sigma|time"),
-    ("gyro", f"rate|speed {_TURN} !sigma|time"),
-    ("gyro", f"rate|$rads|$radps|$degs|$dps|$\ufffds {_AXIS} !sigma|time"),
-    ("magnetometer", f"$ut|$nt|$gauss|$\ufffdt {_AXIS} !sigma|time"),
-    ("accelerometer", f"^a|^f {_AXIS} !sigma|time"),
-    ("gyro", f"^g|^w {_AXIS} !sigma|time"),
-    ("magnetometer", f"^m|^b {_AXIS} !sigma|time"),
+    *_all_with(
+        f"{_AXIS}|{_INDEX} !sigma|time",
+        *((name, word) for word, name in _VECTORS.items()),
+        ("gyro", "angular vel|speed|rate|rads|s"),
+    ),
+    ("gyro", f"gyro|rate|speed {_TURN} !sigma|time"),
+    *_all_with(
+        f"{_AXIS} !sigma|time",
+        ("gyro", "rate|$rads|$radps|$degs|$dps|$\ufffds"),
+        ("magnetometer", "$ut|$nt|$gauss|$\ufffdt"),
+        ("accelerometer", "^a|^f"),
+        ("gyro", "^g|^w"),
+        ("magnetometer", "^m|^b"),
+    ),
     *((name, f"@{word} {_AXIS} ={_AXIS}|uncalibrated|{_UNIT}") for word, name in _VECTORS.items()),
     ("week", "week =week|gnss|weeks|number|num"),
     ("time", "time|date|yyyy|week !sigma|valid"),
@@ -51,28 +59,33 @@ _RULES = (
     # An accuracy is `acc` too.
     ("", "acc sigma|2"),
     ("", "acc !h|v|s|horizontal|vertical|speed|course|heading|pos"),
-    ("", f"{_SIGMA} x|y"),
-    ("", f"{_SIGMA} vel|speed|^s {_UP}|{_DOWN}|alt|z|east|e|lon"),
-    ("", f"{_SIGMA} v {_UP}|{_DOWN}|alt|z|east|e|lon"),
-    ("speed_sigma", f"{_SIGMA} vel|speed|^s"),
-    ("speed_sigma", f"{_SIGMA} v north|n"),
-    ("course_sigma", f"{_SIGMA} course|heading"),
-    ("vertical_sigma", f"{_SIGMA} {_UP}|{_DOWN}|alt|z|epv|v !{_LEVEL}"),
-    ("", f"{_SIGMA} {_UP}|{_DOWN}"),
-    ("", f"{_SIGMA} north|n east|e"),
-    ("horizontal_sigma", f"{_SIGMA} {_LEVEL}|h|horizontal|pos|eph"),
-    ("horizontal_sigma", f"sigma =sigma|gnss|{_UNIT}"),
-    ("", _SIGMA),
+    *_all_with(
+        "sigma|acc|eph|epv",
+        ("", "x|y"),
+        ("", f"vel|speed|^s|v {_UP}|{_DOWN}|alt|z|east|e|lon"),
+        ("speed_sigma", "vel|speed|^s"),
+        ("speed_sigma", "v north|n"),
+        ("course_sigma", "course|heading"),
+        ("vertical_sigma", f"{_UP}|{_DOWN}|alt|z|epv|v !{_LEVEL}"),
+        ("", f"{_UP}|{_DOWN}"),
+        ("", "north|n east|e"),
+        ("horizontal_sigma", f"{_LEVEL}|h|horizontal|pos|eph"),
+        ("horizontal_sigma", f"sigma =sigma|gnss|{_UNIT}"),
+        ("", ""),
+    ),
     ("hemisphere", "n s =n|s"),
     ("hemisphere", "e w =e|w"),
     ("hemisphere", "lat|lon course|hemisphere"),
     ("", "=v"),
-    ("wheel_speed", f"{_SPEED} wheel|@wheel !{_LEVEL}|{_AXIS}"),
-    ("", f"{_SPEED} wheel|@wheel|lat|lon|z"),  # lateral and longitudinal
-    ("velocity_down", f"{_SPEED} {_DOWN}"),
-    ("-velocity_down", f"{_SPEED} {_UP}"),
-    ("velocity", f"{_SPEED} {_LEVEL}|x|y"),
-    ("speed", _SPEED),
+    *_all_with(
+        "vel|speed|climb|^v",
+        ("wheel_speed", f"wheel|@wheel !{_LEVEL}|{_AXIS}"),
+        ("", "wheel|@wheel|lat|lon|z"),  # lateral and longitudinal
+        ("velocity_down", _DOWN),
+        ("-velocity_down", _UP),
+        ("velocity", f"{_LEVEL}|x|y"),
+        ("speed", ""),
+    ),
     ("position", "lat|lon"),
     ("altitude", "alt"),
     ("altitude", "h =h|m|gnss|ellipsoid|msl"),
@@ -146,24 +159,22 @@ def recognise(name: str, file: str = "") -> Name:
         "ellipsoid" not in meanings,
         len(around),  # Location, before LocationGps
     )
-    count, units = (
-        (len(QUANTITIES[quantity].parts), QUANTITIES[quantity].units) if quantity in QUANTITIES else (3, TIME)
-    )
+    axes, units, _ = QUANTITIES.get(quantity, _OTHER)
     group = tuple(meaning for meaning in meanings if meaning not in _PARTS)
     return Name(
-        quantity, parts[-1] if parts and count > 1 else 0, unit or unit_in(name, units), sign, group, rank
+        quantity, parts[-1] if parts and axes[1:] else 0, unit or unit_in(name, units), sign, group, rank
     )
 
 
 def _by_rules(meanings: list[str], around: list[str]) -> str:
     own, rest = set(meanings), [meaning for meaning in meanings if meaning not in ("x", "y", "z")]
-    marked = {
+    has = {
+        *own,
         f"^{meanings[0]}",
         f"${''.join(rest[-1:])}",
         f"${''.join(rest[-2:])}",
         *(f"@{m}" for m in around),
     }
-    has = own | marked
     for result, terms in _TERMS:
         if all(
             own <= words if mark == "=" else has.isdisjoint(words) == (mark == "!") for mark, words in terms

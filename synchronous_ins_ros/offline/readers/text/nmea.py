@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from datetime import datetime, timezone
+from datetime import date, datetime, timezone
 from functools import partial
 from typing import Any
 
@@ -34,7 +34,7 @@ def read_nmea(file: TextFile) -> list[Sheet]:
         return []
     dated = (fields for _, fields in _sentences(file.lines()) if {"date", "time", "lat"} <= fields.keys())
     first = next((fields for fields in dated if fields.get("status") != "V"), None)
-    start = datetime.combine(first["date"], first["time"], timezone.utc).timestamp() if first else None
+    start = datetime.combine(first["date"], first["time"], timezone.utc).timestamp() if first else DAY / 2.0
     return [Sheet(["UTC (s)" if first else "UTC today (s)", *_LABELS.values()], partial(_rows, file, start))]
 
 
@@ -49,7 +49,7 @@ def _sentences(lines: Iterable[Line]) -> Iterator[tuple[int, dict[str, Any]]]:
             yield number, {name: value for name, value in fields.items() if value != ""}
 
 
-def _rows(file: TextFile, time: float | None) -> Iterator[Row]:
+def _rows(file: TextFile, time: float) -> Iterator[Row]:
     """`time` is near the first epoch's. Only RMC has a date, so each epoch takes its day from the last."""
     epoch: dict[str, Any] = {}
     for number, fields in _sentences(file.lines()):
@@ -57,8 +57,8 @@ def _rows(file: TextFile, time: float | None) -> Iterator[Row]:
             yield number, ()
         if (clock := fields.get("time")) and clock != epoch.get("time"):
             yield from _row(epoch)
-            seconds = (clock.hour * 60 + clock.minute) * 60 + clock.second + clock.microsecond * 1e-6
-            time = seconds if time is None else seconds + round((time - seconds) / DAY) * DAY
+            seconds = datetime.combine(date(1970, 1, 1), clock, timezone.utc).timestamp()
+            time = seconds + round((time - seconds) / DAY) * DAY
             epoch = {"line": number, "seconds": time}
         epoch |= fields
     yield from _row(epoch)

@@ -1,113 +1,86 @@
 """Series as readings. A sensor's axes are taken as ROS has them: x forward, y left and z up."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from ....navigation.readings import Fix, Imu, MagneticField, Pressure, Reading, Velocity, WheelOdometry
 from ....observer.vectors import Array
-from .series import Series
+from .quantities import IMU
+from .series import Columns, Series
 
 BASE = "base_link"
-_TO_FRD = (1.0, -1.0, -1.0)
+_TO_FRD = np.array([1.0, -1.0, -1.0])
 _AT_REST = 0.3  # m/s, below which a speed needs no course
 
+Fields = list[Array]  # of the readings after their stamps, each with a row for a reading
 
-class Readings:
-    def __init__(self, series: Mapping[str, Series], shift: float) -> None:
-        """`shift` is added to every time."""
-        self._series, self._shift = series, shift
 
-    def streams(self) -> dict[type, Iterator[Reading]]:
-        """The IMU is last, so that a reading with the same stamp reaches the navigator before it."""
-        motion = "velocity" if "velocity" in self._series else "speed"
-        streams: dict[type, tuple[str, Iterator[Reading]]] = {
-            Fix: ("position", self._fixes()),
-            Velocity: (motion, self._velocities(motion)),
-            MagneticField: ("magnetometer", self._fields()),
-            Pressure: ("pressure", self._pressures()),
-            WheelOdometry: ("wheel_speed", self._wheels()),
-            Imu: ("gyro", self._imu()),
-        }
-        return {kind: stream for kind, (name, stream) in streams.items() if name in self._series}
+def streams(series: Mapping[str, Series], shift: float) -> dict[type, Iterator[Reading]]:
+    """`shift` is added to every time. The IMU is last, so that others with its stamp come before it."""
 
-    def _stamped(self, block: Array, *columns: Array) -> Iterator[tuple[int, list[float]]]:
-        """To the microsecond, which is all that a Unix time keeps as a float. A stamp of 0 would be none."""
-        stamps = np.round(block[:, 0] * 1e6).astype(np.int64) + round(self._shift * 1e6)
-        return zip((stamps * 1000).clip(1).tolist(), np.column_stack(columns).tolist(), strict=True)
+    def stream(kind: type, name: str, fields_of: Callable[[Columns], Fields]) -> Iterator[Reading]:
+        """Without the rows that have NaN in a vector."""
+        frame = BASE if kind in (Pressure, WheelOdometry) else series[name].frame or BASE
+        for columns in series[name].columns():
+            # To the microsecond, which is all that a Unix time keeps as a float. A stamp of 0 would be none.
+            microseconds = np.round(columns["time"] * 1e6).astype(np.int64) + round(shift * 1e6)
+            fields = [(microseconds * 1000).clip(1), *fields_of(columns)]
+            keep = np.all([np.isfinite(f).all(axis=1) | (f.shape[1] == 1) for f in fields], axis=0)
+            lists = (field[keep].T.tolist() for field in fields)
+            values = (zip(*parts, strict=True) if parts[1:] else parts[0] for parts in lists)
+            yield from map(partial(kind, frame=frame), *values)
 
-    def _column(self, leader: str, block: Array, name: str) -> Array:
-        """NaN if the log lacks it. Of two columns, the larger."""
-        place = self._series[leader].places.get(name)
-        return block[:, place].max(axis=1) if place else np.full(len(block), np.nan)
+    # The IMU has the gyro's stamps, unless the accelerometer is much faster.
+    base = "accelerometer" if series["accelerometer"].count > 1.5 * series["gyro"].count else "gyro"
+    kinds: dict[type, tuple[str, Callable[[Columns], Fields]]] = {
+        Fix: ("position", _fix),
+        Velocity: ("velocity", _velocity) if "velocity" in series else ("speed", _speed_and_course),
+        MagneticField: ("magnetometer", lambda columns: [columns["magnetometer"] * _TO_FRD]),
+        Pressure: ("pressure", lambda columns: [columns["pressure"]]),
+        WheelOdometry: ("wheel_speed", lambda columns: [columns["wheel_speed"] * (1.0, 0.0, 0.0)]),
+        Imu: (base, partial(_imu, series)),
+    }
+    return {kind: stream(kind, name, make) for kind, (name, make) in kinds.items() if name in series}
 
-    def _imu(self) -> Iterator[Imu]:
-        """At the stamps of the gyro, unless the accelerometer is much faster."""
-        gyro, accelerometer = self._series["gyro"], self._series["accelerometer"]
-        base = accelerometer if accelerometer.count > 1.5 * gyro.count else gyro
-        for block in base.blocks():
-            rate, force = (block[:, 2:] if s is base else s.at(block[:, 0]) for s in (gyro, accelerometer))
-            if "gravity" in self._series:
-                force = force + self._series["gravity"].at(block[:, 0])
-            values = np.hstack([rate * _TO_FRD, force * _TO_FRD])
-            keep = np.isfinite(values).all(axis=1)
-            for stamp, (wx, wy, wz, ax, ay, az) in self._stamped(block[keep], values[keep]):
-                yield Imu(stamp, (wx, wy, wz), (ax, ay, az), gyro.frame)
 
-    def _fixes(self) -> Iterator[Fix]:
-        series = self._series["position"]
-        for block in series.blocks():
-            place = block[:, series.places["position"]]
-            if letters := series.places.get("hemisphere"):
-                place = np.where(np.abs(block[:, letters]) == 1.0, np.abs(place) * block[:, letters], place)
-            altitude, across, up = (
-                self._column("position", block, name)
-                for name in ("altitude", "horizontal_sigma", "vertical_sigma")
-            )
-            # A phone marks what it does not know with a negative accuracy.
-            is_void = across < 0.0
-            columns = (place, np.where(up < 0.0, np.nan, altitude), is_void, _variance(across), _variance(up))
-            for stamp, (latitude, longitude, height, void, level, vertical) in self._stamped(block, *columns):
-                yield Fix(stamp, latitude, longitude, height, -int(void), level, vertical, series.frame)
+def _imu(series: Mapping[str, Series], columns: Columns) -> Fields:
+    *forces, rate = (
+        _TO_FRD * (columns[name] if name in columns else series[name].at(columns["time"][:, 0]))
+        for name in IMU
+        if name in series
+    )
+    return [rate, np.sum(forces, axis=0)]
 
-    def _velocities(self, leader: str) -> Iterator[Velocity]:
-        for block in self._series[leader].blocks():
-            down, sigma = (self._column(leader, block, name) for name in ("velocity_down", "speed_sigma"))
-            level, variance = block[:, self._series[leader].places[leader]], _variance(sigma)
-            if leader == "speed":
-                speed, course, spread = (
-                    self._column(leader, block, n) for n in (leader, "course", "course_sigma")
-                )
-                # For an unknown speed or course iOS gives −1, and Android 0 with an accuracy of 0.
-                has_course = np.isfinite(course) & ~np.isclose(course, np.radians(-1.0)) & ~(spread < 0.0)
-                has_course &= (course != 0.0) | (spread != 0.0)
-                is_known = (
-                    (speed >= 0.0) & ((speed != 0.0) | (sigma != 0.0)) & (has_course | (speed < _AT_REST))
-                )
-                direction = np.column_stack([np.cos(course), np.sin(course)])
-                level = np.where(has_course[:, None], speed[:, None] * direction, 0.0)
-                sideways = np.where(has_course, _variance(speed * spread), speed**2)
-                variance = np.where(variance > 0.0, np.maximum(variance, sideways), 0.0)
-                block, level, down, variance = (a[is_known] for a in (block, level, down, variance))
-            for stamp, (north, east, sink, stated) in self._stamped(
-                block, level, np.nan_to_num(down), variance
-            ):
-                yield Velocity(stamp, (north, east, sink), stated, 0.0, self._series[leader].frame)
 
-    def _fields(self) -> Iterator[MagneticField]:
-        for block in self._series["magnetometer"].blocks():
-            for stamp, (x, y, z) in self._stamped(block, block[:, 2:] * _TO_FRD):
-                yield MagneticField(stamp, (x, y, z), self._series["magnetometer"].frame)
+def _fix(columns: Columns) -> Fields:
+    place, letters, up = columns["position"], columns["hemisphere"], columns["vertical_sigma"]
+    place = np.where(abs(letters) == 1.0, abs(place) * letters, place)
+    across = columns["horizontal_sigma"].max(axis=1, keepdims=True)
+    # A phone marks what it does not know with a negative accuracy.
+    altitude, status = np.where(up < 0.0, np.nan, columns["altitude"]), np.where(across < 0.0, -1, 0)
+    return [*np.hsplit(place, 2), altitude, status, _variance(across), _variance(up)]
 
-    def _pressures(self) -> Iterator[Pressure]:
-        for block in self._series["pressure"].blocks():
-            for stamp, (pressure,) in self._stamped(block, block[:, 2]):
-                yield Pressure(stamp, pressure, BASE)
 
-    def _wheels(self) -> Iterator[WheelOdometry]:
-        for block in self._series["wheel_speed"].blocks():
-            for stamp, (speed,) in self._stamped(block, block[:, 2]):
-                yield WheelOdometry(stamp, (speed, 0.0, 0.0), frame=BASE)
+def _velocity(columns: Columns) -> Fields:
+    return [
+        np.c_[columns["velocity"], np.nan_to_num(columns["velocity_down"])],
+        _variance(columns["speed_sigma"]),
+    ]
+
+
+def _speed_and_course(columns: Columns) -> Fields:
+    speed, sigma, course, spread = (columns[n] for n in ("speed", "speed_sigma", "course", "course_sigma"))
+    # For an unknown speed or course iOS gives −1, and Android 0 with an accuracy of 0.
+    has_course = np.isfinite(course) & ~np.isclose(course, np.radians(-1.0)) & ~(spread < 0.0)
+    has_course &= (course != 0.0) | (spread != 0.0)
+    is_known = (speed >= 0.0) & ((speed != 0.0) | (sigma != 0.0)) & (has_course | (speed < _AT_REST))
+    level = np.where(has_course, speed * np.c_[np.cos(course), np.sin(course)], 0.0)
+    sideways = np.where(has_course, speed * spread, speed)
+    columns["velocity"] = np.where(is_known, level, np.nan)
+    columns["speed_sigma"] = np.where(sigma > 0.0, np.fmax(sigma, sideways), 0.0)
+    return _velocity(columns)
 
 
 def _variance(sigma: Array) -> Array:

@@ -19,8 +19,7 @@ from .units import unit_of_gravity
 def recognise_columns(layout: Layout, sections: Mapping[str, Section]) -> None:
     """Fills in the quantities of `sections` as far as it can, and may then raise AmbiguityError."""
     for name, section in sections.items():
-        for table in layout.tables:
-            section.prepare(name, table)
+        section.prepare(name, layout.tables)
     doubts = []
     for name in sections:
         try:
@@ -28,8 +27,7 @@ def recognise_columns(layout: Layout, sections: Mapping[str, Section]) -> None:
         except AmbiguityError as doubt:
             doubts.append(doubt)
     if "speed" in layout and "course" not in layout:  # which alone is no velocity
-        for entry in layout.with_followers("speed"):
-            del layout[entry.quantity]
+        layout.drop("speed")
     if status := layout.get("status"):
         status.unit = status.unit or "ros"
         for name in layout.keys() & GNSS:

@@ -1,13 +1,15 @@
 """One quantity and those that share its rows: in SI units, in the order of time, and without repeats."""
 
 from bisect import bisect_right
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from ....errors import InputError
 from ....observer.vectors import Array
-from .layout import Layout
+from .layout import Entry, Layout
 from .motion import interpolated
 from .quantities import GNSS, IMU
 from .table import LINE
@@ -17,31 +19,36 @@ _LONGEST_BRIDGE = 0.25  # s between two samples, or three periods, across which 
 _FARTHEST = 2.0**32  # s
 _BLOCK = 4096  # rows
 
+Columns = dict[str, Array]  # by quantity, and "time": a row for each reading, and a column for each part
+
 
 class Series:
-    """A row has its seconds, its line in the file, and the values of each of `places`."""
+    """A row has its seconds, its line in the file, and the values of each quantity."""
 
     def __init__(self, layout: Layout, quantity: str) -> None:
-        self._entries = layout.with_followers(quantity)
-        self._entry, self._table = layout[quantity], layout[quantity].table
-        self.frame = self._table.sheet.frame or "base_link"
+        self._entry = layout[quantity]
+        self._table = self._entry.table
+        self.frame = self._table.sheet.frame
         self._telling = _telling(layout, quantity)
-        self.places: dict[str, slice] = {}
+        self._entries: list[tuple[Entry, slice]] = []  # each with its place in a row
         self._width = 2
-        for entry in self._entries:
-            self.places[entry.quantity] = slice(self._width, self._width + len(entry.columns))
-            self._width += len(entry.columns)
+        for entry in layout.with_followers(quantity):
+            self._entries.append((entry, slice(self._width, end := self._width + len(entry.columns))))
+            self._width = end
         if not self._fill(self._rows()):
             rows = self._sorted()
             self._fill(np.split(rows, range(_BLOCK, len(rows), _BLOCK)))
 
-    def blocks(self, part: slice = slice(None)) -> Iterator[Array]:
-        return (self._table.spool[item] for item in self._items[part])
+    def columns(self) -> Iterator[Columns]:
+        """A block at a time. What the log lacks is NaN."""
+        for block in self._blocks():
+            own = {entry.quantity: block[:, place] for entry, place in self._entries}
+            yield defaultdict(partial(np.full, (len(block), 1), np.nan), own, time=block[:, :1])
 
     def at(self, times: Array) -> Array:
         """The quantity at times that are in order; NaN outside the series and in its gaps."""
         first, last = (bisect_right(self.starts, time) for time in times[[0, -1]])
-        rows = np.vstack(list(self.blocks(slice(max(first - 1, 0), last + 1))))
+        rows = np.vstack(list(self._blocks(slice(max(first - 1, 0), last + 1))))
         values = interpolated(rows[:, :5], times)[:, 1:]
         bounds = np.r_[-np.inf, rows[:, 0], np.inf]
         after = np.searchsorted(bounds, times)
@@ -51,40 +58,44 @@ class Series:
 
     def time_without(self, other: "Series") -> float:
         """The seconds' worth of its rows at which the other has no value."""
-        count = sum(np.isnan(other.at(block[:, 0])[:, 0]).sum() for block in self.blocks())
-        steps = np.diff(next(self.blocks())[:, 0])
+        count = sum(np.isnan(other.at(block[:, 0])[:, 0]).sum() for block in self._blocks())
+        steps = np.diff(next(self._blocks())[:, 0])
         return count * np.median(steps) if len(steps) else 0.0
+
+    def _blocks(self, part: slice = slice(None)) -> Iterator[Array]:
+        return map(self._table.spool.__getitem__, self._items[part])
 
     def _fill(self, blocks: Iterable[Array]) -> bool:
         """With the rows that are new. It stops, and returns false, at one that is out of order."""
         self._items: list[int] = []
         self.starts: list[float] = []  # s, of each block
         self.count = 0
-        before = np.full(self._width + len(self._telling), -np.inf)
+        before: Array | float = -np.inf
         for block in filter(len, blocks):
-            steps, before = np.diff(block, axis=0, prepend=[before]), block[-1]
+            steps, before = np.diff(block, axis=0, prepend=before), block[-1:]
             if (steps[:, 0] < 0.0).any():
                 return False
             if len(block := block[steps[:, self._width :].any(axis=1), : self._width]):
-                self._items.append(self._table.keep(block))
+                self._items.append(self._table.spool.append(block))
                 self.starts.append(block[0, 0])
                 self.count, self.end = self.count + len(block), block[-1, 0]
         return True
 
     def _rows(self) -> Iterator[Array]:
         """The sound ones, each followed by its telling columns."""
-        clock, own = self._entry.clock, self.places[self._entry.quantity]
-        columns = [column for entry in self._entries for column in entry.columns]
+        clock = self._entry.clock
+        columns = [column for entry, _ in self._entries for column in entry.columns]
         before = self._entry.times(clock, is_spread=False)[0]
         for block in self._entry.blocks([*clock.columns, LINE, *columns, *self._telling]):
             with np.errstate(invalid="ignore", over="ignore"):
                 rows = np.column_stack([clock.seconds(block, before), block[:, len(clock.columns) :]])
-                for entry, place in zip(self._entries, self.places.values(), strict=True):
+                for entry, place in self._entries:
                     rows[:, place] = entry.in_si(rows[:, place] * entry.signs)
-            is_empty = np.isnan(rows[:, own]).all(axis=1)
+            own = rows[:, self._entries[0][1]]
+            is_empty = np.isnan(own).all(axis=1)
             if self._entry.quantity in ("position", "magnetometer", "pressure"):
-                is_empty |= ~rows[:, own].any(axis=1)
-            is_sound = np.isfinite(rows[:, own]).all(axis=1) & (np.abs(rows[:, 0]) < _FARTHEST)
+                is_empty |= ~own.any(axis=1)
+            is_sound = np.isfinite(own).all(axis=1) & (np.abs(rows[:, 0]) < _FARTHEST)
             is_bad = ~is_sound | np.isinf(rows[:, : self._width]).any(axis=1)
             self._table.bad_lines.update(rows[is_bad & ~is_empty, 1])
             rows = rows[is_sound & ~is_empty]
@@ -124,6 +135,4 @@ def _telling(layout: Layout, quantity: str) -> list[int]:
         # In the IMU's rows, an altitude or an accuracy may change while the fix is only held.
         if entry.table is not layout["gyro"].table:
             names |= {"altitude", "horizontal_sigma", *GNSS}
-    return [
-        c for name in names & layout.keys() if layout[name].table is entry.table for c in layout[name].columns
-    ]
+    return [c for e in layout.values() if e.quantity in names and e.table is entry.table for c in e.columns]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, islice
 from math import inf, nan
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 from pymap3d import ecef2geodetic
 
 from ....observer.vectors import Array
+from ....text import listed
 from ...spool import Spool
 from .cells import WORDS, decimal_mark, number
 from .dates import Dates
@@ -45,6 +46,9 @@ class Table:
         self.stem = sheet.kind.lower() or file.stem
         self.labels, self.meanings = sheet.labels, meanings
         self.names = [recognise(meaning, self.stem) for meaning in meanings]
+        # What each column to be parsed holds, and the order of its dates. The user may add to both.
+        self.wanted = {column: name.quantity for column, name in enumerate(self.names) if name.quantity}
+        self.order = ""
         ecef = {self.names[column].part: column for column in self.holding("ecef")}
         self._ecef = (
             [ecef[axis] for axis in range(3)] if len(ecef) == 3 and not self.holding("position") else []
@@ -52,11 +56,6 @@ class Table:
         if self._ecef:
             self.labels, self.meanings = self.labels + _FROM_ECEF, meanings + _FROM_ECEF
             self.names += map(recognise, _FROM_ECEF)
-        # What each column to be parsed holds, and the order of its dates. The user may add to both.
-        self.wanted = {
-            column: name.quantity for column, name in enumerate(self.names[: len(meanings)]) if name.quantity
-        }
-        self.order = ""
         self.gains: dict[int, float] = {}  # for columns that their logger is known to scale wrongly
         self.bad_lines: set[float] = set()
         self._dates: dict[int, Dates] = {}
@@ -95,22 +94,17 @@ class Table:
             (np.arange(len(rows)) - starts.repeat(counts)) / spans.repeat(counts) * np.median(ticks)
         )
         ends = np.cumsum([len(block) for block in self.blocks([LINE])])
-        self._items[column] = [self.keep(part) for part in np.split(stamps, ends[:-1])]
+        self._items[column] = [self.spool.append(part) for part in np.split(stamps, ends[:-1])]
         return True
-
-    def keep(self, values: Array) -> int:
-        """Returns its place in the spool."""
-        self.spool.append(values)
-        return len(self.spool) - 1
 
     def losses(self) -> Iterator[str]:
         if self.file.is_cut:
             yield f"{self.file.name} is cut short or damaged. What comes before that was read."
         if count := len(self.bad_lines):
-            lines = ", ".join(f"{line:.0f}" for line in sorted(self.bad_lines)[:_MOST_NAMED])
-            s, more = "s" if count > 1 else "", ", ..." if count > _MOST_NAMED else ""
+            lines = listed([f"{line:.0f}" for line in sorted(self.bad_lines)], _MOST_NAMED)
+            s = "s" if count > 1 else ""
             yield (
-                f"Skipped readings in {count:,} bad row{s} of {self.name} (line{s} {lines}{more}): a value "
+                f"Skipped readings in {count:,} bad row{s} of {self.name} (line{s} {lines}): a value "
                 "is missing, is no number or is out of place."
             )
 
@@ -133,7 +127,7 @@ class Table:
             if self._ecef:
                 parsed |= enumerate(_geodetic(np.array([parsed[c] for c in self._ecef])), len(cells[0]))
             for column, values in (parsed | {LINE: np.array(lines, float)}).items():
-                items[column].append(self.keep(values))
+                items[column].append(self.spool.append(values))
         return items
 
     def _sound_rows(self) -> Iterator[Row]:
@@ -150,14 +144,14 @@ class Table:
                 return [float(cell) if cell else nan for cell in cells]
         words, unit = WORDS.get(self.wanted[column], {}), self.names[column].unit.lower()
 
+        @cache
         def parse(cell: str) -> float:
             if dates and dates.is_text:
                 return dates.seconds(cell) if cell.strip() else nan
             value = number(cell, mark, words, unit)
             return dates.seconds(cell) if dates and value == inf else value
 
-        values = {cell: parse(cell) for cell in dict.fromkeys(cells)}
-        return [values[cell] for cell in cells]
+        return list(map(parse, cells))
 
 
 def _geodetic(ecef: Array) -> Array:

@@ -29,16 +29,16 @@ def read_tables(path: Path, spool: Spool[Array]) -> list[Table]:
             is_part = isinstance(error, LimitError) and ".csv" in file.name.lower()
             if len(files) == 1 or is_part or "unzip" in str(error):
                 raise
-    return tables_of(found, spool)
-
-
-def tables_of(found: list[tuple[TextFile, Sheet]], spool: Spool[Array]) -> list[Table]:
-    meanings = meanings_of([(sheet.kind or file.stem, sheet.labels) for file, sheet in found])
-    tables = [Table(*pair, words, spool) for pair, words in zip(found, meanings, strict=True)]
+    tables = tables_of(found, spool)
     for table in tables:
         if table.stem == "imu" and _OLD_FLYSIGHT.match("".join(line for _, line in table.file.head)):
             table.gains = dict.fromkeys(table.holding("gyro"), _OLD_FLYSIGHT_GAIN)
     return tables
+
+
+def tables_of(found: list[tuple[TextFile, Sheet]], spool: Spool[Array]) -> list[Table]:
+    meanings = meanings_of([(sheet.kind or file.stem, sheet.labels) for file, sheet in found])
+    return [Table(*pair, words, spool) for pair, words in zip(found, meanings, strict=True)]
 
 
 def _sheets(file: TextFile, files: Mapping[str, TextFile]) -> list[Sheet]:

@@ -83,8 +83,8 @@ def infer_place_units(layout: Layout) -> None:
         and np.mean(places % 100.0 < 60.0) > 0.99,
         "1e-7 deg": latitude <= 9e8 and longitude <= 3.6e9 and (latitude > 9e7 or longitude > 1.8e8),
     }
-    if entry.unit == "deg" and entry.basis != GIVEN:  # as any of them may be named
-        entry.unit = "" if not fits["deg"] else entry.unit
+    if entry.unit == "deg" and entry.basis != GIVEN and not fits["deg"]:  # as any of them may be named
+        entry.unit = ""
     _settle(entry, next(filter(fits.__getitem__, fits), ""), _BY_SIZE)
     if not entry.unit or (entry.unit == "rad" and latitude > pi / 2.0):
         _doubt(
@@ -93,7 +93,7 @@ def infer_place_units(layout: Layout) -> None:
             f"is about {latitude:.7g}, {longitude:.7g}, in no clear unit",
         )
     for length in layout.with_followers("position"):
-        if "mm" in QUANTITIES[length.quantity].units and not length.unit and len(values := length.sample()):
+        if "mm" in length.units and not length.unit and len(values := length.sample()):
             size, is_height = np.median(np.abs(values)), length.quantity == "altitude"
             # Beside a place in scaled integers, u-blox and MAVLink count in millimetres.
             is_scaled = entry.unit.startswith("1e-") and not (values % 1.0).any()
@@ -126,16 +126,16 @@ def infer_units(layout: Layout) -> None:
                 layout.drop(name, f"its size of {size:.4g} fits no unit")
     for name, entry in layout.items():
         like = layout.get("course") if name == "course_sigma" else layout.leader(name)
-        if like and like.unit in QUANTITIES[name].units:
+        if like and like.unit in entry.units:
             _settle(entry, like.unit, "like the rest")
-        _settle(entry, next(iter(QUANTITIES[name].units)), "assumed")
+        _settle(entry, next(iter(entry.units)), "assumed")
 
 
 def _travels(layout: Layout, rate: Array) -> list[Travel]:
     places = places_of(layout["position"], layout["position"].clock)
     if letters := layout.get("hemisphere"):
         places[:, 1:] = np.abs(places[:, 1:]) * np.sign(letters.sample()[0])
-    return [Travel.of(places, rate[0, 0], rate[-1, 0], step) for step in _TRAVEL_STEPS]
+    return [Travel(places, rate[0, 0], rate[-1, 0], step) for step in _TRAVEL_STEPS]
 
 
 def _force(layout: Layout) -> Array:
@@ -204,7 +204,8 @@ def _agreement(velocity: Array, course: Array) -> float:
 
 
 def _course(layout: Layout, travel: Travel) -> None:
-    entry, units = layout["course"], QUANTITIES["course"].units
+    entry = layout["course"]
+    units = entry.units
     table = entry.timed(layout["speed"].clock)
     true, stated = travel.beside(table[table[:, 1] != -1.0])
     if entry.basis == GIVEN or not len(true):
@@ -219,16 +220,20 @@ def _course(layout: Layout, travel: Travel) -> None:
 
 
 def _gyro(layout: Layout, rate: Array, force: Array, travel: Travel) -> None:
-    entry, compass, units = layout["gyro"], layout.get("magnetometer"), QUANTITIES["gyro"].units
+    entry, compass = layout["gyro"], layout.get("magnetometer")
+    units = entry.units
     fastest = np.percentile(np.linalg.norm(rate[:, 1:], axis=1), 99)
     possible = [unit for unit in units if fastest * units[unit] < _BRISK_TURN] or ["mdeg/s"]
     ratio = abs(travel.turn_ratio(rate, force) or 0.0)
     if ratio and (unit := _nearest("gyro", 1.0 / ratio, 1.5)) in possible:
         return _require(entry, unit, "by the turns of the course")
     if ratio * units[entry.unit or possible[0]] > _UNRELATED:
-        text = f"turns by {ratio:.3g} for each radian of the course, so its unit "
-        text += "or the time's is not a usual one"
-        return _doubt(entry, _nearest("gyro", 1.0 / ratio, inf), text)
+        return _doubt(
+            entry,
+            _nearest("gyro", 1.0 / ratio, inf),
+            f"turns by {ratio:.3g} for each radian of the course, so its unit or the time's is not a usual "
+            "one",
+        )
     if entry.unit:
         if fastest * units[entry.unit] > 2.0 * _BRISK_TURN:  # beyond a MEMS gyro's range
             _doubt(entry, possible[0], f"reaches {fastest:.3g}, which is too fast for {entry.unit}")

@@ -48,7 +48,6 @@ _PLAIN = (
 _MEANINGS = {
     **{word: word for word in f"{_PLAIN} {' '.join(SPELLINGS.values())}".split()},
     **{word: meaning for meaning, words in _SYNONYMS.items() for word in f"{meaning} {words}".split()},
-    **{word: word for word in ("mps", "mpss", "fts", "fps")},  # of m/s² and the like, whose 2 is split off
 }
 _LONGEST_NAME = 120
 _MOST_LETTERS = 2  # that may stand alone in one run of letters, or `max` would be m, a and x
