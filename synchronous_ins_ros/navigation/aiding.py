@@ -7,7 +7,7 @@ from typing import Any
 from ..observer.gate import SOFT_GATE, Outcome
 from ..observer.history import SPAN
 from ..settings.declarations import DECLARATIONS
-from .checks.detector import FaultDetector
+from .estimation.aid_records import AidRecord
 from .estimation.estimator import Estimator
 from .estimation.fixed_law import GAINS
 from .estimation.view import Epoch, Estimate
@@ -30,8 +30,8 @@ _PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait add
 class Aiding:
     is_model = False
 
-    def __init__(self, source: Source[Any], detector: FaultDetector, past: Past) -> None:
-        self.source, self.detector, self._past = source, detector, past
+    def __init__(self, source: Source[Any], past: Past) -> None:
+        self.source, self._past = source, past
         self.topic = source.topic
         self._vehicle = source.vehicle
         self._health = source.vehicle.health
@@ -49,7 +49,7 @@ class Aiding:
     @property
     def is_trusted(self) -> bool:
         has_weight = self.source.setting("trust") or not self._vehicle.settings["gains.auto"]
-        return self.is_on and has_weight and self.topic not in self.detector.left_out
+        return self.is_on and has_weight and self.topic not in self._vehicle.left_out
 
     def receive(self, reading: Any, imu_stamp: int, needed_to_start: bool) -> None:
         counts = self.counts
@@ -118,7 +118,7 @@ class Aiding:
         return True
 
     def _apply(self, reading: Any, epoch: Epoch, estimator: Estimator, estimate: Estimate) -> None:
-        if self.topic in self.detector.left_out:
+        if self.topic in self._vehicle.left_out:
             raise UnusableError("another input contradicts it")
         if self.source.role in (Role.SPEED, Role.CONSTRAINT) and estimate.is_set_up_in_doubt:
             raise UnusableError("the IMU's set-up is in doubt")
@@ -132,7 +132,10 @@ class Aiding:
 
     def _fuse(self, reading: Any, epoch: Epoch, estimator: Estimator, estimate: Estimate) -> Outcome:
         source, automatic = self.source, estimator.automatic
-        record, trust = estimator.records.of(self.topic, source.role), source.setting("trust")
+        if self.topic not in estimator.records:
+            record = AidRecord(self.topic, source.role, source.prefix, source.changes, source.may_jump)
+            estimator.records[self.topic] = record
+        record, trust = estimator.records[self.topic], source.setting("trust")
         if automatic and not trust:
             raise UnusableError(f"trust.{source.name} is 0")
         if not automatic and (source.role not in GAINS or source.needs_automatic_gains):
@@ -143,7 +146,7 @@ class Aiding:
             )
             raise UnusableError("it needs automatic gains", advice)
         items = (source.observe if automatic else source.measure)(reading, epoch, estimate)
-        outcome = estimator.apply(items, epoch, record, trust) or Outcome(0.0)
+        outcome = estimator.apply(items, epoch, record, trust, is_main=True) or Outcome(0.0)
         estimator.note_tried(record, outcome)
         if not outcome.is_rejected:
             estimator.records.note_fused(record, source.roles(reading), estimator.time)
@@ -152,12 +155,12 @@ class Aiding:
         if automatic:
             if items := source.review(reading, outcome, epoch, estimate):
                 estimator.apply(items, epoch, record, trust)
-            if record.rejections and record.is_rejection_lasting(source.may_jump):
+            if record.rejections and record.is_rejection_lasting:
                 if items := source.answer_rejection(reading, epoch, estimate):
                     estimator.apply(items, epoch, record, trust)
-                    record.start_afresh(estimator.time, estimate.velocity)
+                    record.start_afresh()
                 else:
-                    automatic.answer_rejection(record, outcome, source.may_jump)
+                    automatic.answer_rejection(record)
         return outcome
 
     def _require_fresh(self, reading: Any, epoch: Epoch, estimate: Estimate) -> None:
@@ -176,8 +179,8 @@ class PseudoAiding(Aiding):
 
     is_model = True
 
-    def __init__(self, model: Model, detector: FaultDetector, past: Past) -> None:
-        super().__init__(model, detector, past)
+    def __init__(self, model: Model, past: Past) -> None:
+        super().__init__(model, past)
         self._model, self._asked, self._has_waited = model, -inf, False
 
     def work(

@@ -19,7 +19,7 @@ class Fault:
     remedy: Remedy = field(default_factory=dict)
     is_confirmed: bool = True  # a mere suspicion widens the covariance, and the user is not told
     leaves_out: bool = False
-    is_harmless: bool = False  # it cannot have spoilt the attitude
+    is_imu_unfit: bool = False  # to be integrated, so the track had better follow the fixes
     blames: str = ""  # the fixes' topic, if it is they that are wrong. They are never left out
     clock_offset: float = 0.0  # s by which its stamps are late
     frame: str = ""  # if /tf_static gives the mounting that the remedy changes

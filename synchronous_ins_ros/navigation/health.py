@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
 _RATE_WINDOW = 50  # messages
@@ -42,6 +42,13 @@ class Phase(str, Enum):
     DEGRADED = "degraded"  # the inputs disagree, and the covariance is widened to cover them all
 
 
+class Onset(NamedTuple):
+    """Of a change that has been detected."""
+
+    time: float  # in Health's time
+    size: float  # in the unit of what has changed
+
+
 @dataclass
 class Finding:
     key: str  # the kind, such as "mag/dip"; keys come from a fixed set, which bounds the findings
@@ -50,6 +57,8 @@ class Finding:
     culprit: str = ""  # the topic of the input that it is about, if it is about one
     evidence: str = ""  # what was seen, and any advice that is no setting
     remedy: Remedy = field(default_factory=dict)
+    onset: Onset | None = None
+    rests_on_set_up: bool = False  # it is an inference that takes the IMU's set-up to be right
     traceback: str = ""  # if the fault is this package's own
     last: float = 0.0
     expires: float = -inf
@@ -132,9 +141,11 @@ class Health:
         level: Level = Level.WARN,
         lasts: float = 10.0,
         remedy: Remedy | None = None,
-    ) -> None:
+    ) -> Finding:
         """The same, about one input."""
-        self.report(f"{culprit}/{kind}", evidence, level, lasts, remedy).culprit = culprit
+        finding = self.report(f"{culprit}/{kind}", evidence, level, lasts, remedy)
+        finding.culprit = culprit
+        return finding
 
     def clear(self, key: str) -> None:
         if key in self.findings:
@@ -143,6 +154,14 @@ class Health:
     def withdraw(self, key: str) -> None:
         """The finding has proved wrong, or a better one replaces it."""
         self.findings.pop(key, None)
+
+    def withdraw_inferences(self, since: float) -> None:
+        """The IMU's set-up has proved wrong, which explains what other inputs were blamed for."""
+        self.findings = {
+            key: finding
+            for key, finding in self.findings.items()
+            if not (finding.rests_on_set_up and finding.first > since)
+        }
 
     def is_active(self, key: str) -> bool:
         return key in self.findings and self.findings[key].expires > self.time

@@ -5,14 +5,18 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from ..settings.values import Settings
 from .auto_calibration import AutoCalibration
+from .changes.bank import Bank
 from .checks.watchdog import Watchdog
-from .estimation.events import FaultSigmas
+from .estimation.events import Exclusion, FaultSigmas
 from .estimation.memory import Memory
 from .estimation.view import Estimate
-from .faults import Fault
+from .faults import UNKNOWN_ANGLE, Fault
 from .health import Phase
+from .past import SPAN
 from .pipeline import Pipeline
 from .readings import Imu, Reading, Velocity
 from .solution import Solution
@@ -87,13 +91,23 @@ class Navigator(Pipeline):
             self._worked_to = now
         elif isinstance(reading, Imu):
             owed = min(int((now - self._worked_to) * _STEPS_A_SECOND), _MOST_AT_ONCE)
-            if not is_busy or owed > _MOST_AT_ONCE // 2:  # or it waits for a sample that has no other work
-                self._advance_search(min(owed, max(int(self._timeline.period * _STEPS_A_SECOND), 1)))
-        self.has_spare_work = self._search.has_work
+            share = max(int(self._timeline.period * _STEPS_A_SECOND), 1)
+            self._advance_search(min(owed, share - 1 if is_busy else share))  # the upkeep counts as a step
+        self.has_spare_work = self._search.has_work or bool(self._bank and self._bank.work)
 
     def _advance_search(self, steps: int) -> None:
         self._worked_to = max(self._worked_to + steps / _STEPS_A_SECOND, self.health.time - 1.0)
+        bank = self._bank
+        with np.errstate(all="ignore"):
+            while steps and bank and bank.work:
+                bank.advance()
+                steps -= 1
         self._search.advance(steps)
+
+    @property
+    def _bank(self) -> Bank | None:
+        law = self._estimator.automatic if self._estimator else None
+        return law.diagnosis.bank if law else None
 
     def finish(self) -> None:
         """At the end of a log: judge the set-up on all that there is."""
@@ -109,9 +123,10 @@ class Navigator(Pipeline):
         is_underrated = is_underrated and not self._inputs[Velocity].counts.received
         self._watchdog.check(monitor, phase, in_use, is_underrated, settings)
         self.mounting.note_imu_assumption()
-        events = self._search.inspect(monitor, estimate, self.sources, self._detector.left_out)
+        events = self._search.inspect(monitor, estimate, self.sources)
         if estimator and estimate:
-            for event in events + self._detector.inspect(estimate):
+            self._detector.inspect(estimate)
+            for event in events:
                 estimator.handle(event)
         self._weigh_faults()
         if estimator and phase is Phase.DEGRADED:
@@ -128,10 +143,21 @@ class Navigator(Pipeline):
             position, tilt, yaw = max(position, fault.position), max(tilt, fault.tilt), max(yaw, fault.yaw)
             if fault.is_confirmed and fault.text:
                 cause = f"of {fault.culprit}: {fault.text.split('. ')[0].removesuffix('.')}"
+                if fault.spoils or fault.leaves_out:
+                    self.health.withdraw_inferences(since=self.health.time - SPAN)
                 if not self._is_curable(fault):
                     fault.report(self.health)
+        if self._stepper.input.spikes.is_frozen:
+            tilt, yaw, cause = 1.0, UNKNOWN_ANGLE, "imu is frozen"
+        before = self._vehicle.left_out
+        self._vehicle.left_out = {
+            fault.topic for fault in self.faults if fault.is_confirmed and fault.leaves_out
+        }
         if self._estimator:
-            self._estimator.handle(FaultSigmas(position, tilt, yaw, cause))
+            for topic in sorted(self._vehicle.left_out - before):
+                self._estimator.handle(Exclusion(topic))
+            is_imu_unfit = any(fault.is_imu_unfit for fault in self.faults)
+            self._estimator.handle(FaultSigmas(position, tilt, yaw, cause, is_imu_unfit))
 
     def _is_curable(self, fault: Fault) -> bool:
         """Only the IMU's own frame in /tf_static can be overruled."""
@@ -142,7 +168,7 @@ class Navigator(Pipeline):
         super().do_upkeep()
         if self._stepper.monitor.age < 1e-9 or not self._estimator:
             self._cure()
-        self.has_spare_work = self._search.has_work
+        self.has_spare_work = self._search.has_work or bool(self._bank and self._bank.work)
 
     def _cure(self) -> None:
         health, faults = self.health, [fault for fault in self.faults if self._is_curable(fault)]

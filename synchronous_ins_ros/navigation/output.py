@@ -1,9 +1,7 @@
 """Turns the estimate, which is the IMU's, into solutions for base_link."""
 
-from math import hypot
-
 from ..observer.heading import UNKNOWN
-from ..observer.vectors import ZERO, add, multiply, norm, rotate, unrotate
+from ..observer.vectors import ZERO, add, multiply, rotate, unrotate
 from .estimation.estimator import Estimator
 from .frames.mounting import Mounting
 from .intake.imu_monitor import Sample
@@ -17,7 +15,6 @@ class Output:
         self,
         estimator: Estimator,
         mounting: Mounting,
-        calibrated: Sample,
         period: float,
         is_coasting: bool = False,
     ) -> None:
@@ -31,10 +28,9 @@ class Output:
         self._rotation = None if mounting.is_identity else mounting.base.rotation
         state, base, settings = estimator.state, mounting.base, estimator.settings
         self.is_open = estimator.law.heading is not UNKNOWN or not settings["wait_for_heading"]
-        motion = (norm(state.velocity), hypot(*calibrated[:3]), self._lateness)
         noise = max(estimator.monitor.roughness[:3]) + settings["noise.gyro"] ** 2
         self._uncertainty = Uncertainty(
-            estimator.inflation.widen(estimator.law.state_covariance(), estimator.time, *motion),
+            estimator.covariance,
             noise / max(period, 1e-4),
             multiply(state.attitude, base.rotation),
             state.velocity,

@@ -18,7 +18,7 @@ from .checks.detector import FaultDetector
 from .estimation.estimator import Estimator
 from .estimation.events import KnownTranslation, UnknownAttitude
 from .estimation.memory import KEPT, Memory
-from .estimation.restarts import UNKNOWN_PLACE
+from .estimation.reset import UNKNOWN_PLACE
 from .estimation.start import are_apart, is_elsewhere, recall, remember, resume, start_estimator
 from .estimation.view import Estimate
 from .frames.conventions import swap_world
@@ -133,7 +133,9 @@ class Pipeline:
     def calibration(self) -> dict[str, tuple[float, ...]]:
         """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
         parameters = self._estimator.calibration if self._estimator else {}
-        return {name: tuple(parameter.value) for name, parameter in parameters.items()}
+        return {
+            name: tuple(parameter.value) for name, parameter in parameters.items() if not parameter.is_fault
+        }
 
     def sigma_of(self, name: str) -> float:
         """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
@@ -217,12 +219,12 @@ class Pipeline:
     def _take_new_set_up(self, is_spoilt: bool = False) -> None:
         """If the old set-up was at fault, so is all that was estimated with it, but for the place."""
         estimator = self._estimator
-        if is_spoilt or (estimator and estimator.inflation.is_in_trouble):
+        if is_spoilt or (estimator and Estimate(estimator).is_in_trouble):
             self._stepper.start_again()
             self._forget()
             self._resumed_from: Estimator | None = estimator
             return
-        self._detector.__init__(self._vehicle, self.sources, self.health, self._past)  # type: ignore[misc]
+        self._detector = FaultDetector(self._vehicle, self.sources, self.health, self._past)
         self._aidings[len(self._inputs) :] = self._models()  # they have learnt the old mounting
         if estimator:
             for name in (MISALIGNMENT, AXLE_OFFSET):
@@ -233,7 +235,7 @@ class Pipeline:
         self._search = Search(self._vehicle, self._past)
 
     def _models(self) -> list[Aiding]:
-        return [PseudoAiding(kind(self._vehicle), self._detector, self._past) for kind in MODELS]
+        return [PseudoAiding(kind(self._vehicle), self._past) for kind in MODELS]
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again."""
@@ -251,11 +253,11 @@ class Pipeline:
         self._timeline.can_restart = True
         self._first_fix = -inf  # 0 if a fix started the estimate
         vehicle = self._vehicle
-        vehicle.ground, vehicle.receivers = Ground(), Receivers()
+        vehicle.ground, vehicle.receivers, vehicle.left_out = Ground(), Receivers(), set()
         sources: dict[type | str, Source[Any]] = {kind.reading_type: kind(vehicle) for kind in SENSORS}
         sources |= {name: kind(vehicle, name) for name, kind in further_sources(self.settings).items()}
         self._detector = FaultDetector(vehicle, list(sources.values()), self.health, self._past)
-        self._inputs = {key: Aiding(source, self._detector, self._past) for key, source in sources.items()}
+        self._inputs = {key: Aiding(source, self._past) for key, source in sources.items()}
         self._aidings = [*self._inputs.values(), *self._models()]
         self._receivers = [aiding for aiding in self._inputs.values() if aiding.source.reading_type is Fix]
         self._odometers = [(a, a.source) for a in self._inputs.values() if isinstance(a.source, Odometer)]
@@ -440,20 +442,14 @@ class Pipeline:
             self._given_pose, self._placed_at, self._is_pose_untested = None, pose, False
             estimator.place(pose, self.mounting.base)
         use_what_is_due(self._aidings, stamp, self._timeline.period, estimator)
-        if estimator.automatic:
-            estimator.automatic.review(has_block)
-        estimator.read_calibration()
+        estimator.review(has_block, self._stepper.sample)
         self._stepper.calibrated = estimator.calibrated(self._stepper.sample)
         if not estimator.is_sane():
             return False
         estimator.frame.follow(estimator.state.position)
         if estimator.state.gravity is not estimator.frame.gravity:
             estimator.state.set_gravity(estimator.frame.gravity)
-        if self._stepper.input.spikes.is_frozen:
-            estimator.inflation.note_upset(estimator.time, "imu is frozen")
-        self._output = Output(
-            estimator, self.mounting, self._stepper.calibrated, self._timeline.period, self.is_coasting
-        )
+        self._output = Output(estimator, self.mounting, self._timeline.period, self.is_coasting)
         return True
 
     def _test_resting_pose(self) -> None:

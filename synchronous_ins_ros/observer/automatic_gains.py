@@ -10,14 +10,25 @@ calibration's change, and whatever the pull left of e.
 """
 
 from itertools import chain
-from math import atan2, cos, inf, sin, sqrt
+from math import atan2, inf, sqrt
 
 import numpy as np
 
 from .calibration import Calibration
-from .covariance import ATTITUDE, POSITION, TILT, VELOCITY, YAW, Covariance, ImuNoise, attitude_change
+from .covariance import (
+    ATTITUDE,
+    POSITION,
+    TILT,
+    VELOCITY,
+    YAW,
+    Covariance,
+    ImuNoise,
+    attitude_change,
+    in_plain_errors,
+)
 from .gate import SOFT_GATE, Outcome, gate, whitener
 from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
+from .journal import Reading
 from .measurement import Observation
 from .state import State
 from .vectors import (
@@ -42,6 +53,7 @@ from .vectors import (
     scaled,
     subtract,
     swing,
+    to_quaternion,
     transpose,
     unrotate,
 )
@@ -66,7 +78,6 @@ class AutomaticGains:
         self.heading_corrections = 0.0  # rad, summed since it was set or put in question
         self.due_corrections = 0.0  # m²/s², summed: what P expected of those to the horizontal velocity
         self.manoeuvre = Manoeuvre()
-        self.step_levers = (ZERO, ZERO)  # at the end of the last transition
         self._pulls = 0
         self._turned: dict[str, Matrix] = {}  # for each wander: since its source's last reading
         self._mark()
@@ -92,7 +103,7 @@ class AutomaticGains:
 
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""
-        covariance = self.covariance.of_state(self.state.levers())
+        covariance = in_plain_errors(self.covariance.matrix, self.state.levers())
         if self.heading is UNKNOWN:
             covariance[(0, 1, 2), (0, 1, 2)] += self.unmodelled
         return covariance
@@ -113,7 +124,6 @@ class AutomaticGains:
         covariance.propagate(duration, attitude, levers, turn, push, noise)
         state.relax(max(noise.accel) + _PIVOT_NOISE, noise.position[0], duration)
         self.check.fade(duration)
-        self.step_levers = (velocity, position)
         if covariance.matrix.item(YAW, YAW) > LOST_SIGMA**2:
             self.forget_heading()
         if abs(velocity[2]) > _LONGEST_FALL:
@@ -129,27 +139,25 @@ class AutomaticGains:
         """
         state, covariance, down = self.state, self.covariance, self.state.down
         if any(chain(*self._levers)):
-            covariance.transform_state(attitude_change(IDENTITY, *map(swing, self._levers)))
+            covariance.transform_state(
+                attitude_change(IDENTITY, *(self._turning(lever, 0.0) for lever in self._levers))
+            )
         attitude = midway(self._last_attitude, state.attitude)
         gained = subtract(state.velocity, velocity)
         climb, yaw = scale(down, dot(down, gained)), dot(down, rotate(attitude, turn))
         state.velocity = add(rotate(turning := state.about_vertical(yaw), velocity), climb)
         state.position = add_scaled(position, add(velocity, state.velocity), 0.5 * duration)
         state.pivot_velocity, state.pivot_position = state.velocity, state.position
-        self.step_levers = (ZERO, ZERO)
-        covariance.propagate(duration, attitude, self.step_levers, turn, push, noise, turning)
+        covariance.propagate(duration, attitude, (ZERO, ZERO), turn, push, noise, turning)
         speed = norm(velocity) + sqrt(covariance.matrix.item(3, 3))
         tilt, gravity = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1), norm(state.gravity)
         felt, error = complex(*subtract(gained, climb)[:2]) / duration, gravity**2 * tilt + sum(noise.accel)
         self.manoeuvre.add(felt, error, speed, norm(velocity) * yaw / duration, duration)
         covariance.widen(VELOCITY.stop - 1, (gravity * tilt) ** 2 * duration)  # a tilt shortens gravity
-        added = (
-            self.manoeuvre.density
-            * duration
-            * np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
-        )
-        covariance.matrix[3:8:3, 3:8:3] += added
-        covariance.matrix[4:8:3, 4:8:3] += added
+        spread = np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
+        noise_of_core = np.zeros((9, 9))
+        noise_of_core[3:8:3, 3:8:3] = noise_of_core[4:8:3, 4:8:3] = self.manoeuvre.density * duration * spread
+        covariance.widen_core(noise_of_core)
         # No vehicle accelerates for long, so a force that lasts is a tilt.
         covariance.widen(TILT, self.manoeuvre.false_tilt**2 * duration / _LONGEST_PUSH)
         if covariance.matrix.item(YAW, YAW) > 1.0:
@@ -177,7 +185,12 @@ class AutomaticGains:
         curvature = (tilt**2 * norm(predicted)) ** 2
         variances = add_scaled((curvature,) * 3, observation.variances, 1.0 / min(weight, 1.0))
         innovation, expected = rotate(axes, subtract(arm, predicted)), variances[0] + spread[0]
+        stated = variances
         outcome, variances = gate(innovation, spread[::4], variances)
+        recorded = stated if observation.is_suspect or not outcome.is_outlier else variances
+        self.covariance.operations.append(
+            Reading(jacobian, axes, scale(recorded, 1.0 / max(weight, 1.0)), innovation)
+        )
         if min(variances) == inf:
             return outcome
         if weight > 1.0:  # after the gate, or more trust would reject more
@@ -204,11 +217,19 @@ class AutomaticGains:
         covariance = self.covariance
         rows = covariance.rows_of(name)
         innovation, cross = measured - covariance.calibration[name].value, covariance.matrix[:, rows]
-        if (innovation**2 / (cross[rows].diagonal() + variances)).sum() > SOFT_GATE:
-            return False
-        white = np.linalg.inv(np.linalg.cholesky(cross[rows] + np.diag(variances)))
-        self._apply(self._update(cross.dot(white.T), white.dot(innovation)), _NO_PULL)
-        return True
+        agrees = (innovation**2 / (cross[rows].diagonal() + variances)).sum() <= SOFT_GATE
+        if agrees:
+            covariance.operations.append(
+                Reading(np.eye(len(cross))[:, rows], IDENTITY, variances, innovation)
+            )
+            white = np.linalg.inv(np.linalg.cholesky(cross[rows] + np.diag(variances)))
+            self._apply(self._update(cross.dot(white.T), white.dot(innovation)), _NO_PULL)
+        return bool(agrees)
+
+    def replace(self, error: Array, covariance: Array) -> None:
+        """Take another filter's word for the error, and for its covariance."""
+        self.covariance.matrix = covariance
+        self._apply(self.covariance.correct_parameters(error), _NO_PULL)
 
     def turn(self, rotation: Matrix, pull: _Pull = _NO_PULL) -> None:
         """Turn the estimate about the pivot. The sensors' errors act in its own frame, so P turns with it.
@@ -216,9 +237,9 @@ class AutomaticGains:
         P also takes the change of a pull that came just before.
         """
         self.state.turn(rotation)
-        angle = atan2(rotation[3] - rotation[1], rotation[0] + rotation[4])
-        c, s, turning = cos(angle), sin(angle), multiply(rotation, pull[0])
-        about_down = (c, -s, 0.0, s, c, 0.0, 0.0, 0.0, 1.0)
+        w, *axis = to_quaternion(rotation)
+        angle = 2.0 * atan2(dot(as_vector(axis), self.state.down), w)
+        about_down, turning = self.state.about_vertical(angle), multiply(rotation, pull[0])
         change = attitude_change(about_down, scaled(turning, pull[1]), scaled(turning, pull[2]), rotation)
         self.covariance.transform_state(change)
         self.check.follow_turn(angle)
@@ -274,11 +295,8 @@ class AutomaticGains:
             if not (parameter.is_wander or parameter.is_delay):
                 continue
             turned, self._turned[name] = self._turned.get(name, IDENTITY), IDENTITY
-            if parameter.is_wander:
-                self.covariance.turn_parameter(name, turned)
-            else:
-                along = as_vector(effect)
-                self.covariance.add_to_position(name, subtract(rotate(turned, along), along))
+            effects = np.reshape(effect, (-1, 3)).T
+            self.covariance.add_to_position(name, as_array(turned).dot(effects) - effects)
 
     def _turning(self, arm: Vector, noise: float) -> Matrix:
         """−μ^×, the effect of ε on the residual, with less of the heading's where that does not show."""

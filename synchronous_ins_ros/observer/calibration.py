@@ -24,6 +24,7 @@ class Parameter:
         self.is_wander = False  # the slow error of a position, which is then most of the estimate's too
         self.is_delay = False  # of a position, which moves the estimate along its track
         self.is_antenna = False  # its place on the vehicle, which says nothing without a heading
+        self.is_fault = False  # a source's offset, which is zero until a fault opens it
         self.initial = [float(element) for element in value]
         self._store, self._rows = self.initial.copy(), slice(None)
 

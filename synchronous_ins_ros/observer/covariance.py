@@ -8,17 +8,16 @@ propagation has no term that depends on the attitude being right.
 
 from dataclasses import dataclass
 from math import inf
-from typing import Protocol
 
 import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
+from .journal import CORE, Correction, Levers, Loosening, Operation, Transition
 from .vectors import (
     IDENTITY,
     Array,
     Matrix,
     Vector,
-    as_array,
     block_layout,
     crossed,
     packed,
@@ -30,7 +29,7 @@ from .vectors import (
 ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
 TILT, YAW = slice(0, 2), 2
 BIASES, SCALES = slice(9, 15), slice(15, 21)  # each the gyro's, then the accelerometer's
-_CORE = 9
+_SAME = np.eye(CORE)
 _AXIS_OF_PARAMETER = np.array([*range(6), *range(6), 0, 0, 1, 1, 2, 2])
 
 # The attitude's error reaches all three; one block, turned or not, serves both velocity and position.
@@ -43,6 +42,16 @@ def attitude_change(attitude: Matrix, velocity: Matrix, position: Matrix, both: 
     return packed((*attitude, *velocity, *position, *both, 0.0)).take(_FROM_ATTITUDE)
 
 
+def plain_errors(levers: Levers) -> Array:
+    """9×9: from (ε, e) to the errors of the attitude, velocity and position themselves."""
+    return attitude_change(IDENTITY, swing(levers[0]), swing(levers[1]))
+
+
+def in_plain_errors(covariance: Array, levers: Levers) -> Array:
+    jacobian = plain_errors(levers)
+    return jacobian.dot(covariance[:CORE, :CORE]).dot(jacobian.T)
+
+
 @dataclass
 class ImuNoise:
     """Noise densities, squared."""
@@ -52,27 +61,17 @@ class ImuNoise:
     position: Vector  # m²/s, NED
 
 
-class Witness(Protocol):
-    """Is told of each change of P that is neither a measurement nor the IMU's step. A smoother needs them."""
-
-    def widened(self, rows: slice | int, variance: float | Array) -> None: ...
-
-    def decayed(self, rows: slice, kept: float) -> None: ...
-
-    def was_reset(self, rows: slice | int) -> None: ...
-
-
 class Covariance:
     def __init__(self, calibration: Calibration) -> None:
         self.calibration = calibration
-        self.matrix = np.zeros((_CORE, _CORE))
+        self.matrix = np.zeros((CORE, CORE))
         self.rows: dict[str, slice] = {}
-        self.walks = np.zeros(_CORE)
-        self.witness: Witness | None = None
+        self.walks = np.zeros(CORE)
+        self.operations: list[Operation] = []  # for the journal, which sets it; a break replaces it
         for name in (GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE, GYRO_CROSS_AXIS):
             self.rows_of(name)
         # How the state's error and the IMU's calibration carry into the state's error.
-        self.transition = np.eye(_CORE, len(self.matrix))
+        self._still = np.eye(CORE, len(self.matrix))
 
     def rows_of(self, name: str) -> slice:
         """A parameter joins P on first use, so a sensor that is off costs and changes nothing."""
@@ -97,9 +96,12 @@ class Covariance:
 
     def correct_parameters(self, error: Array) -> list[float]:
         """Add each parameter's rows of an estimated error to it, within its bounds. Returns (ε, e)."""
-        values = np.minimum(np.maximum(error + packed(self.values), self._lowest), self._highest).tolist()
-        self.values[_CORE:] = values[_CORE:]
-        return values[:_CORE]
+        before = packed(self.values)
+        after = np.minimum(np.maximum(error + before, self._lowest), self._highest)
+        self.operations.append(Correction(before, after))
+        values = after.tolist()
+        self.values[CORE:] = values[CORE:]
+        return values[:CORE]
 
     def forget(self, name: str) -> None:
         self.reset(self.rows_of(name), np.square(self.calibration[name].sigma))
@@ -110,6 +112,7 @@ class Covariance:
         self.refresh_parameters()
         if extra is not None:
             self.matrix[self.rows[name], self.rows[name]] += extra
+            self.operations.append(Loosening(self.rows[name], 1.0, extra))
 
     def decay(self, name: str, kept: float, variance: Array) -> None:
         """A Gauss–Markov parameter of that variance has kept this share of its value."""
@@ -118,8 +121,7 @@ class Covariance:
         parameter.sigma = variance**0.5
         self.matrix[rows] *= kept
         self.matrix[:, rows] *= kept
-        if self.witness:
-            self.witness.decayed(rows, kept)
+        self.operations.append(Loosening(rows, kept, 0.0))
         self.widen(rows, variance * (1.0 - kept * kept))
 
     def reset(self, rows: slice | int, variance: float | Array) -> None:
@@ -127,20 +129,25 @@ class Covariance:
         self.matrix[rows, :] = 0.0
         self.matrix[:, rows] = 0.0
         self._add(rows, variance)
-        if self.witness:
-            self.witness.was_reset(rows)
+        if isinstance(rows, slice) and rows.start >= CORE:
+            self.operations.append(Loosening(rows, 0.0, variance))
+        else:
+            self.operations = []
 
     def widen(self, rows: slice | int, variance: float | Array) -> None:
         self._add(rows, variance)
-        if self.witness:
-            self.witness.widened(rows, variance)
+        self.operations.append(
+            Loosening(rows if isinstance(rows, slice) else slice(rows, rows + 1), 1.0, variance)
+        )
 
-    def widen_attitude(self, variance: float, levers: tuple[Vector, Vector]) -> None:
+    def widen_core(self, noise: Array) -> None:
+        self.matrix[:CORE, :CORE] += noise
+        self.operations.append(Transition(_SAME, noise))
+
+    def widen_attitude(self, variance: float, levers: Levers) -> None:
         """As gyro noise does, which leaves the velocity and the position themselves as sure as they were."""
         effect = np.vstack([np.eye(3), *map(skew, levers)])
-        self.matrix[:_CORE, :_CORE] += variance * effect @ effect.T
-        if self.witness:
-            self.witness.widened(ATTITUDE, variance)
+        self.widen_core(variance * effect @ effect.T)
 
     def _add(self, rows: slice | int, variance: float | Array) -> None:
         self.matrix.reshape(-1)[:: len(self.matrix) + 1][rows] += variance
@@ -150,27 +157,24 @@ class Covariance:
 
     def transform(self, change: Array) -> None:
         moved = change @ self.matrix @ change.T
-        self.matrix = 0.5 * (moved + moved.T)
+        self.matrix, self.operations = 0.5 * (moved + moved.T), []
 
-    def turn_parameter(self, name: str, rotation: Matrix) -> None:
-        """Turn the error of one with three elements."""
-        matrix, rows, turn = self.matrix, self.rows[name], as_array(rotation)
-        turned = turn.dot(matrix[rows])
-        turned[:, rows] = turned[:, rows].dot(turn.T)
-        matrix[rows], matrix[:, rows] = turned, turned.T
-
-    def add_to_position(self, name: str, effect: Vector) -> None:
-        """e_p gains that much of the error of a parameter with one element."""
-        matrix, row, column = self.matrix, self.rows[name].start, packed(effect)
-        matrix[POSITION] += column[:, None] * matrix[row]
-        matrix[:, POSITION] += matrix[:, row, None] * column
+    def add_to_position(self, name: str, effects: Array) -> None:
+        """e_p gains that much of a parameter's error. There is a column for each of its elements."""
+        change = np.eye(CORE, self.rows[name].stop)
+        change[POSITION, self.rows[name]] = effects
+        self.transform_state(change)
 
     def transform_state(self, change: Array) -> None:
         """Make (ε, e) a linear function of the first few errors. `change` has nine rows."""
+        self._transform(change)
+        self.operations.append(Transition(change))
+
+    def _transform(self, change: Array) -> None:
         matrix, count = self.matrix, change.shape[1]
         rows = change.dot(matrix[:count])
-        rows[:, :_CORE] = rows[:, :count].dot(change.T)
-        matrix[:_CORE], matrix[:, :_CORE] = rows, rows.T
+        rows[:, :CORE] = rows[:, :count].dot(change.T)
+        matrix[:CORE], matrix[:, :CORE] = rows, rows.T
 
     def propagate(
         self,
@@ -191,22 +195,19 @@ class Covariance:
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).
         swings = (*crossed(levers[0], attitude), *crossed(levers[1], attitude))
         effect = packed((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)
-        change = self.transition
-        change[3, 3], change[3, 4], _, change[4, 3], change[4, 4], *_ = coasting_turn or IDENTITY
+        change = self._still.copy()
         if coasting_turn:
+            change[3, 3], change[3, 4], _, change[4, 3], change[4, 4], *_ = coasting_turn
             effect[(3, 4, 6, 7), :] = 0.0
         change[6, 3] = change[7, 4] = change[8, 5] = duration
         x, y, z = turn
         amounts = (duration,) * 6 + turn + push + (y, z, x, z, x, y)
-        change[:, _CORE:] = effect.take(_AXIS_OF_PARAMETER, axis=1) * np.negative(amounts)
-        self.transform_state(change)
-        core = self.matrix[:_CORE, :_CORE]
-        grown = (effect * [density * duration for density in noise.gyro + noise.accel]).dot(effect.T) + core
+        change[:, CORE:] = effect.take(_AXIS_OF_PARAMETER, axis=1) * np.negative(amounts)
+        self._transform(change)
+        core = self.matrix[:CORE, :CORE]
+        grown = (effect * [density * duration for density in noise.gyro + noise.accel]).dot(effect.T)
+        self.operations.append(Transition(change, grown, duration))
+        grown = grown + core
         core[:] = 0.5 * (grown + grown.T)  # rounding must not build up an asymmetry
         self.walks[POSITION] = noise.position
         self._add(slice(None), self.walks * duration)
-
-    def of_state(self, levers: tuple[Vector, Vector]) -> Array:
-        """The 9×9 covariance of the attitude, velocity and position themselves."""
-        jacobian = attitude_change(IDENTITY, swing(levers[0]), swing(levers[1]))
-        return jacobian.dot(self.matrix[:_CORE, :_CORE]).dot(jacobian.T)

@@ -14,6 +14,11 @@ class Outcome(NamedTuple):
     horizontal: float = 0.0  # squared, normalised residual on the first two axes; 0 if not measured
     vertical: float = 0.0  # and on the third
     innovation: Vector | None = None  # y − ŷ along the axes
+    normalised: Vector = (0.0, 0.0, 0.0)  # the same, over its σ
+
+    @property
+    def is_outlier(self) -> bool:
+        return self.horizontal > 2.0 * SOFT_GATE or self.vertical > 2.0 * SOFT_GATE
 
     @property
     def is_rejected(self) -> bool:
@@ -32,7 +37,9 @@ def gate(innovation: Vector, spread: Vector, variances: Vector) -> tuple[Outcome
             _raised(r_y, s_y, horizontal),
             _raised(r_z, s_z, vertical),
         )
-    return Outcome(size, horizontal, vertical, innovation), variances
+    return Outcome(
+        size, horizontal, vertical, innovation, (x * s_x**-0.5, y * s_y**-0.5, z * s_z**-0.5)
+    ), variances
 
 
 def _raised(variance: float, expected: float, ratio: float) -> float:

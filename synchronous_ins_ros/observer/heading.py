@@ -55,6 +55,7 @@ class Manoeuvre:
     def __init__(self) -> None:
         self.variance = 0.0  # m²/s⁴
         self._felt = 0j
+        self._seen = 0.0  # the part of the variance that has been felt of late
 
     @property
     def density(self) -> float:
@@ -73,6 +74,5 @@ class Manoeuvre:
         """
         self._felt += (felt - self._felt) * (1.0 - exp(-dt / _SMOOTHING))
         usual = min(speed * _USUAL_RATE + abs(turning), _BRISK) + _LEAST
-        self.variance = max(
-            abs(self._felt) ** 2 - _CHANCE * error, usual**2, self.variance * exp(-2.0 * dt / _MANOEUVRE)
-        )
+        self._seen = max(abs(self._felt) ** 2 - _CHANCE * error, self._seen * exp(-2.0 * dt / _MANOEUVRE))
+        self.variance = max(self._seen, usual**2)

@@ -1,6 +1,6 @@
 """A linear Kalman filter over recorded steps, and the backward pass of de Jong (1989).
 
-    x ← F x + w        z = H x + n        with covariances Q and R
+    x ← F x + d + w        z = H x + n        with covariances Q and R
 
 The backward pass gives r and N: the gradient, and the curvature, of the log-likelihood of all later readings
 by a kick to the state. The smoothed kick of a step is Q r, and the same two weigh any kick that Q left out.
@@ -20,6 +20,7 @@ class Step(NamedTuple):
     jacobian: Array  # H
     variances: Array  # the diagonal of R
     residual: Array  # z
+    drift: Array | float = 0.0  # d
 
 
 class Filtered(NamedTuple):
@@ -43,8 +44,8 @@ class Adjoint(NamedTuple):
 
 
 def filter_step(mean: Array, covariance: Array, step: Step) -> Filtered:
-    transition, noise, jacobian, variances, residual = step
-    mean = transition.dot(mean)
+    transition, noise, jacobian, variances, residual, drift = step
+    mean = transition.dot(mean) + drift
     covariance = transition.dot(covariance).dot(transition.T) + noise
     cross = covariance.dot(jacobian.T)
     spread = jacobian.dot(cross)

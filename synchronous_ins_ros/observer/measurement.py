@@ -42,11 +42,8 @@ class Observation:
     """It divides the variances, after all that is learnt of them."""
     needs_heading: bool = False
     """True if it is of no use without the heading. Until that is known, it serves only the alignment."""
-    is_pseudo: bool = False
-    """A pseudo-measurement, from a model of the motion. Its residuals say nothing against the estimate."""
-    may_jump: bool = False
-    """A step of this position is how its source corrects itself, and no fault."""
-    delay_variance: float = 0.0
-    """Of the epoch's age, in s²."""
+    is_suspect: bool = False
+    """True if the journal is to have it however far off it is, as a fault of its source may explain it."""
+
     sensitivities: dict[str, Sequence[float]] = field(default_factory=dict)
     """For each parameter, ∂(ŷ − y)/∂parameter in the world frame: three numbers for each of its elements."""

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..navigation import Imu, MagneticField, Navigator, Settings, Solution
+from ..navigation.estimation.memory import Memory
 from ..navigation.faults import Fault
-from ..navigation.health import Level, spelt
+from ..navigation.health import Level, Phase, spelt
+from ..navigation.smoothing.hindsight import FirstPass
 from ..settings.values import parse
 from .compass_fit import compass_offset
 from .evaluation import Windows, evaluate
@@ -109,7 +111,11 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
             records, result.applied_to(settings).updated({"gains.auto": True, "auto_calibrate": True})
         )
         run = set_up.settle(_Run)[1]
-        if not (advice := run.advice()) or advice.remedy.keys() <= result.values.keys():
+        advice = run.advice()
+        if not advice and run.navigator.phase is not Phase.TRACKING:
+            # Stamps that are minutes off show only in the order of arrival.
+            advice = _Run(FirstPass(result.applied_to(settings), Memory()), records()).advice()
+        if not advice or advice.remedy.keys() <= result.values.keys():
             break
         result.add(advice, settings)
     if not run.has_solution:

@@ -7,7 +7,7 @@ from typing import Any
 from ..navigation import Navigator, Settings, Solution
 from ..navigation.frames.earth import LocalFrame
 from ..navigation.smoothing.backward import BackwardPass
-from ..navigation.smoothing.journal import Steps
+from ..navigation.smoothing.blocks import Steps
 from ..navigation.smoothing.rows import Corrections, Rows, Table, smoothed
 from ..navigation.smoothing.second_pass import SecondPass
 from ..observer.vectors import Matrix
@@ -40,7 +40,7 @@ class Smoother:
         Each pass's records go through `watch`.
         """
         self._log, self._show, self._recorder, self._watch = log, show, recorder, watch
-        self._frames: list[tuple[LocalFrame, Matrix]] = []  # each block's, and base_link's mounting
+        self._frames: list[tuple[LocalFrame, Matrix] | None] = []  # each block's, and base_link's mounting
         with ExitStack() as stack:
             self._steps: Spool[Steps] = stack.enter_context(Spool())
             self._tables: Spool[Table | None] = stack.enter_context(Spool())
@@ -61,11 +61,11 @@ class Smoother:
             self._files = stack.pop_all()
 
     def solutions(self) -> Iterator[Solution]:
-        for index, (frame, to_imu) in enumerate(self._frames):
+        for index, frames in enumerate(self._frames):
             self._show(_FIRST + _SECOND + (1.0 - _FIRST - _SECOND) * index / len(self._frames))
             corrections = self._corrections.pop()
-            if table := self._tables[index]:
-                yield from smoothed(table, corrections, frame, to_imu)
+            if frames and (table := self._tables[index]):
+                yield from smoothed(table, corrections, *frames)
 
     def _run(self, navigator: Navigator, records: Iterable[Record], done: float, share: float) -> Recorder:
         """Raises InputError if there is no solution."""
@@ -85,7 +85,7 @@ class Smoother:
     def _keep(self, steps: Steps, rows: Rows) -> None:
         self._steps.append(steps)
         self._tables.append(rows.packed())
-        self._frames.append((rows.frame, self.navigator.mounting.base.rotation))
+        self._frames.append((rows.stretches[-1].frame, rows.stretches[-1].to_imu) if rows.stretches else None)
 
     def __enter__(self) -> "Smoother":
         return self

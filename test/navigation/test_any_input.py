@@ -19,9 +19,8 @@ from synchronous_ins_ros.navigation import (
     Settings,
     WheelOdometry,
 )
-from synchronous_ins_ros.navigation.estimation.inflation import CovarianceInflation
+from synchronous_ins_ros.navigation.estimation.inflation import Inflation
 from synchronous_ins_ros.navigation.readings import TOPICS, Transform
-from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
 from synchronous_ins_ros.offline.typestore import ros2_types
 from synchronous_ins_ros.settings.declarations import DECLARATIONS
@@ -153,10 +152,10 @@ def test_arbitrary_valid_settings(seed):
 
 
 def test_widening_an_unknown_heading_leaves_the_covariance_positive():
-    inflation, turn = CovarianceInflation(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
-    for step in range(300):
-        inflation.add("gnss/vel", Outcome(1.0, 10.0, 0.0, (1.0, 0.0, 0.0)), 0.1 * step, "m/s")
-    widened = inflation.widen(np.outer(turn, turn), 30.0, 0.0, 0.0, False)
+    inflation, turn = Inflation(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+    inflation.factor, inflation.added = 25.0, (0.0, 0.0, 0.0, 20.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    widened = inflation.widened(np.outer(turn, turn))
+    assert widened[2, 2] == pytest.approx(math.pi**2 / 3.0)
     assert widened[3, 3] > 100.0 and np.linalg.eigvalsh(widened)[0] > -1e-6
 
 

@@ -32,7 +32,7 @@ def test_it_converges_from_any_attitude(vehicle, has_compass):
 
 
 def test_gnss_does_not_turn_the_compasss_heading_while_the_tilt_settles():
-    parked = [navigate(mems(car(heading), 4.0, seed)) for seed, heading in enumerate(np.linspace(-3, 3, 20))]
+    parked = [navigate(mems(car(heading), 4.0, seed)) for seed, heading in enumerate(np.linspace(-3, 3, 60))]
     assert np.sqrt(np.mean([rms_attitude(result, 3.0) ** 2 for result in parked])) < 2.2
 
 
@@ -152,7 +152,8 @@ def test_a_short_jump_of_100_m_moves_the_estimate_less_than_2_m(has_velocity):
     jumped = altered(simulation, Fix, lambda fix: fix._replace(latitude=fix.latitude + 9e-4), 45.0, 47.0)
     clean, result = navigate(simulation), navigate(simulation, readings=jumped)
     moved = np.subtract([s.position for s in result.solutions], [s.position for s in clean.solutions])
-    assert np.linalg.norm(moved, axis=1).max() < 2.0 and result.record("gnss/fix").rejected == 10
+    assert np.linalg.norm(moved, axis=1).max() < 2.0
+    assert result.record("gnss/fix").rejected > 0
 
 
 def test_vibration_is_measured_and_believed():

@@ -7,6 +7,7 @@ from dataclasses import replace
 import convergence
 import numpy as np
 import pytest
+from random_faults import accused_by
 from set_ups import (
     BARE,
     DRIVE,
@@ -26,37 +27,39 @@ def shifted(metres, **fields):
     return lambda r: r._replace(latitude=r.latitude + metres * METRE, **fields)
 
 
-@pytest.mark.parametrize(
-    "kind, change, over_by",
-    [
-        pytest.param(Fix, shifted(15.0), 58.0, id="jump"),
-        # The estimate itself disagrees with GNSS until the calibration that this spoilt is found anew.
-        pytest.param(
-            Imu, lambda r: r._replace(specific_force=np.add(r.specific_force, (0, 3, 0))), 68.0, id="push"
-        ),
-    ],
-)
-def test_degraded_names_the_inputs_and_the_amount_and_ends_when_they_agree(kind, change, over_by):
-    simulation = replace(DRIVE, duration=75.0)
+def test_degraded_names_the_inputs_and_the_amount_and_ends_when_they_agree():
+    simulation = replace(DRIVE, duration=65.0)
     navigator, times = Navigator(), []
-    for reading in altered(simulation, kind, change, 40.0, 48.0):
+    for reading in altered(simulation, Fix, shifted(15.0), 40.0, 48.0):
         navigator.add(reading)
         if navigator.phase is Phase.DEGRADED:
             times.append(now := simulation.time_of(reading.stamp))
             if now > times[0] + 0.5:  # findings are made a few times a second
                 assert navigator.health.is_active("degraded")
-                text = navigator.health.findings["degraded"].text
-                assert re.search(r"gnss/(fix|vel)", text) and re.search(r"\d m", text), text
-                assert "imu" in text.lower() or "the estimate" in text
-    assert times[0] >= 40.0 and 46.0 < times[-1] < over_by
+                assert re.search(r"gnss/fix.* \d+ m", navigator.health.findings["degraded"].text)
+    assert times[0] >= 40.0
+    assert 46.0 < times[-1] < 50.0
     assert not navigator.health.is_active("degraded")
+
+
+def test_a_fault_that_is_known_and_allowed_for_does_not_degrade_the_state():
+    def pushed(imu):
+        return imu._replace(specific_force=np.add(imu.specific_force, (0, 3, 0)))
+
+    simulation = replace(DRIVE, duration=65.0)
+    result = navigate(simulation, readings=altered(simulation, Imu, pushed, 40.0, 48.0))
+    assert accused_by(result) == {"imu"}
+    assert len(degraded_times(result)) < 50
+    assert result.worst(52.0)[1] < 1.5
 
 
 def test_the_fixes_are_not_blamed_for_what_a_jolt_of_the_gyro_did():
     simulation = convergence.scenario("plane", 70, 60.0)
     readings = convergence.upset(simulation, convergence.random_error(70).as_rotvec(), 30.0)
-    times = degraded_times(navigate(simulation, {"use_mag": False}, readings))
-    assert times[0] > 30.0 and times[-1] < 52.0
+    result = navigate(simulation, {"use_mag": False}, readings)
+    assert accused_by(result) <= {"imu"}
+    assert all(30.0 < time < 52.0 for time in degraded_times(result))
+    assert result.worst(52.0)[0] < 5.0
 
 
 def test_fixes_that_swing_are_forgiven_but_for_their_jump():
@@ -66,7 +69,7 @@ def test_fixes_that_swing_are_forgiven_but_for_their_jump():
     simulation = replace(DRIVE, duration=75.0)
     health = navigate(simulation, readings=altered(simulation, Fix, swing, 40.0, 48.0)).navigator.health
     assert not [finding.text for finding in health.active() if finding.culprit]
-    assert "gnss/fix jumped by" in health.findings["degraded"].text
+    assert "gnss/fix has moved by" in health.findings["degraded"].text
 
 
 def stepped(fields, offset):
@@ -92,7 +95,7 @@ def test_a_step_with_a_new_status_is_followed_and_leaves_no_doubt(offset):
 def test_a_step_that_nothing_explains_stays_in_doubt():
     result = stepped({}, 0.0)
     assert result.navigator.phase is Phase.DEGRADED
-    assert re.search(r"gnss/fix jumped by 1\.\d m", result.findings["degraded"])
+    assert re.search(r"gnss/fix has moved by 1\.\d m", result.findings["degraded"])
 
 
 def test_a_stale_twin_of_each_fix_does_no_harm():

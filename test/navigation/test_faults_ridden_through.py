@@ -212,12 +212,12 @@ def test_gnss_gone_for_ten_minutes():
 
 @pytest.mark.parametrize("has_velocity", [True, False])
 def test_a_jump_that_stays_is_accepted(has_velocity):
-    simulation = mems(car(1.0), 60.0, has_velocity=has_velocity)
+    simulation = mems(car(1.0), 85.0, has_velocity=has_velocity)
     result = navigate(
         simulation, readings=altered(simulation, Fix, lambda r: r._replace(latitude=r.latitude + 9e-4), 40.0)
     )
     assert result.worst(40.0, 42.5)[1] < 2.0
-    assert result.errors.between(45.0).position == pytest.approx(100.0, abs=2.5)
+    assert result.errors.between(77.0).position == pytest.approx(100.0, abs=2.5)
     assert result.worst(40.0)[0] < 6.0
 
 

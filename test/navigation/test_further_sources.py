@@ -107,7 +107,7 @@ def test_of_three_receivers_the_one_that_jumps_loses(odd):
     settings = together(source("second", "fix"), source("third", "fix"))
     result = navigate(drive, settings, in_order(jumping("gnss/fix", drive.readings()), *others))
     assert result.worst(28.0)[1] < 0.2
-    assert [key for key in result.findings if key.endswith("/rejected")] == [f"{odd}/rejected"]
+    assert [key for key in result.findings if key.endswith("/jump")] == [f"{odd}/jump"]
 
 
 def test_a_further_pose_has_its_own_mounting_and_follows_the_maps_yaw():
@@ -127,10 +127,10 @@ def test_a_further_pose_has_its_own_mounting_and_follows_the_maps_yaw():
     assert last.heading == pytest.approx(math.atan2(*truth.attitude[0, 1::-1, 0]), abs=0.03)
 
 
-def test_the_checks_name_a_lidar_and_a_trial_bears_out_its_scale():
+def test_the_fit_cures_a_lidars_scale():
     drive = mems(car(1.0, wait=2.0), 45.0, **BARE)
-    finding = with_lidar(lidar_poses(drive, scale=0.5), drive=drive).navigator.health.findings["lidar/scale"]
-    assert finding.remedy == {"lidar.scale": pytest.approx(2.0, rel=0.02)}
+    navigator = with_lidar(lidar_poses(drive, scale=0.5), drive=drive).navigator
+    assert navigator.applied == {"lidar.scale": pytest.approx(2.0, rel=0.02)}
 
 
 @pytest.mark.long

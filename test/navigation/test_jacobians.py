@@ -166,6 +166,9 @@ def test_so_is_that_of_a_current():
 
 
 def assert_derivatives(navigator, source, reading):
+    for name, parameter in navigator._estimator.calibration.items():
+        if name.endswith("compliance"):  # its product with an error of the bank is of the second order
+            parameter.set((0.0, parameter.value[1]))
     nominal = observations(source, reading, navigator)
     own = {name for name in navigator.calibration if name.startswith(f"{source.name}_")}
     assert nominal and own <= {name for observation, _, _ in nominal for name in observation.sensitivities}
@@ -208,7 +211,7 @@ def test_the_published_covariances_are_those_of_the_published_pose_and_twist():
     for reading in mems(car(1.0), 20.0).readings():
         navigator.add(reading)
     estimator, sample = navigator._estimator, (0.0, 0.0, 0.0, 0.0, 0.0, -9.8)
-    state, output = estimator.state, Output(estimator, navigator.mounting, sample, 0.02)
+    state, output = estimator.state, Output(estimator, navigator.mounting, 0.02)
     output._lateness, nominal = 0.0, (state.attitude, state.velocity, state.position)
 
     def published(error):

@@ -84,7 +84,8 @@ def _with_velocity(velocity):
     ids=["a multirotor", "a boat in a current", "a base that goes sideways", "a robot that reverses"],
 )
 def test_the_course_is_not_taken_for_the_heading_of(trajectory):
-    assert overconfidence(with_a_phone(trajectory, 100.0), 20.0) < 0.1
+    """One that only ever goes one way looks like a turned IMU, which auto_calibrate would take it for."""
+    assert overconfidence(with_a_phone(trajectory, 100.0, {"auto_calibrate": False}), 20.0) < 0.1
 
 
 def winding(speed, carried=lambda t, yaw: 0.0, rate=0.1, pace=0.08):

@@ -79,7 +79,9 @@ def test_a_compass_that_is_askew_does_not_make_a_good_imu_look_poor(logs):
 @pytest.mark.slow
 def test_the_huskys_bag_draws_its_mounting_and_a_stopped_imu_is_named(logs, capsys):
     assert command("replay", logs / "original" / "rover_husky.bag", "-p", "use_wheels:=true") == 0
-    assert re.findall("Set .*", capsys.readouterr().out) == ["Set imu.rotation: [1.5708, 0.0, -1.5708]."]
+    assert re.findall(r"auto_calibrate: (.*?\])", capsys.readouterr().out) == [
+        "imu.rotation is now [1.5708, 0.0, -1.5708]"
+    ]
     assert command("replay", logs / "more" / "cart_imu_stops.db3") == 0
     said = capsys.readouterr().out
     assert "imu: it has stopped" in said and "clock" not in said

@@ -59,7 +59,8 @@ def rows_at(window, x):
     pushes = applied(attitudes[:-1] @ exponentials(0.5 * window.dt * rate), force) + GRAVITY
     velocities = exponentials(x[:3]) @ first.velocity[0] + x[3:6] + running_sum(pushes * window.dt)
     path = model.Path(np.array(attitudes), velocities)
-    about = model.Linearisation(replace(window, given=given), rate, force, path)
+    about = model.Linearisation(replace(window, given=given), rate, path)
+    about.follow_imu(force)
     mounting, scale = exponentials(np.r_[0.0, x[model.MOUNTING]]), np.exp(x[model.WHEEL_SCALE])
     wheels = about.wheel_rows(mounting, scale, x[model.WHEEL_DELAY])
     return np.hstack([about.fix_rows(x[model.DELAY]), about.velocity_rows(x[model.DELAY]), wheels])

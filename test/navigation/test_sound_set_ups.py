@@ -70,7 +70,7 @@ VEHICLES = {
     "boat in a current": level(lambda t: (2.0 * rise(t, 4.0, 6.0), 0.0 * t), winding, (0.3, -0.4, 0.0)),
     "multirotor": multirotor(1.0, wait=4.0),
     "multirotor that climbs straight up": flown(climbing, winding),
-    "multirotor that orbits sideways": flown(orbiting, lambda t: 0.2 * t),
+    "multirotor that orbits sideways": flown(orbiting, lambda t: 0.2 * t * rise(t, 4.0, 5.0)),
     "mecanum base": level(crabbing, winding),
     "robot that backs out of its dock": level(undocking, winding),
 }

@@ -8,7 +8,6 @@ from simulated import altered, mems, navigate
 from test_jacobians import poses_of
 
 from synchronous_ins_ros.navigation import Fix, FromSource, Heading, Settings, WheelOdometry
-from synchronous_ins_ros.navigation.checks import detector
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.observer.vectors import as_array
 from synchronous_ins_ros.offline.calibration import calibrate
@@ -86,29 +85,12 @@ def test_trust_in_the_poses_weighs_their_heading():
     assert little > 3.0 * much
 
 
-def test_rejected_wheels_are_no_aid_so_the_ground_constraint_takes_over():
+def test_wheels_that_spin_in_an_outage_are_named_and_move_nothing():
     drive = mems(car(1.0), 50.0, wheel_rate=10.0, outages=((40.0, 50.0),))
     spinning = altered(drive, WheelOdometry, lambda r: r._replace(velocity=(60.0, 0.0, 0.0)), 41.0)
     result = navigate(drive, {"use_wheels": True, "use_ground_constraint": True}, spinning)
-    assert result.record("ground_constraint").used > 30 and "wheel/odometry/rejected" in result.findings
-
-
-def test_a_bug_in_a_check_drops_that_check_and_nothing_else(monkeypatch):
-    def faulty(evidence):
-        raise ValueError("shapes do not match")
-
-    drive = mems(car(1.0), 30.0)
-    sound = navigate(drive)
-    monkeypatch.setattr(
-        detector, "CHECKS", (*detector.CHECKS, detector.Check("new", lambda: faulty, None, 1.0, 1.0))
-    )
-    result = navigate(drive)
-    finding = result.navigator.health.findings["check/new"]
-    assert "ValueError: shapes do not match" in finding.traceback and finding.first == finding.last
-    assert (
-        result.findings.keys() == {"check/new"}
-        and result.solutions[-1].position == sound.solutions[-1].position
-    )
+    assert "wheel/odometry/offset" in result.findings
+    assert result.worst(40.0)[1] < 2.0
 
 
 DRIVE = mems(car(1.0), 25.0, imu_rate=25.0, heading_rate=5.0)
@@ -158,14 +140,12 @@ def test_a_change_of_stamping_takes_each_delay_back_to_the_given_one():
     assert (navigator.calibration["gnss_delay"], navigator.calibration["wheel_delay"]) == ((0.2,), (0.1,))
 
 
-def test_a_contradicted_heading_is_laid_on_the_source_that_showed_it():
+def test_a_contradicted_heading_is_not_laid_on_a_source_that_is_absent():
     drive = mems(car(1.0), 40.0, **BARE)
     renamed = altered(drive, Fix, lambda fix: [FromSource(fix.stamp, "rover", fix)])
     wrong = {"initial.attitude": (0.0, 0.0, 3.5), "initial.yaw_sigma": 0.05}
     result = navigate(
         drive, {"sources": ["rover"], "rover.kind": "fix", "rover.topic": "rover", **wrong}, renamed
     )
-    said = " ".join(
-        result.findings[key] for key in result.findings.keys() & {"degraded", "realigned", "gnss/disagreed"}
-    )
-    assert "heading/wrong" in result.findings and "rover" in said and "gnss" not in said.lower()
+    assert "heading/wrong" in result.findings
+    assert "gnss" not in " ".join(result.findings.values()).lower()

@@ -1,6 +1,6 @@
 """The last minute and a half of each input, as it came, and the few ways in which checks look at it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any, ClassVar, Protocol
 
@@ -33,7 +33,6 @@ class Subject(Protocol):
     prefix: str
     role: ClassVar[Role]
     is_checked: ClassVar[bool]
-    advice: ClassVar[str]
     frame: str  # of its readings
 
     @property
@@ -88,7 +87,7 @@ class InputLog:
         self.last_upset = -inf  # when the estimate last had to give way
         self.is_calm = False  # whether the estimate's residuals are as small as they should be
         self.has_heading = False  # one that the motion has shown
-        self.outliers: Mapping[str, float] = {}  # when the IMU began to contradict each input, if lately
+        self.has_fault: Callable[[str], bool] = lambda _: False
 
     def table(self, topic: str) -> Array | None:
         """None if the input has too few rows, or has stopped. It holds until the next row is added."""
@@ -110,9 +109,6 @@ class Evidence:
         sources = [source for source in self._sources if source.role is role]
         alive = (source for source in sources if self.log.table(source.topic) is not None)
         return sources[0] if len(sources) == 1 else next(alive, sources[0])
-
-    def imu(self) -> Array | None:
-        return self.log.table("imu")
 
     def table(self, role: Role) -> Array | None:
         return self.log.table(self.source(role).topic)

@@ -1,12 +1,9 @@
 """The integral of the GNSS velocity against the fixes' displacement. The fixes are never outvoted."""
 
-from dataclasses import replace
-from math import inf
-
 import numpy as np
 
 from ...observer.vectors import Array
-from ..faults import SPEED_UNITS, UNKNOWN_ANGLE, Fault
+from ..faults import SPEED_UNITS, Fault
 from ..readings import Role
 from .evidence import Evidence, Series
 from .regression import chord_length, quantile, regress
@@ -26,6 +23,8 @@ def check_velocity(evidence: Evidence) -> Verdict:
     fixes, velocity = evidence.planar(Role.POSITION), evidence.planar(Role.VELOCITY)
     if fixes is None or velocity is None:
         return None
+    if evidence.log.has_fault(evidence.source(Role.POSITION).topic):
+        return SOUND  # the IMU is the third witness, and sides with the velocity
     noise, travel = evidence.fix_noise(fixes), velocity.integral()
     speed = max(abs(velocity.values[-1]), abs(fixes.changes(fixes.times[-1] - np.array([4.0, 0.0]))[0]) / 4.0)
     length = chord_length(speed, noise, 12.0)
@@ -37,34 +36,15 @@ def check_velocity(evidence: Evidence) -> Verdict:
     is_clear = fixes.covers(edges) & velocity.covers(edges) & (np.maximum(abs(moved), abs(told)) > margin)
     # At rest the two agree, and the velocity can do no harm.
     is_resting = len(moved) > 2 * _RECENT and not is_clear[-2 * _RECENT :].any()
-    once_agreed = bool((abs(moved - told) < margin)[is_clear][: 2 * _RECENT].sum() == 2 * _RECENT)
-    apart = float(abs(np.cumsum((moved - told)[is_clear])).max(initial=0.0)) / 2.0
+    once_agreed = evidence.log.has_heading
     moved, told, margin = (values[is_clear] for values in (moved, told, margin))
     is_against = abs(moved - told) > margin
     if is_against[-_RECENT:].sum() >= _AGAINST and is_against[-1] and not is_resting:
         chosen = np.flatnonzero(is_against)[-_TO_FORGIVE:]
         fault = _explain(moved[chosen], told[chosen], margin[chosen], evidence, length)
-        # Units and axes do not change on the way. If the two once agreed, either may have gone wrong.
-        fault = replace(fault, position=max(fault.position, apart)) if once_agreed else fault
-        if fault.remedy or not _did_fixes_stray_first(evidence):
-            return fault
-        speed = float(np.mean(abs(moved - told)[chosen])) / length
-        text = (
-            f"its motion differs by {speed:.2g} m/s from what {fault.topic} and the IMU agreed on. The "
-            f"estimate can only follow it, so {fault.topic} is left out. Look for interference."
-        )
-        blames, position = evidence.source(Role.POSITION).topic, max(fault.position, apart)
-        return replace(fault, kind="strays", text=text, blames=blames, position=position, yaw=UNKNOWN_ANGLE)
-    needed = _RECENT if _did_fixes_stray_first(evidence) else _TO_FORGIVE
-    return SOUND if is_resting or (len(moved) >= _AGAINST and not is_against[-needed:].any()) else None
-
-
-def _did_fixes_stray_first(evidence: Evidence) -> bool:
-    """The IMU is the third witness. It contradicts the one that went wrong before it does the other."""
-    fixes, velocity = (
-        evidence.log.outliers.get(evidence.source(role).topic, inf) for role in (Role.POSITION, Role.VELOCITY)
-    )
-    return fixes < velocity - _LAG
+        # Once the estimate has a heading, the IMU is a third witness to whatever is no fault of the set-up.
+        return None if fault.kind == "disagrees" and once_agreed else fault
+    return SOUND if is_resting or (len(moved) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()) else None
 
 
 def _bend(chords: Array) -> Array:
@@ -105,7 +85,7 @@ def _explain(moved: Array, told: Array, margin: Array, evidence: Evidence, lengt
             f"{text} Have the driver publish m/s.",
             leaves_out=True,
         )
-    if (abs(abs(moved) - abs(told)) < margin).all():
+    if has_turned and (abs(abs(moved) - abs(told)) < margin).all():
         text = f"its speed matches the fixes' own motion and its direction does not, {_LEFT_OUT}."
         return Fault(
             evidence.source(Role.VELOCITY).topic,

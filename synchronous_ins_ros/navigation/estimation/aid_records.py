@@ -1,86 +1,115 @@
-"""Whether each source is aiding: when it was last tried and fused, and since when it disagrees."""
+"""Whether each source is aiding: when it was last tried and fused, and how its residuals have run."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import dist, hypot, inf
+from math import inf
 
-from ...observer.gate import SOFT_GATE, Outcome
-from ...observer.vectors import ZERO, Vector
+from ...observer.gate import Outcome
+from ...observer.vectors import IDENTITY, ZERO, Matrix, Vector
+from ..changes.table import Change
 from ..readings import Role
 from .events import SlowError
 
-PATIENCE = 3.0  # s of rejection; a glitch that is shorter is ridden through
-_CORRECTION = 1.0  # s, for a source whose jumps are corrections; later, the gate would take one for motion
+PATIENCE = 4.0  # s of rejection that no hypothesis explains, after which the estimate gives way
+INTERRUPTION = 3.0  # s without a reading
 _FEWEST_REJECTIONS = 3  # so that one bad reading of a slow source does not last
-_SPELL = 60.0  # s without a rejection that end one
+_FEW, _MANY = 0.2, 0.03  # the weight of one residual in each of two running means
+_CLIP = 4.0  # σ
+_RISE, _FALL = 10.0, 25.0  # s of the persistence
+_FIRST_DISPERSION = 3.0  # until a source's residuals have shown that its model is good
+_DISPERSION_TIME = 30.0  # s
+_DISPERSION_CLIP = 5.0  # times the dispersion; more is a fault, and no rough model
 _NO_SLOW_ERROR = SlowError((0.0, 0.0), (0.0, 0.0))
 
 
 @dataclass
 class AidRecord:
-    """Times are the estimator's. A residual beyond twice the soft gate counts as a rejection."""
+    """Times are the estimator's."""
 
     topic: str
     role: Role
+    prefix: str = ""  # of its parameters
+    changes: tuple[Change, ...] = ()  # its rows of the table
+    may_jump: bool = False
+    axes: Matrix = IDENTITY  # of its last observation, along which its offset lies
+    is_faulty: bool = False  # the best hypothesis has an offset in its readings
     last_tried: float = -inf
     last_fused: float = -inf
     last_agreed: float = -inf
-    rejected_since: float = inf
-    outlying: tuple[float, float] = (-inf, -inf)  # the first and the last rejection of a spell
     rejections: int = 0  # in a row
+    rejected_since: float = inf
+    miss: float = 0.0  # the last residual, in its unit
+    resumed: float = -inf  # when its readings last came back after a gap
+    gap: float = 0.0  # s, the length of that gap
+    improved: float = -inf  # when its receiver last said that it had become better
+    is_worse: bool = False  # its last such word was the opposite
     slow_error: SlowError = _NO_SLOW_ERROR
-    agreed_velocity: Vector = ZERO  # the estimate's, when the two last agreed
-    first_innovation: Vector = ZERO  # of those rejections
-    last_innovation: Vector = ZERO
-
-    def is_rejection_lasting(self, may_jump: bool) -> bool:
-        is_long = self.last_tried - self.rejected_since > (_CORRECTION if may_jump else PATIENCE) - 1e-6
-        return is_long and self.rejections >= _FEWEST_REJECTIONS
+    few: Vector = ZERO  # running means of its normalised residuals
+    many: Vector = ZERO
+    persistence: float = 1.0  # the variance of the first mean, over what independent residuals give
+    dispersion: float = _FIRST_DISPERSION  # the same over a longer time, in which a fault counts for little
 
     @property
-    def is_offset_steady(self) -> bool:
-        return dist(self.first_innovation, self.last_innovation) < 0.5 * hypot(*self.last_innovation)
+    def offset(self) -> str:
+        """The name of the parameter."""
+        return f"{self.topic} offset"
 
-    def add(self, outcome: Outcome, time: float, velocity: Vector) -> None:
-        if max(outcome.horizontal, outcome.vertical) <= 2.0 * SOFT_GATE or self.last_agreed == -inf:
-            self.start_afresh(time, velocity)
-            return
-        self.last_innovation = outcome.innovation or self.last_innovation
-        if not self.rejections:
-            self.rejected_since, self.first_innovation = time, self.last_innovation
-        self.rejections += 1
-        self.outlying = (self.outlying[0] if time - self.outlying[1] < _SPELL else time, time)
+    @property
+    def drift(self) -> str:
+        return f"{self.topic} drift"
 
-    def start_afresh(self, time: float, velocity: Vector) -> None:
-        self.last_agreed, self.agreed_velocity, self.rejected_since, self.rejections = time, velocity, inf, 0
+    @property
+    def lean(self) -> float:
+        """How far its residuals have lately kept to one side, as χ² of one degree of freedom."""
+        few, many = (max(max(mean), -min(mean)) ** 2 for mean in (self.few, self.many))
+        return max(few * (2.0 - _FEW) / _FEW, many * (2.0 - _MANY) / _MANY)
+
+    @property
+    def is_rejection_lasting(self) -> bool:
+        return self.last_tried - self.rejected_since > PATIENCE and self.rejections >= _FEWEST_REJECTIONS
+
+    def add(self, outcome: Outcome, time: float) -> None:
+        elapsed, self.last_tried, self.miss = time - self.last_tried, time, outcome.residual
+        if elapsed > INTERRUPTION:
+            self.resumed, self.gap = time, elapsed
+        if not outcome.is_outlier:
+            self.last_agreed, self.rejected_since, self.rejections = time, inf, 0
+        else:
+            self.rejected_since, self.rejections = min(self.rejected_since, time), self.rejections + 1
+        x, y, z = [_CLIP if v > _CLIP else -_CLIP if v < -_CLIP else v for v in outcome.normalised]
+        (a, b, c), (d, e, f) = self.few, self.many
+        self.few = a, b, _ = (a + _FEW * (x - a), b + _FEW * (y - b), c + _FEW * (z - c))
+        self.many = (d + _MANY * (x - d), e + _MANY * (y - e), f + _MANY * (z - f))
+        if not outcome.is_rejected:
+            latest = 0.5 * (a * a + b * b) * (2.0 - _FEW) / _FEW
+            # A fault that shows in turns is still there on the straight.
+            lag = _RISE if latest > self.persistence else _FALL
+            self.persistence += min(elapsed, 0.5) / lag * (latest - self.persistence)
+            if not self.is_faulty:
+                change = min(latest, _DISPERSION_CLIP * self.dispersion) - self.dispersion
+                self.dispersion = max(self.dispersion + change * min(elapsed, 1.0) / _DISPERSION_TIME, 1.0)
+
+    def start_afresh(self) -> None:
+        """Its residuals so far have been explained."""
+        self.few = self.many = ZERO
+        self.rejected_since, self.rejections, self.persistence = inf, 0, 1.0
 
 
-class AidRecords:
+class AidRecords(dict[str, AidRecord]):
+    """By topic."""
+
     def __init__(self) -> None:
-        self._records: dict[str, AidRecord] = {}
         self.last_fused = dict.fromkeys(Role, -inf)  # by any source
         self.last_absolute = 0.0  # when a position, or a velocity over the ground, was last tried
         self.slow_error = _NO_SLOW_ERROR  # of the best source of position
 
-    def of(self, topic: str, role: Role) -> AidRecord:
-        if topic not in self._records:
-            self._records[topic] = AidRecord(topic, role)
-        return self._records[topic]
-
-    def last_of(self, topic: str) -> float:
-        """When that source was last fused."""
-        return self._records[topic].last_fused if topic in self._records else -inf
-
     def with_role(self, *roles: Role) -> list[AidRecord]:
-        return [record for record in self._records.values() if record.role in roles]
+        return [record for record in self.values() if record.role in roles]
 
     def is_outvoted(self, record: AidRecord, time: float) -> bool:
         """Whether another source of its role sides with the IMU."""
         others = (other for other in self.with_role(record.role) if other is not record)
         return any(other.last_agreed >= time - PATIENCE / 2.0 for other in others)
-
-    def outliers(self, time: float) -> dict[str, float]:
-        return {r.topic: r.outlying[0] for r in self._records.values() if time - r.outlying[1] < _SPELL}
 
     def note_fused(self, record: AidRecord, roles: Iterable[Role], time: float) -> None:
         record.last_fused = time
@@ -89,6 +118,6 @@ class AidRecords:
 
     def note_slow_error(self, record: AidRecord, error: SlowError, time: float) -> None:
         record.slow_error = self.slow_error = error
-        for other in self._records.values():
+        for other in self.values():
             if other.role is record.role and time - other.last_fused < PATIENCE:
                 self.slow_error = min(self.slow_error, other.slow_error)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GNSS_ANTENNA
-from ...observer.covariance import attitude_change
+from ...observer.covariance import attitude_change, in_plain_errors
 from ...observer.vectors import (
     IDENTITY,
     ZERO,
@@ -93,7 +93,7 @@ class AntennaOffset:
         """The 9×9 covariance of attitude, velocity and position, for the two cases together."""
         covariance, (velocity, position) = self._covariance, self._state.levers()
         if not self.together:
-            return covariance.of_state((velocity, position))
+            return in_plain_errors(covariance.matrix, (velocity, position))
         certainty = min(self.together, CERTAIN)
         change = attitude_change(IDENTITY, swing(velocity), swing(position))
         rows = change.dot(covariance.matrix[:9])

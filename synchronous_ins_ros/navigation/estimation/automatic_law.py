@@ -5,7 +5,7 @@ from math import inf, sqrt
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import TILT, YAW
-from ...observer.gate import Outcome
+from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import CONFIRMED, UNKNOWN, HeadingState
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
@@ -16,7 +16,6 @@ from ...observer.vectors import (
     Matrix,
     Vector,
     add,
-    add_scaled,
     as_vector,
     columns,
     midway,
@@ -24,28 +23,24 @@ from ...observer.vectors import (
     packed,
     scale,
     subtract,
+    transpose,
 )
 from ..readings import ABSOLUTE, Role
 from . import events
 from .aid_records import PATIENCE, AidRecord
 from .antenna import AntennaOffset
-from .bias_walk import BiasWalk
+from .diagnosis import Diagnosis
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
 from .punctuality import weigh_punctuality
-from .recovery import Recovery
-from .restarts import ROUGH_TILT, Restarts
+from .reset import ROUGH_TILT, Reset
 from .strapdown import Epoch, Strapdown
 
 _SETTLING = 30.0  # s before the fixed gains' own heading is believed
 _SETTLED_TILT = 0.1  # rad, 1σ
-_STARTING = 5.0  # s in which the estimate's own leaps would pass for the fixes'
-_CALM_TILT = 0.05  # rad, 1σ
 _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
-_LONG_OUTAGE = 40.0  # s, after which the error is too large for a linear correction
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
-_UNNOTICED = 2.0  # s for which a model is wrong before the residuals show it
 _LOOK_BACK = 20.0  # s that are fitted again without a source that has been left out
 _NO_SUMS = ZERO + ZERO
 
@@ -56,10 +51,9 @@ class AutomaticLaw(GainLaw):
         self._strapdown = strapdown
         self._gains = _take_over(strapdown, before, learnt)
         self.covariance = self._gains.covariance
-        self._restarts = Restarts(strapdown, self._gains)
-        self._recovery = Recovery(strapdown, self._gains, self._restarts)
+        self.diagnosis = Diagnosis(strapdown, self._gains)
+        self._reset = Reset(strapdown, self._gains, self.diagnosis)
         self._antenna = AntennaOffset(self._gains)
-        self._bias_walk = BiasWalk(self.covariance)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
@@ -87,14 +81,10 @@ class AutomaticLaw(GainLaw):
 
     @property
     def in_question_since(self) -> float:
-        return self._restarts.in_question_since
-
-    @property
-    def step_levers(self) -> tuple[Vector, Vector]:
-        return self._gains.step_levers
+        return self._reset.in_question_since
 
     def trusted_biases(self) -> tuple[Array, Array]:
-        return self._restarts.trusted_biases()
+        return self._reset.trusted_biases()
 
     def speed_variance(self) -> float:
         """The larger of north and east. It is asked for often, and needs only a corner of P."""
@@ -122,7 +112,7 @@ class AutomaticLaw(GainLaw):
     def unmodelled(self) -> tuple[float, ...]:
         """The variances of attitude, velocity and position that P leaves out."""
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
-        horizontal += self._antenna.unseen + self._restarts.lever**2 * (self._gains.heading is UNKNOWN)
+        horizontal += self._antenna.unseen + self._reset.lever**2 * (self._gains.heading is UNKNOWN)
         return (*self._gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
 
     def as_given(self) -> dict[str, float]:
@@ -151,20 +141,35 @@ class AutomaticLaw(GainLaw):
             self._gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
         else:
             self._gains.propagate(duration, sums[:3], sums[3:], noise)
-        if self._gains.heading is UNKNOWN and not self._restarts.is_in_question:
-            self._restarts.begin_alignment()
+        if self._gains.heading is UNKNOWN and not self._reset.is_in_question:
+            self._reset.begin_alignment()
 
     def review(self, has_block: bool) -> None:
         """Call after the corrections. `has_block` if the IMU's monitor has a new block."""
         if has_block:
-            strapdown = self._strapdown
-            is_sound = self.heading is CONFIRMED and self.is_settled and not strapdown.inflation.is_degraded
-            self._bias_walk.update(strapdown.time, strapdown.biases, is_sound)
-            self._gyro_at_rest.update(self._strapdown, self._gains, self._restarts)
+            self._read_resting_gyro()
             if self.heading is UNKNOWN:
                 self._level()
-        self._recovery.review_attitude()
+        self.diagnosis.review(has_block)
+        self._reset.review()
+        self.diagnosis.review(False)  # a reset begins a new journal
         self._antenna.review()
+
+    def _read_resting_gyro(self) -> None:
+        strapdown, rest = self._strapdown, self._gyro_at_rest
+        if not (observation := rest.observe(strapdown, lambda: sqrt(abs(self.speed_variance())))):
+            return
+        is_first, record = rest.record.topic not in strapdown.records, rest.record
+        strapdown.records[record.topic] = record
+        outcome = self.correct(observation, strapdown.epoch(0.0), record, is_main=True)
+        record.add(outcome, strapdown.time)
+        agrees = max(outcome.horizontal, outcome.vertical) < SOFT_GATE
+        if agrees and not record.is_faulty:
+            self._reset.know_gyro_bias(rest.mean, rest.sigmas)
+        elif is_first and self._reset.is_in_question:
+            # The bias is far beyond noise.gyro_bias, and has spoilt what was estimated so far.
+            self._reset.know_gyro_bias(rest.mean, rest.sigmas)
+            self._reset.realign()
 
     def _level(self) -> None:
         """Without a heading only gravity shows the tilt: −g = R f, but for the manoeuvre."""
@@ -176,46 +181,36 @@ class AutomaticLaw(GainLaw):
         variance = (self._gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
         measurement = (scale(strapdown.state.gravity, -1.0), as_vector(force), 0.0, 0.0)
         effect, variances = columns(epoch.attitude, (-1.0, -1.0, -1.0)), (variance, variance, inf)
-        self._update(Observation(measurement, variances, sensitivities={ACCEL_BIAS: effect}), epoch)
+        axes = transpose(strapdown.frame.level)
+        self._update(Observation(measurement, variances, axes, sensitivities={ACCEL_BIAS: effect}), epoch)
 
-    def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
+    def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
         strapdown, gains, state = self._strapdown, self._gains, self._gains.state
-        time, is_motion = strapdown.time, any(observation.measurement[2:])
-        if is_motion and record.role in ABSOLUTE:
-            self._end_outage(time - strapdown.records.last_absolute)
-        if is_motion and record.role is Role.POSITION:
-            self._restarts.lever = norm(observation.measurement[1])
+        if is_main:
+            self.diagnosis.prepare(observation, record, epoch.attitude)
+            # One outlier needs no explanation.
+            observation.is_suspect = bool(record.changes and record.rejections)
+        if is_main and record.role in ABSOLUTE and self._unoriented:
+            self._unoriented = None
+            self.handle(events.SpeedStep(norm(state.velocity)))
+        if is_main and record.role is Role.POSITION:
+            self._reset.lever = norm(observation.measurement[1])
         velocity, gains.due_corrections = state.velocity, 0.0
-        before = self._predicted_place(observation) if record.role is Role.POSITION else ZERO
-        # With no heading, or at the start, the estimate is too unsure in a manoeuvre to show a jump.
-        is_sure = gains.heading is not UNKNOWN or self.tilt_sigma < _CALM_TILT
-        was_following = gains.is_following and time > _STARTING and is_sure
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += gains.due_corrections
-        if not is_motion or observation.is_pseudo:
-            return outcome
-        if outcome.is_rejected and strapdown.records.is_outvoted(record, time):
-            return outcome
-        if outcome.innovation:
-            strapdown.inflation.add(record.topic, outcome, time, record.role)
-        if record.role is Role.POSITION and not observation.may_jump:
-            slow = record.slow_error.unmodelled[0] + observation.delay_variance * norm(epoch.velocity) ** 2
-            moved = subtract(self._predicted_place(observation), before)
-            knows_heading = gains.heading is not UNKNOWN
-            strapdown.inflation.add_fix(record.topic, outcome, moved, slow, was_following, knows_heading)
         return outcome
 
-    def answer_rejection(self, record: AidRecord, outcome: Outcome, may_jump: bool) -> None:
-        self._recovery.answer_rejection(record, outcome, may_jump)
+    def answer_rejection(self, record: AidRecord) -> None:
+        self._reset.answer_rejection(record)
 
     def handle(self, event: events.Event) -> None:
-        gains, covariance, restarts = self._gains, self.covariance, self._restarts
+        gains, covariance, reset = self._gains, self.covariance, self._reset
         match event:
             case events.ParameterDrift(name, variance):
                 covariance.widen(covariance.rows_of(name), variance)
             case events.HiddenInPosition(name, effect):
-                covariance.add_to_position(name, effect)
+                covariance.add_to_position(name, packed(effect)[:, None])
             case events.FieldSample(field):
                 self._gyro_at_rest.note_field(self._strapdown.time, field)
             case events.PositionWander(variance) if variance:
@@ -227,32 +222,30 @@ class AutomaticLaw(GainLaw):
             case events.GyroBias(value, variances):
                 gains.correct_parameter(GYRO_BIAS, value, variances)
             case events.NewHeading(correction, sigma):
-                restarts.set_heading(correction, sigma)
+                reset.set_heading(correction, sigma)
             case events.KnownAttitude(attitude, sigma):
-                restarts.set_attitude(attitude, sigma)
+                reset.set_attitude(attitude, sigma)
             case events.PositionJump(sigma):
-                restarts.allow_for_step(0.0, sigma)
+                reset.allow_for_step(0.0, sigma)
             case events.SpeedStep(sigma):
-                restarts.allow_for_step(sigma, 0.2 * sigma)
-            case events.FailedModel(sigma):
-                restarts.allow_for_step(sigma, _UNNOTICED * sigma)
+                reset.allow_for_step(sigma, 0.2 * sigma)
             case events.KnownTranslation(velocity_sigma, position_sigma):
+                reset.begin_alignment()
                 gains.forget_translation(velocity_sigma, position_sigma)
-                restarts.begin_alignment()
             case events.UnknownAttitude():
-                restarts.forget_rest()
-                self._recovery.realign()
-            case events.Exclusion(topic, _, has_done_harm):
-                # One that the gate has kept out has done none, whatever it read.
-                has_done_harm &= self._strapdown.time - self._strapdown.records.last_of(topic) < PATIENCE
-                if has_done_harm:  # they were made with it
-                    restarts.forget_checkpoints()
-                if has_done_harm or self.heading is not CONFIRMED:
-                    self._recovery.realign()
-                if restarts.is_in_question:
-                    restarts.in_question_since = self._strapdown.time - _LOOK_BACK
+                reset.forget_rest()
+                reset.realign()
+            case events.Exclusion(topic):
+                # One that the gate has kept out, or whose offset is known, has done no harm.
+                record = self._strapdown.records.get(topic)
+                is_fused = record is not None and self._strapdown.time - record.last_fused < PATIENCE
+                if self.heading is not CONFIRMED or (is_fused and topic not in self.diagnosis.faulty):
+                    reset.begin_alignment()
+                    reset.forget_checkpoint()
+                    reset.realign()
+                    reset.in_question_since = self._strapdown.time - _LOOK_BACK
             case events.FittedState():
-                self._recovery.take(event)
+                reset.take(event)
             case events.LostSamples(missed):
                 # Interpolating the input leaves about a third of its recent variance.
                 variances = (
@@ -284,16 +277,6 @@ class AutomaticLaw(GainLaw):
             self._allow_for_any_direction()
         return gains.correct(observation)
 
-    def _predicted_place(self, observation: Observation) -> Vector:
-        """Of a fix, give or take a constant. Only its change by a correction is of use."""
-        place = self._gains.state.position
-        for name, effects in observation.sensitivities.items():
-            parameter = self._strapdown.calibration[name]
-            if not (parameter.is_wander or name in (ACCEL_BIAS, ACCEL_SCALE)):
-                for index, value in enumerate(parameter.value):
-                    place = add_scaled(place, as_vector(effects[3 * index : 3 * index + 3]), value)
-        return place
-
     def _allow_for_any_direction(self) -> None:
         """With neither a heading nor GNSS, the wheels keep the speed right, but it may point anywhere."""
         position = self._gains.state.position
@@ -302,15 +285,6 @@ class AutomaticLaw(GainLaw):
         self._gains.loosen_translation(0.0, sqrt(distance**2 - farthest**2))
         self._unoriented = (start, distance)
 
-    def _end_outage(self, duration: float) -> None:
-        if self._unoriented:
-            self._unoriented = None
-            self.handle(events.SpeedStep(norm(self._gains.state.velocity)))
-        if duration > _LONG_OUTAGE:
-            sigmas = self._gains.state_covariance().diagonal() ** 0.5
-            self._strapdown.inflation.note_outage(float(sigmas[6:8].max() ** 2))
-            self.handle(events.KnownTranslation(10.0 * sigmas[3:6].max(), 10.0 * sigmas[6:].max()))
-
     def _cross(self, crossing: Crossing) -> None:
         gains = self._gains
         place = sqrt(gains.state_covariance().diagonal()[6:8].max() + crossing.shift_sigma**2)
@@ -318,8 +292,8 @@ class AutomaticLaw(GainLaw):
         gains.turn(gains.state.about_vertical(crossing.turn))
         gains.covariance.widen(TILT, (_GROUND_TILT * min(crossing.shift_sigma, 3.0)) ** 2)
         gains.covariance.widen(YAW, crossing.turn_sigma**2)
-        self._restarts.forget_rest()
-        self._restarts.begin_alignment()
+        self._reset.forget_rest()
+        self._reset.begin_alignment()
 
 
 def _take_over(strapdown: Strapdown, before: GainLaw, learnt: dict[str, Array]) -> AutomaticGains:

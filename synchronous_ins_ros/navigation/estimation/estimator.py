@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
 from math import atan2, hypot, sqrt
-from typing import Protocol
 
 from ...observer.calibration import GNSS_DELAY
 from ...observer.gate import Outcome
@@ -22,19 +21,11 @@ from .aid_records import AidRecord
 from .automatic_law import AutomaticLaw
 from .fixed_law import FixedLaw
 from .gap import Crossing
-from .inflation import CovarianceInflation
+from .inflation import Inflation
 from .law import GainLaw
 from .strapdown import Epoch, Strapdown
 
 _LEAST_LATENESS = 0.005  # s; less is not worth carrying each pose forward
-
-
-class Follower(Protocol):
-    """Is shown the estimate on both sides of its corrections, as a smoother must be."""
-
-    def note_corrected(self) -> None: ...
-
-    def note_predicted(self) -> None: ...
 
 
 class Estimator(Strapdown):
@@ -49,8 +40,9 @@ class Estimator(Strapdown):
         self.automatic: AutomaticLaw | None = None  # the law, if it is that one
         self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
         self._caught_up = 0.0
-        self.follower: Follower | None = None
+        self.is_smoothed = False  # what is learnt will also mend the past
         self.configure(settings)
+        self.covariance = self.law.state_covariance()  # 9×9, as it is published
 
     def configure(self, settings: Settings, switched_off: Collection[str] = ()) -> None:
         """`switched_off` are the topics of the sources that are not in use."""
@@ -75,8 +67,6 @@ class Estimator(Strapdown):
         if self.time == self._caught_up:  # so the state may have been corrected
             self.step_start = (self.state.velocity, self.state.position)
             self.history.begin((self.state.attitude, self.state.velocity, self.state.position, 0.0))
-            if self.follower:
-                self.follower.note_corrected()
         self.time += dt
         increment = integrate(rate, force, dt)
         self.law.step(increment, self.history.append(self.time, increment, rate, force), rate, force)
@@ -88,8 +78,6 @@ class Estimator(Strapdown):
             return
         self.state.attitude = orthonormalised(self.state.attitude)
         self.law.catch_up(duration)
-        if self.follower:
-            self.follower.note_predicted()
 
     def skip(self, duration: float, crossing: Crossing | None, base: Pose) -> None:
         """Cross a gap too long to integrate over: as the wheels say, or else at a constant velocity."""
@@ -113,7 +101,12 @@ class Estimator(Strapdown):
         self.read_calibration()
 
     def apply(
-        self, items: Iterable[Observation | events.Event], epoch: Epoch, record: AidRecord, trust: float
+        self,
+        items: Iterable[Observation | events.Event],
+        epoch: Epoch,
+        record: AidRecord,
+        trust: float,
+        is_main: bool = False,
     ) -> Outcome | None:
         """What a source has returned, in its order. Gives the first observation's outcome.
 
@@ -123,7 +116,7 @@ class Estimator(Strapdown):
         for item in items:
             if type(item) is Observation:
                 item.weight = max(trust, 1e-6)
-                outcome = self.law.correct(item, epoch, record)
+                outcome = self.law.correct(item, epoch, record, is_main and not first)
                 first = first or outcome
             elif type(item) is events.SlowError:
                 self.records.note_slow_error(record, item, self.time)
@@ -132,8 +125,7 @@ class Estimator(Strapdown):
         return first
 
     def note_tried(self, record: AidRecord, outcome: Outcome) -> None:
-        record.last_tried = self.time
-        record.add(outcome, self.time, self.state.velocity)
+        record.add(outcome, self.time)
         if record.role in ABSOLUTE:
             self.records.last_absolute = self.time
 
@@ -145,8 +137,6 @@ class Estimator(Strapdown):
             case events.UnmodelledDelay(sigma):
                 self.inflation.unseen_delay = sigma
                 return
-            case events.PositionWander(_, recent):
-                self.inflation.followed_wander = recent
             case events.NewParameter(name, parameter):
                 self.calibration[name] = parameter
                 self._learnt.pop(name, None)
@@ -159,16 +149,26 @@ class Estimator(Strapdown):
                 self.jumps += (3.0 * norm(shift)) ** 2
             case events.FaultSigmas():
                 self.inflation.by_checks = event
-            case events.Exclusion(_, True):
+            case events.Exclusion():
                 self.exclusions += 1
-                self.inflation.forget_residuals()
-            case events.ModeChange(topic):
-                self.inflation.explain_step(topic, self.time)
-            case events.FailedModel():
-                self.inflation.explain_lag(self.time)
+            case events.ModeChange(topic, is_better):
+                record = self.records[topic]
+                record.is_worse, record.improved = not is_better, self.time if is_better else record.improved
             case events.Refusal(reason):
                 raise UnusableError(reason)
         self.law.handle(event)
+
+    def review(self, has_block: bool, sample: Sample) -> None:
+        """Call after the corrections, with the newest raw sample."""
+        if self.automatic:
+            self.automatic.review(has_block)
+        self.read_calibration()
+        if self.is_sane():
+            self.covariance = self.law.state_covariance()
+            rate = hypot(*self.calibrated(sample)[:3])
+            variances, speed = self.covariance.diagonal().tolist(), norm(self.state.velocity)
+            self.inflation.review(self.time, self.records, variances, speed, rate, self.imu_lateness())
+            self.inflation.widened(self.covariance)
 
     def variance_of(self, name: str) -> Array | None:
         """Of a parameter, if it is being estimated."""
@@ -202,7 +202,7 @@ class Estimator(Strapdown):
             state.position = add(state.position, (north, east, 0.0))
             state.pivot_position = add(state.pivot_position, (north, east, 0.0))
             self.handle(events.KnownTranslation(self.speed_sigma(), sqrt(pose.horizontal_variance)))
-        self.inflation = CovarianceInflation()
+        self.inflation = Inflation()
 
     def forget(self, name: str) -> None:
         """Unlearn an error, as what it is an error of has changed. A delay returns to the given one."""

@@ -70,16 +70,9 @@ class PositionJump(NamedTuple):
 
 
 class PositionWander(NamedTuple):
-    """The fixes may have carried the position away, gradually."""
+    """The place may be this much further off than is known."""
 
-    variance: float  # m², since the last reading
-    recent: float = 0.0  # m², over the last half minute
-
-
-class FailedModel(NamedTuple):
-    """A model has held the velocity where it was not, so the position has fallen behind too."""
-
-    sigma: float  # m/s
+    variance: float  # m²
 
 
 class SpeedStep(NamedTuple):
@@ -121,9 +114,10 @@ class UnmodelledDelay(NamedTuple):
 
 
 class ModeChange(NamedTuple):
-    """The receiver states another accuracy or status, which explains a step of its fixes."""
+    """The receiver states another accuracy or status, which may be a change of its frame."""
 
     topic: str
+    is_better: bool
 
 
 class Refusal(NamedTuple):
@@ -139,14 +133,13 @@ class FaultSigmas(NamedTuple):
     tilt: float = 0.0  # rad
     yaw: float = 0.0
     cause: str = ""  # the worst of them, for the user
+    is_imu_unfit: bool = False
 
 
 class Exclusion(NamedTuple):
     """A source that has been believed has proved wrong."""
 
     topic: str
-    explains_residuals: bool
-    has_done_harm: bool = True  # to the attitude
 
 
 class UnknownAttitude(NamedTuple):
@@ -170,5 +163,5 @@ Event = (
     NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
     | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
     | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing | KnownAttitude
-    | HiddenInPosition | FailedModel | FittedState
+    | HiddenInPosition | FittedState
 )  # fmt: skip

@@ -58,7 +58,7 @@ class FixedLaw(GainLaw):
     def catch_up(self, duration: float) -> None:
         self._gains.follow_attitude_error(duration)
 
-    def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
+    def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
         state, measurement = self._gains.state, observation.measurement
         if self._gains.align:
             measurement = aged(measurement, epoch.since, state.gravity)

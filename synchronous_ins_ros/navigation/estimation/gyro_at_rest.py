@@ -1,13 +1,16 @@
-"""While the vehicle stands still, the gyro's mean reading is its bias."""
+"""While the vehicle stands still it does not turn, so the gyro's mean reading is its bias: 0 = R ω."""
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
-from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import GYRO_BIAS
-from ...observer.vectors import Array, Vector, as_vector, norm
-from .restarts import Restarts
+from ...observer.measurement import Observation
+from ...observer.vectors import ZERO, Array, Vector, as_array, as_vector, columns, norm
+from ..changes.table import OFFSET, Change
+from ..readings import Role
+from .aid_records import AidRecord
 from .strapdown import Strapdown
 
 _WINDOW = 1.9  # s, which is all that the monitor keeps
@@ -16,44 +19,50 @@ _VAGUEST = 2.5  # m/s, 1σ: with less, a road's long bend could pass for rest
 _LARGEST_BIAS = 0.25  # rad/s, at the first standstill
 _LARGEST_CHANGE = 0.06  # rad/s, at a later one
 _UNSEEN_RATE = 2e-4  # rad/s: the Earth's rotation, and swaying
+# It may turn on the spot all the same, as when an articulated vehicle steers.
+_SPIN = Change("spin", OFFSET, (0.003, 0.05), 300, axes=(0.0, 0.0, 1.0), walk=0.3)
 
 
 class GyroAtRest:
     def __init__(self) -> None:
         self._fields: deque[tuple[float, Vector]] = deque(maxlen=256)
         self._last_used = 0.0
+        self.record = AidRecord("resting gyro", Role.REST, changes=(_SPIN,))
+        self.mean, self.sigmas = np.zeros((2, 3))  # of the last reading
 
     def note_field(self, time: float, field: Vector) -> None:
         """A magnetometer reading in the IMU's axes, which can tell a slow spin from a bias."""
         self._fields.append((time, field))
 
-    def update(self, strapdown: Strapdown, gains: AutomaticGains, restarts: Restarts) -> None:
+    def observe(self, strapdown: Strapdown, speed_sigma: Callable[[], float]) -> Observation | None:
+        """Call for each block of the IMU."""
         speed = norm(strapdown.state.velocity)
         if (
             speed > (_FASTEST if self._last_used else 3.0 * _FASTEST)
             or strapdown.time - self._last_used < _WINDOW
         ):
-            return
+            return None
         if strapdown.monitor.rest.duration < _WINDOW:
-            return
+            return None
         means = np.array([block.mean for block in strapdown.monitor.blocks])
         mean, spread = means[:, :3].mean(axis=0), means.std(axis=0, ddof=1)
         if abs(mean - strapdown.biases[:3]).max() > (_LARGEST_CHANGE if self._last_used else _LARGEST_BIAS):
-            return
+            return None
         # A slow, steady turn is as quiet as standing. GNSS or the compass must tell them apart.
-        speed_sigma = np.sqrt(gains.state_covariance().diagonal()[3:5].max())
-        if speed_sigma > _VAGUEST or speed > 0.05 + 2.5 * speed_sigma:
-            return
+        if (sigma := speed_sigma()) > _VAGUEST or speed > 0.05 + 2.5 * sigma:
+            return None
         if self._compass_sees(mean - strapdown.calibration[GYRO_BIAS].initial, strapdown.time):
-            return
-        is_first, self._last_used = not self._last_used, strapdown.time
-        variances = spread[:3] ** 2 / len(means) + _UNSEEN_RATE**2
-        if gains.correct_parameter(GYRO_BIAS, mean, variances):
-            restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
-        elif is_first and restarts.is_in_question:
-            # The bias is far beyond noise.gyro_bias, and has spoilt what was estimated so far.
-            restarts.know_gyro_bias(mean, 2.0 * np.sqrt(variances))
-            restarts.realign(as_vector(means[:, 3:].mean(axis=0)))
+            return None
+        # So few means may scatter less than the noise by chance.
+        white = np.divide(strapdown.monitor.noise[:3], _WINDOW)
+        variances = np.maximum(spread[:3] ** 2 / len(means), white) + _UNSEEN_RATE**2
+        self._last_used, self.mean, self.sigmas = strapdown.time, mean, np.sqrt(variances)
+        attitude = strapdown.state.attitude
+        return Observation(
+            (ZERO, as_vector(mean - strapdown.biases[:3]), 0.0, 0.0),
+            as_vector(np.square(as_array(attitude)) @ variances),
+            sensitivities={GYRO_BIAS: columns(attitude, (-1.0, -1.0, -1.0))},
+        )
 
     def _compass_sees(self, rate: Array, now: float) -> bool:
         """Whether the field's drift fits a true turn at that rate better than it fits standing still."""

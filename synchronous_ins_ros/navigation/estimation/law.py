@@ -44,8 +44,8 @@ class GainLaw(ABC):
         """Do the work that need not follow every step."""
 
     @abstractmethod
-    def correct(self, observation: Observation, epoch: Epoch, record: AidRecord) -> Outcome:
-        """With a source's observation of that epoch."""
+    def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
+        """With a source's observation of that epoch. Its faults show in the first that a reading gives."""
 
     @abstractmethod
     def handle(self, event: Event) -> None:

@@ -29,7 +29,7 @@ from ..solution import Solution
 from .estimator import Estimator
 from .events import KnownTranslation, PositionWander, UnknownAttitude
 from .memory import KEPT, SET_UP, Memory
-from .restarts import UNKNOWN_PLACE
+from .reset import UNKNOWN_PLACE
 
 _AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
 _GIVEN_PLACE = 0.3  # m, 1σ, of initial.position

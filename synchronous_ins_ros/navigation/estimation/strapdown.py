@@ -1,5 +1,6 @@
 """What both gain laws work on: the state, its recent past, the IMU's calibration and the sources' records."""
 
+from math import inf
 from typing import NamedTuple
 
 from ...observer.calibration import (
@@ -21,9 +22,11 @@ from ..frames.earth import LocalFrame
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor, Sample
 from .aid_records import AidRecords
-from .inflation import CovarianceInflation
+from .inflation import Inflation
 
 _WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
+_DOUBTFUL_YAW = 0.3  # rad, 1σ, that a suspicion adds
+_UNFIT = 5.0**2  # m²/s³: the noise that stands for an accelerometer in the wrong unit
 _MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
 
 
@@ -47,13 +50,19 @@ class Strapdown:
         self.time = 0.0  # s since the start
         self.calibration: Calibration = {}
         self.step_start = (state.velocity, state.position)  # before the steps since the last corrections
-        self.records, self.inflation = AidRecords(), CovarianceInflation()
+        self.records, self.inflation = AidRecords(), Inflation()
         self.history = self.new_history()
         # Running totals, of which a source takes differences.
         self.jumps = 0.0  # m²: how far the position has been let go to follow the fixes
         self.corrections = 0j  # m/s, north + i east: how the measurements have changed the velocity
         self.expected_corrections = 0.0  # m²/s²: the variance that the filter expected of those
         self.overruled_headings = self.exclusions = 0
+        self.last_reset = -inf  # when the estimate last had to give way
+
+    @property
+    def is_imu_in_doubt(self) -> bool:
+        """Its set-up is suspect, or it cannot be integrated, so that no residual means anything."""
+        return self.inflation.by_checks.yaw > _DOUBTFUL_YAW or self.monitor.is_too_shaken
 
     def configure_imu(self, settings: Settings) -> None:
         self.settings = settings
@@ -104,6 +113,8 @@ class Strapdown:
         """Vibration counts as far as it is white, as only that part grows when it is integrated."""
         wx, wy, wz, ax, ay, az = self.monitor.noise
         gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
+        if self.inflation.by_checks.is_imu_unfit:
+            accel = _UNFIT
         horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in wanders)
         return ImuNoise(
             (max(wx, gyro), max(wy, gyro), max(wz, gyro)),

@@ -13,7 +13,8 @@ from .strapdown import Epoch
 
 __all__ = ["Epoch", "Estimate"]
 
-_DOUBTFUL_YAW = 0.3  # rad, 1σ, that a suspicion adds
+
+_RECENT = 10.0  # s
 
 
 class Estimate:
@@ -125,55 +126,34 @@ class Estimate:
     @property
     def is_smoothed(self) -> bool:
         """Whether what is learnt now will also mend the past."""
-        return self._estimator.follower is not None
+        return self._estimator.is_smoothed
 
     @property
     def is_degraded(self) -> bool:
         return self._estimator.inflation.is_degraded
 
     @property
-    def are_residuals_small(self) -> bool:
-        return self._estimator.inflation.are_residuals_small
-
-    @property
     def is_in_trouble(self) -> bool:
-        """Whether its own residuals, and not a check, have lately degraded it."""
-        return self._estimator.inflation.is_in_trouble
+        """Whether it has lately had to give way, or its residuals degrade it."""
+        inflation = self._estimator.inflation
+        return self.since_reset < _RECENT or (inflation.is_degraded and not inflation.by_checks.cause)
+
+    def has_fault(self, topic: str) -> bool:
+        """Whether the best hypothesis has an offset in that source's readings."""
+        return self._estimator.automatic is not None and topic in self._estimator.automatic.diagnosis.faulty
 
     @property
-    def disagreement(self) -> str:
-        """What the residuals last showed: which inputs disagree, and by how much."""
-        return self._estimator.inflation.disagreement
-
-    @property
-    def outliers(self) -> dict[str, float]:
-        """For each source that has lately lain beyond the gate: since when, in the estimate's time."""
-        return self._estimator.records.outliers(self._estimator.time)
+    def are_wheels_faulty(self) -> bool:
+        return any(self.has_fault(record.topic) for record in self._estimator.records.with_role(Role.SPEED))
 
     @property
     def is_set_up_in_doubt(self) -> bool:
-        return self._estimator.inflation.by_checks.yaw > _DOUBTFUL_YAW
+        return self._estimator.is_imu_in_doubt
 
     @property
-    def is_imu_suspect(self) -> bool:
-        return self._estimator.inflation.is_imu_suspect
-
-    @property
-    def since_upset(self) -> float:
+    def since_reset(self) -> float:
         """Seconds since the estimate last had to give way."""
-        return self._estimator.time - self._estimator.inflation.last_upset
-
-    @property
-    def is_attitude_suspect(self) -> bool:
-        return self._estimator.inflation.is_attitude_suspect
-
-    def persistence(self) -> float:
-        """How far the last few residuals of any source lean one way; chance gives 1."""
-        return self._estimator.inflation.persistence(self._estimator.time)
-
-    def velocity_lean(self) -> float:
-        """How far, in m²/s², a velocity over the ground has lately kept to one side of the estimate's."""
-        return self._estimator.inflation.velocity_lean(self._estimator.time)
+        return self._estimator.time - self._estimator.last_reset
 
     @property
     def overruled_headings(self) -> int:

@@ -86,4 +86,5 @@ class Spikes:
                 "Check the cable and the bus."
             )
             self._health.blame("imu", "spikes", text)
-        return sample
+        self._last = last
+        return self.mend(sample)  # which may be a spike on another axis

@@ -11,6 +11,7 @@ import numpy as np
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, add_scaled, dot, scale, transpose
+from ..changes.table import Change
 from ..estimation.events import (
     Event,
     NewParameter,
@@ -34,6 +35,7 @@ _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km u
 class Barometer(Source[Pressure]):
     name, reading_type, role, unit = "pressure", Pressure, Role.HEIGHT, "m"
     interval = 0.09
+    changes = (Change("step", "{}_height", (1.0, 16.0), 300, axes=(1.0, 0.0)),)  # a door, or a gust
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

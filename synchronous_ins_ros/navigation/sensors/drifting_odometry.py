@@ -37,6 +37,7 @@ from ...observer.vectors import (
     transpose,
     unrotate,
 )
+from ..changes.table import OFFSET, Change
 from ..estimation.events import Event, GyroBias, NewParameter, ParameterDrift
 from ..estimation.gap import Roll
 from ..estimation.view import Epoch, Estimate
@@ -54,6 +55,7 @@ _FIRST_YAW_NOISE, _LEAST_YAW_NOISE = 5e-3, 3e-4  # rad, 1σ, in a step
 _STEPS, _FEWEST = 41, 7  # from which the noise is measured
 _MEDIAN_SQUARE = 0.455  # of a unit Gaussian
 _ANY_OFFSET = 0.3  # rad, 1σ, of a yaw's offset that has just been taken
+_ADVICE = "Check that it has not lost track, as it may in an open field or a bare corridor."
 _LEVEL = 0.99  # the cosine from its world's vertical to the true one
 _TURNED = 0.1  # rad between its heading and the estimate's, when one of the two has been reset
 _HARDEST = 5.0  # m/s²; a larger change of speed in one step is a jump
@@ -94,7 +96,19 @@ class DriftingOdometry(Odometer[Any]):
     interval = _STEP
     needs_automatic_gains = True
     scale_sigma = 0.02
-    advice = "Check that it has not lost track, as it may in an open field or a bare corridor."
+    changes = (
+        Change(
+            "offset", OFFSET, (0.1, 6.0), 1000, f"its speed is {{size:.2g}} m/s off. {_ADVICE}", walk=0.03
+        ),
+        Change(
+            "drift",
+            OFFSET,
+            (0.04, 2.5),
+            300,
+            f"its speed has strayed by {{size:.2g}} m/s. {_ADVICE}",
+            walk=0.5,
+        ),
+    )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

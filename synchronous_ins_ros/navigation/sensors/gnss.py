@@ -22,7 +22,7 @@ _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
 _FAST, _TIMED = 10.0, 0.15  # m/s; and m, 1σ, that the delay may then move a fix
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
-LATEST = 0.6  # s beyond the given delay
+LATEST = 0.9  # s beyond the given delay
 _LEAPS_TO_BELIEVE = 5  # in a row
 
 
@@ -51,6 +51,7 @@ class GnssSource(Source[R]):
         super().__init__(*arguments)
         self.receiver = Receiver() if self.is_further else self.vehicle.receiver
         self._delay, self._antenna = f"{self.prefix}_delay", f"{self.prefix}_antenna"
+        self._height_name = f"{self.prefix}_antenna_height"
 
     def antenna(self, estimate: Estimate) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
@@ -62,7 +63,11 @@ class GnssSource(Source[R]):
         given = self.in_imu(frame).translation
         if not self._learns_antenna(estimate):
             return given
-        return add_rotated(given, mounting.base.rotation, as_vector([*estimate.value(self._antenna), 0.0]))
+        return add_rotated(
+            given,
+            mounting.base.rotation,
+            as_vector([*estimate.value(self._antenna), *estimate.value(self._height_name)]),
+        )
 
     @property
     def is_antenna_given(self) -> bool:
@@ -75,7 +80,8 @@ class GnssSource(Source[R]):
         """`effect` takes an offset of the antenna, in the IMU's axes, to the measurement."""
         if not self._learns_antenna(estimate):
             return {}
-        return {self._antenna: transpose(multiply(effect, self.vehicle.mounting.base.rotation))[:6]}
+        effects = transpose(multiply(effect, self.vehicle.mounting.base.rotation))
+        return {self._antenna: effects[:6], self._height_name: effects[6:]}
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
         return (*self._delay_parameter(estimate), *self._antenna_parameter(estimate))
@@ -91,11 +97,16 @@ class GnssSource(Source[R]):
             return ()
         if prior and not (self.receiver.antenna_prior or self._could_show_antenna(estimate)):
             return ()
-        # Ahead and to the right. Little but noise would show its height, on a vehicle that stays level.
+        # Ahead and to the right. Its height stays as it is given until the vehicle's rocking shows another.
         parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
-        parameter.is_antenna = True
+        height = Parameter.zeros(1, 0.0, bound=6.0)
+        parameter.is_antenna = height.is_antenna = True
         is_alone = not self.is_further or estimate.unaided_for(Role.POSITION) == inf
-        return (NewParameter(self._antenna, parameter), *[PositionJump(_ANTENNA_SIGMA)] * is_alone)
+        return (
+            NewParameter(self._antenna, parameter),
+            NewParameter(self._height_name, height),
+            *[PositionJump(_ANTENNA_SIGMA)] * is_alone,
+        )
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them."""

@@ -23,14 +23,13 @@ from ...observer.vectors import (
     subtract,
     transpose,
 )
+from ..changes.table import DRIFT, OFFSET, Change
 from ..estimation.events import (
     Event,
     HiddenInPosition,
     ModeChange,
     NewParameter,
-    ParameterDrift,
     PositionJump,
-    PositionWander,
     Refusal,
     SlowError,
     UnmodelledDelay,
@@ -41,7 +40,7 @@ from ..intake.origin import place_of
 from ..readings import Fix, Role, known
 from .gnss import DELAY_SIGMA, FASTEST, LATEST, GnssSource, Leaps
 from .height import Height
-from .scatter import Lean, MotionError
+from .scatter import MotionError
 from .source import Items
 from .wander import NEW_MODE, Modes, Wander
 
@@ -51,6 +50,7 @@ _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 # Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
 _OFFSET_SIGMAS, _OFFSET_WALK = (1.5, 1.5, 30.0), 1e-3  # m, and m/√s
 _NO_HEIGHT = 30.0  # m, 1σ, of the estimate's own, which stands in for a fix that has none
+_SKY = "Look for reflections or interference."
 _LEVEL = (*IDENTITY[:6], *ZERO)
 _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
@@ -58,11 +58,45 @@ _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 class GnssPosition(GnssSource[Fix]):
     name, reading_type, role, unit = "gnss_position", Fix, Role.POSITION, "m"
     is_checked = True
+    changes = (
+        Change("jump", OFFSET, (0.15, 150.0), 200, f"the fixes have jumped by {{size:.2g}} m. {_SKY}"),
+        Change(
+            "height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:.2g} m.", (0.0, 0.0, 1.0)
+        ),
+        Change(
+            "drift",
+            DRIFT,
+            (0.03, 6.0),
+            1000,
+            f"the fixes have drifted off by {{size:.2g}} m. {_SKY}",
+            walk=0.4,
+        ),
+        Change("delay", "{}_delay", (0.1, 0.4), 3000, "its delay has changed by {size:.2g} s.", (1.0,)),
+        Change(
+            "backlog",
+            "{}_delay",
+            (0.01, 0.15),
+            3000,
+            "its delay is drifting. Check the link, and the clocks.",
+            (1.0,),
+            walk=1.0,
+        ),
+        Change(
+            "antenna height",
+            "{}_antenna_height",
+            (0.5, 2.0),
+            300,
+            "the antenna sways as if it were {size:.2g} m above or below its given place.",
+            (1.0,),
+            lowers_position=True,
+            is_harmless=True,
+        ),
+    )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._offset = f"{self.name}_offset"  # from the best receiver
-        self._height, self._lean = Height(), Lean()
+        self._height = Height()
         self._modes = Modes(f"{self.name}_wander" if self.is_further else "fix_wander")
         self._wander = Wander("", 0.0)  # of the last fix's mode
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
@@ -118,6 +152,7 @@ class GnssPosition(GnssSource[Fix]):
         self._leaps.require_reachable(place, estimate.time)
         wander = self._wander = self._modes.of(horizontal, estimate.time)
         wander.note(place)
+        wander.excess = self.vehicle.wanders.get(self.topic, 0.0)
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
         (status, before), self._mode = (
@@ -125,15 +160,17 @@ class GnssPosition(GnssSource[Fix]):
             (reading.status, horizontal),
         )
         if status != reading.status or not before / NEW_MODE < horizontal < before * NEW_MODE:
-            events.append(ModeChange(self.topic))
+            events.append(ModeChange(self.topic, (-reading.status, horizontal) < (-status, before)))
         delay_variance = estimate.variance(self._delay)
         is_stated = bool(known(reading.horizontal_variance)) and delay_variance is not None
-        is_stated = is_stated and wander.is_as_stated(self._lean.at(estimate.time), estimate, events)
         if is_stated:
-            slow = wander.slow_share(horizontal, vertical, estimate, events)
+            slow = wander.slow_share(horizontal, vertical, self._modes.is_fallback, estimate, events)
             self._slow = SlowError((slow * horizontal, slow * vertical), (0.0, 0.0))
             white = wander.white_share(slow)
-            horizontal, vertical = white * horizontal, white * vertical
+            horizontal, vertical = (
+                white * horizontal,
+                max(white * vertical, min(vertical, white * horizontal)),
+            )
         else:
             self._guess_slow_error(horizontal, vertical, is_first)
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
@@ -167,7 +204,6 @@ class GnssPosition(GnssSource[Fix]):
             (place, antenna, 0.0, 1.0),
             (horizontal, horizontal, vertical),
             transpose(estimate.frame.level),
-            delay_variance=delay_variance or 0.0,
             sensitivities=sensitivities,
         )
         return (self._slow, *events, observation)
@@ -178,11 +214,10 @@ class GnssPosition(GnssSource[Fix]):
         if not (settings["sources"] and settings["gains.auto"]):
             return []
         receivers.note(self.topic, variance / self.setting("trust"))
-        if receivers.takes_over(self.topic):
-            return [PositionJump(_OFFSET_SIGMAS[2])]
-        if not self.is_further and receivers.outlasts(self.topic, now):  # the map is the first one's again
-            receivers.offsets.remove(self.topic)
-            return [PositionJump(_OFFSET_SIGMAS[2], as_vector(estimate.value(self._offset)))]
+        if receivers.takes_over(self.topic) or (not self.is_further and receivers.outlasts(self.topic, now)):
+            shift = as_vector(estimate.value(self._offset)) if self.topic in receivers.offsets else ZERO
+            receivers.offsets.discard(self.topic)
+            return [PositionJump(_OFFSET_SIGMAS[2], shift)]
         better = receivers.better_than(self.topic, now)
         events: list[Event] = []
         if better and not {better, self.topic} & receivers.offsets:
@@ -224,7 +259,6 @@ class GnssPosition(GnssSource[Fix]):
         self._slow = SlowError((wander[0], wander[1]), (wander[0], wander[1]))
 
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
-        """Wheels show how fast fixes wander. A spell of it must not be learnt as heading, bias or scale."""
         if not outcome.is_rejected:
             self.vehicle.receivers.note_use(self.topic, self.vehicle.health.time)
         if step := self._wander.scatter.add(outcome, estimate.is_settled):
@@ -233,18 +267,7 @@ class GnssPosition(GnssSource[Fix]):
             )
             if self._wander.stated < _NOTABLE:
                 self._jitter.add(0.5 * (along.real**2 - along.imag**2))
-        lean, total, unmodelled = self._lean, self._slow.total[0], self._slow.unmodelled[0]
-        has_wheels = estimate.unaided_for(Role.SPEED) < 1.0
-        is_witnessed = has_wheels or (not unmodelled and estimate.unaided_for(Role.VELOCITY) < 1.5)
-        if total > _NOTABLE and estimate.heading is not UNKNOWN and is_witnessed:
-            if unmodelled:
-                return (PositionWander(lean.excess(outcome, estimate.time, margin=1.0), lean.total),)
-            if excess := lean.excess(outcome, estimate.time, margin=4.0):
-                return (
-                    PositionWander(0.0),
-                    ParameterDrift(self._wander.name, np.array([excess, excess, 0.0])),
-                )
-        return (PositionWander(0.0),) if lean.total else ()
+        return ()
 
 
 def _place_of(fix: Fix, epoch: Epoch, estimate: Estimate) -> Vector:

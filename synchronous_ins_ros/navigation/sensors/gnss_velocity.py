@@ -23,6 +23,7 @@ from ...observer.vectors import (
     unrotate,
 )
 from ...observer.vectors import swing as swing_of
+from ..changes.table import OFFSET, Change
 from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_world
 from ..health import UnusableError
@@ -44,6 +45,10 @@ _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the
 class GnssVelocity(GnssSource[Velocity]):
     name, reading_type, role, unit = "gnss_velocity", Velocity, Role.VELOCITY, "m/s"
     is_checked = True
+    changes = (
+        Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:.2g} m/s off.", walk=0.02),
+        Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:.2g} m/s.", walk=0.5),
+    )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)

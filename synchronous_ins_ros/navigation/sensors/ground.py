@@ -11,7 +11,6 @@ from math import inf
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
@@ -23,16 +22,15 @@ from ...observer.vectors import (
     multiply,
     rotate,
     scale,
-    scaled,
     subtract,
     transpose,
     unrotate,
 )
+from ..changes.table import DRIFT, OFFSET, Change
 from ..estimation.events import Event, NewParameter, UnmodelledHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
 from .current import CURRENT, Current
-from .slip import Slip
 
 MISALIGNMENT, AXLE_OFFSET, COMPLIANCE = "misalignment", "axle_offset", "compliance"
 DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
@@ -43,14 +41,16 @@ _SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 _SILENCE = 1.5  # s without GNSS
 
+SKID = Change("skid", OFFSET, (0.06, 1.0), 300, axes=(0.0, 1.0, 1.0), walk=0.5)
+EASE = Change("ease", DRIFT, (0.005, 0.08), 1000, axes=(0.0, 1.0, 1.0))  # on a ferry, or in a lift
+
 
 class Ground:
     """One axle's contact with it. Its parameters' names begin with `prefix`."""
 
     def __init__(self, prefix: str = "") -> None:
         self._misalignment, self._offset = prefix + MISALIGNMENT, prefix + AXLE_OFFSET
-        self._compliance, self._slip = prefix + COMPLIANCE, Slip(prefix + "slip")
-        self._variances, self._stands = ZERO, False  # of the last observation
+        self._compliance = prefix + COMPLIANCE
         self.current = Current()
 
     def is_in(self, estimate: Estimate) -> bool:
@@ -83,24 +83,21 @@ class Ground:
         # It slides downhill, and out of a turn, the more the faster it rolls.
         causes = (abs(u) * bank, -abs(u) * u * yaw_rate)
         crab, drift = estimate.value(self._compliance)
-        slip = add(self._slip.value(estimate), (0.0, crab * causes[0] + drift * causes[1], 0.0))
+        slip = (0.0, crab * causes[0] + drift * causes[1], 0.0)
         b = subtract(
             cross(epoch.angular_rate, frame.translation), rotate(frame.rotation, add(velocity, slip))
         )
         # Tyres scrub for as long as a turn lasts, which does not average out, and passes for heading.
         scrub = min(_SCRUB * abs(yaw_rate / u), _MOST_SCRUB) if abs(u) > sigma else 0.0
         sideways = sigma**2 + (0.5 * _SIDESLIP * causes[1]) ** 2 + (_BOUNCE * roll_rate) ** 2
-        self._variances = (variance, sideways, sigma**2 + (_BOUNCE * pitch_rate) ** 2)
-        self._stands = not any(velocity)
+        variances = (variance, sideways, sigma**2 + (_BOUNCE * pitch_rate) ** 2)
         sensitivities: dict[str, Sequence[float]] = {
             self._misalignment: rotate(axes, (-w, 0.0, u)) + rotate(axes, (v, -u, 0.0)),
             self._offset: rotate(axes, (0.0, yaw_rate, -pitch_rate)),
             self._compliance: scale(axes[1::3], -causes[0]) + scale(axes[1::3], -causes[1]),
         }
-        if self._slip.is_in_use:
-            sensitivities[self._slip.name] = scaled(transpose(axes), -1.0)
         return UnmodelledHeading(scrub), Observation(
-            (ZERO, b, 1.0, 0.0), self._variances, transpose(axes), sensitivities=sensitivities
+            (ZERO, b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
         )
 
     def constraint(
@@ -110,18 +107,10 @@ class Ground:
         frame = self.frame(vehicle, estimate)
         speed = velocity_of(frame, epoch, current := self.current.value(estimate))[0]
         scrub, observation = self.observe((speed, 0.0, 0.0), frame, epoch, estimate, inf, sigma)
-        observation.is_pseudo = True
         if self.current.is_in(estimate):  # it is the world's, so it is y
             observation.measurement = (current, *observation.measurement[1:])
             observation.sensitivities[CURRENT] = (-1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
         return scrub, observation
-
-    def slide(self, estimate: Estimate) -> float:
-        """The sideways speed that neither the mounting nor the tyres explain."""
-        return self._slip.value(estimate)[1]
-
-    def review(self, outcome: Outcome, estimate: Estimate) -> list[Event]:
-        return self._slip.review(outcome, self._variances, self._stands, estimate)
 
 
 def velocity_of(frame: Pose, epoch: Epoch, current: Vector = ZERO) -> Vector:

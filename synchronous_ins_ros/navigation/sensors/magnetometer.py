@@ -32,6 +32,7 @@ from ...observer.vectors import (
     subtract,
     unrotate,
 )
+from ..changes.table import Change
 from ..checks.compass import Quantity, compare_fields
 from ..estimation.events import (
     Event,
@@ -74,6 +75,9 @@ class Magnetometer(Source[MagneticField]):
     name, reading_type, role, unit = "mag", MagneticField, Role.FIELD, "of the field"
     keys = {"rotation": "mag.rotation"}  # noqa: RUF012
     is_checked = True
+    changes = (
+        Change("iron", HARD_IRON, (0.05, 0.8), 300, "the vehicle's own field has changed.", is_harmless=True),
+    )
     interval = 0.19
 
     def __init__(self, *arguments: Any) -> None:
@@ -114,7 +118,11 @@ class Magnetometer(Source[MagneticField]):
     def evidence(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         """Only while the attitude can be trusted, or the compass would be blamed for another's fault."""
         field, reference = self._fields(reading, estimate)
-        judge = None if estimate.is_attitude_suspect else estimate.attitude_for_compass(epoch)
+        judge = (
+            None
+            if estimate.is_in_trouble or estimate.is_set_up_in_doubt
+            else estimate.attitude_for_compass(epoch)
+        )
         return (*field, *judge[0], *reference, judge[1]) if judge else ()
 
     def _objections(self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate) -> list[Event]:

@@ -1,10 +1,14 @@
 """A pose in the map, from SLAM or a marker: y = R l + p for its frame at l, and then its heading."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
-from ...observer.vectors import IDENTITY, add_rotated
-from ..estimation.events import NewHeading, SlowError
+from ...observer.vectors import IDENTITY, add_rotated, subtract
+from ..changes.table import DRIFT, OFFSET, Change
+from ..estimation.events import Event, NewHeading, SlowError
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import CHECK_DRIVER, UnusableError
@@ -13,8 +17,10 @@ from ..readings import MapPose, Role, known
 from .bearing import bearing_of, observe_bearing
 from .height import Height
 from .source import Items, Source, require_within
+from .wander import Modes
 
 POSITION_VARIANCE, HEADING_VARIANCE = 0.3**2, 0.1**2  # m² and rad², of a pose that states none
+_LEVEL = (1.0, 1.0, 0.0)
 _HELD_HEIGHT = 2.0**2  # m²; beside poses good to centimetres, a height that strays by metres upsets the tilt
 
 
@@ -30,7 +36,16 @@ class MapPoses(Source[MapPose]):
     name, reading_type, role, unit = "pose", MapPose, Role.POSITION, "m"
     interval = 0.19
     may_jump = True  # when it closes a loop
-    _height: Height | None = None
+    changes = (
+        Change("jump", OFFSET, (0.15, 150.0), 100, axes=_LEVEL),
+        Change(
+            "drift", DRIFT, (0.03, 2.0), 300, "the poses have drifted off by {size:.2g} m.", _LEVEL, walk=0.4
+        ),
+    )
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._height, self._modes = Height(_HELD_HEIGHT), Modes(f"{self.name}_wander")
 
     def screen(self, reading: MapPose) -> MapPose:
         require_pose(reading, self.vehicle.settings["frames.map"])
@@ -42,13 +57,25 @@ class MapPoses(Source[MapPose]):
 
     def observe(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> Items:
         """Most such sources are planar, so the height that it gives is left out."""
-        lever, self._height = self.in_imu("").translation, self._height or Height(_HELD_HEIGHT)
+        lever = self.in_imu("").translation
         variance = max(known(reading.horizontal_variance) or POSITION_VARIANCE, 1e-6)
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
         down, vertical = self._height.pseudo_measurement(own, variance, estimate)
-        measurement = ((*self._in_ned(reading).position[:2], down), lever, 0.0, 1.0)
-        observation = Observation(measurement, (variance, variance, vertical), may_jump=True)
-        return (SlowError((0.0, 0.0), (0.0, 0.0)), observation)
+        place, wander = (*self._in_ned(reading).position[:2], down), self._modes.of(variance, estimate.time)
+        wander.note((*place[:2], 0.0))
+        events: list[Event] = []
+        sensitivities: dict[str, Sequence[float]] = {}
+        slow = 0.0
+        # What it states beyond its scatter does not average out, as when it slides along a tunnel.
+        if known(reading.horizontal_variance) and self.vehicle.settings["gains.auto"]:
+            slow = wander.slow_share(variance, 1e-6, self._modes.is_fallback, estimate, events)
+            if wander.is_in_use:
+                place, sensitivities = subtract(place, wander.offset), {wander.name: IDENTITY}
+        white = wander.white_share(slow) * variance
+        observation = Observation(
+            (place, lever, 0.0, 1.0), (white, white, vertical), sensitivities=sensitivities
+        )
+        return (SlowError((slow * variance, 0.0), (0.0, 0.0)), *events, observation)
 
     def review(self, reading: MapPose, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Its heading counts only if its position has passed the gate."""

@@ -19,6 +19,7 @@ class _Standing(NamedTuple):
 class Receivers:
     def __init__(self) -> None:
         self._standings: dict[str, _Standing] = {}
+        self._pinned = inf  # the least variance of those that the map has followed
         self.offsets: set[str] = set()  # the topics whose offset is a parameter
 
     def note(self, topic: str, variance: float) -> None:
@@ -28,6 +29,8 @@ class Receivers:
     def note_use(self, topic: str, time: float) -> None:
         if topic in self._standings:
             self._standings[topic] = self._standings[topic]._replace(used=time)
+            if topic not in self.offsets:
+                self._pinned = min(self._pinned, self._standings[topic].variance)
 
     def better_than(self, topic: str, time: float) -> str:
         """The topic of the best of those in use, unless it is this one."""
@@ -41,10 +44,9 @@ class Receivers:
         return "" if best == topic else best
 
     def takes_over(self, topic: str) -> bool:
-        """Whether it is new, and clearly better than those that have held the map so far."""
-        own = self._standings[topic]
-        others = [variance for variance, used in self._standings.values() if used > -inf]
-        return own.used == -inf and bool(others) and own.variance * _CLEARLY < min(others)
+        """Whether it is new or has an offset, and is clearly better than any that the map has followed."""
+        variance, used = self._standings[topic]
+        return (used == -inf or topic in self.offsets) and variance * _CLEARLY < self._pinned < inf
 
     def outlasts(self, topic: str, time: float) -> bool:
         """Whether those from which it has an offset have gone, and were not clearly better."""

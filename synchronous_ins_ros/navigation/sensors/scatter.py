@@ -1,15 +1,12 @@
 """What a sensor's residuals say about its noise, for when the stated accuracy is missing or wrong."""
 
 from collections import deque
-from math import exp
 
 from ...observer.gate import Outcome
 from ...observer.vectors import Vector, subtract
 
 _READINGS = 50  # over which the scatter is taken
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
-_FEW = 0.3  # the weight of one reading in the mean of a few
-_LEAN_TIME, _FRESH = 30.0, 1.5  # s
 _KEPT = 0.997  # of the regression's sums: a memory of about a minute
 
 
@@ -43,33 +40,6 @@ class Scatter:
             self.vertical = sum(self._verticals) / len(self._verticals)
             return complex(north, east)
         return 0j
-
-
-class Lean:
-    """How far the last few horizontal residuals lean one way, beyond chance."""
-
-    def __init__(self) -> None:
-        self._mean, self._time = 0j, 0.0
-        self.total = 0.0  # the excesses, each fading over half a minute: the variance of a wander that slow
-
-    def at(self, time: float) -> complex:
-        """The mean of the last few residuals, or 0 if they are old."""
-        return self._mean if time - self._time < _FRESH else 0j
-
-    def excess(self, outcome: Outcome, time: float, margin: float) -> float:
-        """Take one more. Returns the variance on each axis beyond `margin` times that of chance, or 0."""
-        if not (outcome.innovation and outcome.horizontal) or outcome.is_rejected:
-            return 0.0
-        residual = complex(*outcome.innovation[:2])
-        self._mean += _FEW * (residual - self._mean)
-        by_chance = margin * abs(residual) ** 2 / outcome.horizontal * _FEW / (2.0 - _FEW)
-        excess, elapsed, self._time = (
-            max(abs(self._mean) ** 2 / 2.0 - by_chance, 0.0),
-            time - self._time,
-            time,
-        )
-        self.total = self.total * exp(-min(elapsed, 1.0) / _LEAN_TIME) + excess
-        return excess
 
 
 class MotionError:

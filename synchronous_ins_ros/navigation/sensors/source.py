@@ -12,9 +12,11 @@ from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, Vector, norm
 from ...settings.setting import Setting
 from ...settings.values import Settings
+from ..changes.table import Change
 from ..estimation.events import Event
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Mounting, Pose, pose_from_settings
+from ..gait import Gait
 from ..health import CHECK_DRIVER, Health, UnusableError
 from ..intake.origin import Origin
 from ..intake.receiver import Receiver
@@ -40,6 +42,10 @@ class Vehicle:
     receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
     receivers: Receivers = field(default_factory=Receivers)
     ground: Ground = field(default_factory=Ground)  # under base_link
+    left_out: set[str] = field(default_factory=set)  # the topics that have proved wrong
+    # By topic: the variance of a wander of half a minute that a fit has seen, over what the fixes state.
+    wanders: dict[str, float] = field(default_factory=dict)
+    gait: Gait = field(default_factory=Gait)
     auto_calibrated: set[str] = field(default_factory=set)  # settings whose value is not the user's
 
 
@@ -54,8 +60,8 @@ class Source(ABC, Generic[R]):
     unit: ClassVar[str]  # of its residual
     interval: ClassVar[float] = 0.0  # s; faster readings are skipped, as their errors are not independent
     is_checked: ClassVar[bool] = False  # it gives the checks `evidence`
-    advice: ClassVar[str] = CHECK_DRIVER  # if a check finds it at fault
     needs_automatic_gains: ClassVar[bool] = False  # though the fixed gains have one for its role
+    changes: ClassVar[tuple[Change, ...]] = ()  # its rows in the table of faults
     may_jump: ClassVar[bool] = False  # a step is how it corrects itself, and no fault
     # The names of its position, rotation, delay and scale among the settings, where it has them.
     keys: ClassVar[Mapping[str, str]] = {}
@@ -79,6 +85,11 @@ class Source(ABC, Generic[R]):
         if name:
             self.name = self.topic = self.prefix = name
             self._keys = {what: f"{name}.{what}" for what in _UNSET} | {"trust": f"trust.{name}", "use": ""}
+
+    @property
+    def disputes_gait(self) -> bool:
+        """Whether the vehicle no longer moves as the last fit found."""
+        return False
 
     def key(self, what: str) -> str:
         """The name under which the user sets it."""

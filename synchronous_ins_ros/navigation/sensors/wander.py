@@ -12,13 +12,14 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import ZERO, Array, Vector, as_vector, scale
-from ..estimation.events import Event, NewParameter, ParameterDecay, ParameterDrift, PositionJump
+from ..estimation.events import Event, NewParameter, ParameterDecay, ParameterDrift
 from ..estimation.view import Estimate
 from ..readings import Role
 from .scatter import Scatter
 
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
 WANDER_TIME = 60.0  # s over which the slow error of a moving receiver changes
+_EXCESS_TIME, _MOST_EXCESS = 30.0, 2.0**2  # s; more is a fault
 _ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
 _BENDS, _FEWEST = 120, 6  # the median of fewer than 120 often falls below the margin by chance
@@ -26,7 +27,7 @@ _LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter
 _MARGIN = 1.6  # on the scatter, which the fixes show only roughly
 NEW_MODE = 2.5  # a change of the stated variance by this factor
 _MODES, _STEP = 3, 1.5  # and a factor of the stated variance, from one fix to the next within a mode
-_OUTGROWN = 3.0  # σ
+_FALLBACK = 5.0**2  # a factor of the stated variance
 _NEGLIGIBLE = 0.03**2  # m²
 
 
@@ -37,19 +38,20 @@ class Wander:
         self.name, self.stated = name, stated  # of the parameter; the mode's usual variance
         self.offset = ZERO  # β, as it will be once the events of this reading are applied
         self.scatter = Scatter()
+        self.excess = 0.0  # what a fit has seen of a quicker wander, over the stated variance
         self.is_in_use = False  # whether β can be other than 0
         self.last_seen = -inf
         self._places: deque[complex] = deque(maxlen=4)
         self._bends: deque[float] = deque(maxlen=_BENDS)
         self._time = self._absence = self._last_stated = 0.0
-        self._is_outgrown = self._was_outgrown = self._was_white = False
+        self._was_white = False
         self._is_new = True
 
     def resume(self, time: float) -> None:
         """Another mode's fixes have come since its last."""
         self._places.clear()
         self.scatter.interrupt()
-        self._absence, self._is_outgrown = time - self.last_seen, False
+        self._absence = time - self.last_seen
 
     def note(self, place: Vector) -> None:
         """Third differences take out the motion, and leave the scatter."""
@@ -68,23 +70,12 @@ class Wander:
         """As no receiver is, but a simulator."""
         return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
 
-    def is_as_stated(self, lean: complex, estimate: Estimate, events: list[Event]) -> bool:
-        """False once the error has outgrown the statement. `lean` is the part that β has yet to take up."""
-        if self.is_in_use and not self._is_outgrown and estimate.is_settled:
-            size = abs(complex(*estimate.value(self.name)[:2]) + lean)
-            if size > _OUTGROWN * self.stated**0.5:
-                # Once may be the estimate's own doing, from before it had a heading.
-                self._is_outgrown, self._was_outgrown = self._was_outgrown, True
-                self._is_new, self.is_in_use = True, False
-                events += (self._start(np.zeros(3)), PositionJump(size))
-        return not self._is_outgrown
-
     def white_share(self, slow: float) -> float:
         """Until the scatter shows, the stated error may be all white, as it may be all slow."""
         return 1.0 - slow if len(self._bends) >= _FEWEST else 1.0
 
     def slow_share(
-        self, horizontal: float, vertical: float, estimate: Estimate, events: list[Event]
+        self, horizontal: float, vertical: float, is_fallback: bool, estimate: Estimate, events: list[Event]
     ) -> float:
         """Of the stated variances. Adds the events that keep β up to date."""
         # With nothing else to show how fast it changes, it is taken to change as fast as it may.
@@ -103,8 +94,13 @@ class Wander:
         if is_same and ((estimate.time - self._time < _FADE_PERIOD and not is_step) or not self.is_in_use):
             return share
         elapsed, self._time = estimate.time - self._time, estimate.time
-        slow = np.array([share * horizontal, share * horizontal, share * vertical])
-        fading = elapsed / (WANDER_TIME if is_alone else _CORRELATION_TIME) + self._absence / _ABSENCE
+        excess = min(self.excess, _MOST_EXCESS)
+        slow = share * max(excess, 1.0) * np.array([horizontal, horizontal, vertical])
+        fading = (
+            elapsed / (WANDER_TIME if is_alone or is_fallback else _CORRELATION_TIME)
+            + self._absence / _ABSENCE
+        )
+        fading += elapsed * min(excess, 1.0) / _EXCESS_TIME
         fading += 0.5 * abs(log(horizontal / last)) * is_step  # part of its error has come or gone
         self._absence = 0.0
         if not is_same:
@@ -129,6 +125,11 @@ class Modes:
     def __init__(self, name: str) -> None:
         self._name = name
         self._modes: list[Wander] = []  # the last that was seen comes last
+
+    @property
+    def is_fallback(self) -> bool:
+        """Whether it has lately done far better. Then something is in the way, and that changes fast."""
+        return any(_FALLBACK * mode.stated < self._modes[-1].stated for mode in self._modes)
 
     def of(self, stated: float, time: float) -> Wander:
         modes = self._modes

@@ -4,13 +4,13 @@ import cmath
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
-from math import copysign, inf, isfinite, nan, pi, remainder
+from math import copysign, isfinite, nan, pi, remainder
 from statistics import median
 from typing import Any
 
 import numpy as np
 
-from ...observer.gate import SOFT_GATE, Outcome
+from ...observer.heading import CONFIRMED
 from ...observer.vectors import (
     ZERO,
     Vector,
@@ -24,17 +24,17 @@ from ...observer.vectors import (
     subtract,
     unrotate,
 )
+from ..changes.table import DRIFT, OFFSET, Change
 from ..estimation.events import (
     Event,
     GyroBias,
-    SpeedStep,
 )
 from ..estimation.gap import Roll
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
 from ..readings import Role, WheelOdometry, known
-from .ground import Ground
+from .ground import SKID, Ground
 from .odometer import FASTEST, STILL, Odometer
 from .source import Items, require_within
 
@@ -46,8 +46,9 @@ _NOISE_READINGS = 31  # from which the noise is measured
 _BAND, _CREEP = 2.0, 0.02  # σ within which a change of speed may be noise, and the share of it that counts
 _TURNS = 50  # readings whose yaw rates count as one
 _TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the turn
+_AHEAD = (1.0, 0.0, 0.0)
+_ADVICE = "Check the encoders, unless the wheels slip or the vehicle is carried."
 _UPRIGHT = 0.5  # the cosine of a tilt beyond which a rate about z says little of the yaw rate
-_TRIAL = 0.7  # s for which GNSS alone decides whether the wheels or the IMU missed a step of speed
 
 
 @lru_cache(maxsize=8)
@@ -61,16 +62,45 @@ class Wheels(Odometer[WheelOdometry]):
     keys = {"delay": "wheel.delay", "scale": "wheel.scale"}  # noqa: RUF012
     interval = 0.09
     scale_sigma = 0.05
-    advice = "Check the encoders, unless the wheels slip or the vehicle is carried."
+    changes = (
+        Change(
+            "offset",
+            OFFSET,
+            (0.1, 25.0),
+            300,
+            f"its speed is {{size:.2g}} m/s off. {_ADVICE}",
+            _AHEAD,
+            walk=0.03,
+        ),
+        Change(
+            "slip",
+            OFFSET,
+            (0.06, 15.0),
+            300,
+            f"its speed has strayed by {{size:.2g}} m/s. {_ADVICE}",
+            _AHEAD,
+            walk=0.5,
+        ),
+        Change(
+            "slip",
+            DRIFT,
+            (0.1, 3.0),
+            300,
+            f"its speed has strayed by {{size:.2g}} m/s. {_ADVICE}",
+            _AHEAD,
+            walk=0.4,
+        ),
+        Change("scale", "{}_scale", (0.03, 0.12), 3000, "its scale has changed by {size:.0%}.", (1.0,)),
+        SKID,
+    )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._speeds: deque[float] = deque(maxlen=3)
         self._bends: deque[float] = deque(maxlen=_NOISE_READINGS)
-        self._agreed, self._has_twist, self._has_yaw_rate = True, False, False
+        self._has_twist = self._has_yaw_rate = self._has_counted = self._is_dead = False
         self._last: WheelOdometry | None = None
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
-        self._trial_ends = -inf
         self._steady = ZERO
         self._ground = Ground(f"{self.name}_") if self.is_further else self.vehicle.ground
 
@@ -97,7 +127,9 @@ class Wheels(Odometer[WheelOdometry]):
             raise UnusableError(
                 "it is an estimate in the map frame, perhaps this node's", "Use the wheels' own topic."
             )
-        self.latest = (reading.stamp, velocity, yaw_rate)
+        self._has_counted = self._has_counted or any(velocity)
+        if self._has_counted or not self._is_dead:
+            self.latest = (reading.stamp, velocity, yaw_rate)
         self._has_yaw_rate = isfinite(yaw_rate) and (self._has_yaw_rate or bool(yaw_rate))
         return reading
 
@@ -123,17 +155,20 @@ class Wheels(Odometer[WheelOdometry]):
 
     def evidence(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         velocity, yaw_rate = self._in_base(reading)
-        return (*velocity[:2], yaw_rate if isfinite(yaw_rate) else 0.0)
+        return (*velocity[:2], yaw_rate if isfinite(yaw_rate) else 0.0) if self._has_counted else ()
 
     def parameters(self, estimate: Estimate) -> Sequence[Event]:
         ground = () if self._ground.is_in(estimate) else self._ground.parameters(_MISALIGNMENT)
         return (*super().parameters(estimate), *ground)
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Items:
+        self._is_dead = not self._has_counted and (
+            self._is_dead or (estimate.heading is CONFIRMED and self.vehicle.settings["gains.auto"])
+        )
+        if self._is_dead:
+            raise UnusableError("it has never counted, though the vehicle has moved", _ADVICE)
         settings, measured = self.vehicle.settings, self._velocity(reading)
         noise = self._noise(measured[0])
-        if estimate.time < self._trial_ends:
-            raise UnusableError("its speed leapt, and the IMU felt nothing")
         frame = self._ground.frame(self.in_imu(reading.frame), estimate)
         velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         axes = multiply(epoch.attitude, frame.rotation)
@@ -150,9 +185,12 @@ class Wheels(Odometer[WheelOdometry]):
             velocity, frame, epoch, estimate, variance, settings["noise.ground_slip"]
         )
         travel = self._without_jitter(measured, max(noise**0.5, settings["noise.wheel_speed"]))
+        if estimate.has_fault(self.topic) and any(measured):
+            travel = (unrotate(frame.rotation, speed)[0], 0.0, 0.0)
         observation.sensitivities[self.scale_name] = scale(rotate(axes, travel), -1.0)
         gentlest = _GENTLE + 3.0 * (sum(estimate.imu.noise[3:]) / _SMOOTHING) ** 0.5
-        if abs(acceleration) > gentlest:
+        # An encoder reads zero below some speed, which would pass for a delay.
+        if abs(acceleration) > gentlest and any(measured):
             observation.sensitivities[self._delay] = scale(
                 axes[::3], acceleration * ((gentlest / acceleration) ** 2 - 1.0)
             )
@@ -186,21 +224,3 @@ class Wheels(Odometer[WheelOdometry]):
         if len(self._speeds) == 3 and speed:
             self._bends.append((self._speeds[0] - 2.0 * self._speeds[1] + speed) ** 2)
         return median(self._bends) / (6.0 * 0.455) if len(self._bends) > 2 else 0.0
-
-    def review(self, reading: WheelOdometry, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
-        """A sudden disagreement is slip, or a simulator's step of speed.
-
-        Good GNSS can tell within a second.
-        """
-        agreed, self._agreed = self._agreed, outcome.horizontal < 2.0 * SOFT_GATE
-        is_sudden = (
-            len(self._speeds) > 1 and abs(self._speeds[-1] - self._speeds[-2]) > 0.5 * outcome.residual
-        )
-        has_gnss = estimate.outage < _TRIAL
-        is_on_trial = agreed and not self._agreed and is_sudden and has_gnss
-        # Precise fixes show a change of place even while the antenna's offset is in doubt.
-        sigma = min(estimate.position_sigma(), self.vehicle.receiver.variance**0.5) if is_on_trial else inf
-        if sigma < 0.3 * outcome.residual:
-            self._trial_ends = estimate.time + _TRIAL
-            return (SpeedStep(outcome.residual),)
-        return self._ground.review(outcome, estimate)

@@ -58,6 +58,7 @@ _NUISANCES = np.array([1.0, 0.01, 0.1, 0.02])  # the signal; 1σ of the yaw's dr
 _VAGUE = 1e4  # m², and m²/s², of the first place and velocity
 _LEAST_MISFIT = 0.2  # for each fix, where 2 is due
 WANDER_TIME = 30.0  # s, of the slow error of the fixes
+SCATTER_SHARE, WANDER_SHARE = 0.2, 0.4  # of the σ that they state, as is usual
 _LEAST_BEND = 1e-4  # of the chords' squares
 
 
@@ -115,6 +116,7 @@ def screen(
         return []
     unit, whitener = accel_unit(window.force), _whitener(fixes, window.dt)
     starts = []
+    yield
     for gyros in groups:
         rates = window.rate[:, None] * np.array(gyros)
         level = yield from _levelled(window, rates)
@@ -147,6 +149,7 @@ def _levelled(window: Window, rates: Array) -> Work[Array]:
     biases = applied(np.linalg.inv((transposed(effect) @ effect).sum(axis=0) + prior), drift)
     attitudes = yield from _integrated((rates - biases) * window.dt)
     up = units(np.tensordot(blur, applied(midpoints(attitudes), window.force[:, None]), 1))
+    yield
     edges = np.arange(len(attitudes)) * window.dt
     up = units(np.tensordot(_blur(edges, knots, _LEVELLING), up, 1))
     upright = np.array(
@@ -155,7 +158,9 @@ def _levelled(window: Window, rates: Array) -> Work[Array]:
     up = applied(upright, up)
     yield
     tilts = units(up.dot(skews(EYE[2]).T)) * np.arccos(np.clip(-up[..., 2:], -1.0, 1.0))
-    return exponentials(tilts) @ upright @ attitudes
+    level = exponentials(tilts) @ upright
+    yield
+    return level @ attitudes
 
 
 def _integrated(turns: Array) -> Work[Array]:
@@ -177,7 +182,7 @@ def _blur(times: Array, known_times: Array, sigma: float) -> Array:
 
 def fix_errors(stated: Array) -> tuple[Array, Array]:
     """A first guess of the σ of a fix's scatter, and of its wander."""
-    return 0.01 + 0.2 * stated, 0.01 + 0.4 * stated
+    return 0.01 + SCATTER_SHARE * stated, 0.01 + WANDER_SHARE * stated
 
 
 def _whitener(fixes: Array, dt: float) -> Array:

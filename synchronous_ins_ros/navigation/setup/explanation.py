@@ -44,6 +44,7 @@ class Explanation:
         for candidate in (AS_GIVEN, *candidates):
             if candidate not in self.fits:
                 to_beat = max((fit.evidence for fit in self.fits.values()), default=-inf)
+                yield
                 self.fits[candidate] = Fit(self.window, self._start_of(candidate))
                 yield from self.fits[candidate].refine(to_beat)
         self.best = max([*self.fits.values(), *self._as_said], key=lambda fit: fit.evidence)
@@ -51,6 +52,7 @@ class Explanation:
             return False
         yield
         self.travel = Travel(self.best)
+        yield
         return True
 
     def attempt_as_said(self) -> Work[bool]:

@@ -27,7 +27,7 @@ from ...observer.stacks import (
 )
 from ...observer.vectors import Array
 from . import model
-from .candidates import WANDER_TIME, Start, fix_errors
+from .candidates import SCATTER_SHARE, WANDER_SHARE, WANDER_TIME, Start, fix_errors
 from .model import Linearisation, Path
 from .window import Window, Work
 
@@ -87,6 +87,7 @@ class Fit:
         self.path = Path(start.attitudes(), interpolated(self._edges, midpoints(fixes[:, 0]), chords))
         self.mounting, self.wheel_scale = window.given.mounting, 1.0
         self.delay, self._wheel_delay = window.given.delay, window.given.wheel_delay
+        self.gyro_lag = 0.0  # s behind the accelerometer
         self.noises = np.ones(7)  # factors on the variances
         self.outliers = np.zeros((window.spans, 9))  # variances that are added to readings
         self.evidence = -inf  # the logarithm of the data's likelihood, and of the candidate's prior
@@ -118,7 +119,10 @@ class Fit:
     def _improve(self, count: int) -> Work[None]:
         if count == _FREE_STEPS:
             self._find_mounting()
-        self.about = about = Linearisation(self.window, self.rate, self.force, self.path)
+        yield
+        self.about = about = Linearisation(self.window, self.rate, self.path)
+        yield
+        about.follow_imu(self.force)
         yield
         rows, variances = yield from self._readings(has_body_rows=count >= _FREE_STEPS)
         yield
@@ -130,6 +134,7 @@ class Fit:
         firsts = np.maximum(np.arange(self.window.spans + 1) * per_span - per_span // 2, 0)
         kicks[: firsts[-1]] *= np.repeat(self._knocks, np.diff(firsts), axis=0)[:, :, None, None]
         imu_noises = np.add.reduceat(kicks, firsts)[:-1]
+        yield
         mean, covariance = self._prior()
         steps = self._steps(rows, variances + self.outliers, imu_noises.sum(axis=1), covariance)
         first_errors = covariance[model.ERRORS]
@@ -156,6 +161,7 @@ class Fit:
         self.heading_sigma = sqrt(abs(turn @ covariance[: model.OF_IMU, : model.OF_IMU] @ turn))
         if count:  # the first path is too rough to learn from
             self._learn(adjoint, steps, imu_noises, variances)
+            yield
 
         gradients = np.repeat(adjoint.state_gradient[:, model.ERRORS], np.diff(firsts), axis=0)
         noise = np.zeros((len(kicks), 9))
@@ -198,6 +204,7 @@ class Fit:
         sigmas[model.MOUNTING], sigmas[model.WHEEL_SCALE] = _AS_SAID if self.trusts_mounting else _FREE
         if not (self.window.has_wheels or self.trusts_mounting):
             sigmas[model.CURRENT] = min(_CURRENT, _CURRENT_SHARE * self.speeds.mean())
+        mean[model.GYRO_LAG] = -self.gyro_lag
         mean[model.DELAY] = given.delay - self.delay
         mean[model.WHEEL_DELAY] = given.wheel_delay - self._wheel_delay
         covariance = np.diag(sigmas**2)
@@ -254,6 +261,9 @@ class Fit:
         shifts = np.clip(self.parameters[[model.DELAY, model.WHEEL_DELAY]], -_LONGEST_SHIFT, _LONGEST_SHIFT)
         self.delay += float(shifts[0])
         self._wheel_delay += float(shifts[1])
+        self.gyro_lag += float(self.parameters[model.GYRO_LAG])
+        times = self.window.times
+        self.rate = interpolated(times + self.gyro_lag, times, self.window.rate * self.factors[:3])
         if has_body_rows and not self.trusts_mounting:
             forward = self.mounting @ exponentials(np.r_[0.0, self.parameters[model.MOUNTING]])[:, 0]
             self.mounting = axes_of(forward, self.down)
@@ -319,6 +329,13 @@ class Fit:
         return sqrt(self.noises[GYRO]), sqrt(self.noises[ACCEL])
 
     @property
+    def excess_wander(self) -> float:
+        """The variance of the fixes' wander beyond the usual, over the variance that they state."""
+        return WANDER_SHARE**2 * max(float(self.noises[WANDER]) - 1.0, 0.0)
+
+    @property
     def fix_noise(self) -> float:
         """The same for the fixes, over the σ that they state."""
-        return hypot(*(share * sqrt(self.noises[n]) for n, share in ((SCATTER, 0.2), (WANDER, 0.4))))
+        return hypot(
+            *(share * sqrt(self.noises[n]) for n, share in ((SCATTER, SCATTER_SHARE), (WANDER, WANDER_SHARE)))
+        )

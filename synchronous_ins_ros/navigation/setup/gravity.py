@@ -69,7 +69,7 @@ def _strength_fault(forces: Array, settings: Settings) -> Fault | None:
         text += ": gravity has been removed. Use the driver's raw topic, which has it."
     else:
         text += ", in no unit that is known. Check its driver."
-    return Fault("imu", "units", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE)
+    return Fault("imu", "units", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE, is_imu_unfit=True)
 
 
 def tilt_of(down: Array, mounting: Array) -> float:

@@ -8,12 +8,15 @@ from dataclasses import replace
 from math import inf
 
 from ..faults import Fault
+from ..gait import Gait
 from ..health import spelt
 from ..past import IMU, MOVING, SPAN
 from ..readings import Role
+from .candidates import AS_GIVEN
 from .clock import LONGEST_DELAY, find_clock
 from .explanation import NARROW, Explanation, explain, is_good
 from .record import Record
+from .travel import LEAST_TURN
 from .verdict import Difference, Verdict
 from .window import Work
 
@@ -35,17 +38,19 @@ class Judge:
         self.work: Work[None] | None = None
         self.faults: list[Fault] = []
         self.is_mounting_borne_out = False
+        self._record.vehicle.gait = Gait()
         self._suspected: dict[str, float] = {}  # when each fault first was
         self._settled = inf  # when the settings last proved right
         self._start = moved if self._since > -inf else 0.0  # s of motion, from which the fits grow
         self._due = moved + _SOONEST
 
-    def inspect(self, attitude_in_question_for: float) -> None:
+    def inspect(self, attitude_in_question_for: float, is_gait_disputed: bool) -> None:
         now, moved = self._record.now, self._record.motion.total
         if self._settled < (since := now - attitude_in_question_for) < now:
             # The IMU may have turned in its seat, so what came before is no evidence.
             self._since, self._start = since, moved
             self._settled = inf
+        if is_gait_disputed or self._settled == inf:
             self._due = min(self._due, moved + _LATEST)
         if not self.work and moved >= self._due:
             self.work = self._judge()
@@ -89,6 +94,8 @@ class Judge:
         is_in_doubt = self.faults or "imu.rotation" in record.vehicle.auto_calibrated
         if any(not fault.is_confirmed for fault in self.faults):
             self._due = min(self._due, moved + max(_SUSPICIOUS_GROWTH * motion, _SOONEST))
+        elif any(fault.leaves_out for fault in self.faults):
+            return  # it may yet be mended
         elif verdict.is_settled and (motion > 0.5 * SPAN or not is_in_doubt):
             self._settled = now
             self._due = moved + min(_SETTLED_GROWTH * moved, _SETTLED_LATEST)
@@ -121,6 +128,8 @@ class Judge:
                 is_confirmed = witness is not None and is_borne_out(witness)
             if "imu.gyro_scale" in fault.remedy and not is_confirmed:
                 is_gyro_known = False
+            if not is_confirmed and self._settled < inf:  # one fit does not outweigh those that bore it out
+                fault = replace(fault, position=0.0, tilt=0.0, yaw=0.0, is_imu_unfit=False)
             faults.append(replace(fault, is_confirmed=is_confirmed))
         return faults
 
@@ -138,6 +147,9 @@ class Judge:
         is_cured = vehicle.settings["auto_calibrate"] and "imu/rotation" in self._confirmed
         if is_cured or (is_measured and "imu.rotation" in vehicle.auto_calibrated):
             self.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
+        if explanation.best.candidate == AS_GIVEN and is_good(explanation.best):
+            vehicle.wanders[self._record.source(Role.POSITION).topic] = explanation.best.excess_wander
+            vehicle.gait = travel.gait if travel.turned > LEAST_TURN else vehicle.gait
         if verdict.is_settled and travel.points_where_it_goes and not self.faults:
             self.is_mounting_borne_out = True
 

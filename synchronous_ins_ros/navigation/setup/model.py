@@ -50,11 +50,11 @@ class Path(NamedTuple):
 class Linearisation:
     """Values are at the middles of the blocks."""
 
-    def __init__(self, window: Window, rate: Array, force: Array, path: Path) -> None:
+    def __init__(self, window: Window, rate: Array, path: Path) -> None:
         dt, times = window.dt, window.times[:, None]
-        self._window, self.rate = window, rate
+        self._window, self.rate, self._path = window, rate, path
         self._gravity = gravity = window.given.gravity * EYE[2]
-        half_turns = exponentials(0.5 * dt * rate)
+        self._half_turns = half_turns = exponentials(0.5 * dt * rate)
         self.attitude = attitude = path.attitudes[:-1] @ half_turns
         self.velocity = midpoints(path.velocities)
         self.acceleration = np.diff(path.velocities, axis=0) / dt
@@ -67,12 +67,16 @@ class Linearisation:
         self.by_turn = np.concatenate([eyes, skews(lever), skews(far_lever)], axis=1)
         self.by_push = np.concatenate([0.0 * eyes, eyes, -times[:, None] * eyes], axis=1)
 
+
+    def follow_imu(self, force: Array) -> None:
+        """Sum the effects of the IMU's errors. The rows below need that."""
+        dt, rate, attitude, gravity = self._window.dt, self.rate, self.attitude, self._gravity
         # The last column is what the IMU felt and the path lacks.
-        turns, pushes = np.zeros((2, len(times), 3, OF_IMU + 1))
+        turns, pushes = np.zeros((2, len(rate), 3, OF_IMU + 1))
         turns[..., GYRO_BIAS] = pushes[..., ACCEL_BIAS] = -attitude * dt
         turns[..., GYRO_SCALE] = applied(attitude, -rate * dt)
         turns[..., GYRO_LAG] = applied(attitude, np.gradient(rate, axis=0))
-        turns[..., OF_IMU] = small_turns(attitude @ half_turns @ transposed(path.attitudes[1:]))
+        turns[..., OF_IMU] = small_turns(attitude @ self._half_turns @ transposed(self._path.attitudes[1:]))
         pushes[..., OF_IMU] = (applied(attitude, force) + gravity - self.acceleration) * dt
         self.errors = running_sum(self.by_turn @ turns + self.by_push @ pushes)  # at the edges
         self.errors[..., ERRORS] = np.eye(9)

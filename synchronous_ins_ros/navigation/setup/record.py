@@ -28,7 +28,6 @@ class Record:
         self.level = np.eye(3)  # the local north, east and down, as columns in the map's axes
         self.gravity = 0.0  # m/s²
         self._sources: Sequence[Source] = ()
-        self._left_out: Collection[str] = ()
 
     @property
     def now(self) -> float:
@@ -39,10 +38,9 @@ class Record:
         monitor: ImuMonitor,
         estimate: Estimate | None,
         sources: Sequence[Source],
-        left_out: Collection[str],
     ) -> None:
         """Call for each block of the IMU."""
-        self._sources, self._left_out = sources, left_out
+        self._sources = sources
         if estimate:
             self.level, self.gravity = as_array(estimate.frame.level), norm(estimate.frame.gravity)
         block, start = monitor.blocks[-1], self.now - monitor.elapsed
@@ -74,10 +72,10 @@ class Record:
         # With sparse fixes, the one before the start is worth waiting for.
         before = fixes[fixes[:, 0] < set_off, 0]
         imu = imu[imu[:, 0] > min([set_off - _LEAD_IN, *before[-1:] - 1.0])]
-        velocities = self._rows(Role.VELOCITY, since, self._left_out).copy()
+        velocities = self._rows(Role.VELOCITY, since, self.vehicle.left_out).copy()
         for rows in (fixes, velocities):
             rows[:, 1:4] = rows[:, 1:4] @ self.level
-        wheels = self._rows(Role.SPEED, since, self._left_out if doubts_wheels else ())
+        wheels = self._rows(Role.SPEED, since, self.vehicle.left_out if doubts_wheels else ())
         return window_of(imu, fixes, velocities, wheels, given)
 
     def given(self, biases: Array, sigmas: Array) -> Given:

@@ -1,6 +1,6 @@
 """The set-up's one face to the pipeline. The heading's fit goes before the set-up's."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -56,15 +56,14 @@ class Search:
         monitor: ImuMonitor,
         estimate: Estimate | None,
         sources: Sequence[Source],
-        left_out: Collection[str],
     ) -> list[Event]:
         """Call for each block of the IMU. It gives the heading, once a fit has found it."""
-        self._record.add(monitor, estimate, sources, left_out)
+        self._record.add(monitor, estimate, sources)
         self._gravity.inspect(monitor.blocks[-1].mean[3:], estimate)
         self.faults = self._gravity.faults(self.judge.faults) + self.judge.faults
         if not estimate:
             return []
-        self.judge.inspect(estimate.attitude_in_question_for)
+        self.judge.inspect(estimate.attitude_in_question_for, any(s.disputes_gait for s in sources))
         if monitor.is_too_shaken:
             self._heading.start_again()
             return []

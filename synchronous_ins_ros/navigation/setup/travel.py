@@ -6,6 +6,7 @@ import numpy as np
 
 from ...observer.stacks import applied, lengths, planar, transposed, units
 from ...observer.vectors import Array
+from ..gait import Gait
 from . import model
 from .fit import CREEP, SLIP, USUAL_SLIP, WHEELS, Fit
 
@@ -14,6 +15,9 @@ _MOST_WHEEL_ERROR = 0.15  # of the speed, in wheels that follow the ground
 _FELT = 0.6  # of its acceleration, by a vehicle that does not lean to make it
 _STEEPEST = 0.4  # of its speed that it climbs by; more is a lift, or a take-off
 _UNDER_WAY = 0.25  # of its top speed
+LEAST_TURN = 0.15  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
+_GRIP, _GRIP_ANGLE = 0.06, 0.025  # m/s and rad, 1σ: the most slip of tyres that grip
+_MOST_ASKEW = 0.25  # rad, between the way that it rolls and base_link's x axis
 _CAUTION, _TYRES = 1.5, 0.01  # on the fit's σ of the mounting; and rad that tyres add to it
 
 
@@ -35,6 +39,11 @@ class Travel:
         felt = window.by_span(fit.force) @ mounting
         feels_speed, feels_turns = (_slope(felt[:, :count], due[:, :count]) > _FELT for count in (1, 2))
         self.are_wheels_steady = USUAL_SLIP * sqrt(fit.noises[WHEELS]) < _MOST_WHEEL_ERROR
+        rolled = planar(window.wheels.means[:, 1:])
+        swing = np.cross(fit.rate, window.given.axle + fit.parameters[model.AXLE])
+        seen = planar(window.by_span(about.body_velocity + swing) @ mounting)
+        # The mean cosine from the wheels' direction to the travel's.
+        self.wheel_match = (abs(np.vdot(rolled, seen)) + 1e-9) / (abs(rolled * seen).sum() + 1e-9)
         # A multirotor may keep one side forward too, but it tilts to accelerate, and so feels nothing.
         is_grounded = self.are_wheels_steady if window.has_wheels else feels_speed or feels_turns
         speed = float(np.average(abs(speeds), weights=abs(senses) + 1e-9))
@@ -43,10 +52,22 @@ class Travel:
         is_grounded = is_grounded and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP
 
-        self.sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of the forward axis
+        self.sigma = sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of its axis
+        most_slip = hypot(_GRIP, _GRIP_ANGLE * speed)
+        drives = self.points_where_it_goes and feels_turns
+        self.gait = _rolling(fit, most_slip, sigma) if drives and slip < most_slip else Gait(drives)
         # A vehicle that leans into its turns is upright under the mean force, and not under gravity.
         bank = 0.0 if feels_turns else float(units(felt.mean(axis=0))[1])
         self.roll_sigma = hypot(_TYRES, fit.vertical()[1], bank)
+
+
+def _rolling(fit: Fit, slip: float, sigma: float) -> Gait:
+    given = fit.window.given.mounting
+    forward, right, down = (fit.mounting[:, 0] @ given).tolist()
+    if hypot(right, down) > _MOST_ASKEW:
+        return Gait(drives=True)
+    axle = (-down / forward, right / forward, float(fit.parameters[model.AXLE] @ given[:, 0]))
+    return Gait(drives=True, rolls=True, axle=axle, sigma=sigma, slip=slip)
 
 
 def _slope(effects: Array, causes: Array) -> float:

@@ -15,10 +15,11 @@ from . import model
 from .candidates import ACCEL_UNITS, AS_GIVEN, GYRO_UNITS
 from .explanation import NARROW, Explanation, is_good, is_imu_noisy
 from .gravity import is_upside_down, posture, tilt_of
+from .travel import LEAST_TURN
 
 DECISIVE = 12.0  # nats
-LEAST_TURN = 0.15  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
 _SQUARE = 0.03  # rad from right angles, within which a mounting was meant to be at them
+_BANK = 0.1  # rad by which a track may lean to one side of the vehicle throughout, like a rolled IMU
 _SAME_WAY = 0.5  # rad
 _SIGNIFICANT, _PLAIN = 3.0, 5.0  # σ
 _MOSTLY = 0.5  # its net time forward, over the whole, if it reverses for a quarter of it
@@ -27,6 +28,7 @@ _FORWARD, _AGAINST_SETTINGS = 20.0, 40.0
 _FASTEST_REVERSE = 6.0  # m/s
 _LEAST_SCALE_ERROR, _SURE_SCALE = 0.15, 0.03  # the estimate learns a smaller one; 1σ
 _LEAST_OFFSET, _SURE_OFFSET = 0.3, 0.06  # m, of an antenna; likewise
+_MATCH = 0.9  # the least cosine from sound wheels to the travel; a witness needs half that angle
 _LEAST_LAG = 0.25  # s
 # Reversing two axes of the whole IMU is only half a turn of its mounting.
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
@@ -70,7 +72,9 @@ class Verdict:
             yield from self._of_mounting()
         elif is_upside_down(tilt_of(self._axes * self._fit.down, self._given)):
             yield self._of_posture()
-        if self._fit.window.has_wheels and self._travel.are_wheels_steady:
+        if self._travel.wheel_match < _MATCH:
+            yield self._of_stray_wheels()
+        elif self._fit.window.has_wheels and self._travel.are_wheels_steady:
             yield from self._of_wheels(self._wheels)
             yield from self._of_antenna()
         yield from self._of_timing_and_noise()
@@ -121,7 +125,7 @@ class Verdict:
             return other.best.candidate == candidate and other.lead_over_given > 0.5 * DECISIVE
 
         text = f"it retraces the fixes only if {', and '.join(causes)}."
-        fault = Fault("imu", "scale", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE)
+        fault = Fault("imu", "scale", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE, is_imu_unfit=True)
         return Difference(fault, self._is_sure and self._explanation.lead_over_given > DECISIVE, is_borne_out)
 
     def _of_mounting(self) -> Iterator[Difference]:
@@ -131,7 +135,8 @@ class Verdict:
             mounting = square
         angle = angle_between(mounting, self._given)
         astray = float(np.arccos(np.clip(mounting[:, 0] @ self._given[:, 0], -1.0, 1.0)))
-        significance = hypot(astray / travel.sigma, sqrt(abs(angle**2 - astray**2)) / travel.roll_sigma)
+        roll = sqrt(abs(angle**2 - astray**2))
+        significance = hypot(astray / travel.sigma, roll / travel.roll_sigma)
         # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
         is_better = self._is_own and angle > _SQUARE and significance > 1.0 and travel.sigma < NARROW / 2
         if not (is_better or (angle > LEAST_ASKEW and significance > _SIGNIFICANT)):
@@ -147,7 +152,8 @@ class Verdict:
         text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
         fault = self._mounting_fault(f"{text}, and {lying}." if lying else f"{text}.", mounting)
         is_sure = travel.sigma < 1.5 * NARROW or _PLAIN * travel.sigma < min(angle, 1.0)
-        yield Difference(fault, self._is_rolling and is_sure, is_borne_out)
+        is_plain = self._is_own or hypot(astray, max(roll - _BANK, 0.0)) > LEAST_ASKEW
+        yield Difference(fault, self._is_rolling and is_sure and is_plain, is_borne_out)
 
     def _of_posture(self) -> Difference:
         """Nothing shows where the nose of a multirotor is, but an IMU that is upside down is mostly FRD."""
@@ -200,6 +206,14 @@ class Verdict:
         fault = Fault(wheels.topic, "scale", f"{text}.", remedy, sigma=sigma * factor, yaw=yaw)
         yield Difference(fault, self._is_rolling and sigma < _SURE_SCALE, is_borne_out)
 
+    def _of_stray_wheels(self) -> Difference:
+        text = (
+            "no scale or mounting makes it match the vehicle's travel, so it is left out. Its twist may be "
+            "in the world's axes: have the driver publish it in child_frame_id."
+        )
+        fault = Fault(self._wheels.topic, "frame", text, leaves_out=True)
+        return Difference(fault, is_good(self._fit), lambda other: other.travel.wheel_match < _MATCH**0.25)
+
     def _of_antenna(self) -> Iterator[Difference]:
         fit, receiver = self._fit, self._receiver
         given = receiver.in_base(receiver.frame).translation
@@ -230,14 +244,12 @@ class Verdict:
     def _of_timing_and_noise(self) -> Iterator[Difference]:
         """No setting cures these."""
         fit = self._fit
-        lag = float(fit.parameters[model.GYRO_LAG])
+        lag = fit.gyro_lag
         if abs(lag) > _LEAST_LAG + _SIGNIFICANT * fit.sigma(model.GYRO_LAG) and is_good(fit):
             late, early = ("gyro", "accelerometer") if lag > 0.0 else ("accelerometer", "gyro")
             text = f"the {late} lags the {early} by {abs(lag):.1f} s. Have the driver filter the two alike."
             fault = Fault("imu", "lag", text, tilt=0.2 * abs(lag), yaw=0.5 * abs(lag))
-            yield Difference(
-                fault, self._is_sure, lambda other: other.best.parameters[model.GYRO_LAG] / lag > 0.5
-            )
+            yield Difference(fault, self._is_sure, lambda other: other.best.gyro_lag / lag > 0.5)
         if is_imu_noisy(fit):
             part = "gyro" if fit.imu_noise[0] > fit.imu_noise[1] else "accelerometer"
             text = (

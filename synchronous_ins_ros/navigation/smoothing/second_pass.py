@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 
 from ...observer.heading import UNKNOWN
+from ...observer.journal import Mark
 from ...settings.values import Settings
 from ..estimation.estimator import Estimator
 from ..estimation.memory import SET_UP, Memory
@@ -11,9 +12,9 @@ from ..estimation.start import recall
 from ..navigator import Navigator
 from ..readings import Reading
 from ..solution import Solution
+from .blocks import Blocks, Steps
 from .hindsight import FirstPass, Hindsight, Span
-from .journal import Journal, Steps
-from .rows import Rows
+from .rows import Rows, Stretch
 
 
 class SecondPass(Navigator):
@@ -23,14 +24,14 @@ class SecondPass(Navigator):
         self._vehicle.auto_calibrated.clear()
         self._search.judge.mounting_sigmas = first.mounting_sigmas
         self._runs, self._keep = first.hindsight(), keep
-        self._journal: Journal | None = None
+        self._journal: Blocks | None = None
         self._hindsight = Hindsight(0.0)
         self._given: tuple[Span | None, int] = (None, 0)  # and how many headings were overruled by then
 
     def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         solution = super().take(reading, arrival)
         if solution and self._journal:
-            self._journal.add(solution)
+            self._stretch.solutions.append((solution, self._journal.estimator.time))
         return solution
 
     def close_journal(self) -> None:
@@ -48,11 +49,18 @@ class SecondPass(Navigator):
             return False
         self._output.use_hindsight(self._hindsight.imu_lateness)
         if is_new:
-            self._journal = Journal(estimator, estimator.automatic, self._keep)
+            self._journal = Blocks(estimator, estimator.automatic, self._keep)
+        law, inflation = estimator.automatic, estimator.inflation
+        widening = (inflation.factor, *law.unmodelled(), *inflation.lasting)
+        self._stretch = Stretch(
+            estimator.time, estimator.frame, self.mounting.base.rotation, widening, law.as_given()
+        )
+        law.covariance.operations.append(Mark(estimator.state.levers(), self._stretch))
         return True
 
     def _start_from_hindsight(self, estimator: Estimator) -> None:
         self.close_journal()
+        estimator.is_smoothed = True
         index = bisect_right(self._runs, self.health.time + 1e-6, key=lambda run: run.start)
         self._hindsight = self._runs[index - 1] if index else Hindsight(0.0)
         set_up = {name: self.settings[name] for name in SET_UP}

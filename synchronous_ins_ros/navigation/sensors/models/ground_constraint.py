@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ....observer.gate import Outcome
 from ....observer.heading import UNKNOWN
 from ...estimation.events import (
     Event,
@@ -10,7 +9,7 @@ from ...estimation.events import (
 from ...estimation.view import Epoch, Estimate
 from ...health import UnusableError
 from ...readings import Moment, Role
-from ..ground import DASHBOARD, can_be_constrained
+from ..ground import DASHBOARD, EASE, SKID, can_be_constrained
 from ..source import Items
 from .model import Model
 
@@ -18,6 +17,7 @@ from .model import Model
 class GroundConstraint(Model):
     name, role = "ground_constraint", Role.CONSTRAINT
     interval = 0.19
+    changes = (SKID, EASE)
     holds = True
 
     def follow(self, estimate: Estimate) -> Sequence[Event]:
@@ -38,6 +38,3 @@ class GroundConstraint(Model):
         return vehicle.ground.constraint(
             vehicle.mounting.base, epoch, estimate, vehicle.settings["noise.ground_slip"]
         )
-
-    def review(self, reading: Moment, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
-        return self.vehicle.ground.review(outcome, estimate)

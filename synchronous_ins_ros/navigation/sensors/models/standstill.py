@@ -9,9 +9,9 @@ from typing import Any
 
 from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
+from ...changes.table import DRIFT, OFFSET, Change
 from ...estimation.events import (
     Event,
-    FailedModel,
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
@@ -24,7 +24,6 @@ _SWAY = 0.02  # m/s, 1σ
 _SURE = 0.1  # m/s, 1σ: a speed known this well can be told from a crawl
 _BRAKED = 6.0  # times the speed's σ, from which the vehicle has slowed down
 _BRAKING = 20.0  # s for which a speed is remembered
-_CONTRADICTED = 12.0  # the persistence of a few residuals of GNSS
 _BAN = 20.0  # s after GNSS has shown a drift
 _BRIEF_REST, _LONG_REST = 3.0, 10.0  # s in which good and poor fixes would show a drift
 _LOOK_AHEAD = 0.3  # s of quiet that must follow the instant, as a start is gentle at first
@@ -33,6 +32,10 @@ _LOOK_AHEAD = 0.3  # s of quiet that must follow the instant, as a start is gent
 class Standstill(Model):
     name, role = "standstill", Role.REST
     interval = 0.24
+    changes = (
+        Change("creep", OFFSET, (0.03, 0.5), 300, walk=0.3, returns=False),
+        Change("ease", DRIFT, (0.005, 0.08), 300, returns=False),
+    )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -51,28 +54,26 @@ class Standstill(Model):
         return (Role.HEIGHT, Role.REST)
 
     def follow(self, estimate: Estimate) -> Sequence[Event]:
-        events: list[Event] = []
         speed = hypot(*estimate.velocity)
         self._fastest = max(speed, self._fastest * exp(-self.interval / _BRAKING))
         could_rest = self._force is not None or speed < max(0.3 * self._fastest, 3.0 * _SURE)
         force = self._quiet_force(estimate) if could_rest else None
-        if force is None or estimate.unaided_for(Role.MOVEMENT) < 1.0:
+        if force is None or estimate.unaided_for(Role.MOVEMENT) < 1.0 or estimate.are_wheels_faulty:
             self._force = None
         elif self._force is None:
             self._force = force if self._has_stopped(speed, estimate) else None
             is_sure = self._force is not None and estimate.speed_sigma() < _SURE
             self._borne_out = estimate.time + (_BRIEF_REST if is_sure else _LONG_REST)
-        elif estimate.persistence() > _CONTRADICTED:
+        elif estimate.has_fault(self.topic) or speed > 3.0 * _SURE + 2.5 * estimate.speed_sigma():
             self._force, self._banned_until = None, estimate.time + _BAN
             self.vehicle.ground.current.stays_put = False
-            events.append(FailedModel(3.0 * _SURE))
         elif abs(estimate.imu.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
             self._force, self._banned_until = None, estimate.time + 2.0
         else:
             self._force += 0.02 * (force - self._force)
             self.vehicle.ground.current.stays_put |= estimate.time > self._borne_out
         self.holds = self._force is not None
-        return events
+        return ()
 
     def _quiet_force(self, estimate: Estimate) -> Array | None:
         mean = estimate.imu.rest.mean
@@ -89,4 +90,4 @@ class Standstill(Model):
         return speed < _SWAY + 2.5 * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
 
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
-        return (Observation((ZERO, ZERO, 1.0, 0.0), (_SWAY**2,) * 3, is_pseudo=True),)
+        return (Observation((ZERO, ZERO, 1.0, 0.0), (_SWAY**2,) * 3),)

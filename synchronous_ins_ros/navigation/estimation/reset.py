@@ -1,9 +1,11 @@
-"""The ways in which automatic gains give up part of the estimate, and what they fall back on."""
+"""The one reset, for when no hypothesis fits, and the start from what a fit or a bearing gives.
 
-from collections import deque
+The estimate gives up its velocity and position, and if that was not enough, its attitude too.
+"""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
-from math import atan2, inf, sqrt
+from math import atan2, degrees, inf, sqrt
 
 import numpy as np
 
@@ -13,12 +15,14 @@ from ...observer.calibration import (
     GYRO_BIAS,
 )
 from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, VELOCITY, YAW
+from ...observer.heading import UNKNOWN
+from ...observer.stacks import angle_between
 from ...observer.vectors import (
     IDENTITY,
     Array,
     Matrix,
-    Vector,
     as_array,
+    as_vector,
     multiply,
     norm,
     rotate,
@@ -26,14 +30,18 @@ from ...observer.vectors import (
     shortest_turn,
     transpose,
 )
+from ..health import Level
+from ..readings import ABSOLUTE, Role
+from .aid_records import PATIENCE, AidRecord
+from .diagnosis import Diagnosis
 from .events import FittedState
 from .strapdown import Strapdown
 
 FOUND_SIGMA = 0.1  # rad, of a heading that the motion has just shown
+_HANDED_OVER = 0.15  # rad, 1σ, added to a fit's heading, so that the next turns can still mend it
 UNKNOWN_SPEED = 50.0  # m/s, 1σ
 UNKNOWN_PLACE = 1e3  # m, 1σ
 ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
-_CHECKPOINT_PERIOD = 6.0  # s; longer than it takes to notice an upset
 _JUST_BEGUN = 1.5  # s
 _LARGEST_OFFSET = 3.0  # m/s²
 _CAUTION = 2.0  # on a checkpoint's σ
@@ -41,43 +49,121 @@ _LONGEST_LAG = 0.5  # s
 _CONFIRMED = 12.0  # χ² of three errors
 _TILT_TOLERANCE = 0.02  # rad
 
+_LOST_TILT = 1.5  # rad, 1σ
+_RELAPSE = 15.0  # s within which a second reset is put down to the attitude
+_JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
+_TUMBLE = 1.0  # s for which an upset may go on
+_CONTRADICTION = 0.35  # rad between the estimate and a fit
+_STALE = (20.0, 120.0)  # s in question, over which what was known of the biases fades
+
 _Checkpoint = dict[str, tuple[list[float], Array]]  # each parameter's value and σ
 
 
-class Restarts:
-    def __init__(self, strapdown: Strapdown, gains: AutomaticGains) -> None:
-        self._strapdown = strapdown
+class Reset:
+    def __init__(self, strapdown: Strapdown, gains: AutomaticGains, diagnosis: Diagnosis) -> None:
+        self._strapdown, self._diagnosis = strapdown, diagnosis
         self._gains, self._calibration = gains, gains.covariance.calibration
         self.lever = 0.0  # m from the IMU to the point whose position is measured
         self.in_question_since = -inf  # the motion from then on is to confirm the attitude; ∞ once it has
-        self._checkpoints: deque[_Checkpoint] = deque(maxlen=2)
-        self._checkpoint_time = 0.0
+        self._checkpoint: _Checkpoint = {}  # from before the attitude came into question
+        self._upset = -inf  # when the last one that was detected had ended
+        self._confirmed = inf  # when it last was
         self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
         # When that was measured, and its σ. These serve one restart: if a second is needed, they are suspect.
         self._rest: tuple[float, Array] | None = None
+        self._has_rest_served = False
 
     @property
     def is_in_question(self) -> bool:
         return self.in_question_since < inf
 
-    def keep_checkpoint(self, time: float) -> None:
-        """An upset spoils the calibration before it is noticed, so an earlier one is kept."""
-        if not self.is_in_question and time - self._checkpoint_time >= _CHECKPOINT_PERIOD:
-            self._checkpoint_time, covariance = time, self._gains.covariance
-            self._checkpoints.append(
-                {
-                    name: (self._calibration[name].value, _CAUTION * np.sqrt(covariance.variance(rows)))
-                    for name, rows in covariance.rows.items()
-                }
+    def review(self) -> None:
+        """Call after the corrections."""
+        strapdown, gains = self._strapdown, self._gains
+        has_heading, is_aided = (
+            gains.heading is not UNKNOWN,
+            strapdown.time - strapdown.records.last_absolute < PATIENCE,
+        )
+        if gains.check.fails:
+            self._note_contradiction("by over 40°")
+            self.realign()
+        elif self._diagnosis.is_beyond_repair:
+            self._give_up_attitude("the motion")
+        elif (gains.tilt_sigma > _LOST_TILT and is_aided) or (
+            has_heading and strapdown.monitor.is_too_shaken
+        ):
+            self.realign()
+        elif has_heading and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
+            self.begin_alignment()
+        elif (upset := self._diagnosis.last_upset + _TUMBLE) > self._upset:
+            self.begin_alignment()
+            self.in_question_since = self._upset = upset
+
+    def answer_rejection(self, record: AidRecord) -> None:
+        """A source has disagreed for some seconds, and no hypothesis explains it."""
+        strapdown, records = self._strapdown, self._strapdown.records
+        has_position = strapdown.time - records.last_fused[Role.POSITION] < PATIENCE
+        if record.role not in ABSOLUTE or has_position:
+            seconds = strapdown.time - record.rejected_since
+            text = (
+                f"{record.topic} has disagreed with the estimate for {seconds:.0f} s, and counts for little."
             )
+            strapdown.health.report(
+                f"{record.topic}/rejected", text, Level.OK, lasts=2.0
+            ).rests_on_set_up = True
+            return
+        if strapdown.time - strapdown.last_reset < _RELAPSE or self.is_in_question:
+            self._give_up_attitude(record.topic)
+        else:
+            strapdown.last_reset = strapdown.time
+            self.begin_alignment()
+            self._gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
+            text = f"{record.topic} disagreed with the estimate for {PATIENCE:g} s. Following it."
+            strapdown.health.report("gnss/disagreed", text).rests_on_set_up = True
+        self._gains.loosen_translation(record.miss, record.miss)
+        for other in records.values():
+            other.start_afresh()
 
-    def trust_last_checkpoint(self) -> None:
-        """A jolt is noticed at once, so no upset can have spoilt even the newer one."""
-        if len(self._checkpoints) > 1:
-            self._checkpoints.popleft()
+    def _give_up_attitude(self, witness: str) -> None:
+        self._strapdown.last_reset = self._strapdown.time
+        self.realign()
+        text = (
+            f"{witness} and imu disagreed badly, so the attitude is being found anew. After a tumble this is "
+            "normal. If it repeats, one of the two is at fault."
+        )
+        self._strapdown.health.report("realigned", text[0].upper() + text[1:] if " " in witness else text)
 
-    def forget_checkpoints(self) -> None:
-        self._checkpoints.clear()
+    def _note_contradiction(self, amount: str) -> None:
+        self._strapdown.overruled_headings += 1
+        self._strapdown.last_reset = self._strapdown.time
+        self._strapdown.health.report(
+            "heading/wrong", f"The motion contradicted the heading {amount}, and overruled it."
+        )
+
+    def take(self, fit: FittedState) -> None:
+        """The estimate stands if the fit bears it out."""
+        gains = self._gains
+        apart = angle_between(as_array(fit.attitude), as_array(gains.state.attitude))
+        if gains.heading is not UNKNOWN and apart > _CONTRADICTION:
+            self._note_contradiction(f"by {degrees(apart):.0f}°")
+        if gains.heading is UNKNOWN or self._began_worse_than(fit) or not self._agrees_with(fit):
+            self._adopt(fit, self._strapdown.monitor.recent().mean)
+        self.in_question_since, self._confirmed, self._checkpoint = inf, self._strapdown.time, {}
+        gains.confirm_heading()
+
+    def forget_checkpoint(self) -> None:
+        self._confirmed, self._checkpoint = inf, {}
+
+    def _keep_checkpoint(self) -> None:
+        """An upset spoils the calibration before it is noticed, so the journal's oldest is kept."""
+        entries = self._diagnosis.bank.journal.entries
+        if entry := next((entry for entry in entries if entry.time >= self._confirmed), None):
+            sigmas = _CAUTION * np.sqrt(abs(entry.covariance.diagonal()))
+            self._checkpoint = {
+                name: (entry.values[rows].tolist(), sigmas[rows])
+                for name, rows in self._gains.covariance.rows.items()
+                if rows.stop <= len(sigmas) and not self._calibration[name].is_fault
+            }
 
     def forget_rest(self) -> None:
         """After a gap in the IMU's readings. It may have restarted, with another bias."""
@@ -86,41 +172,48 @@ class Restarts:
     def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
         """From a standstill, which needs no attitude."""
         self._gyro_bias_at_rest, self._rest = bias.tolist(), (self._strapdown.time, sigmas)
+        self._has_rest_served = False
 
     def allow_for_step(self, velocity_sigma: float, position_sigma: float) -> None:
         self._gains.loosen_translation(velocity_sigma, position_sigma)
         if self.is_in_question:
             self.begin_alignment()  # its window must not span the step
 
-    def end_alignment(self) -> None:
-        self.in_question_since = inf
-        self._gains.confirm_heading()
-
     def begin_alignment(self) -> None:
         """Have the coming motion confirm the attitude, or overrule it."""
+        if not self.is_in_question:
+            self._keep_checkpoint()
         self._gains.question_heading()
         if self._strapdown.time > _JUST_BEGUN:  # or else the past may hold more than this estimate has seen
             self.in_question_since = self._strapdown.time
 
     def trusted_biases(self) -> tuple[Array, Array]:
         values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
-        return np.concatenate(values), np.concatenate(sigmas) + 1e-6
+        # What is known of them ages, so that a wrong value cannot block the fit for good.
+        staleness = np.interp(self._strapdown.time - max(self.in_question_since, 0.0), _STALE, (0.0, 1.0))
+        widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
+        return np.concatenate(values), np.maximum(
+            np.concatenate(sigmas), staleness * widest * bool(self._checkpoint)
+        ) + 1e-6
 
-    def realign(self, force: Vector) -> None:
+    def realign(self) -> None:
         """Take the tilt from the specific force, and find the heading anew."""
         gains, state = self._gains, self._gains.state
+        force = as_vector(self._strapdown.monitor.recent(1).mean[3:])
+        self.begin_alignment()
         gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
         gains.turn(shortest_turn(rotate(state.attitude, force), scale(state.gravity, -1.0)))
         gains.covariance.reset(TILT, ROUGH_TILT**2)
         gains.forget_heading()
+        if self._has_rest_served:
+            self.forget_rest()
+        self._has_rest_served = True
         self._restore_calibration()
         # A force that is stronger or weaker than gravity may have an offset of that size.
         excess = min(abs(norm(force) - norm(state.gravity)), _LARGEST_OFFSET)
         gains.covariance.widen(
             gains.covariance.rows[ACCEL_BIAS], np.square(scale(force, excess / (norm(force) + 1e-9)))
         )
-        self.begin_alignment()
-        self._rest = None
 
     def set_heading(self, correction: float, sigma: float) -> None:
         """Take the heading from a sensor, or from the user."""
@@ -138,7 +231,7 @@ class Restarts:
                 turn = IDENTITY
             gains.set_heading(atan2(turn[3] - turn[1], turn[0] + turn[4]), sigma)
 
-    def agrees_with(self, fit: FittedState) -> bool:
+    def _agrees_with(self, fit: FittedState) -> bool:
         turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))
         if turn.trace() < 2.0:
             return False
@@ -146,18 +239,20 @@ class Restarts:
         spread = fit.covariance[:3, :3] + np.diag([_TILT_TOLERANCE, _TILT_TOLERANCE, FOUND_SIGMA]) ** 2
         return bool(difference @ np.linalg.solve(spread, difference) < _CONFIRMED)
 
-    def began_worse_than(self, fit: FittedState) -> bool:
+    def _began_worse_than(self, fit: FittedState) -> bool:
         """Then the calibration was learnt with a worse heading than the fit's, as beside a skewed compass."""
         return abs(self._gains.heading_corrections) > max(sqrt(fit.covariance[YAW, YAW]), FOUND_SIGMA)
 
-    def adopt(self, fit: FittedState, inputs: Array) -> None:
+    def _adopt(self, fit: FittedState, inputs: Array) -> None:
         """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
         gains, covariance = self._gains, self._gains.covariance
         theirs, own = fit.covariance.diagonal(), gains.state_covariance().diagonal()
-        is_better_placed = theirs[POSITION].max() < own[POSITION].max()  # as between sparse fixes
+        # No fit can see the error that all of its fixes share.
+        place = theirs[POSITION].max() + self._strapdown.records.slow_error.total[0]
+        is_better_placed = place < own[POSITION].max()  # as between sparse fixes
         if is_better_placed:
             gains.state.velocity, gains.state.position = fit.velocity, fit.position
-            gains.forget_translation(sqrt(theirs[VELOCITY].max()), sqrt(theirs[POSITION].max()))
+            gains.forget_translation(sqrt(theirs[VELOCITY].max()), sqrt(place))
         with self._new_pivot(0.0 if is_better_placed else _LONGEST_LAG):
             gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
             gains.set_heading(0.0, 0.0)
@@ -172,18 +267,17 @@ class Restarts:
         covariance.reset(ATTITUDE, 0.0)
         rows = np.ix_(*[np.r_[ATTITUDE, BIASES]] * 2)
         covariance.matrix[rows] = fit.covariance[rows]
-        covariance.widen(YAW, (0.5 * FOUND_SIGMA) ** 2)
+        covariance.widen(YAW, _HANDED_OVER**2)
         change = np.eye(len(covariance.matrix))
         change[BIASES, SCALES] = np.diag(-followed * inputs)  # its biases took up the scales' errors
         covariance.transform(change)
-        self._checkpoints.clear()  # if this fails too, they are not to be trusted
         self._rest = None
 
     def _trusted(self, name: str) -> tuple[list[float], Array]:
         parameter = self._calibration[name]
         widest = parameter.sigma * np.ones(len(parameter.value))
-        if self._checkpoints and name in self._checkpoints[0]:
-            value, sigma = self._checkpoints[0][name]
+        if name in self._checkpoint:
+            value, sigma = self._checkpoint[name]
             return value, np.minimum(sigma, widest) if name in (GYRO_BIAS, ACCEL_BIAS) else widest
         if name == GYRO_BIAS and self._rest:
             time, sigma = self._rest

@@ -1,0 +1,70 @@
+"""Every row of the table, at every onset and size, against one hypothesis.
+
+The backward pass gives r and N at each entry. For a step with the covariance D Dᵀ there, s = Dᵀ r and
+A = I + Dᵀ N D, the logarithm of the Bayes factor is ½ sᵀ A⁻¹ s − ½ log |A| (de Jong and Penzer, 1998).
+"""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+
+from ...observer.kalman import look_back
+from ...observer.stacks import skews, transposed
+from .hypothesis import LASTS, Event, Hypothesis, Journal, Row
+from .table import ATTITUDE, OFFSET
+
+_NOTABLE = 3.0  # nats
+_TIE = 0.1  # nats; of onsets that the readings cannot tell apart, the latest is taken
+_OLDEST = 3  # entries that will have left the journal before a hypothesis could be weighed
+_ENTRIES_AT_ONCE = 6
+
+
+def likely_events(
+    hypothesis: Hypothesis, journal: Journal, table: Sequence[Row]
+) -> Generator[None, None, list[tuple[float, Event]]]:
+    """For each row that the readings favour: its log odds, and its best event. The best come first."""
+    numbers = range(journal.first + (_OLDEST if journal.first else 1), hypothesis.end)
+    if len(numbers) < 2:
+        return []
+    entries, records = [journal[n] for n in numbers], [hypothesis.records[n] for n in numbers]
+    size = len(records[-1].result.mean)
+    gradients, curvatures = np.zeros((len(numbers), size)), np.zeros((len(numbers), size, size))
+    adjoints = look_back([record.step for record in records], [record.result for record in records])
+    for count, (gradient, curvature, _, _) in enumerate(adjoints, 1):
+        gradients[-count, : len(gradient)] = gradient
+        curvatures[-count, : len(gradient), : len(gradient)] = curvature
+        if not count % _ENTRIES_AT_ONCE:
+            yield
+
+    period = (entries[-1].time - entries[0].time) / (len(entries) - 1)
+    has_offset = {event.row.topic for event in hypothesis.open_events() if event.row.offsets is not None}
+    held = {(e.row.topic, e.row.change) for e in hypothesis.events if not e.row.change.text}
+    levers = skews(np.array([entry.levers for entry in entries])).reshape(-1, 6, 3)
+    found = []
+    for count, row in enumerate(row for row in table if row.rows.stop <= size):
+        if count % 2:
+            yield
+        rows, effect = row.effect(entries[0])
+        if row.change.moves == ATTITUDE:
+            effect = (
+                np.concatenate([np.broadcast_to(np.eye(3), (len(levers), 3, 3)), levers], axis=1) @ effect[:3]
+            )
+        strengths, axes = np.linalg.eigh(transposed(effect) @ curvatures[:, rows[:, None], rows] @ effect)
+        pulls = (gradients[:, None, rows] @ effect @ axes)[:, 0]
+        pulls /= entries[-1].dispersion ** 0.5
+        sigmas = row.change.sigmas()
+        gains = 1.0 + sigmas[:, None, None] ** 2 * np.maximum(strengths, 0.0)
+        factors = 0.5 * ((sigmas[:, None, None] * pulls) ** 2 / gains - np.log(gains)).sum(axis=2)
+        when = int(np.flatnonzero(~(factors.max(axis=0) < factors.max() - _TIE))[-1])
+        which = factors[:, when].argmax()
+        if factors[which, when] > _NOTABLE:
+            # What has just happened is apt to happen again, and an open offset will step, if only to return.
+            is_due = (row.topic, row.change) in held or (
+                row.change.moves == OFFSET and row.topic in has_offset
+            )
+            every = LASTS if is_due else row.change.every
+            alike = np.exp(factors - factors[which, when]).sum()  # the onsets and sizes that it stands for
+            log_prior = float(np.log(alike * period / every / len(sigmas)))
+            event = Event(numbers[when], entries[when].time, row, float(sigmas[which]), log_prior)
+            found.append((float(factors[which, when]) + log_prior, event))
+    return sorted(found, key=lambda pair: -pair[0])

@@ -1,0 +1,223 @@
+"""Keeps the journal for the bank of hypotheses, and has the estimate follow the best one."""
+
+from math import hypot, inf
+
+import numpy as np
+
+from ...observer import covariance as core
+from ...observer.automatic_gains import AutomaticGains
+from ...observer.calibration import Parameter
+from ...observer.heading import UNKNOWN
+from ...observer.journal import Entry
+from ...observer.measurement import Observation
+from ...observer.vectors import ZERO, Matrix, add, as_vector, norm, subtract, unrotate
+from ..changes.bank import Bank
+from ..changes.hypothesis import Kind, Row
+from ..changes.naming import Naming
+from ..changes.table import ATTITUDE, DRIFT, IMU_CHANGES, OFFSET, VELOCITY
+from ..readings import ABSOLUTE, Role
+from .aid_records import INTERRUPTION, AidRecord
+from .frame_choice import FrameChoice
+from .strapdown import Strapdown
+
+_UNEASY = 13.0  # χ² of one degree of freedom, which chance gives about once in ten minutes
+_LINEAR = 0.6  # rad: the largest correction of the attitude for which the linear steps hold
+_UPSET = 0.15  # rad, 1σ
+_NOTHING = (0.0,) * 9
+
+
+class Diagnosis:
+    def __init__(self, strapdown: Strapdown, gains: AutomaticGains) -> None:
+        self._strapdown, self._gains, self._covariance = strapdown, gains, gains.covariance
+        self.bank = Bank()
+        self.is_beyond_repair = False
+        self.faulty: set[str] = set()  # the topics whose offset is open
+        self._entry: Entry | None = None
+        self._frames = FrameChoice()
+        self._naming = Naming(strapdown.health)
+
+    def prepare(self, observation: Observation, record: AidRecord, attitude: Matrix) -> None:
+        """Take its source's offset out of an observation, and say how a new one would show."""
+        calibration, covariance = self._strapdown.calibration, self._covariance
+        if record.offset not in covariance.rows:
+            moved = {change.moves for change in record.changes}
+            if not moved & {OFFSET, DRIFT}:
+                return
+            for name in (record.offset, record.drift) if DRIFT in moved else (record.offset,):
+                calibration[name] = Parameter.zeros(3, 0.0)
+                calibration[name].is_fault = True
+                covariance.rows_of(name)
+        observation.sensitivities[record.offset] = record.axes = observation.axes
+        if record.role is Role.REST and observation.measurement[2]:
+            # What carries a vehicle on standing wheels, as a ferry does, is one cause and not two.
+            for wheels in self._witnesses():
+                if wheels.role is Role.SPEED:
+                    observation.sensitivities[wheels.offset] = wheels.axes
+        record.is_faulty = record.topic in self.faulty
+        if record.is_faulty:
+            y, b, c_v, c_p = observation.measurement
+            offset = unrotate(observation.axes, as_vector(calibration[record.offset].value))
+            if record.role in ABSOLUTE:
+                observation.measurement = (subtract(y, offset), b, c_v, c_p)
+            else:  # it turns with the body
+                observation.measurement = (y, add(b, unrotate(attitude, offset)), c_v, c_p)
+
+    def review(self, has_block: bool) -> None:
+        """Call after the corrections. An entry ends with each block of the IMU."""
+        covariance, entry = self._covariance, self._entry
+        if entry and covariance.operations is entry.operations and not has_block:
+            return
+        if entry and covariance.operations is entry.operations:
+            self._close(entry)
+        else:
+            self.start_again()
+            self.bank.add(self._sealed(self._new_entry()))  # an empty one, after which any onset may lie
+        self._entry = self._new_entry()
+        covariance.operations = self._entry.operations
+        if self.bank.best.events:
+            self._allow_for_wander()
+
+    def _new_entry(self) -> Entry:
+        covariance, is_first = self._covariance, not self.bank.journal.entries
+        values, levers = np.array(covariance.values), self._gains.state.levers()
+        return Entry(self._strapdown.time, covariance.matrix.copy(), values, levers, is_first)
+
+    def start_again(self) -> None:
+        """The estimate has been changed in a way that no linear step describes."""
+        covariance, bank = self._covariance, self.bank
+        if self._entry and bank.reader:
+            bank.add(self._sealed(self._entry))
+            bank.flush()
+        self.bank, self._entry, self.faulty, self.is_beyond_repair = Bank(), None, set(), False
+        self.bank.reader = bank.reader
+        self._strapdown.inflation.by_rivals = _NOTHING
+        for name, parameter in self._strapdown.calibration.items():
+            if parameter.is_fault and name in covariance.rows:
+                parameter.set(ZERO)
+                covariance.forget(name)
+
+    def _sealed(self, entry: Entry) -> Entry:
+        rows, records = self._covariance.rows, self._strapdown.records.values()
+        entry.dispersion = max((record.dispersion for record in self._witnesses()), default=1.0)
+        entry.walks = self._covariance.walks.copy()
+        entry.rates = [
+            (rows[record.offset], rows[record.drift]) for record in records if record.drift in rows
+        ]
+        return entry
+
+    def _close(self, entry: Entry) -> None:
+        bank, strapdown, before = self.bank, self._strapdown, self.bank.best
+        follows, shift = bank.add(self._sealed(entry)), ZERO
+        self._end_offsets_of_silent_sources()
+        if self.faulty or self._frames.is_in_doubt:
+            shift = self._choose_frame()
+        if follows or shift != ZERO:
+            self._follow_best(shift)
+        if bank.best is not before:
+            for record in strapdown.records.values():
+                record.start_afresh()
+        self.faulty = {event.row.topic for event in bank.best.open_events() if event.row.offsets is not None}
+        strapdown.inflation.by_rivals = self._spread() if len(bank.hypotheses) > 1 else _NOTHING
+        if not strapdown.is_imu_in_doubt:
+            self._naming.review(bank, strapdown.time)
+        is_urgent = any(record.rejections > 1 for record in self._witnesses())
+        if self.is_due(is_urgent):
+            bank.diagnose(strapdown.time, self._table, is_urgent)
+
+    @property
+    def last_upset(self) -> float:
+        """When the attitude last stepped by more than the linear steps describe well."""
+        events = (event for event in self.bank.best.events if event.row.change.moves == ATTITUDE)
+        return max((event.time for event in events if event.size > _UPSET), default=-inf)
+
+    def is_due(self, is_urgent: bool) -> bool:
+        """A set-up that is in doubt is the fit's to explain."""
+        is_uneasy = is_urgent or any(record.lean > _UNEASY for record in self._witnesses())
+        return is_uneasy and not self._strapdown.is_imu_in_doubt
+
+    def _witnesses(self) -> list[AidRecord]:
+        records, time = self._strapdown.records.values(), self._strapdown.time
+        return [record for record in records if record.changes and time - record.last_tried < INTERRUPTION]
+
+    def _end_offsets_of_silent_sources(self) -> None:
+        """A position's is kept, since it may be a new frame."""
+        strapdown = self._strapdown
+        for event in self.bank.best.open_events():
+            record = strapdown.records.get(event.row.topic)
+            is_silent = record and strapdown.time - record.last_tried > INTERRUPTION
+            if record and is_silent and event.row.offsets is not None and record.role is not Role.POSITION:
+                return self.bank.decide(event.row, Kind.END)
+
+    def _follow_best(self, shift: tuple[float, float, float]) -> None:
+        error, covariance = self.bank.best.present()
+        if not (norm(as_vector(error[core.ATTITUDE])) < _LINEAR and np.isfinite(covariance).all()):
+            self.is_beyond_repair = True
+            return
+        self._gains.replace(error, covariance)
+        state = self._gains.state
+        state.pivot_position = add(state.pivot_position, shift)
+        self._strapdown.jumps += (3.0 * norm(shift)) ** 2
+
+    def _allow_for_wander(self) -> None:
+        """Until the entry ends, the estimate goes on by itself. The journal must not have this."""
+        best, matrix, period = self.bank.best, self._covariance.matrix, self._strapdown.monitor.elapsed
+        for rows, variances in best.walks().values():
+            matrix[rows, rows] += np.diag(variances * period)
+        for offset, drift in self.bank.journal.entries[-1].rates:
+            rates = np.square(self._covariance.values[drift]) + matrix[drift, drift].diagonal()
+            matrix[offset, offset] += np.diag(rates * period**2)
+
+    def _choose_frame(self) -> tuple[float, float, float]:
+        """How far the map has moved, if a position's offset is now taken for the truth."""
+        strapdown, bank, frames = self._strapdown, self.bank, self._frames
+        offsets = {}
+        for event in reversed(bank.best.open_events()):
+            record = strapdown.records.get(event.row.topic)
+            is_position = record and record.role is Role.POSITION and event.row.offsets is not None
+            if record and is_position and not self._is_outvoted(record):
+                offsets[record.topic] = (record, event, as_vector(bank.best.value(event.row.offsets[:3])))
+        for record, event, offset in offsets.values():
+            if frames.follows(record, event.time, offset, strapdown.time):
+                bank.decide(event.row, Kind.NEW_FRAME)
+                what = "poses" if record.may_jump else "fixes"
+                text = (
+                    f"The {what} are {norm(offset):.1f} m from the estimate, and stay there. Following them."
+                )
+                strapdown.health.report("jump", text).rests_on_set_up = True
+                offsets = {}
+                shift = offset
+                break
+        else:
+            shift = ZERO
+        topic, (_, _, offset) = next(iter(offsets.items()), ("", (None, None, ZERO)))
+        places = (offset, frames.left_behind(strapdown.time))
+        strapdown.inflation.other_place = (max(hypot(*p[:2]) for p in places), max(abs(p[2]) for p in places))
+        strapdown.inflation.other_source = topic
+        return shift
+
+    def _is_outvoted(self, record: AidRecord) -> bool:
+        records, time = self._strapdown.records, self._strapdown.time
+        others = (
+            r for r in records.with_role(Role.POSITION) if r.topic not in self.faulty and r is not record
+        )
+        return any(time - other.last_agreed < INTERRUPTION for other in others)
+
+    def _spread(self) -> tuple[float, ...]:
+        plain = core.in_plain_errors(self.bank.spread(), self._gains.state.levers())
+        return tuple(np.maximum(plain.diagonal(), 0.0).tolist())
+
+    def _table(self) -> list[Row]:
+        """The rows of the IMU and of every source, as far as the estimate holds what they move."""
+        rows = {**self._covariance.rows, ATTITUDE: core.ATTITUDE, VELOCITY: core.VELOCITY}
+        table = [Row(change, "imu", rows[change.moves], None) for change in IMU_CHANGES]
+        if self._gains.heading is UNKNOWN:
+            table = [row for row in table if row.change.moves != ATTITUDE]
+        for record in self._strapdown.records.values():
+            own = {OFFSET: record.offset, DRIFT: record.drift}
+            offsets = np.r_[tuple(rows[name] for name in own.values() if name in rows) or 0]
+            for change in record.changes:
+                if (name := own.get(change.moves) or change.moves.format(record.prefix)) in rows:
+                    table.append(
+                        Row(change, record.topic, rows[name], offsets if change.moves in own else None)
+                    )
+        return table
