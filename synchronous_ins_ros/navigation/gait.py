@@ -10,5 +10,4 @@ class Gait:
     drives: bool = False  # it points where it goes, and feels its turns sideways, as no aircraft does
     rolls: bool = False  # it has no sideways or vertical speed, but for a mounting's
     axle: Vector = ZERO  # the pitch and the yaw of the way that it rolls, and the axle's place along it
-    sigma: float = 0.0  # rad, of those angles
     slip: float = 0.0  # m/s, 1σ, that it may have all the same

@@ -52,22 +52,22 @@ class Travel:
         is_grounded = is_grounded and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP
 
-        self.sigma = sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of its axis
+        self.sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of its axis
         most_slip = hypot(_GRIP, _GRIP_ANGLE * speed)
         drives = self.points_where_it_goes and feels_turns
-        self.gait = _rolling(fit, most_slip, sigma) if drives and slip < most_slip else Gait(drives)
+        self.gait = _rolling(fit, most_slip) if drives and slip < most_slip else Gait(drives)
         # A vehicle that leans into its turns is upright under the mean force, and not under gravity.
         bank = 0.0 if feels_turns else float(units(felt.mean(axis=0))[1])
         self.roll_sigma = hypot(_TYRES, fit.vertical()[1], bank)
 
 
-def _rolling(fit: Fit, slip: float, sigma: float) -> Gait:
+def _rolling(fit: Fit, slip: float) -> Gait:
     given = fit.window.given.mounting
     forward, right, down = (fit.mounting[:, 0] @ given).tolist()
     if hypot(right, down) > _MOST_ASKEW:
         return Gait(drives=True)
     axle = (-down / forward, right / forward, float(fit.parameters[model.AXLE] @ given[:, 0]))
-    return Gait(drives=True, rolls=True, axle=axle, sigma=sigma, slip=slip)
+    return Gait(drives=True, rolls=True, axle=axle, slip=slip)
 
 
 def _slope(effects: Array, causes: Array) -> float:

@@ -32,7 +32,7 @@ from ...estimation.events import (
 from ...estimation.view import Epoch, Estimate
 from ...gait import Gait
 from ...readings import Moment, Role
-from ..ground import EASE, SKID, can_be_constrained, velocity_of
+from ..ground import DASHBOARD, EASE, SKID, can_be_constrained, velocity_of
 from ..source import Items
 from . import air
 from .imu_rating import ImuRating
@@ -139,7 +139,7 @@ class MotionModel(Model):
             return ()
         self._usual_slip, self._sliding_since = gait.slip**2, inf
         is_known = ground.is_in(estimate) and not self._refuted  # from wheels that have since stopped
-        axle = () if is_known else ground.parameters(gait.sigma, gait.axle)
+        axle = () if is_known else ground.parameters(DASHBOARD, gait.axle)
         return (*axle, *ground.current.parameters(estimate))
 
     def _still_rolls(self, estimate: Estimate) -> bool:
