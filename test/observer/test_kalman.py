@@ -1,10 +1,11 @@
-"""The filter and its backward pass, against least squares over all the steps at once."""
+"""The filter, its backward pass and the smoother's blocks, against least squares over all the steps at once."""
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
 from synchronous_ins_ros.observer.kalman import Step, filter_step, look_back
+from synchronous_ins_ros.observer.smoother import Block, Later
 
 SIZE, READINGS, STEPS = 4, 2, 6
 
@@ -12,7 +13,7 @@ SIZE, READINGS, STEPS = 4, 2, 6
 @pytest.mark.parametrize("seed", range(3))
 def test_the_recursions_give_the_batch_solution(seed):
     random = np.random.default_rng(seed)
-    steps, results = [], []
+    steps, results, reaches = [], [], []
     mean, covariance = np.zeros(SIZE), np.zeros((SIZE, SIZE))
     reach, rows = np.zeros((SIZE, SIZE * STEPS)), []  # every kick's effect on the state, and on readings
     for index in range(STEPS):
@@ -23,6 +24,7 @@ def test_the_recursions_give_the_batch_solution(seed):
         mean, covariance = results[-1][:2]
         reach = transition @ reach + np.eye(SIZE, SIZE * STEPS, SIZE * index)
         rows.append(jacobian @ reach)
+        reaches.append(reach)
 
     design, kicks = np.vstack(rows), block_diag(*(step.noise for step in steps))
     readings = np.concatenate([step.residual for step in steps])
@@ -39,3 +41,11 @@ def test_the_recursions_give_the_batch_solution(seed):
         assert adjoint.state_curvature == pytest.approx(curvature[states, states])
         assert adjoint.reading_gradient == pytest.approx((weights @ readings)[read])
         assert adjoint.reading_curvature == pytest.approx(weights.diagonal()[read])
+
+    views, half = random.normal(size=(STEPS, 1, 3, SIZE)), STEPS // 2
+    *_, later = Block(steps[half:], results[half:], views[half:]).given(Later.nothing(SIZE))
+    means, spreads, _ = Block(steps[:half], results[:half], views[:half]).given(later)
+    for index in range(half):
+        seen = views[index, 0] @ reaches[index]
+        assert means[index] == pytest.approx(seen @ kicks @ gradient)
+        assert spreads[index] == pytest.approx(seen @ (kicks - kicks @ curvature @ kicks) @ seen.T)

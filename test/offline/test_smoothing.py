@@ -8,7 +8,6 @@ from smoothed import judge, pose_errors, smooth
 
 from synchronous_ins_ros.navigation import Fix, Imu, Velocity
 from synchronous_ins_ros.navigation.frames.earth import LocalFrame
-from synchronous_ins_ros.observer.smoother import Block, Gaussian, Link
 from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.offline.ordering import in_stamp_order
 from synchronous_ins_ros.offline.typestore import ros2_types
@@ -24,42 +23,6 @@ def largest_step(result):
     position, velocity = (np.array([getattr(s, name) for s in rows]) for name in ("position", "velocity"))
     elapsed = np.diff([solution.stamp for solution in rows])[:, None] * 1e-9
     return np.linalg.norm(np.diff(position, axis=0) - velocity[1:] * elapsed, axis=1).max()
-
-
-def test_blocks_give_what_conditioning_on_the_end_gives():
-    """The oracle holds the joint Gaussian of all the steps at once."""
-    random, size, count = np.random.default_rng(0), 14, 6
-    levers = [tuple(map(tuple, random.standard_normal((2, 3)))) for _ in range(count + 1)]
-    root = random.standard_normal((size, size))
-    joint, links = root @ root.T, []
-    for index in range(count):
-        kept, slack = (
-            np.r_[np.ones(size - 2), 0.9, 0.5],
-            random.uniform(0.1, 1.0, size) * (np.arange(size) > 2),
-        )
-        step = np.eye(size)
-        step[:9] += 0.2 * random.standard_normal((9, size))
-        now = joint[-size:, -size:]
-        predicted = step @ now @ step.T + 0.1 * np.eye(size)
-        ends = (levers[index], levers[index + 1], levers[index + 1])
-        links.append(Link(now.copy(), step[:9].copy(), predicted, ends, kept, slack, np.zeros(size)))
-        cross = (kept[:, None] * step) @ joint[-size:]
-        joint = np.block([[joint, cross.T], [cross, predicted * np.outer(kept, kept) + np.diag(slack)]])
-    to_plain = np.eye(len(joint))
-    for index, pair in enumerate(levers):
-        for row, lever in zip((3, 6), pair, strict=True):
-            first = index * size
-            to_plain[first + row : first + row + 3, first : first + 3] = np.cross(np.eye(3), lever).T
-    joint = to_plain @ joint @ to_plain.T
-    end = Gaussian(random.standard_normal(size), 0.01 * np.eye(size))
-    gain = joint[:, -size:] @ np.linalg.inv(joint[-size:, -size:])
-    shifts, covariance = gain @ end.shift, joint + gain @ (end.covariance - joint[-size:, -size:]) @ gain.T
-
-    every, _ = Block(links[:3]).given(Block(links[3:]).given(end)[1])
-    for index in range(3):
-        rows = slice(index * size, index * size + 9)
-        np.testing.assert_allclose(every.shift[index, :9], shifts[rows], atol=1e-5)
-        np.testing.assert_allclose(every.covariance[index], covariance[rows, rows], atol=1e-5)
 
 
 @pytest.mark.slow

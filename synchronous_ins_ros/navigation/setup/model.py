@@ -67,7 +67,6 @@ class Linearisation:
         self.by_turn = np.concatenate([eyes, skews(lever), skews(far_lever)], axis=1)
         self.by_push = np.concatenate([0.0 * eyes, eyes, -times[:, None] * eyes], axis=1)
 
-
     def follow_imu(self, force: Array) -> None:
         """Sum the effects of the IMU's errors. The rows below need that."""
         dt, rate, attitude, gravity = self._window.dt, self.rate, self.attitude, self._gravity
