@@ -1,4 +1,4 @@
-"""The filter, its backward pass and the smoother's blocks, against least squares over all the steps at once."""
+"""The filter, its backward pass and the smoother, against least squares over all the steps at once."""
 
 import numpy as np
 import pytest
