@@ -11,11 +11,11 @@ from synchronous_ins_ros.simulation.trajectories import car
 
 OUTAGE, JUMP = (20.0, 30.0), (45.0, 53.0)
 DRIVE = mems(car(0.5, wait=2.0), 70.0, imu_rate=25.0, outages=(OUTAGE,))
-REASON = r"gnss/fix (jumped by|is|and imu disagree by) [\d.]+ m"
+REASON = r"gnss/fix has moved by [\d,.]+ m"
 
 
-def jumping(start, end):
-    return altered(DRIVE, Fix, lambda r: r._replace(latitude=r.latitude + 1.5e-4), start, end)
+def jumping(start, end, degrees=1.5e-4):
+    return altered(DRIVE, Fix, lambda r: r._replace(latitude=r.latitude + degrees), start, end)
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +60,7 @@ def test_the_verdict_and_the_findings_say_why_it_is_degraded(replayed):
 
 
 def test_a_result_that_is_not_to_be_trusted_has_its_reason(tmp_path, capsys):
-    bag = bag_of(jumping(35.0, np.inf), tmp_path / "bag")
+    bag = bag_of(jumping(35.0, np.inf, 1e-3), tmp_path / "bag")
     assert command("replay", bag, "--report", tmp_path / "r.html") == 3
     assert re.search(rf"Do not trust this result.*{REASON}", capsys.readouterr().out)
     assert "Nothing wrong was found" not in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -62,6 +62,13 @@ def test_a_jump_of_the_fixes_does_not_bend_the_track_before_it():
     assert np.abs(truth.velocity - [solution.velocity for solution in result.solutions]).max() < 0.5
 
 
+def test_a_jump_that_is_followed_and_then_returns_is_taken_out():
+    simulation = mems(car(), 100.0)
+    readings = list(altered(simulation, Fix, lambda r: r._replace(latitude=r.latitude + 3e-4), 40.0, 85.0))
+    assert navigate(simulation, readings=readings).worst(76.0, 84.0)[1] > 30.0
+    assert smooth(simulation, readings=readings).worst(0.0)[1] < 1.5
+
+
 def test_a_gap_of_the_imu_divides_the_log():
     simulation = mems(plane(), 90.0, mag_rate=0.0)
     result = smooth(simulation, readings=altered(simulation, Imu, lambda _: None, 40.0, 45.0))

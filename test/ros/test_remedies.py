@@ -129,6 +129,6 @@ def test_without_auto_calibrate_a_remedy_is_only_spoken(robot):
 def test_the_log_and_the_diagnostics_say_why_the_state_is_degraded(robot):
     process = robot.start()
     robot.play(until(32.0, altered(DRIVE, Fix, lambda r: r._replace(latitude=r.latitude + 1.5e-4), 25.0)))
-    status, reason = robot.status("state", "degraded"), r"degraded, because gnss/fix (jumped by|is) 1\d m"
+    status, reason = robot.status("state", "degraded"), r"degraded, because gnss/fix has moved by 1\d\.\d m"
     assert status["message"] == "degraded" and re.search(reason, status["degraded"])
     assert re.search(rf"WARN.*{reason}", process.output)

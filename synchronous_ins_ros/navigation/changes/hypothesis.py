@@ -46,6 +46,7 @@ class Kind(Enum):
     RETURN = auto()  # an offset is zero again
     END = auto()  # its source has stopped, and will begin anew without it
     NEW_FRAME = auto()  # an offset of a position is taken for the truth
+    FORMER_FRAME = auto()  # likewise, and it leads back to the frame that was left
 
 
 class Event(NamedTuple):
@@ -235,7 +236,7 @@ def _without_offset(step: Step, event: Event, entry: Entry) -> Step:
     assert rows is not None
     moved = np.zeros((size, size))
     moved[rows, rows] = -1.0
-    moved[np.r_[POSITION, VELOCITY][: len(rows)], rows] = event.kind is Kind.NEW_FRAME
+    moved[np.r_[POSITION, VELOCITY][: len(rows)], rows] = event.kind is not Kind.END
     change = np.eye(size) + moved
     drift = change @ step.drift + moved[:, rows] @ entry.values[rows]
     return step._replace(
@@ -248,4 +249,5 @@ _APPLY = {
     Kind.RETURN: _with_return,
     Kind.END: _without_offset,
     Kind.NEW_FRAME: _without_offset,
+    Kind.FORMER_FRAME: _without_offset,
 }

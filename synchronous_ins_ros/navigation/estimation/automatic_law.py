@@ -49,35 +49,35 @@ class AutomaticLaw(GainLaw):
     def __init__(self, strapdown: Strapdown, before: GainLaw, learnt: dict[str, Array]) -> None:
         """`learnt` has the calibration's variances, if automatic gains have run before."""
         self._strapdown = strapdown
-        self._gains = _take_over(strapdown, before, learnt)
-        self.covariance = self._gains.covariance
-        self.diagnosis = Diagnosis(strapdown, self._gains)
-        self._reset = Reset(strapdown, self._gains, self.diagnosis)
-        self._antenna = AntennaOffset(self._gains)
+        self.gains = _take_over(strapdown, before, learnt)
+        self.covariance = self.gains.covariance
+        self.diagnosis = Diagnosis(strapdown, self.gains)
+        self._reset = Reset(strapdown, self.gains, self.diagnosis)
+        self._antenna = AntennaOffset(self.gains)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
 
     @property
     def heading(self) -> HeadingState:
-        return self._gains.heading
+        return self.gains.heading
 
     @property
     def tilt_sigma(self) -> float:
-        return self._gains.tilt_sigma
+        return self.gains.tilt_sigma
 
     @property
     def yaw_sigma(self) -> float:
-        return sqrt(abs(self.covariance.matrix.item(YAW, YAW)) + self._gains.unmodelled[YAW])
+        return sqrt(abs(self.covariance.matrix.item(YAW, YAW)) + self.gains.unmodelled[YAW])
 
     @property
     def is_settled(self) -> bool:
-        return self._gains.is_settled
+        return self.gains.is_settled
 
     @property
     def shift(self) -> Vector:
         """From the filter's IMU to the published one, in its axes."""
-        return add(self._antenna.shift, weigh_punctuality(self._gains, self._antenna)[1])
+        return add(self._antenna.shift, weigh_punctuality(self.gains, self._antenna)[1])
 
     @property
     def in_question_since(self) -> float:
@@ -88,7 +88,7 @@ class AutomaticLaw(GainLaw):
 
     def speed_variance(self) -> float:
         """The larger of north and east. It is asked for often, and needs only a corner of P."""
-        (x, y, z), corner = self._gains.state.levers()[0], self.covariance.matrix[:5, :5]
+        (x, y, z), corner = self.gains.state.levers()[0], self.covariance.matrix[:5, :5]
         rows = packed((0.0, z, -y, 1.0, 0.0, -z, 0.0, x, 0.0, 1.0)).reshape(2, 5)
         spread = rows.dot(corner).dot(rows.T)
         return float(max(spread.item(0), spread.item(3)))
@@ -112,14 +112,14 @@ class AutomaticLaw(GainLaw):
     def unmodelled(self) -> tuple[float, ...]:
         """The variances of attitude, velocity and position that P leaves out."""
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
-        horizontal += self._antenna.unseen + self._reset.lever**2 * (self._gains.heading is UNKNOWN)
-        return (*self._gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
+        horizontal += self._antenna.unseen + self._reset.lever**2 * (self.gains.heading is UNKNOWN)
+        return (*self.gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
 
     def as_given(self) -> dict[str, float]:
         """For the parameters that often have their first value exactly: the probability that they do."""
         return {
             GNSS_ANTENNA: self._antenna.together,
-            GNSS_DELAY: weigh_punctuality(self._gains, self._antenna)[0],
+            GNSS_DELAY: weigh_punctuality(self.gains, self._antenna)[0],
         }
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
@@ -130,18 +130,18 @@ class AutomaticLaw(GainLaw):
         return sum(variances) < inf and min(variances) >= 0.0
 
     def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
-        self._gains.state.follow(reckoned)
+        self.gains.state.follow(reckoned)
         (a, b, c, d, e, f), (wx, wy, wz), (ax, ay, az), dt = self._sums, rate, force, increment[3]
         self._sums = (a + wx * dt, b + wy * dt, c + wz * dt, d + ax * dt, e + ay * dt, f + az * dt)
 
     def catch_up(self, duration: float) -> None:
         strapdown, sums, self._sums = self._strapdown, self._sums, _NO_SUMS
         noise = strapdown.noise(strapdown.records.slow_error.unmodelled)
-        if self._gains.heading is UNKNOWN:
-            self._gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
+        if self.gains.heading is UNKNOWN:
+            self.gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
         else:
-            self._gains.propagate(duration, sums[:3], sums[3:], noise)
-        if self._gains.heading is UNKNOWN and not self._reset.is_in_question:
+            self.gains.propagate(duration, sums[:3], sums[3:], noise)
+        if self.gains.heading is UNKNOWN and not self._reset.is_in_question:
             self._reset.begin_alignment()
 
     def review(self, has_block: bool) -> None:
@@ -178,14 +178,14 @@ class AutomaticLaw(GainLaw):
             strapdown.epoch(0.5 * block.duration),
             strapdown.calibrated(tuple(block.mean.tolist()))[3:],
         )
-        variance = (self._gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
+        variance = (self.gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
         measurement = (scale(strapdown.state.gravity, -1.0), as_vector(force), 0.0, 0.0)
         effect, variances = columns(epoch.attitude, (-1.0, -1.0, -1.0)), (variance, variance, inf)
         axes = transpose(strapdown.frame.level)
         self._update(Observation(measurement, variances, axes, sensitivities={ACCEL_BIAS: effect}), epoch)
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
-        strapdown, gains, state = self._strapdown, self._gains, self._gains.state
+        strapdown, gains, state = self._strapdown, self.gains, self.gains.state
         if is_main:
             self.diagnosis.prepare(observation, record, epoch.attitude)
             # One outlier needs no explanation.
@@ -205,12 +205,12 @@ class AutomaticLaw(GainLaw):
         self._reset.answer_rejection(record)
 
     def handle(self, event: events.Event) -> None:
-        gains, covariance, reset = self._gains, self.covariance, self._reset
+        gains, covariance, reset = self.gains, self.covariance, self._reset
         match event:
             case events.ParameterDrift(name, variance):
                 covariance.widen(covariance.rows_of(name), variance)
-            case events.HiddenInPosition(name, effect):
-                covariance.add_to_position(name, packed(effect)[:, None])
+            case events.HiddenInPosition(name, effects):
+                covariance.add_to_position(name, packed(effects).reshape(-1, 3).T)
             case events.FieldSample(field):
                 self._gyro_at_rest.note_field(self._strapdown.time, field)
             case events.PositionWander(variance) if variance:
@@ -257,7 +257,7 @@ class AutomaticLaw(GainLaw):
                 self._cross(event)
 
     def _update(self, observation: Observation, epoch: Epoch) -> Outcome:
-        gains, state = self._gains, self._gains.state
+        gains, state = self.gains, self.gains.state
         _, _, c_v, c_p = observation.measurement
         observation.measurement = aged(observation.measurement, epoch.since, state.gravity)
         if (c_v or c_p) and epoch.age > _NO_AGE:
@@ -279,14 +279,14 @@ class AutomaticLaw(GainLaw):
 
     def _allow_for_any_direction(self) -> None:
         """With neither a heading nor GNSS, the wheels keep the speed right, but it may point anywhere."""
-        position = self._gains.state.position
+        position = self.gains.state.position
         start, farthest = self._unoriented or (position, 0.0)
         distance = max(norm(subtract(position, start)), farthest)
-        self._gains.loosen_translation(0.0, sqrt(distance**2 - farthest**2))
+        self.gains.loosen_translation(0.0, sqrt(distance**2 - farthest**2))
         self._unoriented = (start, distance)
 
     def _cross(self, crossing: Crossing) -> None:
-        gains = self._gains
+        gains = self.gains
         place = sqrt(gains.state_covariance().diagonal()[6:8].max() + crossing.shift_sigma**2)
         gains.forget_translation(crossing.speed_sigma, place)
         gains.turn(gains.state.about_vertical(crossing.turn))

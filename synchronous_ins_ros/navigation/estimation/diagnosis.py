@@ -177,8 +177,8 @@ class Diagnosis:
             if record and is_position and not self._is_outvoted(record):
                 offsets[record.topic] = (record, event, as_vector(bank.best.value(event.row.offsets[:3])))
         for record, event, offset in offsets.values():
-            if frames.follows(record, event.time, offset, strapdown.time):
-                bank.decide(event.row, Kind.NEW_FRAME)
+            if kind := frames.follows(record, event.time, offset, strapdown.time):
+                bank.decide(event.row, kind)
                 what = "poses" if record.may_jump else "fixes"
                 text = (
                     f"The {what} are {norm(offset):.1f} m from the estimate, and stay there. Following them."

@@ -1,5 +1,6 @@
 """All that may change the estimate, other than an observation. Sources and checks return these."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...observer.calibration import Parameter
@@ -34,7 +35,7 @@ class HiddenInPosition(NamedTuple):
     """The position's error holds this much more of a parameter's, as the fixes cannot tell them apart."""
 
     name: str
-    effect: Vector
+    effects: Sequence[float]  # three for each of its elements
 
 
 class NewHeading(NamedTuple):

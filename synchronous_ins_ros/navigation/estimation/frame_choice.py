@@ -7,6 +7,7 @@ receiver's word that it has become better.
 from math import inf
 
 from ...observer.vectors import ZERO, Vector, add, norm
+from ..changes.hypothesis import Kind
 from .aid_records import AidRecord
 
 _LONGEST_GLITCH = 35.0  # s
@@ -16,7 +17,7 @@ _CORRECTION = 1.0  # s, for a source whose jumps are corrections
 _NEAR = 6.0  # s between a break and an onset that it explains
 _OUTAGE = 10.0  # s, after which the estimate has no better claim than any fix
 _DOUBT = 90.0  # s from the onset for which the old frame may still be the true one
-_RETURNED = 0.3  # of the way from the old frame
+RETURNED = 0.3  # of the way from the old frame
 
 
 class FrameChoice:
@@ -34,9 +35,9 @@ class FrameChoice:
             self._moved = ZERO
         return self._moved
 
-    def follows(self, record: AidRecord, onset: float, offset: Vector, time: float) -> bool:
-        """True, once, if the offset is now to be taken for the truth."""
-        is_back = norm(add(self._moved, offset)) < _RETURNED * norm(self._moved)
+    def follows(self, record: AidRecord, onset: float, offset: Vector, time: float) -> Kind | None:
+        """The event, once, if the offset is now to be taken for the truth."""
+        is_back = norm(add(self._moved, offset)) < RETURNED * norm(self._moved)
         is_improved = not record.is_worse and abs(record.improved - onset) < _NEAR
         is_resumed = abs(record.resumed - onset) < _NEAR and (record.gap > _OUTAGE or not record.is_worse)
         if is_back or record.may_jump:
@@ -47,8 +48,8 @@ class FrameChoice:
             longest = _LONGEST_FALLBACK if record.is_worse else _LONGEST_GLITCH
             patience = min(max(onset - self._since, _SETTLING), longest)
         if time - onset < patience or time - record.improved < _SETTLING:  # it may be on its way back
-            return False
+            return None
         is_beyond_doubt = is_back or record.may_jump or is_improved
         self._moved = ZERO if is_beyond_doubt else add(self._moved, offset)
         self._since, self._doubt_ends = self._since if is_back else time, onset + _DOUBT
-        return True
+        return Kind.FORMER_FRAME if is_back else Kind.NEW_FRAME

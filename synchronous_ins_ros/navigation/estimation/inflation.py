@@ -71,7 +71,7 @@ class Inflation:
             self.reason = checks.cause
         elif self.other_source and across > least:
             self.reason = (
-                f"{self.other_source} has moved by {self.other_place[0]:.2g} m, which imu did not feel"
+                f"{self.other_source} has moved by {self.other_place[0]:,.1f} m, which imu did not feel"
             )
         elif max(rivals[6:8]) > least or rivals[2] > max(NOTABLE_YAW**2, variances[2]):
             self.reason = self.reason or "the inputs disagree, and it is not yet clear which is at fault"

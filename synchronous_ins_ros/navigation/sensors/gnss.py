@@ -6,8 +6,18 @@ from typing import Any
 
 from ...observer.calibration import Parameter
 from ...observer.heading import UNKNOWN
-from ...observer.vectors import Matrix, Vector, add_rotated, as_vector, multiply, norm, scale, transpose
-from ..estimation.events import Event, NewParameter, PositionJump
+from ...observer.vectors import (
+    Matrix,
+    Vector,
+    add_rotated,
+    as_vector,
+    columns,
+    multiply,
+    norm,
+    scale,
+    transpose,
+)
+from ..estimation.events import Event, HiddenInPosition, NewParameter, PositionJump
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
@@ -101,12 +111,17 @@ class GnssSource(Source[R]):
         parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
         height = Parameter.zeros(1, 0.0, bound=6.0)
         parameter.is_antenna = height.is_antenna = True
-        is_alone = not self.is_further or estimate.unaided_for(Role.POSITION) == inf
-        return (
+        events: list[Event] = [
             NewParameter(self._antenna, parameter),
             NewParameter(self._height_name, height),
-            *[PositionJump(_ANTENNA_SIGMA)] * is_alone,
-        )
+        ]
+        if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
+            return events
+        # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
+        if estimate.heading is UNKNOWN:
+            return (*events, PositionJump(_ANTENNA_SIGMA))
+        axes = multiply(estimate.epoch(0.0).attitude, self.vehicle.mounting.base.rotation)
+        return (*events, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them."""

@@ -7,6 +7,7 @@ from ..readings import Role
 from . import model
 from .candidates import DEGREE, screen
 from .explanation import Explanation, explain, is_good
+from .fit import Fit
 from .record import Record
 from .verdict import Difference
 from .window import Work
@@ -19,14 +20,17 @@ _SAME = 0.5  # s between two readings of one offset
 _USUAL_GYROS = [(k, k, k) for k in (1.0, -1.0, DEGREE, -DEGREE)]
 
 
-def find_clock(record: Record, since: float) -> Work[Difference | None]:
+def find_clock(record: Record, since: float, fit: Fit) -> Work[Difference | None]:
+    """By a search over all offsets, or else from where that fit of the same past has taken the delay."""
     if not (window := record.window(since, record.given_on_clock(0.0))):
         return None
     reach = max((window.duration - _LEAST_OVERLAP) / 2.0, 0.0)
     starts = yield from screen(window, [_USUAL_GYROS], _OFFSETS[abs(_OFFSETS) <= reach].tolist())
-    if not starts or abs(starts[0].delay - window.given.delay) < LONGEST_DELAY:
+    guesses = [start.delay for start in starts[:1]] + ([fit.delay] if is_good(fit) else [])
+    guesses = [delay for delay in guesses if abs(delay - window.given.delay) > LONGEST_DELAY]
+    if not guesses:
         return None
-    shifted = record.window(since, window.given._replace(delay=starts[0].delay))
+    shifted = record.window(since, window.given._replace(delay=guesses[0]))
     if not (explanation := (yield from explain(shifted))):
         return None
     fit = explanation.best

@@ -85,7 +85,7 @@ class Judge:
         verdict, best, motion = self._verdict(explanation), explanation.best, explanation.window.motion
         differences = list(verdict.differences())
         is_mistimed = abs(best.delay - given.delay) > LONGEST_DELAY or not is_good(best)
-        if is_mistimed and self._settled == inf and (clock := (yield from find_clock(record, since))):
+        if is_mistimed and self._settled == inf and (clock := (yield from find_clock(record, since, best))):
             differences = [clock]
         if not (differences or is_good(best)):
             return  # a spell of poor data says nothing either way

@@ -1,7 +1,6 @@
 """Reads the entries that leave the journal, by when it is settled what changed in them, and packs them."""
 
 from collections.abc import Callable, Sequence
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -21,20 +20,12 @@ GYRO_BIAS, OFFSET = slice(9, 12), slice(12, 15)  # of what is published, after t
 _BLOCK = 32  # entries
 
 
-class Frame(Enum):
-    """Of a position's offset."""
-
-    CLOSED = auto()
-    OPEN = auto()
-    NEW = auto()  # it has just been taken for the truth
-
-
 class Steps(NamedTuple):
     """A block, and for each of its stretches what the backward pass needs besides."""
 
     block: Block
     constants: Array  # to add to the means that the block gives
-    frames: list[Frame]
+    frames: list[Kind | None]  # ONSET while a position's offset is open, and then how it ends
     ending: Later | None  # stands for what follows, if nothing later bears on these
 
 
@@ -79,14 +70,13 @@ class Blocks:
         ending = self._ending(entries[-1][0], records[-1], stretches) if is_end else None
         self._keep(Steps(block, np.concatenate(constants), frames, ending), Rows(stretches))
 
-    def _frame(self, events: Sequence[Event]) -> tuple[Frame, Array | None]:
+    def _frame(self, events: Sequence[Event]) -> tuple[Kind | None, Array | None]:
         for event in events:
             record = self.estimator.records.get(event.row.topic)
-            if event.row.offsets is not None and record and record.role is Role.POSITION:
-                if event.kind is Kind.RETURN:
-                    continue
-                return Frame.NEW if event.kind is Kind.NEW_FRAME else Frame.OPEN, event.row.offsets[:3]
-        return Frame.CLOSED, None
+            is_position = record and record.role is Role.POSITION
+            if is_position and event.row.offsets is not None and event.kind is not Kind.RETURN:
+                return event.kind, event.row.offsets[:3]
+        return None, None
 
     def _ending(self, entry: Entry, record: Record, stretches: list[Stretch]) -> Later:
         """The last step is the best that there is of itself, with the cases that the output weighs."""

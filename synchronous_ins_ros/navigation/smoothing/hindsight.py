@@ -64,6 +64,7 @@ class Hindsight:
 
     start: float
     calibration: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    delay_variance: float = inf  # s², with caution, if the calibration has the delay
     imu_lateness: float = 0.0
     spans: list[Span] = field(default_factory=list)
 
@@ -145,6 +146,8 @@ class FirstPass(Navigator):
         learnt = {name: tuple(p.value) for name, p in estimator.calibration.items() if name in KEPT}
         if law.as_given()[GNSS_DELAY]:  # the second pass must be able to weigh that case too
             del learnt[GNSS_DELAY]
+        variance = law.variance_of(GNSS_DELAY) if GNSS_DELAY in learnt else None
+        run.delay_variance = inf if variance is None else _CAUTION**2 * variance[0]
         run.calibration, run.imu_lateness = learnt, estimator.imu_lateness()
 
     def _look_back(self) -> None:

@@ -2,7 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from math import inf
 
+import numpy as np
+
+from ...observer.calibration import GNSS_DELAY
 from ...observer.heading import UNKNOWN
 from ...observer.journal import Mark
 from ...settings.values import Settings
@@ -51,6 +55,11 @@ class SecondPass(Navigator):
         if is_new:
             self._journal = Blocks(estimator, estimator.automatic, self._keep)
         law, inflation = estimator.automatic, estimator.inflation
+        if 0.0 < self._hindsight.delay_variance < inf and GNSS_DELAY in law.covariance.rows:
+            # Left to wander again, it would bend the track by its error times the velocity's.
+            delay, variance = self._hindsight.calibration[GNSS_DELAY], self._hindsight.delay_variance
+            law.gains.correct_parameter(GNSS_DELAY, np.array(delay), np.array([variance]))
+            self._hindsight.delay_variance = inf
         widening = (inflation.factor, *law.unmodelled(), *inflation.lasting)
         self._stretch = Stretch(
             estimator.time, estimator.frame, self.mounting.base.rotation, widening, law.as_given()
