@@ -4,7 +4,7 @@ from math import inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
-from ...observer.covariance import TILT, YAW
+from ...observer.covariance import POSITION, TILT, YAW
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import CONFIRMED, UNKNOWN, HeadingState
 from ...observer.increment import Increment
@@ -43,6 +43,7 @@ _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
 _LOOK_BACK = 20.0  # s that are fitted again without a source that has been left out
 _NO_SUMS = ZERO + ZERO
+_NOWHERE = 30.0**2  # m² of the position, beyond which a height is not linear in the errors
 
 
 class AutomaticLaw(GainLaw):
@@ -57,6 +58,7 @@ class AutomaticLaw(GainLaw):
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
+        self._unplaced = 0.0  # m² of the position, which are kept out of P until one is measured
 
     @property
     def heading(self) -> HeadingState:
@@ -113,7 +115,11 @@ class AutomaticLaw(GainLaw):
         """The variances of attitude, velocity and position that P leaves out."""
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
         horizontal += self._antenna.unseen + self._reset.lever**2 * (self.gains.heading is UNKNOWN)
-        return (*self.gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
+        return (
+            *self.gains.unmodelled,
+            *ZERO,
+            *add((horizontal, horizontal, vertical), (self._unplaced,) * 3),
+        )
 
     def as_given(self) -> dict[str, float]:
         """For the parameters that often have their first value exactly: the probability that they do."""
@@ -195,11 +201,26 @@ class AutomaticLaw(GainLaw):
             self.handle(events.SpeedStep(norm(state.velocity)))
         if is_main and record.role is Role.POSITION:
             self._reset.lever = norm(observation.measurement[1])
+            self._restore_place()
+        if record.role is Role.HEIGHT and strapdown.records.last_fused[Role.POSITION] == -inf:
+            self._set_place_aside()
         velocity, gains.due_corrections = state.velocity, 0.0
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += gains.due_corrections
         return outcome
+
+    def _set_place_aside(self) -> None:
+        """Corrections tilt P, so a height would seem to show where on the map the vehicle is."""
+        if (variance := self.covariance.matrix.item(6, 6)) > _NOWHERE:
+            self._unplaced += variance
+            self.covariance.reset(POSITION, 0.0)
+
+    def _restore_place(self) -> None:
+        if self._unplaced:
+            self.covariance.widen(POSITION, self._unplaced)
+            self._strapdown.jumps += self._unplaced
+            self._unplaced = 0.0
 
     def answer_rejection(self, record: AidRecord) -> None:
         self._reset.answer_rejection(record)
@@ -230,6 +251,7 @@ class AutomaticLaw(GainLaw):
             case events.SpeedStep(sigma):
                 reset.allow_for_step(sigma, 0.2 * sigma)
             case events.KnownTranslation(velocity_sigma, position_sigma):
+                self._restore_place()
                 reset.begin_alignment()
                 gains.forget_translation(velocity_sigma, position_sigma)
             case events.UnknownAttitude():
