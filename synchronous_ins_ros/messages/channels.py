@@ -142,6 +142,11 @@ _OF_KIND = {
     "twist": CHANNEL_OF[WheelOdometry],
     "pose": replace(CHANNEL_OF[MapPose], message_types=(_POSE, _BARE_POSE, ODOMETRY)),
     "fix": CHANNEL_OF[Fix],
+    "dvl": Channel(WheelOdometry, (ODOMETRY, *TWISTS), standard.read_dvl, standard.write_wheels),
+    "depth": CHANNEL_OF[Pressure],
+    "pose_3d": Channel(
+        MapPose, (_POSE, _BARE_POSE, ODOMETRY), standard.read_spatial_pose, standard.write_spatial_pose
+    ),
 }
 
 

@@ -1,7 +1,7 @@
 """The standard ROS messages to readings and back. It serves rclpy's and rosbags' classes alike."""
 
 from collections.abc import Callable, Iterator, Sequence
-from math import atan2, isfinite, nan, pi
+from math import atan2, inf, isfinite, nan, pi
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from ..navigation.readings import (
     WheelOdometry,
     known,
 )
-from ..observer.vectors import ZERO, Matrix, Vector, as_vector, from_quaternion
+from ..observer.vectors import IDENTITY, ZERO, Matrix, Vector, as_vector, from_quaternion
 from .builder import Builder
 from .serialised import CHILD_FRAME
 
@@ -171,6 +171,15 @@ def read_twist(message: Any) -> WheelOdometry:
     return WheelOdometry(stamp_of(message), velocity, variance, frame, yaw_rate=-twist.angular.z)
 
 
+def read_dvl(message: Any) -> WheelOdometry:
+    """A DVL that has lost the bottom says so with a negative or a huge variance."""
+    reading = read_wheels(message) if hasattr(message, "pose") else read_twist(message)
+    variances = getattr(message.twist, "covariance", ZERO)[:15:7]
+    if not all(0.0 <= variance < _LOST for variance in variances):
+        return reading._replace(velocity=_ABSENT)
+    return reading._replace(variance=float(max(variances)))
+
+
 def _pose_of(message: Any) -> tuple[Any, Sequence[float]]:
     """With its covariance, which a PoseStamped lacks."""
     pose = message.pose
@@ -208,6 +217,34 @@ def write_pose(reading: MapPose, make: Builder) -> Any:
         header=make.header(reading.stamp, reading.frame),
         pose=make("geometry_msgs/PoseWithCovariance", pose=pose, covariance=np.diag(variances).ravel()),
     )
+
+
+def read_spatial_pose(message: Any) -> MapPose:
+    """A negative or a huge variance leaves its axis out, and so does an orientation that is not one."""
+    pose, covariance = _pose_of(message)
+    x, y, z, roll, pitch, yaw = (float(v) if 0.0 <= v < _LOST else inf for v in covariance[::7])
+    attitude = swap_attitude(rotation_of(pose.orientation))
+    if not isfinite(attitude[0]):
+        attitude, roll, pitch, yaw = IDENTITY, inf, inf, inf
+    usable = [index for index, variance in enumerate((x, y, z)) if variance < inf]
+    position = as_vector([value if i in usable else 0.0 for i, value in enumerate(vector_of(pose.position))])
+    return MapPose(
+        stamp_of(message),
+        swap_world(position),
+        atan2(attitude[3], attitude[0]),
+        max(known(x), known(y)),
+        known(yaw),
+        message.header.frame_id,
+        attitude,
+        (y, x, z, pitch, roll, yaw),
+    )
+
+
+def write_spatial_pose(reading: MapPose, make: Builder) -> Any:
+    message = write_pose(reading, make)
+    message.pose.pose = make.pose(swap_world(reading.position), swap_attitude(reading.attitude))
+    message.pose.covariance[::7] = np.minimum(reading.variances, _LOST)[[1, 0, 2, 4, 3, 5]]
+    return message
 
 
 def read_heading(message: Any) -> Heading:

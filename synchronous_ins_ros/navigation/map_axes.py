@@ -12,14 +12,14 @@ from .solution import Solution
 
 class MapAxes:
     def __init__(self, yaw: float) -> None:
-        self.yaw, self._turn = yaw, exponential((0.0, 0.0, yaw))
-        self._both = np.kron(np.eye(2), as_array(self._turn))
+        self.yaw, self.turn = yaw, exponential((0.0, 0.0, yaw))
+        self._both = np.kron(np.eye(2), as_array(self.turn))
 
     def from_ned(self, vector: Vector) -> Vector:
-        return rotate(self._turn, vector)
+        return rotate(self.turn, vector)
 
     def to_ned(self, vector: Vector) -> Vector:
-        return unrotate(self._turn, vector)
+        return unrotate(self.turn, vector)
 
     def pose_in_ned(self, pose: MapPose) -> MapPose:
         return pose._replace(position=self.to_ned(pose.position), heading=pose.heading - self.yaw)
@@ -30,7 +30,7 @@ class MapAxes:
             return solution
         position, velocity = self.from_ned(solution.position), self.from_ned(solution.velocity)
         return replace(
-            solution, position=position, velocity=velocity, attitude=multiply(self._turn, solution.attitude)
+            solution, position=position, velocity=velocity, attitude=multiply(self.turn, solution.attitude)
         )
 
     def pose_covariance(self, solution: Solution) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..observer.vectors import Matrix, Vector
+from ..observer.vectors import IDENTITY, Matrix, Vector
 
 _LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
 NO_HEADING = 1000.0  # as a heading's variance: u-blox's driver says so that the receiver has none
@@ -93,6 +93,9 @@ class MapPose(NamedTuple):
     horizontal_variance: float = 0.0  # m², along one axis
     heading_variance: float = 0.0  # rad²
     frame: str = "map"
+    # Only the kind pose_3d reads these. An infinite variance leaves an axis out.
+    attitude: Matrix = IDENTITY  # turns FRD into the axes of `position`
+    variances: tuple[float, ...] = (0.0,) * 6  # along those axes, and then about them
 
 
 class Heading(NamedTuple):
@@ -125,7 +128,7 @@ class FromSource(NamedTuple):
 
     stamp: int
     source: str
-    reading: "Fix | WheelOdometry | MapPose | DriftingPose"
+    reading: "Fix | WheelOdometry | MapPose | DriftingPose | Pressure"
 
 
 class Moment(NamedTuple):

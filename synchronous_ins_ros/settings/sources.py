@@ -10,7 +10,7 @@ from ..observer.vectors import ZERO
 from .declarations import DECLARATIONS, trust_of
 from .setting import Setting
 
-KINDS = ("odometry", "twist", "pose", "fix")
+KINDS = ("odometry", "twist", "pose", "fix", "dvl", "depth", "pose_3d")
 MOST_SOURCES = 8
 OUTPUTS = ("odometry/filtered", "odometry/local", "gnss/filtered", "gnss/origin")
 _NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*", re.IGNORECASE | re.ASCII)
@@ -29,18 +29,19 @@ def own_settings(name: str) -> tuple[Setting, ...]:
         Setting(
             f"{name}.delay",
             0.0,
-            "Age of a reading at its stamp. For all but a pose, it is estimated from this first guess.",
+            "Age of a reading at its stamp. For an odometry, a twist or a fix, it is the first guess.",
             "s",
             maximum=1.0,
         ),
         Setting(
             f"{name}.scale",
             1.0,
-            "Factor on the motion of an odometry or a twist.",
+            "Factor on the motion of an odometry, a twist or a DVL.",
             minimum=-1e6,
             check=bool,
             check_rule=", and not 0",
         ),
+        Setting(f"{name}.density", 1025.0, "Of the water, for a depth.", "kg/m³", minimum=500.0),
     )
 
 

@@ -10,7 +10,17 @@ from math import atan2, inf
 
 import numpy as np
 import pytest
-from further_sources import in_order, lidar_poses, named, orientations, other_fixes, source
+from further_sources import (
+    dvl_twists,
+    in_order,
+    lidar_poses,
+    named,
+    orientations,
+    other_fixes,
+    source,
+    spatial_poses,
+    water_pressures,
+)
 from scipy.spatial.transform import Rotation
 from simulated import mems, navigate
 
@@ -82,6 +92,9 @@ def running_further(kind):
         "twist": lambda: [r for r in simulation.readings() if isinstance(r, WheelOdometry)],
         "pose": lambda: list(poses_of(simulation)),
         "fix": lambda: other_fixes(simulation),
+        "dvl": lambda: dvl_twists(simulation),
+        "depth": lambda: water_pressures(simulation),
+        "pose_3d": lambda: spatial_poses(simulation),
     }[kind]()
     mounting = {"position": swap_body(ANTENNA)} if kind == "fix" else mounting
     readings = in_order(simulation.readings(), named("further", own))

@@ -5,7 +5,7 @@ from math import atan2
 
 import numpy as np
 
-from synchronous_ins_ros.navigation import DriftingPose, Fix, FromSource
+from synchronous_ins_ros.navigation import DriftingPose, Fix, FromSource, MapPose, Pressure, WheelOdometry
 from synchronous_ins_ros.navigation.frames.magnetic_model import field_at
 from synchronous_ins_ros.navigation.frames.mounting import pose_from_settings
 from synchronous_ins_ros.navigation.readings import ImuOrientation
@@ -74,4 +74,41 @@ def orientations(simulation, offset=0.0):
     turned = _yawed(offset - atan2(east, north)) @ truth.attitude
     return [
         ImuOrientation(stamp, as_matrix(attitude)) for stamp, attitude in zip(stamps, turned, strict=True)
+    ]
+
+
+def dvl_twists(simulation, rotation=ZERO):
+    """At 5 Hz, good to 1 cm/s. The mounting is ROS's."""
+    noise, (stamps, truth) = np.random.default_rng([simulation.seed, 8]), _sampled(simulation, 5.0)
+    axes = truth.attitude @ as_array(pose_from_settings(rotation, ZERO).rotation)
+    velocities = np.einsum("nji,nj->ni", axes, truth.velocity) + noise.normal(0.0, 0.01, (len(stamps), 3))
+    return [
+        WheelOdometry(stamp, tuple(v), 1e-4) for stamp, v in zip(stamps, velocities.tolist(), strict=True)
+    ]
+
+
+def water_pressures(simulation, density=1025.0):
+    """At 5 Hz. The origin is 1 m under the surface."""
+    noise, (stamps, truth) = np.random.default_rng([simulation.seed, 9]), _sampled(simulation, 5.0)
+    depths = truth.position[:, 2] + noise.normal(1.0, 0.01, len(stamps))
+    return [
+        Pressure(stamp, 1e5 + 9.8 * density * d) for stamp, d in zip(stamps, depths.tolist(), strict=True)
+    ]
+
+
+def spatial_poses(simulation, variances=(1e-3,) * 6):
+    """At 5 Hz, and exact."""
+    stamps, truth = _sampled(simulation, 5.0)
+    return [
+        MapPose(
+            stamp,
+            tuple(place),
+            atan2(turn[1, 0], turn[0, 0]),
+            max(variances[:2]),
+            0.0,
+            "map",
+            as_matrix(turn),
+            variances,
+        )
+        for stamp, place, turn in zip(stamps, truth.position.tolist(), truth.attitude, strict=True)
     ]

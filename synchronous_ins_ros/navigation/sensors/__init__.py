@@ -9,13 +9,15 @@ from typing import Any
 from ...settings.declarations import declare_source
 from ...settings.values import Settings
 from .barometer import Barometer
+from .depth import Depth
 from .drifting_odometry import DriftingOdometry
+from .dvl import Dvl
 from .gnss_heading import GnssHeading
 from .gnss_position import GnssPosition
 from .gnss_velocity import GnssVelocity
 from .imu_heading import ImuHeading
 from .magnetometer import Magnetometer
-from .map_pose import MapPoses
+from .map_pose import MapPoses, SpatialPoses
 from .models.ground_constraint import GroundConstraint
 from .models.model import Model
 from .models.motion_model import MotionModel
@@ -39,6 +41,9 @@ KINDS: dict[str, type[Source[Any]]] = {
     "twist": Wheels,
     "pose": MapPoses,
     "fix": GnssPosition,
+    "dvl": Dvl,
+    "depth": Depth,
+    "pose_3d": SpatialPoses,
 }
 
 

@@ -4,13 +4,13 @@ A measurement of one axis is outside the paper's proof, so this needs automatic 
 """
 
 from math import inf
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, add_scaled, dot, scale, transpose
+from ...observer.vectors import ZERO, Vector, add_rotated, add_scaled, dot, scale, transpose
 from ..changes.table import Change
 from ..estimation.events import (
     Event,
@@ -24,7 +24,7 @@ from ..readings import Pressure, Role
 from .scatter import MotionError
 from .source import Items, Source
 
-_SIGMAS = np.array([100.0, 0.04])  # of an offset in metres, and of a scale error for air that is not standard
+_OFFSET_SIGMA = 100.0  # m
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
 _UNNOTICED = 1.0  # m/s of climb
@@ -35,7 +35,10 @@ _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km u
 class Barometer(Source[Pressure]):
     name, reading_type, role, unit = "pressure", Pressure, Role.HEIGHT, "m"
     interval = 0.09
-    changes = (Change("step", "{}_height", (1.0, 16.0), 300, axes=(1.0, 0.0)),)  # a door, or a gust
+    scale_sigma = 0.04  # for air that is not standard
+    changes: ClassVar[tuple[Change, ...]] = (
+        Change("step", "{}_height", (1.0, 16.0), 300, axes=(1.0, 0.0)),
+    )  # a door, or a gust
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -65,26 +68,33 @@ class Barometer(Source[Pressure]):
     def would_change(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> bool:
         return abs(epoch.velocity[2]) > _UNNOTICED
 
-    def observe(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> Items:
+    def _model(self, reading: Pressure, estimate: Estimate) -> tuple[float, Vector, float, float]:
+        """The height, the port's place in the IMU's frame, the noise in m, and the offset's walk in m/√s."""
         settings = self.vehicle.settings
         height = standard_height(reading.pressure * (100.0 if reading.pressure < _PASCALS[0] else 1.0))
-        estimated = float(estimate.frame.to_geodetic(*epoch.position)[2])
+        return height, ZERO, settings["noise.pressure_height"], settings["noise.pressure_drift"]
+
+    def observe(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> Items:
+        height, lever, sigma, walk = self._model(reading, estimate)
+        port = add_rotated(epoch.position, epoch.attitude, lever)
+        estimated = float(estimate.frame.to_geodetic(*port)[2])
         events: list[Event] = []
         if estimate.has(self._errors):
             offset, factor = estimate.value(self._errors)
         else:
             self._first_height, offset, factor = height, estimated - height, 0.0
-            events.append(NewParameter(self._errors, Parameter([offset, factor], _SIGMAS)))
+            sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
+            events.append(NewParameter(self._errors, Parameter([offset, factor], sigmas)))
         climb = height - self._first_height
         residual = height + offset + factor * climb - estimated
 
-        noise = settings["noise.pressure_height"] ** 2
+        noise = sigma**2
         airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * 9.8)) ** 2)
         if estimate.outage < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
         step, self._last_residual = residual - self._last_residual, residual
         elapsed, self._last_time = estimate.time - self._last_time, estimate.time
-        drift = settings["noise.pressure_drift"] ** 2 * elapsed
+        drift = walk**2 * elapsed
         leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
         # If the fixes have jumped, the offset must follow, or it would hold the height against them.
         leap, self._jumps = leap + estimate.jumps - self._jumps, estimate.jumps
@@ -92,11 +102,11 @@ class Barometer(Source[Pressure]):
 
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
         axes = transpose(estimate.frame.level)
-        y = add_scaled(epoch.position, down := axes[6:], -residual)
+        y = add_scaled(port, down := axes[6:], -residual)
         effects = down + scale(down, climb)
         return (
             *events,
             Observation(
-                (y, ZERO, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
+                (y, lever, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
             ),
         )

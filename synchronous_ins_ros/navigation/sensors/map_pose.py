@@ -1,12 +1,13 @@
 """A pose in the map, from SLAM or a marker: y = R l + p for its frame at l, and then its heading."""
 
 from collections.abc import Sequence
+from math import inf
 from typing import Any
 
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
-from ...observer.vectors import IDENTITY, add_rotated, subtract
+from ...observer.vectors import IDENTITY, Matrix, Vector, add_rotated, as_vector, rotate, subtract
 from ..changes.table import DRIFT, OFFSET, Change
 from ..estimation.events import Event, NewHeading, SlowError
 from ..estimation.view import Epoch, Estimate
@@ -14,7 +15,7 @@ from ..frames.mounting import plain_frame
 from ..health import CHECK_DRIVER, UnusableError
 from ..map_axes import map_axes
 from ..readings import MapPose, Role, known
-from .bearing import bearing_of, observe_bearing
+from .bearing import bearing_of, is_rotation, observe_bearing
 from .height import Height
 from .source import Items, Source, require_within
 from .wander import Modes
@@ -56,11 +57,10 @@ class MapPoses(Source[MapPose]):
         return (*self._in_ned(reading).position[:2], 0.0, sigma, _HELD_HEIGHT)
 
     def observe(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> Items:
-        """Most such sources are planar, so the height that it gives is left out."""
         lever = self.in_imu("").translation
         variance = max(known(reading.horizontal_variance) or POSITION_VARIANCE, 1e-6)
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
-        down, vertical = self._height.pseudo_measurement(own, variance, estimate)
+        down, vertical = self._down(reading, own, variance, estimate)
         place, wander = (*self._in_ned(reading).position[:2], down), self._modes.of(variance, estimate.time)
         wander.note((*place[:2], 0.0))
         events: list[Event] = []
@@ -71,19 +71,30 @@ class MapPoses(Source[MapPose]):
             slow = wander.slow_share(variance, 1e-6, self._modes.is_fallback, estimate, events)
             if wander.is_in_use:
                 place, sensitivities = subtract(place, wander.offset), {wander.name: IDENTITY}
-        white = wander.white_share(slow) * variance
-        observation = Observation(
-            (place, lever, 0.0, 1.0), (white, white, vertical), sensitivities=sensitivities
-        )
+        white = wander.white_share(slow)
+        (north, east), axes = self._across(reading, variance)
+        variances = (white * north, white * east, vertical)
+        observation = Observation((place, lever, 0.0, 1.0), variances, axes, sensitivities=sensitivities)
         return (SlowError((slow * variance, 0.0), (0.0, 0.0)), *events, observation)
+
+    def _down(self, reading: MapPose, own: float, variance: float, estimate: Estimate) -> tuple[float, float]:
+        """With its variance. Most such sources are planar, so the height that it gives is left out."""
+        return self._height.pseudo_measurement(own, variance, estimate)
+
+    def _across(self, reading: MapPose, variance: float) -> tuple[Sequence[float], Matrix]:
+        """The two horizontal variances, and their axes."""
+        return (variance, variance), IDENTITY
 
     def review(self, reading: MapPose, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Its heading counts only if its position has passed the gate."""
-        forward = self.in_imu("").rotation[::3]
-        variance = max(known(reading.heading_variance) or HEADING_VARIANCE, 1e-6)
-        if outcome.is_rejected or variance > 1.0:
+        if outcome.is_rejected:
             return ()
-        heading = self._in_ned(reading).heading
+        return self._bearing(self._in_ned(reading), self.in_imu("").rotation[::3], epoch, estimate)
+
+    def _bearing(self, pose: MapPose, forward: Vector, epoch: Epoch, estimate: Estimate) -> Items:
+        heading, variance = pose.heading, max(known(pose.heading_variance) or HEADING_VARIANCE, 1e-6)
+        if variance > 1.0:
+            return ()
         if estimate.heading is UNKNOWN:
             sigma = min(variance / self.setting("trust"), 0.25) ** 0.5
             return (NewHeading(heading - bearing_of(forward, epoch.attitude, IDENTITY)[0], sigma),)
@@ -94,3 +105,57 @@ class MapPoses(Source[MapPose]):
 
     def _in_ned(self, reading: MapPose) -> MapPose:
         return map_axes(self.vehicle.settings["origin_yaw"]).pose_in_ned(reading)
+
+
+class SpatialPoses(MapPoses):
+    """With the height and the tilt too, on each axis whose variance is finite."""
+
+    name, may_roll, needs_automatic_gains = "pose_3d", False, True
+
+    def screen(self, reading: MapPose) -> MapPose:
+        if not is_rotation(reading.attitude):
+            raise UnusableError("its orientation is not valid", CHECK_DRIVER)
+        defaults = (POSITION_VARIANCE,) * 3 + (HEADING_VARIANCE,) * 3
+        variances = tuple(
+            max(own or usual, 1e-6) for own, usual in zip(reading.variances, defaults, strict=True)
+        )
+        return super().screen(reading)._replace(variances=variances)
+
+    def roles(self, reading: MapPose) -> tuple[Role, ...]:
+        needed = {Role.POSITION: max(reading.variances[:2]), Role.HEIGHT: reading.variances[2]}
+        return tuple(role for role, variance in needed.items() if variance < inf)
+
+    def evidence(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
+        if Role.POSITION not in self.roles(reading):
+            return ()
+        row, vertical = super().evidence(reading, epoch, estimate), reading.variances[2]
+        return (*row[:2], reading.position[2], row[3], vertical**0.5) if vertical < inf else row
+
+    def _down(self, reading: MapPose, own: float, variance: float, estimate: Estimate) -> tuple[float, float]:
+        if reading.variances[2] == inf:
+            return super()._down(reading, own, variance, estimate)
+        self._height.last = reading.position[2]
+        return reading.position[2], reading.variances[2]
+
+    def _across(self, reading: MapPose, variance: float) -> tuple[Sequence[float], Matrix]:
+        return reading.variances[:2], map_axes(self.vehicle.settings["origin_yaw"]).turn
+
+    def review(self, reading: MapPose, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
+        """The map's first and third axes, as the body sees them, give the heading and the tilt."""
+        if outcome.is_rejected:
+            return ()
+        axes, rotation = map_axes(self.vehicle.settings["origin_yaw"]), self.in_imu("").rotation
+        north, down = (
+            rotate(rotation, as_vector(row)) for row in (reading.attitude[:3], reading.attitude[6:])
+        )
+        about_north, about_east, about_down = reading.variances[3:]
+        items: list[Observation | Event] = []
+        if about_down < inf:
+            items += self._bearing(
+                reading._replace(heading=-axes.yaw, heading_variance=about_down), north, epoch, estimate
+            )
+        if min(about_north, about_east) < inf and estimate.heading is not UNKNOWN:
+            items.append(
+                Observation(((0.0, 0.0, 1.0), down, 0.0, 0.0), (about_east, about_north, inf), axes.turn)
+            )
+        return items

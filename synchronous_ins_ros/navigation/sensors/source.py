@@ -63,6 +63,7 @@ class Source(ABC, Generic[R]):
     needs_automatic_gains: ClassVar[bool] = False  # though the fixed gains have one for its role
     changes: ClassVar[tuple[Change, ...]] = ()  # its rows in the table of faults
     may_jump: ClassVar[bool] = False  # a step is how it corrects itself, and no fault
+    may_roll: ClassVar[bool] = True  # the vehicle that carries it
     # The names of its position, rotation, delay and scale among the settings, where it has them.
     keys: ClassVar[Mapping[str, str]] = {}
     # A new kind brings its further settings, and the ROS types that `read` takes.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from math import copysign, isfinite, nan, pi, remainder
 from statistics import median
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -62,7 +62,7 @@ class Wheels(Odometer[WheelOdometry]):
     keys = {"delay": "wheel.delay", "scale": "wheel.scale"}  # noqa: RUF012
     interval = 0.09
     scale_sigma = 0.05
-    changes = (
+    changes: ClassVar[tuple[Change, ...]] = (
         Change(
             "offset",
             OFFSET,

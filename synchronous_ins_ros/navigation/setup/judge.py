@@ -149,7 +149,8 @@ class Judge:
             self.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
         if explanation.best.candidate == AS_GIVEN and is_good(explanation.best):
             vehicle.wanders[self._record.source(Role.POSITION).topic] = explanation.best.excess_wander
-            vehicle.gait = travel.gait if travel.turned > LEAST_TURN else vehicle.gait
+            if travel.turned > LEAST_TURN:
+                vehicle.gait = replace(travel.gait, rolls=travel.gait.rolls and self._record.may_roll)
         if verdict.is_settled and travel.points_where_it_goes and not self.faults:
             self.is_mounting_borne_out = True
 

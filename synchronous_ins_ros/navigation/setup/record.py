@@ -33,6 +33,10 @@ class Record:
     def now(self) -> float:
         return self.vehicle.health.time
 
+    @property
+    def may_roll(self) -> bool:
+        return all(source.may_roll for source in self._sources)
+
     def add(
         self,
         monitor: ImuMonitor,

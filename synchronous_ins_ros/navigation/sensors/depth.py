@@ -1,0 +1,28 @@
+"""A pressure under water. Its offset is the surface's height and pressure, so it may be absolute or gauge."""
+
+from ...observer.vectors import Vector, norm
+from ..estimation.view import Estimate
+from ..health import CHECK_DRIVER, UnusableError
+from ..readings import Pressure
+from .barometer import Barometer
+
+_PASCALS = (-1e5, 1.2e8)
+_NOISE = 0.05  # m, 1σ
+_TIDE = 0.01  # m/√s
+
+
+class Depth(Barometer):
+    name, scale_sigma, may_roll = "depth", 0.005, False
+    changes = ()
+
+    def screen(self, reading: Pressure) -> Pressure:
+        if not _PASCALS[0] < reading.pressure < _PASCALS[1]:
+            raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+        return reading
+
+    def delay(self, estimate: Estimate) -> float:
+        return float(self.setting("delay"))
+
+    def _model(self, reading: Pressure, estimate: Estimate) -> tuple[float, Vector, float, float]:
+        weight = self.vehicle.settings[self.key("density")] * norm(estimate.frame.gravity)
+        return -reading.pressure / weight, self.in_imu(reading.frame).translation, _NOISE, _TIDE
