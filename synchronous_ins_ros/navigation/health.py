@@ -36,7 +36,7 @@ class Level(IntEnum):
 class Phase(str, Enum):
     WAITING_FOR_IMU = "waiting for the IMU"
     WAITING_FOR_FIX = "waiting for a fix"
-    ALIGNING = "aligning"  # the heading is not known yet
+    ALIGNING = "aligning"  # the heading is not known yet, or only from an earlier run
     TRACKING = "tracking"
     COASTING = "coasting"  # no fix is being used
     DEGRADED = "degraded"  # the inputs disagree, and the covariance is widened to cover them all

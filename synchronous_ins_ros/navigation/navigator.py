@@ -121,7 +121,7 @@ class Navigator(Pipeline):
         in_use = [aiding.topic for aiding in self._inputs.values() if aiding.is_on]
         is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
         is_underrated = is_underrated and not self._inputs[Velocity].counts.received
-        self._watchdog.check(monitor, phase, in_use, is_underrated, settings)
+        self._watchdog.check(monitor, phase, in_use, is_underrated, settings, self.is_heading_recalled)
         self.mounting.note_imu_assumption()
         events = self._search.inspect(monitor, estimate, self.sources)
         if estimator and estimate:

@@ -106,8 +106,13 @@ class Pipeline:
             return Phase.DEGRADED
         if self.is_coasting:
             return Phase.COASTING
-        is_in_doubt = Estimate(self._estimator).is_set_up_in_doubt
+        is_in_doubt = Estimate(self._estimator).is_set_up_in_doubt or self.is_heading_recalled
         return Phase.ALIGNING if self._estimator.law.heading is UNKNOWN or is_in_doubt else Phase.TRACKING
+
+    @property
+    def is_heading_recalled(self) -> bool:
+        """Whether it rests on the state file alone. The vehicle may have been turned while it was off."""
+        return self._estimator is not None and self._estimator.is_heading_recalled
 
     @property
     def gives_solutions(self) -> bool:

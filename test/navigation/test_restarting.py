@@ -46,6 +46,28 @@ def test_a_late_first_fix_tests_the_resting_pose(carried):
     assert navigator.memory(last).calibration["wheel_scale"] == pytest.approx((0.02,), abs=1e-3)
 
 
+@pytest.mark.parametrize("turned", [0.0, 0.5 * math.pi])
+@pytest.mark.parametrize("use_mag", [False, True])
+def test_a_saved_heading_is_used_but_waits_to_be_confirmed(turned, use_mag):
+    memory = Memory(DRIVE.origin, {}, MapPose(0, (0.0, 0.0, 0.0), 1.0 + turned, 0.01, 0.001))
+    navigator = Navigator(Settings({"use_wheels": True, "use_mag": use_mag}), memory)
+    at_rest = last_of(navigator, DRIVE.readings(), end=9.0)
+    assert at_rest.heading == pytest.approx(1.0 + turned, abs=0.1)
+    assert (navigator.phase.value == "tracking") == (use_mag and not turned)
+    last_of(navigator, DRIVE.readings(), 9.0, 40.0)
+    assert navigator.phase.value == "tracking"
+
+
+def test_a_given_pose_replaces_a_saved_heading():
+    navigator = Navigator(
+        Settings({"use_mag": False}), Memory(DRIVE.origin, {}, MapPose(0, (0.0, 0.0, 0.0), 2.0, 0.01, 0.001))
+    )
+    last_of(navigator, DRIVE.readings(), end=2.0)
+    navigator.set_pose(MapPose(0, (0.0, 0.0, 0.0), 1.0))
+    last_of(navigator, DRIVE.readings(), 2.0, 4.0)
+    assert navigator.phase.value == "tracking"
+
+
 @pytest.mark.parametrize("auto", [True, False])
 def test_a_given_delay_outranks_a_remembered_one(auto):
     memory = Memory(DRIVE.origin, {"gnss_delay": (0.0,)})

@@ -23,6 +23,7 @@ class Watchdog:
         topics_in_use: list[str],
         are_fixes_exact: bool,
         settings: Settings,
+        is_heading_recalled: bool,
     ) -> None:
         """Call for each block of IMU data."""
         health, block = self._health, monitor.blocks[-1]
@@ -44,7 +45,7 @@ class Watchdog:
                 "and has no heading. Mount it on something soft, or raise its rate."
             )
             health.blame("imu", "shaken", text, lasts=_BRIEFLY)
-        elif self._aligning > _ALIGNING_TOO_LONG:
+        elif self._aligning > _ALIGNING_TOO_LONG and not is_heading_recalled:
             has_wheels = "wheel/odometry" in topics_in_use and health.sensors["wheel/odometry"].used > 0
             self._ask_for_heading(has_wheels, are_fixes_exact, settings["wait_for_heading"])
 

@@ -6,6 +6,7 @@ from math import atan2, hypot, sqrt
 
 from ...observer.calibration import GNSS_DELAY
 from ...observer.gate import Outcome
+from ...observer.heading import PROVISIONAL
 from ...observer.increment import integrate
 from ...observer.measurement import Observation
 from ...observer.state import State
@@ -15,7 +16,7 @@ from ..frames.earth import LocalFrame
 from ..frames.mounting import Pose
 from ..health import Health, UnusableError
 from ..intake.imu_monitor import ImuMonitor, Sample
-from ..readings import ABSOLUTE, MapPose, known
+from ..readings import ABSOLUTE, MapPose, Role, known
 from . import events
 from .aid_records import AidRecord
 from .automatic_law import AutomaticLaw
@@ -34,6 +35,7 @@ class Estimator(Strapdown):
     ) -> None:
         super().__init__(state, frame, settings, monitor, health)
         self.began_at_rest = False  # as a vehicle that starts with no fix is taken to
+        self.is_heading_recalled = False  # from an earlier run, and nothing has borne it out yet
         # The last sound calibration, or an earlier run's.
         self.remembered: Mapping[str, tuple[float, ...]] = {}
         self.law: GainLaw = FixedLaw(self)
@@ -118,6 +120,8 @@ class Estimator(Strapdown):
                 item.weight = max(trust, 1e-6)
                 outcome = self.law.correct(item, epoch, record, is_main and not first)
                 first = first or outcome
+                if self.is_heading_recalled and _shows_heading(item, record) and not outcome.is_outlier:
+                    self.is_heading_recalled = False
             elif type(item) is events.SlowError:
                 self.records.note_slow_error(record, item, self.time)
             elif not isinstance(item, Observation):
@@ -137,6 +141,8 @@ class Estimator(Strapdown):
             case events.UnmodelledDelay(sigma):
                 self.inflation.unseen_delay = sigma
                 return
+            case events.NewHeading():
+                self.is_heading_recalled = False
             case events.NewParameter(name, parameter):
                 self.calibration[name] = parameter
                 self._learnt.pop(name, None)
@@ -162,6 +168,7 @@ class Estimator(Strapdown):
         """Call after the corrections, with the newest raw sample."""
         if self.automatic:
             self.automatic.review(has_block)
+        self.is_heading_recalled = self.is_heading_recalled and self.law.heading is PROVISIONAL
         self.read_calibration()
         if self.is_sane():
             self.covariance = self.law.state_covariance()
@@ -221,3 +228,9 @@ class Estimator(Strapdown):
         if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < 1e12:
             return False
         return not self.automatic or self.automatic.is_sane()
+
+
+def _shows_heading(observation: Observation, record: AidRecord) -> bool:
+    """A direction other than the vertical. An odometry's is only relative."""
+    y, _, c_v, c_p = observation.measurement
+    return any(y[:2]) and not (c_v or c_p) and record.role is not Role.SPEED

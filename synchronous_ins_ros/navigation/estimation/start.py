@@ -126,6 +126,7 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
     if fix and are_apart(fix, pose.position, pose.horizontal_variance, estimator):
         return False
     estimator.place(pose._replace(horizontal_variance=0.0) if fix else pose, mounting.base)
+    estimator.is_heading_recalled = True
     return True
 
 
