@@ -11,3 +11,4 @@ class Gait:
     rolls: bool = False  # it has no sideways or vertical speed, but for a mounting's
     axle: Vector = ZERO  # the pitch and the yaw of the way that it rolls, and the axle's place along it
     slip: float = 0.0  # m/s, 1σ, that it may have all the same
+    leans: bool = False  # to accelerate, and so feels little of it, as a multirotor does

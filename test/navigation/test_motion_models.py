@@ -9,7 +9,15 @@ from simulated import mems, navigate
 
 from synchronous_ins_ros.navigation import Navigator
 from synchronous_ins_ros.navigation.sensors.models.imu_rating import ImuRating
-from synchronous_ins_ros.simulation.trajectories import Trajectory, _ramp, car, multirotor, plane, straight
+from synchronous_ins_ros.simulation.trajectories import (
+    Trajectory,
+    _ramp,
+    car,
+    mower,
+    multirotor,
+    plane,
+    straight,
+)
 
 OFF = {"use_standstill": False, "use_motion_model": False}
 
@@ -51,6 +59,17 @@ def test_the_kind_of_motion_is_learnt_and_halves_the_drift(trajectory, words):
     assert all(words in result.record("motion_model").describe() for _, result in runs)
     assert all(overconfidence(result, 70.0) < 0.1 for _, result in runs)
     assert sum(metres for metres, _ in runs) < 0.5 * sum(drift(s, OFF)[0] for s in simulations)
+
+
+def test_a_brisk_mower_is_never_said_to_have_rotors():
+    lanes, navigator, said = mower(1.0), Navigator(), set()
+    for reading in mems(
+        Trajectory(lambda t: 2.5 * lanes._velocity(t), lanes._euler), 40.0, position_noise=0.02
+    ).readings():
+        navigator.add(reading)
+        if describe := navigator.health.sensors["motion_model"].describe:
+            said.add(describe())
+    assert said == {"nothing learnt yet", "its kind of motion is not known yet", "rolls"}
 
 
 @pytest.mark.parametrize("share, least, most", [(4.0, 1.0, 1.0), (1.0, 1.0, 1.0), (0.01, 100.0, 300.0)])

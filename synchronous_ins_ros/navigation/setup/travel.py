@@ -55,7 +55,8 @@ class Travel:
         self.sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of its axis
         most_slip = hypot(_GRIP, _GRIP_ANGLE * speed)
         drives = self.points_where_it_goes and feels_turns
-        self.gait = _rolling(fit, most_slip) if drives and slip < most_slip else Gait(drives)
+        leans = not (feels_speed or feels_turns)
+        self.gait = _rolling(fit, most_slip) if drives and slip < most_slip else Gait(drives, leans=leans)
         # A vehicle that leans into its turns is upright under the mean force, and not under gravity.
         bank = 0.0 if feels_turns else float(units(felt.mean(axis=0))[1])
         self.roll_sigma = hypot(_TYRES, fit.vertical()[1], bank)

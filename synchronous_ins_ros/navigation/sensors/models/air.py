@@ -88,13 +88,16 @@ class Air:
             self._wing.cost = _KEPT * self._wing.cost + _GROUNDED
         self.best = min(self._rotor, self._wing, key=lambda kind: kind.cost)
 
-    def describe(self) -> str:
+    def describe(self, leans: bool) -> str:
+        """Any slow vehicle fits a rotor's drag at first. Only one that leans to accelerate has shown it."""
         value, (north, east) = self.best.value, self.best.value[WIND]
         wind = (
             f"wind {np.hypot(north, east):.1f} m/s from {np.degrees(np.arctan2(-east, -north)) % 360.0:.0f}°"
         )
         if self.best is self._wing:
             return f"moves nose first at {value[0]:.0f} m/s; {wind}"
+        if not leans:
+            return "its kind of motion is not known yet"
         return f"rotor drag, with a time constant of {-value[3:5].mean():.1f} s; {wind}"
 
 

@@ -78,7 +78,7 @@ class MotionModel(Model):
     def describe(self) -> str:
         if self._gait.rolls:
             return "rolls"
-        return self._air.describe() if self._is_flying else "nothing learnt yet"
+        return self._air.describe(self._gait.leans) if self._is_flying else "nothing learnt yet"
 
     def delay(self, estimate: Estimate) -> float:
         """The air's samples are of the middle of the IMU's last two blocks."""
