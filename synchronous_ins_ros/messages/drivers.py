@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from math import cos, isfinite, nan, radians, sin
 from typing import Any, NamedTuple
 
-from ..navigation.readings import NO_HEADING, Fix, Heading, Imu, Reading, Velocity, known
+from ..navigation.readings import DETECTED, NO_HEADING, Fix, Heading, Imu, Reading, Velocity, known
 from ..observer.vectors import as_vector
 from .standard import stamp_of, variances_of
 
@@ -63,9 +63,9 @@ def variance_of(sigma: float) -> float:
     return known(sigma * sigma) if sigma > 0.0 else 0.0
 
 
-def status_of(mavlink_fix_type: float) -> int:
-    """As in NavSatStatus, with 2 for RTK fixed alone."""
-    return _MAVLINK_STATUS.get(mavlink_fix_type, _NO_FIX)
+def status_of(mavlink_fix_type: float, spoofing: float = 0) -> int:
+    """As in NavSatStatus, with 2 for RTK fixed alone. That has no word for a spoofed fix but no fix."""
+    return _NO_FIX if spoofing == DETECTED else _MAVLINK_STATUS.get(mavlink_fix_type, _NO_FIX)
 
 
 def _is_gpsd_guess(message: Any) -> bool:
@@ -169,10 +169,13 @@ def _px4_gnss(message: Any, _: int) -> Sequence[Reading]:
     else:
         place = [_field(gnss, f"{name}_deg", name) for name in ("latitude", "longitude")]
         place.append(_field(gnss, "altitude_ellipsoid_m", "altitude_ellipsoid"))
-    status = _NO_FIX if gnss.fix_type == PX4_EXTRAPOLATED else status_of(gnss.fix_type)
+    jamming, spoofing = (int(getattr(gnss, f"{name}_state", 0)) for name in ("jamming", "spoofing"))
+    status = _NO_FIX if gnss.fix_type == PX4_EXTRAPOLATED else status_of(gnss.fix_type, spoofing)
     altitude = nan if gnss.fix_type == _FIX_2D else place[2]
     horizontal, vertical = variance_of(gnss.eph), variance_of(gnss.epv)
-    readings: list[Reading] = [Fix(stamp, place[0], place[1], altitude, status, horizontal, vertical)]
+    readings: list[Reading] = [
+        Fix(stamp, place[0], place[1], altitude, status, horizontal, vertical, "", jamming, spoofing)
+    ]
     if gnss.vel_ned_valid and status != _NO_FIX:
         axes = [_field(gnss, f"vel_{axis[0]}_m_s", f"vel_{axis}") for axis in ("north", "east", "down")]
         # Whatever its name, s_variance_m_s is a σ.

@@ -9,6 +9,7 @@ import numpy as np
 from ..observer.vectors import IDENTITY, Matrix, Vector
 
 _LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
+DETECTED = 3  # as a fix's jamming or spoofing
 NO_HEADING = 1000.0  # as a heading's variance: u-blox's driver says so that the receiver has none
 
 
@@ -56,6 +57,8 @@ class Fix(NamedTuple):
     horizontal_variance: float = 0.0  # m², along one axis
     vertical_variance: float = 0.0
     frame: str = ""
+    jamming: int = 0  # as in MAVLink: 0 is unknown, 1 none, 2 suspected or mitigated, and 3 detected
+    spoofing: int = 0
 
 
 class Velocity(NamedTuple):
@@ -178,6 +181,8 @@ def is_on_earth(latitude: float, longitude: float) -> bool:
 def is_position(reading: Reading) -> bool:
     """Whether it is a fix that is fit to draw, or to compare with."""
     if not isinstance(reading, Fix) or reading.status == -1 or abs(reading.altitude) > 1e5:
+        return False
+    if reading.spoofing == DETECTED:
         return False
     return is_on_earth(reading.latitude, reading.longitude) and any(reading[1:3])
 

@@ -12,7 +12,16 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from simulated import ROOT, mems
 
-from synchronous_ins_ros.navigation import Fix, Heading, Imu, InputError, Settings, Velocity, WheelOdometry
+from synchronous_ins_ros.navigation import (
+    Fix,
+    Heading,
+    Imu,
+    InputError,
+    Navigator,
+    Settings,
+    Velocity,
+    WheelOdometry,
+)
 from synchronous_ins_ros.navigation.health import UnusableError
 from synchronous_ins_ros.navigation.intake.receiver import Receiver
 from synchronous_ins_ros.navigation.readings import NO_HEADING
@@ -66,7 +75,10 @@ def read(path, settings=None):
 def assert_same(found, expected):
     assert [(type(r), r.stamp, r.frame) for r in found] == [(type(r), r.stamp, r.frame) for r in expected]
     for one, other in zip(found, expected, strict=True):
-        assert np.hstack(one[1:-1]) == pytest.approx(np.hstack(other[1:-1]), rel=1e-9, abs=1e-9, nan_ok=True)
+        ours, due = (
+            np.hstack([x for x in reading[1:] if not isinstance(x, str)]) for reading in (one, other)
+        )
+        assert ours == pytest.approx(due, rel=1e-9, abs=1e-9, nan_ok=True)
 
 
 def gps_fix(status=19, **changes):
@@ -361,7 +373,16 @@ def test_a_ulogs_errors_of_minus_one_are_unknown(tmp_path):
     found = [
         r for r in read(write_px4(tmp_path / "a", READINGS, change=change)) if isinstance(r, Fix | Velocity)
     ]
-    assert {r[-3:-1] for r in found} == {(0.0, 0.0)}
+    assert {(r.horizontal_variance, r.vertical_variance) for r in found} == {(0.0, 0.0)}
+
+
+@pytest.mark.parametrize("state, is_used", [(1, True), (2, True), (3, False)])
+def test_a_fix_that_px4_marks_as_spoofed_is_left_out(tmp_path, state, is_used):
+    navigator = Navigator()
+    for reading in read(write_px4(tmp_path / "a", READINGS, change=px4_with(spoofing_state=state))):
+        navigator.add(reading)
+    assert bool(navigator.origin) == is_used
+    assert ("spoofed" in navigator.health.sensors["gnss/fix"].last_reason) != is_used
 
 
 def assert_heights_are_raised(path, geoid):

@@ -4,7 +4,7 @@ from math import inf, isnan
 
 from ...settings.values import Settings
 from ..health import CHECK_DRIVER, UnusableError
-from ..readings import Fix, is_on_earth, known
+from ..readings import DETECTED, Fix, is_on_earth, known
 
 _STATUS_UNKNOWN = -2
 _UNKNOWNS_TO_REPORT = 10
@@ -22,6 +22,9 @@ class Receiver:
 
     def screen(self, reading: Fix, settings: Settings) -> None:
         """Raises UnusableError unless the fix is a place."""
+        if reading.spoofing == DETECTED:
+            self.has_fix = False
+            raise UnusableError("the receiver marks it as spoofed", "Its fixes are left out while it does.")
         is_unknown = reading.status == _STATUS_UNKNOWN and not settings["gnss.accept_unknown_status"]
         self._unknowns = self._unknowns + 1 if is_unknown else 0
         self.has_fix = reading.status >= 0 or (reading.status == _STATUS_UNKNOWN and not is_unknown)

@@ -13,7 +13,7 @@ import numpy as np
 from ...errors import InputError
 from ...messages.channels import CHANNEL_OF
 from ...messages.drivers import status_of, variance_of
-from ...navigation.readings import Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity
+from ...navigation.readings import DETECTED, Fix, Heading, Imu, MagneticField, Pressure, Reading, Velocity
 from ...observer.vectors import Array
 from ..datums import SEA_LEVEL
 from .damage import Damage
@@ -40,17 +40,25 @@ def parsing(path: Path, kind: str) -> Iterator[io.StringIO]:
 
 
 def _fix(
-    stamp: int, kind: float, latitude: float, longitude: float, altitude: float, across: float, up: float
+    stamp: int,
+    kind: float,
+    latitude: float,
+    longitude: float,
+    altitude: float,
+    across: float,
+    up: float,
+    spoofing: float = 0.0,
 ) -> Fix:
     return Fix(
         stamp,
         latitude,
         longitude,
         nan if kind == FIX_2D else altitude,
-        status_of(kind),
+        status_of(kind, spoofing),
         variance_of(across),
         variance_of(up),
         _FRAME,
+        spoofing=DETECTED if spoofing == DETECTED else 0,
     )
 
 

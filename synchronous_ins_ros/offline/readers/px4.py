@@ -38,7 +38,15 @@ _TOPICS = [
 _HEADING = ("heading", "heading_accuracy", "heading_offset")
 # The fields that count as 0 where a topic lacks them.
 _ABSENT = dict.fromkeys(
-    (*_HEADING, "time_utc_usec", "altitude_ellipsoid", "altitude_ellipsoid_m", "alt_ellipsoid"), 0.0
+    (
+        *_HEADING,
+        "time_utc_usec",
+        "spoofing_state",
+        "altitude_ellipsoid",
+        "altitude_ellipsoid_m",
+        "alt_ellipsoid",
+    ),
+    0.0,
 )
 
 
@@ -116,7 +124,7 @@ class Px4Log(AutopilotLog):
         if (is_guess := kind == PX4_EXTRAPOLATED).any():
             self.notes.append(f"{is_guess.sum()} fixes that the receiver extrapolated, which count as no fix")
             kind[is_guess] = 0
-        return table[:, :-1], geoid
+        return np.c_[table[:, :-1], self._table(gps, "spoofing_state")[: len(table), 1]], geoid
 
     def _velocities(self, gps: str) -> Array:
         if self._has(gps, "vel_north"):
