@@ -1,6 +1,5 @@
 """Takes one source's readings from their arrival to the estimator, and keeps the count."""
 
-from collections.abc import Iterable
 from math import ceil, inf
 from typing import Any
 
@@ -19,11 +18,7 @@ from .readings import Moment, Role
 from .sensors.models.model import Model
 from .sensors.source import Source
 
-# On a small computer, two corrections take about as long as a fast IMU's period.
-_FAST_IMU = 0.004  # s
-_MOST_AT_ONCE = 2
-_BACKLOG_PACE = 0.015  # s for each reading of one source, when several wait after a pause of the IMU
-_LONGEST_QUEUE = 24  # readings; a source that is faster than that pace must not fall behind
+_LONGEST_QUEUE = 24  # readings; a source that is faster than the upkeep takes them must not fall behind
 _PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait adds no upkeep
 
 
@@ -97,8 +92,7 @@ class Aiding:
     def _apply_next(self, imu_stamp: int, estimator: Estimator, estimate: Estimate) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
         waiting = self.inbox.waiting
-        for event in self.source.parameters(estimate):
-            estimator.handle(event)
+        estimator.grant(*self.source.parameters(estimate))
         delay = round(self.source.delay(estimate), 9)  # or rounding about 0 would decide which sample it is
         age, self._lead = (imu_stamp - waiting[0].stamp) * 1e-9 + delay, max(ceil(-delay * 1e9), 0)
         if age < 0.0:
@@ -108,7 +102,7 @@ class Aiding:
             if age > SPAN:
                 raise UnusableError("it is too old")
             if self.is_on:
-                epoch = estimator.epoch(age)
+                epoch = estimate.epoch(age)
                 self._require_fresh(reading, epoch, estimate)
                 if row := self.source.evidence(reading, epoch, estimate):
                     self._past.add(self.topic, self._health.time - age + delay, row)
@@ -147,20 +141,20 @@ class Aiding:
             raise UnusableError("it needs automatic gains", advice)
         items = (source.observe if automatic else source.measure)(reading, epoch, estimate)
         outcome = estimator.apply(items, epoch, record, trust, is_main=True) or Outcome(0.0)
-        estimator.note_tried(record, outcome)
+        estimator.records.note_tried(record, outcome, estimate.time)
         if not outcome.is_rejected:
-            estimator.records.note_fused(record, source.roles(reading), estimator.time)
+            estimator.records.note_fused(record, source.roles(reading), estimate.time)
         elif Role.MOVEMENT in source.roles(reading):  # no aid, but reason enough not to assume a standstill
-            estimator.records.last_fused[Role.MOVEMENT] = estimator.time
+            estimator.records.last_fused[Role.MOVEMENT] = estimate.time
         if automatic:
             if items := source.review(reading, outcome, epoch, estimate):
-                estimator.apply(items, epoch, record, trust)
+                estimator.apply(items, epoch, record, trust, is_main=False)
             if record.rejections and record.is_rejection_lasting:
                 if items := source.answer_rejection(reading, epoch, estimate):
-                    estimator.apply(items, epoch, record, trust)
+                    estimator.apply(items, epoch, record, trust, is_main=False)
                     record.start_afresh()
                 else:
-                    automatic.answer_rejection(record)
+                    automatic.reset.answer_rejection(record)
         return outcome
 
     def _require_fresh(self, reading: Any, epoch: Epoch, estimate: Estimate) -> None:
@@ -186,12 +180,12 @@ class PseudoAiding(Aiding):
     def work(
         self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
     ) -> int:
-        if estimator.time - self._asked < self._model.interval:
+        if estimate.time - self._asked < self._model.interval:
             return 0
         self._has_waited = should_wait and not self._has_waited
         if self._has_waited:
             return 0
-        self._asked, before = estimator.time, self.counts.received
+        self._asked, before = estimate.time, self.counts.received
         self._ask(imu_stamp, estimator, estimate)
         return self.counts.received - before
 
@@ -203,28 +197,13 @@ class PseudoAiding(Aiding):
             counts.describe = None
             return
         counts.describe = model.describe
-        for event in model.follow(estimate):
-            estimator.handle(event)
+        estimator.grant(*model.follow(estimate))
         if model.holds:
             counts.received += 1
             counts.last_received, counts.residual = self._health.time, None
             counts.stamps.append(stamp)
-            for event in model.parameters(estimate):
-                estimator.handle(event)
+            estimator.grant(*model.parameters(estimate))
             try:
-                self._apply(Moment(stamp), estimator.epoch(model.delay(estimate)), estimator, estimate)
+                self._apply(Moment(stamp), estimate.epoch(model.delay(estimate)), estimator, estimate)
             except UnusableError as error:
                 self._health.reject(self.topic, error)
-
-
-def use_what_is_due(aidings: Iterable[Aiding], imu_stamp: int, period: float, estimator: Estimator) -> None:
-    """With a fast IMU, sources that fall due together are spread out, or they would hold up its next sample.
-
-    A late reading is restated exactly, so the wait loses nothing. Fixed gains only latch, which is quick.
-    """
-    is_spread, count = period < _FAST_IMU and estimator.automatic is not None, 0
-    estimate = Estimate(estimator)
-    most = 1 + period // _BACKLOG_PACE if estimator.automatic else inf
-    for aiding in aidings:
-        if aiding.inbox.waiting or aiding.is_model:
-            count += aiding.work(imu_stamp, estimator, estimate, is_spread and count >= _MOST_AT_ONCE, most)

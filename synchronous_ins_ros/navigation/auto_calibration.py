@@ -1,6 +1,6 @@
 """The settings that auto_calibrate has changed, each with the user's own value, so that it can be undone."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from math import inf
 from typing import Any
 
@@ -11,8 +11,9 @@ from ..observer.vectors import as_array
 from ..settings.values import Settings, parse
 from .faults import LEAST_ASKEW, Fault
 from .frames.conventions import euler_of
-from .frames.mounting import Mounting, pose_from_settings
+from .frames.mounting import pose_from_settings
 from .health import Health, Level, spelt
+from .sensors.source import Vehicle
 
 _SAME = 0.03  # of a value
 
@@ -29,14 +30,16 @@ class AutoCalibration:
         unset = () if any(settings["imu.rotation"]) else ("imu.rotation",)
         return {name: new for name, (old, new) in pairs if settings.get(name) == old or name in unset}
 
-    def forget(self, names: Iterable[str]) -> None:
-        for name in names:
-            self.remedies.pop(name, None)
+    def forget(self, names: Collection[str], vehicle: Vehicle) -> None:
+        """The user has given them values."""
+        self.remedies = {name: pair for name, pair in self.remedies.items() if name not in names}
+        vehicle.auto_calibrated.difference_update(names)
+        if "imu.rotation" in names:
+            vehicle.mounting.overrule(None)
 
-    def take(
-        self, faults: Iterable[Fault], settings: Settings, mounting: Mounting, health: Health
-    ) -> dict[str, Any]:
+    def take(self, faults: Iterable[Fault], vehicle: Vehicle) -> dict[str, Any]:
         """The values that cure them. The user is told of each, once."""
+        settings, mounting, health = vehicle.settings, vehicle.mounting, vehicle.health
         values = {}
         for fault in faults:
             health.withdraw(fault.key)
@@ -55,7 +58,18 @@ class AutoCalibration:
                 _announce(name, spelt(value), fault, is_undone, health)
         for key in ("imu/posture", "imu/misfit", "degraded"):  # the cure explains them
             health.withdraw(key)
+        mounting.overrule(self.remedies.get("imu.rotation"))
+        # A remedy of an earlier run is not among them if the user has since given a value.
+        vehicle.auto_calibrated = (vehicle.auto_calibrated | values.keys()) & self.remedies.keys()
         return values
+
+
+def curable(faults: Iterable[Fault], vehicle: Vehicle) -> list[Fault]:
+    """Those that auto_calibrate may cure, with a unit in which the IMU reads what no vehicle does."""
+    if vehicle.health.is_active("imu/range"):
+        finding = vehicle.health.findings["imu/range"]
+        faults = [*faults, Fault("imu", "range", finding.evidence.removesuffix("."), finding.remedy, yaw=inf)]
+    return [fault for fault in faults if fault.is_curable(vehicle.settings)]
 
 
 def _announce(name: str, value: str, fault: Fault, is_undone: bool, health: Health) -> None:

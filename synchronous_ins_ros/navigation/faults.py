@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..observer.heading import UNIFORM_VARIANCE
+from ..settings.values import Settings
 from .health import Health, Level, Remedy, spelt
 
 UNKNOWN_ANGLE = UNIFORM_VARIANCE**0.5  # rad, 1σ
@@ -15,8 +16,9 @@ _BRIEFLY = 1.5  # s that a finding outlasts its fault
 class Fault:
     topic: str  # the input that was checked
     kind: str  # from a fixed set
-    text: str  # the evidence; empty if the fault only widens the covariance
+    evidence: str  # a clause
     remedy: Remedy = field(default_factory=dict)
+    advice: str = ""  # sentences, for what no setting says
     is_confirmed: bool = True  # a mere suspicion widens the covariance, and the user is not told
     leaves_out: bool = False
     is_imu_unfit: bool = False  # to be integrated, so the track had better follow the fixes
@@ -38,6 +40,10 @@ class Fault:
         return f"{self.culprit}/{self.kind}"
 
     @property
+    def text(self) -> str:
+        return f"{self.evidence}. {self.advice}".rstrip()
+
+    @property
     def spoils(self) -> bool:
         """Whether what has been estimated with it is of no use."""
         return self.yaw > LEAST_ASKEW or self.kind == "scale"
@@ -49,6 +55,11 @@ class Fault:
         ((name, value),) = self.remedy.items()
         what = "roll, pitch and yaw" if name.endswith("rotation") else "place"
         return f" In /tf_static, give {self.frame} the {what} {spelt(value)} in base_link."
+
+    def is_curable(self, settings: Settings) -> bool:
+        """Only the IMU's own frame in /tf_static can be overruled."""
+        is_settable = bool(self.remedy) and (not self.frame or "imu.rotation" in self.remedy)
+        return settings["auto_calibrate"] and self.is_confirmed and is_settable
 
     def report(self, health: Health) -> None:
         level = Level.ERROR if self.yaw or self.remedy else Level.WARN

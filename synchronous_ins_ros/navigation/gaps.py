@@ -1,13 +1,12 @@
 """A leap of the IMU's stamps: either the IMU paused, or every input skipped, as when a clock is set."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from ..observer.vectors import as_vector, dot, norm
-from .aiding import Aiding
 from .estimation.estimator import Estimator
 from .estimation.gap import Roll, cross_by_wheels, cross_unseen
+from .inputs import Inputs
 from .intake.timeline import Timeline
-from .readings import Role
 from .reckoner import Reckoner
 from .sensors.odometer import Odometer
 from .sensors.source import Vehicle
@@ -18,7 +17,7 @@ _EDGE = 300_000_000  # ns at either end of a gap, in which a reading may belong 
 
 def cross_gap(
     stepper: Stepper,
-    aidings: Sequence[Aiding],
+    inputs: Inputs,
     estimator: Estimator | None,
     vehicle: Vehicle,
     reckoners: Iterable[Reckoner],
@@ -27,7 +26,7 @@ def cross_gap(
     start, end, duration = timeline.gap_start, timeline.stamp, timeline.dt
     live = [
         aiding.counts
-        for aiding in aidings
+        for aiding in inputs.sensors
         if aiding.counts.last_received is not None
         and health.time - duration - aiding.counts.last_received < 2.0
     ]
@@ -45,24 +44,23 @@ def cross_gap(
     after = stepper.calibrated if estimator else stepper.sample
     first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap or after, after))
     crossing = None
-    if covered := _covering_odometer(timeline, aidings):
+    if covered := _covering_odometer(timeline, inputs):
         crossing = cross_by_wheels(duration, covered[1], (first, last))
         for reckoner in reckoners:
             reckoner.cross(crossing, covered[0])
     if estimator:
-        is_rolling = estimator.time - estimator.records.last_fused[Role.SPEED] < 1.0
         crossing = crossing or cross_unseen(
             duration, norm(estimator.state.velocity), max(abs(first), abs(last))
         )
-        estimator.skip(duration, crossing if is_rolling else None, vehicle.mounting.base)
-    for aiding in aidings:
+        estimator.skip(duration, crossing if estimator.is_rolling else None, vehicle.mounting.base)
+    for aiding in inputs.sensors:
         aiding.inbox.waiting = [r for r in aiding.inbox.waiting if end <= r.stamp < end + 3 * _EDGE]
 
 
-def _covering_odometer(timeline: Timeline, aidings: Sequence[Aiding]) -> tuple[Odometer, list[Roll]] | None:
+def _covering_odometer(timeline: Timeline, inputs: Inputs) -> tuple[Odometer, list[Roll]] | None:
     start, end = timeline.gap_start, timeline.stamp
-    for aiding in aidings:
-        if isinstance(odometer := aiding.source, Odometer) and aiding.is_trusted:
+    for aiding, odometer in inputs.odometers:
+        if aiding.is_trusted:
             rolls = [odometer.roll_of(r, start) for r in aiding.inbox.waiting if start < r.stamp < end]
             if rolls and rolls[0].time < 0.5 and timeline.dt - rolls[-1].time < 0.5:
                 return odometer, rolls

@@ -71,6 +71,11 @@ class Finding:
         return f"{self.culprit}: {self.evidence}{cure}" if self.culprit else f"{self.evidence}{cure}"
 
 
+def rounded(value: float) -> float:
+    """To two figures, for `:g`, which then needs no exponent."""
+    return float(f"{value:.2g}")
+
+
 def spelt(value: Any) -> str:
     """As YAML and `-p` take it."""
     if isinstance(value, str | bool):

@@ -1,76 +1,172 @@
-"""The navigation, with the checks that watch its inputs, and the cure of what they find."""
+"""From readings to solutions. Time comes from the stamps alone, so a run can be repeated exactly."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from math import inf
-from typing import Any
+from math import inf, sqrt
+from traceback import format_exc
+from typing import Any, Protocol
 
 import numpy as np
 
+from ..errors import InputError
+from ..observer.heading import CONFIRMED
+from ..observer.vectors import Vector, as_vector
 from ..settings.values import Settings
-from .auto_calibration import AutoCalibration
-from .changes.bank import Bank
-from .checks.watchdog import Watchdog
-from .estimation.events import Exclusion, FaultSigmas
+from .auto_calibration import AutoCalibration, curable
+from .estimation.estimator import Estimator
 from .estimation.memory import Memory
+from .estimation.start import remember
 from .estimation.view import Estimate
-from .faults import UNKNOWN_ANGLE, Fault
-from .health import Phase
-from .past import SPAN
-from .pipeline import Pipeline
-from .readings import Imu, Reading, Velocity
+from .faults import Fault
+from .frames.mounting import Mounting
+from .gaps import cross_gap
+from .health import Health, Level, Phase, UnusableError
+from .inputs import Inputs
+from .intake.imu_monitor import MOST_SAMPLES
+from .intake.origin import Origin
+from .intake.timeline import Tick
+from .output import Output
+from .past import IMU
+from .readings import Imu, MapPose, Reading, Transform, in_plain_numbers
+from .reckoner import Reckoner
+from .sensors.ground import AXLE_OFFSET, MISALIGNMENT
+from .sensors.receivers import Receivers
+from .sensors.source import Source, Vehicle
 from .solution import Solution
+from .starter import Starter
+from .stepper import STEP, Stepper
+from .supervisor import Supervisor
 
-_STEPS_A_SECOND = 400.0  # of a fit's work: about a fifth of a core, while one runs
-_MOST_AT_ONCE = 40  # of those, between two IMU samples
+_UPKEEP_PERIOD = 0.1 - 1e-6  # s between updates of the covariance; rounding must not put one a sample late
+_LONGEST_FAILURE = 1.0  # s for which bugs may keep the upkeep from ending, and the covariance from growing
 
 
-class Navigator(Pipeline):
+class Follower(Protocol):
+    """A smoother's pass, which looks on at each upkeep."""
+
+    def before_corrections(self, estimator: Estimator) -> None: ...
+
+    def after_corrections(self, estimator: Estimator) -> None: ...
+
+
+class Navigator:
     """Fuses an IMU with the aiding sensors. Feed it every reading, in the order of arrival."""
 
     def __init__(self, settings: Settings | None = None, memory: Memory | None = None) -> None:
+        self.auto_calibration = AutoCalibration(memory.remedies if memory else {})
         settings = settings or Settings()
-        self._auto = AutoCalibration(memory.remedies if memory else {})
         # What auto_calibrate has changed, as it takes effect. The node shows and clears them.
-        self.applied: dict[str, Any] = self._auto.recalled(settings)
-        self.has_spare_work = False  # besides the upkeep
-        self._worked_to = 0.0  # the time up to which a fit has had its share of the work
-        super().__init__(settings.updated(self.applied), memory)
-        self._vehicle.auto_calibrated.update(self.applied)
-        self._watchdog = Watchdog(self.health)
+        self.applied = self.auto_calibration.recalled(settings)
+        settings = settings.updated(self.applied)
+        self.health = Health()
+        self.mounting = Mounting(settings, self.health)
         if settings["auto_calibrate"]:
-            self.mounting.overrule(self._auto.remedies.get("imu.rotation"))
+            self.mounting.overrule(self.remedies.get("imu.rotation"))
+        given = settings["origin"] if any(settings["origin"]) else None
+        origin = Origin(given, memory.origin if memory else None, self.health)
+        self.vehicle = Vehicle(
+            settings, self.health, self.mounting, origin, auto_calibrated=set(self.applied)
+        )
+        self._stepper = Stepper(settings, self.health, self.mounting)
+        self._timeline = self._stepper.timeline
+        self._stamps_on_arrival = settings["stamp_on_arrival"]
+        has_odom = settings["tf.mode"] == "both"
+        self._reckoner = Reckoner(memory and memory.valid_for(settings)) if has_odom else None
+        self.local = self._reckoner.local if self._reckoner else None
+        self.supervisor = Supervisor(self.vehicle, self._stepper)
+        self.follower: Follower | None = None
+        self.spoilt_at = inf  # when a cure last voided all that came before it
+        self.has_spare_work = False  # besides the upkeep
+        self._forget_estimate()
+        self._starter.memory = memory
 
     @property
-    def faults(self) -> list[Fault]:
-        """What is held against the inputs at present, if only as a suspicion."""
-        by_fit = self._search.faults
-        named = {fault.topic for fault in by_fit if fault.is_confirmed and fault.remedy}
-        return by_fit + [fault for fault in self._detector.faults if fault.topic not in named]
+    def settings(self) -> Settings:
+        return self.vehicle.settings
+
+    @property
+    def origin(self) -> Vector | None:
+        """Latitude, longitude and altitude of the NED frame, once it is known."""
+        frame = self.vehicle.origin.frame
+        return frame.origin if frame else None
+
+    @property
+    def phase(self) -> Phase:
+        if not self._estimator:
+            return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
+        return self._estimator.phase
+
+    @property
+    def is_heading_recalled(self) -> bool:
+        """Whether it rests on the state file alone. The vehicle may have been turned while it was off."""
+        return self._estimator is not None and self._estimator.is_heading_recalled
+
+    @property
+    def gives_solutions(self) -> bool:
+        """False before the start, and while `wait_for_heading` withholds them."""
+        return self._output is not None and self._output.is_open
+
+    @property
+    def sources(self) -> list[Source[Any]]:
+        """Every sensor and model, whether or not it is on."""
+        return self._inputs.sources
+
+    @property
+    def specific_force(self) -> Vector:
+        """Of the newest solution: in the IMU's FRD axes, less the errors that have been learnt."""
+        return as_vector(self._stepper.calibrated[3:])
 
     @property
     def remedies(self) -> dict[str, tuple[Any, Any]]:
         """What auto_calibrate has changed: the user's value, and the one in its place."""
-        return dict(self._auto.remedies)
+        return dict(self.auto_calibration.remedies)
 
     @property
-    def is_mounting_borne_out(self) -> bool:
-        return self._search.judge.is_mounting_borne_out
+    def calibration(self) -> dict[str, tuple[float, ...]]:
+        """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
+        parameters = self._estimator.strapdown.calibration if self._estimator else {}
+        return {name: tuple(own.value) for name, own in parameters.items() if not own.is_fault}
+
+    def sigma_of(self, name: str) -> float:
+        """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
+        variances = self._estimator.variance_of(name) if self._estimator else None
+        return inf if variances is None else sqrt(variances.max())
 
     def memory(self, solution: Solution | None) -> Memory | None:
-        memory = super().memory(solution)
-        return memory and replace(memory, remedies=self.remedies)
+        """What is worth keeping for the next run, given the newest solution. None if nothing is."""
+        estimator, origin = self._estimator, self.vehicle.origin
+        if estimator and solution and estimator.strapdown.frame is origin.frame and origin.is_confirmed:
+            return replace(remember(estimator, solution), remedies=self.remedies)
+        return None
+
+    def set_pose(self, pose: MapPose) -> None:
+        """Put the vehicle there, once, as RViz does. Raises InputError."""
+        self._starter.give(pose, has_estimate=self._estimator is not None)
+
+    def set_origin(self, origin: Vector, yaw: float) -> None:
+        """Put the map there, and start again if it has moved. Raises InputError."""
+        if not any(origin[:2]):
+            raise InputError("an origin at 0°, 0° is one that nobody has filled in")
+        is_moved = origin != self.origin
+        self.configure({"origin": origin, "origin_yaw": yaw})
+        if is_moved:
+            self.vehicle.origin = Origin(origin, None, self.health)
+            self.reset()
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Change settings while running. Raises InputError, and changes nothing, if one is not valid."""
         before = self.settings
-        super().configure(changes)
+        self._reconfigure(changes, [fault for fault in self.supervisor.search.faults if fault.is_confirmed])
         changed = [name for name in changes if self.settings[name] != before[name]]
-        self._auto.forget(changed)
-        self._vehicle.auto_calibrated.difference_update(changed)
+        self.auto_calibration.forget(changed, self.vehicle)
         if "imu.rotation" in changed:
-            self.mounting.overrule(None)
-            self._search.judge.mounting_sigmas = (0.0, 0.0)
+            self.supervisor.search.judge.mounting_sigmas = (0.0, 0.0)
+
+    def reset(self) -> None:
+        """Forget the estimate and the calibration, keep the origin, and start again."""
+        self._stepper.start_again()
+        self.supervisor.forget_past()
+        self._forget_estimate()
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -82,106 +178,215 @@ class Navigator(Pipeline):
             self.use_spare_time(reading)
         return solution
 
+    def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
+        """The quick half of `add`. Send the solution on, and then `use_spare_time`."""
+        if not isinstance(reading, Imu) or not type(reading[1]) is type(reading[2]) is tuple:
+            reading = in_plain_numbers(reading)
+        if self._stamps_on_arrival and arrival is not None:
+            reading = reading._replace(stamp=arrival)
+        if not isinstance(reading, Imu):
+            self._receive(reading)
+            return None
+        stepper = self._stepper
+        was_unconfirmed = bool(stepper.unconfirmed)
+        try:
+            tick, ahead = stepper.follow(reading, self._estimator)
+        except UnusableError as error:
+            self.health.reject("imu", error)
+            return None
+        if tick is not STEP:
+            self._allow_for(tick)
+        if not stepper.unconfirmed and (
+            self.health.time >= self._upkeep_due
+            or self._timeline.stamp >= self._next_due
+            or len(stepper.monitor.samples) >= MOST_SAMPLES
+        ):
+            self.has_upkeep = True
+            if not self._estimator or tick is Tick.GAP or was_unconfirmed:  # the covariance must show a gap
+                self._do_upkeep()
+        output = self._output
+        solution = output.solution(reading.stamp, ahead, stepper.calibrated) if output else None
+        if self._reckoner or self._starter.reckoner:
+            odometer = self._inputs.live_odometer(reading.stamp)
+            for reckoner in self._reckoners():
+                reckoner.advance(
+                    reading.stamp, stepper.sample, stepper.monitor.rest, solution, self.vehicle, odometer
+                )
+        return solution if output and output.is_open else None
+
     def use_spare_time(self, reading: Reading) -> None:
-        """The slow half of `add`. A fit advances by the stamps, so a replay reaches the same result."""
-        is_busy, now = self.has_upkeep, self.health.time
+        """The slow half of `add`: the upkeep, and a share of any fit or diagnosis."""
+        is_busy = self.has_upkeep
         if is_busy:
-            self.do_upkeep()
+            self._do_upkeep()
         if not self.has_spare_work:
-            self._worked_to = now
+            self.supervisor.idle()
         elif isinstance(reading, Imu):
-            owed = min(int((now - self._worked_to) * _STEPS_A_SECOND), _MOST_AT_ONCE)
-            share = max(int(self._timeline.period * _STEPS_A_SECOND), 1)
-            self._advance_search(min(owed, share - 1 if is_busy else share))  # the upkeep counts as a step
-        self.has_spare_work = self._search.has_work or bool(self._bank and self._bank.work)
-
-    def _advance_search(self, steps: int) -> None:
-        self._worked_to = max(self._worked_to + steps / _STEPS_A_SECOND, self.health.time - 1.0)
-        bank = self._bank
-        with np.errstate(all="ignore"):
-            while steps and bank and bank.work:
-                bank.advance()
-                steps -= 1
-        self._search.advance(steps)
-
-    @property
-    def _bank(self) -> Bank | None:
-        law = self._estimator.automatic if self._estimator else None
-        return law.diagnosis.bank if law else None
+            self.supervisor.work(self._estimator, is_busy)
+            self.has_spare_work = self.supervisor.has_work(self._estimator)
 
     def finish(self) -> None:
         """At the end of a log: judge the set-up on all that there is."""
-        self._search.finish()
-        self._weigh_faults()
+        self.supervisor.search.finish()
+        self.supervisor.weigh_faults(self._estimator)
         self._cure()
 
-    def _inspect(self) -> None:
-        estimator, settings, monitor = self._estimator, self.settings, self._stepper.monitor
-        phase, estimate = self.phase, Estimate(estimator) if estimator else None
-        in_use = [aiding.topic for aiding in self._inputs.values() if aiding.is_on]
-        is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 0.1
-        is_underrated = is_underrated and not self._inputs[Velocity].counts.received
-        self._watchdog.check(monitor, phase, in_use, is_underrated, settings, self.is_heading_recalled)
-        self.mounting.note_imu_assumption()
-        events = self._search.inspect(monitor, estimate, self.sources)
-        if estimator and estimate:
-            self._detector.inspect(estimate)
-            for event in events:
-                estimator.handle(event)
-        self._weigh_faults()
-        if estimator and phase is Phase.DEGRADED:
-            self.health.degraded_because = estimator.inflation.reason
-            self.health.report(
-                "degraded", f"The state is degraded, because {estimator.inflation.reason}.", lasts=1.0
-            )
+    def survive_bug(self) -> None:
+        """For a program that must go on. Call it while handling an exception from the navigator."""
+        text = "A bug in this package interrupted the navigation, which goes on. Please report this."
+        self.health.report("bug", text, Level.ERROR).traceback = format_exc()
+        is_stuck = self.health.time - self._kept_up > _LONGEST_FAILURE
+        if is_stuck or (self._estimator and not self._estimator.is_sane()):
+            self.reset()
 
-    def _weigh_faults(self) -> None:
-        """Tell the user of those that are confirmed, and have the covariance cover them all."""
-        tilt, yaw = self._search.judge.mounting_sigmas
-        position, cause = 0.0, ""
-        for fault in sorted(self.faults, key=lambda fault: (fault.yaw, fault.position)):
-            position, tilt, yaw = max(position, fault.position), max(tilt, fault.tilt), max(yaw, fault.yaw)
-            if fault.is_confirmed and fault.text:
-                cause = f"of {fault.culprit}: {fault.text.split('. ')[0].removesuffix('.')}"
-                if fault.spoils or fault.leaves_out:
-                    self.health.withdraw_inferences(since=self.health.time - SPAN)
-                if not self._is_curable(fault):
-                    fault.report(self.health)
-        if self._stepper.input.spikes.is_frozen:
-            tilt, yaw, cause = 1.0, UNKNOWN_ANGLE, "imu is frozen"
-        before = self._vehicle.left_out
-        self._vehicle.left_out = {
-            fault.topic for fault in self.faults if fault.is_confirmed and fault.leaves_out
-        }
-        if self._estimator:
-            for topic in sorted(self._vehicle.left_out - before):
-                self._estimator.handle(Exclusion(topic))
-            is_imu_unfit = any(fault.is_imu_unfit for fault in self.faults)
-            self._estimator.handle(FaultSigmas(position, tilt, yaw, cause, is_imu_unfit))
+    def _forget_estimate(self) -> None:
+        self._estimator: Estimator | None = None
+        self._output: Output | None = None
+        self._timeline.can_restart = True
+        self.vehicle.receivers = Receivers()
+        self.vehicle.left_out = set()
+        self._inputs = Inputs(self.vehicle, self.supervisor.past)
+        self._starter = Starter(self.vehicle, self._stepper, self._inputs)
+        self.supervisor.watch(self._inputs)
+        self.has_upkeep = False
+        self._upkeep_due: float = self.health.time
+        self._kept_up = self.health.time  # when an upkeep last ran to its end
+        self._next_due: float = inf  # the stamp at which a waiting reading calls for one
 
-    def _is_curable(self, fault: Fault) -> bool:
-        """Only the IMU's own frame in /tf_static can be overruled."""
-        is_settable = bool(fault.remedy) and (not fault.frame or "imu.rotation" in fault.remedy)
-        return self.settings["auto_calibrate"] and fault.is_confirmed and is_settable
+    def _reckoners(self) -> Iterator[Reckoner]:
+        return filter(None, (self._reckoner, self._starter.reckoner))
 
-    def do_upkeep(self) -> None:
-        super().do_upkeep()
-        if self._stepper.monitor.age < 1e-9 or not self._estimator:
+    def _receive(self, reading: Reading) -> None:
+        if isinstance(reading, Transform):
+            if self.mounting.add(reading):
+                self._take_new_mounting()
+            return
+        aiding = self._inputs.receive(reading, self._timeline.stamp)
+        self._next_due = min(self._next_due, aiding.next_due())
+        frame = self._estimator.strapdown.frame if self._estimator else None
+        if frame and frame.is_on_earth and frame is not self.vehicle.origin.frame:
+            self.reset()
+
+    def _allow_for(self, tick: Tick) -> None:
+        if tick is Tick.RESTART:
+            self.supervisor.forget_past()
+            self._forget_estimate()
+        elif tick is Tick.GAP:
+            self.supervisor.past.forget(IMU)
+            cross_gap(self._stepper, self._inputs, self._estimator, self.vehicle, self._reckoners())
+
+    def _do_upkeep(self) -> None:
+        """Use the readings that are due, and do the work that need not follow every IMU sample."""
+        now = self.health.time
+        self.has_upkeep = False
+        self._upkeep_due = now + _UPKEEP_PERIOD
+        try:
+            with np.errstate(all="ignore"):
+                self._bring_up_to_date()
+        except (ArithmeticError, ValueError):  # numpy's LinAlgError is one
+            if not self._estimator or self._estimator.is_sane():  # then it is a bug
+                raise
+            self._restart_diverged()
+        self._kept_up = now
+        if self._reckoner and self._estimator:
+            self._reckoner.review(self._estimator)
+        awaited = self._inputs.sensors if self._estimator else self._inputs.receivers
+        self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
+        if not (self._stepper.monitor.age and self._estimator):
             self._cure()
-        self.has_spare_work = self._search.has_work or bool(self._bank and self._bank.work)
+        self.has_spare_work = self.supervisor.has_work(self._estimator)
+
+    def _bring_up_to_date(self) -> None:
+        stepper, estimator = self._stepper, self._estimator
+        has_block = stepper.close_block()
+        if estimator:
+            estimator.catch_up()
+        if has_block:
+            if self.phase is Phase.DEGRADED:
+                self.health.degraded += stepper.monitor.elapsed
+            self._timeline.can_restart = not (estimator and estimator.is_rolling and estimator.is_coasting)
+            self.supervisor.inspect(estimator, self.phase)
+        if estimator and (memory := self._starter.memory) and self._starter.was_carried(estimator):
+            self.reset()
+            self._starter.memory = replace(memory, resting_pose=None)
+        self._estimator = self._estimator or self._starter.start()
+        if self._estimator:
+            self._correct(self._estimator, has_block)
+
+    def _correct(self, estimator: Estimator, has_block: bool) -> None:
+        stepper, period = self._stepper, self._timeline.period
+        if self.follower:
+            self.follower.before_corrections(estimator)
+        self._starter.place(estimator)
+        self._inputs.use_what_is_due(self._timeline.stamp, period, estimator)
+        estimator.review(has_block, stepper.sample)
+        if not estimator.is_sane():
+            return self._restart_diverged()
+        stepper.calibrated = estimator.strapdown.calibrated(stepper.sample)
+        estimator.strapdown.follow_vertical()
+        if self.follower:
+            self.follower.after_corrections(estimator)
+        self._output = Output(estimator, self.mounting, period)
+
+    def _restart_diverged(self) -> None:
+        text = "The estimate left the range of any vehicle, and was restarted."
+        advice = "If the sensors' units and the gains are right, please report this."
+        self.health.report("diverged", f"{text} {advice}", Level.ERROR)
+        self._stepper.start_again()
+        self._forget_estimate()
 
     def _cure(self) -> None:
-        health, faults = self.health, [fault for fault in self.faults if self._is_curable(fault)]
-        if self.settings["auto_calibrate"] and health.is_active("imu/range"):  # values that no vehicle gives
-            finding = health.findings["imu/range"]
-            if finding.remedy:
-                faults.append(Fault("imu", "range", finding.evidence, finding.remedy, yaw=inf))
-        if not faults:
+        if faults := curable(self.supervisor.faults, self.vehicle):
+            values = self.auto_calibration.take(faults, self.vehicle)
+            self._reconfigure(values, faults)
+            self.applied |= values
+
+    def _reconfigure(self, changes: Mapping[str, Any], faults: Iterable[Fault]) -> None:
+        """`faults` are those of the settings as they were."""
+        before = self.settings
+        settings = before.updated(changes)
+        if any(
+            settings[name] != before.get(name) for name in settings if name.endswith((".kind", "sources"))
+        ):
+            raise InputError("sources and their kinds can be set only at the start")
+        self.vehicle.settings = settings
+        self.mounting.configure(settings)
+        self._stepper.input.configure(settings)
+        self._stamps_on_arrival = settings["stamp_on_arrival"]
+        if self._estimator:
+            self._estimator.configure(
+                settings, [aiding.topic for aiding in self._inputs.aidings if not aiding.is_on]
+            )
+        if self.supervisor.restate(before):
+            self._take_new_set_up(any(fault.spoils for fault in faults))
+
+    def _take_new_set_up(self, is_spoilt: bool) -> None:
+        """If the old set-up was at fault, so is all that was estimated with it, but for the place."""
+        estimator = self._estimator
+        if is_spoilt:
+            self.spoilt_at = self.health.time
+        if is_spoilt or (estimator and Estimate(estimator).is_in_trouble):
+            self._stepper.start_again()
+            self._forget_estimate()
+            self._starter.earlier = estimator
             return
-        values = self._auto.take(faults, self.settings, self.mounting, health)
-        self.mounting.overrule(self._auto.remedies.get("imu.rotation"))
-        self._reconfigure(values, is_spoilt=any(fault.spoils for fault in faults))
-        self.applied |= values
-        # A remedy of an earlier run is not among them if the user has since given a value.
-        self._vehicle.auto_calibrated.update(values)
-        self._vehicle.auto_calibrated.intersection_update(self._auto.remedies)
+        self._inputs.renew_models()  # they have learnt the old mounting
+        self.supervisor.watch(self._inputs)
+        if estimator:
+            estimator.forget(MISALIGNMENT)
+            estimator.forget(AXLE_OFFSET)
+
+    def _take_new_mounting(self) -> None:
+        """/tf_static may come after the first readings. The result must be as if it had come before."""
+        estimator, starter = self._estimator, self._starter
+        self.has_upkeep = estimator is not None  # so that the output follows
+        self.supervisor.forget_mountings()
+        if estimator and starter.can_repeat(estimator):
+            self._forget_estimate()
+            self._starter.memory = starter.memory
+            self._starter.pose = starter.pose or starter.applied_pose
+        elif estimator:
+            if estimator.law.heading is not CONFIRMED:  # whatever gave it was read with the wrong mounting
+                estimator.catch_up()
+                estimator.law.forget_attitude()
+            self._take_new_set_up(is_spoilt=False)

@@ -35,15 +35,13 @@ class Reckoner:
         self._quiet: Array | None = None
         self._is_standing = self._knows_speed = False
 
-    def review(self, estimator: Estimator | None) -> None:
+    def review(self, estimator: Estimator) -> None:
         """Call after the estimate has been corrected."""
-        if not estimator:
-            return
         self._learnt |= {
-            name: p.value[0] for name, p in estimator.calibration.items() if name.endswith("_scale")
+            name: p.value[0] for name, p in estimator.strapdown.calibration.items() if name.endswith("_scale")
         }
-        sigma, speed = estimator.speed_sigma(), dist(estimator.state.velocity[:2], (0.0, 0.0))
-        is_stopped = estimator.time - estimator.records.last_fused[Role.REST] < 0.3
+        sigma, speed = estimator.law.speed_sigma, dist(estimator.state.velocity[:2], (0.0, 0.0))
+        is_stopped = estimator.strapdown.unaided_for(Role.REST) < 0.3
         self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > 3.0 * sigma)
 
     def advance(

@@ -4,11 +4,10 @@ import numpy as np
 
 from ..settings.values import Settings
 from .estimation.estimator import Estimator
-from .estimation.events import LostSamples
 from .frames.mounting import Mounting
 from .health import Health, SensorRecord
 from .intake.imu_input import ImuInput
-from .intake.imu_monitor import MOST_SAMPLES, ImuMonitor, Sample
+from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .intake.pacer import Pacer
 from .intake.timeline import LOST_SAMPLES, Tick, Timeline
 from .readings import Imu
@@ -53,7 +52,7 @@ class Stepper:
         record.used += 1
         dt = timeline.dt
         if tick is STEP and estimator and not self._burst and dt < LOST_SAMPLES * timeline.period:
-            calibrated = estimator.calibrated(sample)
+            calibrated = estimator.strapdown.calibrated(sample)
             estimator.step(self.calibrated, calibrated, dt)
             self._health.time += dt
             self.sample, self.calibrated = sample, calibrated
@@ -64,6 +63,18 @@ class Stepper:
             self._take_irregular(tick, sample, estimator)
         self.monitor.samples.append(sample)
         return tick, 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
+
+    def close_block(self) -> bool:
+        """Call at each upkeep. True if the monitor has a new block."""
+        now, monitor = self._health.time, self.monitor
+        self.record.last_received = now
+        is_full = now - self.block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
+        has_block = is_full and monitor.close_block(now - self.block_start)
+        if has_block:
+            self.block_start = now
+            self.input.spikes.review(monitor.blocks[-1])
+        monitor.age = now - self.block_start
+        return has_block
 
     def _take_irregular(self, tick: Tick, sample: Sample, estimator: Estimator | None) -> None:
         """A sample before the start, or one that does not come about a period after the last."""
@@ -83,12 +94,15 @@ class Stepper:
                 self.before_gap = self.calibrated if estimator else self.sample
             elif estimator and self._burst:
                 # The samples of a burst have no times of their own, so they share the interval equally.
-                mean = estimator.calibrated(tuple(np.mean([self.sample, *self._burst], axis=0).tolist()))
+                mean = estimator.strapdown.calibrated(
+                    tuple(np.mean([self.sample, *self._burst], axis=0).tolist())
+                )
                 estimator.step(mean, mean, dt)
             elif estimator:
-                estimator.step(self.calibrated, estimator.calibrated(sample), dt)
+                estimator.step(self.calibrated, estimator.strapdown.calibrated(sample), dt)
                 estimator.catch_up()
-                estimator.handle(LostSamples(dt - self.timeline.period))
+                if estimator.automatic:
+                    estimator.automatic.allow_for_lost_samples(dt - self.timeline.period)
         self._burst, self.sample = [], sample
         if estimator:
-            self.calibrated = estimator.calibrated(sample)
+            self.calibrated = estimator.strapdown.calibrated(sample)

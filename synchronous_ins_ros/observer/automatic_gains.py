@@ -147,7 +147,7 @@ class AutomaticGains:
         climb, yaw = scale(down, dot(down, gained)), dot(down, rotate(attitude, turn))
         state.velocity = add(rotate(turning := state.about_vertical(yaw), velocity), climb)
         state.position = add_scaled(position, add(velocity, state.velocity), 0.5 * duration)
-        state.pivot_velocity, state.pivot_position = state.velocity, state.position
+        state.place_pivot()
         covariance.propagate(duration, attitude, (ZERO, ZERO), turn, push, noise, turning)
         speed = norm(velocity) + sqrt(covariance.matrix.item(3, 3))
         tilt, gravity = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1), norm(state.gravity)
@@ -272,7 +272,7 @@ class AutomaticGains:
     def forget_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """Start the pivot anew at the estimate, ready to believe the next measurements."""
         state = self.state
-        state.pivot_velocity, state.pivot_position = state.velocity, state.position
+        state.place_pivot()
         state.sigma = (float(velocity_sigma) ** 2, 0.0, float(position_sigma) ** 2)  # numpy's are slow
         self.covariance.reset(VELOCITY, velocity_sigma**2)
         self.covariance.reset(POSITION, position_sigma**2)

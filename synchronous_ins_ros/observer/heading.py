@@ -4,6 +4,7 @@ import cmath
 from enum import Enum, auto
 from math import exp, pi, radians, sqrt
 
+from .state import USUAL_GRAVITY
 from .vectors import Vector
 
 UNIFORM_VARIANCE = pi**2 / 3.0  # of an angle about which nothing is known
@@ -15,7 +16,7 @@ _CHECK_ANGLE = radians(40.0)
 _SMOOTHING = 0.2  # s, against vibration
 _CHANCE = 2.0**2
 _USUAL_RATE = 0.05  # 1/s: the acceleration, over the speed
-_LEAST, _BRISK, _GRAVITY = 0.01, 2.0, 9.8  # m/s²
+_LEAST, _BRISK = 0.01, 2.0  # m/s²
 _MANOEUVRE = 3.0  # s for which an acceleration typically lasts
 
 
@@ -65,7 +66,7 @@ class Manoeuvre:
     @property
     def false_tilt(self) -> float:
         """The angle that it may have been taken for."""
-        return min(0.5 * sqrt(self.variance) / _GRAVITY, 1.0)
+        return min(0.5 * sqrt(self.variance) / USUAL_GRAVITY, 1.0)
 
     def add(self, felt: complex, error: float, speed: float, turning: float, dt: float) -> None:
         """`error` is the variance that noise and a wrong tilt give to what is felt.

@@ -30,6 +30,7 @@ from .vectors import (
     transpose,
 )
 
+USUAL_GRAVITY = 9.8  # m/s², where its exact value does not matter
 Sigma = tuple[float, float, float]  # Σ_vv, Σ_vp, Σ_pp
 
 
@@ -79,6 +80,16 @@ class State:
         a, b, c = self.gravity
         a, b, c, half = a * duration, b * duration, c * duration, 0.5 * duration
         self.velocity, self.position = (u + a, v + b, w + c), (x + a * half, y + b * half, z + c * half)
+
+    def move(self, shift: Vector) -> None:
+        """With the pivot, which leaves the levers as they were."""
+        self.position = add(self.position, shift)
+        self.pivot_position = add(self.pivot_position, shift)
+
+    def place_pivot(self) -> None:
+        """At the estimate."""
+        self.pivot_velocity = self.velocity
+        self.pivot_position = self.position
 
     def let_pivot_fall(self, dt: float) -> None:
         self.pivot_velocity, self.pivot_position = fall(

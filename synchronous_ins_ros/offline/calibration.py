@@ -9,10 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..navigation import Imu, MagneticField, Navigator, Settings, Solution
-from ..navigation.estimation.memory import Memory
 from ..navigation.faults import Fault
 from ..navigation.health import Level, Phase, spelt
-from ..navigation.smoothing.hindsight import FirstPass
 from ..settings.values import parse
 from .compass_fit import compass_offset
 from .evaluation import Windows, evaluate
@@ -99,7 +97,7 @@ class _Run:
         health = self.navigator.health
         for finding in health.findings.values():
             if finding.remedy and (finding.last - finding.first > _BRIEF or health.is_active(finding.key)):
-                return Fault(finding.culprit, "", finding.evidence, finding.remedy)
+                return Fault(finding.culprit, "", finding.evidence.removesuffix("."), finding.remedy)
         return None
 
 
@@ -110,11 +108,11 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
         set_up = SetUp(
             records, result.applied_to(settings).updated({"gains.auto": True, "auto_calibrate": True})
         )
-        run = set_up.settle(_Run)[1]
+        run = set_up.settle(lambda first, records: _Run(first.navigator, records))[1]
         advice = run.advice()
         if not advice and run.navigator.phase is not Phase.TRACKING:
             # Stamps that are minutes off show only in the order of arrival.
-            advice = _Run(FirstPass(result.applied_to(settings), Memory()), records()).advice()
+            advice = _Run(Navigator(result.applied_to(settings)), records()).advice()
         if not advice or advice.remedy.keys() <= result.values.keys():
             break
         result.add(advice, settings)
@@ -154,13 +152,13 @@ def _explain_mounting(result: Calibration, navigator: Navigator, set_up: SetUp) 
     if "imu.rotation" not in set_up.remedies:
         result.not_shown["imu.rotation"] = (
             "the drive bears out the mounting as it is given"
-            if navigator.is_mounting_borne_out
+            if navigator.supervisor.search.judge.is_mounting_borne_out
             else "the drive does not show it; drive forward for a minute, and turn both ways"
         )
-    for fault in navigator.faults:
+    for fault in navigator.supervisor.faults:
         for name in () if fault.is_confirmed else fault.remedy.keys() - result.values.keys():
             result.not_shown[name] = (
-                f"it may be wrong, but the drive is too short to be sure: {fault.text[:-1]}"
+                f"it may be wrong, but the drive is too short to be sure: {fault.evidence}"
             )
 
 
@@ -178,7 +176,7 @@ def _measure_antenna_and_compass(result: Calibration, run: _Run, set_up: SetUp, 
     blind.mounting.overrule(set_up.remedies.get("imu.rotation"))
     fields = _Run(blind, set_up.records()).fields
     blind.finish()
-    for fault in blind.faults:
+    for fault in blind.supervisor.faults:
         if fault.kind == "antenna" and fault.is_confirmed:
             result.add(fault, settings)
             result.not_shown.pop(next(iter(fault.remedy)), None)

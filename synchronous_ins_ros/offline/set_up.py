@@ -9,6 +9,7 @@ from ..navigation import Fix, FromSource, Heading, Settings, Velocity
 from ..navigation.estimation.memory import Memory
 from ..navigation.faults import Fault
 from ..navigation.health import Finding, Level
+from ..navigation.navigator import Navigator
 from ..navigation.smoothing.hindsight import FirstPass
 from .ordering import in_stamp_order
 from .readers.log import Record
@@ -38,15 +39,15 @@ class SetUp:
         while True:
             passes += 1
             first, is_last = FirstPass(self._settings, Memory(remedies=self.remedies)), passes == _MOST_PASSES
-            records = self.records()
-            result = run(first, records if is_last else self._while_of_use(first, records))
-            if not (is_last or self._clock_fault(first)):
-                first.finish()
-            if not is_last and (fault := self._clock_fault(first)):
-                self._shift(first, fault)  # whatever else it found was on the wrong clock
+            navigator, records = first.navigator, self.records()
+            result = run(first, records if is_last else self._while_of_use(navigator, records))
+            if not (is_last or self._clock_fault(navigator)):
+                navigator.finish()
+            if not is_last and (fault := self._clock_fault(navigator)):
+                self._shift(navigator, fault)  # whatever else it found was on the wrong clock
                 continue
-            self._take_remedies(first)
-            if is_last or first.spoilt_at == inf:
+            self._take_remedies(navigator)
+            if is_last or navigator.spoilt_at == inf:
                 return first, result
 
     def records(self) -> Iterable[Record]:
@@ -58,21 +59,24 @@ class SetUp:
         # Shifted stamps may well be far from their places in the log.
         return in_stamp_order(records, (lambda _: None) if self.offsets else self.warnings.append)
 
-    def _while_of_use(self, first: FirstPass, records: Iterable[Record]) -> Iterator[Record]:
+    def _while_of_use(self, navigator: Navigator, records: Iterable[Record]) -> Iterator[Record]:
         for record in records:
             yield record
             if type(record[1]) in (Fix, FromSource) and (
-                first.health.time > first.spoilt_at + _LINGER or self._clock_fault(first)
+                navigator.health.time > navigator.spoilt_at + _LINGER or self._clock_fault(navigator)
             ):
                 return
 
-    def _clock_fault(self, first: FirstPass) -> Fault | None:
+    def _clock_fault(self, navigator: Navigator) -> Fault | None:
         if not self._settings["auto_calibrate"] or self._settings["stamp_on_arrival"]:
             return None
-        return next((fault for fault in first.faults if fault.is_confirmed and fault.clock_offset), None)
+        return next(
+            (fault for fault in navigator.supervisor.faults if fault.is_confirmed and fault.clock_offset),
+            None,
+        )
 
-    def _shift(self, first: FirstPass, fault: Fault) -> None:
-        name = next(source.name for source in first.sources if source.topic == fault.topic)
+    def _shift(self, navigator: Navigator, fault: Fault) -> None:
+        name = next(source.name for source in navigator.sources if source.topic == fault.topic)
         name = name if name in self._settings["sources"] else ""
         offset = self.offsets[name] = self.offsets.get(name, 0.0) + fault.clock_offset
         text = (
@@ -88,13 +92,13 @@ class SetUp:
             return record
         return arrival, reading._replace(stamp=max(reading.stamp - round(self.offsets[name] * 1e9), 1))
 
-    def _take_remedies(self, first: FirstPass) -> None:
-        self.remedies = first.remedies
-        for name, fault in first.causes.items():
+    def _take_remedies(self, navigator: Navigator) -> None:
+        self.remedies = navigator.remedies
+        for name, fault in navigator.auto_calibration.causes.items():
             self.causes[name] = replace(self.causes.get(name, fault), remedy=fault.remedy, sigma=fault.sigma)
             key = f"calibrated/{name}"
             if name in self.remedies:
-                self.findings[key] = replace(first.health.findings[key], first=0.0, last=0.0)
+                self.findings[key] = replace(navigator.health.findings[key], first=0.0, last=0.0)
             else:  # undone
                 del self.causes[name]
                 self.findings.pop(key, None)

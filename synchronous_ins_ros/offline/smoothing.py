@@ -8,6 +8,7 @@ from ..navigation import Navigator, Settings, Solution
 from ..navigation.frames.earth import LocalFrame
 from ..navigation.smoothing.backward import BackwardPass
 from ..navigation.smoothing.blocks import Steps
+from ..navigation.smoothing.hindsight import FirstPass
 from ..navigation.smoothing.rows import Corrections, Rows, Table, smoothed
 from ..navigation.smoothing.second_pass import SecondPass
 from ..observer.vectors import Matrix
@@ -47,11 +48,13 @@ class Smoother:
             self._corrections: Spool[Corrections] = stack.enter_context(Spool())
             set_up = SetUp(log.records, settings)
             first, self.forward = set_up.settle(lambda first, records: self._run(first, records, 0.0, _FIRST))
-            if first.origin and not settings["wait_for_fix"]:  # so that rows before the first fix are placed
-                settings = settings.updated({"origin": first.origin})
-            self.navigator = SecondPass(settings, first, self._keep)
-            self.recorder = self._run(self.navigator, set_up.records(), _FIRST, _SECOND)
-            self.navigator.close_journal()
+            origin = first.navigator.origin
+            if origin and not settings["wait_for_fix"]:  # so that rows before the first fix are placed
+                settings = settings.updated({"origin": origin})
+            second = SecondPass(settings, first, self._keep)
+            self.navigator = second.navigator
+            self.recorder = self._run(second, set_up.records(), _FIRST, _SECOND)
+            second.close_journal()
             self.navigator.health.findings = set_up.findings | self.navigator.health.findings
             for warning in set_up.warnings:
                 log.warn(warning)
@@ -67,11 +70,13 @@ class Smoother:
             if frames and (table := self._tables[index]):
                 yield from smoothed(table, corrections, *frames)
 
-    def _run(self, navigator: Navigator, records: Iterable[Record], done: float, share: float) -> Recorder:
+    def _run(
+        self, run: FirstPass | SecondPass, records: Iterable[Record], done: float, share: float
+    ) -> Recorder:
         """Raises InputError if there is no solution."""
-        log, recorder = self._log, self._recorder(navigator)
+        log, recorder = self._log, self._recorder(run.navigator)
         records = self._watch(records)
-        add, has_solution = navigator.add, False
+        add, has_solution = run.add, False
         for count, (arrival, reading) in enumerate(recorder.watch(records)):
             if solution := add(reading, arrival):
                 has_solution = True
@@ -79,7 +84,7 @@ class Smoother:
             if not count % _SHOWN_EVERY:
                 self._show(done + share * log.progress)
         if not has_solution:
-            raise no_solution(navigator)
+            raise no_solution(run.navigator)
         return recorder
 
     def _keep(self, steps: Steps, rows: Rows) -> None:

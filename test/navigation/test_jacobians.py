@@ -25,12 +25,13 @@ from scipy.spatial.transform import Rotation
 from simulated import mems, navigate
 
 from synchronous_ins_ros.navigation import MapPose, Navigator, Settings, WheelOdometry
-from synchronous_ins_ros.navigation.estimation.events import NewParameter
+from synchronous_ins_ros.navigation.estimation.requests import NewParameter
 from synchronous_ins_ros.navigation.estimation.view import Estimate
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.navigation.output import Output
 from synchronous_ins_ros.navigation.readings import TOPICS, Moment, Role
 from synchronous_ins_ros.navigation.sensors import KINDS, MODELS, SENSORS
+from synchronous_ins_ros.navigation.sensors.current import current_parameters
 from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.measurement import Observation
 from synchronous_ins_ros.observer.vectors import as_array, as_matrix, as_vector
@@ -76,7 +77,7 @@ def running(name, trajectory, seconds):
     navigator = navigate(
         simulation, {**(MOUNTING if trajectory is car else {}), f"use_{name}": True}, readings
     ).navigator
-    (aiding,) = (aiding for aiding in navigator._aidings if aiding.source.name == name)
+    (aiding,) = (aiding for aiding in navigator._inputs.aidings if aiding.source.name == name)
     assert aiding.counts.compared, f"{name} was never applied"
     newest = navigator._timeline.stamp
     own = [r for r in readings if isinstance(r, kind.reading_type) and r.stamp < newest - 150_000_000]
@@ -99,7 +100,7 @@ def running_further(kind):
     mounting = {"position": swap_body(ANTENNA)} if kind == "fix" else mounting
     readings = in_order(simulation.readings(), named("further", own))
     navigator = navigate(simulation, MOUNTING | source("further", kind, **mounting), readings).navigator
-    (aiding,) = (aiding for aiding in navigator._aidings if aiding.source.name == "further")
+    (aiding,) = (aiding for aiding in navigator._inputs.aidings if aiding.source.name == "further")
     assert aiding.counts.used > 100
     fresh = type(aiding.source)(aiding.source.vehicle, "further")  # a step needs the poses before it
     screened = [fresh.screen(r) for r in own[-10:] if r.stamp < navigator._timeline.stamp - 150_000_000]
@@ -171,15 +172,15 @@ def test_so_are_those_of_each_kind_of_further_source(kind):
 
 def test_so_is_that_of_a_current():
     navigator, source, reading = running.__wrapped__("motion_model", car, BRISK)
-    source.vehicle.ground.current.stays_put = False
+    navigator._estimator.stays_put = False
     navigator._estimator.records.last_fused[Role.SPEED] = -inf
-    navigator._estimator.handle(*source.vehicle.ground.current.parameters(Estimate(navigator._estimator)))
+    navigator._estimator.grant(*current_parameters(Estimate(navigator._estimator)))
     assert "current" in observations(source, reading, navigator)[0][0].sensitivities
     assert_derivatives(navigator, source, reading)
 
 
 def assert_derivatives(navigator, source, reading):
-    for name, parameter in navigator._estimator.calibration.items():
+    for name, parameter in navigator._estimator.strapdown.calibration.items():
         if name.endswith("compliance"):  # its product with an error of the bank is of the second order
             parameter.set((0.0, parameter.value[1]))
     nominal = observations(source, reading, navigator)
@@ -194,7 +195,7 @@ def assert_derivatives(navigator, source, reading):
                 assert axes @ (moved - residual) == pytest.approx(axes @ change, abs=0.06 * STEP), name
 
         for name, effects in observation.sensitivities.items():
-            parameter = navigator._estimator.calibration[name]
+            parameter = navigator._estimator.strapdown.calibration[name]
             value = parameter.value
             for nudge, effect in zip(STEP * np.eye(len(value)), np.reshape(effects, (-1, 3)), strict=True):
                 parameter.set(value + nudge)

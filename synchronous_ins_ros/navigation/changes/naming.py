@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...observer.journal import CORE
-from ..health import Health, Level, Onset
+from ..health import Health, Level, Onset, rounded
 from .bank import SPAN, Bank
 from .hypothesis import Event, Kind
 
@@ -47,7 +47,8 @@ class Naming:
             and earlier.expires > self._health.time
         ):
             onset = max(onset, earlier.onset, key=lambda onset: onset.size)  # it shrinks before it ends
-        text = f"{change.text.format(size=onset.size)} That began at {onset.time:.0f} s, and is allowed for."
+        what = change.text.format(size=rounded(onset.size))
+        text = f"{what} That began at {onset.time:.0f} s, and is allowed for."
         level = Level.OK if change.is_harmless else Level.WARN
         finding = self._health.blame(topic, change.kind, text, level, _BRIEFLY)
         finding.onset, finding.rests_on_set_up = onset, True

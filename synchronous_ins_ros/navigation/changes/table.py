@@ -32,7 +32,7 @@ class Change(NamedTuple):
         return np.geomspace(least, most, ceil(log(most / least) / log(_FACTOR)) + 1)
 
 
-_STEPPED, _WARMING = "bias has stepped by {size:.2g}", "bias is drifting. It may be warming up."
+_STEPPED, _WARMING = "bias has stepped by {size:g}", "bias is drifting. It may be warming up."
 IMU_CHANGES = (
     Change("gyro bias", GYRO_BIAS, (0.003, 0.04), 3000, f"the gyro's {_STEPPED} rad/s."),
     Change("gyro drift", GYRO_BIAS, (5e-4, 6e-3), 3000, f"the gyro's {_WARMING}", walk=0.4, is_harmless=True),

@@ -1,6 +1,5 @@
-"""Compares inputs with each other, and says which one is at fault.
+"""Faults of set-up that one input shows against another, and which change detection has no row for.
 
-A check is a function from `Evidence` to a `Verdict`, with an entry in `detector.py`. It works on the raw
-inputs, as a fault has already spoilt the estimate. It asks for sources by their role, and of
-`estimation` it may import the view and the events.
+A check reads the raw past, as such a fault has spoilt the estimate from the start. It has an entry in
+`detector.py`.
 """

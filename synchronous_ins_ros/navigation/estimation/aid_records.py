@@ -7,8 +7,8 @@ from math import inf
 from ...observer.gate import Outcome
 from ...observer.vectors import IDENTITY, ZERO, Matrix, Vector
 from ..changes.table import Change
-from ..readings import Role
-from .events import SlowError
+from ..readings import ABSOLUTE, Role
+from .requests import SlowError
 
 PATIENCE = 4.0  # s of rejection that no hypothesis explains, after which the estimate gives way
 INTERRUPTION = 3.0  # s without a reading
@@ -89,6 +89,11 @@ class AidRecord:
                 change = min(latest, _DISPERSION_CLIP * self.dispersion) - self.dispersion
                 self.dispersion = max(self.dispersion + change * min(elapsed, 1.0) / _DISPERSION_TIME, 1.0)
 
+    def note_mode(self, is_better: bool, time: float) -> None:
+        self.is_worse = not is_better
+        if is_better:
+            self.improved = time
+
     def start_afresh(self) -> None:
         """Its residuals so far have been explained."""
         self.few = self.many = ZERO
@@ -110,6 +115,11 @@ class AidRecords(dict[str, AidRecord]):
         """Whether another source of its role sides with the IMU."""
         others = (other for other in self.with_role(record.role) if other is not record)
         return any(other.last_agreed >= time - PATIENCE / 2.0 for other in others)
+
+    def note_tried(self, record: AidRecord, outcome: Outcome, time: float) -> None:
+        record.add(outcome, time)
+        if record.role in ABSOLUTE:
+            self.last_absolute = time
 
     def note_fused(self, record: AidRecord, roles: Iterable[Role], time: float) -> None:
         record.last_fused = time

@@ -1,12 +1,13 @@
 """Automatic gains: each measurement is applied once, weighed by a covariance of state and calibration."""
 
+from collections.abc import Collection
 from math import inf, sqrt
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import POSITION, TILT, YAW
 from ...observer.gate import SOFT_GATE, Outcome
-from ...observer.heading import CONFIRMED, UNKNOWN, HeadingState
+from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
@@ -26,7 +27,7 @@ from ...observer.vectors import (
     transpose,
 )
 from ..readings import ABSOLUTE, Role
-from . import events
+from . import requests
 from .aid_records import PATIENCE, AidRecord
 from .antenna import AntennaOffset
 from .diagnosis import Diagnosis
@@ -41,7 +42,8 @@ _SETTLING = 30.0  # s before the fixed gains' own heading is believed
 _SETTLED_TILT = 0.1  # rad, 1σ
 _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
-_LOOK_BACK = 20.0  # s that are fitted again without a source that has been left out
+_TURNING_TIME = 0.2  # s in which a velocity that pointed anywhere is set right
+_LOST_MOTION = 0.5  # s of lost samples, from which on the ends say nothing of the motion between
 _NO_SUMS = ZERO + ZERO
 _NOWHERE = 30.0**2  # m² of the position, beyond which a height is not linear in the errors
 
@@ -53,7 +55,7 @@ class AutomaticLaw(GainLaw):
         self.gains = _take_over(strapdown, before, learnt)
         self.covariance = self.gains.covariance
         self.diagnosis = Diagnosis(strapdown, self.gains)
-        self._reset = Reset(strapdown, self.gains, self.diagnosis)
+        self.reset = Reset(strapdown, self.gains, self.diagnosis)
         self._antenna = AntennaOffset(self.gains)
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
@@ -73,27 +75,17 @@ class AutomaticLaw(GainLaw):
         return sqrt(abs(self.covariance.matrix.item(YAW, YAW)) + self.gains.unmodelled[YAW])
 
     @property
-    def is_settled(self) -> bool:
-        return self.gains.is_settled
-
-    @property
     def shift(self) -> Vector:
         """From the filter's IMU to the published one, in its axes."""
         return add(self._antenna.shift, weigh_punctuality(self.gains, self._antenna)[1])
 
     @property
-    def in_question_since(self) -> float:
-        return self._reset.in_question_since
-
-    def trusted_biases(self) -> tuple[Array, Array]:
-        return self._reset.trusted_biases()
-
-    def speed_variance(self) -> float:
+    def speed_sigma(self) -> float:
         """The larger of north and east. It is asked for often, and needs only a corner of P."""
         (x, y, z), corner = self.gains.state.levers()[0], self.covariance.matrix[:5, :5]
         rows = packed((0.0, z, -y, 1.0, 0.0, -z, 0.0, x, 0.0, 1.0)).reshape(2, 5)
         spread = rows.dot(corner).dot(rows.T)
-        return float(max(spread.item(0), spread.item(3)))
+        return sqrt(abs(max(spread.item(0), spread.item(3))))
 
     def variance_of(self, name: str) -> Array | None:
         covariance = self.covariance
@@ -103,7 +95,7 @@ class AutomaticLaw(GainLaw):
         covariance = self.covariance
         return {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
 
-    def configure(self) -> None:
+    def configure(self, switched_off: Collection[str]) -> None:
         self.covariance.refresh_parameters()
 
     def state_covariance(self) -> Array:
@@ -114,7 +106,7 @@ class AutomaticLaw(GainLaw):
     def unmodelled(self) -> tuple[float, ...]:
         """The variances of attitude, velocity and position that P leaves out."""
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
-        horizontal += self._antenna.unseen + self._reset.lever**2 * (self.gains.heading is UNKNOWN)
+        horizontal += self._antenna.unseen + self.reset.lever**2 * (self.gains.heading is UNKNOWN)
         return (
             *self.gains.unmodelled,
             *ZERO,
@@ -147,8 +139,8 @@ class AutomaticLaw(GainLaw):
             self.gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
         else:
             self.gains.propagate(duration, sums[:3], sums[3:], noise)
-        if self.gains.heading is UNKNOWN and not self._reset.is_in_question:
-            self._reset.begin_alignment()
+        if self.gains.heading is UNKNOWN and not self.reset.is_in_question:
+            self.reset.begin_alignment()
 
     def review(self, has_block: bool) -> None:
         """Call after the corrections. `has_block` if the IMU's monitor has a new block."""
@@ -157,13 +149,13 @@ class AutomaticLaw(GainLaw):
             if self.heading is UNKNOWN:
                 self._level()
         self.diagnosis.review(has_block)
-        self._reset.review()
+        self.reset.review()
         self.diagnosis.review(False)  # a reset begins a new journal
         self._antenna.review()
 
     def _read_resting_gyro(self) -> None:
         strapdown, rest = self._strapdown, self._gyro_at_rest
-        if not (observation := rest.observe(strapdown, lambda: sqrt(abs(self.speed_variance())))):
+        if not (observation := rest.observe(strapdown, lambda: self.speed_sigma)):
             return
         is_first, record = rest.record.topic not in strapdown.records, rest.record
         strapdown.records[record.topic] = record
@@ -171,11 +163,11 @@ class AutomaticLaw(GainLaw):
         record.add(outcome, strapdown.time)
         agrees = max(outcome.horizontal, outcome.vertical) < SOFT_GATE
         if agrees and not record.is_faulty:
-            self._reset.know_gyro_bias(rest.mean, rest.sigmas)
-        elif is_first and self._reset.is_in_question:
+            self.reset.trusted.note_rest(rest.mean, rest.sigmas)
+        elif is_first and self.reset.is_in_question:
             # The bias is far beyond noise.gyro_bias, and has spoilt what was estimated so far.
-            self._reset.know_gyro_bias(rest.mean, rest.sigmas)
-            self._reset.realign()
+            self.reset.trusted.note_rest(rest.mean, rest.sigmas)
+            self.reset.realign()
 
     def _level(self) -> None:
         """Without a heading only gravity shows the tilt: −g = R f, but for the manoeuvre."""
@@ -198,9 +190,9 @@ class AutomaticLaw(GainLaw):
             observation.is_suspect = bool(record.changes and record.rejections)
         if is_main and record.role in ABSOLUTE and self._unoriented:
             self._unoriented = None
-            self.handle(events.SpeedStep(norm(state.velocity)))
+            self.reset.allow_for_step(norm(state.velocity), _TURNING_TIME * norm(state.velocity))
         if is_main and record.role is Role.POSITION:
-            self._reset.lever = norm(observation.measurement[1])
+            self.reset.lever = norm(observation.measurement[1])
             self._restore_place()
         if record.role is Role.HEIGHT and strapdown.records.last_fused[Role.POSITION] == -inf:
             self._set_place_aside()
@@ -222,61 +214,43 @@ class AutomaticLaw(GainLaw):
             self._strapdown.jumps += self._unplaced
             self._unplaced = 0.0
 
-    def answer_rejection(self, record: AidRecord) -> None:
-        self._reset.answer_rejection(record)
-
-    def handle(self, event: events.Event) -> None:
-        gains, covariance, reset = self.gains, self.covariance, self._reset
-        match event:
-            case events.ParameterDrift(name, variance):
+    def grant(self, request: requests.Request) -> None:
+        covariance = self.covariance
+        match request:
+            case requests.ParameterDrift(name, variance):
                 covariance.widen(covariance.rows_of(name), variance)
-            case events.HiddenInPosition(name, effects):
+            case requests.HiddenInPosition(name, effects):
                 covariance.add_to_position(name, packed(effects).reshape(-1, 3).T)
-            case events.FieldSample(field):
+            case requests.FieldSample(field):
                 self._gyro_at_rest.note_field(self._strapdown.time, field)
-            case events.PositionWander(variance) if variance:
-                gains.loosen_translation(0.0, sqrt(variance))
-            case events.ParameterDecay(name, kept, variance):
+            case requests.ParameterDecay(name, kept, variance):
                 covariance.decay(name, kept, variance)
-            case events.NewParameter(name, _, extra):
+            case requests.NewParameter(name, _, extra):
                 covariance.renew(name, extra)
-            case events.GyroBias(value, variances):
-                gains.correct_parameter(GYRO_BIAS, value, variances)
-            case events.NewHeading(correction, sigma):
-                reset.set_heading(correction, sigma)
-            case events.KnownAttitude(attitude, sigma):
-                reset.set_attitude(attitude, sigma)
-            case events.PositionJump(sigma):
-                reset.allow_for_step(0.0, sigma)
-            case events.SpeedStep(sigma):
-                reset.allow_for_step(sigma, 0.2 * sigma)
-            case events.KnownTranslation(velocity_sigma, position_sigma):
-                self._restore_place()
-                reset.begin_alignment()
-                gains.forget_translation(velocity_sigma, position_sigma)
-            case events.UnknownAttitude():
-                reset.forget_rest()
-                reset.realign()
-            case events.Exclusion(topic):
-                # One that the gate has kept out, or whose offset is known, has done no harm.
-                record = self._strapdown.records.get(topic)
-                is_fused = record is not None and self._strapdown.time - record.last_fused < PATIENCE
-                if self.heading is not CONFIRMED or (is_fused and topic not in self.diagnosis.faulty):
-                    reset.begin_alignment()
-                    reset.forget_checkpoint()
-                    reset.realign()
-                    reset.in_question_since = self._strapdown.time - _LOOK_BACK
-            case events.FittedState():
-                reset.take(event)
-            case events.LostSamples(missed):
-                # Interpolating the input leaves about a third of its recent variance.
-                variances = (
-                    self._strapdown.monitor.recent().variance * missed**2 * min(missed / 0.5, 1.0) / 3.0
-                )
-                gains.loosen_attitude(variances[:3].max())
-                gains.loosen_translation(sqrt(variances[3:].max()), 0.0)
-            case Crossing():
-                self._cross(event)
+            case requests.GyroBias(value, variances):
+                self.gains.correct_parameter(GYRO_BIAS, value, variances)
+            case requests.PositionJump(sigma):
+                self.reset.allow_for_step(0.0, sigma)
+
+    def set_heading(self, correction: float, sigma: float) -> None:
+        self.reset.set_heading(correction, sigma)
+
+    def forget_attitude(self) -> None:
+        self.reset.trusted.forget_rest()
+        self.reset.realign()
+
+    def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
+        self._restore_place()
+        self.reset.begin_alignment()
+        self.gains.forget_translation(velocity_sigma, position_sigma)
+
+    def allow_for_lost_samples(self, duration: float) -> None:
+        """Interpolating the input leaves about a third of its recent variance."""
+        variances = (
+            self._strapdown.monitor.recent().variance * duration**2 * min(duration / _LOST_MOTION, 1.0) / 3
+        )
+        self.gains.loosen_attitude(variances[:3].max())
+        self.gains.loosen_translation(sqrt(variances[3:].max()), 0.0)
 
     def _update(self, observation: Observation, epoch: Epoch) -> Outcome:
         gains, state = self.gains, self.gains.state
@@ -307,15 +281,15 @@ class AutomaticLaw(GainLaw):
         self.gains.loosen_translation(0.0, sqrt(distance**2 - farthest**2))
         self._unoriented = (start, distance)
 
-    def _cross(self, crossing: Crossing) -> None:
+    def cross(self, crossing: Crossing) -> None:
         gains = self.gains
         place = sqrt(gains.state_covariance().diagonal()[6:8].max() + crossing.shift_sigma**2)
         gains.forget_translation(crossing.speed_sigma, place)
         gains.turn(gains.state.about_vertical(crossing.turn))
         gains.covariance.widen(TILT, (_GROUND_TILT * min(crossing.shift_sigma, 3.0)) ** 2)
         gains.covariance.widen(YAW, crossing.turn_sigma**2)
-        self._reset.forget_rest()
-        self._reset.begin_alignment()
+        self.reset.trusted.forget_rest()
+        self.reset.begin_alignment()
 
 
 def _take_over(strapdown: Strapdown, before: GainLaw, learnt: dict[str, Array]) -> AutomaticGains:

@@ -1,64 +1,108 @@
-"""The running observer. It alone changes the estimate: by IMU steps, observations and events."""
+"""The running observer. It alone changes the estimate: by IMU steps, observations and requests."""
 
+import cmath
 from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
-from math import atan2, hypot, sqrt
+from math import atan2, hypot, inf, sqrt
 
 from ...observer.calibration import GNSS_DELAY
 from ...observer.gate import Outcome
-from ...observer.heading import PROVISIONAL
+from ...observer.heading import PROVISIONAL, UNKNOWN
 from ...observer.increment import integrate
 from ...observer.measurement import Observation
-from ...observer.state import State
-from ...observer.vectors import Array, add, add_rotated, add_scaled, norm, orthonormalised, rotate, subtract
+from ...observer.vectors import (
+    ZERO,
+    Array,
+    add,
+    add_rotated,
+    add_scaled,
+    norm,
+    orthonormalised,
+    rotate,
+    subtract,
+)
 from ...settings.values import Settings
-from ..frames.earth import LocalFrame
 from ..frames.mounting import Pose
-from ..health import Health, UnusableError
-from ..intake.imu_monitor import ImuMonitor, Sample
-from ..readings import ABSOLUTE, MapPose, Role, known
-from . import events
+from ..health import Phase, UnusableError
+from ..intake.imu_monitor import Sample
+from ..readings import MapPose, Role, known
+from . import requests
 from .aid_records import AidRecord
 from .automatic_law import AutomaticLaw
 from .fixed_law import FixedLaw
 from .gap import Crossing
 from .inflation import Inflation
 from .law import GainLaw
+from .memory import KEPT
+from .requests import Request
 from .strapdown import Epoch, Strapdown
 
+COASTING_AFTER = 2.5  # s without a usable fix
 _LEAST_LATENESS = 0.005  # s; less is not worth carrying each pose forward
+_LEAST_TRUST = 1e-6
+_LARGEST_STATE = 1e12  # in any unit; no vehicle comes near it
 
 
-class Estimator(Strapdown):
-    def __init__(
-        self, state: State, frame: LocalFrame, settings: Settings, monitor: ImuMonitor, health: Health
-    ) -> None:
-        super().__init__(state, frame, settings, monitor, health)
+class Estimator:
+    def __init__(self, strapdown: Strapdown) -> None:
+        self.strapdown = strapdown
+        self.state = strapdown.state
+        self.records = strapdown.records
+        self.began_with_fix = False
         self.began_at_rest = False  # as a vehicle that starts with no fix is taken to
         self.is_heading_recalled = False  # from an earlier run, and nothing has borne it out yet
+        self.is_smoothed = False  # what is learnt will also mend the past
+        self.stays_put = False  # when it last rested
+        self.exclusions = 0  # of sources that had been believed
         # The last sound calibration, or an earlier run's.
         self.remembered: Mapping[str, tuple[float, ...]] = {}
-        self.law: GainLaw = FixedLaw(self)
+        self.law: GainLaw = FixedLaw(strapdown)
         self.automatic: AutomaticLaw | None = None  # the law, if it is that one
         self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
         self._caught_up = 0.0
-        self.is_smoothed = False  # what is learnt will also mend the past
-        self.configure(settings)
-        self.covariance = self.law.state_covariance()  # 9×9, as it is published
+        self.uncorrected = self.state.attitude  # as the last IMU step left it
+        self.configure(strapdown.settings)
+        # What is published, beside the state.
+        self.covariance = self.law.state_covariance()  # 9×9
+        self.shift = ZERO  # from the filter's IMU to the published one, in its axes
+        self.lateness = 0.0  # s from an IMU sample to its stamp
+
+    @property
+    def phase(self) -> Phase:
+        if self.strapdown.inflation.is_degraded:
+            return Phase.DEGRADED
+        if self.is_coasting:
+            return Phase.COASTING
+        if self.law.heading is UNKNOWN or self.strapdown.is_imu_in_doubt or self.is_heading_recalled:
+            return Phase.ALIGNING
+        return Phase.TRACKING
+
+    @property
+    def is_coasting(self) -> bool:
+        last_fix = max(self.records.last_fused[Role.POSITION], 0.0 if self.began_with_fix else -inf)
+        return self.strapdown.time - last_fix > COASTING_AFTER
+
+    @property
+    def is_rolling(self) -> bool:
+        return self.strapdown.unaided_for(Role.SPEED) < 1.0
 
     def configure(self, settings: Settings, switched_off: Collection[str] = ()) -> None:
         """`switched_off` are the topics of the sources that are not in use."""
+        before = self.strapdown.settings
         self.catch_up()
-        self.configure_imu(settings)
+        self.strapdown.configure(settings)
         if settings["gains.auto"] and not self.automatic:
-            self.law = self.automatic = AutomaticLaw(self, self.law, self._learnt)
+            self.law = self.automatic = AutomaticLaw(self.strapdown, self.law, self._learnt)
         elif self.automatic and not settings["gains.auto"]:
-            self._learnt, self.automatic = self.automatic.learnt(), None
-            self.law = FixedLaw(self, self.law.state_covariance().diagonal()[:3].tolist())
-        if self.automatic:
-            self.automatic.configure()
-        elif isinstance(self.law, FixedLaw):
-            self.law.configure(switched_off)
+            self._learnt = self.automatic.learnt()
+            self.automatic = None
+            self.law = FixedLaw(self.strapdown, self.law.state_covariance().diagonal()[:3].tolist())
+        self.law.configure(switched_off)
+        scales = {f"{name}_scale": f"{name}.scale" for name in settings["sources"]}
+        delays = {name: "stamp_on_arrival" for name in self.strapdown.calibration if name.endswith("_delay")}
+        for error, name in (KEPT | scales | delays).items():
+            if settings[name] != before[name]:
+                self.forget(error)
 
     def step(self, first: Sample, last: Sample, dt: float) -> None:
         """Integrate between two calibrated samples. They are instants, so their mean stands for the step."""
@@ -66,49 +110,53 @@ class Estimator(Strapdown):
         wx, wy, wz, ax, ay, az = last
         rate = (0.5 * (a + wx), 0.5 * (b + wy), 0.5 * (c + wz))
         force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
-        if self.time == self._caught_up:  # so the state may have been corrected
-            self.step_start = (self.state.velocity, self.state.position)
-            self.history.begin((self.state.attitude, self.state.velocity, self.state.position, 0.0))
-        self.time += dt
+        strapdown = self.strapdown
+        if strapdown.time == self._caught_up:  # so the state may have been corrected
+            strapdown.begin_steps()
+        strapdown.time += dt
         increment = integrate(rate, force, dt)
-        self.law.step(increment, self.history.append(self.time, increment, rate, force), rate, force)
+        self.law.step(
+            increment, strapdown.history.append(strapdown.time, increment, rate, force), rate, force
+        )
 
     def catch_up(self) -> None:
         """Do the work that need not follow every IMU step. Call it before any change to the state."""
-        duration, self._caught_up = self.time - self._caught_up, self.time
-        if duration <= 0.0:
-            return
-        self.state.attitude = orthonormalised(self.state.attitude)
-        self.law.catch_up(duration)
+        duration = self.strapdown.time - self._caught_up
+        if duration > 0.0:
+            self._caught_up = self.strapdown.time
+            self.state.attitude = self.uncorrected = orthonormalised(self.state.attitude)
+            self.law.catch_up(duration)
 
     def skip(self, duration: float, crossing: Crossing | None, base: Pose) -> None:
         """Cross a gap too long to integrate over: as the wheels say, or else at a constant velocity."""
         self.catch_up()
-        state = self.state
-        self.time = self._caught_up = self.time + duration
-        self.history = self.new_history()
+        state, strapdown = self.state, self.strapdown
+        strapdown.time = self._caught_up = strapdown.time + duration
+        strapdown.history = strapdown.new_history()
         if crossing:
             forward = complex(*rotate(state.attitude, base.rotation[::3])[:2])
-            shift = crossing.shift * forward / (abs(forward) + 1e-9)
+            shift = crossing.shift * cmath.rect(1.0, cmath.phase(forward))
             position = add(state.position, (shift.real, shift.imag, 0.0))
             velocity = rotate(state.about_vertical(crossing.turn), state.velocity)
-            self.law.handle(crossing)
-            state.velocity, state.position = velocity, position
+            self.law.cross(crossing)
+            state.velocity = velocity
+            state.position = position
+            state.place_pivot()
         else:
             state.position = add_scaled(state.position, state.velocity, duration)
-        state.pivot_velocity, state.pivot_position = state.velocity, state.position
-        if not crossing:
+            state.place_pivot()
             state.relax(1.0, 0.0, duration)
-            self.law.handle(events.UnknownAttitude())
-        self.read_calibration()
+            self.law.forget_attitude()
+        self.uncorrected = state.attitude
+        strapdown.read_calibration()
 
     def apply(
         self,
-        items: Iterable[Observation | events.Event],
+        items: Iterable[Observation | Request],
         epoch: Epoch,
         record: AidRecord,
         trust: float,
-        is_main: bool = False,
+        is_main: bool,
     ) -> Outcome | None:
         """What a source has returned, in its order. Gives the first observation's outcome.
 
@@ -116,82 +164,84 @@ class Estimator(Strapdown):
         """
         first = None
         for item in items:
-            if type(item) is Observation:
-                item.weight = max(trust, 1e-6)
-                outcome = self.law.correct(item, epoch, record, is_main and not first)
-                first = first or outcome
-                if self.is_heading_recalled and _shows_heading(item, record) and not outcome.is_outlier:
-                    self.is_heading_recalled = False
-            elif type(item) is events.SlowError:
-                self.records.note_slow_error(record, item, self.time)
-            elif not isinstance(item, Observation):
-                self.handle(item)
+            match item:
+                case Observation():
+                    item.weight = max(trust, _LEAST_TRUST)
+                    outcome = self.law.correct(item, epoch, record, is_main and not first)
+                    first = first or outcome
+                    if self.is_heading_recalled and _shows_heading(item, record) and not outcome.is_outlier:
+                        self.is_heading_recalled = False
+                case requests.SlowError():
+                    self.records.note_slow_error(record, item, self.strapdown.time)
+                case requests.ModeChange(is_better):
+                    record.note_mode(is_better, self.strapdown.time)
+                case requests.Refusal(reason):
+                    raise UnusableError(reason)
+                case _:
+                    self.grant(item)
         return first
 
-    def note_tried(self, record: AidRecord, outcome: Outcome) -> None:
-        record.add(outcome, self.time)
-        if record.role in ABSOLUTE:
-            self.records.last_absolute = self.time
+    def grant(self, *asked: Request) -> None:
+        strapdown = self.strapdown
+        for request in asked:
+            match request:
+                case requests.UnmodelledHeading(sigma):
+                    strapdown.inflation.note_heading(sigma)
+                    continue
+                case requests.UnmodelledDelay(sigma):
+                    strapdown.inflation.unseen_delay = sigma
+                    continue
+                case requests.StaysPut(is_so):
+                    self.stays_put = is_so
+                case requests.NewHeading(correction, sigma):
+                    self.is_heading_recalled = False
+                    self.law.set_heading(correction, sigma)
+                case requests.NewParameter(name, parameter):
+                    strapdown.calibration[name] = parameter
+                    self._learnt.pop(name, None)
+                case requests.PositionJump(_, shift):
+                    self.state.move(shift)
+                    strapdown.note_jump(shift)
+            if self.automatic:
+                self.automatic.grant(request)
 
-    def handle(self, event: events.Event) -> None:
-        match event:
-            case events.UnmodelledHeading(sigma):
-                self.inflation.note_heading(sigma)
-                return
-            case events.UnmodelledDelay(sigma):
-                self.inflation.unseen_delay = sigma
-                return
-            case events.NewHeading():
-                self.is_heading_recalled = False
-            case events.NewParameter(name, parameter):
-                self.calibration[name] = parameter
-                self._learnt.pop(name, None)
-            case events.PositionJump(_, shift):
-                state = self.state
-                state.position, state.pivot_position = (
-                    add(state.position, shift),
-                    add(state.pivot_position, shift),
-                )
-                self.jumps += (3.0 * norm(shift)) ** 2
-            case events.FaultSigmas():
-                self.inflation.by_checks = event
-            case events.Exclusion():
-                self.exclusions += 1
-            case events.ModeChange(topic, is_better):
-                record = self.records[topic]
-                record.is_worse, record.improved = not is_better, self.time if is_better else record.improved
-            case events.Refusal(reason):
-                raise UnusableError(reason)
-        self.law.handle(event)
+    def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
+        """The state has been given its velocity and its position."""
+        if self.automatic:
+            self.automatic.know_translation(velocity_sigma, position_sigma)
+
+    def exclude(self, topic: str) -> None:
+        """A source that has been believed has proved wrong."""
+        self.exclusions += 1
+        if self.automatic:
+            self.automatic.reset.answer_exclusion(topic)
 
     def review(self, has_block: bool, sample: Sample) -> None:
-        """Call after the corrections, with the newest raw sample."""
+        """Call after the corrections, with the newest raw sample. It works out what is to be published."""
+        strapdown = self.strapdown
         if self.automatic:
             self.automatic.review(has_block)
         self.is_heading_recalled = self.is_heading_recalled and self.law.heading is PROVISIONAL
-        self.read_calibration()
+        strapdown.read_calibration()
         if self.is_sane():
             self.covariance = self.law.state_covariance()
-            rate = hypot(*self.calibrated(sample)[:3])
-            variances, speed = self.covariance.diagonal().tolist(), norm(self.state.velocity)
-            self.inflation.review(self.time, self.records, variances, speed, rate, self.imu_lateness())
-            self.inflation.widened(self.covariance)
+            self.shift = self.automatic.shift if self.automatic else ZERO
+            self.lateness = self._imu_lateness()
+            rate = hypot(*strapdown.calibrated(sample)[:3])
+            variances = self.covariance.diagonal().tolist()
+            strapdown.inflation.review(
+                strapdown.time, self.records, variances, norm(self.state.velocity), rate, self.lateness
+            )
+            strapdown.inflation.widened(self.covariance)
 
     def variance_of(self, name: str) -> Array | None:
         """Of a parameter, if it is being estimated."""
         return self.automatic.variance_of(name) if self.automatic else None
 
-    def speed_sigma(self) -> float:
-        """Horizontal, in m/s. The fixed gains' Σ leaves out the gravity that a wrong tilt lets in."""
-        if self.automatic:
-            return sqrt(abs(self.automatic.speed_variance()))
-        covariance = self.law.state_covariance()
-        return float(max(covariance[3, 3], covariance[4, 4]) ** 0.5) + 2.0 * 9.8 * self.law.tilt_sigma
-
-    def imu_lateness(self) -> float:
-        """Seconds from an IMU sample to its stamp, as far as it shows: GNSS cannot come before its epoch."""
+    def _imu_lateness(self) -> float:
+        """As far as it shows: GNSS cannot come before its epoch."""
         variance = self.variance_of(GNSS_DELAY)
-        if variance is None or (delay := self.calibration[GNSS_DELAY].value[0]) > -_LEAST_LATENESS:
+        if variance is None or (delay := self.strapdown.calibration[GNSS_DELAY].value[0]) > -_LEAST_LATENESS:
             return 0.0
         return -delay * delay**2 / (delay**2 + 9.0 * float(variance[0]))
 
@@ -201,31 +251,30 @@ class Estimator(Strapdown):
         state = self.state
         if known(pose.heading_variance):
             x, y, _ = rotate(state.attitude, base.rotation[::3])
-            self.handle(events.NewHeading(pose.heading - atan2(y, x), sqrt(pose.heading_variance)))
+            self.grant(requests.NewHeading(pose.heading - atan2(y, x), sqrt(pose.heading_variance)))
         if known(pose.horizontal_variance):
             north, east, _ = subtract(
                 pose.position, add_rotated(state.position, state.attitude, base.translation)
             )
-            state.position = add(state.position, (north, east, 0.0))
-            state.pivot_position = add(state.pivot_position, (north, east, 0.0))
-            self.handle(events.KnownTranslation(self.speed_sigma(), sqrt(pose.horizontal_variance)))
-        self.inflation = Inflation()
+            state.move((north, east, 0.0))
+            self.know_translation(self.law.speed_sigma, sqrt(pose.horizontal_variance))
+        self.strapdown.inflation = Inflation()
 
     def forget(self, name: str) -> None:
         """Unlearn an error, as what it is an error of has changed. A delay returns to the given one."""
         self.remembered = {kept: value for kept, value in self.remembered.items() if kept != name}
-        if parameter := self.calibration.get(name):
+        if parameter := self.strapdown.calibration.get(name):
             if not name.endswith("_delay"):
                 parameter.initial = [0.0] * len(parameter.initial)
             parameter.set(parameter.initial)
-            self.handle(events.NewParameter(name, parameter))
-            self.read_calibration()
+            self.grant(requests.NewParameter(name, parameter))
+            self.strapdown.read_calibration()
 
     def is_sane(self) -> bool:
         """False once absurd input has pushed the numbers beyond any vehicle's."""
         state = self.state
         vectors = (state.velocity, state.position, *state.levers(), state.attitude[:3])
-        if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < 1e12:
+        if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < _LARGEST_STATE:
             return False
         return not self.automatic or self.automatic.is_sane()
 

@@ -1,7 +1,7 @@
 """The paper's fixed gains: each source's newest measurement corrects every step."""
 
 from collections.abc import Collection
-from math import sqrt
+from math import hypot, sqrt
 
 from ...observer.covariance import YAW
 from ...observer.fixed_gains import FixedGains, Latch
@@ -10,10 +10,10 @@ from ...observer.heading import CONFIRMED, LOST_SIGMA, UNIFORM_VARIANCE, UNKNOWN
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
+from ...observer.state import USUAL_GRAVITY
 from ...observer.vectors import Array, Matrix, Vector, as_vector, norm, shortest_turn, subtract
 from ..readings import Role
 from .aid_records import AidRecord
-from .events import Event, NewHeading, UnknownAttitude
 from .gap import Crossing
 from .law import GainLaw
 from .strapdown import Epoch, Strapdown
@@ -44,6 +44,15 @@ class FixedLaw(GainLaw):
     def tilt_sigma(self) -> float:
         return sqrt(sum(self._gains.attitude_variances[:YAW]))
 
+    @property
+    def yaw_sigma(self) -> float:
+        return sqrt(self._gains.attitude_variances[YAW])
+
+    @property
+    def speed_sigma(self) -> float:
+        """Σ leaves out the gravity that a wrong tilt lets in."""
+        return sqrt(self._gains.state.sigma[0]) + 2.0 * USUAL_GRAVITY * self.tilt_sigma
+
     def configure(self, switched_off: Collection[str]) -> None:
         gains, settings = self._gains, self._strapdown.settings
         gains.k_q_v, gains.k_q_p = settings["gains.k_q_v"], settings["gains.k_q_p"]
@@ -66,20 +75,21 @@ class FixedLaw(GainLaw):
         self._gains.latches[record.topic] = Latch(measurement, *self._gains_of(record.role), timeout)
         return Outcome(norm(subtract(*state.arms(measurement))))
 
-    def handle(self, event: Event) -> None:
-        gains = self._gains
-        match event:
-            case NewHeading(correction, sigma):
-                gains.state.turn(gains.state.about_vertical(correction))
-                gains.attitude_variances[YAW] = sigma**2
-            case UnknownAttitude():
-                gains.attitude_variances = [UNIFORM_VARIANCE] * 3
-                gains.latches.clear()
-            case Crossing():
-                gains.latches.clear()
-                variance = min(gains.attitude_variances[YAW] + event.turn_sigma**2, UNIFORM_VARIANCE)
-                self.handle(NewHeading(event.turn, sqrt(variance)))
-                gains.state.relax(event.speed_sigma**2, event.shift_sigma**2, 1.0)
+    def set_heading(self, correction: float, sigma: float) -> None:
+        state = self._gains.state
+        state.turn(state.about_vertical(correction))
+        self._gains.attitude_variances[YAW] = sigma**2
+
+    def forget_attitude(self) -> None:
+        self._gains.attitude_variances = [UNIFORM_VARIANCE] * 3
+        self._gains.latches.clear()
+
+    def cross(self, crossing: Crossing) -> None:
+        self._gains.latches.clear()
+        self.set_heading(
+            crossing.turn, min(hypot(self.yaw_sigma, crossing.turn_sigma), sqrt(UNIFORM_VARIANCE))
+        )
+        self._gains.state.relax(crossing.speed_sigma**2, crossing.shift_sigma**2, 1.0)
 
     def state_covariance(self) -> Array:
         return self._gains.state_covariance()
@@ -89,7 +99,7 @@ class FixedLaw(GainLaw):
         blocks = self._strapdown.monitor.blocks
         mean = blocks[-1].mean.tolist() if blocks else [0.0] * 6
         rate, force = as_vector(mean[:3]), as_vector(mean[3:])
-        if norm(rate) > _CALM_RATE or abs(norm(force) - 9.8) > _CALM_FORCE:
+        if norm(rate) > _CALM_RATE or abs(norm(force) - USUAL_GRAVITY) > _CALM_FORCE:
             return None
         return shortest_turn(force, (0.0, 0.0, -1.0)), False
 

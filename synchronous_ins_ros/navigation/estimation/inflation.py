@@ -6,12 +6,13 @@ a gain.
 """
 
 from math import degrees, exp, inf
+from typing import NamedTuple
 
 from ...observer.heading import UNIFORM_VARIANCE
 from ...observer.vectors import Array
+from ..health import rounded
 from ..readings import ABSOLUTE, Role
 from .aid_records import PATIENCE, AidRecords
-from .events import FaultSigmas
 
 _WHITE = 2.0  # the persistence that chance and a receiver's own smoothing give
 _UNEXPLAINED = 3.0  # times that, from which the state is degraded
@@ -20,6 +21,16 @@ _USUAL_DELAY, _LATE, _OWN_LAG = 0.05, 0.02, 0.5  # s; s; the share of an IMU's l
 NOTABLE_YAW = 0.1  # rad, 1σ
 _COVERED = 3.0  # σ within which a place that may be the true one lies
 _NOTHING: tuple[float, ...] = (0.0,) * 9
+
+
+class FaultSigmas(NamedTuple):
+    """What the faults that the checks and the fits have found may do to the estimate, 1σ."""
+
+    position: float = 0.0  # m
+    tilt: float = 0.0  # rad
+    yaw: float = 0.0
+    cause: str = ""  # the worst of them, for the user
+    is_imu_unfit: bool = False
 
 
 class Inflation:
@@ -62,7 +73,7 @@ class Inflation:
                 is_missed = is_missed and not records.is_outvoted(record, time)
                 if is_missed or record.persistence > _UNEXPLAINED * _WHITE:
                     unit = "m" if record.role is Role.POSITION else "m/s"
-                    self.reason = f"{record.topic} and imu disagree by {record.miss:.2g} {unit}"
+                    self.reason = f"{record.topic} and imu disagree by {rounded(record.miss):g} {unit}"
                     missed = max(missed, record.miss if is_missed else 0.0)
 
         checks, rivals = self.by_checks, self.by_rivals

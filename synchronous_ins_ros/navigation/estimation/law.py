@@ -1,6 +1,7 @@
 """What the fixed and the automatic gains have in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 
 from ...observer.gate import Outcome
 from ...observer.heading import HeadingState
@@ -8,7 +9,7 @@ from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.vectors import Array, Matrix, Vector
 from .aid_records import AidRecord
-from .events import Event
+from .gap import Crossing
 from .strapdown import Epoch
 
 
@@ -24,8 +25,13 @@ class GainLaw(ABC):
     def tilt_sigma(self) -> float: ...
 
     @property
-    def yaw_sigma(self) -> float:
-        return float(self.state_covariance()[2, 2] ** 0.5)
+    @abstractmethod
+    def yaw_sigma(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def speed_sigma(self) -> float:
+        """Horizontal, in m/s."""
 
     @abstractmethod
     def state_covariance(self) -> Array:
@@ -48,5 +54,16 @@ class GainLaw(ABC):
         """With a source's observation of that epoch. Its faults show in the first that a reading gives."""
 
     @abstractmethod
-    def handle(self, event: Event) -> None:
-        """A law that keeps no covariance has no answer to most events."""
+    def configure(self, switched_off: Collection[str]) -> None:
+        """The settings have changed, and the sources of those topics are not in use."""
+
+    @abstractmethod
+    def set_heading(self, correction: float, sigma: float) -> None: ...
+
+    @abstractmethod
+    def forget_attitude(self) -> None:
+        """The IMU was not followed up to here."""
+
+    @abstractmethod
+    def cross(self, crossing: Crossing) -> None:
+        """A gap in the IMU's readings. The caller moves the velocity and the position."""

@@ -15,7 +15,7 @@ from ...observer.calibration import (
     GYRO_BIAS,
 )
 from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, VELOCITY, YAW
-from ...observer.heading import UNKNOWN
+from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.stacks import angle_between
 from ...observer.vectors import (
     IDENTITY,
@@ -34,8 +34,9 @@ from ..health import Level
 from ..readings import ABSOLUTE, Role
 from .aid_records import PATIENCE, AidRecord
 from .diagnosis import Diagnosis
-from .events import FittedState
+from .requests import FittedState
 from .strapdown import Strapdown
+from .trusted import TrustedCalibration
 
 FOUND_SIGMA = 0.1  # rad, of a heading that the motion has just shown
 _HANDED_OVER = 0.15  # rad, 1σ, added to a fit's heading, so that the next turns can still mend it
@@ -44,7 +45,6 @@ UNKNOWN_PLACE = 1e3  # m, 1σ
 ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
 _JUST_BEGUN = 1.5  # s
 _LARGEST_OFFSET = 3.0  # m/s²
-_CAUTION = 2.0  # on a checkpoint's σ
 _LONGEST_LAG = 0.5  # s
 _CONFIRMED = 12.0  # χ² of three errors
 _TILT_TOLERANCE = 0.02  # rad
@@ -54,9 +54,7 @@ _RELAPSE = 15.0  # s within which a second reset is put down to the attitude
 _JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
 _TUMBLE = 1.0  # s for which an upset may go on
 _CONTRADICTION = 0.35  # rad between the estimate and a fit
-_STALE = (20.0, 120.0)  # s in question, over which what was known of the biases fades
-
-_Checkpoint = dict[str, tuple[list[float], Array]]  # each parameter's value and σ
+_LOOK_BACK = 20.0  # s that are fitted again without a source that has been left out
 
 
 class Reset:
@@ -65,13 +63,8 @@ class Reset:
         self._gains, self._calibration = gains, gains.covariance.calibration
         self.lever = 0.0  # m from the IMU to the point whose position is measured
         self.in_question_since = -inf  # the motion from then on is to confirm the attitude; ∞ once it has
-        self._checkpoint: _Checkpoint = {}  # from before the attitude came into question
         self._upset = -inf  # when the last one that was detected had ended
-        self._confirmed = inf  # when it last was
-        self._gyro_bias_at_rest = self._calibration[GYRO_BIAS].value
-        # When that was measured, and its σ. These serve one restart: if a second is needed, they are suspect.
-        self._rest: tuple[float, Array] | None = None
-        self._has_rest_served = False
+        self.trusted = TrustedCalibration(strapdown, gains.covariance)
 
     @property
     def is_in_question(self) -> bool:
@@ -88,7 +81,7 @@ class Reset:
             self._note_contradiction("by over 40°")
             self.realign()
         elif self._diagnosis.is_beyond_repair:
-            self._give_up_attitude("the motion")
+            self._give_up_attitude("The motion")
         elif (gains.tilt_sigma > _LOST_TILT and is_aided) or (
             has_heading and strapdown.monitor.is_too_shaken
         ):
@@ -102,7 +95,7 @@ class Reset:
     def answer_rejection(self, record: AidRecord) -> None:
         """A source has disagreed for some seconds, and no hypothesis explains it."""
         strapdown, records = self._strapdown, self._strapdown.records
-        has_position = strapdown.time - records.last_fused[Role.POSITION] < PATIENCE
+        has_position = strapdown.unaided_for(Role.POSITION) < PATIENCE
         if record.role not in ABSOLUTE or has_position:
             seconds = strapdown.time - record.rejected_since
             text = (
@@ -124,6 +117,16 @@ class Reset:
         for other in records.values():
             other.start_afresh()
 
+    def answer_exclusion(self, topic: str) -> None:
+        """A source that the gate has kept out, or whose offset is known, has done no harm."""
+        strapdown = self._strapdown
+        record = strapdown.records.get(topic)
+        is_fused = record is not None and strapdown.time - record.last_fused < PATIENCE
+        if self._gains.heading is not CONFIRMED or (is_fused and topic not in self._diagnosis.faulty):
+            self.trusted.trust_from(inf)
+            self.realign()
+            self.in_question_since = strapdown.time - _LOOK_BACK
+
     def _give_up_attitude(self, witness: str) -> None:
         self._strapdown.last_reset = self._strapdown.time
         self.realign()
@@ -131,7 +134,7 @@ class Reset:
             f"{witness} and imu disagreed badly, so the attitude is being found anew. After a tumble this is "
             "normal. If it repeats, one of the two is at fault."
         )
-        self._strapdown.health.report("realigned", text[0].upper() + text[1:] if " " in witness else text)
+        self._strapdown.health.report("realigned", text)
 
     def _note_contradiction(self, amount: str) -> None:
         self._strapdown.overruled_headings += 1
@@ -148,31 +151,9 @@ class Reset:
             self._note_contradiction(f"by {degrees(apart):.0f}°")
         if gains.heading is UNKNOWN or self._began_worse_than(fit) or not self._agrees_with(fit):
             self._adopt(fit, self._strapdown.monitor.recent().mean)
-        self.in_question_since, self._confirmed, self._checkpoint = inf, self._strapdown.time, {}
+        self.in_question_since = inf
+        self.trusted.trust_from(self._strapdown.time)
         gains.confirm_heading()
-
-    def forget_checkpoint(self) -> None:
-        self._confirmed, self._checkpoint = inf, {}
-
-    def _keep_checkpoint(self) -> None:
-        """An upset spoils the calibration before it is noticed, so the journal's oldest is kept."""
-        entries = self._diagnosis.bank.journal.entries
-        if entry := next((entry for entry in entries if entry.time >= self._confirmed), None):
-            sigmas = _CAUTION * np.sqrt(abs(entry.covariance.diagonal()))
-            self._checkpoint = {
-                name: (entry.values[rows].tolist(), sigmas[rows])
-                for name, rows in self._gains.covariance.rows.items()
-                if rows.stop <= len(sigmas) and not self._calibration[name].is_fault
-            }
-
-    def forget_rest(self) -> None:
-        """After a gap in the IMU's readings. It may have restarted, with another bias."""
-        self._rest = None
-
-    def know_gyro_bias(self, bias: Array, sigmas: Array) -> None:
-        """From a standstill, which needs no attitude."""
-        self._gyro_bias_at_rest, self._rest = bias.tolist(), (self._strapdown.time, sigmas)
-        self._has_rest_served = False
 
     def allow_for_step(self, velocity_sigma: float, position_sigma: float) -> None:
         self._gains.loosen_translation(velocity_sigma, position_sigma)
@@ -182,19 +163,10 @@ class Reset:
     def begin_alignment(self) -> None:
         """Have the coming motion confirm the attitude, or overrule it."""
         if not self.is_in_question:
-            self._keep_checkpoint()
+            self.trusted.keep_checkpoint(self._diagnosis.bank.journal.entries)
         self._gains.question_heading()
         if self._strapdown.time > _JUST_BEGUN:  # or else the past may hold more than this estimate has seen
             self.in_question_since = self._strapdown.time
-
-    def trusted_biases(self) -> tuple[Array, Array]:
-        values, sigmas = zip(*map(self._trusted, (GYRO_BIAS, ACCEL_BIAS)), strict=True)
-        # What is known of them ages, so that a wrong value cannot block the fit for good.
-        staleness = np.interp(self._strapdown.time - max(self.in_question_since, 0.0), _STALE, (0.0, 1.0))
-        widest = np.repeat([self._calibration[name].sigma for name in (GYRO_BIAS, ACCEL_BIAS)], 3)
-        return np.concatenate(values), np.maximum(
-            np.concatenate(sigmas), staleness * widest * bool(self._checkpoint)
-        ) + 1e-6
 
     def realign(self) -> None:
         """Take the tilt from the specific force, and find the heading anew."""
@@ -205,10 +177,8 @@ class Reset:
         gains.turn(shortest_turn(rotate(state.attitude, force), scale(state.gravity, -1.0)))
         gains.covariance.reset(TILT, ROUGH_TILT**2)
         gains.forget_heading()
-        if self._has_rest_served:
-            self.forget_rest()
-        self._has_rest_served = True
-        self._restore_calibration()
+        self.trusted.spend_rest()
+        self.trusted.restore()
         # A force that is stronger or weaker than gravity may have an offset of that size.
         excess = min(abs(norm(force) - norm(state.gravity)), _LARGEST_OFFSET)
         gains.covariance.widen(
@@ -256,14 +226,16 @@ class Reset:
         with self._new_pivot(0.0 if is_better_placed else _LONGEST_LAG):
             gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
             gains.set_heading(0.0, 0.0)
-            self._restore_calibration(keep=tuple(self._wanders()))
-        followed = 1.0 - theirs[BIASES] / (theirs[BIASES] + self.trusted_biases()[1] ** 2)
+            self.trusted.restore(keep=self._wanders())
+        followed = 1.0 - theirs[BIASES] / (
+            theirs[BIASES] + self.trusted.biases(self.in_question_since)[1] ** 2
+        )
         self._calibration[GYRO_BIAS].set(fit.biases[:3])
         self._calibration[ACCEL_BIAS].set(fit.biases[3:])
-        for name, (value, variance) in fit.others.items():
-            if name in self._calibration and variance < self._calibration[name].sigma ** 2:
-                self._calibration[name].set(np.clip([value], *self._calibration[name].bounds))
-                covariance.reset(covariance.rows_of(name), variance)
+        name, delay, variance = fit.delay
+        if (parameter := self._calibration.get(name)) and variance < parameter.sigma**2:
+            parameter.set(np.clip([delay], *parameter.bounds))
+            covariance.reset(covariance.rows_of(name), variance)
         covariance.reset(ATTITUDE, 0.0)
         rows = np.ix_(*[np.r_[ATTITUDE, BIASES]] * 2)
         covariance.matrix[rows] = fit.covariance[rows]
@@ -271,27 +243,7 @@ class Reset:
         change = np.eye(len(covariance.matrix))
         change[BIASES, SCALES] = np.diag(-followed * inputs)  # its biases took up the scales' errors
         covariance.transform(change)
-        self._rest = None
-
-    def _trusted(self, name: str) -> tuple[list[float], Array]:
-        parameter = self._calibration[name]
-        widest = parameter.sigma * np.ones(len(parameter.value))
-        if name in self._checkpoint:
-            value, sigma = self._checkpoint[name]
-            return value, np.minimum(sigma, widest) if name in (GYRO_BIAS, ACCEL_BIAS) else widest
-        if name == GYRO_BIAS and self._rest:
-            time, sigma = self._rest
-            widest = np.minimum(np.hypot(sigma, parameter.walk * sqrt(self._strapdown.time - time)), widest)
-        # What was learnt since may have been learnt with a wrong attitude.
-        return self._gyro_bias_at_rest if name == GYRO_BIAS else parameter.initial, widest
-
-    def _restore_calibration(self, keep: tuple[str, ...] = ()) -> None:
-        covariance = self._gains.covariance
-        for name, rows in covariance.rows.items():
-            value, sigma = self._trusted(name)
-            covariance.reset(rows, sigma**2)
-            if name not in keep:
-                self._calibration[name].set(value)
+        self.trusted.forget_rest()
 
     def _wanders(self) -> list[str]:
         return [name for name in self._gains.covariance.rows if self._calibration[name].is_wander]

@@ -27,9 +27,9 @@ from ..intake.origin import place_of
 from ..readings import Fix, MapPose, known
 from ..solution import Solution
 from .estimator import Estimator
-from .events import KnownTranslation, PositionWander, UnknownAttitude
 from .memory import KEPT, SET_UP, Memory
 from .reset import UNKNOWN_PLACE
+from .strapdown import Strapdown
 
 _AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
 _GIVEN_PLACE = 0.3  # m, 1σ, of initial.position
@@ -62,15 +62,12 @@ def start_estimator(
         frame.follow(position)
     sigma = sigma_from_scaling(*settings["initial.a_z"])
     state = State(multiply(attitude, imu.rotation), velocity, position, sigma, frame.gravity)
-    estimator = Estimator(state, frame, settings, monitor, health)
-    estimator.handle(UnknownAttitude())
+    estimator = Estimator(Strapdown(state, frame, settings, monitor, health))
+    estimator.law.forget_attitude()
+    estimator.began_with_fix = fix is not None
     if not fix:
         estimator.began_at_rest = not any(velocity)
-        estimator.handle(
-            KnownTranslation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
-        )
-    elif settings["initial.auto"]:  # the place is that fix's, which is about to be applied, and counts once
-        estimator.handle(PositionWander(25.0 * min(known(fix.horizontal_variance), UNKNOWN_PLACE)))
+        estimator.know_translation(_AT_REST, UNKNOWN_PLACE if settings["initial.auto"] else _GIVEN_PLACE)
     if settings["initial.yaw_sigma"] and not settings.why_unused("initial.yaw_sigma"):
         given = MapPose(0, ZERO, settings["initial.attitude"][2], 0.0, settings["initial.yaw_sigma"] ** 2)
         estimator.place(given, mounting.base)
@@ -84,20 +81,24 @@ def resume(earlier: Estimator, settings: Settings, monitor: ImuMonitor) -> Estim
         old.attitude, old.velocity, old.position, sigma_from_scaling(*settings["initial.a_z"]), old.gravity
     )
     state.turn(shortest_turn(rotate(old.attitude, as_vector(monitor.recent(1).mean[3:])), (0.0, 0.0, -1.0)))
-    estimator = Estimator(state, earlier.frame, settings, monitor, earlier.health)
-    estimator.handle(UnknownAttitude())
-    estimator.handle(KnownTranslation(sigmas[3:6].max() + norm(old.velocity), sigmas[6:].max() + _CARRIED))
+    estimator = Estimator(
+        Strapdown(state, earlier.strapdown.frame, settings, monitor, earlier.strapdown.health)
+    )
+    estimator.began_with_fix = True
+    estimator.law.forget_attitude()
+    estimator.know_translation(sigmas[3:6].max() + norm(old.velocity), sigmas[6:].max() + _CARRIED)
     return estimator
 
 
 def remember(estimator: Estimator, solution: Solution) -> Memory:
     """What is not being estimated, or not soundly, is kept as it last was."""
+    strapdown = estimator.strapdown
     pose = None
-    if not estimator.inflation.is_degraded:
+    if not strapdown.inflation.is_degraded:
         learnt = [name for name in KEPT if (v := estimator.variance_of(name)) is not None and v.any()]
-        values = {name: tuple(estimator.calibration[name].value) for name in learnt}
+        values = {name: tuple(strapdown.calibration[name].value) for name in learnt}
         estimator.remembered = {**estimator.remembered, **values}
-        rate = dist(estimator.monitor.recent(2).mean[:3].tolist(), estimator.biases[:3])
+        rate = dist(strapdown.monitor.recent(2).mean[:3].tolist(), strapdown.biases[:3])
         if (
             estimator.law.heading is not UNKNOWN
             and norm(solution.velocity) < _RESTING
@@ -105,37 +106,33 @@ def remember(estimator: Estimator, solution: Solution) -> Memory:
         ):
             north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
             pose = MapPose(0, solution.position, solution.heading, max(north, east) + 0.01, yaw + 1e-3)
-    set_up = {name: estimator.settings[name] for name in SET_UP}
-    return Memory(estimator.frame.origin, dict(estimator.remembered), pose, set_up)
+    set_up = {name: strapdown.settings[name] for name in SET_UP}
+    return Memory(strapdown.frame.origin, dict(estimator.remembered), pose, set_up)
 
 
 def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Mounting) -> bool:
     """Start from what an earlier run left, as far as the settings and the fix allow. True if its pose too."""
-    settings = estimator.settings
+    strapdown = estimator.strapdown
+    settings = strapdown.settings
     memory = memory.valid_for(settings)
     estimator.remembered = memory.calibration
-    for name, parameter in estimator.calibration.items():
+    for name, parameter in strapdown.calibration.items():
         if len(value := memory.calibration.get(name, ())) == len(parameter.value):
             parameter.set(np.clip(value, *parameter.bounds))
             parameter.initial = parameter.value
-    estimator.read_calibration()
+    strapdown.read_calibration()
     pose = memory.resting_pose
     is_given = settings["initial.yaw_sigma"] or not settings["initial.auto"]
-    if not pose or is_given or memory.origin != estimator.frame.origin:
+    if not pose or is_given or memory.origin != strapdown.frame.origin:
         return False
-    if fix and are_apart(fix, pose.position, pose.horizontal_variance, estimator):
+    if fix and are_apart(fix, pose.position, pose.horizontal_variance, strapdown.frame, settings):
         return False
     estimator.place(pose._replace(horizontal_variance=0.0) if fix else pose, mounting.base)
     estimator.is_heading_recalled = True
     return True
 
 
-def is_elsewhere(fix: Fix, estimator: Estimator) -> bool:
-    variance = float(estimator.law.state_covariance().diagonal()[6:8].max())
-    return are_apart(fix, estimator.state.position, variance, estimator)
-
-
-def are_apart(fix: Fix, position: Vector, variance: float, estimator: Estimator) -> bool:
-    variance += known(fix.horizontal_variance) or estimator.settings["noise.gnss_position"] ** 2
-    place = estimator.frame.to_ned(*place_of(fix, estimator.frame.origin[2]))
+def are_apart(fix: Fix, position: Vector, variance: float, frame: LocalFrame, settings: Settings) -> bool:
+    variance += known(fix.horizontal_variance) or settings["noise.gnss_position"] ** 2
+    place = frame.to_ned(*place_of(fix, frame.origin[2]))
     return dist(place[:2], position[:2]) > _CARRIED + 3.0 * sqrt(variance)

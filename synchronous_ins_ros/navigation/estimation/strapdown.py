@@ -16,11 +16,12 @@ from ...observer.covariance import ImuNoise
 from ...observer.history import History
 from ...observer.increment import Increment, integrate
 from ...observer.state import State
-from ...observer.vectors import Matrix, Vector, as_vector
+from ...observer.vectors import Matrix, Vector, as_vector, norm
 from ...settings.values import Settings
 from ..frames.earth import LocalFrame
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor, Sample
+from ..readings import Role
 from .aid_records import AidRecords
 from .inflation import Inflation
 
@@ -56,7 +57,7 @@ class Strapdown:
         self.jumps = 0.0  # m²: how far the position has been let go to follow the fixes
         self.corrections = 0j  # m/s, north + i east: how the measurements have changed the velocity
         self.expected_corrections = 0.0  # m²/s²: the variance that the filter expected of those
-        self.overruled_headings = self.exclusions = 0
+        self.overruled_headings = 0
         self.last_reset = -inf  # when the estimate last had to give way
 
     @property
@@ -64,7 +65,7 @@ class Strapdown:
         """Its set-up is suspect, or it cannot be integrated, so that no residual means anything."""
         return self.inflation.by_checks.yaw > _DOUBTFUL_YAW or self.monitor.is_too_shaken
 
-    def configure_imu(self, settings: Settings) -> None:
+    def configure(self, settings: Settings) -> None:
         self.settings = settings
         for name, size, sigma, walk, bound in (
             (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.3),
@@ -97,6 +98,24 @@ class Strapdown:
             a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z,
             (ax - cx) * kx, (ay - cy) * ky, (az - cz) * kz,
         )  # fmt: skip
+
+    def unaided_for(self, role: Role) -> float:
+        """Seconds since a source of that role was fused."""
+        return self.time - self.records.last_fused[role]
+
+    def note_jump(self, shift: Vector) -> None:
+        self.jumps += (3.0 * norm(shift)) ** 2
+
+    def follow_vertical(self) -> None:
+        self.frame.follow(self.state.position)
+        if self.state.gravity is not self.frame.gravity:
+            self.state.set_gravity(self.frame.gravity)
+
+    def begin_steps(self) -> None:
+        """Call before the first IMU step after any correction."""
+        state = self.state
+        self.step_start = (state.velocity, state.position)
+        self.history.begin((state.attitude, state.velocity, state.position, 0.0))
 
     def foresee(self, sample: Sample, dt: float) -> State:
         """Where a calibrated sample would take the state in dt. The estimate stays as it is."""

@@ -1,7 +1,7 @@
 """One module for each aiding sensor. Each turns a reading into y = R b + V c.
 
 A new source is a module here, and an entry in `SENSORS` or `MODELS`. Of `estimation` it may import the view
-and the events. It imports no other source.
+and the requests. It imports no other source.
 """
 
 from typing import Any

@@ -10,12 +10,13 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
+from ...observer.state import USUAL_GRAVITY
 from ...observer.vectors import ZERO, Vector, add_rotated, add_scaled, dot, scale, transpose
 from ..changes.table import Change
-from ..estimation.events import (
-    Event,
+from ..estimation.requests import (
     NewParameter,
     ParameterDrift,
+    Request,
 )
 from ..estimation.view import Epoch, Estimate
 from ..frames.earth import standard_height
@@ -78,18 +79,18 @@ class Barometer(Source[Pressure]):
         height, lever, sigma, walk = self._model(reading, estimate)
         port = add_rotated(epoch.position, epoch.attitude, lever)
         estimated = float(estimate.frame.to_geodetic(*port)[2])
-        events: list[Event] = []
+        requests: list[Request] = []
         if estimate.has(self._errors):
             offset, factor = estimate.value(self._errors)
         else:
             self._first_height, offset, factor = height, estimated - height, 0.0
             sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
-            events.append(NewParameter(self._errors, Parameter([offset, factor], sigmas)))
+            requests.append(NewParameter(self._errors, Parameter([offset, factor], sigmas)))
         climb = height - self._first_height
         residual = height + offset + factor * climb - estimated
 
         noise = sigma**2
-        airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * 9.8)) ** 2)
+        airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * USUAL_GRAVITY)) ** 2)
         if estimate.outage < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
         step, self._last_residual = residual - self._last_residual, residual
@@ -98,14 +99,14 @@ class Barometer(Source[Pressure]):
         leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
         # If the fixes have jumped, the offset must follow, or it would hold the height against them.
         leap, self._jumps = leap + estimate.jumps - self._jumps, estimate.jumps
-        events.append(ParameterDrift(self._errors, np.array([drift + leap, 0.0])))
+        requests.append(ParameterDrift(self._errors, np.array([drift + leap, 0.0])))
 
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
         axes = transpose(estimate.frame.level)
         y = add_scaled(port, down := axes[6:], -residual)
         effects = down + scale(down, climb)
         return (
-            *events,
+            *requests,
             Observation(
                 (y, lever, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
             ),

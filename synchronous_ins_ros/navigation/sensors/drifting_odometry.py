@@ -38,8 +38,8 @@ from ...observer.vectors import (
     unrotate,
 )
 from ..changes.table import OFFSET, Change
-from ..estimation.events import Event, GyroBias, NewParameter, ParameterDrift
 from ..estimation.gap import Roll
+from ..estimation.requests import GyroBias, NewParameter, ParameterDrift, Request
 from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import DriftingPose, Role
@@ -97,15 +97,13 @@ class DriftingOdometry(Odometer[Any]):
     needs_automatic_gains = True
     scale_sigma = 0.02
     changes = (
-        Change(
-            "offset", OFFSET, (0.1, 6.0), 1000, f"its speed is {{size:.2g}} m/s off. {_ADVICE}", walk=0.03
-        ),
+        Change("offset", OFFSET, (0.1, 6.0), 1000, f"its speed is {{size:g}} m/s off. {_ADVICE}", walk=0.03),
         Change(
             "drift",
             OFFSET,
             (0.04, 2.5),
             300,
-            f"its speed has strayed by {{size:.2g}} m/s. {_ADVICE}",
+            f"its speed has strayed by {{size:g}} m/s. {_ADVICE}",
             walk=0.5,
         ),
     )
@@ -156,7 +154,7 @@ class DriftingOdometry(Odometer[Any]):
         return (*reading.position, *reading.attitude)
 
     def would_change(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> bool:
-        return norm(epoch.velocity) > _FIRST_NOISE + 3.0 * estimate.speed_sigma()
+        return norm(epoch.velocity) > _FIRST_NOISE + 3.0 * estimate.speed_sigma
 
     def _moves(self, step: _Step) -> bool:
         return dot(step.velocity, step.velocity) > 9.0 * sum(noise.variance for noise in self._noises)
@@ -170,7 +168,7 @@ class DriftingOdometry(Odometer[Any]):
         is_smooth = norm(subtract(velocity, self.latest[1])) < _HARDEST * (_STEP + epoch.age)
         return (*velocity[:2], yaw_rate) if reading.duration and is_smooth else ()
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         misalignment = NewParameter(self._misalignment, Parameter.zeros(3, _MISALIGNMENT, 1e-4, bound=0.35))
         return (*super().parameters(estimate), *[misalignment] * (not estimate.has(self._misalignment)))
 

@@ -6,7 +6,7 @@ from math import isnan
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, as_vector, cross, crossed, norm, rotate, scale, subtract, transpose
-from ..estimation.events import Event, NewParameter
+from ..estimation.requests import NewParameter, Request
 from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import WheelOdometry, known
@@ -22,7 +22,7 @@ _LEAST_NOISE = 0.01  # m/s, 1σ
 class Dvl(Wheels):
     name, scale_sigma, may_roll = "dvl", 0.01, False
     changes = tuple(
-        change._replace(text="its velocity is {size:.2g} m/s off. Check that it tracks the bottom.")
+        change._replace(text="its velocity is {size:g} m/s off. Check that it tracks the bottom.")
         for change in DriftingOdometry.changes
     )
 
@@ -31,7 +31,7 @@ class Dvl(Wheels):
             raise UnusableError("it has lost the bottom")
         return super().screen(reading)
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         if estimate.has(self.scale_name):
             return ()
         return (

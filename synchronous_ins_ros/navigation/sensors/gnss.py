@@ -17,7 +17,7 @@ from ...observer.vectors import (
     scale,
     transpose,
 )
-from ..estimation.events import Event, HiddenInPosition, NewParameter, PositionJump
+from ..estimation.requests import HiddenInPosition, NewParameter, PositionJump, Request
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
@@ -93,10 +93,10 @@ class GnssSource(Source[R]):
         effects = transpose(multiply(effect, self.vehicle.mounting.base.rotation))
         return {self._antenna: effects[:6], self._height_name: effects[6:]}
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         return (*self._delay_parameter(estimate), *self._antenna_parameter(estimate))
 
-    def _antenna_parameter(self, estimate: Estimate) -> Sequence[Event]:
+    def _antenna_parameter(self, estimate: Estimate) -> Sequence[Request]:
         settings = self.vehicle.settings
         is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
         sigma = (_FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA) * (
@@ -111,17 +111,17 @@ class GnssSource(Source[R]):
         parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
         height = Parameter.zeros(1, 0.0, bound=6.0)
         parameter.is_antenna = height.is_antenna = True
-        events: list[Event] = [
+        requests: list[Request] = [
             NewParameter(self._antenna, parameter),
             NewParameter(self._height_name, height),
         ]
         if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
-            return events
+            return requests
         # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
         if estimate.heading is UNKNOWN:
-            return (*events, PositionJump(_ANTENNA_SIGMA))
+            return (*requests, PositionJump(_ANTENNA_SIGMA))
         axes = multiply(estimate.epoch(0.0).attitude, self.vehicle.mounting.base.rotation)
-        return (*events, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
+        return (*requests, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them."""
@@ -129,7 +129,7 @@ class GnssSource(Source[R]):
         is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
         return is_timed and self.receiver.variance < _COARSE**2
 
-    def _delay_parameter(self, estimate: Estimate) -> Sequence[Event]:
+    def _delay_parameter(self, estimate: Estimate) -> Sequence[Request]:
         prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])
         if estimate.has(self._delay) and prior == self.receiver.delay_prior:
             return ()

@@ -6,9 +6,9 @@ from math import cos, pi, radians, sin
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, Vector, cross, rotate
-from ..estimation.events import (
-    Event,
+from ..estimation.requests import (
     NewHeading,
+    Request,
 )
 from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_body
@@ -72,15 +72,15 @@ class GnssHeading(GnssSource[Heading]):
         own, across = bearing_of(b := self._baseline(reading), epoch.attitude, level)
         if across < _LEAST_HORIZONTAL or estimate.tilt_sigma > _SETTLED_TILT:
             raise UnusableError("the baseline is near the vertical, or the tilt is not known yet")
-        events = self._give_heading(reading.heading - own, estimate) if estimate.heading is UNKNOWN else ()
+        requests = self._give_heading(reading.heading - own, estimate) if estimate.heading is UNKNOWN else ()
         variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST)
         observation = observe_bearing(reading.heading, variance, b, epoch.attitude, level)
         if is_turning(estimate):  # or the gyro's noise would seem to show the delay
             swing = cross(observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate))
             observation.sensitivities[self._delay] = swing
-        return (*events, observation)
+        return (*requests, observation)
 
-    def answer_rejection(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
+    def answer_rejection(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
         """It outranks a compass, but not the motion."""
         self._report()
         if estimate.heading is CONFIRMED:
@@ -88,7 +88,7 @@ class GnssHeading(GnssSource[Heading]):
         own, _ = bearing_of(self._baseline(reading), epoch.attitude, estimate.frame.level)
         return self._give_heading(self._as_meant(reading).heading - own, estimate)
 
-    def _give_heading(self, correction: float, estimate: Estimate) -> Sequence[Event]:
+    def _give_heading(self, correction: float, estimate: Estimate) -> Sequence[Request]:
         if self._overruled is not None and estimate.overruled_headings > self._overruled:
             self._report()
             raise UnusableError("the motion has contradicted it")

@@ -24,13 +24,13 @@ from ...observer.vectors import (
     transpose,
 )
 from ..changes.table import DRIFT, OFFSET, Change
-from ..estimation.events import (
-    Event,
+from ..estimation.requests import (
     HiddenInPosition,
     ModeChange,
     NewParameter,
     PositionJump,
     Refusal,
+    Request,
     SlowError,
     UnmodelledDelay,
 )
@@ -57,21 +57,18 @@ _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
 class GnssPosition(GnssSource[Fix]):
     name, reading_type, role, unit = "gnss_position", Fix, Role.POSITION, "m"
-    is_checked = True
     changes = (
-        Change("jump", OFFSET, (0.15, 150.0), 200, f"the fixes have jumped by {{size:.2g}} m. {_SKY}"),
-        Change(
-            "height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:.2g} m.", (0.0, 0.0, 1.0)
-        ),
+        Change("jump", OFFSET, (0.15, 150.0), 200, f"the fixes have jumped by {{size:g}} m. {_SKY}"),
+        Change("height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:g} m.", (0.0, 0.0, 1.0)),
         Change(
             "drift",
             DRIFT,
             (0.03, 6.0),
             1000,
-            f"the fixes have drifted off by {{size:.2g}} m. {_SKY}",
+            f"the fixes have drifted off by {{size:g}} m. {_SKY}",
             walk=0.4,
         ),
-        Change("delay", "{}_delay", (0.1, 0.4), 3000, "its delay has changed by {size:.2g} s.", (1.0,)),
+        Change("delay", "{}_delay", (0.1, 0.4), 3000, "its delay has changed by {size:g} s.", (1.0,)),
         Change(
             "backlog",
             "{}_delay",
@@ -86,7 +83,7 @@ class GnssPosition(GnssSource[Fix]):
             "{}_antenna_height",
             (0.5, 2.0),
             300,
-            "the antenna sways as if it were {size:.2g} m above or below its given place.",
+            "the antenna sways as if it were {size:g} m above or below its given place.",
             (1.0,),
             lowers_position=True,
             is_harmless=True,
@@ -122,7 +119,7 @@ class GnssPosition(GnssSource[Fix]):
         return (reading.latitude, reading.longitude, 0.0 if isnan(reading.altitude) else reading.altitude)
 
     def would_change(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> bool:
-        return hypot(*epoch.velocity[:2]) > _CREEPING + 3.0 * estimate.speed_sigma()
+        return hypot(*epoch.velocity[:2]) > _CREEPING + 3.0 * estimate.speed_sigma
 
     def evidence(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_position"]
@@ -138,9 +135,9 @@ class GnssPosition(GnssSource[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
-        events = self._among_receivers(horizontal, estimate)
-        if events and isinstance(events[-1], Refusal):
-            return events
+        requests = self._among_receivers(horizontal, estimate)
+        if requests and isinstance(requests[-1], Refusal):
+            return requests
         antenna, place = self.antenna(estimate), _place_of(reading, epoch, estimate)
         has_offset = self.topic in self.vehicle.receivers.offsets
         offset = (
@@ -160,11 +157,11 @@ class GnssPosition(GnssSource[Fix]):
             (reading.status, horizontal),
         )
         if status != reading.status or not before / NEW_MODE < horizontal < before * NEW_MODE:
-            events.append(ModeChange(self.topic, (-reading.status, horizontal) < (-status, before)))
+            requests.append(ModeChange((-reading.status, horizontal) < (-status, before)))
         delay_variance = estimate.variance(self._delay)
         is_stated = bool(known(reading.horizontal_variance)) and delay_variance is not None
         if is_stated:
-            slow = wander.slow_share(horizontal, vertical, self._modes.is_fallback, estimate, events)
+            slow = wander.slow_share(horizontal, vertical, self._modes.is_fallback, estimate, requests)
             self._slow = SlowError((slow * horizontal, slow * vertical), (0.0, 0.0))
             white = wander.white_share(slow)
             horizontal, vertical = (
@@ -182,17 +179,17 @@ class GnssPosition(GnssSource[Fix]):
             place = estimate.frame.to_ned(reading.latitude, reading.longitude, altitude)
         else:
             if self._height.is_a_guess:
-                events.append(self._take_height(place, epoch, estimate, sqrt(vertical)))
+                requests.append(self._take_height(place, epoch, estimate, sqrt(vertical)))
             self._height.last = place[2]
 
         slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
         rate = add_rotated(epoch.velocity, epoch.attitude, cross(epoch.angular_rate, antenna))
         sensitivities = self.delay_sensitivity(estimate, rate, slowest)
         if delay_variance is not None:
-            events += self._keep_delay_hidden(rate, slowest, estimate)
+            requests += self._keep_delay_hidden(rate, slowest, estimate)
             unseen = (slowest / norm(rate)) ** 2 if sensitivities else 1.0
             is_void = self.is_delay_at_limit(estimate)  # the truth may then be anywhere in its range
-            events.append(UnmodelledDelay(LATEST if is_void else unseen * sqrt(delay_variance)))
+            requests.append(UnmodelledDelay(LATEST if is_void else unseen * sqrt(delay_variance)))
         sensitivities |= self.antenna_sensitivity(estimate, epoch.attitude)
         if has_offset:
             place = subtract(place, offset if has_altitude else (*offset[:2], 0.0))
@@ -206,9 +203,9 @@ class GnssPosition(GnssSource[Fix]):
             transpose(estimate.frame.level),
             sensitivities=sensitivities,
         )
-        return (self._slow, *events, observation)
+        return (self._slow, *requests, observation)
 
-    def _among_receivers(self, variance: float, estimate: Estimate) -> list[Event]:
+    def _among_receivers(self, variance: float, estimate: Estimate) -> list[Request]:
         """They end with a refusal while another is better, and nothing shows how the two antennas lie."""
         receivers, settings, now = self.vehicle.receivers, self.vehicle.settings, self.vehicle.health.time
         if not (settings["sources"] and settings["gains.auto"]):
@@ -219,17 +216,17 @@ class GnssPosition(GnssSource[Fix]):
             receivers.offsets.discard(self.topic)
             return [PositionJump(_OFFSET_SIGMAS[2], shift)]
         better = receivers.better_than(self.topic, now)
-        events: list[Event] = []
+        requests: list[Request] = []
         if better and not {better, self.topic} & receivers.offsets:
             receivers.offsets.add(self.topic)
-            events.append(
+            requests.append(
                 NewParameter(self._offset, Parameter.zeros(3, np.array(_OFFSET_SIGMAS), _OFFSET_WALK))
             )
         if better and estimate.heading is not CONFIRMED:
-            events.append(Refusal(f"{better} serves until the motion has confirmed the heading"))
-        return events
+            requests.append(Refusal(f"{better} serves until the motion has confirmed the heading"))
+        return requests
 
-    def _keep_delay_hidden(self, rate: Vector, slowest: float, estimate: Estimate) -> Sequence[Event]:
+    def _keep_delay_hidden(self, rate: Vector, slowest: float, estimate: Estimate) -> Sequence[Request]:
         """Only a true change of speed shows the delay. A correction must not pass for one."""
         total, has_heading = estimate.corrections[0], estimate.heading is not UNKNOWN
         (before, slowest_before), self._last = self._last, (total, slowest if has_heading else inf)
@@ -240,7 +237,7 @@ class GnssPosition(GnssSource[Fix]):
         )
         return (HiddenInPosition(self._delay, subtract(then, now)),) if then != now else ()
 
-    def _take_height(self, place: Vector, epoch: Epoch, estimate: Estimate, sigma: float) -> Event:
+    def _take_height(self, place: Vector, epoch: Epoch, estimate: Estimate, sigma: float) -> Request:
         down = estimate.frame.level[2::3]
         error = subtract(place, add_rotated(epoch.position, epoch.attitude, self.antenna(estimate)))
         self._height.is_a_guess = False

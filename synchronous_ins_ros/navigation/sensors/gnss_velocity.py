@@ -6,6 +6,7 @@ from typing import Any
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
+from ...observer.state import USUAL_GRAVITY
 from ...observer.vectors import (
     ZERO,
     Vector,
@@ -44,10 +45,9 @@ _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the
 
 class GnssVelocity(GnssSource[Velocity]):
     name, reading_type, role, unit = "gnss_velocity", Velocity, Role.VELOCITY, "m/s"
-    is_checked = True
     changes = (
-        Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:.2g} m/s off.", walk=0.02),
-        Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:.2g} m/s.", walk=0.5),
+        Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:g} m/s off.", walk=0.02),
+        Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:g} m/s.", walk=0.5),
     )
 
     def __init__(self, *arguments: Any) -> None:
@@ -69,7 +69,7 @@ class GnssVelocity(GnssSource[Velocity]):
         return reading.velocity if self.receiver.has_fix else None
 
     def would_change(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> bool:
-        return dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimate.speed_sigma()
+        return dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimate.speed_sigma
 
     def evidence(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_velocity"]
@@ -107,7 +107,9 @@ class GnssVelocity(GnssSource[Velocity]):
 
         acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
         shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
-        gentlest = hypot(shaking, _GENTLE + 9.8 * estimate.tilt_sigma * (norm(epoch.velocity) < _SLOWEST))
+        gentlest = hypot(
+            shaking, _GENTLE + USUAL_GRAVITY * estimate.tilt_sigma * (norm(epoch.velocity) < _SLOWEST)
+        )
         squared = dot(acceleration, acceleration)
         extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
         extra += 0.0 if estimate.heading is not UNKNOWN else squared * _UNKNOWN_DELAY**2

@@ -27,10 +27,10 @@ from ...observer.vectors import (
     unrotate,
 )
 from ..changes.table import DRIFT, OFFSET, Change
-from ..estimation.events import Event, NewParameter, UnmodelledHeading
+from ..estimation.requests import NewParameter, Request, UnmodelledHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
-from .current import CURRENT, Current
+from .current import CURRENT, current_of
 
 MISALIGNMENT, AXLE_OFFSET, COMPLIANCE = "misalignment", "axle_offset", "compliance"
 DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
@@ -46,12 +46,11 @@ EASE = Change("ease", DRIFT, (0.005, 0.08), 1000, axes=(0.0, 1.0, 1.0))  # on a 
 
 
 class Ground:
-    """One axle's contact with it. Its parameters' names begin with `prefix`."""
+    """One axle's contact with it. All of its state is parameters, whose names begin with `prefix`."""
 
     def __init__(self, prefix: str = "") -> None:
         self._misalignment, self._offset = prefix + MISALIGNMENT, prefix + AXLE_OFFSET
         self._compliance = prefix + COMPLIANCE
-        self.current = Current()
 
     def is_in(self, estimate: Estimate) -> bool:
         return estimate.has(self._misalignment)
@@ -102,15 +101,19 @@ class Ground:
 
     def constraint(
         self, vehicle: Pose, epoch: Epoch, estimate: Estimate, sigma: float
-    ) -> tuple[Event, Observation]:
+    ) -> tuple[Request, Observation]:
         """With no word of its speed."""
         frame = self.frame(vehicle, estimate)
-        speed = velocity_of(frame, epoch, current := self.current.value(estimate))[0]
+        current = current_of(estimate)
+        speed = velocity_of(frame, epoch, current or ZERO)[0]
         scrub, observation = self.observe((speed, 0.0, 0.0), frame, epoch, estimate, inf, sigma)
-        if self.current.is_in(estimate):  # it is the world's, so it is y
+        if current:  # it is the world's, so it is y
             observation.measurement = (current, *observation.measurement[1:])
             observation.sensitivities[CURRENT] = (-1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
         return scrub, observation
+
+
+UNDER_BASE = Ground()
 
 
 def velocity_of(frame: Pose, epoch: Epoch, current: Vector = ZERO) -> Vector:

@@ -7,7 +7,7 @@ from typing import Any
 from ...observer.calibration import Parameter
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.vectors import IDENTITY, Vector
-from ..estimation.events import Event, NewHeading, NewParameter
+from ..estimation.requests import NewHeading, NewParameter, Request
 from ..estimation.view import Epoch, Estimate
 from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, Level, UnusableError
@@ -43,7 +43,7 @@ class ImuHeading(Source[ImuOrientation]):
             raise UnusableError("the IMU's messages have no valid orientation", CHECK_DRIVER)
         return reading
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         offset = Parameter.zeros(1, _OFFSET_SIGMA, _OFFSET_WALK, bound=0.35)
         return () if estimate.has(_OFFSET) else (NewParameter(_OFFSET, offset),)
 
@@ -62,14 +62,16 @@ class ImuHeading(Source[ImuOrientation]):
             return (observation,)
         return (self._heading(reading, epoch, estimate), observation)
 
-    def answer_rejection(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
+    def answer_rejection(
+        self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate
+    ) -> Sequence[Request]:
         """Its filter may leap as it settles, so it is followed for as long as it alone gives the heading."""
         if estimate.heading is CONFIRMED or self._overruled is None:
             self._is_suspect = True
             return ()
         return (self._heading(reading, epoch, estimate),)
 
-    def _heading(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Event:
+    def _heading(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Request:
         (axis, bearing), self._overruled = self._bearing(reading, estimate), estimate.overruled_headings
         return NewHeading(bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], 0.5)
 
@@ -82,7 +84,7 @@ class ImuHeading(Source[ImuOrientation]):
 
     def _judge(self, error: float, estimate: Estimate) -> None:
         """Raises UnusableError until it agrees with a sure heading. The motion's first word may be wrong."""
-        if estimate.heading is CONFIRMED and estimate.yaw_sigma() < _SURE_YAW:
+        if estimate.heading is CONFIRMED and estimate.yaw_sigma < _SURE_YAW:
             agrees = abs(remainder(error, tau)) < _AGREEING
             self._run = max(self._run, 0) + 1 if agrees else min(self._run, 0) - 1
         self._is_refuted = self._is_refuted or self._run <= -_TO_JUDGE

@@ -33,14 +33,13 @@ from ...observer.vectors import (
     unrotate,
 )
 from ..changes.table import Change
-from ..checks.compass import Quantity, compare_fields
-from ..estimation.events import (
-    Event,
+from ..estimation.requests import (
     FieldSample,
     NewHeading,
     NewParameter,
     ParameterDrift,
     Refusal,
+    Request,
     UnmodelledHeading,
 )
 from ..estimation.view import Epoch, Estimate
@@ -48,6 +47,7 @@ from ..frames.conventions import swap_body
 from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField, Role
+from .earth_field import Quantity, compare_fields
 from .source import Items, Source, is_turning
 
 HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
@@ -74,7 +74,6 @@ _MEAN_WEIGHT = 0.1  # of each reading in the running means: about 2 s
 class Magnetometer(Source[MagneticField]):
     name, reading_type, role, unit = "mag", MagneticField, Role.FIELD, "of the field"
     keys = {"rotation": "mag.rotation"}  # noqa: RUF012
-    is_checked = True
     changes = (
         Change("iron", HARD_IRON, (0.05, 0.8), 300, "the vehicle's own field has changed.", is_harmless=True),
     )
@@ -125,9 +124,11 @@ class Magnetometer(Source[MagneticField]):
         )
         return (*field, *judge[0], *reference, judge[1]) if judge else ()
 
-    def _objections(self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate) -> list[Event]:
+    def _objections(
+        self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate
+    ) -> list[Request]:
         """They end with a refusal, unless the field is plausible."""
-        events: list[Event] = []
+        requests: list[Request] = []
         if self._exclusions != estimate.exclusions:  # another input had spoilt the estimate
             self._exclusions, self._overruled = estimate.exclusions, None
             self._is_suspect, self._strikes = False, 0
@@ -142,13 +143,13 @@ class Magnetometer(Source[MagneticField]):
             )
             if mismatch and judge[1] and estimate.heading is not CONFIRMED:
                 is_heading = mismatch.quantity is Quantity.HEADING
-                events.append(UnmodelledHeading(_CONTESTED if is_heading else _CONTESTED / 4.0))
+                requests.append(UnmodelledHeading(_CONTESTED if is_heading else _CONTESTED / 4.0))
         self._is_left_out = self._strikes >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
         self._is_suspect = self._is_suspect or self._is_left_out
         if mismatch or self._is_left_out:
             self._unit = 0.0
-            events.append(Refusal("it does not resemble the Earth's field"))
-        return events
+            requests.append(Refusal("it does not resemble the Earth's field"))
+        return requests
 
     def measure(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
         field, reference = self._fields(reading, estimate)
@@ -158,32 +159,32 @@ class Magnetometer(Source[MagneticField]):
     def observe(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
         field, reference = self._fields(reading, estimate)
         north, attitude = scale(reference, 1.0 / norm(reference)), epoch.attitude
-        events: list[Event] = [FieldSample(field)]
+        requests: list[Request] = [FieldSample(field)]
         if estimate.attitude_for_compass(epoch) is None:
             self._unit = 0.0
-            return (*events, Refusal("the tilt is not known yet"))
+            return (*requests, Refusal("the tilt is not known yet"))
         if objections := self._objections(field, reference, epoch, estimate):
-            return (*events, *objections)
+            return (*requests, *objections)
         if self._is_cleaner(rotate(attitude, field), reference, estimate) or estimate.heading is UNKNOWN:
             if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
-                return (*events, Refusal("it is not trusted to find the heading"))
+                return (*requests, Refusal("it is not trusted to find the heading"))
             level, self._overruled, self._unit = estimate.frame.level, estimate.overruled_headings, 0.0
             due, seen = (complex(*unrotate(level, v)[:2]) for v in (north, rotate(attitude, field)))
-            events.append(NewHeading(turn := cmath.phase(due * seen.conjugate()), 0.5))
+            requests.append(NewHeading(turn := cmath.phase(due * seen.conjugate()), 0.5))
             attitude = multiply(exponential(scale(level[2::3], turn)), attitude)
         if self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
             iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
         else:
-            events += self._begin(field, north)
+            requests += self._begin(field, north)
             iron = earth = ZERO
         y, b = add(north, earth), subtract(scale(field, 1.0 / self._unit), iron)
         excess = max(norm(iron) - 2.5 * _CALIBRATED_IRON, 0.0)
         if estimate.heading is not CONFIRMED:
             # Iron that large may as well be a gyro or a heading that is wrong.
-            events.append(UnmodelledHeading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0)))
+            requests.append(UnmodelledHeading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0)))
         elif excess:
             self._is_uncalibrated = True
-        events.append(self._disturbance(subtract(y, rotate(attitude, b)), y))
+        requests.append(self._disturbance(subtract(y, rotate(attitude, b)), y))
         smear = _LATENCY * norm(epoch.angular_rate)
         variance = (
             self.vehicle.settings["noise.mag"] ** 2
@@ -194,7 +195,7 @@ class Magnetometer(Source[MagneticField]):
             variance += _UNCALIBRATED**2
         turned = columns(attitude, (-1.0, -1.0, -1.0))
         sensitivities: dict[str, Sequence[float]] = {HARD_IRON: turned, EARTH_FIELD: _LESS}
-        return (*events, Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities))
+        return (*requests, Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities))
 
     def _is_cleaner(self, field: Vector, reference: Vector, estimate: Estimate) -> bool:
         """Whether the field resembles the Earth's clearly better than the one that gave the heading did.
@@ -215,7 +216,7 @@ class Magnetometer(Source[MagneticField]):
         is_own = bool(self._unit) and estimate.heading is PROVISIONAL and self._overruled is not None
         return has_unit and is_own and self._was_disturbed
 
-    def _begin(self, field: Vector, north: Vector) -> Sequence[Event]:
+    def _begin(self, field: Vector, north: Vector) -> Sequence[Request]:
         """Start the calibration afresh."""
         iron = _SUSPECT_IRON if self._is_suspect else _CALIBRATED_IRON
         self._unit, self._last_residual, self._offset = norm(field), None, ZERO
@@ -228,7 +229,7 @@ class Magnetometer(Source[MagneticField]):
             NewParameter(EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length + declination),
         )
 
-    def _disturbance(self, residual: Vector, earth: Vector) -> Event:
+    def _disturbance(self, residual: Vector, earth: Vector) -> Request:
         """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
         jump = 0.0
         if self._last_residual is not None:

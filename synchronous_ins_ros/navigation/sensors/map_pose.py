@@ -9,7 +9,7 @@ from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import IDENTITY, Matrix, Vector, add_rotated, as_vector, rotate, subtract
 from ..changes.table import DRIFT, OFFSET, Change
-from ..estimation.events import Event, NewHeading, SlowError
+from ..estimation.requests import NewHeading, Request, SlowError
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import CHECK_DRIVER, UnusableError
@@ -40,7 +40,7 @@ class MapPoses(Source[MapPose]):
     changes = (
         Change("jump", OFFSET, (0.15, 150.0), 100, axes=_LEVEL),
         Change(
-            "drift", DRIFT, (0.03, 2.0), 300, "the poses have drifted off by {size:.2g} m.", _LEVEL, walk=0.4
+            "drift", DRIFT, (0.03, 2.0), 300, "the poses have drifted off by {size:g} m.", _LEVEL, walk=0.4
         ),
     )
 
@@ -63,19 +63,19 @@ class MapPoses(Source[MapPose]):
         down, vertical = self._down(reading, own, variance, estimate)
         place, wander = (*self._in_ned(reading).position[:2], down), self._modes.of(variance, estimate.time)
         wander.note((*place[:2], 0.0))
-        events: list[Event] = []
+        requests: list[Request] = []
         sensitivities: dict[str, Sequence[float]] = {}
         slow = 0.0
         # What it states beyond its scatter does not average out, as when it slides along a tunnel.
         if known(reading.horizontal_variance) and self.vehicle.settings["gains.auto"]:
-            slow = wander.slow_share(variance, 1e-6, self._modes.is_fallback, estimate, events)
+            slow = wander.slow_share(variance, 1e-6, self._modes.is_fallback, estimate, requests)
             if wander.is_in_use:
                 place, sensitivities = subtract(place, wander.offset), {wander.name: IDENTITY}
         white = wander.white_share(slow)
         (north, east), axes = self._across(reading, variance)
         variances = (white * north, white * east, vertical)
         observation = Observation((place, lever, 0.0, 1.0), variances, axes, sensitivities=sensitivities)
-        return (SlowError((slow * variance, 0.0), (0.0, 0.0)), *events, observation)
+        return (SlowError((slow * variance, 0.0), (0.0, 0.0)), *requests, observation)
 
     def _down(self, reading: MapPose, own: float, variance: float, estimate: Estimate) -> tuple[float, float]:
         """With its variance. Most such sources are planar, so the height that it gives is left out."""
@@ -149,7 +149,7 @@ class SpatialPoses(MapPoses):
             rotate(rotation, as_vector(row)) for row in (reading.attitude[:3], reading.attitude[6:])
         )
         about_north, about_east, about_down = reading.variances[3:]
-        items: list[Observation | Event] = []
+        items: list[Observation | Request] = []
         if about_down < inf:
             items += self._bearing(
                 reading._replace(heading=-axes.yaw, heading_variance=about_down), north, epoch, estimate

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import ZERO, Vector
-from ..estimation.events import Event, NewParameter
 from ..estimation.gap import Roll
+from ..estimation.requests import NewParameter, Request
 from ..estimation.view import Estimate
 from ..readings import Role
 from .source import R, Source
@@ -22,7 +22,6 @@ _LASTS = 1_000_000_000  # ns for which a reading stands
 
 class Odometer(Source[R]):
     role, unit = Role.SPEED, "m/s"
-    is_checked = True
     scale_sigma: ClassVar[float]
 
     def __init__(self, *arguments: Any) -> None:
@@ -37,19 +36,19 @@ class Odometer(Source[R]):
     def roll_of(self, reading: R, since: int) -> Roll:
         """For crossing a gap in the IMU's readings that began at that stamp."""
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
-        events: list[Event] = []
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
+        requests: list[Request] = []
         if (given := self.setting("delay")) != self._given_delay:
             self._given_delay = given
-            events.append(
+            requests.append(
                 NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
             )
         if not estimate.has(self.scale_name):
             first = estimate.first_value(self.scale_name, [0.0])
-            events.append(
+            requests.append(
                 NewParameter(self.scale_name, Parameter(first, self.scale_sigma, _SCALE_WALK, (-0.3, 0.3)))
             )
-        return events
+        return requests
 
     def delay(self, estimate: Estimate) -> float:
         return estimate.value(self._delay)[0]

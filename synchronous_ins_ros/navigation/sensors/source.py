@@ -13,7 +13,7 @@ from ...observer.vectors import ZERO, Vector, norm
 from ...settings.setting import Setting
 from ...settings.values import Settings
 from ..changes.table import Change
-from ..estimation.events import Event
+from ..estimation.requests import Request
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Mounting, Pose, pose_from_settings
 from ..gait import Gait
@@ -21,11 +21,10 @@ from ..health import CHECK_DRIVER, Health, UnusableError
 from ..intake.origin import Origin
 from ..intake.receiver import Receiver
 from ..readings import TOPICS, Role
-from .ground import Ground
 from .receivers import Receivers
 
 R = TypeVar("R")
-Items = Sequence[Observation | Event]  # the estimator applies them in their order
+Items = Sequence[Observation | Request]  # the estimator applies them in their order
 
 _CLEAR_TURN = 0.05  # rad/s; in a second that is more than any sensor of direction could miss
 _UNSET = {"use": True, "trust": 1.0, "position": ZERO, "rotation": ZERO, "delay": 0.0, "scale": 1.0}
@@ -41,7 +40,6 @@ class Vehicle:
     origin: Origin
     receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
     receivers: Receivers = field(default_factory=Receivers)
-    ground: Ground = field(default_factory=Ground)  # under base_link
     left_out: set[str] = field(default_factory=set)  # the topics that have proved wrong
     # By topic: the variance of a wander of half a minute that a fit has seen, over what the fixes state.
     wanders: dict[str, float] = field(default_factory=dict)
@@ -59,7 +57,6 @@ class Source(ABC, Generic[R]):
     role: ClassVar[Role]
     unit: ClassVar[str]  # of its residual
     interval: ClassVar[float] = 0.0  # s; faster readings are skipped, as their errors are not independent
-    is_checked: ClassVar[bool] = False  # it gives the checks `evidence`
     needs_automatic_gains: ClassVar[bool] = False  # though the fixed gains have one for its role
     changes: ClassVar[tuple[Change, ...]] = ()  # its rows in the table of faults
     may_jump: ClassVar[bool] = False  # a step is how it corrects itself, and no fault
@@ -142,7 +139,7 @@ class Source(ABC, Generic[R]):
         """Whether the vehicle moves so that a copy of a second ago cannot be fresh."""
         return False
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         """Those of its own errors that the estimate does not hold yet. Asked before each reading."""
         return ()
 
@@ -160,7 +157,7 @@ class Source(ABC, Generic[R]):
 
     @abstractmethod
     def observe(self, reading: R, epoch: Epoch, estimate: Estimate) -> Items:
-        """The reading as an observation at its epoch, after any events. Raises UnusableError."""
+        """The reading as an observation at its epoch, after any requests. Raises UnusableError."""
 
     def measure(self, reading: R, epoch: Epoch, estimate: Estimate) -> Items:
         """The bare y = R b + V c of the paper. Override it where `observe` draws on the estimate."""
@@ -170,8 +167,8 @@ class Source(ABC, Generic[R]):
         """Learn from how the observation compared with the estimate."""
         return ()
 
-    def answer_rejection(self, reading: R, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
-        """It has disagreed for some seconds. With no event here, the estimator answers by its role."""
+    def answer_rejection(self, reading: R, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
+        """It has disagreed for some seconds. With no request here, the estimator answers by its role."""
         return ()
 
 

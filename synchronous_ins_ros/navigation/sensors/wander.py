@@ -12,7 +12,7 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import ZERO, Array, Vector, as_vector, scale
-from ..estimation.events import Event, NewParameter, ParameterDecay, ParameterDrift
+from ..estimation.requests import NewParameter, ParameterDecay, ParameterDrift, Request
 from ..estimation.view import Estimate
 from ..readings import Role
 from .scatter import Scatter
@@ -36,7 +36,7 @@ class Wander:
 
     def __init__(self, name: str, stated: float) -> None:
         self.name, self.stated = name, stated  # of the parameter; the mode's usual variance
-        self.offset = ZERO  # β, as it will be once the events of this reading are applied
+        self.offset = ZERO  # β, as it will be once the requests of this reading are applied
         self.scatter = Scatter()
         self.excess = 0.0  # what a fit has seen of a quicker wander, over the stated variance
         self.is_in_use = False  # whether β can be other than 0
@@ -75,9 +75,14 @@ class Wander:
         return 1.0 - slow if len(self._bends) >= _FEWEST else 1.0
 
     def slow_share(
-        self, horizontal: float, vertical: float, is_fallback: bool, estimate: Estimate, events: list[Event]
+        self,
+        horizontal: float,
+        vertical: float,
+        is_fallback: bool,
+        estimate: Estimate,
+        requests: list[Request],
     ) -> float:
-        """Of the stated variances. Adds the events that keep β up to date."""
+        """Of the stated variances. Adds the requests that keep β up to date."""
         # With nothing else to show how fast it changes, it is taken to change as fast as it may.
         is_alone = not estimate.has_second_source_of_motion
         scatter = self.white / horizontal if len(self._bends) >= _FEWEST else 0.02
@@ -104,16 +109,16 @@ class Wander:
         fading += 0.5 * abs(log(horizontal / last)) * is_step  # part of its error has come or gone
         self._absence = 0.0
         if not is_same:
-            events.append(self._start(slow**0.5))
+            requests.append(self._start(slow**0.5))
         elif estimate.unaided_for(Role.REST) < 1.0 and fading < 0.1:
             # A parked antenna sees the same reflections for long, so a change is no news of its place.
-            events.append(ParameterDrift(self.name, slow * (2.0 * fading)))
+            requests.append(ParameterDrift(self.name, slow * (2.0 * fading)))
         else:
-            events.append(ParameterDecay(self.name, kept := exp(-fading), slow))
+            requests.append(ParameterDecay(self.name, kept := exp(-fading), slow))
             self.offset = scale(self.offset, kept)
         return share
 
-    def _start(self, sigmas: Array) -> Event:
+    def _start(self, sigmas: Array) -> Request:
         parameter, self.offset = Parameter.zeros(3, sigmas), ZERO
         parameter.is_wander = True
         return NewParameter(self.name, parameter)

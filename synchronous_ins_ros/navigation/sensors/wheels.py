@@ -25,11 +25,11 @@ from ...observer.vectors import (
     unrotate,
 )
 from ..changes.table import DRIFT, OFFSET, Change
-from ..estimation.events import (
-    Event,
-    GyroBias,
-)
 from ..estimation.gap import Roll
+from ..estimation.requests import (
+    GyroBias,
+    Request,
+)
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
@@ -68,7 +68,7 @@ class Wheels(Odometer[WheelOdometry]):
             OFFSET,
             (0.1, 25.0),
             300,
-            f"its speed is {{size:.2g}} m/s off. {_ADVICE}",
+            f"its speed is {{size:g}} m/s off. {_ADVICE}",
             _AHEAD,
             walk=0.03,
         ),
@@ -77,7 +77,7 @@ class Wheels(Odometer[WheelOdometry]):
             OFFSET,
             (0.06, 15.0),
             300,
-            f"its speed has strayed by {{size:.2g}} m/s. {_ADVICE}",
+            f"its speed has strayed by {{size:g}} m/s. {_ADVICE}",
             _AHEAD,
             walk=0.5,
         ),
@@ -86,7 +86,7 @@ class Wheels(Odometer[WheelOdometry]):
             DRIFT,
             (0.1, 3.0),
             300,
-            f"its speed has strayed by {{size:.2g}} m/s. {_ADVICE}",
+            f"its speed has strayed by {{size:g}} m/s. {_ADVICE}",
             _AHEAD,
             walk=0.4,
         ),
@@ -102,7 +102,7 @@ class Wheels(Odometer[WheelOdometry]):
         self._last: WheelOdometry | None = None
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._steady = ZERO
-        self._ground = Ground(f"{self.name}_") if self.is_further else self.vehicle.ground
+        self._ground = Ground(f"{self.name}_" if self.is_further else "")
 
     def _completed(self, reading: WheelOdometry) -> WheelOdometry:
         """Odometry whose twist has never been filled gives its velocity by its pose."""
@@ -157,7 +157,7 @@ class Wheels(Odometer[WheelOdometry]):
         velocity, yaw_rate = self._in_base(reading)
         return (*velocity[:2], yaw_rate if isfinite(yaw_rate) else 0.0) if self._has_counted else ()
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         ground = () if self._ground.is_in(estimate) else self._ground.parameters(_MISALIGNMENT)
         return (*super().parameters(estimate), *ground)
 
@@ -172,7 +172,7 @@ class Wheels(Odometer[WheelOdometry]):
         frame = self._ground.frame(self.in_imu(reading.frame), estimate)
         velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         axes = multiply(epoch.attitude, frame.rotation)
-        events = self._compare_turns(reading, epoch, estimate)
+        requests = self._compare_turns(reading, epoch, estimate)
         speed = unrotate(epoch.attitude, epoch.velocity)
         earlier = estimate.epoch(epoch.age + _SMOOTHING)
         change = subtract(speed, unrotate(earlier.attitude, earlier.velocity))
@@ -195,7 +195,7 @@ class Wheels(Odometer[WheelOdometry]):
                 axes[::3], acceleration * ((gentlest / acceleration) ** 2 - 1.0)
             )
         observation.needs_heading = norm(velocity) > STILL
-        return (*events, scrub, observation)
+        return (*requests, scrub, observation)
 
     def _without_jitter(self, measured: Vector, sigma: float) -> Vector:
         """For the scale's sensitivity. With the noise in it, a smaller scale would always fit better."""
@@ -204,7 +204,7 @@ class Wheels(Odometer[WheelOdometry]):
         self._steady = add_scaled(self._steady, change, share)
         return self._steady
 
-    def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Sequence[Event]:
+    def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
         """Unequal tyres and skidding spoil the wheels' yaw rate, in step with the speed and the turn."""
         down = self.vehicle.mounting.imu.rotation[6:]
         velocity, yaw_rate = self._in_base(reading)

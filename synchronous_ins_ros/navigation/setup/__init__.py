@@ -13,7 +13,7 @@
     clock        an offset of seconds between the fixes and the IMU
     heading      when the heading is fitted, and how it is handed over
     judge        when the set-up is fitted, and how a fault is confirmed
-    search       all of that, for the pipeline
+    search       all of that, for the navigator
 
 A fit takes tens of milliseconds, so it is a generator, which pauses after each short step of its work.
 """

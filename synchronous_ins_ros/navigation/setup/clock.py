@@ -43,9 +43,17 @@ def find_clock(record: Record, since: float, fit: Fit) -> Work[Difference | None
 
     text = (
         f"it fits the IMU only if its stamps are {abs(offset):.1f} s {'late' if offset > 0 else 'early'}, "
-        "so the two are on different clocks. Synchronise them."
+        "so the two are on different clocks"
     )
     place = abs(offset) * explanation.travel.top_speed / 2.0
     topic = record.source(Role.POSITION).topic
-    fault = Fault(topic, "offset", text, clock_offset=offset, position=place, yaw=UNKNOWN_ANGLE)
+    fault = Fault(
+        topic,
+        "offset",
+        text,
+        advice="Synchronise them.",
+        clock_offset=offset,
+        position=place,
+        yaw=UNKNOWN_ANGLE,
+    )
     return Difference(fault, True, is_borne_out)

@@ -26,6 +26,7 @@ from ...observer.stacks import (
     units,
 )
 from ...observer.vectors import Array
+from ..sensors.current import current_sigma
 from . import model
 from .candidates import SCATTER_SHARE, WANDER_SHARE, WANDER_TIME, Start, fix_errors
 from .model import Linearisation, Path
@@ -54,8 +55,6 @@ _SIGMAS[model.GYRO_LAG], _SIGMAS[model.VELOCITY_LAG] = 0.03, 0.1  # s
 _SIGMAS[[model.DELAY, model.WHEEL_DELAY]] = 0.25  # s
 _SIGMAS[model.ANTENNA], _SIGMAS[model.AXLE] = 0.5, 0.7  # m
 _FREE, _AS_SAID = (1.0, 0.5), (0.03, 0.05)  # of the mounting in rad, and of the wheels' scale
-_CURRENT, _CURRENT_SHARE = 0.5, 0.25  # m/s, and no more of its own speed, or a boat could make no way
-
 _HILLSIDE, _UNDULATION = 0.1, 0.03  # rad, of the ground's slope: the steady part, and the rest
 
 _FREE_STEPS = 2  # before the mounting is taken from the path
@@ -203,7 +202,7 @@ class Fit:
         sigmas[model.GYRO_BIAS.start : model.ACCEL_BIAS.stop] = given.bias_sigmas
         sigmas[model.MOUNTING], sigmas[model.WHEEL_SCALE] = _AS_SAID if self.trusts_mounting else _FREE
         if not (self.window.has_wheels or self.trusts_mounting):
-            sigmas[model.CURRENT] = min(_CURRENT, _CURRENT_SHARE * self.speeds.mean())
+            sigmas[model.CURRENT] = current_sigma(self.speeds.mean())
         mean[model.GYRO_LAG] = -self.gyro_lag
         mean[model.DELAY] = given.delay - self.delay
         mean[model.WHEEL_DELAY] = given.wheel_delay - self._wheel_delay

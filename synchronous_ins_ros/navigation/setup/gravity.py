@@ -61,15 +61,18 @@ def _strength_fault(forces: Array, settings: Settings) -> Fault | None:
     if _WEAKEST < strength < _STRONGEST:
         return None
     text, remedy = f"the acceleration is {strength:.2f} where about 9.8 m/s² is due", {}
+    advice = ""
     is_steady = lengths(units(forces).mean(axis=0)) > _ONE_WAY
     if is_steady and unit in ACCEL_UNITS and abs(unit * strength / STANDARD_GRAVITY - 1.0) < _NEAR:
-        text += f": it is {ACCEL_UNITS[unit]}."
+        text += f": it is {ACCEL_UNITS[unit]}"
         remedy = {"imu.accel_scale": np.multiply(settings["imu.accel_scale"], unit)}
     elif strength < _WEAKEST:
-        text += ": gravity has been removed. Use the driver's raw topic, which has it."
+        text += ": gravity has been removed"
+        advice = "Use the driver's raw topic, which has it."
     else:
-        text += ", in no unit that is known. Check its driver."
-    return Fault("imu", "units", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE, is_imu_unfit=True)
+        text += ", in no unit that is known"
+        advice = "Check its driver."
+    return Fault("imu", "units", text, remedy, advice, tilt=1.0, yaw=UNKNOWN_ANGLE, is_imu_unfit=True)
 
 
 def tilt_of(down: Array, mounting: Array) -> float:
@@ -86,10 +89,13 @@ def posture(tilt: float) -> str:
 
 
 def _posture_fault(tilt: float, is_certain: bool) -> Fault:
-    text = (
-        f"gravity is {degrees(tilt):.0f}° from base_link's vertical, so the IMU is {posture(tilt)}. Some "
-        "turns on the ground will show its mounting. For a vehicle that does not roll, give imu.rotation."
+    text = f"gravity is {degrees(tilt):.0f}° from base_link's vertical, so the IMU is {posture(tilt)}"
+    advice = (
+        "Some turns on the ground will show its mounting. "
+        "For a vehicle that does not roll, give imu.rotation."
     )
     is_plain = tilt > _ON_ITS_SIDE
     yaw = UNKNOWN_ANGLE if is_plain else tilt
-    return Fault("imu", "posture", text, is_confirmed=is_plain and is_certain, tilt=tilt, yaw=yaw)
+    return Fault(
+        "imu", "posture", text, advice=advice, is_confirmed=is_plain and is_certain, tilt=tilt, yaw=yaw
+    )

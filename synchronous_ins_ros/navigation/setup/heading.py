@@ -7,7 +7,7 @@ import numpy as np
 from ...observer.increment import integrate
 from ...observer.state import State
 from ...observer.vectors import ZERO, Array, as_matrix, as_vector
-from ..estimation.events import Event, FittedState
+from ..estimation.requests import FittedState
 from ..estimation.view import Estimate
 from ..past import IMU, INPUTS, SPAN
 from ..readings import Role
@@ -38,7 +38,7 @@ class HeadingSearch:
         self._found: Fit | None = None
         self._due = self._record.motion.total
 
-    def inspect(self, estimate: Estimate) -> list[Event]:
+    def inspect(self, estimate: Estimate) -> FittedState | None:
         now, moved = self._record.now, self._record.motion.total
         since = now - estimate.attitude_in_question_for
         if not isclose(since, self._since, abs_tol=1e-3):
@@ -48,11 +48,11 @@ class HeadingSearch:
             self._due = self._start + _FIRST_FIT
         if fit := self._found:
             self._found = None
-            return [self._carried(fit)]
+            return self._carried(fit)
         if since < now and moved >= self._due and not self.work:
             self._due = moved + max(_GROWTH * min(moved - self._start, SPAN), _SOONEST)
             self.work = self._fit(since, *estimate.trusted_biases())
-        return []
+        return None
 
     def _fit(self, since: float, biases: Array, sigmas: Array) -> Work[None]:
         record = self._record
@@ -79,7 +79,7 @@ class HeadingSearch:
             state.step(integrate(as_vector(inputs[:3]), as_vector(inputs[3:]), dt))
             time = row[0]
         name = f"{record.source(Role.POSITION).prefix}_delay"
-        others = {name: (fit.delay, _CAUTION * fit.sigma(model.DELAY) ** 2)}
+        delay = (name, fit.delay, _CAUTION * fit.sigma(model.DELAY) ** 2)
         return FittedState(
-            state.attitude, state.velocity, state.position, biases, _CAUTION * covariance, others
+            state.attitude, state.velocity, state.position, biases, _CAUTION * covariance, delay
         )

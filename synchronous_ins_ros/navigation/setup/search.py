@@ -1,11 +1,11 @@
-"""The set-up's one face to the pipeline. The heading's fit goes before the set-up's."""
+"""The set-up's one face to the navigator. The heading's fit goes before the set-up's."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...observer.vectors import Array
-from ..estimation.events import Event
+from ..estimation.requests import FittedState
 from ..estimation.view import Estimate
 from ..faults import Fault
 from ..intake.imu_monitor import ImuMonitor
@@ -19,18 +19,18 @@ from .record import Record
 
 class Search:
     def __init__(self, vehicle: Vehicle, past: Past) -> None:
-        self._record = Record(vehicle, past)
-        self._gravity = GravityCheck(self._record)
-        self._heading = HeadingSearch(self._record)
-        self.judge = Judge(self._record)
+        self.record = Record(vehicle, past)
+        self._gravity = GravityCheck(self.record)
+        self._heading = HeadingSearch(self.record)
+        self.judge = Judge(self.record)
         self.faults: list[Fault] = []
 
     def start_again(self, gyro_change: Array) -> None:
         """The settings have changed, so what was held against them is void."""
-        motion = self._record.motion
+        motion = self.record.motion
         if motion.rest_rate is not None:
             motion.rest_rate = motion.rest_rate * gyro_change
-        self._gravity = GravityCheck(self._record)
+        self._gravity = GravityCheck(self.record)
         self._heading.start_again()
         self.judge.start_again()
         self.faults = []
@@ -39,12 +39,10 @@ class Search:
     def has_work(self) -> bool:
         return bool(self._heading.work or self.judge.work)
 
-    @np.errstate(all="ignore")  # a wrong candidate may overflow, and then has no evidence
-    def advance(self, steps: int) -> None:
-        for _ in range(steps):
-            worker = self._heading if self._heading.work else self.judge
-            if worker.work and next(worker.work, True):
-                worker.work = None
+    def advance(self) -> None:
+        worker = self._heading if self._heading.work else self.judge
+        if worker.work and next(worker.work, True):
+            worker.work = None
 
     @np.errstate(all="ignore")
     def finish(self) -> None:
@@ -56,15 +54,15 @@ class Search:
         monitor: ImuMonitor,
         estimate: Estimate | None,
         sources: Sequence[Source],
-    ) -> list[Event]:
+    ) -> FittedState | None:
         """Call for each block of the IMU. It gives the heading, once a fit has found it."""
-        self._record.add(monitor, estimate, sources)
+        self.record.add(monitor, estimate, sources)
         self._gravity.inspect(monitor.blocks[-1].mean[3:], estimate)
         self.faults = self._gravity.faults(self.judge.faults) + self.judge.faults
         if not estimate:
-            return []
+            return None
         self.judge.inspect(estimate.attitude_in_question_for, any(s.disputes_gait for s in sources))
         if monitor.is_too_shaken:
             self._heading.start_again()
-            return []
+            return None
         return self._heading.inspect(estimate)

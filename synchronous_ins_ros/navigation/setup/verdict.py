@@ -124,7 +124,7 @@ class Verdict:
         def is_borne_out(other: Explanation) -> bool:
             return other.best.candidate == candidate and other.lead_over_given > 0.5 * DECISIVE
 
-        text = f"it retraces the fixes only if {', and '.join(causes)}."
+        text = f"it retraces the fixes only if {', and '.join(causes)}"
         fault = Fault("imu", "scale", text, remedy, tilt=1.0, yaw=UNKNOWN_ANGLE, is_imu_unfit=True)
         return Difference(fault, self._is_sure and self._explanation.lead_over_given > DECISIVE, is_borne_out)
 
@@ -150,17 +150,15 @@ class Verdict:
 
         lying = posture(tilt_of(mounting[:, 2], self._given))
         text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
-        fault = self._mounting_fault(f"{text}, and {lying}." if lying else f"{text}.", mounting)
+        fault = self._mounting_fault(f"{text}, and {lying}" if lying else text, mounting)
         is_sure = travel.sigma < 1.5 * NARROW or _PLAIN * travel.sigma < min(angle, 1.0)
         is_plain = self._is_own or hypot(astray, max(roll - _BANK, 0.0)) > LEAST_ASKEW
         yield Difference(fault, self._is_rolling and is_sure and is_plain, is_borne_out)
 
     def _of_posture(self) -> Difference:
         """Nothing shows where the nose of a multirotor is, but an IMU that is upside down is mostly FRD."""
-        text = (
-            "gravity shows that the IMU is upside down, as an autopilot's is. Its x is taken to be forward."
-        )
-        fault = self._mounting_fault(text, self._given * _HALF_TURNS[1])
+        text = "gravity shows that the IMU is upside down, as an autopilot's is"
+        fault = self._mounting_fault(text, self._given * _HALF_TURNS[1], "Its x is taken to be forward.")
 
         def is_borne_out(other: Explanation) -> bool:
             tilt = tilt_of(self._axes * other.best.down, self._given)
@@ -168,13 +166,14 @@ class Verdict:
 
         return Difference(fault, self.is_settled, is_borne_out)
 
-    def _mounting_fault(self, text: str, mounting: Array) -> Fault:
+    def _mounting_fault(self, text: str, mounting: Array, advice: str = "") -> Fault:
         frames = self._vehicle.mounting
         return Fault(
             "imu",
             "rotation",
             text,
             {"imu.rotation": euler_of(mounting.T)},
+            advice,
             frame=frames.imu_frame if frames.in_base(frames.imu_frame) else "",
             sigma=self._travel.sigma,
             tilt=min(tilt_of(mounting[:, 2], self._given), 1.0),
@@ -203,15 +202,13 @@ class Verdict:
 
         remedy = {wheels.key("scale"): self._sense * factor * wheels.setting("scale")}
         yaw = UNKNOWN_ANGLE if self._sense < 0.0 else 0.0
-        fault = Fault(wheels.topic, "scale", f"{text}.", remedy, sigma=sigma * factor, yaw=yaw)
+        fault = Fault(wheels.topic, "scale", text, remedy, sigma=sigma * factor, yaw=yaw)
         yield Difference(fault, self._is_rolling and sigma < _SURE_SCALE, is_borne_out)
 
     def _of_stray_wheels(self) -> Difference:
-        text = (
-            "no scale or mounting makes it match the vehicle's travel, so it is left out. Its twist may be "
-            "in the world's axes: have the driver publish it in child_frame_id."
-        )
-        fault = Fault(self._wheels.topic, "frame", text, leaves_out=True)
+        text = "no scale or mounting makes it match the vehicle's travel, so it is left out"
+        advice = "Its twist may be in the world's axes: have the driver publish it in child_frame_id."
+        fault = Fault(self._wheels.topic, "frame", text, advice=advice, leaves_out=True)
         return Difference(fault, is_good(self._fit), lambda other: other.travel.wheel_match < _MATCH**0.25)
 
     def _of_antenna(self) -> Iterator[Difference]:
@@ -227,14 +224,14 @@ class Verdict:
         is_askew = angle_between(self._mounting, self._given) > LEAST_ASKEW
         if size < _LEAST_OFFSET or sigma > _SURE_OFFSET or is_askew:
             return
-        text = (
-            f"in turns the fixes swing as if the antenna were {size:.2f} m from where it is said to be. "
-            "That shows only its place beside the IMU, and not its height."
-        )
+        text = f"in turns the fixes swing as if the antenna were {size:.2f} m from where it is said to be"
+        advice = "That shows only its place beside the IMU, and not its height."
         remedy = {receiver.key("position"): np.round(swap_body(add(given, (*error, 0.0))), 2)}
         frame = receiver.frame if receiver.is_in_tf else ""
         cost = size if any(given) else 0.0
-        fault = Fault(receiver.topic, "antenna", text, remedy, frame=frame, sigma=sigma, position=cost)
+        fault = Fault(
+            receiver.topic, "antenna", text, remedy, advice, frame=frame, sigma=sigma, position=cost
+        )
         yield Difference(
             fault,
             self._is_rolling,
@@ -247,13 +244,16 @@ class Verdict:
         lag = fit.gyro_lag
         if abs(lag) > _LEAST_LAG + _SIGNIFICANT * fit.sigma(model.GYRO_LAG) and is_good(fit):
             late, early = ("gyro", "accelerometer") if lag > 0.0 else ("accelerometer", "gyro")
-            text = f"the {late} lags the {early} by {abs(lag):.1f} s. Have the driver filter the two alike."
-            fault = Fault("imu", "lag", text, tilt=0.2 * abs(lag), yaw=0.5 * abs(lag))
+            text = f"the {late} lags the {early} by {abs(lag):.1f} s"
+            advice = "Have the driver filter the two alike."
+            fault = Fault("imu", "lag", text, advice=advice, tilt=0.2 * abs(lag), yaw=0.5 * abs(lag))
             yield Difference(fault, self._is_sure, lambda other: other.best.gyro_lag / lag > 0.5)
         if is_imu_noisy(fit):
             part = "gyro" if fit.imu_noise[0] > fit.imu_noise[1] else "accelerometer"
-            text = (
-                f"no unit, sign or mounting makes it retrace the fixes. The {part} fits worst: look for an "
-                "axis that is stuck or swapped, or for a loose mount."
+            text = "no unit, sign or mounting makes it retrace the fixes"
+            advice = (
+                f"The {part} fits worst: look for an axis that is stuck or swapped, or for a loose mount."
             )
-            yield Difference(Fault("imu", "misfit", text), True, lambda other: is_imu_noisy(other.best))
+            yield Difference(
+                Fault("imu", "misfit", text, advice=advice), True, lambda other: is_imu_noisy(other.best)
+            )

@@ -26,9 +26,7 @@ from ...observer.vectors import (
 from ...settings.values import Settings
 from ..estimation.automatic_law import AutomaticLaw
 from ..estimation.estimator import Estimator
-from ..estimation.events import KnownAttitude
 from ..estimation.memory import KEPT, Memory
-from ..faults import Fault
 from ..intake.timeline import LONGEST_STEP
 from ..navigator import Navigator
 
@@ -53,9 +51,9 @@ class Span(NamedTuple):
     times: Array
     rows: Array  # the attitude, and its σ
 
-    def attitude_at(self, time: float) -> KnownAttitude:
+    def attitude_at(self, time: float) -> tuple[Matrix, float]:
         row = self.rows[self.times.searchsorted(time - 1e-6)]
-        return KnownAttitude(as_matrix(row[:9]), float(row[9]))
+        return as_matrix(row[:9]), float(row[9])
 
 
 @dataclass
@@ -74,10 +72,12 @@ class Hindsight:
         return self.spans[index] if is_inside else None
 
 
-class FirstPass(Navigator):
+class FirstPass:
     def __init__(self, settings: Settings, memory: Memory) -> None:
-        super().__init__(settings, memory)
-        self.spoilt_at = inf  # when a cure last voided all that came before it
+        self.navigator = Navigator(settings, memory)
+        self.navigator.follower = self
+        self.add = self.navigator.add
+        self._was_unknown = False  # the heading, before the last corrections
         self._runs: list[Hindsight] = []
         self._followed: Estimator | None = None
         self._turns: deque[_Turn] = deque(maxlen=_MOST_TURNS)
@@ -85,34 +85,16 @@ class FirstPass(Navigator):
         self._yaw_sigma = self._confirmed = inf
         self._noted = -inf
 
-    @property
-    def causes(self) -> dict[str, Fault]:
-        """Of each setting that this pass has changed."""
-        return self._auto.causes
-
-    @property
-    def mounting_sigmas(self) -> tuple[float, float]:
-        return self._search.judge.mounting_sigmas
-
     def hindsight(self) -> list[Hindsight]:
         self._look_back()
         return self._runs
 
-    def _take_new_set_up(self, is_spoilt: bool = False) -> None:
-        self.spoilt_at = self.health.time if is_spoilt else self.spoilt_at
-        super()._take_new_set_up(is_spoilt)
+    def before_corrections(self, estimator: Estimator) -> None:
+        self._was_unknown = estimator.law.heading is UNKNOWN
 
-    def _inspect(self) -> None:
-        """The fit turns the attitude here, and that is no turn of the gyro's."""
-        estimator = self._estimator
-        before = estimator.state.attitude if estimator else IDENTITY
-        super()._inspect()
-        if estimator and self._last and estimator is self._followed:
-            jump = multiply(estimator.state.attitude, transpose(before))
-            self._last = self._last._replace(rotation=multiply(jump, self._last.rotation))
-
-    def _correct(self, estimator: Estimator, has_block: bool) -> bool:
-        now, last = self.health.time, self._last
+    def after_corrections(self, estimator: Estimator) -> None:
+        now, last, law = self.navigator.health.time, self._last, estimator.automatic
+        assert law
         if estimator is not self._followed:
             self._look_back()
             self._followed = estimator
@@ -120,20 +102,15 @@ class FirstPass(Navigator):
         elif last and now - last.start > LONGEST_STEP:
             self._look_back()
         elif last:
-            rotation = multiply(transpose(last.rotation), estimator.state.attitude)
+            rotation = multiply(transpose(last.rotation), estimator.uncorrected)
             self._turns.append(last._replace(duration=now - last.start, rotation=rotation))
-        was_unknown = estimator.law.heading is UNKNOWN
-        if not (super()._correct(estimator, has_block) and (law := estimator.automatic)):
-            self._last = None
-            return False
-        if self._last or was_unknown or law.heading is UNKNOWN:
+        if self._last or self._was_unknown or law.heading is UNKNOWN:
             self._follow(estimator, law, now)
-        if now - self._noted > _SETTLING / 4.0 and not estimator.inflation.is_degraded:
+        if now - self._noted > _SETTLING / 4 and not estimator.strapdown.inflation.is_degraded:
             self._note_calibration(estimator, law, now)
-        return True
 
     def _follow(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
-        covariance, bias = law.covariance, as_vector(estimator.biases[:3])
+        covariance, bias = law.covariance, as_vector(estimator.strapdown.biases[:3])
         bias_sigma = sqrt(max(covariance.variance(covariance.rows[GYRO_BIAS]).tolist()))
         self._last = _Turn(now, 0.0, estimator.state.attitude, bias, bias_sigma)
         self._yaw_sigma = inf if law.heading is UNKNOWN else sqrt(covariance.matrix.item(YAW, YAW))
@@ -143,12 +120,12 @@ class FirstPass(Navigator):
 
     def _note_calibration(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
         run, self._noted = self._runs[-1], now
-        learnt = {name: tuple(p.value) for name, p in estimator.calibration.items() if name in KEPT}
+        learnt = {name: tuple(p.value) for name, p in estimator.strapdown.calibration.items() if name in KEPT}
         if law.as_given()[GNSS_DELAY]:  # the second pass must be able to weigh that case too
             del learnt[GNSS_DELAY]
         variance = law.variance_of(GNSS_DELAY) if GNSS_DELAY in learnt else None
         run.delay_variance = inf if variance is None else _CAUTION**2 * variance[0]
-        run.calibration, run.imu_lateness = learnt, estimator.imu_lateness()
+        run.calibration, run.imu_lateness = learnt, estimator.lateness
 
     def _look_back(self) -> None:
         """Undo the gyro's turns, from the attitude that is now known."""

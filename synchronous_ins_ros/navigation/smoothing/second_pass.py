@@ -9,6 +9,7 @@ import numpy as np
 from ...observer.calibration import GNSS_DELAY
 from ...observer.heading import UNKNOWN
 from ...observer.journal import Mark
+from ...observer.vectors import ZERO
 from ...settings.values import Settings
 from ..estimation.estimator import Estimator
 from ..estimation.memory import SET_UP, Memory
@@ -21,21 +22,26 @@ from .hindsight import FirstPass, Hindsight, Span
 from .rows import Rows, Stretch
 
 
-class SecondPass(Navigator):
+class SecondPass:
     def __init__(self, settings: Settings, first: FirstPass, keep: Callable[[Steps, Rows], None]) -> None:
-        super().__init__(settings, Memory(remedies=first.remedies))
+        self.navigator = navigator = Navigator(settings, Memory(remedies=first.navigator.remedies))
+        navigator.follower = self
         # The remedies come from the whole log, so no fit of its first turns may refine them.
-        self._vehicle.auto_calibrated.clear()
-        self._search.judge.mounting_sigmas = first.mounting_sigmas
-        self._runs, self._keep = first.hindsight(), keep
+        navigator.vehicle.auto_calibrated.clear()
+        navigator.supervisor.search.judge.mounting_sigmas = (
+            first.navigator.supervisor.search.judge.mounting_sigmas
+        )
+        self._runs = first.hindsight()
+        self._keep = keep
         self._journal: Blocks | None = None
         self._hindsight = Hindsight(0.0)
         self._given: tuple[Span | None, int] = (None, 0)  # and how many headings were overruled by then
 
-    def take(self, reading: Reading, arrival: int | None = None) -> Solution | None:
-        solution = super().take(reading, arrival)
+    def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
+        solution = self.navigator.take(reading, arrival)
         if solution and self._journal:
-            self._stretch.solutions.append((solution, self._journal.estimator.time))
+            self._stretch.solutions.append((solution, self._journal.estimator.strapdown.time))
+        self.navigator.use_spare_time(reading)
         return solution
 
     def close_journal(self) -> None:
@@ -43,41 +49,42 @@ class SecondPass(Navigator):
             self._journal.finish()
             self._journal = None
 
-    def _correct(self, estimator: Estimator, has_block: bool) -> bool:
-        is_new = not self._journal or self._journal.estimator is not estimator
-        if is_new:
+    def before_corrections(self, estimator: Estimator) -> None:
+        if not self._journal or self._journal.estimator is not estimator:
             self._start_from_hindsight(estimator)
         if estimator.law.heading is UNKNOWN:
             self._give_attitude(estimator)
-        if not (super()._correct(estimator, has_block) and self._output and estimator.automatic):
-            return False
-        self._output.use_hindsight(self._hindsight.imu_lateness)
-        if is_new:
-            self._journal = Blocks(estimator, estimator.automatic, self._keep)
-        law, inflation = estimator.automatic, estimator.inflation
-        if 0.0 < self._hindsight.delay_variance < inf and GNSS_DELAY in law.covariance.rows:
+
+    def after_corrections(self, estimator: Estimator) -> None:
+        law, strapdown, hindsight = estimator.automatic, estimator.strapdown, self._hindsight
+        assert law
+        self._journal = self._journal or Blocks(estimator, law, self._keep)
+        # The backward pass weighs the cases behind the shift itself, with all the data.
+        estimator.shift = ZERO
+        estimator.lateness = hindsight.imu_lateness
+        if 0.0 < hindsight.delay_variance < inf and GNSS_DELAY in law.covariance.rows:
             # Left to wander again, it would bend the track by its error times the velocity's.
-            delay, variance = self._hindsight.calibration[GNSS_DELAY], self._hindsight.delay_variance
-            law.gains.correct_parameter(GNSS_DELAY, np.array(delay), np.array([variance]))
-            self._hindsight.delay_variance = inf
-        widening = (inflation.factor, *law.unmodelled(), *inflation.lasting)
-        self._stretch = Stretch(
-            estimator.time, estimator.frame, self.mounting.base.rotation, widening, law.as_given()
-        )
+            delay = np.array(hindsight.calibration[GNSS_DELAY])
+            law.gains.correct_parameter(GNSS_DELAY, delay, np.array([hindsight.delay_variance]))
+            hindsight.delay_variance = inf
+        widening = (strapdown.inflation.factor, *law.unmodelled(), *strapdown.inflation.lasting)
+        to_imu = self.navigator.mounting.base.rotation
+        self._stretch = Stretch(strapdown.time, strapdown.frame, to_imu, widening, law.as_given())
         law.covariance.operations.append(Mark(estimator.state.levers(), self._stretch))
-        return True
 
     def _start_from_hindsight(self, estimator: Estimator) -> None:
+        navigator = self.navigator
         self.close_journal()
         estimator.is_smoothed = True
-        index = bisect_right(self._runs, self.health.time + 1e-6, key=lambda run: run.start)
+        index = bisect_right(self._runs, navigator.health.time + 1e-6, key=lambda run: run.start)
         self._hindsight = self._runs[index - 1] if index else Hindsight(0.0)
-        set_up = {name: self.settings[name] for name in SET_UP}
-        recall(Memory(None, self._hindsight.calibration, None, set_up), None, estimator, self.mounting)
+        set_up = {name: navigator.settings[name] for name in SET_UP}
+        recall(Memory(None, self._hindsight.calibration, None, set_up), None, estimator, navigator.mounting)
 
     def _give_attitude(self, estimator: Estimator) -> None:
         """Not again once the motion has overruled it, as the gyro has then failed somewhere on the way."""
-        span, (given, overruled) = self._hindsight.span_at(self.health.time), self._given
-        if span and not (span is given and estimator.overruled_headings > overruled):
-            estimator.handle(span.attitude_at(self.health.time))
-            self._given = (span, estimator.overruled_headings)
+        now, overruled = self.navigator.health.time, estimator.strapdown.overruled_headings
+        span = self._hindsight.span_at(now)
+        if span and estimator.automatic and not (span is self._given[0] and overruled > self._given[1]):
+            estimator.automatic.reset.set_attitude(*span.attitude_at(now))
+            self._given = (span, overruled)

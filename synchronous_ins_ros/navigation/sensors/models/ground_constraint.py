@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from ....observer.heading import UNKNOWN
-from ...estimation.events import (
-    Event,
+from ...estimation.requests import (
+    Request,
 )
 from ...estimation.view import Epoch, Estimate
 from ...health import UnusableError
 from ...readings import Moment, Role
-from ..ground import DASHBOARD, EASE, SKID, can_be_constrained
+from ..ground import DASHBOARD, EASE, SKID, UNDER_BASE, can_be_constrained
 from ..source import Items
 from .model import Model
 
@@ -20,21 +20,20 @@ class GroundConstraint(Model):
     changes = (SKID, EASE)
     holds = True
 
-    def follow(self, estimate: Estimate) -> Sequence[Event]:
-        vehicle = self.vehicle
-        if estimate.heading is UNKNOWN or vehicle.ground.is_in(estimate):
+    def follow(self, estimate: Estimate) -> Sequence[Request]:
+        if estimate.heading is UNKNOWN or UNDER_BASE.is_in(estimate):
             return ()
-        return vehicle.ground.parameters(DASHBOARD)
+        return UNDER_BASE.parameters(DASHBOARD)
 
     def describe(self) -> str:
         return "on"
 
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
-        if not can_be_constrained(estimate) or not self.vehicle.ground.is_in(estimate):
+        if not can_be_constrained(estimate) or not UNDER_BASE.is_in(estimate):
             raise UnusableError("the heading is not known yet")
         if estimate.unaided_for(Role.SPEED) < 1.0:
             raise UnusableError("the wheel odometry already says it")
         vehicle = self.vehicle
-        return vehicle.ground.constraint(
+        return UNDER_BASE.constraint(
             vehicle.mounting.base, epoch, estimate, vehicle.settings["noise.ground_slip"]
         )

@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from ...estimation.events import (
-    Event,
+from ...estimation.requests import (
+    Request,
 )
 from ...estimation.view import Estimate
 from ...readings import Moment
@@ -16,7 +16,7 @@ class Model(Source[Moment]):
     holds = False  # whether it is to be applied now
 
     @abstractmethod
-    def follow(self, estimate: Estimate) -> Sequence[Event]:
+    def follow(self, estimate: Estimate) -> Sequence[Request]:
         """Learn from the estimate, and set `holds`. Called each `interval`."""
 
     @abstractmethod

@@ -11,6 +11,7 @@ from ....observer.gate import SOFT_GATE, Outcome
 from ....observer.heading import CONFIRMED
 from ....observer.measurement import Observation
 from ....observer.vectors import (
+    ZERO,
     Array,
     Vector,
     as_array,
@@ -24,15 +25,16 @@ from ....observer.vectors import (
     unrotate,
 )
 from ...changes.table import OFFSET, Change
-from ...estimation.events import (
-    Event,
+from ...estimation.requests import (
     NewParameter,
     ParameterDrift,
+    Request,
 )
 from ...estimation.view import Epoch, Estimate
 from ...gait import Gait
 from ...readings import Moment, Role
-from ..ground import DASHBOARD, EASE, SKID, can_be_constrained, velocity_of
+from ..current import current_of, current_parameters
+from ..ground import DASHBOARD, EASE, SKID, UNDER_BASE, can_be_constrained, velocity_of
 from ..source import Items
 from . import air
 from .imu_rating import ImuRating
@@ -84,18 +86,18 @@ class MotionModel(Model):
         """The air's samples are of the middle of the IMU's last two blocks."""
         return 0.0 if self._gait.rolls else estimate.imu.age + estimate.imu.blocks[-1].duration
 
-    def follow(self, estimate: Estimate) -> Sequence[Event]:
-        events: list[Event] = []
-        self.holds = self._holds(estimate, events)
-        return events
+    def follow(self, estimate: Estimate) -> Sequence[Request]:
+        requests: list[Request] = []
+        self.holds = self._holds(estimate, requests)
+        return requests
 
-    def parameters(self, estimate: Estimate) -> Sequence[Event]:
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
         if self._gait.rolls or self._is_in_filter:
             return ()
         self._is_in_filter, best = True, self._air.best
         return (NewParameter(PARAMETERS, Parameter(best.value, 0.0), best.covariance * self._discount),)
 
-    def _holds(self, estimate: Estimate, events: list[Event]) -> bool:
+    def _holds(self, estimate: Estimate, requests: list[Request]) -> bool:
         now, has_gnss = estimate.time, estimate.outage < _OUTAGE
         self._unaided = self._unaided if has_gnss else now
         # A smoother gains from the wind after an outage as much as from the wind before.
@@ -105,7 +107,7 @@ class MotionModel(Model):
         if is_said or not can_be_constrained(estimate):
             return False
         if self._gait is not self.vehicle.gait and not self.disputes_gait:
-            events += self._take_gait(self.vehicle.gait, estimate)
+            requests += self._take_gait(self.vehicle.gait, estimate)
             return False
         if self._gait.rolls:
             return self._still_rolls(estimate)
@@ -133,21 +135,21 @@ class MotionModel(Model):
             and bool(np.isfinite(self._air.best.variances()).any())
         )
 
-    def _take_gait(self, gait: Gait, estimate: Estimate) -> Sequence[Event]:
-        was_rolling, self._gait, ground = self._gait.rolls, gait, self.vehicle.ground
+    def _take_gait(self, gait: Gait, estimate: Estimate) -> Sequence[Request]:
+        was_rolling, self._gait = self._gait.rolls, gait
         if was_rolling or not gait.rolls:
             return ()
         self._usual_slip, self._sliding_since = gait.slip**2, inf
-        is_known = ground.is_in(estimate) and not self._refuted  # from wheels that have since stopped
-        axle = () if is_known else ground.parameters(DASHBOARD, gait.axle)
-        return (*axle, *ground.current.parameters(estimate))
+        is_known = UNDER_BASE.is_in(estimate) and not self._refuted  # from wheels that have since stopped
+        axle = () if is_known else UNDER_BASE.parameters(DASHBOARD, gait.axle)
+        return (*axle, *current_parameters(estimate))
 
     def _still_rolls(self, estimate: Estimate) -> bool:
-        frame, epoch = self.vehicle.ground.frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
-        forward, sideways, _ = velocity_of(frame, epoch, self.vehicle.ground.current.value(estimate))
+        frame, epoch = UNDER_BASE.frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
+        forward, sideways, _ = velocity_of(frame, epoch, current_of(estimate) or ZERO)
         rate = unrotate(frame.rotation, epoch.angular_rate)
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
-        allowance += 3.0 * estimate.speed_sigma() * (estimate.outage < _OUTAGE)
+        allowance += 3.0 * estimate.speed_sigma * (estimate.outage < _OUTAGE)
         grips = abs(sideways) < max(_SLIDING * sqrt(self._usual_slip), _LEAST_SLIDE) + allowance
         if grips:
             self._usual_slip += _SLIP_WEIGHT * (sideways**2 - self._usual_slip)
@@ -173,9 +175,7 @@ class MotionModel(Model):
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
         base = self.vehicle.mounting.base
         if self._gait.rolls:
-            return self.vehicle.ground.constraint(
-                base, epoch, estimate, self.vehicle.settings["noise.ground_slip"]
-            )
+            return UNDER_BASE.constraint(base, epoch, estimate, self.vehicle.settings["noise.ground_slip"])
         axes, rate, force = self._inputs(epoch, estimate)
         rows = air.regressors(axes, rate, force)
         velocity = as_vector(rows @ estimate.value(PARAMETERS))

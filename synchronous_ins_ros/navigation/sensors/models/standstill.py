@@ -10,8 +10,9 @@ from typing import Any
 from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
 from ...changes.table import DRIFT, OFFSET, Change
-from ...estimation.events import (
-    Event,
+from ...estimation.requests import (
+    Request,
+    StaysPut,
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
@@ -53,27 +54,29 @@ class Standstill(Model):
     def roles(self, reading: Moment) -> tuple[Role, ...]:
         return (Role.HEIGHT, Role.REST)
 
-    def follow(self, estimate: Estimate) -> Sequence[Event]:
+    def follow(self, estimate: Estimate) -> Sequence[Request]:
         speed = hypot(*estimate.velocity)
         self._fastest = max(speed, self._fastest * exp(-self.interval / _BRAKING))
         could_rest = self._force is not None or speed < max(0.3 * self._fastest, 3.0 * _SURE)
         force = self._quiet_force(estimate) if could_rest else None
+        requests = []
         if force is None or estimate.unaided_for(Role.MOVEMENT) < 1.0 or estimate.are_wheels_faulty:
             self._force = None
         elif self._force is None:
             self._force = force if self._has_stopped(speed, estimate) else None
-            is_sure = self._force is not None and estimate.speed_sigma() < _SURE
+            is_sure = self._force is not None and estimate.speed_sigma < _SURE
             self._borne_out = estimate.time + (_BRIEF_REST if is_sure else _LONG_REST)
-        elif estimate.has_fault(self.topic) or speed > 3.0 * _SURE + 2.5 * estimate.speed_sigma():
+        elif estimate.has_fault(self.topic) or speed > 3.0 * _SURE + 2.5 * estimate.speed_sigma:
             self._force, self._banned_until = None, estimate.time + _BAN
-            self.vehicle.ground.current.stays_put = False
+            requests.append(StaysPut(False))
         elif abs(estimate.imu.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
             self._force, self._banned_until = None, estimate.time + 2.0
         else:
             self._force += 0.02 * (force - self._force)
-            self.vehicle.ground.current.stays_put |= estimate.time > self._borne_out
+            if estimate.time > self._borne_out:
+                requests.append(StaysPut(True))
         self.holds = self._force is not None
-        return ()
+        return requests
 
     def _quiet_force(self, estimate: Estimate) -> Array | None:
         mean = estimate.imu.rest.mean
@@ -86,7 +89,7 @@ class Standstill(Model):
             return False
         if estimate.has_stood_throughout:
             return True
-        sigma = estimate.speed_sigma()
+        sigma = estimate.speed_sigma
         return speed < _SWAY + 2.5 * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
 
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:

@@ -1,11 +1,10 @@
-"""All that may change the estimate, other than an observation. Sources and checks return these."""
+"""What a source may ask of the estimator, besides an observation. Only the estimator grants it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import ZERO, Array, Matrix, Vector
-from .gap import Crossing
 
 
 class NewParameter(NamedTuple):
@@ -45,41 +44,11 @@ class NewHeading(NamedTuple):
     sigma: float
 
 
-class KnownAttitude(NamedTuple):
-    """The IMU's, as later motion has shown it. The motion may still overrule it."""
-
-    attitude: Matrix
-    sigma: float  # rad
-
-
-class FittedState(NamedTuple):
-    """The IMU's, as a fit of the past has it."""
-
-    attitude: Matrix
-    velocity: Vector
-    position: Vector
-    biases: Array  # the gyro's, then the accelerometer's
-    covariance: Array  # 15×15, in that order
-    others: dict[str, tuple[float, float]]  # the value and the variance of parameters with one element
-
-
 class PositionJump(NamedTuple):
     """The position may have moved at once: by `shift`, give or take σ."""
 
     sigma: float  # m
     shift: Vector = ZERO
-
-
-class PositionWander(NamedTuple):
-    """The place may be this much further off than is known."""
-
-    variance: float  # m²
-
-
-class SpeedStep(NamedTuple):
-    """The velocity may have changed, unseen by the IMU."""
-
-    sigma: float  # m/s
 
 
 class GyroBias(NamedTuple):
@@ -117,52 +86,33 @@ class UnmodelledDelay(NamedTuple):
 class ModeChange(NamedTuple):
     """The receiver states another accuracy or status, which may be a change of its frame."""
 
-    topic: str
     is_better: bool
 
 
+class StaysPut(NamedTuple):
+    """A rest has shown whether the vehicle is on the ground, or adrift."""
+
+    is_so: bool
+
+
 class Refusal(NamedTuple):
-    """The reading gives no observation, though the events before this one hold."""
+    """The reading gives no observation, though the requests before this one hold."""
 
     reason: str
 
 
-class FaultSigmas(NamedTuple):
-    """What the faults that the checks have found may do to the estimate, 1σ."""
+class FittedState(NamedTuple):
+    """The IMU's, as a fit of the past has it. No source asks for this."""
 
-    position: float = 0.0  # m
-    tilt: float = 0.0  # rad
-    yaw: float = 0.0
-    cause: str = ""  # the worst of them, for the user
-    is_imu_unfit: bool = False
-
-
-class Exclusion(NamedTuple):
-    """A source that has been believed has proved wrong."""
-
-    topic: str
+    attitude: Matrix
+    velocity: Vector
+    position: Vector
+    biases: Array  # the gyro's, then the accelerometer's
+    covariance: Array  # 15×15, in that order
+    delay: tuple[str, float, float]  # the fixes': its name, value and variance
 
 
-class UnknownAttitude(NamedTuple):
-    """The IMU was not followed up to here."""
-
-
-class KnownTranslation(NamedTuple):
-    """The state has been given its velocity and position."""
-
-    velocity_sigma: float
-    position_sigma: float
-
-
-class LostSamples(NamedTuple):
-    """The last step was interpolated."""
-
-    duration: float  # s
-
-
-Event = (
-    NewParameter | ParameterDrift | ParameterDecay | NewHeading | PositionJump | PositionWander | SpeedStep
-    | GyroBias | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | Refusal
-    | FaultSigmas | Exclusion | UnknownAttitude | KnownTranslation | LostSamples | Crossing | KnownAttitude
-    | HiddenInPosition | FittedState
+Request = (
+    NewParameter | ParameterDrift | ParameterDecay | HiddenInPosition | NewHeading | PositionJump | GyroBias
+    | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | StaysPut | Refusal
 )  # fmt: skip
