@@ -14,7 +14,7 @@ from .health import CHECK_DRIVER, SensorRecord, UnusableError
 from .intake.inbox import Inbox
 from .intake.repeats import Repeats
 from .past import Past
-from .readings import Moment, Role
+from .readings import Fix, Moment, Role
 from .sensors.models.model import Model
 from .sensors.source import Source
 
@@ -46,17 +46,18 @@ class Aiding:
         has_weight = self.source.setting("trust") or not self._vehicle.settings["gains.auto"]
         return self.is_on and has_weight and self.topic not in self._vehicle.left_out
 
-    def receive(self, reading: Any, imu_stamp: int, needed_to_start: bool) -> None:
+    def receive(self, reading: Any, imu_stamp: int, is_calm: bool) -> None:
         counts = self.counts
         counts.received += 1
         counts.last_received = self._health.time
         counts.stamps.append(reading.stamp)
         try:
-            if not (self.is_on or needed_to_start):
+            if not (self.is_on or isinstance(reading, Fix)):  # the start needs a fix in any case
                 return
             self.inbox.check_stamp(reading.stamp, imu_stamp)
             reading = self.source.screen(reading)
-            is_early = abs(reading.stamp - self._last_taken) * 1e-9 < self.source.interval
+            interval = (is_calm and self.source.calm_interval) or self.source.interval
+            is_early = abs(reading.stamp - self._last_taken) * 1e-9 < interval
             if is_early and self._vehicle.settings["gains.auto"]:
                 return
             payload = self.source.payload(reading)

@@ -16,7 +16,6 @@ from .sensors.source import Source, Vehicle
 # On a small computer, two corrections take about as long as a fast IMU's period.
 _FAST_IMU = 0.004  # s
 _MOST_AT_ONCE = 2
-_BACKLOG_PACE = 0.015  # s for each reading of one source, when several wait after a pause of the IMU
 
 
 class Inputs:
@@ -36,7 +35,7 @@ class Inputs:
         self.aidings = [*self.sensors, *(PseudoAiding(kind(self._vehicle), self._past) for kind in MODELS)]
         self.sources = [aiding.source for aiding in self.aidings]
 
-    def receive(self, reading: Reading, imu_stamp: int) -> Aiding:
+    def receive(self, reading: Reading, imu_stamp: int, is_calm: bool) -> Aiding:
         """Returns the one that it belongs to. Raises InputError if there is none."""
         own: Any = reading
         if isinstance(reading, FromSource):
@@ -46,7 +45,7 @@ class Inputs:
                 raise InputError(f"sources has no {reading.source!r} that takes a {type(own).__name__}")
         elif not (aiding := self.by_key.get(type(reading))):
             raise InputError(f"a {type(reading).__name__} must come in a FromSource, which names its source")
-        aiding.receive(own, imu_stamp, needed_to_start=isinstance(own, Fix))
+        aiding.receive(own, imu_stamp, is_calm)
         return aiding
 
     def waiting_fix(self) -> Fix | None:
@@ -65,7 +64,7 @@ class Inputs:
         A late reading is restated exactly, so the wait loses nothing. Fixed gains only latch, which is quick.
         """
         is_spread = period < _FAST_IMU and estimator.automatic is not None
-        most = 1 + period // _BACKLOG_PACE if estimator.automatic else inf
+        most = 1 + period // _FAST_IMU if estimator.automatic else inf  # readings of one source
         estimate = Estimate(estimator)
         count = 0
         for aiding in self.aidings:

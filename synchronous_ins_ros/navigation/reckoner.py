@@ -76,9 +76,8 @@ class Reckoner:
     def cross(self, crossing: Crossing, odometer: Odometer) -> None:
         """A gap in the IMU's readings, which that odometer has covered."""
         local, shift = self.local, crossing.shift * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
-        local.position += shift * cmath.exp(1j * local.yaw)
+        local.move(shift, crossing.turn)
         local.position_sigma += crossing.shift_sigma + local.yaw_variance**0.5 * abs(shift)
-        local.yaw += crossing.turn
         local.yaw_variance += crossing.turn_sigma**2
 
     def _own_rate(self, sample: Sample, vehicle: Vehicle) -> Vector:

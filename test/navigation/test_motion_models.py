@@ -87,7 +87,12 @@ def test_the_corrections_of_a_sound_imu_are_as_large_as_the_filter_expects():
     navigator, pulled = Navigator(), []
     for reading in mems(multirotor(2.0), 200.0).readings():
         if navigator.add(reading) and navigator.health.sensors["imu"].used % 250 == 0:
-            pulled.append((navigator._estimator.corrections, navigator._estimator.expected_corrections))
+            pulled.append(
+                (
+                    navigator._estimator.strapdown.corrections,
+                    navigator._estimator.strapdown.expected_corrections,
+                )
+            )
     seen, due = np.diff(pulled[6:], axis=0).T
     assert 0.3 < np.mean(abs(seen) ** 2) / due.real.mean() < 2.0
 

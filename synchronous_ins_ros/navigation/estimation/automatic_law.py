@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from math import inf, sqrt
 
+import numpy as np
+
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GNSS_DELAY, GYRO_BIAS
-from ...observer.covariance import POSITION, TILT, YAW
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
+from ...observer.covariance import POSITION, TILT, YAW, in_plain_errors
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.increment import Increment
@@ -29,12 +31,11 @@ from ...observer.vectors import (
 from ..readings import ABSOLUTE, Role
 from . import requests
 from .aid_records import PATIENCE, AidRecord
-from .antenna import AntennaOffset
 from .diagnosis import Diagnosis
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
 from .law import GainLaw
-from .punctuality import weigh_punctuality
+from .mixture import CERTAIN, UNSEEN_OFFSET, weigh_given_values
 from .reset import ROUGH_TILT, Reset
 from .strapdown import Epoch, Strapdown
 
@@ -44,6 +45,8 @@ _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
 _TURNING_TIME = 0.2  # s in which a velocity that pointed anywhere is set right
 _LOST_MOTION = 0.5  # s of lost samples, from which on the ends say nothing of the motion between
+_SURE = 0.995  # a probability
+_EXACT = 1e-6  # m²
 _NO_SUMS = ZERO + ZERO
 _NOWHERE = 30.0**2  # m² of the position, beyond which a height is not linear in the errors
 
@@ -56,7 +59,7 @@ class AutomaticLaw(GainLaw):
         self.covariance = self.gains.covariance
         self.diagnosis = Diagnosis(strapdown, self.gains)
         self.reset = Reset(strapdown, self.gains, self.diagnosis)
-        self._antenna = AntennaOffset(self.gains)
+        self.mixture = weigh_given_values(self.covariance, strapdown.state.levers())
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
@@ -73,11 +76,6 @@ class AutomaticLaw(GainLaw):
     @property
     def yaw_sigma(self) -> float:
         return sqrt(abs(self.covariance.matrix.item(YAW, YAW)) + self.gains.unmodelled[YAW])
-
-    @property
-    def shift(self) -> Vector:
-        """From the filter's IMU to the published one, in its axes."""
-        return add(self._antenna.shift, weigh_punctuality(self.gains, self._antenna)[1])
 
     @property
     def speed_sigma(self) -> float:
@@ -99,26 +97,21 @@ class AutomaticLaw(GainLaw):
         self.covariance.refresh_parameters()
 
     def state_covariance(self) -> Array:
-        covariance = self._antenna.mixed()
-        covariance.reshape(-1)[::10] += packed(self.unmodelled())
-        return covariance
+        return in_plain_errors(self.covariance.matrix, self.gains.state.levers()) + np.diag(self.unmodelled())
 
     def unmodelled(self) -> tuple[float, ...]:
         """The variances of attitude, velocity and position that P leaves out."""
         horizontal, vertical = self._strapdown.records.slow_error.unmodelled
-        horizontal += self._antenna.unseen + self.reset.lever**2 * (self.gains.heading is UNKNOWN)
+        if self.heading is UNKNOWN:
+            horizontal += self.reset.lever**2
+        if GNSS_ANTENNA in self.mixture.probabilities:  # an offset that is too small to show
+            covered = (1.0 - CERTAIN) * self.covariance.variance(self.covariance.rows[GNSS_ANTENNA]).sum()
+            horizontal += 0.5 * max(UNSEEN_OFFSET - covered, 0.0)
         return (
             *self.gains.unmodelled,
             *ZERO,
             *add((horizontal, horizontal, vertical), (self._unplaced,) * 3),
         )
-
-    def as_given(self) -> dict[str, float]:
-        """For the parameters that often have their first value exactly: the probability that they do."""
-        return {
-            GNSS_ANTENNA: self._antenna.together,
-            GNSS_DELAY: weigh_punctuality(self.gains, self._antenna)[0],
-        }
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
@@ -148,10 +141,18 @@ class AutomaticLaw(GainLaw):
             self._read_resting_gyro()
             if self.heading is UNKNOWN:
                 self._level()
+        self._settle_antenna()
         self.diagnosis.review(has_block)
         self.reset.review()
         self.diagnosis.review(False)  # a reset begins a new journal
-        self._antenna.review()
+        self.mixture = weigh_given_values(self.covariance, self.gains.state.levers())
+
+    def _settle_antenna(self) -> None:
+        """An antenna stays where it is. Left open, the question would let a false fix answer it."""
+        if self.mixture.probabilities.get(GNSS_ANTENNA, 0.0) > _SURE:
+            variance = self.covariance.variance(self.covariance.rows[GNSS_ANTENNA]).max()
+            if _EXACT < variance < 2.0 * UNSEEN_OFFSET:
+                self.gains.correct_parameter(GNSS_ANTENNA, np.zeros(2), np.full(2, _EXACT / 10))
 
     def _read_resting_gyro(self) -> None:
         strapdown, rest = self._strapdown, self._gyro_at_rest
@@ -183,7 +184,7 @@ class AutomaticLaw(GainLaw):
         self._update(Observation(measurement, variances, axes, sensitivities={ACCEL_BIAS: effect}), epoch)
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
-        strapdown, gains, state = self._strapdown, self.gains, self.gains.state
+        strapdown, state = self._strapdown, self.gains.state
         if is_main:
             self.diagnosis.prepare(observation, record, epoch.attitude)
             # One outlier needs no explanation.
@@ -196,10 +197,11 @@ class AutomaticLaw(GainLaw):
             self._restore_place()
         if record.role is Role.HEIGHT and strapdown.records.last_fused[Role.POSITION] == -inf:
             self._set_place_aside()
-        velocity, gains.due_corrections = state.velocity, 0.0
+        velocity = state.velocity
+        self.gains.due_corrections = 0.0
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
-        strapdown.expected_corrections += gains.due_corrections
+        strapdown.expected_corrections += self.gains.due_corrections
         return outcome
 
     def _set_place_aside(self) -> None:

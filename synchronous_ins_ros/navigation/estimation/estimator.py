@@ -5,9 +5,11 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import chain
 from math import atan2, hypot, inf, sqrt
 
+import numpy as np
+
 from ...observer.calibration import GNSS_DELAY
 from ...observer.gate import Outcome
-from ...observer.heading import PROVISIONAL, UNKNOWN
+from ...observer.heading import CONFIRMED, PROVISIONAL, UNKNOWN
 from ...observer.increment import integrate
 from ...observer.measurement import Observation
 from ...observer.vectors import (
@@ -20,12 +22,13 @@ from ...observer.vectors import (
     orthonormalised,
     rotate,
     subtract,
+    unrotate,
 )
 from ...settings.values import Settings
 from ..frames.mounting import Pose
 from ..health import Phase, UnusableError
 from ..intake.imu_monitor import Sample
-from ..readings import MapPose, Role, known
+from ..readings import ABSOLUTE, MapPose, Role, known
 from . import requests
 from .aid_records import AidRecord
 from .automatic_law import AutomaticLaw
@@ -39,6 +42,8 @@ from .strapdown import Epoch, Strapdown
 
 COASTING_AFTER = 2.5  # s without a usable fix
 _LEAST_LATENESS = 0.005  # s; less is not worth carrying each pose forward
+_LONGEST_WAIT = 1.2  # s for the next fix of a receiver that gives one a second
+_BRISK_TURN = 0.5  # rad/s
 _LEAST_TRUST = 1e-6
 _LARGEST_STATE = 1e12  # in any unit; no vehicle comes near it
 
@@ -81,6 +86,21 @@ class Estimator:
     def is_coasting(self) -> bool:
         last_fix = max(self.records.last_fused[Role.POSITION], 0.0 if self.began_with_fix else -inf)
         return self.strapdown.time - last_fix > COASTING_AFTER
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether GNSS holds a sound estimate of gentle motion. A few corrections a second will then do."""
+        law, strapdown = self.automatic, self.strapdown
+        if not (
+            law and law.heading is CONFIRMED and law.diagnosis.bank.is_quiet and strapdown.monitor.blocks
+        ):
+            return False
+        return (
+            strapdown.unaided_for(Role.POSITION) < _LONGEST_WAIT
+            and hypot(*strapdown.monitor.blocks[-1].mean[:3]) < _BRISK_TURN
+            and not strapdown.inflation.is_degraded
+            and not any(record.rejections and record.role in ABSOLUTE for record in self.records.values())
+        )
 
     @property
     def is_rolling(self) -> bool:
@@ -224,8 +244,12 @@ class Estimator:
         self.is_heading_recalled = self.is_heading_recalled and self.law.heading is PROVISIONAL
         strapdown.read_calibration()
         if self.is_sane():
-            self.covariance = self.law.state_covariance()
-            self.shift = self.automatic.shift if self.automatic else ZERO
+            if law := self.automatic:
+                self.covariance = law.mixture.covariance + np.diag(law.unmodelled())
+                self.shift = unrotate(self.state.attitude, law.mixture.shift)
+            else:
+                self.covariance = self.law.state_covariance()
+                self.shift = ZERO
             self.lateness = self._imu_lateness()
             rate = hypot(*strapdown.calibrated(sample)[:3])
             variances = self.covariance.diagonal().tolist()

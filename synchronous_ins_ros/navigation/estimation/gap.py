@@ -1,9 +1,12 @@
 """How a vehicle on wheels moved while its IMU was silent, or its clock was set."""
 
-import cmath
 from collections.abc import Sequence
 from math import sqrt
 from typing import NamedTuple
+
+import numpy as np
+
+from ..frames.dead_reckoning import DeadReckoning
 
 _AGILITY = 0.1  # (rad/s)²/s: the random walk of a ground vehicle's yaw rate
 _BRISK = 0.5  # m/s², 1σ, of its acceleration
@@ -29,22 +32,22 @@ class Roll(NamedTuple):
 
 def cross_by_wheels(duration: float, rolls: Sequence[Roll], yaw_rates: tuple[float, float]) -> Crossing:
     """`yaw_rates` are the gyro's, at the two ends."""
-    turn = turned = travelled = time = 0.0
-    shift, (first, last) = 0j, yaw_rates
+    path = DeadReckoning()
+    turned = travelled = time = 0.0
     for roll in (*rolls, rolls[-1]._replace(time=duration)):
-        dt, time = roll.time - time, roll.time
+        dt = roll.time - time
+        time = roll.time
         rate = (
-            first + (last - first) * (time - 0.5 * dt) / duration if roll.yaw_rate is None else roll.yaw_rate
+            np.interp(time - 0.5 * dt, (0.0, duration), yaw_rates) if roll.yaw_rate is None else roll.yaw_rate
         )
-        shift += roll.velocity * cmath.exp(1j * (turn + 0.5 * rate * dt)) * dt
-        turn, turned, travelled = (
-            turn + rate * dt,
-            turned + abs(rate) * dt,
-            travelled + abs(roll.velocity) * dt,
-        )
+        path.roll(roll.velocity * dt, float(rate) * dt)
+        turned += abs(rate) * dt
+        travelled += abs(roll.velocity) * dt
     turn_sigma = _unseen_turn(duration) if rolls[-1].yaw_rate is None else _LEAST_TURN_SIGMA + _SKID * turned
     speed_sigma = abs(rolls[-1].velocity - rolls[0].velocity) + _BRISK
-    return Crossing(turn, shift, turn_sigma, (_SLIP + min(turn_sigma, 1.0)) * travelled, speed_sigma)
+    return Crossing(
+        path.yaw, path.position, turn_sigma, (_SLIP + min(turn_sigma, 1.0)) * travelled, speed_sigma
+    )
 
 
 def cross_unseen(duration: float, speed: float, yaw_rate: float) -> Crossing:

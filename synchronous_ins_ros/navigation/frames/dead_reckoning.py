@@ -21,6 +21,15 @@ class DeadReckoning:
     position_sigma: float = 0.0  # from the start
     yaw_variance: float = 0.0
 
+    def move(self, shift: complex, turn: float) -> None:
+        """The shift is in the axes from before the turn."""
+        self.position += shift * cmath.exp(1j * self.yaw)
+        self.yaw += turn
+
+    def roll(self, distance: complex, turn: float) -> None:
+        """Along an arc."""
+        self.move(distance * cmath.exp(0.5j * turn), turn)
+
     def advance(self, stamp: int, time: float, velocity: complex, yaw_rate: float) -> None:
         """`time` is the navigator's, which a stray stamp does not move."""
         dt, self.stamp, self.time = time - self.time, stamp, time
@@ -29,7 +38,6 @@ class DeadReckoning:
         change = velocity - self.velocity
         self.velocity += change if abs(change) <= _HARDEST * dt else change * (_HARDEST * dt / abs(change))
         turn, self.yaw_rate = 0.5 * (yaw_rate + self.yaw_rate) * dt, yaw_rate
-        self.position += self.velocity * cmath.exp(1j * (self.yaw + 0.5 * turn)) * dt
-        self.yaw += turn
+        self.roll(self.velocity * dt, turn)
         self.yaw_variance += _TURN_DRIFT**2 * dt
         self.position_sigma += (_DRIFT + self.yaw_variance**0.5) * abs(self.velocity) * dt

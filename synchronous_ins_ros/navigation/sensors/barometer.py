@@ -22,7 +22,7 @@ from ..estimation.view import Epoch, Estimate
 from ..frames.earth import standard_height
 from ..health import CHECK_DRIVER, Level, UnusableError
 from ..readings import Pressure, Role
-from .scatter import MotionError
+from .noise import MotionError
 from .source import Items, Source
 
 _OFFSET_SIGMA = 100.0  # m
@@ -36,6 +36,7 @@ _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km u
 class Barometer(Source[Pressure]):
     name, reading_type, role, unit = "pressure", Pressure, Role.HEIGHT, "m"
     interval = 0.09
+    calm_interval = 0.29
     scale_sigma = 0.04  # for air that is not standard
     changes: ClassVar[tuple[Change, ...]] = (
         Change("step", "{}_height", (1.0, 16.0), 300, axes=(1.0, 0.0)),

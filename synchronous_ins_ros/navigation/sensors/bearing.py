@@ -4,6 +4,26 @@ from math import atan2, cos, dist, hypot, inf, sin
 
 from ...observer.measurement import Observation
 from ...observer.vectors import IDENTITY, Matrix, Vector, cross, multiply, rotate, transpose, unrotate
+from ..estimation.requests import NewHeading
+from ..estimation.view import Estimate
+
+
+class Offer:
+    """The heading that a source has given, and what the motion has made of it."""
+
+    def __init__(self) -> None:
+        self._overruled_before = inf  # the estimate's count
+
+    @property
+    def is_made(self) -> bool:
+        return self._overruled_before < inf
+
+    def make(self, correction: float, sigma: float, estimate: Estimate) -> NewHeading:
+        self._overruled_before = estimate.overruled_headings
+        return NewHeading(correction, sigma)
+
+    def is_overruled(self, estimate: Estimate) -> bool:
+        return estimate.overruled_headings > self._overruled_before
 
 
 def is_rotation(matrix: Matrix) -> bool:

@@ -8,7 +8,6 @@ loop closure is one step that the gate refuses, after which the offset is taken 
 from collections import deque
 from collections.abc import Sequence
 from math import pi, remainder, sqrt
-from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +43,7 @@ from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import DriftingPose, Role
 from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
+from .noise import Noise
 from .odometer import FASTEST, Odometer
 from .source import Items, require_within
 
@@ -52,8 +52,6 @@ _MISALIGNMENT = 0.02  # rad, 1σ, about each axis
 _FIRST_NOISE, _LEAST_NOISE = 0.1, 0.01  # m/s, 1σ
 _SHARE = 0.01  # of the speed: the error that grows with it
 _FIRST_YAW_NOISE, _LEAST_YAW_NOISE = 5e-3, 3e-4  # rad, 1σ, in a step
-_STEPS, _FEWEST = 41, 7  # from which the noise is measured
-_MEDIAN_SQUARE = 0.455  # of a unit Gaussian
 _ANY_OFFSET = 0.3  # rad, 1σ, of a yaw's offset that has just been taken
 _ADVICE = "Check that it has not lost track, as it may in an open field or a bare corridor."
 _LEVEL = 0.99  # the cosine from its world's vertical to the true one
@@ -73,22 +71,6 @@ class _Step(NamedTuple):
     duration: float = 0.0  # s; 0 if there is no earlier one
     velocity: Vector = ZERO  # the mean, in its own axes at the start
     turn: Vector = ZERO  # rad, likewise
-
-
-class _Noise:
-    """The variance of a series' scatter, by the median of its changes, which ignores a jump."""
-
-    def __init__(self, first: float, least: float) -> None:
-        self.variance, self._least = first**2, least**2
-        self._last: float | None = None
-        self._squares: deque[float] = deque(maxlen=_STEPS)
-
-    def add(self, value: float) -> None:
-        if self._last is not None:
-            self._squares.append((value - self._last) ** 2)
-        self._last = value
-        if len(self._squares) >= _FEWEST:
-            self.variance = max(median(self._squares) / (2.0 * _MEDIAN_SQUARE), self._least)
 
 
 class DriftingOdometry(Odometer[Any]):
@@ -112,10 +94,18 @@ class DriftingOdometry(Odometer[Any]):
         super().__init__(*arguments)
         self._misalignment, self._offset = f"{self.prefix}_misalignment", f"{self.prefix}_yaw"
         self._poses: deque[DriftingPose] = deque(maxlen=256)
-        self._noises = [_Noise(_FIRST_NOISE, _LEAST_NOISE) for _ in range(3)]
-        self._yaw_noise = _Noise(_FIRST_YAW_NOISE, _LEAST_YAW_NOISE)
+        self._noises = [Noise(1, first=_FIRST_NOISE**2) for _ in range(3)]
+        self._yaw_noise = Noise(1, first=_FIRST_YAW_NOISE**2)
         self._anchor: float | None = None  # from its yaw to the heading, when that was last taken
         self._turns: list[tuple[float, float, float]] = []  # the duration, the gyro's excess and the turn
+
+    @property
+    def _variances(self) -> list[float]:
+        return [max(noise.variance, _LEAST_NOISE**2) for noise in self._noises]
+
+    @property
+    def _yaw_variance(self) -> float:
+        return max(self._yaw_noise.variance, _LEAST_YAW_NOISE**2)
 
     def screen(self, reading: DriftingPose) -> _Step:
         poses, self.frame = self._poses, reading.frame
@@ -157,7 +147,7 @@ class DriftingOdometry(Odometer[Any]):
         return norm(epoch.velocity) > _FIRST_NOISE + 3.0 * estimate.speed_sigma
 
     def _moves(self, step: _Step) -> bool:
-        return dot(step.velocity, step.velocity) > 9.0 * sum(noise.variance for noise in self._noises)
+        return dot(step.velocity, step.velocity) > 9.0 * sum(self._variances)
 
     def roles(self, reading: _Step) -> tuple[Role, ...]:
         return (Role.HEIGHT, Role.SPEED, Role.SURROUNDINGS, *[Role.MOVEMENT] * self._moves(reading))
@@ -196,7 +186,7 @@ class DriftingOdometry(Odometer[Any]):
             shrunk = ((_GENTLE / acceleration) ** 2 - 1.0) / reading.duration
             sensitivities[self._delay] = rotate(start.attitude, scale(change, shrunk))
         growing = _SHARE**2 * dot(measured, measured)
-        variances = as_vector([noise.variance + growing for noise in self._noises])
+        variances = as_vector([variance + growing for variance in self._variances])
         observation = Observation(
             (fall, b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
         )
@@ -212,7 +202,7 @@ class DriftingOdometry(Odometer[Any]):
         for noise, value in zip(self._noises, outcome.innovation or reading.velocity, strict=True):
             noise.add(value)
         bias = sqrt(estimate.variance(GYRO_BIAS, down) or 0.0) + _LEAST_NOISE
-        usual = self._yaw_noise.variance + (_GYRO_SCALE * norm(turn) + bias * reading.duration) ** 2
+        usual = self._yaw_variance + (_GYRO_SCALE * norm(turn) + bias * reading.duration) ** 2
         if outcome.is_rejected or excess**2 > 25.0 * usual:
             self._anchor = None
             return ()
@@ -234,7 +224,7 @@ class DriftingOdometry(Odometer[Any]):
         if self._anchor is None or abs(remainder(bearing - own, 2.0 * pi)) > _TURNED:
             self._anchor = own - yaw
             return (NewParameter(self._offset, Parameter.zeros(1, _ANY_OFFSET)),)
-        variance = self._yaw_noise.variance
+        variance = self._yaw_variance
         observation = observe_bearing(bearing, variance, axis, epoch.attitude, level)
         observation.sensitivities[self._offset] = offset_sensitivity(observation)
         observation.sensitivities[self._delay] = cross(
@@ -250,6 +240,6 @@ class DriftingOdometry(Odometer[Any]):
         if len(self._turns) < _BIAS_STEPS:
             return ()
         (duration, excess, turn), self._turns = np.sum(self._turns, axis=0), []
-        sigma = (sqrt(_BIAS_STEPS * self._yaw_noise.variance) + _GYRO_SCALE * turn) / duration
+        sigma = (sqrt(_BIAS_STEPS * self._yaw_variance) + _GYRO_SCALE * turn) / duration
         bias = np.add(estimate.gyro_bias, np.multiply(down, excess / duration))
         return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)

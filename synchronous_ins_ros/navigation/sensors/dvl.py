@@ -46,7 +46,8 @@ class Dvl(Wheels):
         mounting, misalignment = self.in_imu(reading.frame), f"{self.prefix}_misalignment"
         measured = rotate(mounting.rotation, self._velocity(reading))
         stated = known(reading.variance) * self.setting("scale") ** 2
-        variance = max(stated, self._noise(norm(measured)), _LEAST_NOISE**2)
+        self._noise.add(norm(measured))
+        variance = max(stated, self._noise.variance, _LEAST_NOISE**2)
         velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         velocity = subtract(velocity, cross(velocity, as_vector(estimate.value(misalignment))))
         b = subtract(cross(epoch.angular_rate, mounting.translation), velocity)

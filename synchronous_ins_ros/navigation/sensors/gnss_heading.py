@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from math import cos, pi, radians, sin
+from typing import Any
 
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, Vector, cross, rotate
 from ..estimation.requests import (
-    NewHeading,
     Request,
 )
 from ..estimation.view import Epoch, Estimate
@@ -15,7 +15,7 @@ from ..frames.conventions import swap_body
 from ..frames.mounting import Pose
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import NO_HEADING, Heading, Role, known
-from .bearing import bearing_of, observe_bearing
+from .bearing import Offer, bearing_of, observe_bearing
 from .gnss import GnssSource
 from .source import Items, is_turning
 
@@ -23,12 +23,16 @@ _FORMAT = "gnss.heading_format"
 _VAGUEST = 0.5**2  # rad²
 _FINEST = 0.002**2  # rad²
 _SETTLED_TILT = 0.3  # rad, 1σ
+_FIRST_SIGMA = 0.3  # rad, of the heading that it gives, before its readings count
 _LEAST_HORIZONTAL = 0.3  # of the baseline
 
 
 class GnssHeading(GnssSource[Heading]):
     name, reading_type, role, unit = "gnss_heading", Heading, Role.HEADING, "rad"
-    _overruled: int | None = None  # the estimate's count when it first gave the heading
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._offer = Offer()
 
     def screen(self, reading: Heading) -> Heading:
         if not abs(reading.heading) < 10.0:
@@ -89,11 +93,10 @@ class GnssHeading(GnssSource[Heading]):
         return self._give_heading(self._as_meant(reading).heading - own, estimate)
 
     def _give_heading(self, correction: float, estimate: Estimate) -> Sequence[Request]:
-        if self._overruled is not None and estimate.overruled_headings > self._overruled:
+        if self._offer.is_overruled(estimate):
             self._report()
             raise UnusableError("the motion has contradicted it")
-        self._overruled = estimate.overruled_headings
-        return (NewHeading(correction, 0.3),)
+        return (self._offer.make(correction, _FIRST_SIGMA, estimate),)
 
     def _report(self) -> None:
         text = f"it disagrees with the estimate. Check gnss.baseline_yaw and {_FORMAT}."

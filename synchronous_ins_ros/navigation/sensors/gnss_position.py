@@ -40,12 +40,10 @@ from ..intake.origin import place_of
 from ..readings import Fix, Role, known
 from .gnss import DELAY_SIGMA, FASTEST, LATEST, GnssSource, Leaps
 from .height import Height
-from .scatter import MotionError
 from .source import Items
 from .wander import NEW_MODE, Modes, Wander
 
 _WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
-_NOTABLE = 0.2**2  # m² of slow error
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 # Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
 _OFFSET_SIGMAS, _OFFSET_WALK = (1.5, 1.5, 30.0), 1e-3  # m, and m/√s
@@ -102,8 +100,6 @@ class GnssPosition(GnssSource[Fix]):
             0j,
             inf,
         )  # at the last fix: the sum of the corrections, and the least speed for the delay
-        # Jitter in the stamps is an error along the track: m for each m/s.
-        self._jitter = MotionError(least=0.0, most=0.05, gentle=2.0, lingering=0.0)
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> Fix:
@@ -148,7 +144,7 @@ class GnssPosition(GnssSource[Fix]):
             self._leaps.last = None
         self._leaps.require_reachable(place, estimate.time)
         wander = self._wander = self._modes.of(horizontal, estimate.time)
-        wander.note(place)
+        wander.noise.add(complex(*place[:2]))
         wander.excess = self.vehicle.wanders.get(self.topic, 0.0)
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
@@ -171,7 +167,6 @@ class GnssPosition(GnssSource[Fix]):
         else:
             self._guess_slow_error(horizontal, vertical, is_first)
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
-        horizontal += self._jitter.variance(dot(epoch.velocity, epoch.velocity))
         if not has_altitude:
             north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
             down, vertical = self._height.pseudo_measurement(down, horizontal, estimate)
@@ -247,7 +242,7 @@ class GnssPosition(GnssSource[Fix]):
 
     def _guess_slow_error(self, horizontal: float, vertical: float, is_first: bool) -> None:
         """With no statement, its size is a guess. It counts as noise, so the estimate follows it."""
-        seen = (self._wander.scatter.horizontal, self._wander.scatter.vertical)
+        seen = (self._wander.scatter.horizontal.variance, self._wander.scatter.vertical.variance)
         wander = []
         for old, stated, scatter in zip(self._slow.total, (horizontal, vertical), seen, strict=True):
             new = max(stated - 2.0 * scatter, 0.0)
@@ -258,12 +253,7 @@ class GnssPosition(GnssSource[Fix]):
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         if not outcome.is_rejected:
             self.vehicle.receivers.note_use(self.topic, self.vehicle.health.time)
-        if step := self._wander.scatter.add(outcome, estimate.is_settled):
-            along = (
-                step * complex(epoch.velocity[0], -epoch.velocity[1]) / (hypot(*epoch.velocity[:2]) + 1e-9)
-            )
-            if self._wander.stated < _NOTABLE:
-                self._jitter.add(0.5 * (along.real**2 - along.imag**2))
+        self._wander.scatter.add(outcome, estimate)
         return ()
 
 

@@ -8,10 +8,8 @@ from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.state import USUAL_GRAVITY
 from ...observer.vectors import (
-    ZERO,
     Vector,
     add_rotated,
-    add_scaled,
     cross,
     dot,
     multiply,
@@ -30,7 +28,7 @@ from ..frames.conventions import swap_world
 from ..health import UnusableError
 from ..readings import Role, Velocity, known
 from .gnss import FASTEST, GnssSource, Leaps
-from .scatter import MotionError, Scatter
+from .noise import MotionError, Scatter
 from .source import Items, require_within
 
 _UNNOTICED = 0.15  # m/s
@@ -38,7 +36,6 @@ _FINEST = 0.01**2  # m²/s²
 _NO_CLIMB = 30.0  # m/s, 1σ, from a driver that leaves it at 0
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
-_TREND_TIME = 3.0  # s
 _SLOWEST = 0.5  # m/s; below it, the estimate's own settling may pass for motion
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
@@ -53,7 +50,6 @@ class GnssVelocity(GnssSource[Velocity]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._leaps = Leaps(longest=30.0, each_second=100.0)
-        self._slow = (0.0, ZERO)  # a time, and the velocity smoothed up to it
         self._scatter, self._variance_at_rest = Scatter(), 0.0
         # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
         self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
@@ -114,8 +110,6 @@ class GnssVelocity(GnssSource[Velocity]):
         extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
         extra += 0.0 if estimate.heading is not UNKNOWN else squared * _UNKNOWN_DELAY**2
         sensitivities = self.delay_sensitivity(estimate, acceleration, gentlest)
-        trend = self._trend(epoch, estimate, is_gentle=not sensitivities)
-        sensitivities = sensitivities or self.delay_sensitivity(estimate, trend, 0.0)
         spin = transpose(swing_of(rate))
         sensitivities |= self.antenna_sensitivity(estimate, multiply(epoch.attitude, spin))
         observation = Observation(
@@ -126,21 +120,8 @@ class GnssVelocity(GnssSource[Velocity]):
         )
         return (observation,)
 
-    def _trend(self, epoch: Epoch, estimate: Estimate, is_gentle: bool) -> Vector:
-        """The acceleration over some seconds, for when that of the moment is lost in noise.
-
-        If slow changes of the velocity had no delay, and the fixes had, the two would seem to show it.
-        """
-        (time, before), now = self._slow, estimate.time
-        is_under_way = estimate.is_settled and norm(epoch.velocity) > _SLOWEST
-        if not (is_gentle and is_under_way and now - time < _TREND_TIME):
-            before = epoch.velocity
-        trend = scale(subtract(epoch.velocity, before), 1.0 / _TREND_TIME)
-        self._slow = (now, add_scaled(before, trend, now - time))
-        return trend
-
     def review(self, reading: Velocity, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
-        self._scatter.add(outcome, estimate.is_settled)
+        self._scatter.add(outcome, estimate)
         if estimate.is_settled and outcome.innovation and not outcome.is_rejected:
             north, east, _ = outcome.innovation
             self._tracking.add((north * north + east * east) / 2.0 - self._variance_at_rest)

@@ -7,12 +7,12 @@ from typing import Any
 from ...observer.calibration import Parameter
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.vectors import IDENTITY, Vector
-from ..estimation.requests import NewHeading, NewParameter, Request
+from ..estimation.requests import NewParameter, Request
 from ..estimation.view import Epoch, Estimate
 from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, Level, UnusableError
 from ..readings import ImuOrientation, Role
-from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
+from .bearing import Offer, bearing_of, is_rotation, observe_bearing, offset_sensitivity
 from .source import Items, Source
 
 _OFFSET = "imu_heading_offset"
@@ -34,7 +34,7 @@ class ImuHeading(Source[ImuOrientation]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._overruled: int | None = None  # the estimate's count when it gave the heading
+        self._offer = Offer()
         self._is_suspect = self._is_refuted = False
         self._run = 0  # readings in a row that agree with the motion, or if negative, that do not
 
@@ -51,8 +51,8 @@ class ImuHeading(Source[ImuOrientation]):
         if estimate.tilt_sigma > _SETTLED_TILT or not estimate.frame.is_on_earth:
             raise UnusableError("the tilt or the origin is not known yet")
         axis, bearing = self._bearing(reading, estimate)
-        if self._overruled is not None and estimate.overruled_headings > self._overruled:
-            self._is_suspect, self._overruled = True, None
+        if self._offer.is_overruled(estimate):
+            self._is_suspect, self._offer = True, Offer()
         if self._is_suspect:
             self._judge(bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], estimate)
         variance = _NOISE**2 + _LATENCY**2 * sum(rate * rate for rate in epoch.angular_rate)
@@ -66,14 +66,16 @@ class ImuHeading(Source[ImuOrientation]):
         self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate
     ) -> Sequence[Request]:
         """Its filter may leap as it settles, so it is followed for as long as it alone gives the heading."""
-        if estimate.heading is CONFIRMED or self._overruled is None:
+        if estimate.heading is CONFIRMED or not self._offer.is_made:
             self._is_suspect = True
             return ()
         return (self._heading(reading, epoch, estimate),)
 
     def _heading(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Request:
-        (axis, bearing), self._overruled = self._bearing(reading, estimate), estimate.overruled_headings
-        return NewHeading(bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], 0.5)
+        axis, bearing = self._bearing(reading, estimate)
+        return self._offer.make(
+            bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], 0.5, estimate
+        )
 
     def _bearing(self, reading: ImuOrientation, estimate: Estimate) -> tuple[Vector, float]:
         """An axis of the IMU that is not near the vertical, and its bearing from true north."""

@@ -35,7 +35,6 @@ from ...observer.vectors import (
 from ..changes.table import Change
 from ..estimation.requests import (
     FieldSample,
-    NewHeading,
     NewParameter,
     ParameterDrift,
     Refusal,
@@ -47,6 +46,7 @@ from ..frames.conventions import swap_body
 from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField, Role
+from .bearing import Offer
 from .earth_field import Quantity, compare_fields
 from .source import Items, Source, is_turning
 
@@ -78,13 +78,14 @@ class Magnetometer(Source[MagneticField]):
         Change("iron", HARD_IRON, (0.05, 0.8), 300, "the vehicle's own field has changed.", is_harmless=True),
     )
     interval = 0.19
+    calm_interval = 0.39
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._is_suspect = False  # it has been wrong, so it may not give the heading alone
         self._strikes = 0  # rises with each implausible reading, and falls with each plausible one
         self._is_left_out = self._is_uncalibrated = False
-        self._overruled: int | None = None  # the count when it gave the heading
+        self._offer = Offer()
         self._exclusions = 0
         self._strength = 0.0  # of the last reading
         self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
@@ -130,9 +131,9 @@ class Magnetometer(Source[MagneticField]):
         """They end with a refusal, unless the field is plausible."""
         requests: list[Request] = []
         if self._exclusions != estimate.exclusions:  # another input had spoilt the estimate
-            self._exclusions, self._overruled = estimate.exclusions, None
+            self._exclusions, self._offer = estimate.exclusions, Offer()
             self._is_suspect, self._strikes = False, 0
-        if self._overruled is not None and estimate.overruled_headings > self._overruled:
+        if self._offer.is_overruled(estimate):
             self._is_suspect = True
         mismatch = None
         if judge := estimate.attitude_for_compass(epoch):
@@ -168,9 +169,10 @@ class Magnetometer(Source[MagneticField]):
         if self._is_cleaner(rotate(attitude, field), reference, estimate) or estimate.heading is UNKNOWN:
             if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 return (*requests, Refusal("it is not trusted to find the heading"))
-            level, self._overruled, self._unit = estimate.frame.level, estimate.overruled_headings, 0.0
+            level, self._unit = estimate.frame.level, 0.0
             due, seen = (complex(*unrotate(level, v)[:2]) for v in (north, rotate(attitude, field)))
-            requests.append(NewHeading(turn := cmath.phase(due * seen.conjugate()), 0.5))
+            turn = cmath.phase(due * seen.conjugate())
+            requests.append(self._offer.make(turn, 0.5, estimate))
             attitude = multiply(exponential(scale(level[2::3], turn)), attitude)
         if self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
             iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
@@ -213,7 +215,7 @@ class Magnetometer(Source[MagneticField]):
         if not self._unit:
             self._was_disturbed = self._was_disturbed or misfit > _DISTURBED
         has_unit = not any(self.vehicle.settings["mag.reference"])
-        is_own = bool(self._unit) and estimate.heading is PROVISIONAL and self._overruled is not None
+        is_own = bool(self._unit) and estimate.heading is PROVISIONAL and self._offer.is_made
         return has_unit and is_own and self._was_disturbed
 
     def _begin(self, field: Vector, north: Vector) -> Sequence[Request]:

@@ -62,7 +62,7 @@ class MapPoses(Source[MapPose]):
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
         down, vertical = self._down(reading, own, variance, estimate)
         place, wander = (*self._in_ned(reading).position[:2], down), self._modes.of(variance, estimate.time)
-        wander.note((*place[:2], 0.0))
+        wander.noise.add(complex(*place[:2]))
         requests: list[Request] = []
         sensitivities: dict[str, Sequence[float]] = {}
         slow = 0.0

@@ -57,6 +57,7 @@ class Source(ABC, Generic[R]):
     role: ClassVar[Role]
     unit: ClassVar[str]  # of its residual
     interval: ClassVar[float] = 0.0  # s; faster readings are skipped, as their errors are not independent
+    calm_interval: ClassVar[float] = 0.0  # the same, if it is longer while the estimate is calm
     needs_automatic_gains: ClassVar[bool] = False  # though the fixed gains have one for its role
     changes: ClassVar[tuple[Change, ...]] = ()  # its rows in the table of faults
     may_jump: ClassVar[bool] = False  # a step is how it corrects itself, and no fault

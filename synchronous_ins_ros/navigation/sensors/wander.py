@@ -4,30 +4,29 @@ It is what the receiver states beyond the scatter of its fixes, and a parameter 
 Each of a receiver's modes, such as fixed, float and DGPS, has its own.
 """
 
-from collections import deque
 from math import exp, inf, log
-from statistics import median
 
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.vectors import ZERO, Array, Vector, as_vector, scale
+from ...observer.vectors import ZERO, Array, as_vector, scale
 from ..estimation.requests import NewParameter, ParameterDecay, ParameterDrift, Request
 from ..estimation.view import Estimate
 from ..readings import Role
-from .scatter import Scatter
+from .noise import Noise, Scatter
 
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
 WANDER_TIME = 60.0  # s over which the slow error of a moving receiver changes
 _EXCESS_TIME, _MOST_EXCESS = 30.0, 2.0**2  # s; more is a fault
 _ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
-_BENDS, _FEWEST = 120, 6  # the median of fewer than 120 often falls below the margin by chance
+_BENDS = 120  # the median of fewer often falls below the margin by chance
 _LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter with fixes alone
 _MARGIN = 1.6  # on the scatter, which the fixes show only roughly
 NEW_MODE = 2.5  # a change of the stated variance by this factor
 _MODES, _STEP = 3, 1.5  # and a factor of the stated variance, from one fix to the next within a mode
 _FALLBACK = 5.0**2  # a factor of the stated variance
+_EXACT = 2e-4**2  # m²
 _NEGLIGIBLE = 0.03**2  # m²
 
 
@@ -41,38 +40,25 @@ class Wander:
         self.excess = 0.0  # what a fit has seen of a quicker wander, over the stated variance
         self.is_in_use = False  # whether β can be other than 0
         self.last_seen = -inf
-        self._places: deque[complex] = deque(maxlen=4)
-        self._bends: deque[float] = deque(maxlen=_BENDS)
+        self.noise = Noise(3, _BENDS)  # of its places
         self._time = self._absence = self._last_stated = 0.0
         self._was_white = False
         self._is_new = True
 
     def resume(self, time: float) -> None:
         """Another mode's fixes have come since its last."""
-        self._places.clear()
+        self.noise.interrupt()
         self.scatter.interrupt()
         self._absence = time - self.last_seen
-
-    def note(self, place: Vector) -> None:
-        """Third differences take out the motion, and leave the scatter."""
-        self._places.append(complex(*place[:2]))
-        if len(self._places) == 4 and self._places[-1] != self._places[-2]:
-            a, b, c, d = self._places
-            self._bends.append(abs(d - a - 3.0 * (c - b)) ** 2)
-
-    @property
-    def white(self) -> float:
-        """The variance of the scatter. Until that shows, all that is stated may be."""
-        return median(self._bends) / 27.7 if len(self._bends) >= _FEWEST else self.stated
 
     @property
     def is_exact(self) -> bool:
         """As no receiver is, but a simulator."""
-        return len(self._bends) == _BENDS and median(self._bends) < 1e-3**2
+        return self.noise.is_sure and self.noise.variance < _EXACT
 
     def white_share(self, slow: float) -> float:
         """Until the scatter shows, the stated error may be all white, as it may be all slow."""
-        return 1.0 - slow if len(self._bends) >= _FEWEST else 1.0
+        return 1.0 - slow if self.noise.is_known else 1.0
 
     def slow_share(
         self,
@@ -85,13 +71,13 @@ class Wander:
         """Of the stated variances. Adds the requests that keep β up to date."""
         # With nothing else to show how fast it changes, it is taken to change as fast as it may.
         is_alone = not estimate.has_second_source_of_motion
-        scatter = self.white / horizontal if len(self._bends) >= _FEWEST else 0.02
+        scatter = self.noise.variance / horizontal if self.noise.is_known else 0.02
         share = max(1.0 - max(_MARGIN * scatter, 2.5 * (_UNWITNESSED if is_alone else _LEAST_WHITE)), 0.0)
         if self._is_new and share * horizontal < _NEGLIGIBLE:
             return 0.0
         self.offset = ZERO if self._is_new else as_vector(estimate.value(self.name))
         # The first few fixes say little of the scatter.
-        is_same = not self._is_new and (len(self._bends) == _BENDS or share > 0.0 or self._was_white)
+        is_same = not self._is_new and (self.noise.is_sure or share > 0.0 or self._was_white)
         self._was_white, self._is_new = not share, False
         self.is_in_use = bool(share) or (is_same and self.is_in_use)
         last, self._last_stated = self._last_stated or horizontal, horizontal

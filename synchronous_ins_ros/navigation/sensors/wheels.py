@@ -1,11 +1,9 @@
 """Wheel odometry: the body's velocity. Slip shows as a residual beyond the gate, and is ridden through."""
 
 import cmath
-from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
 from math import copysign, isfinite, nan, pi, remainder
-from statistics import median
 from typing import Any, ClassVar
 
 import numpy as np
@@ -35,6 +33,7 @@ from ..frames.mounting import plain_frame
 from ..health import UnusableError
 from ..readings import Role, WheelOdometry, known
 from .ground import SKID, Ground
+from .noise import Noise
 from .odometer import FASTEST, STILL, Odometer
 from .source import Items, require_within
 
@@ -61,6 +60,7 @@ class Wheels(Odometer[WheelOdometry]):
     prefix = "wheel"
     keys = {"delay": "wheel.delay", "scale": "wheel.scale"}  # noqa: RUF012
     interval = 0.09
+    calm_interval = 0.29
     scale_sigma = 0.05
     changes: ClassVar[tuple[Change, ...]] = (
         Change(
@@ -96,8 +96,7 @@ class Wheels(Odometer[WheelOdometry]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._speeds: deque[float] = deque(maxlen=3)
-        self._bends: deque[float] = deque(maxlen=_NOISE_READINGS)
+        self._noise = Noise(2, _NOISE_READINGS)
         self._has_twist = self._has_yaw_rate = self._has_counted = self._is_dead = False
         self._last: WheelOdometry | None = None
         self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
@@ -168,7 +167,8 @@ class Wheels(Odometer[WheelOdometry]):
         if self._is_dead:
             raise UnusableError("it has never counted, though the vehicle has moved", _ADVICE)
         settings, measured = self.vehicle.settings, self._velocity(reading)
-        noise = self._noise(measured[0])
+        self._noise.add(measured[0])
+        noise = self._noise.variance
         frame = self._ground.frame(self.in_imu(reading.frame), estimate)
         velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         axes = multiply(epoch.attitude, frame.rotation)
@@ -217,10 +217,3 @@ class Wheels(Odometer[WheelOdometry]):
             bias = np.add(estimate.gyro_bias, np.multiply(down, excess.mean()))
             return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)
         return ()
-
-    def _noise(self, speed: float) -> float:
-        """The variance that the speed's second differences show. Their median ignores a step."""
-        self._speeds.append(speed)
-        if len(self._speeds) == 3 and speed:
-            self._bends.append((self._speeds[0] - 2.0 * self._speeds[1] + speed) ** 2)
-        return median(self._bends) / (6.0 * 0.455) if len(self._bends) > 2 else 0.0

@@ -10,9 +10,9 @@ from ...observer.journal import CORE, Entry
 from ...observer.smoother import Block, Later
 from ...observer.vectors import Array
 from ..changes.hypothesis import Event, Kind, Record
-from ..estimation.antenna import CERTAIN
 from ..estimation.automatic_law import AutomaticLaw
 from ..estimation.estimator import Estimator
+from ..estimation.mixture import CERTAIN
 from ..readings import Role
 from .rows import Rows, Stretch
 
@@ -82,7 +82,7 @@ class Blocks:
         """The last step is the best that there is of itself, with the cases that the output weighs."""
         later, covariance = Later.nothing(len(entry.walks)), self._law.covariance
         for name, probability in stretches[-1].as_given.items() if stretches else ():
-            if probability and (rows := covariance.rows[name]).stop <= len(entry.values):
+            if (rows := covariance.rows[name]).stop <= len(entry.values):
                 excess = entry.values[rows] - covariance.calibration[name].initial
                 later = later.weighing(record.result, rows, excess, probability, CERTAIN)
         return later

@@ -34,6 +34,7 @@ _SETTLING = 20.0  # s after the motion has confirmed the heading, by when the gy
 _MOST_TURNS = 18_000  # half an hour of them; a gyro carries a heading no farther
 _CAUTION = 3.0  # on σ, so that the second pass does not count the same data twice
 _LEAST_SIGMA, _MOST_SIGMA = 0.05, 0.5  # rad
+_POSSIBLE = 0.02  # a probability
 _SAME_TIME = 0.25  # s
 
 
@@ -121,7 +122,7 @@ class FirstPass:
     def _note_calibration(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
         run, self._noted = self._runs[-1], now
         learnt = {name: tuple(p.value) for name, p in estimator.strapdown.calibration.items() if name in KEPT}
-        if law.as_given()[GNSS_DELAY]:  # the second pass must be able to weigh that case too
+        if law.mixture.probabilities.get(GNSS_DELAY, 0.0) > _POSSIBLE:  # the second pass must weigh that too
             del learnt[GNSS_DELAY]
         variance = law.variance_of(GNSS_DELAY) if GNSS_DELAY in learnt else None
         run.delay_variance = inf if variance is None else _CAUTION**2 * variance[0]

@@ -69,7 +69,7 @@ class SecondPass:
             hindsight.delay_variance = inf
         widening = (strapdown.inflation.factor, *law.unmodelled(), *strapdown.inflation.lasting)
         to_imu = self.navigator.mounting.base.rotation
-        self._stretch = Stretch(strapdown.time, strapdown.frame, to_imu, widening, law.as_given())
+        self._stretch = Stretch(strapdown.time, strapdown.frame, to_imu, widening, law.mixture.probabilities)
         law.covariance.operations.append(Mark(estimator.state.levers(), self._stretch))
 
     def _start_from_hindsight(self, estimator: Estimator) -> None:

@@ -1,0 +1,101 @@
+"""What a sensor's residuals say about its noise, for when the stated accuracy is missing or wrong."""
+
+from collections import deque
+from itertools import accumulate
+from math import comb, log
+from operator import sub
+from statistics import median
+
+from ...observer.gate import Outcome
+from ..estimation.view import Estimate
+
+_FEWEST = 6  # differences
+_MEDIAN_OF_SQUARE = 0.455  # of a unit Gaussian
+_READINGS = 50  # over which a scatter is taken
+_OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
+_KEPT = 0.997  # of the regression's sums: a memory of about a minute
+
+
+class Noise:
+    """The variance of a series' white noise on one axis. Complex values have two axes.
+
+    Differences of some order take out what is smooth, and their median takes out a jump.
+    """
+
+    def __init__(self, order: int, count: int = _READINGS, first: float = 0.0) -> None:
+        self.variance = first  # until enough has been seen
+        self._order = order
+        self._differences: list[complex] = []  # the last value, and its differences of each order
+        self._squares: deque[float] = deque(maxlen=count)
+
+    @property
+    def is_known(self) -> bool:
+        return len(self._squares) >= _FEWEST
+
+    @property
+    def is_sure(self) -> bool:
+        return len(self._squares) == self._squares.maxlen
+
+    def add(self, value: complex) -> None:
+        self._differences = differences = list(
+            accumulate(self._differences[: self._order], sub, initial=value)
+        )
+        if len(differences) > self._order and differences[1]:  # a copy says nothing
+            self._squares.append(abs(differences[-1]) ** 2)
+            if self.is_known:
+                usual = 2.0 * log(2.0) if isinstance(value, complex) else _MEDIAN_OF_SQUARE
+                self.variance = median(self._squares) / (usual * comb(2 * self._order, self._order))
+
+    def interrupt(self) -> None:
+        self._differences = []
+
+
+class Scatter:
+    """Of a receiver's residuals."""
+
+    def __init__(self) -> None:
+        self.horizontal = Noise(1)
+        self.vertical = Noise(1)
+
+    def at_least(self, horizontal: float, vertical: float) -> tuple[float, float]:
+        """Stated variances, raised where the residuals show them to be too hopeful."""
+        return max(horizontal, _OWN_SHARE * self.horizontal.variance), max(
+            vertical, _OWN_SHARE * self.vertical.variance
+        )
+
+    def add(self, outcome: Outcome, estimate: Estimate) -> None:
+        """Not while the estimate's own leaps would count as the sensor's."""
+        if outcome.innovation and estimate.is_settled and not outcome.is_rejected:
+            north, east, down = outcome.innovation
+            self.horizontal.add(complex(north, east))
+            self.vertical.add(down)
+        else:
+            self.interrupt()
+
+    def interrupt(self) -> None:
+        self.horizontal.interrupt()
+        self.vertical.interrupt()
+
+
+class MotionError:
+    """An error in proportion to some cause in the motion, such as the acceleration.
+
+    The squared residual is regressed on the squared cause, so a good sensor is not penalised.
+    """
+
+    def __init__(self, least: float, most: float, gentle: float, lingering: float) -> None:
+        """Bounds on the proportion; the cause that is too small to learn from; and how much of the squared
+        cause lingers from one reading to the next.
+        """
+        self._least, self._most, self._lingering = least**2, most**2, lingering
+        self._squares = self._first_weight = gentle**4
+        self._products = self._squared_cause = 0.0
+
+    def variance(self, squared_cause: float) -> float:
+        self._squared_cause = max(squared_cause, self._lingering * self._squared_cause)
+        return min(max(self._products / self._squares, self._least), self._most) * self._squared_cause
+
+    def add(self, excess: float) -> None:
+        """The last reading's squared residual, less the variance that it would have at rest."""
+        self._products = _KEPT * self._products + self._squared_cause * excess
+        self._squares = max(_KEPT * self._squares + self._squared_cause**2, self._first_weight)
