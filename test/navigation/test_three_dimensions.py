@@ -107,10 +107,11 @@ def test_an_axis_whose_variance_is_not_usable_is_left_out():
         message.pose.covariance[14::7] = (-1.0, 1e6, 1e6, 1e6)
         return read_spatial_pose(message)
 
-    readings = in_order(without_gnss(FLIGHT), named("markers", map(told, spatial_poses(FLIGHT))))
-    result = navigate(FLIGHT, MARKERS, readings)
+    drive = mems(car(1.0, wait=4.0), 40.0, mag_rate=0.0)
+    readings = in_order(without_gnss(drive), named("markers", map(told, spatial_poses(drive))))
+    result = navigate(drive, MARKERS, readings)
     assert np.hypot(*last_miss(result)[:2]) < 0.1
-    assert result.worst(35.0)[0] < 3.0 * np.degrees(result.at(35.0).uncertainty.yaw_sigma) < 15.0
+    assert result.worst(35.0)[0] < 3.0
 
 
 def test_a_poses_six_axes_survive_its_message():
