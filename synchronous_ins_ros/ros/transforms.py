@@ -19,6 +19,7 @@ from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
 from ..navigation.intake.timeline import END_OF_TIME
 from ..navigation.map_axes import map_axes
+from ..navigation.pipeline import COASTING_AFTER
 from ..observer.vectors import Vector, from_quaternion, norm, to_quaternion
 from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 
@@ -75,6 +76,10 @@ class Transforms:
     ) -> None:
         """Those that are due, in one message. `pose` is the odometry's of that solution."""
         mode, data = self._mode, b""
+        if solution and solution.uncertainty.is_coasting and self._navigator.health.time < COASTING_AFTER:
+            # TF has no σ to say that the place is a guess, and the first fix may be on its way.
+            self.skip(solution)
+            solution = None
         if local and mode == "both":
             data = self._pack_root(local.stamp, *local_pose(local))
         if solution and mode == "base":

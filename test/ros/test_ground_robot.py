@@ -119,6 +119,20 @@ def test_a_node_that_is_killed_comes_back_in_the_same_map(robot, tmp_path):
     assert json.loads(state.read_text())["origin"] == origin
 
 
+def test_no_transform_to_the_map_goes_out_before_a_fix_that_is_on_its_way(robot, tmp_path):
+    heard = robot.listen("/tf", TF)
+    nav2(robot, docked(tmp_path))
+    robot.play(part(15.0, 18.0, fixes_from=16.0), lead=5)
+    pairs = [{t.child_frame_id: t for t in message.transforms} for message in heard]
+    assert DRIVE.time_of(stamp_of(pairs[0]["base_link"])) < 15.9
+    in_map = [pair for pair in pairs if "odom" in pair]
+    assert len(in_map) > 40
+    for pair in in_map:
+        (shift, turn), (place, _) = planar(pair["odom"]), planar(pair["base_link"])
+        north, east, _ = DRIVE.trajectory.at([DRIVE.time_of(stamp_of(pair["base_link"]))]).position[0]
+        assert abs(shift + turn * place - complex(east, north)) < 0.5
+
+
 def test_rviz_sets_the_pose(robot):
     robot.start({"wait_for_fix": False, "use_wheels": True, "wait_for_heading": True})
     assert robot.play(part(0.0, 1.0, fixes_from=99.0), lead=5) == []
