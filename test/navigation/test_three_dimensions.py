@@ -107,7 +107,7 @@ def test_an_axis_whose_variance_is_not_usable_is_left_out():
         message.pose.covariance[14::7] = (-1.0, 1e6, 1e6, 1e6)
         return read_spatial_pose(message)
 
-    drive = mems(car(1.0, wait=4.0), 40.0, mag_rate=0.0)
+    drive = mems(LANES, 40.0, mag_rate=0.0)
     readings = in_order(without_gnss(drive), named("markers", map(told, spatial_poses(drive))))
     result = navigate(drive, MARKERS, readings)
     assert np.hypot(*last_miss(result)[:2]) < 0.1
