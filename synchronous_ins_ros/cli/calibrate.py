@@ -17,7 +17,7 @@ from . import options, terminal
 def calibrate(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
     outputs = [(arguments.output, CALIBRATED)]
-    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns], arguments.force)
+    check_outputs(outputs, [arguments.log, *arguments.params, arguments.columns], arguments.force)
     with (
         open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns) as log,
         terminal.progress("Calibrating") as show,

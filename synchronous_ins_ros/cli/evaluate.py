@@ -30,7 +30,7 @@ def evaluate(arguments: argparse.Namespace) -> int:
         from ..offline import figures  # slow to import
 
         reference = Path(arguments.reference) if arguments.reference else None
-        inputs = [*arguments.logs, reference, arguments.params, arguments.columns]
+        inputs = [*arguments.logs, reference, *arguments.params, arguments.columns]
         check_outputs([(arguments.plot, PICTURE)], inputs, arguments.force)
         figures.format_of(arguments.plot)
     if arguments.reference:

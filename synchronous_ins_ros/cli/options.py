@@ -31,7 +31,14 @@ def positive(text: str) -> float:
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--params", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "--params",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a ROS parameter file; give it again for one that overrides it",
+    )
     parser.add_argument(
         "-p",
         "--param",

@@ -25,7 +25,7 @@ def replay(arguments: argparse.Namespace) -> int:
     settings, files = options.settings_of(arguments), _files(arguments)
     at = Path(arguments.at) if arguments.at else None
     outputs = [*((path, kind) for path, kind, _ in files), (arguments.bag, None)]
-    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns, at], arguments.force)
+    check_outputs(outputs, [arguments.log, *arguments.params, arguments.columns, at], arguments.force)
     times = read_times(arguments.at, arguments.log, settings["stamp_on_arrival"]) if at else None
     with ExitStack() as stack:
         inputs = stack.enter_context(without_file(arguments.log, at)) if at else arguments.log

@@ -15,7 +15,7 @@ from . import options, terminal
 def tune(arguments: argparse.Namespace) -> None:
     settings = options.settings_of(arguments)
     outputs = [(arguments.output, TUNED)]
-    check_outputs(outputs, [arguments.log, arguments.params, arguments.columns], arguments.force)
+    check_outputs(outputs, [arguments.log, *arguments.params, arguments.columns], arguments.force)
     with open_log(arguments.log, arguments.topics, settings=settings, columns=arguments.columns) as log:
         check_inputs(log, settings)
         restamp = settings["stamp_on_arrival"]

@@ -17,10 +17,12 @@ def respelt(words: Sequence[str], folder: Path) -> list[str]:
     Each parameter file is rewritten into a folder. Raises InputError.
     """
     result = list(words)
+    sources: tuple[str, ...] = ()  # of the files so far
     for index, (flag, word) in enumerate(pairwise(words), 1):
         name, _, text = word.partition(":=")
         if flag == "--params-file":
-            values, copy = read_parameter_file(Path(word), with_sim_time=True), folder / f"{index}.yaml"
+            values, copy = read_parameter_file(Path(word), True, sources), folder / f"{index}.yaml"
+            sources = values.get("sources", sources)
             copy.write_text(format_parameter_file(values or {"use_sim_time": False}), encoding="utf-8")
             result[index] = str(copy)
         elif flag in ("-p", "--param") and text.startswith("["):

@@ -2,17 +2,43 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..settings.declarations import DECLARATIONS
-from ..settings.parameter_file import NODE_NAME, are_ours, names_by_section, read_parameter_file
+from ..settings.parameter_file import NODE_NAME, are_ours, names_by_section, read_parameter_files
+
+SWITCH_OF_TOPIC = {
+    "wheel_topic": "use_wheels",
+    "pressure_topic": "use_pressure",
+    "heading_topic": "use_gnss_heading",
+    "pose_topic": "use_pose",
+}  # the other inputs are on by default
 
 
-def values_in(file: Path) -> dict[str, Any]:
+def files_in(argument: str) -> list[Path]:
+    """They are parted by commas, unless the whole is one file's name. Raises InputError."""
+    whole = Path(expanduser(argument))  # noqa: PTH111 - Path's raises for an unknown user
+    files = [whole] if whole.is_file() else [Path(expanduser(n.strip())) for n in argument.split(",")]  # noqa: PTH111
+    if missing := [file for file in files if not file.is_file()]:
+        raise InputError(f"params_file: there is no file {missing[0].absolute()}")
+    return files
+
+
+def switched_on(given: Mapping[str, str], in_files: Collection[str]) -> dict[str, bool]:
+    """The switches of the topics that are given, but for those that an argument or a file sets."""
+    return {
+        switch: True
+        for topic, switch in SWITCH_OF_TOPIC.items()
+        if given[topic] and not given[switch] and switch not in in_files
+    }
+
+
+def values_in(*files: Path) -> dict[str, Any]:
     try:
-        return read_parameter_file(file, with_sim_time=True)
+        return read_parameter_files(files, with_sim_time=True)
     except InputError:
         return {}  # the node names the fault
 

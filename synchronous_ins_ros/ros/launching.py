@@ -1,7 +1,6 @@
 """What the launch files share: their arguments, the node, and the player."""
 
 from collections.abc import Callable, Sequence
-from os.path import expanduser
 from pathlib import Path
 from signal import SIGINT
 from typing import Any
@@ -28,7 +27,15 @@ from ..settings.declarations import DECLARATIONS
 from ..settings.parameter_file import NODE_NAME, is_owned_by_ros
 from ..settings.values import Settings
 from ..text import printable
-from .launch_parameters import is_for_other_nodes, replay_overrides, strays, values_in
+from .launch_parameters import (
+    SWITCH_OF_TOPIC,
+    files_in,
+    is_for_other_nodes,
+    replay_overrides,
+    strays,
+    switched_on,
+    values_in,
+)
 
 PACKAGE = "synchronous_ins_ros"
 _INPUTS = {
@@ -48,6 +55,7 @@ _NAMES = {
     "tf_topic": "/tf",
     "tf_static_topic": "/tf_static",
     "from_ll_service": "fromLL",
+    "from_ll_array_service": "fromLLArray",
     "to_ll_service": "toLL",
     "set_pose_service": "set_pose",
     "datum_service": "datum",
@@ -76,6 +84,15 @@ def _arguments() -> list[DeclareLaunchArgument]:
         *(
             DeclareLaunchArgument(argument, default_value=name, description=f"The name to use for {name}")
             for argument, name in _NAMES.items()
+            if argument not in SWITCH_OF_TOPIC
+        ),
+        *(
+            DeclareLaunchArgument(
+                argument,
+                default_value="",
+                description=f"The name to use for {_NAMES[argument]}. Sets {switch}",
+            )
+            for argument, switch in SWITCH_OF_TOPIC.items()
         ),
         *(
             DeclareLaunchArgument(name, default_value="", description=f"{text} Overrides params_file")
@@ -88,7 +105,9 @@ def _arguments() -> list[DeclareLaunchArgument]:
         ),
         DeclareLaunchArgument("namespace", default_value="", description="The node's namespace"),
         DeclareLaunchArgument(
-            "params_file", default_value=str(_shipped("default.yaml")), description="A parameter file"
+            "params_file",
+            default_value=str(_shipped("default.yaml")),
+            description="Parameter files, parted by commas. A later one overrides an earlier",
         ),
         DeclareLaunchArgument("respawn", default_value="false", description="Restart the node if it ends"),
         DeclareLaunchArgument(
@@ -116,7 +135,10 @@ def player(context: LaunchContext, *arguments: str) -> Node:
 
 def played_topics(given: dict[str, str]) -> dict[str, tuple[str, str]]:
     """For each topic that a player feeds: its argument, and that argument's value."""
-    return {_NAMES[name]: (name, given[name]) for name in (*_INPUTS, "tf_topic", "tf_static_topic")}
+    return {
+        _NAMES[name]: (name, given[name] or _NAMES[name])
+        for name in (*_INPUTS, "tf_topic", "tf_static_topic")
+    }
 
 
 def namespace_of(given: dict[str, str]) -> str:
@@ -141,10 +163,11 @@ def is_true(given: dict[str, str], name: str) -> bool:
 
 def _start(context: LaunchContext, known: list[str], play: Play | None) -> list[Any]:
     given = context.launch_configurations
-    file, notes = _parameter_file(given)
-    overrides, players = _overrides(given), []
+    files, notes = _parameter_files(given)
+    users_own = values_in(*(file for file in files if file != _shipped("default.yaml")))
+    overrides, players = switched_on(given, users_own) | _overrides(given), []
     if play:
-        in_file = values_in(file)
+        in_file = values_in(*files)
         overrides = replay_overrides(in_file, overrides)
         values = {name: value for name, value in (in_file | overrides).items() if not is_owned_by_ros(name)}
         players = play(context, Settings(values))
@@ -158,7 +181,7 @@ def _start(context: LaunchContext, known: list[str], play: Play | None) -> list[
         executable="ins_node",
         name=NODE_NAME,
         namespace=given["namespace"],
-        parameters=[str(file), overrides] if overrides else [str(file)],
+        parameters=[*map(str, files), overrides] if overrides else list(map(str, files)),
         remappings=_remappings(given),
         output="screen",
         on_exit=None if respawn else on_exit,
@@ -173,15 +196,15 @@ def _shipped(name: str) -> Path:
     return Path(get_package_share_directory(PACKAGE), "config", name)
 
 
-def _parameter_file(given: dict[str, str]) -> tuple[Path, list[str]]:
-    file = Path(expanduser(given["params_file"]))  # noqa: PTH111 - Path's raises for an unknown user
-    if not file.is_file():
-        raise InputError(f"params_file: there is no file {file.absolute()}")
-    if not is_for_other_nodes(file):
-        return file, []
-    return _shipped("default.yaml"), [
-        f"{NODE_NAME} runs on its defaults, as params_file {file} is for other nodes. Head a section for it "
+def _parameter_files(given: dict[str, str]) -> tuple[list[Path], list[str]]:
+    files = files_in(given["params_file"])
+    ours = [file for file in files if not is_for_other_nodes(file)]
+    result = "without one file" if ours else "on its defaults"
+    return ours or [_shipped("default.yaml")], [
+        f"{NODE_NAME} runs {result}, as params_file {file} is for other nodes. Head a section for it "
         "with /**, or include each launch file in a GroupAction with a params_file of its own."
+        for file in files
+        if file not in ours
     ]
 
 
@@ -255,4 +278,4 @@ def _viewers(given: dict[str, str], overrides: dict[str, Any]) -> tuple[list[Nod
 
 
 def _remappings(given: dict[str, str]) -> list[tuple[str, str]]:
-    return [(name, given[argument]) for argument, name in _NAMES.items()]
+    return [(name, given[argument] or name) for argument, name in _NAMES.items()]

@@ -1,7 +1,7 @@
 """Parameter files and NAME:=VALUE pairs, in the forms that ROS and rqt write and people save."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +25,8 @@ def is_owned_by_ros(name: str) -> bool:
     return name.partition(".")[0] in _OWNED_BY_ROS
 
 
-def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> Settings:
-    """The defaults, changed by a file and then by NAME:=VALUE pairs."""
+def load_settings(paths: Path | Sequence[Path] | None = None, assignments: Iterable[str] = ()) -> Settings:
+    """The defaults, changed by each file in turn and then by NAME:=VALUE pairs."""
     texts = {}
     for assignment in assignments:
         name, separator, text = (part.strip() for part in assignment.partition(":="))
@@ -35,7 +35,7 @@ def load_settings(path: Path | None = None, assignments: Iterable[str] = ()) -> 
         if not is_owned_by_ros(name):
             texts[name] = text.strip("'\"")
     sources = parse("sources", texts.get("sources", ()))
-    values = read_parameter_file(path, more_sources=sources) if path else {}
+    values = read_parameter_files([paths] if isinstance(paths, Path) else paths or (), more_sources=sources)
     if "sources" in texts:  # a source of the file's may be left out
         kept = declarations_with(sources)
         values = {name: value for name, value in values.items() if name in kept}
@@ -56,6 +56,18 @@ def _one_line(value: Any) -> str:
         return f"[{', '.join(map(_one_line, value or ['']))}]"
     plain = list(value) if isinstance(value, tuple) else value
     return yaml.safe_dump([plain], default_flow_style=True, width=sys.maxsize).strip()[1:-1]
+
+
+def read_parameter_files(
+    paths: Iterable[Path], with_sim_time: bool = False, more_sources: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """A later file overrides an earlier one, and may set the parameters of its sources, or drop them."""
+    values: dict[str, Any] = {}
+    for path in paths:
+        values |= read_parameter_file(path, with_sim_time, (*values.get("sources", ()), *more_sources))
+        kept = declarations_with(tuple(dict.fromkeys((*values.get("sources", ()), *more_sources))))
+        values = {name: value for name, value in values.items() if name in kept or is_owned_by_ros(name)}
+    return values
 
 
 def read_parameter_file(

@@ -102,7 +102,7 @@ def test_ctrl_c_is_no_failure_of_a_replay(robot):
 
 def test_the_file_stands_but_for_the_switches_that_are_given(robot, tmp_path):
     (tmp_path / "p.yaml").write_text("/**:\n  ros__parameters: {use_sim_time: true, use_mag: false}\n")
-    arguments = {"wheel_topic": "/odom", "use_wheels": "true", "heading_topic": "/navheading"}
+    arguments = {"wheel_topic": "/odom", "heading_topic": "/navheading", "use_gnss_heading": "false"}
     strays = {"imu_topc": "/imu", "tf.mode": "odom"}
     process = launch(robot, "ins.launch.py", params_file=tmp_path / "p.yaml", **arguments, **strays)
     assert [robot.get(name) for name in ("use_sim_time", "use_mag", "use_wheels")] == [True, False, True]

@@ -3,7 +3,16 @@
 import pytest
 from simulated import ROOT
 
-from synchronous_ins_ros.ros.launch_parameters import is_for_other_nodes, replay_overrides, strays, values_in
+from synchronous_ins_ros.errors import InputError
+from synchronous_ins_ros.ros.launch_parameters import (
+    SWITCH_OF_TOPIC,
+    files_in,
+    is_for_other_nodes,
+    replay_overrides,
+    strays,
+    switched_on,
+    values_in,
+)
 
 NAV2 = (
     "amcl: {ros__parameters: {alpha1: 0.2}}\nlocal_costmap: {local_costmap: {ros__parameters: {width: 3}}}\n"
@@ -48,3 +57,20 @@ def test_a_siblings_arguments_are_not_taken_for_slips():
     assert len(strays(given, known, is_included=False)) == 3
     (text,) = strays(given, known, is_included=True)
     assert text.startswith("Ignored tf.mode:=")
+
+
+def test_a_topic_switches_its_sensor_on_unless_the_switch_is_given():
+    given = dict.fromkeys([*SWITCH_OF_TOPIC, *SWITCH_OF_TOPIC.values()], "")
+    given |= {"wheel_topic": "/odom", "pose_topic": "pose", "use_pose": "false", "heading_topic": "/heading"}
+    assert switched_on(given, {"use_gnss_heading": False}) == {"use_wheels": True}
+
+
+def test_params_file_takes_several_files_and_a_name_with_a_comma(tmp_path):
+    nav2, own = ROOT / "config" / "nav2.yaml", tmp_path / "own.yaml"
+    for file in (own, tmp_path / "a,b.yaml"):
+        file.write_text("/**: {ros__parameters: {use_mag: true}}")
+    values = values_in(*files_in(f"{nav2}, {own}"))
+    assert (values["use_mag"], values["tf.mode"]) == (True, "both")
+    assert files_in(f"{tmp_path}/a,b.yaml") == [tmp_path / "a,b.yaml"]
+    with pytest.raises(InputError, match=r"no file .*/none\.yaml"):
+        files_in(f"{own},none.yaml")

@@ -5,6 +5,8 @@ from array import array
 import pytest
 import yaml
 
+from synchronous_ins_ros.cli.main import build_parser
+from synchronous_ins_ros.cli.options import settings_of
 from synchronous_ins_ros.navigation import InputError
 from synchronous_ins_ros.settings.parameter_file import (
     format_parameter_file,
@@ -122,3 +124,18 @@ def test_a_file_past_a_limit_is_refused_with_that_limit(tmp_path, form):
 def test_an_alias_may_share_a_value(tmp_path):
     (tmp_path / "p.yaml").write_text(under("/**", "imu.position: &mast [0, 0, 1]\ngnss.antenna: *mast"))
     assert read_parameter_file(tmp_path / "p.yaml")["gnss.antenna"] == (0.0, 0.0, 1.0)
+
+
+def test_a_later_file_overrides_an_earlier_one_and_may_tune_or_drop_its_sources(tmp_path):
+    texts = (
+        "use_mag: false\nsources: [dvl]\ndvl.kind: dvl\ndvl.topic: /dvl",
+        "dvl.scale: 2\nuse_mag: true",
+        "sources: ['']",
+    )
+    words = []
+    for index, text in enumerate(texts):
+        (tmp_path / f"{index}.yaml").write_text(text)
+        words += ["--params", str(tmp_path / f"{index}.yaml")]
+    two, three = (settings_of(build_parser().parse_args(["replay", *words[:n], "bag"])) for n in (4, 6))
+    assert (two["use_mag"], two["dvl.kind"], two["dvl.scale"]) == (True, "dvl", 2.0)
+    assert three.changed() == {}
