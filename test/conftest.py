@@ -81,6 +81,7 @@ def build_robot_localization(prefix):
     from synchronous_ins_ros.ros.interfaces import build_interfaces
 
     point, place = "geometry_msgs/Point map_point", "geographic_msgs/GeoPoint ll_point"
+    points, places = "geometry_msgs/Point[] map_points", "geographic_msgs/GeoPoint[] ll_points"
     messages = {
         "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude\n",
         "msg/GeoPose.msg": "GeoPoint position\ngeometry_msgs/Quaternion orientation\n",
@@ -88,6 +89,7 @@ def build_robot_localization(prefix):
     build_interfaces("geographic_msgs", messages, ["geometry_msgs"], prefix)
     services = {
         "srv/FromLL.srv": f"{place}\n---\n{point}\n",
+        "srv/FromLLArray.srv": f"{places}\n---\n{points}\n",
         "srv/ToLL.srv": f"{point}\n---\n{place}\n",
         "srv/SetDatum.srv": "geographic_msgs/GeoPose geo_pose\n---\n",
         "srv/SetPose.srv": "geometry_msgs/PoseWithCovarianceStamped pose\n---\n",

@@ -13,7 +13,7 @@ from ..navigation.frames.conventions import swap_world
 from ..navigation.frames.earth import LocalFrame
 from ..navigation.map_axes import MapAxes, map_axes
 from ..navigation.readings import is_on_earth
-from ..observer.vectors import Vector, as_vector, norm
+from ..observer.vectors import ZERO, Vector, as_vector, norm
 from .parameters import NodeWithSettings
 from .runtime import LATEST, find_type, make, optional_type
 
@@ -50,7 +50,11 @@ class Geodesy:
             return
         if not self._frame:
             # The replies have no way to say "not yet", so the services appear only with the origin.
-            self._serve(("fromLL", "FromLL", self._from_ll), ("toLL", "ToLL", self._to_ll))
+            self._serve(
+                ("fromLL", "FromLL", self._from_ll),
+                ("fromLLArray", "FromLLArray", self._from_ll_array),
+                ("toLL", "ToLL", self._to_ll),
+            )
         self._frame = LocalFrame(origin)
         fix = Fix(self._node.get_clock().now().nanoseconds, *origin, frame=self._map_frame)
         self._publisher.publish(CHANNEL_OF[Fix].write(fix, make))
@@ -92,17 +96,24 @@ class Geodesy:
         return response
 
     def _from_ll(self, request: Any, response: Any) -> Any:
-        place = (request.ll_point.latitude, request.ll_point.longitude, request.ll_point.altitude)
+        response.map_point = self._in_map(request.ll_point, "fromLL")
+        return response
+
+    def _from_ll_array(self, request: Any, response: Any) -> Any:
+        response.map_points = [self._in_map(point, "fromLLArray") for point in request.ll_points]
+        return response
+
+    def _in_map(self, geo_point: Any, service: str) -> Any:
+        place = (geo_point.latitude, geo_point.longitude, geo_point.altitude)
         if self._frame and is_on_earth(*place[:2]):
             # Waypoints usually leave the altitude at 0. Far below the map, they would land short.
             altitude = place[2] if isfinite(place[2]) and 0.0 < abs(place[2]) < 1e8 else None
             point = self._frame.to_ned(*place[:2], altitude or self._frame.origin[2])
-            response.map_point = make.vector(swap_world(self._axes.from_ned(point)), kind="Point")
-        else:
-            self._node.get_logger().error(
-                f"fromLL: {place} is not a place on Earth. Answered with the origin."
-            )
-        return response
+            return make.vector(swap_world(self._axes.from_ned(point)), kind="Point")
+        self._node.get_logger().error(
+            f"{service}: {place} is not a place on Earth. Answered with the origin."
+        )
+        return make.vector(ZERO, kind="Point")
 
     def _to_ll(self, request: Any, response: Any) -> Any:
         point = vector_of(request.map_point)

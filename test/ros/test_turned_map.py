@@ -29,7 +29,7 @@ PLACE, FACING = (
 # Programs of their own, as the generated types are found only by a new process.
 CLIENT = """
 import math, sys, rclpy
-from robot_localization.srv import FromLL, SetDatum, SetPose, ToLL
+from robot_localization.srv import FromLL, FromLLArray, SetDatum, SetPose, ToLL
 rclpy.init()
 node = rclpy.create_node("client")
 numbers = [float(word) for word in sys.argv[1:]]
@@ -48,6 +48,8 @@ THERE_AND_BACK = """
 request = FromLL.Request()
 request.ll_point.latitude, request.ll_point.longitude = numbers
 point = call("fromLL", FromLL, request).map_point
+points = call("fromLLArray", FromLLArray, FromLLArray.Request(ll_points=[request.ll_point] * 2)).map_points
+assert list(points) == [point, point]
 place = call("toLL", ToLL, ToLL.Request(map_point=point)).ll_point
 print(point.x, point.y, place.latitude, place.longitude)
 """
