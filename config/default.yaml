@@ -274,6 +274,12 @@
     # Height, roll and pitch are 0 in the odometry and TF.
     output.planar: false
 
+    # Largest horizontal 1σ at which ~/ready is true; 0 is no limit. Unit: m.
+    ready.position_sigma: 0.0
+
+    # The same for the yaw. Unit: rad.
+    ready.yaw_sigma: 0.17
+
     # The world frame, fixed at the origin.
     frames.map: map
 

@@ -10,6 +10,7 @@ from ..observer.vectors import as_vector
 from .standard import stamp_of, variances_of
 
 _NO_FIX, _PLAIN, _AUGMENTED, _RTK_FIXED = -1, 0, 1, 2  # as statuses; RTK float counts as augmented
+FIX_KINDS = {_RTK_FIXED: "RTK or GBAS", _AUGMENTED: "augmented or float", _PLAIN: "plain", _NO_FIX: "no fix"}
 _GPSD_STATUS = {
     0: _PLAIN,
     1: _AUGMENTED,

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..messages.drivers import FIX_KINDS
 from ..observer.vectors import Array
 from .recorder import NO_FIX
 from .table import Table, horizontal_sigma
-
-# By NavSatStatus. A log that states no kind has plain fixes.
-FIX_KINDS = {2: "RTK or GBAS", 1: "augmented or float", 0: "plain", NO_FIX: "no fix"}
 
 
 @dataclass(frozen=True)

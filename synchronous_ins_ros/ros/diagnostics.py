@@ -1,24 +1,33 @@
 """/diagnostics, the state's topic, and the log lines for new findings."""
 
 from collections.abc import Sequence
-from math import degrees, sqrt
+from math import degrees
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from ..messages.drivers import FIX_KINDS
 from ..messages.packing import Status, pack_diagnostics
-from ..navigation import Navigator, Solution
+from ..navigation import Fix, Navigator, Solution
 from ..navigation.health import STATE_PREFIX, Finding, Level, Phase
-from ..navigation.readings import TOPICS, ImuOrientation
+from ..navigation.readings import DETECTED, TOPICS, ImuOrientation
 from ..text import printable
 from .inputs import Input
+from .ready import horizontal_sigma
 from .runtime import LATEST
 
 _SILENT_AFTER = 3  # s
 _REPEAT_AFTER = 60  # s
 _ORIENTATION = TOPICS[ImuOrientation]  # it comes with the IMU's messages
+_INTERFERENCE = {1: "none", 2: "suspected or mitigated", DETECTED: "detected"}
+
+
+def _receiver_values(fix: Fix) -> dict[str, str]:
+    flags = {"jamming": fix.jamming, "spoofing": fix.spoofing}
+    stated = {name: _INTERFERENCE[state] for name, state in flags.items() if state in _INTERFERENCE}
+    return {"mode": FIX_KINDS.get(fix.status, "unknown"), **stated}
 
 
 def _worst(findings: list[Finding], topic: str) -> tuple[Level, str]:
@@ -68,8 +77,8 @@ class Diagnostics:
             self._phase, self._phase_tick = phase, self._ticks
             logger.info(f"{STATE_PREFIX}{phase.value}.")
 
-    def publish(self, solution: Solution | None) -> None:
-        """Call once a second."""
+    def publish(self, solution: Solution | None, objection: str) -> None:
+        """Call once a second, with the reason why ~/ready is false, if it is."""
         self._ticks += 1
         findings = self._navigator.health.active()
         elapsed = self._time_elapsed()
@@ -79,9 +88,9 @@ class Diagnostics:
         sensors += [self._record_status(name, Level.OK, r.describe(), 0) for name, r in records if r.describe]
         if self._navigator.settings["use_imu_heading"]:
             sensors.append(self._record_status(_ORIENTATION, *_worst(findings, _ORIENTATION), 0))
-        self._publisher.publish(
-            pack_diagnostics(self._stamp, [self._state_status(solution, findings), *sensors])
-        )
+        level, text = (Level.WARN, f"Not ready: {objection}.") if objection else (Level.OK, "ready")
+        own = [self._state_status(solution, findings), self._status("ready", level, text, {})]
+        self._publisher.publish(pack_diagnostics(self._stamp, [*own, *sensors]))
 
     def _time_elapsed(self) -> float:
         """Of the last second, how much passed for the drivers: less if simulated time is slow or paused."""
@@ -110,7 +119,7 @@ class Diagnostics:
         if self._is_paused:
             values["simulated time"] = "stands still"
         if solution:
-            values["horizontal sigma (m)"] = sqrt(max(solution.pose_covariance.diagonal()[:2]))
+            values["horizontal sigma (m)"] = horizontal_sigma(solution)
             values["yaw sigma (deg)"] = degrees(solution.uncertainty.yaw_sigma)
         values |= {name: " ".join(f"{x:.4g}" for x in value) for name, value in navigator.calibration.items()}
         values |= {finding.key: finding.text for finding in findings}
@@ -138,9 +147,14 @@ class Diagnostics:
                     self._node.get_logger().info(text)
                 else:
                     self._node.get_logger().warning(text)
-        return self._record_status(topic, level, text, silence)
+        fix = source.last_fix if silence < _SILENT_AFTER else None
+        if fix and fix.jamming == DETECTED and level is Level.OK:
+            level, text = Level.WARN, f"{topic}: the receiver has detected jamming."
+        return self._record_status(topic, level, text, silence, fix)
 
-    def _record_status(self, topic: str, level: Level, text: str, silence: float) -> Status:
+    def _record_status(
+        self, topic: str, level: Level, text: str, silence: float, fix: Fix | None = None
+    ) -> Status:
         record = self._navigator.health.sensors[topic]
         age = 0.0 if record.last_received is None else self._navigator.health.time - record.last_received
         values = {
@@ -150,6 +164,7 @@ class Diagnostics:
             "used": record.used,
             "rejected": record.rejected,
             "last reason": record.last_reason,
+            **(_receiver_values(fix) if fix else {}),
         }
         return self._status(topic, level, text, values)
 

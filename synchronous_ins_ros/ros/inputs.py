@@ -14,7 +14,7 @@ from ..messages.channels import CHANNELS, IMU, Channel, Orientations, direct_rea
 from ..messages.drivers import how_to_install
 from ..navigation import Navigator
 from ..navigation.intake.imu_input import SEPARATE_TOPICS, are_halves
-from ..navigation.readings import Imu, MapPose, Reading
+from ..navigation.readings import Fix, FromSource, Imu, MapPose, Reading
 from ..settings.declarations import DECLARATIONS
 from ..settings.sources import OUTPUTS
 from ..settings.values import Settings
@@ -31,6 +31,7 @@ class Input:
     """Subscribes as best effort, which matches any publisher."""
 
     depth = OTHER_QUEUE
+    last_fix: Fix | None = None  # whether or not it was used
     _has_heard = False  # since the graph was last asked, which is slow
 
     def __init__(
@@ -127,6 +128,8 @@ class Input:
         self._has_heard = True
         for reading in self._read(message):
             self._take(reading)
+            if isinstance(own := reading.reading if isinstance(reading, FromSource) else reading, Fix):
+                self.last_fix = own
         if not self.channel.source:
             self._live.add(self.channel.reading_type)
 

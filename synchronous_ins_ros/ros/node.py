@@ -27,6 +27,8 @@ from ..observer.vectors import as_vector
 from ..settings.parameter_file import NODE_NAME
 from ..text import printable
 from ..version import version
+from . import ready
+from .acceleration import Acceleration
 from .arguments import ignored_sections
 from .diagnostics import Diagnostics
 from .geodesy import Geodesy
@@ -82,6 +84,7 @@ class InsNode(NodeWithSettings):
         self._transforms = Transforms(self, navigator)
         self._residuals, self._trail = Residuals(self, navigator), Trail(self, navigator)
         self._fix_points = FixPoints(self, navigator)
+        self._acceleration, self._ready = Acceleration(self, navigator), ready.Ready(self, navigator)
         self._geodesy = Geodesy(self, navigator, partial(self._set_pose, way="set_pose"))
         if self._state and self._state.memory:
             self._geodesy.recall(self._state.memory)
@@ -98,6 +101,7 @@ class InsNode(NodeWithSettings):
         self.on_change = self._reconfigure
         wall = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(_CHORE_PERIOD, self._do_chores, clock=wall)
+        self.create_timer(ready.PERIOD, lambda: self._ready.review(self._solution), clock=wall)
         self.create_timer(1.0, self._report, clock=wall)
 
     def _open_state_file(self) -> StateFile | None:
@@ -139,13 +143,16 @@ class InsNode(NodeWithSettings):
             local = None
         elif self._local.get_subscription_count():
             self._local.publish(self._local_writer.write(local))
-        if solution and self._odometry_limit.allows(solution.stamp):
+        is_published = solution is not None and self._odometry_limit.allows(solution.stamp)
+        if solution and is_published:
             self._odometry.publish(self._writer.write(solution, navigator.settings["origin_yaw"]))
             self._transforms.publish(solution, self._writer.pose, local)
         elif solution or local:
             self._transforms.publish(None, self._writer.pose, local)
             if solution:
                 self._transforms.skip(solution)
+        if solution and self._acceleration.is_heard:
+            self._acceleration.add(solution, is_published)
         if navigator.has_upkeep or navigator.has_spare_work:  # only now, so that no controller waits for it
             navigator.use_spare_time(reading)
         if solution:
@@ -165,6 +172,7 @@ class InsNode(NodeWithSettings):
         self._diagnostics.log_news()
         self._geodesy.announce(self._navigator.origin)
         self._residuals.follow_listeners()
+        self._acceleration.follow_listeners()
         self._transforms.follow_publishers()
         last = self._solution
         if last and last.frame.is_on_earth and last.frame.origin != self._navigator.origin:
@@ -184,7 +192,7 @@ class InsNode(NodeWithSettings):
             if note := state.note:
                 state.note = ""
                 self.get_logger().info(printable(note))
-        self._diagnostics.publish(self._solution)
+        self._diagnostics.publish(self._solution, self._ready.objection)
         is_navigating = self._solution is not None and self._diagnostics.has_imu
         self._transforms.check(is_navigating)
         self._trail.publish()

@@ -275,6 +275,10 @@ _OUTPUT = (
     ),
     Setting("tf.tolerance", 0.0, "How far ahead map to odom is dated, as AMCL does.", "s"),
     _at_start("output.planar", False, "Height, roll and pitch are 0 in the odometry and TF."),
+    Setting(
+        "ready.position_sigma", 0.0, "Largest horizontal 1σ at which ~/ready is true; 0 is no limit.", "m"
+    ),
+    Setting("ready.yaw_sigma", 0.17, "The same for the yaw.", "rad"),
     _at_start("frames.map", "map", "The world frame, fixed at the origin."),
     _at_start("frames.odom", "odom", "The frame of dead reckoning, for tf.mode odom or both."),
     _at_start("frames.base", "base_link", "The frame that the output describes."),

@@ -377,7 +377,7 @@ def test_a_ulogs_errors_of_minus_one_are_unknown(tmp_path):
 
 
 @pytest.mark.parametrize("state, is_used", [(1, True), (2, True), (3, False)])
-def test_a_fix_that_px4_marks_as_spoofed_is_left_out(tmp_path, state, is_used):
+def test_a_fix_that_a_ulog_marks_as_spoofed_is_left_out(tmp_path, state, is_used):
     navigator = Navigator()
     for reading in read(write_px4(tmp_path / "a", READINGS, change=px4_with(spoofing_state=state))):
         navigator.add(reading)

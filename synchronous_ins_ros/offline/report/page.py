@@ -10,8 +10,8 @@ from string import Template
 
 from plotly.offline import get_plotlyjs
 
+from ...messages.drivers import FIX_KINDS
 from ...navigation.health import spelt
-from ..quality import FIX_KINDS
 from ..summary import SENSOR_COLUMNS, Summary
 from ..track import Track
 from .comparison import Comparison

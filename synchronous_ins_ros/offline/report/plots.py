@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...messages.drivers import FIX_KINDS
 from ...navigation.frames.conventions import swap_body
 from ...observer.vectors import Array
-from ..quality import FIX_KINDS, kinds_of
+from ..quality import kinds_of
 from ..recorder import NO_FIX
 from ..states import HOLE
 from ..table import FLAGS, horizontal_sigma
