@@ -26,7 +26,8 @@ class Aiding:
     is_model = False
 
     def __init__(self, source: Source[Any], past: Past) -> None:
-        self.source, self._past = source, past
+        self.source = source
+        self._past = past
         self.topic = source.topic
         self._vehicle = source.vehicle
         self._health = source.vehicle.health
@@ -80,7 +81,8 @@ class Aiding:
         self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
     ) -> int:
         """Use the readings that are due, and return their number. If it `should_wait`, it does so once."""
-        waiting, count = self.inbox.waiting, 0
+        waiting = self.inbox.waiting
+        count = 0
         while waiting and self.next_due() <= imu_stamp and (count < most or len(waiting) > _LONGEST_QUEUE):
             if should_wait and not count and waiting[0] is not self._put_off:
                 self._put_off = waiting[0]
@@ -95,10 +97,12 @@ class Aiding:
         waiting = self.inbox.waiting
         estimator.grant(*self.source.parameters(estimate))
         delay = round(self.source.delay(estimate), 9)  # or rounding about 0 would decide which sample it is
-        age, self._lead = (imu_stamp - waiting[0].stamp) * 1e-9 + delay, max(ceil(-delay * 1e9), 0)
+        age = (imu_stamp - waiting[0].stamp) * 1e-9 + delay
+        self._lead = max(ceil(-delay * 1e9), 0)
         if age < 0.0:
             return False
-        reading, self.counts.residual = waiting.pop(0), None
+        reading = waiting.pop(0)
+        self.counts.residual = None
         try:
             if age > SPAN:
                 raise UnusableError("it is too old")
@@ -117,20 +121,24 @@ class Aiding:
             raise UnusableError("another input contradicts it")
         if self.source.role in (Role.SPEED, Role.CONSTRAINT) and estimate.is_set_up_in_doubt:
             raise UnusableError("the IMU's set-up is in doubt")
-        outcome, counts = self._fuse(reading, epoch, estimator, estimate), self.counts
+        outcome = self._fuse(reading, epoch, estimator, estimate)
+        counts = self.counts
         counts.residual = outcome.residual
         counts.test_ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE
-        counts.compared, counts.was_used = counts.compared + 1, not outcome.is_rejected
+        counts.compared = counts.compared + 1
+        counts.was_used = not outcome.is_rejected
         if outcome.is_rejected:  # which of the two is wrong is the checks' to say
             raise UnusableError("it disagrees with the estimate")
         counts.used += 1
 
     def _fuse(self, reading: Any, epoch: Epoch, estimator: Estimator, estimate: Estimate) -> Outcome:
-        source, automatic = self.source, estimator.automatic
+        source = self.source
+        automatic = estimator.automatic
         if self.topic not in estimator.records:
             record = AidRecord(self.topic, source.role, source.prefix, source.changes, source.may_jump)
             estimator.records[self.topic] = record
-        record, trust = estimator.records[self.topic], source.setting("trust")
+        record = estimator.records[self.topic]
+        trust = source.setting("trust")
         if automatic and not trust:
             raise UnusableError(f"trust.{source.name} is 0")
         if not automatic and (source.role not in GAINS or source.needs_automatic_gains):
@@ -176,7 +184,9 @@ class PseudoAiding(Aiding):
 
     def __init__(self, model: Model, past: Past) -> None:
         super().__init__(model, past)
-        self._model, self._asked, self._has_waited = model, -inf, False
+        self._model = model
+        self._asked = -inf
+        self._has_waited = False
 
     def work(
         self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
@@ -186,12 +196,15 @@ class PseudoAiding(Aiding):
         self._has_waited = should_wait and not self._has_waited
         if self._has_waited:
             return 0
-        self._asked, before = estimate.time, self.counts.received
+        self._asked = estimate.time
+        before = self.counts.received
         self._ask(imu_stamp, estimator, estimate)
         return self.counts.received - before
 
     def _ask(self, stamp: int, estimator: Estimator, estimate: Estimate) -> None:
-        model, settings, counts = self._model, self._vehicle.settings, self.counts
+        model = self._model
+        settings = self._vehicle.settings
+        counts = self.counts
         # One that is on by default, and cannot work, is no fault of the user's.
         switch = model.key("use")
         if not settings[switch] or (DECLARATIONS[switch].default and settings.why_unused(switch)):
@@ -201,7 +214,8 @@ class PseudoAiding(Aiding):
         estimator.grant(*model.follow(estimate))
         if model.holds:
             counts.received += 1
-            counts.last_received, counts.residual = self._health.time, None
+            counts.last_received = self._health.time
+            counts.residual = None
             counts.stamps.append(stamp)
             estimator.grant(*model.parameters(estimate))
             try:

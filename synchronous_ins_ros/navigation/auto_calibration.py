@@ -39,7 +39,9 @@ class AutoCalibration:
 
     def take(self, faults: Iterable[Fault], vehicle: Vehicle) -> dict[str, Any]:
         """The values that cure them. The user is told of each, once."""
-        settings, mounting, health = vehicle.settings, vehicle.mounting, vehicle.health
+        settings = vehicle.settings
+        mounting = vehicle.mounting
+        health = vehicle.health
         values = {}
         for fault in faults:
             health.withdraw(fault.key)
@@ -54,7 +56,8 @@ class AutoCalibration:
                     value = old
                 else:
                     self.remedies[name] = (old, value)
-                values[name], self.causes[name] = value, fault
+                values[name] = value
+                self.causes[name] = fault
                 _announce(name, spelt(value), fault, is_undone, health)
         for key in ("imu/posture", "imu/misfit", "degraded"):  # the cure explains them
             health.withdraw(key)

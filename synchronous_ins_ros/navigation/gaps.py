@@ -22,8 +22,11 @@ def cross_gap(
     vehicle: Vehicle,
     reckoners: Iterable[Reckoner],
 ) -> None:
-    timeline, health = stepper.timeline, vehicle.health
-    start, end, duration = timeline.gap_start, timeline.stamp, timeline.dt
+    timeline = stepper.timeline
+    health = vehicle.health
+    start = timeline.gap_start
+    end = timeline.stamp
+    duration = timeline.dt
     live = [
         aiding.counts
         for aiding in inputs.sensors
@@ -58,7 +61,8 @@ def cross_gap(
 
 
 def _covering_odometer(timeline: Timeline, inputs: Inputs) -> tuple[Odometer, list[Roll]] | None:
-    start, end = timeline.gap_start, timeline.stamp
+    start = timeline.gap_start
+    end = timeline.stamp
     for aiding, odometer in inputs.odometers:
         if aiding.is_trusted:
             rolls = [odometer.roll_of(r, start) for r in aiding.inbox.waiting if start < r.stamp < end]

@@ -131,8 +131,11 @@ class Health:
         """State a finding. It is announced when it appears, and stays active for `lasts` seconds."""
         finding = self.findings.get(key) or self.findings.setdefault(key, Finding(key, level, self.time))
         is_new = finding.expires <= self.time and self.time - finding.announced >= _REPEAT_AFTER
-        finding.level, finding.evidence, finding.remedy = level, evidence, remedy or {}
-        finding.last, finding.expires = self.time, self.time + lasts
+        finding.level = level
+        finding.evidence = evidence
+        finding.remedy = remedy or {}
+        finding.last = self.time
+        finding.expires = self.time + lasts
         if is_new:
             finding.announced = self.time
             self.news.append(finding)

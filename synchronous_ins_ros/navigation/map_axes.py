@@ -12,7 +12,8 @@ from .solution import Solution
 
 class MapAxes:
     def __init__(self, yaw: float) -> None:
-        self.yaw, self.turn = yaw, exponential((0.0, 0.0, yaw))
+        self.yaw = yaw
+        self.turn = exponential((0.0, 0.0, yaw))
         self._both = np.kron(np.eye(2), as_array(self.turn))
 
     def from_ned(self, vector: Vector) -> Vector:
@@ -28,7 +29,8 @@ class MapAxes:
         """Its position, velocity and attitude. The covariance and geodetic place are not turned."""
         if not self.yaw:
             return solution
-        position, velocity = self.from_ned(solution.position), self.from_ned(solution.velocity)
+        position = self.from_ned(solution.position)
+        velocity = self.from_ned(solution.velocity)
         return replace(
             solution, position=position, velocity=velocity, attitude=multiply(self.turn, solution.attitude)
         )

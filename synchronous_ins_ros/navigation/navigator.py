@@ -136,7 +136,8 @@ class Navigator:
 
     def memory(self, solution: Solution | None) -> Memory | None:
         """What is worth keeping for the next run, given the newest solution. None if nothing is."""
-        estimator, origin = self._estimator, self.vehicle.origin
+        estimator = self._estimator
+        origin = self.vehicle.origin
         if estimator and solution and estimator.strapdown.frame is origin.frame and origin.is_confirmed:
             return replace(remember(estimator, solution), remedies=self.remedies)
         return None
@@ -305,7 +306,8 @@ class Navigator:
         self.has_spare_work = self.supervisor.has_work(self._estimator)
 
     def _bring_up_to_date(self) -> None:
-        stepper, estimator = self._stepper, self._estimator
+        stepper = self._stepper
+        estimator = self._estimator
         has_block = stepper.close_block()
         if estimator:
             estimator.catch_up()
@@ -322,7 +324,8 @@ class Navigator:
             self._correct(self._estimator, has_block)
 
     def _correct(self, estimator: Estimator, has_block: bool) -> None:
-        stepper, period = self._stepper, self._timeline.period
+        stepper = self._stepper
+        period = self._timeline.period
         if self.follower:
             self.follower.before_corrections(estimator)
         self._starter.place(estimator)
@@ -381,12 +384,13 @@ class Navigator:
         self._inputs.renew_models()  # they have learnt the old mounting
         self.supervisor.watch(self._inputs)
         if estimator:
-            estimator.forget(MISALIGNMENT)
-            estimator.forget(AXLE_OFFSET)
+            for name in (MISALIGNMENT, AXLE_OFFSET):
+                estimator.forget(name)
 
     def _take_new_mounting(self) -> None:
         """/tf_static may come after the first readings. The result must be as if it had come before."""
-        estimator, starter = self._estimator, self._starter
+        estimator = self._estimator
+        starter = self._starter
         self.has_upkeep = estimator is not None  # so that the output follows
         self.supervisor.forget_mountings()
         if estimator and starter.can_repeat(estimator):

@@ -15,7 +15,9 @@ class Output:
 
     def __init__(self, estimator: Estimator, mounting: Mounting, period: float) -> None:
         """`period` is the IMU's."""
-        state, strapdown, base = estimator.state, estimator.strapdown, mounting.base
+        state = estimator.state
+        strapdown = estimator.strapdown
+        base = mounting.base
         self._strapdown = strapdown
         self._lateness = estimator.lateness
         self._offset = add(base.translation, estimator.shift)
@@ -34,15 +36,19 @@ class Output:
 
     def solution(self, stamp: int, ahead: float, calibrated: Sample) -> Solution:
         """The stamp is `ahead` seconds after the last sample that was integrated."""
-        strapdown, ahead = self._strapdown, ahead + self._lateness
+        strapdown = self._strapdown
+        ahead = ahead + self._lateness
         state = strapdown.foresee(calibrated, ahead) if ahead else strapdown.state
         a, b, c, d, e, f, g, h, i = attitude = state.attitude
-        (north, east, down), (u, v, w), (x, y, z) = state.position, state.velocity, self._offset
+        north, east, down = state.position
+        u, v, w = state.velocity
+        x, y, z = self._offset
         p, q, r = rate = (calibrated[0], calibrated[1], calibrated[2])
         # p + R l and v + R (ω × l), written out as this runs for every sample.
         position = (north + a * x + b * y + c * z, east + d * x + e * y + f * z, down + g * x + h * y + i * z)
         x, y, z = q * z - r * y, r * x - p * z, p * y - q * x
         velocity = (u + a * x + b * y + c * z, v + d * x + e * y + f * z, w + g * x + h * y + i * z)
         if rotation := self._rotation:
-            attitude, rate = multiply(attitude, rotation), unrotate(rotation, rate)
+            attitude = multiply(attitude, rotation)
+            rate = unrotate(rotation, rate)
         return Solution(stamp, position, velocity, attitude, rate, self._uncertainty, strapdown.frame)

@@ -19,7 +19,9 @@ from ..observer.vectors import Array
 
 SPAN = 120.0  # s
 IMU = "imu"
-INPUTS, NOISES, MOVING = slice(1, 7), slice(7, 9), 9  # its columns
+INPUTS = slice(1, 7)  # its columns
+NOISES = slice(7, 9)
+MOVING = 9
 _CLOSEST = 0.07  # s between two rows of one input
 _MOST_ROWS = round(SPAN / _CLOSEST) + 1
 

@@ -24,7 +24,6 @@ class Role(IntEnum):
     POSITION = auto()  # in the map
     VELOCITY = auto()  # over the ground, in the world's axes
     SPEED = auto()  # the velocity in the body's axes, as wheels give it
-    SURROUNDINGS = auto()  # such a speed that is seen and not rolled, so that it cannot slip
     HEADING = auto()
     FIELD = auto()  # the Earth's, in the body's axes
     HEIGHT = auto()  # or anything that keeps it from drifting

@@ -17,7 +17,8 @@ from .sensors.source import Vehicle
 from .solution import Solution
 
 _STILL = 0.01  # m/s or rad/s, of the wheels
-_LARGEST_BIAS, _LARGEST_CHANGE = 0.25, 0.01  # rad/s: at the first standstill, and later; more is a turn
+_LARGEST_BIAS = 0.25  # rad/s, at the first standstill; more is a turn
+_LARGEST_CHANGE = 0.01  # rad/s, at a later one
 _BIAS_BLOCKS = 40  # blocks of rest that are averaged
 _LOST_SPEED = 0.5  # m/s, 1σ: beyond it an estimated speed that is within its own error says nothing
 _GYRO_SCALE = 0.02  # 1σ, of a gyro that no estimate has calibrated
@@ -40,7 +41,8 @@ class Reckoner:
         self._learnt |= {
             name: p.value[0] for name, p in estimator.strapdown.calibration.items() if name.endswith("_scale")
         }
-        sigma, speed = estimator.law.speed_sigma, dist(estimator.state.velocity[:2], (0.0, 0.0))
+        sigma = estimator.law.speed_sigma
+        speed = dist(estimator.state.velocity[:2], (0.0, 0.0))
         is_stopped = estimator.strapdown.unaided_for(Role.REST) < 0.3
         self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > 3.0 * sigma)
 
@@ -55,7 +57,8 @@ class Reckoner:
     ) -> None:
         """The estimated velocity stands in where there is no odometer."""
         _, rolling, wheels_turn = odometer.latest if odometer else (0, ZERO, 0.0)
-        has_wheels, velocity = odometer is not None, 0j
+        has_wheels = odometer is not None
+        velocity = 0j
         if odometer:
             velocity = complex(*rolling[:2]) * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
         elif solution and self._knows_speed:
@@ -75,7 +78,8 @@ class Reckoner:
 
     def cross(self, crossing: Crossing, odometer: Odometer) -> None:
         """A gap in the IMU's readings, which that odometer has covered."""
-        local, shift = self.local, crossing.shift * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
+        local = self.local
+        shift = crossing.shift * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
         local.move(shift, crossing.turn)
         local.position_sigma += crossing.shift_sigma + local.yaw_variance**0.5 * abs(shift)
         local.yaw_variance += crossing.turn_sigma**2
@@ -93,13 +97,15 @@ class Reckoner:
         if self._quiet is not None and not is_moving:
             mean = as_vector(self._quiet[:3])
             if dist(mean, self._bias) < (_LARGEST_CHANGE if self._rests else _LARGEST_BIAS):
-                self._is_standing, self._rests = True, min(self._rests + 1, _BIAS_BLOCKS)
+                self._is_standing = True
+                self._rests = min(self._rests + 1, _BIAS_BLOCKS)
                 self._bias = add_scaled(self._bias, subtract(mean, self._bias), 1.0 / self._rests)
 
     def carry(self, pose: MapPose) -> MapPose:
         """Where a vehicle that began at that pose is now. A variance of 0 marks what is no longer known."""
         local = self.local
-        shift, turn_variance = local.position * cmath.exp(1j * pose.heading), self.turn_sigma**2
+        shift = local.position * cmath.exp(1j * pose.heading)
+        turn_variance = self.turn_sigma**2
         turn_variance += pose.heading_variance + local.yaw_variance + (_GYRO_SCALE * local.yaw) ** 2
         variance = pose.horizontal_variance + local.position_sigma**2 + turn_variance * abs(shift) ** 2
         return pose._replace(

@@ -50,8 +50,10 @@ class Starter:
 
     def start(self) -> Estimator | None:
         """None while it must wait for a fix."""
-        vehicle, monitor = self._vehicle, self._stepper.monitor
-        settings, stamp = vehicle.settings, self._stepper.timeline.stamp
+        vehicle = self._vehicle
+        monitor = self._stepper.monitor
+        settings = vehicle.settings
+        stamp = self._stepper.timeline.stamp
         if earlier := self.earlier:
             self.earlier = None
             return resume(earlier, settings, monitor)

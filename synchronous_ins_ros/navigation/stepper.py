@@ -17,9 +17,11 @@ STEP = Tick.STEP  # an enum's members are slow to look up
 
 class Stepper:
     def __init__(self, settings: Settings, health: Health, mounting: Mounting) -> None:
-        self._health, self._mounting = health, mounting
+        self._health = health
+        self._mounting = mounting
         self.record = health.sensors["imu"] = SensorRecord()
-        self.input, self._pacer = ImuInput(settings, health), Pacer()
+        self.input = ImuInput(settings, health)
+        self._pacer = Pacer()
         self.timeline = Timeline(health)
         self.start_again()
 
@@ -37,10 +39,12 @@ class Stepper:
 
         Raises UnusableError.
         """
-        record, timeline = self.record, self.timeline
+        record = self.record
+        timeline = self.timeline
         record.received += 1
         record.stamps.append(imu.stamp)
-        sample, stamp = self.input.sample_of(imu), self._pacer.pace(imu.stamp)
+        sample = self.input.sample_of(imu)
+        stamp = self._pacer.pace(imu.stamp)
         if imu.frame != self._mounting.imu_frame:
             self._mounting.set_imu_frame(imu.frame)
         if unconfirmed := self.unconfirmed:
@@ -55,7 +59,8 @@ class Stepper:
             calibrated = estimator.strapdown.calibrated(sample)
             estimator.step(self.calibrated, calibrated, dt)
             self._health.time += dt
-            self.sample, self.calibrated = sample, calibrated
+            self.sample = sample
+            self.calibrated = calibrated
         elif tick is Tick.UNCONFIRMED:
             self.unconfirmed = sample
             return tick, dt
@@ -66,7 +71,8 @@ class Stepper:
 
     def close_block(self) -> bool:
         """Call at each upkeep. True if the monitor has a new block."""
-        now, monitor = self._health.time, self.monitor
+        now = self._health.time
+        monitor = self.monitor
         self.record.last_received = now
         is_full = now - self.block_start >= BLOCK_DURATION or len(monitor.samples) >= MOST_SAMPLES
         has_block = is_full and monitor.close_block(now - self.block_start)
@@ -103,6 +109,7 @@ class Stepper:
                 estimator.catch_up()
                 if estimator.automatic:
                     estimator.automatic.allow_for_lost_samples(dt - self.timeline.period)
-        self._burst, self.sample = [], sample
+        self._burst = []
+        self.sample = sample
         if estimator:
             self.calibrated = estimator.strapdown.calibrated(sample)

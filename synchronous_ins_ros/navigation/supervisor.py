@@ -54,7 +54,9 @@ class Supervisor:
 
     def inspect(self, estimator: Estimator | None, phase: Phase) -> None:
         """Call for each block of the IMU's samples."""
-        vehicle, monitor, inputs = self._vehicle, self._stepper.monitor, self._inputs
+        vehicle = self._vehicle
+        monitor = self._stepper.monitor
+        inputs = self._inputs
         in_use = [aiding.topic for aiding in inputs.sensors if aiding.is_on]
         is_underrated = (
             vehicle.receiver.seems_exact

@@ -86,7 +86,8 @@ class AutomaticGains:
     def tilt_sigma(self) -> float:
         false_tilt = 0.0 if self.heading is not UNKNOWN else self.manoeuvre.false_tilt
         matrix = self.covariance.matrix
-        variance, (north, east, down) = matrix.item(0, 0) + matrix.item(1, 1), self.state.down
+        variance = matrix.item(0, 0) + matrix.item(1, 1)
+        north, east, down = self.state.down
         if down < _UPRIGHT:  # far from the origin, part of the heading's variance lies on those two axes
             about_vertical = matrix[:3, :3].dot((north, east, down)).dot((north, east, down))
             variance = max(variance + matrix.item(2, 2) - float(about_vertical), 0.0)
@@ -116,7 +117,8 @@ class AutomaticGains:
 
     def propagate(self, duration: float, turn: Vector, push: Vector, noise: ImuNoise) -> None:
         """Catch up with the IMU steps that the estimate has followed since the last call."""
-        state, covariance = self.state, self.covariance
+        state = self.state
+        covariance = self.covariance
         state.let_pivot_fall(duration)
         velocity, position = state.levers()
         attitude = midway(self._last_attitude, state.attitude)
@@ -137,21 +139,26 @@ class AutomaticGains:
 
         The horizontal velocity, which was as given before those steps, only turns as the gyro does.
         """
-        state, covariance, down = self.state, self.covariance, self.state.down
+        state = self.state
+        covariance = self.covariance
+        down = self.state.down
         if any(chain(*self._levers)):
             covariance.transform_state(
                 attitude_change(IDENTITY, *(self._turning(lever, 0.0) for lever in self._levers))
             )
         attitude = midway(self._last_attitude, state.attitude)
         gained = subtract(state.velocity, velocity)
-        climb, yaw = scale(down, dot(down, gained)), dot(down, rotate(attitude, turn))
+        climb = scale(down, dot(down, gained))
+        yaw = dot(down, rotate(attitude, turn))
         state.velocity = add(rotate(turning := state.about_vertical(yaw), velocity), climb)
         state.position = add_scaled(position, add(velocity, state.velocity), 0.5 * duration)
         state.place_pivot()
         covariance.propagate(duration, attitude, (ZERO, ZERO), turn, push, noise, turning)
         speed = norm(velocity) + sqrt(covariance.matrix.item(3, 3))
-        tilt, gravity = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1), norm(state.gravity)
-        felt, error = complex(*subtract(gained, climb)[:2]) / duration, gravity**2 * tilt + sum(noise.accel)
+        tilt = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1)
+        gravity = norm(state.gravity)
+        felt = complex(*subtract(gained, climb)[:2]) / duration
+        error = gravity**2 * tilt + sum(noise.accel)
         self.manoeuvre.add(felt, error, speed, norm(velocity) * yaw / duration, duration)
         covariance.widen(VELOCITY.stop - 1, (gravity * tilt) ** 2 * duration)  # a tilt shortens gravity
         spread = np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
@@ -165,7 +172,9 @@ class AutomaticGains:
         self._mark()
 
     def correct(self, observation: Observation) -> Outcome:
-        (_, _, c_v, c_p), axes, weight = observation.measurement, observation.axes, observation.weight
+        _, _, c_v, c_p = observation.measurement
+        axes = observation.axes
+        weight = observation.weight
         arm, predicted = self.state.arms(observation.measurement)
         pivot_spread = self.state.spread(c_v, c_p)
         tilt = self.tilt_sigma
@@ -184,7 +193,8 @@ class AutomaticGains:
         # The linear model's own error matters while the tilt is far from known.
         curvature = (tilt**2 * norm(predicted)) ** 2
         variances = add_scaled((curvature,) * 3, observation.variances, 1.0 / min(weight, 1.0))
-        innovation, expected = rotate(axes, subtract(arm, predicted)), variances[0] + spread[0]
+        innovation = rotate(axes, subtract(arm, predicted))
+        expected = variances[0] + spread[0]
         stated = variances
         outcome, variances = gate(innovation, spread[::4], variances)
         recorded = stated if observation.is_suspect or not outcome.is_outlier else variances
@@ -200,7 +210,8 @@ class AutomaticGains:
         error = self._update(cross, rotate(white, innovation))
         pull = _NO_PULL
         is_motion = (c_v or c_p) and variances[0] + variances[1] < inf
-        self._pulls += bool(is_motion)
+        if is_motion:
+            self._pulls += 1
         if is_motion and self.heading is not UNKNOWN:
             self.check.add(arm, predicted, expected + pivot_spread[2])
             residual = unrotate(axes, innovation if variances[2] < inf else (*innovation[:2], 0.0))
@@ -216,7 +227,8 @@ class AutomaticGains:
         """Use a direct measurement of a parameter, unless it disagrees with what is known."""
         covariance = self.covariance
         rows = covariance.rows_of(name)
-        innovation, cross = measured - covariance.calibration[name].value, covariance.matrix[:, rows]
+        innovation = measured - covariance.calibration[name].value
+        cross = covariance.matrix[:, rows]
         agrees = (innovation**2 / (cross[rows].diagonal() + variances)).sum() <= SOFT_GATE
         if agrees:
             covariance.operations.append(
@@ -239,18 +251,22 @@ class AutomaticGains:
         self.state.turn(rotation)
         w, *axis = to_quaternion(rotation)
         angle = 2.0 * atan2(dot(as_vector(axis), self.state.down), w)
-        about_down, turning = self.state.about_vertical(angle), multiply(rotation, pull[0])
+        about_down = self.state.about_vertical(angle)
+        turning = multiply(rotation, pull[0])
         change = attitude_change(about_down, scaled(turning, pull[1]), scaled(turning, pull[2]), rotation)
+        # Tilted, a wide horizontal error of the position would seem to show in a height.
+        change[POSITION, POSITION] = as_array(about_down)
         self.covariance.transform_state(change)
         self.check.follow_turn(angle)
         self.heading_corrections += angle
         for name, turned in self._turned.items():
-            self._turned[name] = multiply(rotation, turned)
+            self._turned[name] = multiply(about_down, turned)
         self._mark()
 
     def forget_heading(self) -> None:
         self.heading = UNKNOWN
-        self.check, self.manoeuvre = HeadingCheck(), Manoeuvre()
+        self.check = HeadingCheck()
+        self.manoeuvre = Manoeuvre()
         self.covariance.reset(YAW, 0.0)
 
     def set_heading(self, correction: float, sigma: float) -> None:
@@ -258,7 +274,9 @@ class AutomaticGains:
         if self.heading is UNKNOWN:
             self.covariance.widen(TILT, self.manoeuvre.false_tilt**2)
             self.heading = PROVISIONAL
-        self.check, self._turned, self.heading_corrections = HeadingCheck(), {}, 0.0
+        self.check = HeadingCheck()
+        self._turned = {}
+        self.heading_corrections = 0.0
         self.covariance.reset(YAW, 0.0)
         self.covariance.matrix[ATTITUDE, ATTITUDE] += sigma**2 * np.outer(self.state.down, self.state.down)
 
@@ -267,7 +285,8 @@ class AutomaticGains:
 
     def question_heading(self) -> None:
         if self.heading is CONFIRMED:
-            self.heading, self.heading_corrections = PROVISIONAL, 0.0
+            self.heading = PROVISIONAL
+            self.heading_corrections = 0.0
 
     def forget_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """Start the pivot anew at the estimate, ready to believe the next measurements."""
@@ -294,13 +313,15 @@ class AutomaticGains:
             parameter = self.covariance.calibration[name]
             if not (parameter.is_wander or parameter.is_delay):
                 continue
-            turned, self._turned[name] = self._turned.get(name, IDENTITY), IDENTITY
+            turned = self._turned.get(name, IDENTITY)
+            self._turned[name] = IDENTITY
             effects = np.reshape(effect, (-1, 3)).T
             self.covariance.add_to_position(name, as_array(turned).dot(effects) - effects)
 
     def _turning(self, arm: Vector, noise: float) -> Matrix:
         """−μ^×, the effect of ε on the residual, with less of the heading's where that does not show."""
-        (x, y, z), (a, b, c) = arm, self.state.down
+        x, y, z = arm
+        a, b, c = self.state.down
         u, v, w = b * z - c * y, c * x - a * z, a * y - b * x  # the effect of a turn about the vertical
         # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
         squared = u * u + v * v + w * w
@@ -310,10 +331,13 @@ class AutomaticGains:
 
     def _jacobian(self, turning: Matrix, observation: Observation) -> Array:
         """Hᵀ, with a row for each error. It is gathered in a list, as each numpy call costs dearly."""
-        covariance, (_, _, c_v, c_p) = self.covariance, observation.measurement
+        covariance = self.covariance
+        _, _, c_v, c_p = observation.measurement
         effects = [(covariance.rows_of(name), d) for name, d in observation.sensitivities.items()]
         elements = [0.0] * (3 * len(covariance.matrix))
-        elements[:9], elements[9:18:4], elements[18:27:4] = transpose(turning), (c_v,) * 3, (c_p,) * 3
+        elements[:9] = transpose(turning)
+        elements[9:18:4] = (c_v,) * 3
+        elements[18:27:4] = (c_p,) * 3
         for rows, effect in effects:
             elements[3 * rows.start : 3 * rows.stop] = effect
         return packed(elements).reshape(-1, 3)
@@ -334,18 +358,22 @@ class AutomaticGains:
     ) -> tuple[float, float]:
         """The paper's pull. Returns its gains K."""
         spread_v, spread_p, spread = spreads
-        gain, arm = 1.0 / (variance + spread), add(predicted, residual)
+        gain = 1.0 / (variance + spread)
+        arm = add(predicted, residual)
         self.state.pull(arm, residual, spread_v, spread_p, gain, gain)
         return gain * spread_v, gain * spread_p
 
     def _apply(self, error: list[float], pull: _Pull) -> None:
-        state, (north, east, yaw, u, v, w, x, y, z) = self.state, error
-        state.velocity, state.position = add(state.velocity, (u, v, w)), add(state.position, (x, y, z))
+        state = self.state
+        north, east, yaw, u, v, w, x, y, z = error
+        state.velocity = add(state.velocity, (u, v, w))
+        state.position = add(state.position, (x, y, z))
         self.turn(multiply(exponential((0.0, 0.0, yaw)), exponential((north, east, 0.0))), pull)
 
     def _lift_pivot(self, velocity: float, position: float) -> None:
         """In a long outage the pivot falls ever farther. Moving it back only changes coordinates."""
-        state, lifts = self.state, ((0.0, 0.0, velocity), (0.0, 0.0, position))
+        state = self.state
+        lifts = ((0.0, 0.0, velocity), (0.0, 0.0, position))
         state.pivot_velocity = add(state.pivot_velocity, lifts[0])
         state.pivot_position = add(state.pivot_position, lifts[1])
         self.covariance.transform_state(attitude_change(IDENTITY, swing(lifts[0]), swing(lifts[1])))

@@ -26,9 +26,13 @@ from .vectors import (
     swing,
 )
 
-ATTITUDE, VELOCITY, POSITION = slice(0, 3), slice(3, 6), slice(6, 9)
-TILT, YAW = slice(0, 2), 2
-BIASES, SCALES = slice(9, 15), slice(15, 21)  # each the gyro's, then the accelerometer's
+ATTITUDE = slice(0, 3)
+VELOCITY = slice(3, 6)
+POSITION = slice(6, 9)
+TILT = slice(0, 2)
+YAW = 2
+BIASES = slice(9, 15)  # the gyro's, then the accelerometer's
+SCALES = slice(15, 21)  # likewise
 _SAME = np.eye(CORE)
 _AXIS_OF_PARAMETER = np.array([*range(6), *range(6), 0, 0, 1, 1, 2, 2])
 
@@ -76,7 +80,8 @@ class Covariance:
     def rows_of(self, name: str) -> slice:
         """A parameter joins P on first use, so a sensor that is off costs and changes nothing."""
         if name not in self.rows:
-            start, size = len(self.matrix), len(self.calibration[name].value)
+            start = len(self.matrix)
+            size = len(self.calibration[name].value)
             self.rows[name] = slice(start, start + size)
             self.matrix = np.pad(self.matrix, (0, size))
             self.walks = np.pad(self.walks, (0, size))
@@ -87,7 +92,9 @@ class Covariance:
     def refresh_parameters(self) -> None:
         """Call when one has been replaced, or its walk has changed."""
         size = len(self.matrix)
-        self.values, self._lowest, self._highest = [0.0] * size, np.full(size, -inf), np.full(size, inf)
+        self.values = [0.0] * size
+        self._lowest = np.full(size, -inf)
+        self._highest = np.full(size, inf)
         for name, rows in self.rows.items():
             parameter = self.calibration[name]
             parameter.keep_in(self.values, rows)
@@ -116,7 +123,8 @@ class Covariance:
 
     def decay(self, name: str, kept: float, variance: Array) -> None:
         """A Gauss–Markov parameter of that variance has kept this share of its value."""
-        rows, parameter = self.rows_of(name), self.calibration[name]
+        rows = self.rows_of(name)
+        parameter = self.calibration[name]
         parameter.set(value * kept for value in parameter.value)
         parameter.sigma = variance**0.5
         self.matrix[rows] *= kept
@@ -157,7 +165,8 @@ class Covariance:
 
     def transform(self, change: Array) -> None:
         moved = change @ self.matrix @ change.T
-        self.matrix, self.operations = 0.5 * (moved + moved.T), []
+        self.matrix = 0.5 * (moved + moved.T)
+        self.operations = []
 
     def add_to_position(self, name: str, effects: Array) -> None:
         """e_p gains that much of a parameter's error. There is a column for each of its elements."""
@@ -171,10 +180,12 @@ class Covariance:
         self.operations.append(Transition(change))
 
     def _transform(self, change: Array) -> None:
-        matrix, count = self.matrix, change.shape[1]
+        matrix = self.matrix
+        count = change.shape[1]
         rows = change.dot(matrix[:count])
         rows[:, :CORE] = rows[:, :count].dot(change.T)
-        matrix[:CORE], matrix[:, :CORE] = rows, rows.T
+        matrix[:CORE] = rows
+        matrix[:, :CORE] = rows.T
 
     def propagate(
         self,

@@ -34,7 +34,8 @@ def correct(state: State, measurement: Measurement, k_v: float, k_r: float, dt: 
         w = 1.0 + along + (1.0 - along) * left
         if w > 1e-100:
             # The quaternion is (w, k · axis), so by Rodrigues:
-            axis, k = cross(predicted, arm), (1.0 - left) / lengths
+            axis = cross(predicted, arm)
+            k = (1.0 - left) / lengths
             second = 2.0 * k / (w * w + (k * hypot(*axis)) ** 2)
             rotation = rodrigues(axis, second * w, second * k)
             state.turn(rotation)
@@ -66,14 +67,16 @@ class FixedGains:
 
     def __init__(self, state: State, k_q_v: float, k_q_p: float, align: bool = True) -> None:
         self.state = state
-        self.k_q_v, self.k_q_p = k_q_v, k_q_p
+        self.k_q_v = k_q_v
+        self.k_q_p = k_q_p
         self.align = align  # false holds each measurement as it came, as the paper does
         self.latches: dict[str, Latch] = {}
         self.attitude_variances = [UNIFORM_VARIANCE] * 3  # about north, east and down
 
     def step(self, increment: Increment) -> None:
         """Correct with every latch, which describes the start of the step, then follow the IMU."""
-        state, dt = self.state, increment[3]
+        state = self.state
+        dt = increment[3]
         expired = False
         for latch in self.latches.values():
             correct(state, latch.measurement, latch.k_v, latch.k_r, dt)

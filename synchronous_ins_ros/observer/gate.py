@@ -1,6 +1,6 @@
 """A residual against what was expected of it: whether it counts, and by how much."""
 
-from math import inf, sqrt
+from math import hypot, inf, sqrt
 from typing import NamedTuple
 
 from .vectors import Matrix, Vector
@@ -27,10 +27,12 @@ class Outcome(NamedTuple):
 
 def gate(innovation: Vector, spread: Vector, variances: Vector) -> tuple[Outcome, Vector]:
     """`spread` is the prediction's variance. The variances come back raised where the residual is large."""
-    (x, y, z), (r_x, r_y, r_z) = innovation, variances
+    x, y, z = innovation
+    r_x, r_y, r_z = variances
     s_x, s_y, s_z = spread[0] + r_x, spread[1] + r_y, spread[2] + r_z
-    horizontal, vertical = x * x / s_x + y * y / s_y, z * z / s_z
-    size = sqrt(x * x * (r_x < inf) + y * y * (r_y < inf) + z * z * (r_z < inf))
+    horizontal = x * x / s_x + y * y / s_y
+    vertical = z * z / s_z
+    size = hypot(x if r_x < inf else 0.0, y if r_y < inf else 0.0, z if r_z < inf else 0.0)
     if not (horizontal <= SOFT_GATE and vertical <= SOFT_GATE):
         variances = (
             _raised(r_x, s_x, horizontal),
@@ -50,7 +52,8 @@ def _raised(variance: float, expected: float, ratio: float) -> float:
 
 def whitener(spread: Matrix, variances: Vector) -> Matrix:
     """W with Wᵀ W = (spread + diag(variances))⁻¹, by Cholesky. An infinite variance leaves its axis out."""
-    (xx, _, _, yx, yy, _, zx, zy, zz), (r_x, r_y, r_z) = spread, variances
+    xx, _, _, yx, yy, _, zx, zy, zz = spread
+    r_x, r_y, r_z = variances
     a = 1.0 / sqrt(xx + r_x)
     yx, zx = yx * a, zx * a
     b = 1.0 / sqrt(max(yy - yx * yx, 0.0) + r_y)

@@ -16,7 +16,8 @@ _CHECK_ANGLE = radians(40.0)
 _SMOOTHING = 0.2  # s, against vibration
 _CHANCE = 2.0**2
 _USUAL_RATE = 0.05  # 1/s: the acceleration, over the speed
-_LEAST, _BRISK = 0.01, 2.0  # m/s²
+_LEAST = 0.01  # m/s² that any vehicle may feel
+_BRISK = 2.0  # m/s²: the most that is usual
 _MANOEUVRE = 3.0  # s for which an acceleration typically lasts
 
 

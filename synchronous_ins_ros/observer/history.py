@@ -41,12 +41,16 @@ class History:
 
     def begin(self, start: Increment) -> None:
         """Start a new block."""
-        closed, times = self._closed, self._times
+        closed = self._closed
+        times = self._times
         closed.append(self._newest())
         self._count += len(times)
         while self._count > _MOST_STEPS or closed[0].times[-1] < times[-1] - SPAN:
             self._count -= len(closed.popleft().times)
-        self._start, self._sum, self._times, self._steps = start, start, [], []
+        self._start = start
+        self._sum = start
+        self._times = []
+        self._steps = []
 
     def append(self, time: float, increment: Increment, rate: Vector, force: Vector) -> Increment:
         """Returns the block's sum."""

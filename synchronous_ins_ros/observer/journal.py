@@ -64,11 +64,16 @@ class Composition:
     """The operations so far, as one step."""
 
     def __init__(self, entry: "Entry") -> None:
-        self._entry, self._count, size = entry, 0, len(entry.walks)
+        self._entry = entry
+        self._count = 0
+        size = len(entry.walks)
         self._values = np.zeros(size)
         self._values[: len(entry.values)] = entry.values
-        self.kept, self.loosening = np.ones(size), np.zeros((size, size))
-        self.core, self.moved, self.noise = np.eye(CORE, size), np.zeros(size), np.zeros((CORE, CORE))
+        self.kept = np.ones(size)
+        self.loosening = np.zeros((size, size))
+        self.core = np.eye(CORE, size)
+        self.moved = np.zeros(size)
+        self.noise = np.zeros((CORE, CORE))
         self.duration = 0.0
         self.marks: list[tuple[Mark, Array, Array]] = []  # each with F's core rows, and `moved`, until then
         self._readings: list[tuple[Array, Array, Array]] = [(np.zeros((0, size)), np.zeros(0), np.zeros(0))]
@@ -102,7 +107,8 @@ class Composition:
 
     def exit(self) -> tuple[Array, Array, Array]:
         """F, the covariance of w, and `moved`."""
-        transition, moved = np.eye(len(self.kept)), self.moved.copy()
+        transition = np.eye(len(self.kept))
+        moved = self.moved.copy()
         transition[:CORE] = self.core
         for rows, rate in self._entry.rates:  # the estimate itself lets no parameter move at its rate
             transition[rows, rate] = self.duration * np.eye(rate.stop - rate.start)
@@ -112,7 +118,8 @@ class Composition:
         return transition, noise, moved
 
     def _transform(self, change: Array, noise: Array | None) -> None:
-        own, count = change[:, :CORE], change.shape[1]
+        own = change[:, :CORE]
+        count = change.shape[1]
         self.core = own.dot(self.core)
         if count > CORE:
             self.core[:, CORE:count] += change[:, CORE:]
@@ -125,7 +132,8 @@ class Composition:
         rows = (
             reading.jacobian.T if reading.axes is IDENTITY else as_array(reading.axes).dot(reading.jacobian.T)
         )
-        own, count = rows[:, :CORE], rows.shape[1]
+        own = rows[:, :CORE]
+        count = rows.shape[1]
         jacobian = own.dot(self.core)
         jacobian[:, CORE:count] += rows[:, CORE:]
         residual = rows.dot(self.moved[:count]) + reading.residual
@@ -163,11 +171,13 @@ class Entry:
         """From the start of the entry before, or else from its own, to after its readings."""
         if before and self._step:
             return self._step
-        own, size = self.composition, len(self.covariance)
+        own = self.composition
+        size = len(self.covariance)
         transition, noise, moved = (
             before.composition.exit() if before else (np.eye(size), 0.0, np.zeros(size))
         )
-        kept, grown = own.kept[:size], own.loosening.copy()
+        kept = own.kept[:size]
+        grown = own.loosening.copy()
         grown[:size, :size] += noise * np.outer(kept, kept)
         added = len(own.kept) - size  # parameters that have joined
         transition = (

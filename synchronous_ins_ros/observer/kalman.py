@@ -62,9 +62,11 @@ def filter_step(mean: Array, covariance: Array, step: Step) -> Filtered:
 def look_back(steps: Sequence[Step], results: Sequence[Filtered]) -> Iterator[Adjoint]:
     """From the last step to the first."""
     size = len(results[-1].mean)
-    gradient, curvature = np.zeros(size), np.zeros((size, size))
+    gradient = np.zeros(size)
+    curvature = np.zeros((size, size))
     for step, result in zip(reversed(steps), reversed(results), strict=True):
-        jacobian, gain = step.jacobian, result.gain
+        jacobian = step.jacobian
+        gain = result.gain
         pulled = curvature.dot(gain)
         reading_gradient = result.precision.dot(result.innovation) - gradient.dot(gain)
         reading_curvature = result.precision + gain.T.dot(pulled)

@@ -34,7 +34,8 @@ class Later(NamedTuple):
 
         The covariance counts on that case with a probability of `certainty` at most.
         """
-        cross, surely = result.covariance[:, rows], min(probability, certainty)
+        cross = result.covariance[:, rows]
+        surely = min(probability, certainty)
         precision = np.linalg.pinv(cross[rows] - cross.T @ self.curvature @ cross)
         direction = np.eye(len(cross))[:, rows] - self.curvature @ cross
         apart = direction @ precision @ (excess + result.mean[rows] + self.gradient @ cross)
@@ -48,7 +49,8 @@ class Block:
     def __init__(self, steps: Sequence[Step], results: Sequence[Filtered], views: Sequence[Array]) -> None:
         """Each step has a stack of `views`: matrices that give what is published from its error."""
         size = len(results[-1].mean)
-        carried, (gradient, curvature) = np.eye(size), Later.nothing(size)
+        carried = np.eye(size)
+        gradient, curvature = Later.nothing(size)
         parts = []
         for step, result, view, adjoint in zip(
             steps[::-1], results[::-1], views[::-1], look_back(steps, results), strict=True
@@ -58,16 +60,16 @@ class Block:
             parts.append((view @ result.mean + cross @ gradient, spread, cross @ carried))
             transition = step.transition
             carried = transition.T @ (carried - step.jacobian.T @ (result.gain.T @ carried))
-            gradient, curvature = (
-                adjoint.state_gradient @ transition,
-                transition.T @ adjoint.state_curvature @ transition,
-            )
+            gradient = adjoint.state_gradient @ transition
+            curvature = transition.T @ adjoint.state_curvature @ transition
         self._means, self._spreads, self._gains = map(np.concatenate, zip(*parts[::-1], strict=True))
-        self._carried, self._own = carried, Later(gradient, curvature)
+        self._carried = carried
+        self._own = Later(gradient, curvature)
 
     def given(self, later: Later) -> tuple[Array, Array, Later]:
         """The mean and the covariance of every view, and what the block before may take as `later`."""
-        gains, carried = self._gains, self._carried
+        gains = self._gains
+        carried = self._carried
         earlier = Later(
             self._own.gradient + carried @ later.gradient,
             self._own.curvature + carried @ later.curvature @ carried.T,

@@ -64,7 +64,8 @@ class State:
         self.set_gravity(gravity)
 
     def set_gravity(self, gravity: Vector) -> None:
-        self.gravity, self.down = gravity, scale(gravity, 1.0 / (norm(gravity) or 1.0))
+        self.gravity = gravity
+        self.down = scale(gravity, 1.0 / (norm(gravity) or 1.0))
 
     def step(self, increment: Increment) -> None:
         """Follow the IMU. The estimate and the pivot fall alike, which leaves the error as it was."""
@@ -78,8 +79,12 @@ class State:
         """
         self.attitude, (u, v, w), (x, y, z), duration = reckoned
         a, b, c = self.gravity
-        a, b, c, half = a * duration, b * duration, c * duration, 0.5 * duration
-        self.velocity, self.position = (u + a, v + b, w + c), (x + a * half, y + b * half, z + c * half)
+        a = a * duration
+        b = b * duration
+        c = c * duration
+        half = 0.5 * duration
+        self.velocity = (u + a, v + b, w + c)
+        self.position = (x + a * half, y + b * half, z + c * half)
 
     def move(self, shift: Vector) -> None:
         """With the pivot, which leaves the levers as they were."""
@@ -140,7 +145,8 @@ class State:
     def spread(self, c_v: float, c_p: float) -> tuple[float, float, float]:
         """The two elements of Σ c, then cᵀ Σ c."""
         vv, vp, pp = self.sigma
-        velocity, position = vv * c_v + vp * c_p, vp * c_v + pp * c_p
+        velocity = vv * c_v + vp * c_p
+        position = vp * c_v + pp * c_p
         return velocity, position, velocity * c_v + position * c_p
 
     def pull(

@@ -82,7 +82,9 @@ def add_rotated(base: Vector, m: Matrix, v: Vector) -> Vector:
 
 def fall(velocity: Vector, position: Vector, dt: float, gravity: Vector) -> tuple[Vector, Vector]:
     """v + g dt, and p + v dt + g dt² / 2."""
-    (vx, vy, vz), (px, py, pz), (x, y, z) = velocity, position, gravity
+    vx, vy, vz = velocity
+    px, py, pz = position
+    x, y, z = gravity
     x, y, z = x * dt, y * dt, z * dt
     later = (px + (vx + 0.5 * x) * dt, py + (vy + 0.5 * y) * dt, pz + (vz + 0.5 * z) * dt)
     return (vx + x, vy + y, vz + z), later
@@ -172,7 +174,8 @@ def swing(v: Vector) -> Matrix:
 
 def crossed(v: Vector, m: Matrix) -> Matrix:
     """v^× M."""
-    (x, y, z), (a, b, c, d, e, f, g, h, i) = v, m
+    x, y, z = v
+    a, b, c, d, e, f, g, h, i = m
     return (
         y * g - z * d, y * h - z * e, y * i - z * f,
         z * a - x * g, z * b - x * h, z * c - x * i,
@@ -187,7 +190,8 @@ def scaled(m: Matrix, k: float) -> Matrix:
 
 def columns(m: Matrix, factors: Vector) -> Matrix:
     """The columns, end to end, each times its factor."""
-    (x, y, z), (a, b, c, d, e, f, g, h, i) = factors, m
+    x, y, z = factors
+    a, b, c, d, e, f, g, h, i = m
     return (a * x, d * x, g * x, b * y, e * y, h * y, c * z, f * z, i * z)
 
 
@@ -209,7 +213,8 @@ def _doubles(count: int) -> Struct:
 
 def block_layout(*rows: tuple[int | None, ...]) -> Array:
     """Indices that lay 3×3 blocks out as one matrix. The blocks come end to end, and then a 0 for None."""
-    block, zeros = np.arange(9).reshape(3, 3), np.full((3, 3), -1)
+    block = np.arange(9).reshape(3, 3)
+    zeros = np.full((3, 3), -1)
     return np.block([[zeros if index is None else block + 9 * index for index in row] for row in rows])
 
 

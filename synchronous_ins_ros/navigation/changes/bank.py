@@ -22,7 +22,8 @@ _KEPT = 4  # hypotheses
 _MARGIN = 8.0  # nats behind the best, within which one is kept
 _TRIED = 3  # events for each that is expanded
 _ENTRIES_AT_ONCE = 3
-_SOONEST, _LATEST = 0.5, 8.0  # s from one diagnosis to the next; it doubles while they find nothing
+_SOONEST = 0.5  # s from one diagnosis to the next; it doubles while they find nothing
+_LATEST = 8.0  # s, up to which it does
 _BUDGET = 160.0  # steps of work for each second, on average
 
 
@@ -34,7 +35,9 @@ class Bank:
         # It is given each entry that leaves the journal, with the best hypothesis's record of it.
         self.reader: Callable[[Entry, Record, Sequence[Event]], None] | None = None
         self._found: list[Hypothesis] = []
-        self._pause, self._ended, self._spent = _SOONEST, 0.0, 0
+        self._pause = _SOONEST
+        self._ended = 0.0
+        self._spent = 0
         self._turn = 0
         self._is_ahead = False  # the best holds something that the estimate does not
 
@@ -48,7 +51,8 @@ class Bank:
 
     def add(self, entry: Entry) -> bool:
         """Take an entry that has been closed. True if the estimate should follow the best hypothesis."""
-        journal, before = self.journal, self.best
+        journal = self.journal
+        before = self.best
         journal.entries.append(entry)
         is_following = not self.is_quiet or (
             len(journal.entries) > 1 and bool(before.open_events(journal.end - 2))
@@ -70,7 +74,9 @@ class Bank:
         """Start a diagnosis, if the budget allows one."""
         pause = _SOONEST if is_urgent else self._pause
         if not self.work and time - self._ended > max(pause, self._spent / _BUDGET):
-            self._ended, self._spent, self._pause = time, 0, min(2.0 * self._pause, _LATEST)
+            self._ended = time
+            self._spent = 0
+            self._pause = min(2.0 * self._pause, _LATEST)
             self.work = self._diagnosis(table())
 
     def advance(self) -> None:
@@ -81,17 +87,22 @@ class Bank:
     def decide(self, row: Row, kind: Kind) -> None:
         """Add an event that no reading can show, and drop the rivals."""
         event = Event(self.journal.end - 1, self.journal.entries[-1].time, row, 0.0, 0.0, kind)
-        self.hypotheses, self._found, self.work = [Hypothesis(self.journal, self.best, event)], [], None
+        self.hypotheses = [Hypothesis(self.journal, self.best, event)]
+        self._found = []
+        self.work = None
         self.best.parent = None
         for _ in self.best.run():
             pass
 
     def spread(self) -> Array:
         """What the rivals add to the core's covariance: the mixture's second moment about the best."""
-        core, best = self.journal.entries[-1].composition.core, self.best.last.result
-        total, weights = np.zeros(best.covariance.shape), 1.0
+        core = self.journal.entries[-1].composition.core
+        best = self.best.last.result
+        total = np.zeros(best.covariance.shape)
+        weights = 1.0
         for rival in self.hypotheses[1:]:
-            weight, result = exp(rival.score - self.best.score), rival.last.result
+            weight = exp(rival.score - self.best.score)
+            result = rival.last.result
             apart = result.mean - best.mean
             total += weight * (np.outer(apart, apart) + result.covariance - best.covariance)
             weights += weight
@@ -112,7 +123,8 @@ class Bank:
         """Bring each hypothesis up to date, try ending each open offset, and keep the likeliest."""
         journal = self.journal
         found = [new for new in self._found if self._shares_the_past(new)]
-        hypotheses, self._found = self.hypotheses + found, []
+        hypotheses = self.hypotheses + found
+        self._found = []
         for hypothesis in hypotheses:
             for _ in hypothesis.run():
                 pass
@@ -132,7 +144,8 @@ class Bank:
         self.hypotheses = list(islice(kept.values(), _KEPT)) or self.hypotheses[:1]
 
     def _drop_oldest(self) -> None:
-        journal, best = self.journal, self.best
+        journal = self.journal
+        best = self.best
         if self.reader:
             events = [e for e in best.events if e.number == journal.first] + best.open_events(journal.first)
             self.reader(journal[journal.first], best.records[journal.first], events)
@@ -151,7 +164,8 @@ class Bank:
         return hypothesis.records.get(first) is self.best.records.get(first)
 
     def _diagnosis(self, table: Sequence[Row]) -> Iterator[None]:
-        best, others = self.best, self.hypotheses[1:]
+        best = self.best
+        others = self.hypotheses[1:]
         ancestor = best.parent
         while ancestor:
             others.append(ancestor)

@@ -33,7 +33,8 @@ class Row(NamedTuple):
     def effect(self, entry: Entry) -> tuple[Array, Array]:
         """The rows that a step of unit size moves, and a column for each of its elements."""
         axes = np.diag(self.change.axes)
-        axes, rows = axes[:, axes.any(axis=0)], np.arange(self.rows.start, self.rows.stop)
+        axes = axes[:, axes.any(axis=0)]
+        rows = np.arange(self.rows.start, self.rows.stop)
         if self.change.moves == ATTITUDE:  # it leaves the velocity and the position themselves as they were
             return np.arange(CORE), np.vstack([np.eye(3), *map(skew, entry.levers)]) @ axes
         if self.change.lowers_position:
@@ -89,7 +90,8 @@ class Hypothesis:
         self, journal: Journal, parent: "Hypothesis | None" = None, event: Event | None = None
     ) -> None:
         """It is its parent, with one more event."""
-        self._journal, self.parent = journal, parent
+        self._journal = journal
+        self.parent = parent
         self.events: tuple[Event, ...] = ()
         self.records: dict[int, Record] = {}  # by the entry's number
         self.end = journal.first
@@ -134,7 +136,8 @@ class Hypothesis:
         journal = self._journal
         while self.end < journal.end:
             number = self.end = max(self.end, journal.first)
-            entry, last = journal[number], self.records.get(number - 1) if number > journal.first else None
+            entry = journal[number]
+            last = self.records.get(number - 1) if number > journal.first else None
             step = entry.step(journal[number - 1] if last else None)
             mean, covariance = (
                 last.result[:2] if last else (np.zeros(len(entry.covariance)), entry.covariance)
@@ -162,7 +165,8 @@ class Hypothesis:
 
     def present(self) -> tuple[Array, Array]:
         """The error of the estimate, and its covariance, at the end of the newest entry."""
-        (transition, noise, moved), result = self._journal[self.end - 1].composition.exit(), self.last.result
+        transition, noise, moved = self._journal[self.end - 1].composition.exit()
+        result = self.last.result
         return transition.dot(result.mean) - moved, transition.dot(result.covariance).dot(
             transition.T
         ) + noise
@@ -185,8 +189,10 @@ class Hypothesis:
             rows = events[0].row.offsets
             assert rows is not None
             could_be = np.sum([_spread(event, entry.time) for event in events], axis=0)[: len(rows)]
-            rows, could_be = rows[could_be > 0.0], could_be[could_be > 0.0]
-            value, covariance = self.value(rows), self.last.result.covariance[np.ix_(rows, rows)]
+            rows = rows[could_be > 0.0]
+            could_be = could_be[could_be > 0.0]
+            value = self.value(rows)
+            covariance = self.last.result.covariance[np.ix_(rows, rows)]
             covariance = covariance + _EXACT * np.eye(len(rows))
             log_prior = 0.5 * float(np.log(could_be).sum()) - log(LASTS)
             cost = value @ np.linalg.solve(covariance, value) / entry.dispersion
@@ -195,7 +201,9 @@ class Hypothesis:
             yield Event(self.end - 1, entry.time, row, 0.0, log_prior, Kind.RETURN), log_prior - 0.5 * cost
 
     def _with_events(self, step: Step, number: int) -> tuple[Step, float]:
-        entry, noise, log_prior = self._journal[number], step.noise.copy(), 0.0
+        entry = self._journal[number]
+        noise = step.noise.copy()
+        log_prior = 0.0
         duration = entry.composition.duration
         for rows, variances in self.walks(number).values():
             noise[rows, rows] += np.diag(variances * duration)
@@ -203,13 +211,15 @@ class Hypothesis:
         step = step._replace(noise=noise)
         for event in self.events:
             if event.number == number:
-                step, log_prior = _APPLY[event.kind](step, event, entry), log_prior + event.log_prior
+                step = _APPLY[event.kind](step, event, entry)
+                log_prior = log_prior + event.log_prior
         return step, log_prior
 
 
 def _spread(event: Event, time: float) -> Array:
     """The variances that it gives an offset and its drift by then."""
-    change, age = event.row.change, time - event.time
+    change = event.row.change
+    age = time - event.time
     own = np.square(change.axes) * event.size**2 * (1.0 + change.walk**2 * age)
     return np.concatenate([own * (1.0 + age**2), own] if change.moves == DRIFT else [own, 0.0 * own])
 
@@ -232,11 +242,13 @@ def _with_return(step: Step, event: Event, entry: Entry) -> Step:
 
 def _without_offset(step: Step, event: Event, entry: Entry) -> Step:
     """In a new frame the position takes the offset, and the velocity its drift."""
-    rows, size = event.row.offsets, len(step.noise)
+    rows = event.row.offsets
+    size = len(step.noise)
     assert rows is not None
     moved = np.zeros((size, size))
     moved[rows, rows] = -1.0
-    moved[np.r_[POSITION, VELOCITY][: len(rows)], rows] = event.kind is not Kind.END
+    if event.kind is not Kind.END:
+        moved[np.r_[POSITION, VELOCITY][: len(rows)], rows] = 1.0
     change = np.eye(size) + moved
     drift = change @ step.drift + moved[:, rows] @ entry.values[rows]
     return step._replace(

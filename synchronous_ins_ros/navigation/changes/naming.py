@@ -27,7 +27,8 @@ class Naming:
             if event.kind is Kind.ONSET and event.row.change.text
         }
         for key in self._sure_since.keys() - onsets.keys():
-            since, finding = self._sure_since.pop(key), health.findings.get(key)
+            since = self._sure_since.pop(key)
+            finding = health.findings.get(key)
             if finding and finding.first > since > health.time - _FIRM:  # later readings have refuted it
                 health.withdraw(key)
         for key, event in onsets.items():
@@ -38,7 +39,8 @@ class Naming:
                 self._name(event, Onset(health.time - (time - event.time), _size(bank, event)))
 
     def _name(self, event: Event, onset: Onset) -> None:
-        topic, change = event.row.topic, event.row.change
+        topic = event.row.topic
+        change = event.row.change
         earlier = self._health.findings.get(f"{topic}/{change.kind}")
         if (
             event.row.offsets is not None
@@ -51,12 +53,14 @@ class Naming:
         text = f"{what} That began at {onset.time:.0f} s, and is allowed for."
         level = Level.OK if change.is_harmless else Level.WARN
         finding = self._health.blame(topic, change.kind, text, level, _BRIEFLY)
-        finding.onset, finding.rests_on_set_up = onset, True
+        finding.onset = onset
+        finding.rests_on_set_up = True
 
 
 def _size(bank: Bank, event: Event) -> float:
     """How far it has moved its parameter, or else the size that it was tried with."""
-    row, journal = event.row, bank.journal
+    row = event.row
+    journal = bank.journal
     before = journal[max(event.number, journal.first)].values
     if bank.best.end < journal.end or not CORE <= row.rows.start < len(before):
         return event.size

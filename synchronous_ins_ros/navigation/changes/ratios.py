@@ -26,9 +26,11 @@ def likely_events(
     numbers = range(journal.first + (_OLDEST if journal.first else 1), hypothesis.end)
     if len(numbers) < 2:
         return []
-    entries, records = [journal[n] for n in numbers], [hypothesis.records[n] for n in numbers]
+    entries = [journal[n] for n in numbers]
+    records = [hypothesis.records[n] for n in numbers]
     size = len(records[-1].result.mean)
-    gradients, curvatures = np.zeros((len(numbers), size)), np.zeros((len(numbers), size, size))
+    gradients = np.zeros((len(numbers), size))
+    curvatures = np.zeros((len(numbers), size, size))
     adjoints = look_back([record.step for record in records], [record.result for record in records])
     for count, (gradient, curvature, _, _) in enumerate(adjoints, 1):
         gradients[-count, : len(gradient)] = gradient

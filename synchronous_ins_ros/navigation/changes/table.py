@@ -9,7 +9,8 @@ from ...observer.calibration import ACCEL_BIAS, GYRO_BIAS, GYRO_SCALE
 from ...observer.vectors import Array
 
 # What a row may move, besides a parameter. In a parameter's name, {} stands for the source's prefix.
-ATTITUDE, VELOCITY = "attitude", "velocity"
+ATTITUDE = "attitude"
+VELOCITY = "velocity"
 OFFSET = "offset"  # of the source's readings, along their three axes. It is zero until a fault opens it
 DRIFT = "drift"  # the rate of that offset
 _FACTOR = 4.0  # from one size that is tried to the next
@@ -32,7 +33,8 @@ class Change(NamedTuple):
         return np.geomspace(least, most, ceil(log(most / least) / log(_FACTOR)) + 1)
 
 
-_STEPPED, _WARMING = "bias has stepped by {size:g}", "bias is drifting. It may be warming up."
+_STEPPED = "bias has stepped by {size:g}"
+_WARMING = "bias is drifting. It may be warming up."
 IMU_CHANGES = (
     Change("gyro bias", GYRO_BIAS, (0.003, 0.04), 3000, f"the gyro's {_STEPPED} rad/s."),
     Change("gyro drift", GYRO_BIAS, (5e-4, 6e-3), 3000, f"the gyro's {_WARMING}", walk=0.4, is_harmless=True),

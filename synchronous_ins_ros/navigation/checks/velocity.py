@@ -44,7 +44,8 @@ class VelocityCheck(Check):
 
     def judge(self, estimate: Estimate) -> Fault | bool:
         receiver = self.record.source(Role.POSITION)
-        of_fixes, of_velocity = self.rows(receiver), self.rows(self.source)
+        of_fixes = self.rows(receiver)
+        of_velocity = self.rows(self.source)
         if of_fixes is None or of_velocity is None:
             return False
         fixes, velocity = (Series(rows[:, 0], planar(rows[:, 1:])) for rows in (of_fixes, of_velocity))
@@ -55,7 +56,9 @@ class VelocityCheck(Check):
         edges = np.arange(fixes.times[-1], fixes.times[0], -length)[::-1] - _LAG
         if len(edges) <= _AGAINST:
             return False
-        moved, told, swing = fixes.changes(edges), velocity.integral().changes(edges), velocity.changes(edges)
+        moved = fixes.changes(edges)
+        told = velocity.integral().changes(edges)
+        swing = velocity.changes(edges)
         is_covered = fixes.covers(edges) & velocity.covers(edges)
         margin = 5 * noise + _BIAS * length + _SHARE * abs(moved) + _LAG * abs(swing)
 
@@ -122,7 +125,8 @@ def _lag(apart: Array, swing: Array, noise: float) -> float:
     """Seconds by which the velocity is behind, if that is plain: apart = bias + lag × its change."""
     if len(apart) < 2 * _RECENT:
         return 0.0
-    apart, swing = apart - apart.mean(), swing - swing.mean()
+    apart = apart - apart.mean()
+    swing = swing - swing.mean()
     size = np.linalg.norm(swing) + 1e-9
     lag = float(np.vdot(swing, apart).real / size**2)
     left = np.linalg.norm(apart - lag * swing)

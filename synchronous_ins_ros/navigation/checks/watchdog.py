@@ -26,7 +26,8 @@ class Watchdog:
         is_heading_recalled: bool,
     ) -> None:
         """Call for each block of IMU data."""
-        health, block = self._health, monitor.blocks[-1]
+        health = self._health
+        block = monitor.blocks[-1]
         for topic in topics_in_use:
             record = health.sensors[topic]
             silence = health.time - (inf if record.last_received is None else record.last_received)
@@ -50,18 +51,23 @@ class Watchdog:
             self._ask_for_heading(has_wheels, are_fixes_exact, settings["wait_for_heading"])
 
     def _ask_for_heading(self, has_wheels: bool, are_fixes_exact: bool, is_awaited: bool) -> None:
-        text, key, level, remedy = "The heading is not observable yet", "heading/unknown", Level.WARN, {}
+        text = "The heading is not observable yet"
+        key = "heading/unknown"
+        level = Level.WARN
+        remedy = {}
         text += (
             ", and wait_for_heading holds back the pose." if is_awaited else ", so the yaw variance is large."
         )
         if are_fixes_exact:
-            key, remedy = "heading/exact", {"noise.gnss_position": 0.02}
+            key = "heading/exact"
+            remedy = {"noise.gnss_position": 0.02}
             text += (
                 " The fixes state no accuracy, and have no noise, as a simulator's. Trusting them will show "
                 "the heading."
             )
         elif has_wheels:  # all is as it should be
-            text, level = f"{text} Driving some metres will show it.", Level.WARN if is_awaited else Level.OK
+            text = f"{text} Driving some metres will show it."
+            level = Level.WARN if is_awaited else Level.OK
         else:
             text += " Speed up, brake or turn; or add a compass, wheel odometry or a second antenna."
         self._health.report(key, text, level, _BRIEFLY, remedy)

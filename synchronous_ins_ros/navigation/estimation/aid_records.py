@@ -13,9 +13,11 @@ from .requests import SlowError
 PATIENCE = 4.0  # s of rejection that no hypothesis explains, after which the estimate gives way
 INTERRUPTION = 3.0  # s without a reading
 _FEWEST_REJECTIONS = 3  # so that one bad reading of a slow source does not last
-_FEW, _MANY = 0.2, 0.03  # the weight of one residual in each of two running means
+_FEW = 0.2  # the weight of one residual in the quick running mean
+_MANY = 0.03  # and in the slow one
 _CLIP = 4.0  # σ
-_RISE, _FALL = 10.0, 25.0  # s of the persistence
+_RISE = 10.0  # s in which the persistence rises
+_FALL = 25.0  # s in which it falls
 _FIRST_DISPERSION = 3.0  # until a source's residuals have shown that its model is good
 _DISPERSION_TIME = 30.0  # s
 _DISPERSION_CLIP = 5.0  # times the dispersion; more is a fault, and no rough model
@@ -69,15 +71,22 @@ class AidRecord:
         return self.last_tried - self.rejected_since > PATIENCE and self.rejections >= _FEWEST_REJECTIONS
 
     def add(self, outcome: Outcome, time: float) -> None:
-        elapsed, self.last_tried, self.miss = time - self.last_tried, time, outcome.residual
+        elapsed = time - self.last_tried
+        self.last_tried = time
+        self.miss = outcome.residual
         if elapsed > INTERRUPTION:
-            self.resumed, self.gap = time, elapsed
+            self.resumed = time
+            self.gap = elapsed
         if not outcome.is_outlier:
-            self.last_agreed, self.rejected_since, self.rejections = time, inf, 0
+            self.last_agreed = time
+            self.rejected_since = inf
+            self.rejections = 0
         else:
-            self.rejected_since, self.rejections = min(self.rejected_since, time), self.rejections + 1
+            self.rejected_since = min(self.rejected_since, time)
+            self.rejections = self.rejections + 1
         x, y, z = [_CLIP if v > _CLIP else -_CLIP if v < -_CLIP else v for v in outcome.normalised]
-        (a, b, c), (d, e, f) = self.few, self.many
+        a, b, c = self.few
+        d, e, f = self.many
         self.few = a, b, _ = (a + _FEW * (x - a), b + _FEW * (y - b), c + _FEW * (z - c))
         self.many = (d + _MANY * (x - d), e + _MANY * (y - e), f + _MANY * (z - f))
         if not outcome.is_rejected:
@@ -97,7 +106,9 @@ class AidRecord:
     def start_afresh(self) -> None:
         """Its residuals so far have been explained."""
         self.few = self.many = ZERO
-        self.rejected_since, self.rejections, self.persistence = inf, 0, 1.0
+        self.rejected_since = inf
+        self.rejections = 0
+        self.persistence = 1.0
 
 
 class AidRecords(dict[str, AidRecord]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
-from ...observer.covariance import POSITION, TILT, YAW, in_plain_errors
+from ...observer.covariance import TILT, YAW, in_plain_errors
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.increment import Increment
@@ -18,7 +18,6 @@ from ...observer.vectors import (
     Array,
     Matrix,
     Vector,
-    add,
     as_vector,
     columns,
     midway,
@@ -48,7 +47,6 @@ _LOST_MOTION = 0.5  # s of lost samples, from which on the ends say nothing of t
 _SURE = 0.995  # a probability
 _EXACT = 1e-6  # m²
 _NO_SUMS = ZERO + ZERO
-_NOWHERE = 30.0**2  # m² of the position, beyond which a height is not linear in the errors
 
 
 class AutomaticLaw(GainLaw):
@@ -63,7 +61,6 @@ class AutomaticLaw(GainLaw):
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
-        self._unplaced = 0.0  # m² of the position, which are kept out of P until one is measured
 
     @property
     def heading(self) -> HeadingState:
@@ -80,7 +77,8 @@ class AutomaticLaw(GainLaw):
     @property
     def speed_sigma(self) -> float:
         """The larger of north and east. It is asked for often, and needs only a corner of P."""
-        (x, y, z), corner = self.gains.state.levers()[0], self.covariance.matrix[:5, :5]
+        x, y, z = self.gains.state.levers()[0]
+        corner = self.covariance.matrix[:5, :5]
         rows = packed((0.0, z, -y, 1.0, 0.0, -z, 0.0, x, 0.0, 1.0)).reshape(2, 5)
         spread = rows.dot(corner).dot(rows.T)
         return sqrt(abs(max(spread.item(0), spread.item(3))))
@@ -107,11 +105,7 @@ class AutomaticLaw(GainLaw):
         if GNSS_ANTENNA in self.mixture.probabilities:  # an offset that is too small to show
             covered = (1.0 - CERTAIN) * self.covariance.variance(self.covariance.rows[GNSS_ANTENNA]).sum()
             horizontal += 0.5 * max(UNSEEN_OFFSET - covered, 0.0)
-        return (
-            *self.gains.unmodelled,
-            *ZERO,
-            *add((horizontal, horizontal, vertical), (self._unplaced,) * 3),
-        )
+        return (*self.gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
@@ -122,11 +116,16 @@ class AutomaticLaw(GainLaw):
 
     def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
         self.gains.state.follow(reckoned)
-        (a, b, c, d, e, f), (wx, wy, wz), (ax, ay, az), dt = self._sums, rate, force, increment[3]
+        a, b, c, d, e, f = self._sums
+        wx, wy, wz = rate
+        ax, ay, az = force
+        dt = increment[3]
         self._sums = (a + wx * dt, b + wy * dt, c + wz * dt, d + ax * dt, e + ay * dt, f + az * dt)
 
     def catch_up(self, duration: float) -> None:
-        strapdown, sums, self._sums = self._strapdown, self._sums, _NO_SUMS
+        strapdown = self._strapdown
+        sums = self._sums
+        self._sums = _NO_SUMS
         noise = strapdown.noise(strapdown.records.slow_error.unmodelled)
         if self.gains.heading is UNKNOWN:
             self.gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
@@ -155,10 +154,12 @@ class AutomaticLaw(GainLaw):
                 self.gains.correct_parameter(GNSS_ANTENNA, np.zeros(2), np.full(2, _EXACT / 10))
 
     def _read_resting_gyro(self) -> None:
-        strapdown, rest = self._strapdown, self._gyro_at_rest
+        strapdown = self._strapdown
+        rest = self._gyro_at_rest
         if not (observation := rest.observe(strapdown, lambda: self.speed_sigma)):
             return
-        is_first, record = rest.record.topic not in strapdown.records, rest.record
+        is_first = rest.record.topic not in strapdown.records
+        record = rest.record
         strapdown.records[record.topic] = record
         outcome = self.correct(observation, strapdown.epoch(0.0), record, is_main=True)
         record.add(outcome, strapdown.time)
@@ -172,19 +173,20 @@ class AutomaticLaw(GainLaw):
 
     def _level(self) -> None:
         """Without a heading only gravity shows the tilt: −g = R f, but for the manoeuvre."""
-        strapdown, block = self._strapdown, self._strapdown.monitor.blocks[-1]
-        epoch, force = (
-            strapdown.epoch(0.5 * block.duration),
-            strapdown.calibrated(tuple(block.mean.tolist()))[3:],
-        )
+        strapdown = self._strapdown
+        block = self._strapdown.monitor.blocks[-1]
+        epoch = strapdown.epoch(0.5 * block.duration)
+        force = strapdown.calibrated(tuple(block.mean.tolist()))[3:]
         variance = (self.gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
         measurement = (scale(strapdown.state.gravity, -1.0), as_vector(force), 0.0, 0.0)
-        effect, variances = columns(epoch.attitude, (-1.0, -1.0, -1.0)), (variance, variance, inf)
+        effect = columns(epoch.attitude, (-1.0, -1.0, -1.0))
+        variances = (variance, variance, inf)
         axes = transpose(strapdown.frame.level)
         self._update(Observation(measurement, variances, axes, sensitivities={ACCEL_BIAS: effect}), epoch)
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
-        strapdown, state = self._strapdown, self.gains.state
+        strapdown = self._strapdown
+        state = self.gains.state
         if is_main:
             self.diagnosis.prepare(observation, record, epoch.attitude)
             # One outlier needs no explanation.
@@ -194,27 +196,12 @@ class AutomaticLaw(GainLaw):
             self.reset.allow_for_step(norm(state.velocity), _TURNING_TIME * norm(state.velocity))
         if is_main and record.role is Role.POSITION:
             self.reset.lever = norm(observation.measurement[1])
-            self._restore_place()
-        if record.role is Role.HEIGHT and strapdown.records.last_fused[Role.POSITION] == -inf:
-            self._set_place_aside()
         velocity = state.velocity
         self.gains.due_corrections = 0.0
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += self.gains.due_corrections
         return outcome
-
-    def _set_place_aside(self) -> None:
-        """Corrections tilt P, so a height would seem to show where on the map the vehicle is."""
-        if (variance := self.covariance.matrix.item(6, 6)) > _NOWHERE:
-            self._unplaced += variance
-            self.covariance.reset(POSITION, 0.0)
-
-    def _restore_place(self) -> None:
-        if self._unplaced:
-            self.covariance.widen(POSITION, self._unplaced)
-            self._strapdown.jumps += self._unplaced
-            self._unplaced = 0.0
 
     def grant(self, request: requests.Request) -> None:
         covariance = self.covariance
@@ -242,7 +229,6 @@ class AutomaticLaw(GainLaw):
         self.reset.realign()
 
     def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
-        self._restore_place()
         self.reset.begin_alignment()
         self.gains.forget_translation(velocity_sigma, position_sigma)
 
@@ -255,13 +241,15 @@ class AutomaticLaw(GainLaw):
         self.gains.loosen_translation(sqrt(variances[3:].max()), 0.0)
 
     def _update(self, observation: Observation, epoch: Epoch) -> Outcome:
-        gains, state = self.gains, self.gains.state
+        gains = self.gains
+        state = self.gains.state
         _, _, c_v, c_p = observation.measurement
         observation.measurement = aged(observation.measurement, epoch.since, state.gravity)
         if (c_v or c_p) and epoch.age > _NO_AGE:
             # Ageing integrated the accelerometer, errors and all. Without this they would seem observable.
             weight = epoch.age * (c_v - 0.5 * c_p * epoch.age)
-            attitude, effects = midway(epoch.attitude, state.attitude), observation.sensitivities
+            attitude = midway(epoch.attitude, state.attitude)
+            effects = observation.sensitivities
             effects[ACCEL_BIAS] = columns(attitude, (weight, weight, weight))
             effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
         if gains.heading is UNKNOWN:  # an antenna's place says nothing without it
@@ -295,10 +283,8 @@ class AutomaticLaw(GainLaw):
 
 
 def _take_over(strapdown: Strapdown, before: GainLaw, learnt: dict[str, Array]) -> AutomaticGains:
-    attitude_variances, knows_heading = (
-        before.state_covariance().diagonal()[:3],
-        before.heading is not UNKNOWN,
-    )
+    attitude_variances = before.state_covariance().diagonal()[:3]
+    knows_heading = before.heading is not UNKNOWN
     gains = AutomaticGains(strapdown.state, strapdown.calibration)
     velocity, _, position = strapdown.state.sigma
     gains.forget_translation(sqrt(velocity) + 1.0, sqrt(position) + 1.0)

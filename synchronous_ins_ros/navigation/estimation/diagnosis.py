@@ -28,7 +28,9 @@ _NOTHING = (0.0,) * 9
 
 class Diagnosis:
     def __init__(self, strapdown: Strapdown, gains: AutomaticGains) -> None:
-        self._strapdown, self._gains, self._covariance = strapdown, gains, gains.covariance
+        self._strapdown = strapdown
+        self._gains = gains
+        self._covariance = gains.covariance
         self.bank = Bank()
         self.is_beyond_repair = False
         self.faulty: set[str] = set()  # the topics whose offset is open
@@ -38,7 +40,8 @@ class Diagnosis:
 
     def prepare(self, observation: Observation, record: AidRecord, attitude: Matrix) -> None:
         """Take its source's offset out of an observation, and say how a new one would show."""
-        calibration, covariance = self._strapdown.calibration, self._covariance
+        calibration = self._strapdown.calibration
+        covariance = self._covariance
         if record.offset not in covariance.rows:
             moved = {change.moves for change in record.changes}
             if not moved & {OFFSET, DRIFT}:
@@ -64,7 +67,8 @@ class Diagnosis:
 
     def review(self, has_block: bool) -> None:
         """Call after the corrections. An entry ends with each block of the IMU."""
-        covariance, entry = self._covariance, self._entry
+        covariance = self._covariance
+        entry = self._entry
         if entry and covariance.operations is entry.operations and not has_block:
             return
         if entry and covariance.operations is entry.operations:
@@ -78,17 +82,23 @@ class Diagnosis:
             self._allow_for_wander()
 
     def _new_entry(self) -> Entry:
-        covariance, is_first = self._covariance, not self.bank.journal.entries
-        values, levers = np.array(covariance.values), self._gains.state.levers()
+        covariance = self._covariance
+        is_first = not self.bank.journal.entries
+        values = np.array(covariance.values)
+        levers = self._gains.state.levers()
         return Entry(self._strapdown.time, covariance.matrix.copy(), values, levers, is_first)
 
     def start_again(self) -> None:
         """The estimate has been changed in a way that no linear step describes."""
-        covariance, bank = self._covariance, self.bank
+        covariance = self._covariance
+        bank = self.bank
         if self._entry and bank.reader:
             bank.add(self._sealed(self._entry))
             bank.flush()
-        self.bank, self._entry, self.faulty, self.is_beyond_repair = Bank(), None, set(), False
+        self.bank = Bank()
+        self._entry = None
+        self.faulty = set()
+        self.is_beyond_repair = False
         self.bank.reader = bank.reader
         self._strapdown.inflation.by_rivals = _NOTHING
         for name, parameter in self._strapdown.calibration.items():
@@ -97,7 +107,8 @@ class Diagnosis:
                 covariance.forget(name)
 
     def _sealed(self, entry: Entry) -> Entry:
-        rows, records = self._covariance.rows, self._strapdown.records.values()
+        rows = self._covariance.rows
+        records = self._strapdown.records.values()
         entry.dispersion = max((record.dispersion for record in self._witnesses()), default=1.0)
         entry.walks = self._covariance.walks.copy()
         entry.rates = [
@@ -106,8 +117,11 @@ class Diagnosis:
         return entry
 
     def _close(self, entry: Entry) -> None:
-        bank, strapdown, before = self.bank, self._strapdown, self.bank.best
-        follows, shift = bank.add(self._sealed(entry)), ZERO
+        bank = self.bank
+        strapdown = self._strapdown
+        before = self.bank.best
+        follows = bank.add(self._sealed(entry))
+        shift = ZERO
         self._end_offsets_of_silent_sources()
         if self.faulty or self._frames.is_in_doubt:
             shift = self._choose_frame()
@@ -136,7 +150,8 @@ class Diagnosis:
         return is_uneasy and not self._strapdown.is_imu_in_doubt
 
     def _witnesses(self) -> list[AidRecord]:
-        records, time = self._strapdown.records.values(), self._strapdown.time
+        records = self._strapdown.records.values()
+        time = self._strapdown.time
         return [record for record in records if record.changes and time - record.last_tried < INTERRUPTION]
 
     def _end_offsets_of_silent_sources(self) -> None:
@@ -160,7 +175,9 @@ class Diagnosis:
 
     def _allow_for_wander(self) -> None:
         """Until the entry ends, the estimate goes on by itself. The journal must not have this."""
-        best, matrix, period = self.bank.best, self._covariance.matrix, self._strapdown.monitor.elapsed
+        best = self.bank.best
+        matrix = self._covariance.matrix
+        period = self._strapdown.monitor.elapsed
         for rows, variances in best.walks().values():
             matrix[rows, rows] += np.diag(variances * period)
         for offset, drift in self.bank.journal.entries[-1].rates:
@@ -169,7 +186,9 @@ class Diagnosis:
 
     def _choose_frame(self) -> tuple[float, float, float]:
         """How far the map has moved, if a position's offset is now taken for the truth."""
-        strapdown, bank, frames = self._strapdown, self.bank, self._frames
+        strapdown = self._strapdown
+        bank = self.bank
+        frames = self._frames
         offsets = {}
         for event in reversed(bank.best.open_events()):
             record = strapdown.records.get(event.row.topic)
@@ -196,7 +215,8 @@ class Diagnosis:
         return shift
 
     def _is_outvoted(self, record: AidRecord) -> bool:
-        records, time = self._strapdown.records, self._strapdown.time
+        records = self._strapdown.records
+        time = self._strapdown.time
         others = (
             r for r in records.with_role(Role.POSITION) if r.topic not in self.faulty and r is not record
         )

@@ -90,7 +90,8 @@ class Estimator:
     @property
     def is_calm(self) -> bool:
         """Whether GNSS holds a sound estimate of gentle motion. A few corrections a second will then do."""
-        law, strapdown = self.automatic, self.strapdown
+        law = self.automatic
+        strapdown = self.strapdown
         if not (
             law and law.heading is CONFIRMED and law.diagnosis.bank.is_quiet and strapdown.monitor.blocks
         ):
@@ -150,7 +151,8 @@ class Estimator:
     def skip(self, duration: float, crossing: Crossing | None, base: Pose) -> None:
         """Cross a gap too long to integrate over: as the wheels say, or else at a constant velocity."""
         self.catch_up()
-        state, strapdown = self.state, self.strapdown
+        state = self.state
+        strapdown = self.strapdown
         strapdown.time = self._caught_up = strapdown.time + duration
         strapdown.history = strapdown.new_history()
         if crossing:

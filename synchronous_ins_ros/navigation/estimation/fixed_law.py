@@ -18,7 +18,8 @@ from .gap import Crossing
 from .law import GainLaw
 from .strapdown import Epoch, Strapdown
 
-_CALM_RATE, _CALM_FORCE = 0.1, 0.15  # rad/s, and m/s² from gravity
+_CALM_RATE = 0.1  # rad/s
+_CALM_FORCE = 0.15  # m/s² from gravity
 # The settings for k_V and k_R; "" is 0. The other roles measure only some axes, unlike the paper's.
 GAINS = {
     Role.POSITION: ("gains.k_p", "gains.k_c"),
@@ -54,8 +55,10 @@ class FixedLaw(GainLaw):
         return sqrt(self._gains.state.sigma[0]) + 2.0 * USUAL_GRAVITY * self.tilt_sigma
 
     def configure(self, switched_off: Collection[str]) -> None:
-        gains, settings = self._gains, self._strapdown.settings
-        gains.k_q_v, gains.k_q_p = settings["gains.k_q_v"], settings["gains.k_q_p"]
+        gains = self._gains
+        settings = self._strapdown.settings
+        gains.k_q_v = settings["gains.k_q_v"]
+        gains.k_q_p = settings["gains.k_q_p"]
         gains.align = settings["latch.align"]
         gains.latches = {topic: latch for topic, latch in gains.latches.items() if topic not in switched_off}
         for topic, latch in gains.latches.items():
@@ -68,10 +71,12 @@ class FixedLaw(GainLaw):
         self._gains.follow_attitude_error(duration)
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
-        state, measurement = self._gains.state, observation.measurement
+        state = self._gains.state
+        measurement = observation.measurement
         if self._gains.align:
             measurement = aged(measurement, epoch.since, state.gravity)
-        timeout, self._roles[record.topic] = self._strapdown.settings["latch.timeout"], record.role
+        timeout = self._strapdown.settings["latch.timeout"]
+        self._roles[record.topic] = record.role
         self._gains.latches[record.topic] = Latch(measurement, *self._gains_of(record.role), timeout)
         return Outcome(norm(subtract(*state.arms(measurement))))
 
@@ -98,7 +103,8 @@ class FixedLaw(GainLaw):
         """The estimate follows the compass, so only a calm accelerometer can tell the dip."""
         blocks = self._strapdown.monitor.blocks
         mean = blocks[-1].mean.tolist() if blocks else [0.0] * 6
-        rate, force = as_vector(mean[:3]), as_vector(mean[3:])
+        rate = as_vector(mean[:3])
+        force = as_vector(mean[3:])
         if norm(rate) > _CALM_RATE or abs(norm(force) - USUAL_GRAVITY) > _CALM_FORCE:
             return None
         return shortest_turn(force, (0.0, 0.0, -1.0)), False

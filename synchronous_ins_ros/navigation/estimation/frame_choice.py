@@ -23,7 +23,8 @@ RETURNED = 0.3  # of the way from the old frame
 class FrameChoice:
     def __init__(self) -> None:
         self._since = 0.0  # when the present frame was taken
-        self._moved, self._doubt_ends = ZERO, -inf  # from the old frame
+        self._moved = ZERO  # from the old frame
+        self._doubt_ends = -inf
 
     @property
     def is_in_doubt(self) -> bool:
@@ -51,5 +52,6 @@ class FrameChoice:
             return None
         is_beyond_doubt = is_back or record.may_jump or is_improved
         self._moved = ZERO if is_beyond_doubt else add(self._moved, offset)
-        self._since, self._doubt_ends = self._since if is_back else time, onset + _DOUBT
+        self._since = self._since if is_back else time
+        self._doubt_ends = onset + _DOUBT
         return Kind.FORMER_FRAME if is_back else Kind.NEW_FRAME

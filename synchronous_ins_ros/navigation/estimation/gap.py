@@ -10,7 +10,8 @@ from ..frames.dead_reckoning import DeadReckoning
 
 _AGILITY = 0.1  # (rad/s)²/s: the random walk of a ground vehicle's yaw rate
 _BRISK = 0.5  # m/s², 1σ, of its acceleration
-_SKID, _SLIP = 0.3, 0.05  # the wheels' errors, as shares of their turn and of their distance
+_SKID = 0.3  # the error of the wheels' turn, as a share of it
+_SLIP = 0.05  # and that of their distance
 _LEAST_TURN_SIGMA = 0.01  # rad
 
 

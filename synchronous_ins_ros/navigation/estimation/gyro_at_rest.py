@@ -45,7 +45,8 @@ class GyroAtRest:
         if strapdown.monitor.rest.duration < _WINDOW:
             return None
         means = np.array([block.mean for block in strapdown.monitor.blocks])
-        mean, spread = means[:, :3].mean(axis=0), means.std(axis=0, ddof=1)
+        mean = means[:, :3].mean(axis=0)
+        spread = means.std(axis=0, ddof=1)
         if abs(mean - strapdown.biases[:3]).max() > (_LARGEST_CHANGE if self._last_used else _LARGEST_BIAS):
             return None
         # A slow, steady turn is as quiet as standing. GNSS or the compass must tell them apart.
@@ -56,7 +57,9 @@ class GyroAtRest:
         # So few means may scatter less than the noise by chance.
         white = np.divide(strapdown.monitor.noise[:3], _WINDOW)
         variances = np.maximum(spread[:3] ** 2 / len(means), white) + _UNSEEN_RATE**2
-        self._last_used, self.mean, self.sigmas = strapdown.time, mean, np.sqrt(variances)
+        self._last_used = strapdown.time
+        self.mean = mean
+        self.sigmas = np.sqrt(variances)
         attitude = strapdown.state.attitude
         return Observation(
             (ZERO, as_vector(mean - strapdown.biases[:3]), 0.0, 0.0),
@@ -70,7 +73,8 @@ class GyroAtRest:
         if len(recent) < 5 or recent[-1][0] == recent[0][0]:
             return False
         table = np.array(recent)
-        times, fields = table[:, 0] - table[:, 0].mean(), table[:, 1:]
+        times = table[:, 0] - table[:, 0].mean()
+        fields = table[:, 1:]
         drift = times @ fields / (times @ times)
         turning = np.cross(fields.mean(axis=0), rate)
         return bool(np.linalg.norm(drift - turning) < np.linalg.norm(drift))

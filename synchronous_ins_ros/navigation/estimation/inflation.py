@@ -17,7 +17,9 @@ from .aid_records import PATIENCE, AidRecords
 _WHITE = 2.0  # the persistence that chance and a receiver's own smoothing give
 _UNEXPLAINED = 3.0  # times that, from which the state is degraded
 _FADING = 5.0  # s in which a source's doubt of the heading falls by e
-_USUAL_DELAY, _LATE, _OWN_LAG = 0.05, 0.02, 0.5  # s; s; the share of an IMU's lateness that may be its gyro's
+_USUAL_DELAY = 0.05  # s, of a receiver
+_LATE = 0.02  # s, from which an IMU's lateness matters
+_OWN_LAG = 0.5  # the share of that lateness that may be its gyro's
 NOTABLE_YAW = 0.1  # rad, 1σ
 _COVERED = 3.0  # σ within which a place that may be the true one lies
 _NOTHING: tuple[float, ...] = (0.0,) * 9
@@ -40,10 +42,12 @@ class Inflation:
         self.other_place = (0.0, 0.0)  # m, horizontal and vertical, to where a source's frame has the vehicle
         self.other_source = ""  # its topic, while the estimate does not follow it
         self.unseen_delay = 0.0  # s, 1σ: the part of the fixes' delay that the filter leaves out
-        self.factor, self.added = 1.0, _NOTHING  # on the filter's covariance, and then to its diagonal
+        self.factor = 1.0  # on the filter's covariance
+        self.added = _NOTHING  # and then to its diagonal
         self.lasting = _NOTHING  # the part of that which hindsight does not settle
         self.reason = ""  # for which the state is degraded
-        self._by_sensors, self._time = 0.0, -inf
+        self._by_sensors = 0.0
+        self._time = -inf
 
     @property
     def is_degraded(self) -> bool:
@@ -64,7 +68,10 @@ class Inflation:
     ) -> None:
         """Call after the corrections. `variances` are the filter's, and `lateness` is the IMU's."""
         self._by_sensors *= exp(-2.0 * (time - self._time) / _FADING)
-        self._time, self.reason, shortfall, missed = time, "", 1.0, 0.0
+        self._time = time
+        self.reason = ""
+        shortfall = 1.0
+        missed = 0.0
         least = 4.0 * variances[6] + 1e-4  # of an added variance that matters
         for record in records.values():
             if record.role in ABSOLUTE and time - record.last_tried < PATIENCE:
@@ -76,7 +83,8 @@ class Inflation:
                     self.reason = f"{record.topic} and imu disagree by {rounded(record.miss):g} {unit}"
                     missed = max(missed, record.miss if is_missed else 0.0)
 
-        checks, rivals = self.by_checks, self.by_rivals
+        checks = self.by_checks
+        rivals = self.by_rivals
         across, height = ((max(apart, missed) / _COVERED) ** 2 for apart in self.other_place)
         if checks.cause and (checks.position**2 > least or checks.yaw > NOTABLE_YAW):
             self.reason = checks.cause
@@ -84,6 +92,8 @@ class Inflation:
             self.reason = (
                 f"{self.other_source} has moved by {self.other_place[0]:,.1f} m, which imu did not feel"
             )
+        elif across > least:
+            self.reason = f"the positions have moved by {self.other_place[0]:,.1f} m, and may yet move back"
         elif max(rivals[6:8]) > least or rivals[2] > max(NOTABLE_YAW**2, variances[2]):
             self.reason = self.reason or "the inputs disagree, and it is not yet clear which is at fault"
         elif self._by_sensors > NOTABLE_YAW**2:
@@ -95,7 +105,8 @@ class Inflation:
         lag = max(_USUAL_DELAY, _OWN_LAG * lateness) if lateness > _LATE else 0.0
         place = checks.position**2 + (max(lag, self.unseen_delay) * speed) ** 2
         yaw = max(checks.yaw**2, self._by_sensors) + (lag * rate) ** 2
-        tilt, self.factor = checks.tilt**2, shortfall**2
+        tilt = checks.tilt**2
+        self.factor = shortfall**2
         self.lasting = (tilt, tilt, yaw, *[tilt * speed**2] * 3, place, place, place)
         self.added = tuple(
             map(sum, zip(self.lasting, rivals, (*_NOTHING[:6], across, across, height), strict=True))

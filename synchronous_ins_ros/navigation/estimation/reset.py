@@ -59,8 +59,10 @@ _LOOK_BACK = 20.0  # s that are fitted again without a source that has been left
 
 class Reset:
     def __init__(self, strapdown: Strapdown, gains: AutomaticGains, diagnosis: Diagnosis) -> None:
-        self._strapdown, self._diagnosis = strapdown, diagnosis
-        self._gains, self._calibration = gains, gains.covariance.calibration
+        self._strapdown = strapdown
+        self._diagnosis = diagnosis
+        self._gains = gains
+        self._calibration = gains.covariance.calibration
         self.lever = 0.0  # m from the IMU to the point whose position is measured
         self.in_question_since = -inf  # the motion from then on is to confirm the attitude; ∞ once it has
         self._upset = -inf  # when the last one that was detected had ended
@@ -72,11 +74,10 @@ class Reset:
 
     def review(self) -> None:
         """Call after the corrections."""
-        strapdown, gains = self._strapdown, self._gains
-        has_heading, is_aided = (
-            gains.heading is not UNKNOWN,
-            strapdown.time - strapdown.records.last_absolute < PATIENCE,
-        )
+        strapdown = self._strapdown
+        gains = self._gains
+        has_heading = gains.heading is not UNKNOWN
+        is_aided = strapdown.time - strapdown.records.last_absolute < PATIENCE
         if gains.check.fails:
             self._note_contradiction("by over 40°")
             self.realign()
@@ -94,7 +95,8 @@ class Reset:
 
     def answer_rejection(self, record: AidRecord) -> None:
         """A source has disagreed for some seconds, and no hypothesis explains it."""
-        strapdown, records = self._strapdown, self._strapdown.records
+        strapdown = self._strapdown
+        records = self._strapdown.records
         has_position = strapdown.unaided_for(Role.POSITION) < PATIENCE
         if record.role not in ABSOLUTE or has_position:
             seconds = strapdown.time - record.rejected_since
@@ -170,7 +172,8 @@ class Reset:
 
     def realign(self) -> None:
         """Take the tilt from the specific force, and find the heading anew."""
-        gains, state = self._gains, self._gains.state
+        gains = self._gains
+        state = self._gains.state
         force = as_vector(self._strapdown.monitor.recent(1).mean[3:])
         self.begin_alignment()
         gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
@@ -215,13 +218,16 @@ class Reset:
 
     def _adopt(self, fit: FittedState, inputs: Array) -> None:
         """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
-        gains, covariance = self._gains, self._gains.covariance
-        theirs, own = fit.covariance.diagonal(), gains.state_covariance().diagonal()
+        gains = self._gains
+        covariance = self._gains.covariance
+        theirs = fit.covariance.diagonal()
+        own = gains.state_covariance().diagonal()
         # No fit can see the error that all of its fixes share.
         place = theirs[POSITION].max() + self._strapdown.records.slow_error.total[0]
         is_better_placed = place < own[POSITION].max()  # as between sparse fixes
         if is_better_placed:
-            gains.state.velocity, gains.state.position = fit.velocity, fit.position
+            gains.state.velocity = fit.velocity
+            gains.state.position = fit.position
             gains.forget_translation(sqrt(theirs[VELOCITY].max()), sqrt(place))
         with self._new_pivot(0.0 if is_better_placed else _LONGEST_LAG):
             gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
@@ -251,8 +257,10 @@ class Reset:
     @contextmanager
     def _new_pivot(self, delay: float = _LONGEST_LAG) -> Iterator[None]:
         """For a large turn. The position stays as wrong as the fixes' slow error has made it."""
-        gains, covariance = self._gains, self._gains.covariance
-        variances, wanders = gains.state_covariance().diagonal(), map(covariance.rows_of, self._wanders())
+        gains = self._gains
+        covariance = self._gains.covariance
+        variances = gains.state_covariance().diagonal()
+        wanders = map(covariance.rows_of, self._wanders())
         wander = min(
             wanders, key=lambda rows: covariance.variance(rows)[0], default=None
         )  # the best source's

@@ -33,7 +33,8 @@ from .strapdown import Strapdown
 
 _AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
 _GIVEN_PLACE = 0.3  # m, 1σ, of initial.position
-_RESTING, _RESTING_RATE = 0.05, 0.02  # m/s and rad/s
+_RESTING = 0.05  # m/s
+_RESTING_RATE = 0.02  # rad/s
 _CARRIED = 1.0  # m, beside three times the fix's σ
 
 
@@ -76,7 +77,8 @@ def start_estimator(
 
 def resume(earlier: Estimator, settings: Settings, monitor: ImuMonitor) -> Estimator:
     """With another set-up, and so with nothing of the earlier estimate but its place and velocity."""
-    old, sigmas = earlier.state, earlier.law.state_covariance().diagonal() ** 0.5
+    old = earlier.state
+    sigmas = earlier.law.state_covariance().diagonal() ** 0.5
     state = State(
         old.attitude, old.velocity, old.position, sigma_from_scaling(*settings["initial.a_z"]), old.gravity
     )

@@ -46,12 +46,16 @@ class Strapdown:
     def __init__(
         self, state: State, frame: LocalFrame, settings: Settings, monitor: ImuMonitor, health: Health
     ) -> None:
-        self.state, self.frame, self.settings = state, frame, settings
-        self.monitor, self.health = monitor, health
+        self.state = state
+        self.frame = frame
+        self.settings = settings
+        self.monitor = monitor
+        self.health = health
         self.time = 0.0  # s since the start
         self.calibration: Calibration = {}
         self.step_start = (state.velocity, state.position)  # before the steps since the last corrections
-        self.records, self.inflation = AidRecords(), Inflation()
+        self.records = AidRecords()
+        self.inflation = Inflation()
         self.history = self.new_history()
         # Running totals, of which a source takes differences.
         self.jumps = 0.0  # m²: how far the position has been let go to follow the fixes
@@ -75,7 +79,8 @@ class Strapdown:
             (GYRO_CROSS_AXIS, 6, 0.5 * settings["noise.imu_scale"], 0.0, 0.1),
         ):
             parameter = self.calibration.setdefault(name, Parameter.zeros(size, sigma, walk, bound))
-            parameter.sigma, parameter.walk = min(sigma, bound), min(walk, bound)
+            parameter.sigma = min(sigma, bound)
+            parameter.walk = min(walk, bound)
         self.read_calibration()
 
     def read_calibration(self) -> None:
@@ -131,7 +136,8 @@ class Strapdown:
     def noise(self, wanders: tuple[float, float]) -> ImuNoise:
         """Vibration counts as far as it is white, as only that part grows when it is integrated."""
         wx, wy, wz, ax, ay, az = self.monitor.noise
-        gyro, accel = self.settings["noise.gyro"] ** 2, self.settings["noise.accel"] ** 2
+        gyro = self.settings["noise.gyro"] ** 2
+        accel = self.settings["noise.accel"] ** 2
         if self.inflation.by_checks.is_imu_unfit:
             accel = _UNFIT
         horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in wanders)

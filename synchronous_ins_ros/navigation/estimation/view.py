@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf
+from typing import Any
 
 from ...observer.heading import HeadingState
 from ...observer.vectors import Array, Vector
@@ -41,6 +42,11 @@ class Estimate:
 
     def value(self, parameter: str) -> Sequence[float]:
         return self._strapdown.calibration[parameter].value
+
+    def prior(self, parameter: str) -> tuple[Sequence[float], Any] | None:
+        """The value and the σ from which it began."""
+        own = self._strapdown.calibration.get(parameter)
+        return (own.initial, own.sigma) if own else None
 
     def variance(self, parameter: str, along: Sequence[float] = (1.0,)) -> float | None:
         """Along a unit vector that has its size. None unless it is being estimated."""

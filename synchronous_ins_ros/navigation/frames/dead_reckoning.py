@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 _LONGEST_STEP = 1.0  # s; a longer one is a gap or a clock
 _HARDEST = 10.0  # m/s²; a recovery's leap of the estimated velocity is no motion
-_DRIFT, _TURN_DRIFT = 0.02, 1e-3  # of the distance, and rad/√s
+_DRIFT = 0.02  # of the distance
+_TURN_DRIFT = 1e-3  # rad/√s
 
 
 @dataclass
@@ -32,12 +33,15 @@ class DeadReckoning:
 
     def advance(self, stamp: int, time: float, velocity: complex, yaw_rate: float) -> None:
         """`time` is the navigator's, which a stray stamp does not move."""
-        dt, self.stamp, self.time = time - self.time, stamp, time
+        dt = time - self.time
+        self.stamp = stamp
+        self.time = time
         if not 0.0 < dt < _LONGEST_STEP:
             return
         change = velocity - self.velocity
         self.velocity += change if abs(change) <= _HARDEST * dt else change * (_HARDEST * dt / abs(change))
-        turn, self.yaw_rate = 0.5 * (yaw_rate + self.yaw_rate) * dt, yaw_rate
+        turn = 0.5 * (yaw_rate + self.yaw_rate) * dt
+        self.yaw_rate = yaw_rate
         self.roll(self.velocity * dt, turn)
         self.yaw_variance += _TURN_DRIFT**2 * dt
         self.position_sigma += (_DRIFT + self.yaw_variance**0.5) * abs(self.velocity) * dt

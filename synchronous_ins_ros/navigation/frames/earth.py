@@ -21,9 +21,12 @@ from ...observer.vectors import (
 
 _RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
 _VICINITY = 1e4  # m; the Earth's field turns by about 0.05° over it
-_MEAN_RADIUS, _EQUATOR = 6371e3, 6378137.0  # m
+_MEAN_RADIUS = 6371e3  # m
+_EQUATOR = 6378137.0  # m
 _ECCENTRICITY_SQUARED = 0.00669437999014
-_TOP_OF_AIR, _SEA_LEVEL_PRESSURE, _AIR_EXPONENT = 44330.8, 101325.0, 0.190263  # m, Pa
+_TOP_OF_AIR = 44330.8  # m
+_SEA_LEVEL_PRESSURE = 101325.0  # Pa
+_AIR_EXPONENT = 0.190263
 
 
 def normal_gravity(latitude: float, altitude: float) -> float:
@@ -47,7 +50,8 @@ def _earth_centred(latitude: float, longitude: float, altitude: float) -> Vector
     """As pymap3d's, which is made for arrays and takes twenty times as long for one fix."""
     s, c = sin(radians(latitude)), cos(radians(latitude))
     radius = _EQUATOR / sqrt(1.0 - _ECCENTRICITY_SQUARED * s * s)
-    across, up = (radius + altitude) * c, (radius * (1.0 - _ECCENTRICITY_SQUARED) + altitude) * s
+    across = (radius + altitude) * c
+    up = (radius * (1.0 - _ECCENTRICITY_SQUARED) + altitude) * s
     return (across * cos(radians(longitude)), across * sin(radians(longitude)), up)
 
 
@@ -84,6 +88,7 @@ class LocalFrame:
             self._levelled_at = position
             latitude, longitude, altitude = as_vector(self.to_geodetic(*position))
             if dist(position, self._vicinity) > _VICINITY:
-                self._vicinity, self.vicinity = position, (latitude, longitude, altitude)
+                self._vicinity = position
+                self.vicinity = (latitude, longitude, altitude)
             self.level = multiply(self._axes, transpose(_ned_axes(latitude, longitude)))
             self.gravity = scale(self.level[2::3], normal_gravity(latitude, altitude))

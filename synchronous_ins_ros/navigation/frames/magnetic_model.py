@@ -44,8 +44,11 @@ def field_at(place: Vector, stamp: int) -> Vector:
 def field_in_year(place: Vector, year: float) -> Vector:
     epoch = max(epoch for epoch in _MODELS if epoch <= year)
     x, y, z = map(float, pymap3d.geodetic2ecef(*place))
-    longitude, latitude = radians(place[1]), atan2(z, hypot(x, y))
-    s, c, closeness = sin(latitude), cos(latitude), _RADIUS / hypot(x, y, z)
+    longitude = radians(place[1])
+    latitude = atan2(z, hypot(x, y))
+    s = sin(latitude)
+    c = cos(latitude)
+    closeness = _RADIUS / hypot(x, y, z)
     north = east = down = 0.0
     for n, m, (g, h, g_rate, h_rate) in _MODELS[epoch]:
         g, h = g + (year - epoch) * g_rate, h + (year - epoch) * h_rate

@@ -94,7 +94,8 @@ class Mounting:
         return {frame for frame, pose in before.items() if self.in_base(frame) != pose}
 
     def _store(self, transform: Transform) -> None:
-        parent, child = plain_frame(transform.parent), plain_frame(transform.child)
+        parent = plain_frame(transform.parent)
+        child = plain_frame(transform.child)
         if not (all(map(isfinite, transform.rotation)) and abs(norm(transform.rotation[:3]) - 1.0) < 1e-3):
             self._refuse(f"the rotation of {child!r} is not valid")
         elif not norm(transform.translation) < _FARTHEST:
@@ -119,7 +120,8 @@ class Mounting:
 
     def compass(self, frame: str, setting: Vector) -> tuple[Pose, bool]:
         """Its pose in the IMU's frame, and whether /tf_static gave it. `setting` is mag.rotation."""
-        frame, pose = plain_frame(frame), None
+        frame = plain_frame(frame)
+        pose = None
         if frame != plain_frame(self.imu_frame):
             pose = _SAME if frame == self.base_frame and not any(setting) else self.in_base(frame)
         return (

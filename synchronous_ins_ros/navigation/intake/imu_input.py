@@ -34,14 +34,16 @@ class ImuInput:
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
-        before, self._factors = self._factors, (*settings["imu.gyro_scale"], *settings["imu.accel_scale"])
+        before = self._factors
+        self._factors = (*settings["imu.gyro_scale"], *settings["imu.accel_scale"])
         if self._factors != before:  # a change of unit is no spike
             self.spikes = Spikes(self._health)
         self._is_scaled = self._factors != (1.0,) * 6
 
     def sample_of(self, imu: Imu) -> Sample:
         """Raises UnusableError."""
-        (wx, wy, wz), (ax, ay, az) = imu.angular_rate, imu.specific_force
+        wx, wy, wz = imu.angular_rate
+        ax, ay, az = imu.specific_force
         sample: Sample = (wx, wy, wz, ax, ay, az)
         if self._is_scaled:
             wx, wy, wz, ax, ay, az = sample = tuple(map(mul, sample, self._factors))
@@ -63,7 +65,8 @@ class ImuInput:
 
     def _refusal(self, sample: Sample) -> UnusableError:
         received = self._health.sensors["imu"].received
-        cause, (count, last, remedy) = self._cause(sample), self._beyond
+        cause = self._cause(sample)
+        count, last, remedy = self._beyond
         is_alike = cause and cause[1] == remedy and received == last + 1
         self._beyond = (count + 1 if is_alike else 1, received, cause[1] if cause else None)
         if cause and self._beyond[0] >= _IN_A_ROW:
@@ -71,7 +74,8 @@ class ImuInput:
         return UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
 
     def _cause(self, sample: Sample) -> tuple[str, Remedy] | None:
-        turn, push = hypot(*sample[:3]), hypot(*sample[3:])
+        turn = hypot(*sample[:3])
+        push = hypot(*sample[3:])
         for part, name in ((sample[:3], "angular velocity"), (sample[3:], "linear acceleration")):
             if all(map(isnan, part)):
                 return f"its {name} is absent, and an orientation cannot stand in. Use the raw topic.", {}

@@ -17,7 +17,8 @@ _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
 _CYCLES = (3, 6)  # in a block: 12 and 24 Hz, above the motion. One engine's tones seldom fill both
 # An accelerometer folds this share of a tone's power down to 0 Hz: when it is gentle, and when it is violent.
-_GENTLE, _VIOLENT = np.repeat([0.0, 0.25], 3), np.repeat([0.0, 0.6], 3)
+_GENTLE = np.repeat([0.0, 0.25], 3)
+_VIOLENT = np.repeat([0.0, 0.6], 3)
 _VIOLENCE = 6.0**2  # m²/s⁴
 _SHAKEN = 0.06  # rad/√s; the tilt is then lost between two fixes
 _KNOCK = 4.0  # s for which one knock may raise the noise
@@ -75,11 +76,14 @@ class ImuMonitor:
     def close_block(self, elapsed: float) -> bool:
         if len(self.samples) < _FEWEST_SAMPLES:
             return False
-        self.elapsed, duration = elapsed, min(elapsed, 1.0)
-        count, samples = len(self.samples), as_rows(self.samples)
+        self.elapsed = elapsed
+        duration = min(elapsed, 1.0)
+        count = len(self.samples)
+        samples = as_rows(self.samples)
         self.samples.clear()
         weights = np.full(count, 1.0 / count)  # a product is quicker than numpy's sum along an axis
-        mean, parts = weights.dot(samples), _weights_of_parts(count).dot(samples)
+        mean = weights.dot(samples)
+        parts = _weights_of_parts(count).dot(samples)
         samples -= mean
         # Second differences take out the motion, and leave six times the variance of white noise.
         steps = samples[1:] - samples[:-1]

@@ -21,11 +21,15 @@ _STRAY_WAIT = 0.15  # s
 
 class Inbox:
     def __init__(self, topic: str, health: Health) -> None:
-        self._topic, self._health = topic, health
+        self._topic = topic
+        self._health = health
         self.waiting: list[Any] = []  # oldest first
         self._recent: deque[int] = deque(maxlen=4)
-        self._offset, self._offset_since, self._offsets = 0.0, inf, 0
-        self._zeros, self._clock_finding = 0, f"{topic}/clock"
+        self._offset = 0.0
+        self._offset_since = inf
+        self._offsets = 0
+        self._zeros = 0
+        self._clock_finding = f"{topic}/clock"
         self._stray: tuple[float, str] | None = None  # when one came, and what was wrong with it
         self._imu_stamp = self._last = self._alone_since = 0  # the last: its stamp when the IMU last moved on
 
@@ -77,11 +81,13 @@ class Inbox:
 
     def _has_imu_stopped(self, stamp: int, imu_stamp: int) -> bool:
         """This input's stamps go on steadily, and the IMU's do not."""
-        follows, self._last = 0 <= stamp - self._last < _IMU_SILENCE * 1e9, stamp
+        follows = 0 <= stamp - self._last < _IMU_SILENCE * 1e9
+        self._last = stamp
         if imu_stamp != self._imu_stamp:
             self._health.withdraw("imu/stopped")  # it was only behind, or the gap has a finding of its own
         if imu_stamp != self._imu_stamp or not follows:
-            self._imu_stamp, self._alone_since = imu_stamp, stamp
+            self._imu_stamp = imu_stamp
+            self._alone_since = stamp
         if (alone := (stamp - self._alone_since) * 1e-9) > _IMU_SILENCE:
             text = (
                 f"it has stopped: {self._topic} went on for {alone:.0f} s without it. "
@@ -97,7 +103,9 @@ class Inbox:
             return False
         now = self._health.time
         if not self._offsets or abs(offset - self._offset) > 0.5:
-            self._offset, self._offset_since, self._offsets = offset, now, 0
+            self._offset = offset
+            self._offset_since = now
+            self._offsets = 0
         self._offsets += 1
         if self._offsets < _FEWEST_OFFSETS or now - self._offset_since < _STEADY_FOR:
             return False

@@ -11,7 +11,8 @@ from ..readings import Fix
 _FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
 _LASTING = 30.0  # s of fixes that agree with each other; a receiver's bad spell is shorter
 _FEWEST_FIXES = 3  # that make a place more than a corrupt message
-_LONGEST_JUMP, _FASTEST = 1e3, 600.0  # m and m/s: what can lie between two fixes of one journey
+_LONGEST_JUMP = 1e3  # m between two fixes of one journey, besides its travel
+_FASTEST = 600.0  # m/s of that travel
 
 
 def place_of(fix: Fix, altitude_if_none: float = 0.0) -> Vector:
@@ -31,14 +32,17 @@ class _Journey:
         elapsed = time - self.time
         if dist(place, self.place) > _LONGEST_JUMP + _FASTEST * min(elapsed, _LASTING):
             return False
-        self.place, self.time, self.count = place, time, self.count + 1
+        self.place = place
+        self.time = time
+        self.count = self.count + 1
         self.duration += min(elapsed, 2.0)
         return True
 
 
 class Origin:
     def __init__(self, given: Vector | None, remembered: Vector | None, health: Health) -> None:
-        self._health, self._is_given = health, given is not None
+        self._health = health
+        self._is_given = given is not None
         place = given or remembered
         self.frame = LocalFrame(place) if place else None
         self._is_established = place is not None  # or else it rests on this run's fixes
@@ -60,7 +64,8 @@ class Origin:
         if not self.frame:
             return
         # Fixes with no altitude must not seem to be elsewhere than those with one.
-        place, time = self.frame.to_ned(*place_of(fix, self.frame.origin[2])), self._health.time
+        place = self.frame.to_ned(*place_of(fix, self.frame.origin[2]))
+        time = self._health.time
         is_off_map = norm(place) > _FARTHEST
         if self._is_given:
             if is_off_map:
@@ -68,7 +73,7 @@ class Origin:
                 self._health.report("origin", f"{text} to navigate well. Check origin.", Level.ERROR)
             return
         if not (self._journey or self._is_established):
-            self._journey = _Journey((0.0, 0.0, place[2] * isnan(fix.altitude)), time)
+            self._journey = _Journey((0.0, 0.0, place[2] if isnan(fix.altitude) else 0.0), time)
         follows = self._journey is not None and self._journey.takes(place, time)
         if self._journey and self._journey.duration >= _LASTING:
             self._is_established = True
@@ -86,10 +91,12 @@ class Origin:
             raise UnusableError("it is absurdly far from the origin", advice)
 
     def _move(self, fix: Fix, distance: float) -> None:
-        former, self._former = self._former, self.frame if self._is_established else self._former
+        former = self._former
+        self._former = self.frame if self._is_established else self._former
         if former and norm(former.to_ned(*place_of(fix))) > _FARTHEST:
             former = None
-        self.frame, self._is_established = former or LocalFrame(place_of(fix)), former is not None
+        self.frame = former or LocalFrame(place_of(fix))
+        self._is_established = former is not None
         self._journey = self._rival = None
         text = f"The fixes stay {distance / 1e3:.0f} km from the origin. Starting again, with"
         self._health.report("origin", f"{text} {'the earlier origin' if former else 'the origin there'}.")

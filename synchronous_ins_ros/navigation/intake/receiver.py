@@ -16,8 +16,6 @@ class Receiver:
         self.frame = ""  # of its antenna
         self.variance = inf  # m², of its last fix
         self.seems_exact = False  # its fixes state nothing, and have no noise
-        self.antenna_prior: tuple[float, tuple[float, ...]] | None = None  # σ and axes, if it is estimated
-        self.delay_prior = (0.0, 0.0)  # s: the value and σ from which its delay is being estimated
         self._unknowns = 0
 
     def screen(self, reading: Fix, settings: Settings) -> None:
@@ -30,7 +28,7 @@ class Receiver:
         self.has_fix = reading.status >= 0 or (reading.status == _STATUS_UNKNOWN and not is_unknown)
         if is_unknown:
             advice = "The driver never sets it, and its fixes may be good all the same."
-            advice *= self._unknowns >= _UNKNOWNS_TO_REPORT
+            advice = advice if self._unknowns >= _UNKNOWNS_TO_REPORT else ""
             raise UnusableError("status stays -2 (unknown)", advice, {"gnss.accept_unknown_status": True})
         if not self.has_fix:
             raise UnusableError("the receiver has no fix", "Check the antenna and its view of the sky.")

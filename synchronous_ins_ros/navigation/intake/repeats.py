@@ -24,12 +24,14 @@ class Repeats:
         if payload == self._payload and abs(stamp - self._passed) < _SPACING:
             return True
         self._copies = self._copies + 1 if payload == self._payload else 0
-        self._payload, self._passed = payload, stamp
+        self._payload = payload
+        self._passed = stamp
         return self._copies == 1  # one copy is a stale twin; only a sensor that holds still sends more
 
     def is_copy(self, payload: Any) -> bool:
         """Call as a reading is applied."""
-        before, self._applied = self._applied, payload
+        before = self._applied
+        self._applied = payload
         if payload != before:
             self._stale = 0
         return bool(payload == before)

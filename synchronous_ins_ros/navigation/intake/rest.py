@@ -25,14 +25,18 @@ class Rest:
         if len(self._means) < _FEWEST_BLOCKS:
             return
         means = np.array(self._means)
-        mean, spread = means.sum(axis=0) / _FEWEST_BLOCKS, (means.max(axis=0) - means.min(axis=0)).tolist()
+        mean = means.sum(axis=0) / _FEWEST_BLOCKS
+        spread = (means.max(axis=0) - means.min(axis=0)).tolist()
         gravity = float(mean[3:].dot(mean[3:])) ** 0.5
-        is_steady, window = max(spread[3:]) < _QUIET_FORCE * gravity, _FEWEST_BLOCKS * duration
+        is_steady = max(spread[3:]) < _QUIET_FORCE * gravity
+        window = _FEWEST_BLOCKS * duration
         is_quiet = is_steady and max(spread[:3]) < _QUIET_RATE
         self.is_shaken = not is_steady
-        self.duration = max(self.duration + duration, window) * is_quiet
-        self.mean, self.has_stirred = mean if is_quiet else None, self.has_stirred or not is_quiet
+        self.duration = max(self.duration + duration, window) if is_quiet else 0.0
+        self.mean = mean if is_quiet else None
+        self.has_stirred = self.has_stirred or not is_quiet
 
     def interrupt(self) -> None:
         self._means.clear()
-        self.mean, self.duration = None, 0.0
+        self.mean = None
+        self.duration = 0.0

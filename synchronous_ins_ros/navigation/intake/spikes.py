@@ -5,12 +5,15 @@ from math import hypot, inf, sqrt
 from ..health import Health, Level
 from .imu_monitor import Block, Sample
 
-_LEAST_TURN, _LEAST_PUSH = 1.0, 30.0  # rad/s and m/s², from one sample to the next
+_LEAST_TURN = 1.0  # rad/s, from one sample to the next
+_LEAST_PUSH = 30.0  # m/s², likewise
 _SPREADS = 10.0  # of the last block's samples
 _RETURNED = 0.25  # of the leap
-_SPIKES_TO_REPORT, _SPIKE_TIME = 3, 120.0  # s
+_SPIKES_TO_REPORT = 3
+_SPIKE_TIME = 120.0  # s within which one follows another
 _FROZEN_FOR = 1.0  # s
-_STUCK_FOR, _LEAST_STUCK = 10.0, 0.1  # s; rad/s, more than a bias that a coarse gyro rounds to one value
+_STUCK_FOR = 10.0  # s
+_LEAST_STUCK = 0.1  # rad/s: more than a bias that a coarse gyro rounds to one value
 _NOISY_FOR = 2.0  # s; a simulator's IMU without noise repeats itself at rest
 
 
@@ -22,7 +25,8 @@ class Spikes:
         self._limits = (inf, inf)
         self._last: Sample = (0.0,) * 6
         self._held: Sample = ()
-        self._count, self._spike_time = 0, -inf
+        self._count = 0
+        self._spike_time = -inf
         self._noisy = self._frozen = self._stuck = 0.0  # s
 
     @property
@@ -44,7 +48,8 @@ class Spikes:
 
     def review(self, block: Block) -> None:
         variances = block.variance.tolist()
-        turn, push = sqrt(sum(variances[:3])), sqrt(sum(variances[3:]))
+        turn = sqrt(sum(variances[:3]))
+        push = sqrt(sum(variances[3:]))
         self._limits = (_LEAST_TURN + _SPREADS * turn, _LEAST_PUSH + _SPREADS * push)
         if min(turn, push) > 1e-9:
             self._frozen = 0.0
@@ -71,7 +76,10 @@ class Spikes:
             self._health.blame("imu", "frozen", text, Level.ERROR, lasts=1.5)
 
     def _settle(self, sample: Sample) -> Sample:
-        last, held, self._last, self._held = self._last, self._held, sample, ()
+        last = self._last
+        held = self._held
+        self._last = sample
+        self._held = ()
         leap = [after - before for after, before in zip(held, last, strict=True)]
         worst = max(range(6), key=lambda axis: abs(leap[axis]) / self._limits[axis // 3])
         if abs(sample[worst] - last[worst]) > _RETURNED * abs(leap[worst]):

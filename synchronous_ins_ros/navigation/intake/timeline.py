@@ -35,7 +35,8 @@ class Timeline:
         self.dt = 0.0
         self.period = 0.01  # the mean time between samples
         self._samples = 0
-        self._suspect, self._agreeing = 0, 0
+        self._suspect = 0
+        self._agreeing = 0
         self._zeros = self._repeats = 0
         self._unconfirmed = self._first = 0  # stamps
         self.can_restart = True  # false while nothing could find the pose again
@@ -61,7 +62,8 @@ class Timeline:
             self._agreeing = 0
             self._health.explain("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
         if dt > _JITTER and dt > LOST_SAMPLES * self.period:
-            self._unconfirmed, self.dt = stamp, dt
+            self._unconfirmed = stamp
+            self.dt = dt
             return Tick.UNCONFIRMED
         self._repeats = 0 if dt else self._repeats + 1
         if self._repeats > _LONGEST_BURST:
@@ -75,7 +77,8 @@ class Timeline:
         if dt <= 0.0:
             return Tick.BURST
         self.period += (dt - self.period) / self._samples
-        self.stamp, self.dt = stamp, dt
+        self.stamp = stamp
+        self.dt = dt
         return Tick.STEP
 
     def confirm(self, stamp: int) -> bool:
@@ -99,7 +102,9 @@ class Timeline:
         if self._agreeing < (2 if dt > 0.0 else 3):
             raise UnusableError(_OUT_OF_LINE)
         self._agreeing = 0
-        self.gap_start, self.stamp, self.dt = self.stamp, stamp, abs(dt)
+        self.gap_start = self.stamp
+        self.stamp = stamp
+        self.dt = abs(dt)
         is_loop = -_LONGEST_GAP < (stamp - self._first) * 1e-9 < LONGEST_STEP  # the node may have joined late
         if dt < 0.0 and (self.can_restart or is_loop):
             self._first = stamp

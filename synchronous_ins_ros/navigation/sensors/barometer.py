@@ -34,7 +34,10 @@ _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km u
 
 
 class Barometer(Source[Pressure]):
-    name, reading_type, role, unit = "pressure", Pressure, Role.HEIGHT, "m"
+    name = "pressure"
+    reading_type = Pressure
+    role = Role.HEIGHT
+    unit = "m"
     interval = 0.09
     calm_interval = 0.29
     scale_sigma = 0.04  # for air that is not standard
@@ -56,7 +59,8 @@ class Barometer(Source[Pressure]):
             raise UnusableError(
                 "a value is NaN, infinite or absurd", "Check that the driver publishes pascals."
             )
-        before, self._in_hectopascals = self._in_hectopascals, in_hectopascals
+        before = self._in_hectopascals
+        self._in_hectopascals = in_hectopascals
         if before not in (None, in_hectopascals):
             raise UnusableError("it is a hundred times off the one before", CHECK_DRIVER)
         if before and f"{self.topic}/unit" not in self.vehicle.health.findings:
@@ -84,7 +88,9 @@ class Barometer(Source[Pressure]):
         if estimate.has(self._errors):
             offset, factor = estimate.value(self._errors)
         else:
-            self._first_height, offset, factor = height, estimated - height, 0.0
+            self._first_height = height
+            offset = estimated - height
+            factor = 0.0
             sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
             requests.append(NewParameter(self._errors, Parameter([offset, factor], sigmas)))
         climb = height - self._first_height
@@ -94,12 +100,15 @@ class Barometer(Source[Pressure]):
         airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * USUAL_GRAVITY)) ** 2)
         if estimate.outage < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
-        step, self._last_residual = residual - self._last_residual, residual
-        elapsed, self._last_time = estimate.time - self._last_time, estimate.time
+        step = residual - self._last_residual
+        self._last_residual = residual
+        elapsed = estimate.time - self._last_time
+        self._last_time = estimate.time
         drift = walk**2 * elapsed
         leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
         # If the fixes have jumped, the offset must follow, or it would hold the height against them.
-        leap, self._jumps = leap + estimate.jumps - self._jumps, estimate.jumps
+        leap = leap + estimate.jumps - self._jumps
+        self._jumps = estimate.jumps
         requests.append(ParameterDrift(self._errors, np.array([drift + leap, 0.0])))
 
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)

@@ -40,7 +40,9 @@ def observe_bearing(
     bearing: float, variance: float, axis: Vector, attitude: Matrix, level: Matrix
 ) -> Observation:
     x, y, down = unrotate(level, rotate(attitude, axis))
-    north, east, across = cos(bearing), sin(bearing), hypot(x, y)
+    north = cos(bearing)
+    east = sin(bearing)
+    across = hypot(x, y)
     axes = multiply((-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0), transpose(level))
     direction = rotate(level, (across * north, across * east, down))
     # The second axis says nothing new, but lets the gate see a heading that is 180° out.

@@ -11,7 +11,8 @@ from ..estimation.requests import NewParameter
 from ..estimation.view import Estimate
 
 CURRENT = "current"  # m/s north and east
-_SIGMA, _SHARE = 0.5, 0.25  # m/s, and no more of its own speed, or a boat could make no way
+_SIGMA = 0.5  # m/s
+_SHARE = 0.25  # of its own speed at most, or a boat could make no way
 _WALK = 0.005  # m/s for each √s: the tide turns, and the river bends
 
 

@@ -12,7 +12,9 @@ _TIDE = 0.01  # m/√s
 
 
 class Depth(Barometer):
-    name, scale_sigma, may_roll = "depth", 0.005, False
+    name = "depth"
+    scale_sigma = 0.005
+    may_roll = False
     changes = ()
 
     def screen(self, reading: Pressure) -> Pressure:

@@ -44,21 +44,25 @@ from ..health import UnusableError
 from ..readings import DriftingPose, Role
 from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
 from .noise import Noise
-from .odometer import FASTEST, Odometer
+from .odometer import FASTEST, MOVING, STANDING, Odometer
 from .source import Items, require_within
 
-_STEP, _LONGEST_STEP = 0.19, 1.1  # s between the two poses of a step
+_STEP = 0.19  # s between the two poses of a step
+_LONGEST_STEP = 1.1  # s; over more, the IMU's part is too rough
 _MISALIGNMENT = 0.02  # rad, 1σ, about each axis
-_FIRST_NOISE, _LEAST_NOISE = 0.1, 0.01  # m/s, 1σ
+_FIRST_NOISE = 0.1  # m/s, 1σ, until it has been measured
+_LEAST_NOISE = 0.01  # m/s, 1σ
 _SHARE = 0.01  # of the speed: the error that grows with it
-_FIRST_YAW_NOISE, _LEAST_YAW_NOISE = 5e-3, 3e-4  # rad, 1σ, in a step
+_FIRST_YAW_NOISE = 5e-3  # rad, 1σ, in a step
+_LEAST_YAW_NOISE = 3e-4  # likewise
 _ANY_OFFSET = 0.3  # rad, 1σ, of a yaw's offset that has just been taken
 _ADVICE = "Check that it has not lost track, as it may in an open field or a bare corridor."
 _LEVEL = 0.99  # the cosine from its world's vertical to the true one
 _TURNED = 0.1  # rad between its heading and the estimate's, when one of the two has been reset
 _HARDEST = 5.0  # m/s²; a larger change of speed in one step is a jump
 _GENTLE = 0.2  # m/s²; less says nothing of the delay
-_BIAS_STEPS, _GYRO_SCALE = 10, 0.02  # steps whose turns count as one; 1σ
+_BIAS_STEPS = 10  # whose turns count as one
+_GYRO_SCALE = 0.02  # 1σ
 
 
 class _Step(NamedTuple):
@@ -74,7 +78,8 @@ class _Step(NamedTuple):
 
 
 class DriftingOdometry(Odometer[Any]):
-    name, reading_type = "odometry", DriftingPose
+    name = "odometry"
+    reading_type = DriftingPose
     interval = _STEP
     needs_automatic_gains = True
     scale_sigma = 0.02
@@ -92,7 +97,8 @@ class DriftingOdometry(Odometer[Any]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._misalignment, self._offset = f"{self.prefix}_misalignment", f"{self.prefix}_yaw"
+        self._misalignment = f"{self.prefix}_misalignment"
+        self._offset = f"{self.prefix}_yaw"
         self._poses: deque[DriftingPose] = deque(maxlen=256)
         self._noises = [Noise(1, first=_FIRST_NOISE**2) for _ in range(3)]
         self._yaw_noise = Noise(1, first=_FIRST_YAW_NOISE**2)
@@ -108,7 +114,8 @@ class DriftingOdometry(Odometer[Any]):
         return max(self._yaw_noise.variance, _LEAST_YAW_NOISE**2)
 
     def screen(self, reading: DriftingPose) -> _Step:
-        poses, self.frame = self._poses, reading.frame
+        poses = self._poses
+        self.frame = reading.frame
         if not is_rotation(reading.attitude):
             poses.clear()
             raise UnusableError("it has lost track", "It is taken up again with its next poses.")
@@ -132,7 +139,8 @@ class DriftingOdometry(Odometer[Any]):
 
     def _in_base(self, step: _Step) -> tuple[Vector, float]:
         """base_link's velocity in the middle of the step, and its yaw rate."""
-        pose, velocity = self.in_base(step.frame), unrotate(exponential(scale(step.turn, 0.5)), step.velocity)
+        pose = self.in_base(step.frame)
+        velocity = unrotate(exponential(scale(step.turn, 0.5)), step.velocity)
         rate = rotate(pose.rotation, scale(step.turn, 1.0 / (step.duration or 1.0)))
         return subtract(rotate(pose.rotation, velocity), cross(rate, pose.translation)), rate[2]
 
@@ -150,7 +158,7 @@ class DriftingOdometry(Odometer[Any]):
         return dot(step.velocity, step.velocity) > 9.0 * sum(self._variances)
 
     def roles(self, reading: _Step) -> tuple[Role, ...]:
-        return (Role.HEIGHT, Role.SPEED, Role.SURROUNDINGS, *[Role.MOVEMENT] * self._moves(reading))
+        return MOVING if self._moves(reading) else STANDING
 
     def evidence(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         """Not that of a jump, which would pass for a distance."""
@@ -160,13 +168,15 @@ class DriftingOdometry(Odometer[Any]):
 
     def parameters(self, estimate: Estimate) -> Sequence[Request]:
         misalignment = NewParameter(self._misalignment, Parameter.zeros(3, _MISALIGNMENT, 1e-4, bound=0.35))
-        return (*super().parameters(estimate), *[misalignment] * (not estimate.has(self._misalignment)))
+        requests = super().parameters(estimate)
+        return requests if estimate.has(self._misalignment) else (*requests, misalignment)
 
     def observe(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> Items:
         if not reading.duration:
             self._anchor = None
             raise UnusableError("it does not follow the pose before")
-        start, mounting = estimate.epoch(epoch.age + reading.duration), self.in_imu(reading.frame)
+        start = estimate.epoch(epoch.age + reading.duration)
+        mounting = self.in_imu(reading.frame)
         askew = exponential(as_vector(estimate.value(self._misalignment)))
         axes = multiply(start.attitude, multiply(mounting.rotation, askew))
         measured = scale(reading.velocity, 1.0 + estimate.value(self.scale_name)[0])
@@ -195,8 +205,10 @@ class DriftingOdometry(Odometer[Any]):
 
     def review(self, reading: _Step, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Its yaw counts only if its shift has passed the gate."""
-        start, rotation = estimate.epoch(epoch.age + reading.duration), self.in_imu(reading.frame).rotation
-        down, turn = epoch.attitude[6:], rotate(rotation, reading.turn)
+        start = estimate.epoch(epoch.age + reading.duration)
+        rotation = self.in_imu(reading.frame).rotation
+        down = epoch.attitude[6:]
+        turn = rotate(rotation, reading.turn)
         excess = dot(down, subtract(small_turn(multiply(transpose(start.attitude), epoch.attitude)), turn))
         self._yaw_noise.add(excess)
         for noise, value in zip(self._noises, outcome.innovation or reading.velocity, strict=True):
@@ -213,7 +225,8 @@ class DriftingOdometry(Odometer[Any]):
         return self._yaw(reading, rotation, epoch, estimate)
 
     def _yaw(self, step: _Step, rotation: Matrix, epoch: Epoch, estimate: Estimate) -> Items:
-        level, attitude = estimate.frame.level, multiply(step.attitude, transpose(rotation))
+        level = estimate.frame.level
+        attitude = multiply(step.attitude, transpose(rotation))
         axis = (1.0, 0.0, 0.0) if abs(epoch.attitude[6]) < 0.7 else (0.0, 1.0, 0.0)
         own, yaw = bearing_of(axis, epoch.attitude, level)[0], bearing_of(axis, attitude, IDENTITY)[0]
         bearing = (
@@ -239,7 +252,8 @@ class DriftingOdometry(Odometer[Any]):
         self._turns.append((duration, excess, turn))
         if len(self._turns) < _BIAS_STEPS:
             return ()
-        (duration, excess, turn), self._turns = np.sum(self._turns, axis=0), []
+        duration, excess, turn = np.sum(self._turns, axis=0)
+        self._turns = []
         sigma = (sqrt(_BIAS_STEPS * self._yaw_variance) + _GYRO_SCALE * turn) / duration
         bias = np.add(estimate.gyro_bias, np.multiply(down, excess / duration))
         return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)

@@ -20,7 +20,9 @@ _LEAST_NOISE = 0.01  # m/s, 1σ
 
 
 class Dvl(Wheels):
-    name, scale_sigma, may_roll = "dvl", 0.01, False
+    name = "dvl"
+    scale_sigma = 0.01
+    may_roll = False
     changes = tuple(
         change._replace(text="its velocity is {size:g} m/s off. Check that it tracks the bottom.")
         for change in DriftingOdometry.changes
@@ -43,7 +45,8 @@ class Dvl(Wheels):
         return float(self.setting("delay"))
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Items:
-        mounting, misalignment = self.in_imu(reading.frame), f"{self.prefix}_misalignment"
+        mounting = self.in_imu(reading.frame)
+        misalignment = f"{self.prefix}_misalignment"
         measured = rotate(mounting.rotation, self._velocity(reading))
         stated = known(reading.variance) * self.setting("scale") ** 2
         self._noise.add(norm(measured))

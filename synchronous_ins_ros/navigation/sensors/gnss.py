@@ -29,7 +29,8 @@ FASTEST = 600.0  # m/s; civil receivers stop there
 _ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
 _FURTHER_SIGMA = 1.0  # m; two antennas are put apart
 _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
-_FAST, _TIMED = 10.0, 0.15  # m/s; and m, 1σ, that the delay may then move a fix
+_FAST = 10.0  # m/s
+_TIMED = 0.15  # m, 1σ, that the delay may move a fix at that speed
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
 LATEST = 0.9  # s beyond the given delay
@@ -40,7 +41,8 @@ class Leaps:
     """One reading far from the one before is a corrupt message. Several in a row are believed."""
 
     def __init__(self, longest: float, each_second: float) -> None:
-        self._longest, self._each_second = longest, each_second
+        self._longest = longest
+        self._each_second = each_second
         self.last: tuple[float, Vector] | None = None
         self._count = 0
 
@@ -50,7 +52,8 @@ class Leaps:
             self._count += 1
             if self._count < _LEAPS_TO_BELIEVE:
                 raise UnusableError("it is absurdly far from the one before", CHECK_DRIVER)
-        self.last, self._count = (time, value), 0
+        self.last = (time, value)
+        self._count = 0
 
 
 class GnssSource(Source[R]):
@@ -60,12 +63,14 @@ class GnssSource(Source[R]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.receiver = Receiver() if self.is_further else self.vehicle.receiver
-        self._delay, self._antenna = f"{self.prefix}_delay", f"{self.prefix}_antenna"
+        self._delay = f"{self.prefix}_delay"
+        self._antenna = f"{self.prefix}_antenna"
         self._height_name = f"{self.prefix}_antenna_height"
 
     def antenna(self, estimate: Estimate) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
-        mounting, frame = self.vehicle.mounting, self.receiver.frame
+        mounting = self.vehicle.mounting
+        frame = self.receiver.frame
         if not self.is_antenna_given:
             mounting.note_assumption(
                 self.topic if self.is_further else "gnss/fix", frame, self.key("position")
@@ -83,8 +88,12 @@ class GnssSource(Source[R]):
     def is_antenna_given(self) -> bool:
         return bool(self.vehicle.mounting.in_base(self.receiver.frame) or any(self.setting("position")))
 
+    def _antenna_sigma(self, estimate: Estimate) -> float:
+        prior = estimate.prior(self._antenna)
+        return float(prior[1]) if prior else 0.0
+
     def _learns_antenna(self, estimate: Estimate) -> bool:
-        return bool(self.receiver.antenna_prior) and estimate.has(self._antenna)
+        return self._antenna_sigma(estimate) > 0.0
 
     def antenna_sensitivity(self, estimate: Estimate, effect: Matrix) -> dict[str, Sequence[float]]:
         """`effect` takes an offset of the antenna, in the IMU's axes, to the measurement."""
@@ -99,16 +108,12 @@ class GnssSource(Source[R]):
     def _antenna_parameter(self, estimate: Estimate) -> Sequence[Request]:
         settings = self.vehicle.settings
         is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
-        sigma = (_FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA) * (
-            is_wanted and not self.is_antenna_given
-        )
-        prior = (sigma, self.vehicle.mounting.base.rotation) if sigma else None
-        if prior == self.receiver.antenna_prior and (estimate.has(self._antenna) or not prior):
-            return ()
-        if prior and not (self.receiver.antenna_prior or self._could_show_antenna(estimate)):
+        sigma = _FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA
+        sigma = sigma if is_wanted and not self.is_antenna_given else 0.0
+        if sigma == self._antenna_sigma(estimate) or (sigma and not self._could_show_antenna(estimate)):
             return ()
         # Ahead and to the right. Its height stays as it is given until the vehicle's rocking shows another.
-        parameter, self.receiver.antenna_prior = Parameter.zeros(2, sigma, bound=3.0), prior
+        parameter = Parameter.zeros(2, sigma, bound=3.0)
         height = Parameter.zeros(1, 0.0, bound=6.0)
         parameter.is_antenna = height.is_antenna = True
         requests: list[Request] = [
@@ -118,22 +123,23 @@ class GnssSource(Source[R]):
         if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
             return requests
         # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
-        if estimate.heading is UNKNOWN:
+        if estimate.heading is UNKNOWN or not sigma:
             return (*requests, PositionJump(_ANTENNA_SIGMA))
         axes = multiply(estimate.epoch(0.0).attitude, self.vehicle.mounting.base.rotation)
         return (*requests, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them."""
-        speed, variance = norm(estimate.velocity), estimate.variance(self._delay)
+        speed = norm(estimate.velocity)
+        variance = estimate.variance(self._delay)
         is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
         return is_timed and self.receiver.variance < _COARSE**2
 
     def _delay_parameter(self, estimate: Estimate) -> Sequence[Request]:
-        prior = (self.setting("delay"), DELAY_SIGMA * self.vehicle.settings["gnss.estimate_delay"])
-        if estimate.has(self._delay) and prior == self.receiver.delay_prior:
+        given = self.setting("delay")
+        sigma = DELAY_SIGMA if self.vehicle.settings["gnss.estimate_delay"] else 0.0
+        if estimate.prior(self._delay) == ([given], sigma):
             return ()
-        given, sigma = self.receiver.delay_prior = prior
         parameter = Parameter([given], sigma, _DELAY_WALK if sigma else 0.0, (_EARLIEST, given + LATEST))
         parameter.is_delay = True
         if sigma and not given and not estimate.has(self._delay):
@@ -142,7 +148,7 @@ class GnssSource(Source[R]):
 
     def is_delay_at_limit(self, estimate: Estimate) -> bool:
         """Or nearly, as noise keeps taking it off."""
-        return estimate.value(self._delay)[0] >= self.receiver.delay_prior[0] + 0.9 * LATEST
+        return estimate.value(self._delay)[0] >= self.setting("delay") + 0.9 * LATEST
 
     def delay(self, estimate: Estimate) -> float:
         delay = estimate.value(self._delay)[0]

@@ -28,7 +28,10 @@ _LEAST_HORIZONTAL = 0.3  # of the baseline
 
 
 class GnssHeading(GnssSource[Heading]):
-    name, reading_type, role, unit = "gnss_heading", Heading, Role.HEADING, "rad"
+    name = "gnss_heading"
+    reading_type = Heading
+    role = Role.HEADING
+    unit = "rad"
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -40,9 +43,11 @@ class GnssHeading(GnssSource[Heading]):
         if reading.variance == NO_HEADING:
             raise UnusableError("the receiver has no heading", "Check both antennas' view of the sky.")
         if known(self._as_meant(reading).variance) > _VAGUEST:
-            advice, remedy = "Check both antennas' view of the sky.", {}
+            advice = "Check both antennas' view of the sky."
+            remedy = {}
             if self.vehicle.settings[_FORMAT] == "enu" and reading.variance * radians(0.1) ** 2 < _VAGUEST:
-                advice, remedy = "ublox_gps 2.3 states it in a unit of its own.", {_FORMAT: "ublox_2_3"}
+                advice = "ublox_gps 2.3 states it in a unit of its own."
+                remedy = {_FORMAT: "ublox_2_3"}
             raise UnusableError("its variance is too large for a heading", advice, remedy)
         return reading
 
@@ -66,13 +71,15 @@ class GnssHeading(GnssSource[Heading]):
 
     def _baseline(self, reading: Heading) -> Vector:
         """In the IMU's frame."""
-        mounting, yaw = self.vehicle.mounting, self.vehicle.settings["gnss.baseline_yaw"]
+        mounting = self.vehicle.mounting
+        yaw = self.vehicle.settings["gnss.baseline_yaw"]
         frame = mounting.base.then(mounting.in_base(reading.frame) or Pose())
         return rotate(frame.rotation, swap_body((cos(yaw), sin(yaw), 0.0)))
 
     def observe(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Items:
         reading = self._as_meant(reading)
-        settings, level = self.vehicle.settings, estimate.frame.level
+        settings = self.vehicle.settings
+        level = estimate.frame.level
         own, across = bearing_of(b := self._baseline(reading), epoch.attitude, level)
         if across < _LEAST_HORIZONTAL or estimate.tilt_sigma > _SETTLED_TILT:
             raise UnusableError("the baseline is near the vertical, or the tilt is not known yet")

@@ -43,10 +43,12 @@ from .height import Height
 from .source import Items
 from .wander import NEW_MODE, Modes, Wander
 
-_WANDER_RISE, _WANDER_FALL = 0.02, 0.2  # weights of each fix; the estimate takes up a new error slowly
+_WANDER_RISE = 0.02  # the weight of each fix; the estimate takes up a new error slowly
+_WANDER_FALL = 0.2  # and drops an old one quickly
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 # Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
-_OFFSET_SIGMAS, _OFFSET_WALK = (1.5, 1.5, 30.0), 1e-3  # m, and m/√s
+_OFFSET_SIGMAS = (1.5, 1.5, 30.0)  # m
+_OFFSET_WALK = 1e-3  # m/√s
 _NO_HEIGHT = 30.0  # m, 1σ, of the estimate's own, which stands in for a fix that has none
 _SKY = "Look for reflections or interference."
 _LEVEL = (*IDENTITY[:6], *ZERO)
@@ -54,7 +56,10 @@ _FINEST = 0.005**2  # m²; no receiver is better, whatever it states
 
 
 class GnssPosition(GnssSource[Fix]):
-    name, reading_type, role, unit = "gnss_position", Fix, Role.POSITION, "m"
+    name = "gnss_position"
+    reading_type = Fix
+    role = Role.POSITION
+    unit = "m"
     changes = (
         Change("jump", OFFSET, (0.15, 150.0), 200, f"the fixes have jumped by {{size:g}} m. {_SKY}"),
         Change("height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:g} m.", (0.0, 0.0, 1.0)),
@@ -106,7 +111,8 @@ class GnssPosition(GnssSource[Fix]):
         self.receiver.screen(reading, self.vehicle.settings)
         self.receiver.has_fix = False  # if the next line refuses it
         self.vehicle.origin.screen(reading)
-        self.receiver.has_fix, self.frame = True, reading.frame
+        self.receiver.has_fix = True
+        self.frame = reading.frame
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         self.receiver.variance = known(reading.horizontal_variance) or default
         return reading
@@ -134,12 +140,14 @@ class GnssPosition(GnssSource[Fix]):
         requests = self._among_receivers(horizontal, estimate)
         if requests and isinstance(requests[-1], Refusal):
             return requests
-        antenna, place = self.antenna(estimate), _place_of(reading, epoch, estimate)
+        antenna = self.antenna(estimate)
+        place = _place_of(reading, epoch, estimate)
         has_offset = self.topic in self.vehicle.receivers.offsets
         offset = (
             as_vector(estimate.value(self._offset)) if has_offset and estimate.has(self._offset) else ZERO
         )
-        is_first, has_altitude = self._leaps.last is None, not isnan(reading.altitude)
+        is_first = self._leaps.last is None
+        has_altitude = not isnan(reading.altitude)
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
         self._leaps.require_reachable(place, estimate.time)
@@ -148,10 +156,8 @@ class GnssPosition(GnssSource[Fix]):
         wander.excess = self.vehicle.wanders.get(self.topic, 0.0)
         self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
 
-        (status, before), self._mode = (
-            self._mode or (reading.status, horizontal),
-            (reading.status, horizontal),
-        )
+        status, before = self._mode or (reading.status, horizontal)
+        self._mode = (reading.status, horizontal)
         if status != reading.status or not before / NEW_MODE < horizontal < before * NEW_MODE:
             requests.append(ModeChange((-reading.status, horizontal) < (-status, before)))
         delay_variance = estimate.variance(self._delay)
@@ -202,7 +208,9 @@ class GnssPosition(GnssSource[Fix]):
 
     def _among_receivers(self, variance: float, estimate: Estimate) -> list[Request]:
         """They end with a refusal while another is better, and nothing shows how the two antennas lie."""
-        receivers, settings, now = self.vehicle.receivers, self.vehicle.settings, self.vehicle.health.time
+        receivers = self.vehicle.receivers
+        settings = self.vehicle.settings
+        now = self.vehicle.health.time
         if not (settings["sources"] and settings["gains.auto"]):
             return []
         receivers.note(self.topic, variance / self.setting("trust"))
@@ -223,8 +231,10 @@ class GnssPosition(GnssSource[Fix]):
 
     def _keep_delay_hidden(self, rate: Vector, slowest: float, estimate: Estimate) -> Sequence[Request]:
         """Only a true change of speed shows the delay. A correction must not pass for one."""
-        total, has_heading = estimate.corrections[0], estimate.heading is not UNKNOWN
-        (before, slowest_before), self._last = self._last, (total, slowest if has_heading else inf)
+        total = estimate.corrections[0]
+        has_heading = estimate.heading is not UNKNOWN
+        before, slowest_before = self._last
+        self._last = (total, slowest if has_heading else inf)
         uncorrected = subtract(rate, ((total - before).real, (total - before).imag, 0.0))
         then, now = (
             as_vector(self.delay_sensitivity(estimate, *pair).get(self._delay, ZERO))

@@ -41,7 +41,10 @@ _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the
 
 
 class GnssVelocity(GnssSource[Velocity]):
-    name, reading_type, role, unit = "gnss_velocity", Velocity, Role.VELOCITY, "m/s"
+    name = "gnss_velocity"
+    reading_type = Velocity
+    role = Role.VELOCITY
+    unit = "m/s"
     changes = (
         Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:g} m/s off.", walk=0.02),
         Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:g} m/s.", walk=0.5),
@@ -50,7 +53,8 @@ class GnssVelocity(GnssSource[Velocity]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._leaps = Leaps(longest=30.0, each_second=100.0)
-        self._scatter, self._variance_at_rest = Scatter(), 0.0
+        self._scatter = Scatter()
+        self._variance_at_rest = 0.0
         # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
         self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
 
@@ -81,16 +85,16 @@ class GnssVelocity(GnssSource[Velocity]):
         return (Role.VELOCITY, Role.HEIGHT) if reading.velocity[2] else (Role.VELOCITY,)
 
     def observe(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> Items:
-        settings, level = self.vehicle.settings, estimate.frame.level
+        settings = self.vehicle.settings
+        level = estimate.frame.level
         if not self.receiver.has_fix:
             raise UnusableError("the receiver has no fix")
         self._leaps.require_reachable(reading.velocity, estimate.time)
         velocity = self._in_ned(reading)
-        before, after = (
-            estimate.epoch(epoch.age + _SMOOTHING),
-            estimate.epoch(max(epoch.age - _SMOOTHING, 0.0)),
-        )
-        span, rate = before.age - after.age, epoch.angular_rate
+        before = estimate.epoch(epoch.age + _SMOOTHING)
+        after = estimate.epoch(max(epoch.age - _SMOOTHING, 0.0))
+        span = before.age - after.age
+        rate = epoch.angular_rate
         if self._learns_antenna(estimate):  # vibration in the rate would draw the antenna's place towards 0
             rate = scale(small_turn(multiply(transpose(before.attitude), after.attitude)), 1.0 / span)
         swing = cross(rate, self.antenna(estimate))
@@ -99,16 +103,18 @@ class GnssVelocity(GnssSource[Velocity]):
         horizontal, vertical = self._scatter.at_least(horizontal, vertical)
         if velocity[2] == 0.0:  # as many drivers leave it
             down = unrotate(level, add_rotated(epoch.velocity, epoch.attitude, swing))[2]
-            velocity, vertical = (velocity[0], velocity[1], down), inf
+            velocity = (velocity[0], velocity[1], down)
+            vertical = inf
 
         acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
         shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
-        gentlest = hypot(
-            shaking, _GENTLE + USUAL_GRAVITY * estimate.tilt_sigma * (norm(epoch.velocity) < _SLOWEST)
-        )
+        false_push = USUAL_GRAVITY * estimate.tilt_sigma if norm(epoch.velocity) < _SLOWEST else 0.0
+        gentlest = hypot(shaking, _GENTLE + false_push)
         squared = dot(acceleration, acceleration)
-        extra, self._variance_at_rest = self._tracking.variance(squared), horizontal
-        extra += 0.0 if estimate.heading is not UNKNOWN else squared * _UNKNOWN_DELAY**2
+        extra = self._tracking.variance(squared)
+        self._variance_at_rest = horizontal
+        if estimate.heading is UNKNOWN:
+            extra += squared * _UNKNOWN_DELAY**2
         sensitivities = self.delay_sensitivity(estimate, acceleration, gentlest)
         spin = transpose(swing_of(rate))
         sensitivities |= self.antenna_sensitivity(estimate, multiply(epoch.attitude, spin))

@@ -32,12 +32,15 @@ from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
 from .current import CURRENT, current_of
 
-MISALIGNMENT, AXLE_OFFSET, COMPLIANCE = "misalignment", "axle_offset", "compliance"
+MISALIGNMENT = "misalignment"
+AXLE_OFFSET = "axle_offset"
+COMPLIANCE = "compliance"
 DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
 _AXLE_SIGMA = 0.7  # m along x
 _CRAB = 0.3  # rad of slip, 1σ, for each rad of bank: soil creeps
 _SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
-_SCRUB, _MOST_SCRUB = 0.1, 0.04  # m/s sideways for each rad/s of a turn; rad
+_SCRUB = 0.1  # m/s sideways for each rad/s of a turn
+_MOST_SCRUB = 0.04  # rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 _SILENCE = 1.5  # s without GNSS
 
@@ -49,7 +52,8 @@ class Ground:
     """One axle's contact with it. All of its state is parameters, whose names begin with `prefix`."""
 
     def __init__(self, prefix: str = "") -> None:
-        self._misalignment, self._offset = prefix + MISALIGNMENT, prefix + AXLE_OFFSET
+        self._misalignment = prefix + MISALIGNMENT
+        self._offset = prefix + AXLE_OFFSET
         self._compliance = prefix + COMPLIANCE
 
     def is_in(self, estimate: Estimate) -> bool:
@@ -69,14 +73,16 @@ class Ground:
 
     def frame(self, vehicle: Pose, estimate: Estimate) -> Pose:
         """The frame, in the IMU's, whose origin moves along its own x axis."""
-        (pitch, yaw), (offset,) = estimate.value(self._misalignment), estimate.value(self._offset)
+        pitch, yaw = estimate.value(self._misalignment)
+        offset = estimate.value(self._offset)
         return vehicle.then(Pose(exponential((0.0, pitch, yaw)), (offset, 0.0, 0.0)))
 
     def observe(
         self, velocity: Vector, frame: Pose, epoch: Epoch, estimate: Estimate, variance: float, sigma: float
     ) -> tuple[UnmodelledHeading, Observation]:
         """`velocity` is in `frame`. `variance` is that of its speed, and `sigma` that across it."""
-        axes, (u, v, w) = multiply(epoch.attitude, frame.rotation), velocity
+        axes = multiply(epoch.attitude, frame.rotation)
+        u, v, w = velocity
         roll_rate, pitch_rate, yaw_rate = unrotate(frame.rotation, epoch.angular_rate)
         bank = unrotate(axes, estimate.frame.level[2::3])[1]
         # It slides downhill, and out of a turn, the more the faster it rolls.

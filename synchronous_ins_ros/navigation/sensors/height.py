@@ -19,7 +19,8 @@ class Height:
         """A height and its variance, given the estimate's own height and the horizontal variance."""
         unaided = estimate.unaided_for(Role.HEIGHT)
         if self.last is None:  # any height will do, but it must be one
-            self.last, self.is_a_guess = down, True
+            self.last = down
+            self.is_a_guess = True
             return down, variance
         if unaided > _UNAIDED:
             self.is_a_guess = True

@@ -16,11 +16,15 @@ from .bearing import Offer, bearing_of, is_rotation, observe_bearing, offset_sen
 from .source import Items, Source
 
 _OFFSET = "imu_heading_offset"
-_OFFSET_SIGMA, _OFFSET_WALK = 0.08, 3e-3  # rad and rad/√s: iron, and its filter's own settling
-_NOISE, _LATENCY = 0.03, 0.1  # rad and s, 1σ
+_OFFSET_SIGMA = 0.08  # rad, from iron
+_OFFSET_WALK = 3e-3  # rad/√s, as its filter settles
+_NOISE = 0.03  # rad, 1σ
+_LATENCY = 0.1  # s, 1σ
 _SETTLED_TILT = 0.3  # rad, 1σ
-_SURE_YAW, _AGREEING = 0.05, 0.25  # rad: 1σ of a heading that can judge it, and the most that it may be off
-_TO_JUDGE, _TO_FORGIVE = 15, 150  # readings in a row: about 3 s and 30 s
+_SURE_YAW = 0.05  # rad, 1σ, of a heading that can judge it
+_AGREEING = 0.25  # rad that it may be off at most
+_TO_JUDGE = 15  # readings in a row: about 3 s
+_TO_FORGIVE = 150  # about 30 s
 _NOT_FROM_NORTH = (
     "its yaw is not from magnetic north: the motion contradicts it, so it is left out. A six-axis IMU's yaw "
     "starts anywhere. Set use_imu_heading to false, or calibrate the IMU's compass."
@@ -28,7 +32,10 @@ _NOT_FROM_NORTH = (
 
 
 class ImuHeading(Source[ImuOrientation]):
-    name, reading_type, role, unit = "imu_heading", ImuOrientation, Role.HEADING, "rad"
+    name = "imu_heading"
+    reading_type = ImuOrientation
+    role = Role.HEADING
+    unit = "rad"
     interval = 0.19
     needs_automatic_gains = True
 
@@ -52,7 +59,8 @@ class ImuHeading(Source[ImuOrientation]):
             raise UnusableError("the tilt or the origin is not known yet")
         axis, bearing = self._bearing(reading, estimate)
         if self._offer.is_overruled(estimate):
-            self._is_suspect, self._offer = True, Offer()
+            self._is_suspect = True
+            self._offer = Offer()
         if self._is_suspect:
             self._judge(bearing - bearing_of(axis, epoch.attitude, estimate.frame.level)[0], estimate)
         variance = _NOISE**2 + _LATENCY**2 * sum(rate * rate for rate in epoch.angular_rate)
@@ -91,7 +99,9 @@ class ImuHeading(Source[ImuOrientation]):
             self._run = max(self._run, 0) + 1 if agrees else min(self._run, 0) - 1
         self._is_refuted = self._is_refuted or self._run <= -_TO_JUDGE
         if self._run >= (_TO_FORGIVE if self._is_refuted else _TO_JUDGE):
-            self._is_suspect, self._is_refuted, self._run = False, False, 0
+            self._is_suspect = False
+            self._is_refuted = False
+            self._run = 0
             return
         if self._is_refuted:
             self.vehicle.health.blame(self.topic, "north", _NOT_FROM_NORTH, Level.WARN, lasts=3.0)

@@ -50,7 +50,8 @@ from .bearing import Offer
 from .earth_field import Quantity, compare_fields
 from .source import Items, Source, is_turning
 
-HARD_IRON, EARTH_FIELD = "hard_iron", "earth_field"
+HARD_IRON = "hard_iron"
+EARTH_FIELD = "earth_field"
 _CALIBRATED_IRON = 0.04  # of the Earth's field, 1σ on each axis
 _SUSPECT_IRON = 0.5
 # A compass with much hard iron has soft iron too. Some degrees of error then last for a whole leg, so its
@@ -58,21 +59,28 @@ _SUSPECT_IRON = 0.5
 _UNCALIBRATED = 2.0
 _IRON_WALK = 1e-3  # per √s
 _JUMP = 6.0  # times the usual squared change between readings
+_LEAST_SCATTER = 1e-5  # by which a jump raises that, lest every change be one
 _EARTH_SIGMA = 0.02  # the model's error in direction, rad
 _DECLINATION_SIGMA = 0.1  # rad: a compass that is mounted askew, or steel in the ground
 _LATENCY = 0.05  # s, 1σ; it is not estimated
 _LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little about the heading
 _STRONGEST = 10.0  # times the reading before
-_READINGS_TO_LEAVE_OUT, _READINGS_TO_FORGIVE = 15, 50
+_READINGS_TO_LEAVE_OUT = 15
+_READINGS_TO_FORGIVE = 50
 _LESS = scaled(IDENTITY, -1.0)
 _CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
-_CLEANER, _LEAST_MISFIT, _MISFIT_WEIGHT = 0.6, 0.005, 0.3  # of the first misfit; of the field; of a reading
+_CLEANER = 0.6  # of the first misfit
+_LEAST_MISFIT = 0.005  # of the field
+_MISFIT_WEIGHT = 0.3  # of each reading in the running mean
 _DISTURBED = 0.06  # of the field: a misfit that noise and a rough tilt do not give
 _MEAN_WEIGHT = 0.1  # of each reading in the running means: about 2 s
 
 
 class Magnetometer(Source[MagneticField]):
-    name, reading_type, role, unit = "mag", MagneticField, Role.FIELD, "of the field"
+    name = "mag"
+    reading_type = MagneticField
+    role = Role.FIELD
+    unit = "of the field"
     keys = {"rotation": "mag.rotation"}  # noqa: RUF012
     changes = (
         Change("iron", HARD_IRON, (0.05, 0.8), 300, "the vehicle's own field has changed.", is_harmless=True),
@@ -103,7 +111,8 @@ class Magnetometer(Source[MagneticField]):
         strength = norm(reading.field)
         if not 1e-12 < strength < 1e12:
             raise UnusableError("a value is zero, NaN, infinite or absurd", CHECK_DRIVER)
-        last, self._strength = self._strength or strength, strength
+        last = self._strength or strength
+        self._strength = strength
         if not last / _STRONGEST < strength < last * _STRONGEST:
             raise UnusableError("its strength leapt absurdly", CHECK_DRIVER)
         self.frame = reading.frame
@@ -131,8 +140,10 @@ class Magnetometer(Source[MagneticField]):
         """They end with a refusal, unless the field is plausible."""
         requests: list[Request] = []
         if self._exclusions != estimate.exclusions:  # another input had spoilt the estimate
-            self._exclusions, self._offer = estimate.exclusions, Offer()
-            self._is_suspect, self._strikes = False, 0
+            self._exclusions = estimate.exclusions
+            self._offer = Offer()
+            self._is_suspect = False
+            self._strikes = 0
         if self._offer.is_overruled(estimate):
             self._is_suspect = True
         mismatch = None
@@ -159,7 +170,8 @@ class Magnetometer(Source[MagneticField]):
 
     def observe(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
         field, reference = self._fields(reading, estimate)
-        north, attitude = scale(reference, 1.0 / norm(reference)), epoch.attitude
+        north = scale(reference, 1.0 / norm(reference))
+        attitude = epoch.attitude
         requests: list[Request] = [FieldSample(field)]
         if estimate.attitude_for_compass(epoch) is None:
             self._unit = 0.0
@@ -169,7 +181,8 @@ class Magnetometer(Source[MagneticField]):
         if self._is_cleaner(rotate(attitude, field), reference, estimate) or estimate.heading is UNKNOWN:
             if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
                 return (*requests, Refusal("it is not trusted to find the heading"))
-            level, self._unit = estimate.frame.level, 0.0
+            level = estimate.frame.level
+            self._unit = 0.0
             due, seen = (complex(*unrotate(level, v)[:2]) for v in (north, rotate(attitude, field)))
             turn = cmath.phase(due * seen.conjugate())
             requests.append(self._offer.make(turn, 0.5, estimate))
@@ -221,7 +234,9 @@ class Magnetometer(Source[MagneticField]):
     def _begin(self, field: Vector, north: Vector) -> Sequence[Request]:
         """Start the calibration afresh."""
         iron = _SUSPECT_IRON if self._is_suspect else _CALIBRATED_IRON
-        self._unit, self._last_residual, self._offset = norm(field), None, ZERO
+        self._unit = norm(field)
+        self._last_residual = None
+        self._offset = ZERO
         # The unit is a guess, so the Earth's field may be longer or shorter.
         length = np.outer(north, north) * (2.0 * iron) ** 2
         east = (-north[1], north[0], 0.0)
@@ -238,7 +253,8 @@ class Magnetometer(Source[MagneticField]):
             change = subtract(residual, self._last_residual)
             squared = dot(change, change)
             jump = max(squared - _JUMP * 3.0 * self._scatter, 0.0)
-            self._scatter += _MEAN_WEIGHT * ((squared - jump) / 3.0 + 1e-5 * bool(jump) - self._scatter)
+            usual = (squared - jump) / 3.0 + (_LEAST_SCATTER if jump else 0.0)
+            self._scatter += _MEAN_WEIGHT * (usual - self._scatter)
         self._last_residual = residual
         self._offset = add(scale(self._offset, 1.0 - _MEAN_WEIGHT), scale(residual, _MEAN_WEIGHT))
         along = (self._offset[0] * earth[0] + self._offset[1] * earth[1]) / (hypot(earth[0], earth[1]) + 1e-9)
@@ -247,7 +263,8 @@ class Magnetometer(Source[MagneticField]):
 
     def _fields(self, reading: MagneticField, estimate: Estimate) -> tuple[Vector, Vector]:
         """The reading in the IMU's axes, and the Earth's field where the vehicle is, in the map's."""
-        settings, frame = self.vehicle.settings, estimate.frame
+        settings = self.vehicle.settings
+        frame = estimate.frame
         pose, _ = self.vehicle.mounting.compass(reading.frame, self.setting("rotation"))
         field = rotate(pose.rotation, subtract(reading.field, swap_body(settings["mag.offset"])))
         reference: Vector = settings["mag.reference"]

@@ -20,7 +20,8 @@ from .height import Height
 from .source import Items, Source, require_within
 from .wander import Modes
 
-POSITION_VARIANCE, HEADING_VARIANCE = 0.3**2, 0.1**2  # m² and rad², of a pose that states none
+POSITION_VARIANCE = 0.3**2  # m², of a pose that states none
+HEADING_VARIANCE = 0.1**2  # rad², likewise
 _LEVEL = (1.0, 1.0, 0.0)
 _HELD_HEIGHT = 2.0**2  # m²; beside poses good to centimetres, a height that strays by metres upsets the tilt
 
@@ -34,7 +35,10 @@ def require_pose(reading: MapPose, map_frame: str) -> None:
 
 
 class MapPoses(Source[MapPose]):
-    name, reading_type, role, unit = "pose", MapPose, Role.POSITION, "m"
+    name = "pose"
+    reading_type = MapPose
+    role = Role.POSITION
+    unit = "m"
     interval = 0.19
     may_jump = True  # when it closes a loop
     changes = (
@@ -46,7 +50,8 @@ class MapPoses(Source[MapPose]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._height, self._modes = Height(_HELD_HEIGHT), Modes(f"{self.name}_wander")
+        self._height = Height(_HELD_HEIGHT)
+        self._modes = Modes(f"{self.name}_wander")
 
     def screen(self, reading: MapPose) -> MapPose:
         require_pose(reading, self.vehicle.settings["frames.map"])
@@ -61,7 +66,8 @@ class MapPoses(Source[MapPose]):
         variance = max(known(reading.horizontal_variance) or POSITION_VARIANCE, 1e-6)
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
         down, vertical = self._down(reading, own, variance, estimate)
-        place, wander = (*self._in_ned(reading).position[:2], down), self._modes.of(variance, estimate.time)
+        place = (*self._in_ned(reading).position[:2], down)
+        wander = self._modes.of(variance, estimate.time)
         wander.noise.add(complex(*place[:2]))
         requests: list[Request] = []
         sensitivities: dict[str, Sequence[float]] = {}
@@ -70,7 +76,8 @@ class MapPoses(Source[MapPose]):
         if known(reading.horizontal_variance) and self.vehicle.settings["gains.auto"]:
             slow = wander.slow_share(variance, 1e-6, self._modes.is_fallback, estimate, requests)
             if wander.is_in_use:
-                place, sensitivities = subtract(place, wander.offset), {wander.name: IDENTITY}
+                place = subtract(place, wander.offset)
+                sensitivities = {wander.name: IDENTITY}
         white = wander.white_share(slow)
         (north, east), axes = self._across(reading, variance)
         variances = (white * north, white * east, vertical)
@@ -92,7 +99,8 @@ class MapPoses(Source[MapPose]):
         return self._bearing(self._in_ned(reading), self.in_imu("").rotation[::3], epoch, estimate)
 
     def _bearing(self, pose: MapPose, forward: Vector, epoch: Epoch, estimate: Estimate) -> Items:
-        heading, variance = pose.heading, max(known(pose.heading_variance) or HEADING_VARIANCE, 1e-6)
+        heading = pose.heading
+        variance = max(known(pose.heading_variance) or HEADING_VARIANCE, 1e-6)
         if variance > 1.0:
             return ()
         if estimate.heading is UNKNOWN:
@@ -110,7 +118,9 @@ class MapPoses(Source[MapPose]):
 class SpatialPoses(MapPoses):
     """With the height and the tilt too, on each axis whose variance is finite."""
 
-    name, may_roll, needs_automatic_gains = "pose_3d", False, True
+    name = "pose_3d"
+    may_roll = False
+    needs_automatic_gains = True
 
     def screen(self, reading: MapPose) -> MapPose:
         if not is_rotation(reading.attitude):
@@ -128,7 +138,8 @@ class SpatialPoses(MapPoses):
     def evidence(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         if Role.POSITION not in self.roles(reading):
             return ()
-        row, vertical = super().evidence(reading, epoch, estimate), reading.variances[2]
+        row = super().evidence(reading, epoch, estimate)
+        vertical = reading.variances[2]
         return (*row[:2], reading.position[2], row[3], vertical**0.5) if vertical < inf else row
 
     def _down(self, reading: MapPose, own: float, variance: float, estimate: Estimate) -> tuple[float, float]:
@@ -144,7 +155,8 @@ class SpatialPoses(MapPoses):
         """The map's first and third axes, as the body sees them, give the heading and the tilt."""
         if outcome.is_rejected:
             return ()
-        axes, rotation = map_axes(self.vehicle.settings["origin_yaw"]), self.in_imu("").rotation
+        axes = map_axes(self.vehicle.settings["origin_yaw"])
+        rotation = self.in_imu("").rotation
         north, down = (
             rotate(rotation, as_vector(row)) for row in (reading.attitude[:3], reading.attitude[6:])
         )

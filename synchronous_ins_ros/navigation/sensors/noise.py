@@ -87,7 +87,9 @@ class MotionError:
         """Bounds on the proportion; the cause that is too small to learn from; and how much of the squared
         cause lingers from one reading to the next.
         """
-        self._least, self._most, self._lingering = least**2, most**2, lingering
+        self._least = least**2
+        self._most = most**2
+        self._lingering = lingering
         self._squares = self._first_weight = gentle**4
         self._products = self._squared_cause = 0.0
 

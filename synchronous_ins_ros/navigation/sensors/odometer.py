@@ -15,18 +15,25 @@ from .source import R, Source
 
 FASTEST = 150.0  # m/s
 STILL = 0.01  # m/s
-_SCALE_WALK = 1e-4
-_DELAY_SIGMA, _EARLIEST, _LATEST = 0.25, -0.3, 1.5  # s
+STANDING = (Role.HEIGHT, Role.SPEED)  # the roles of a reading
+MOVING = (*STANDING, Role.MOVEMENT)
+_SCALE_WALK = 1e-4  # in a √s
+_DELAY_SIGMA = 0.25  # s
+_EARLIEST = -0.3  # s; the IMU's own stamps can be the later ones
+_LATEST = 1.5  # s
 _LASTS = 1_000_000_000  # ns for which a reading stands
 
 
 class Odometer(Source[R]):
-    role, unit = Role.SPEED, "m/s"
+    role = Role.SPEED
+    unit = "m/s"
     scale_sigma: ClassVar[float]
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._delay, self.scale_name, self._given_delay = f"{self.prefix}_delay", f"{self.prefix}_scale", nan
+        self._delay = f"{self.prefix}_delay"
+        self.scale_name = f"{self.prefix}_scale"
+        self._given_delay = nan
         self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # stamp, velocity in base_link, and yaw rate
 
     def is_live_at(self, stamp: int) -> bool:

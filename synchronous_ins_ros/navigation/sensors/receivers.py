@@ -8,7 +8,8 @@ from math import inf
 from typing import NamedTuple
 
 _CLEARLY = 2.0  # on the variance; among equals, the first that was heard is the best
-_SILENT, _GONE = 1.5, 30.0  # s
+_SILENT = 1.5  # s after which another one serves
+_GONE = 30.0  # s after which it is not expected back
 
 
 class _Standing(NamedTuple):

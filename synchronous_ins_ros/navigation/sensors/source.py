@@ -76,7 +76,8 @@ class Source(ABC, Generic[R]):
 
     def __init__(self, vehicle: Vehicle, name: str = "") -> None:
         """One of the further `sources` has a `name`."""
-        self.vehicle, self.is_further = vehicle, bool(name)
+        self.vehicle = vehicle
+        self.is_further = bool(name)
         self._keys = {"use": f"use_{self.name}", "trust": f"trust.{self.name}", **self.keys}
         self.frame = ""  # of its readings
         self._settings: Settings | None = None  # from which `_own` was read
@@ -97,7 +98,8 @@ class Source(ABC, Generic[R]):
     def setting(self, what: str) -> Any:
         """Its own `use`, `trust`, `position`, `rotation`, `delay` or `scale`."""
         if self._settings is not self.vehicle.settings:
-            self._settings, self._own = self.vehicle.settings, {}
+            self._settings = self.vehicle.settings
+            self._own = {}
         if what not in self._own:
             self._own[what] = self._settings[key] if (key := self._keys.get(what)) else _UNSET[what]
         return self._own[what]
@@ -113,7 +115,8 @@ class Source(ABC, Generic[R]):
         return pose or pose_from_settings(self.setting("rotation"), self.setting("position"))
 
     def in_imu(self, frame: str) -> Pose:
-        mounting, pose = self.vehicle.mounting, self.in_base(frame)
+        mounting = self.vehicle.mounting
+        pose = self.in_base(frame)
         return pose if mounting.is_identity else mounting.base.then(pose)
 
     @staticmethod

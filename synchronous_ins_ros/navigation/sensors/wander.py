@@ -17,14 +17,17 @@ from .noise import Noise, Scatter
 
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
 WANDER_TIME = 60.0  # s over which the slow error of a moving receiver changes
-_EXCESS_TIME, _MOST_EXCESS = 30.0, 2.0**2  # s; more is a fault
+_EXCESS_TIME = 30.0  # s over which a wander beyond the stated one changes
+_MOST_EXCESS = 2.0**2  # times the stated variance; more is a fault
 _ABSENCE = 20.0  # s in which a mode that is not in use forgets its error
 _FADE_PERIOD = 0.9  # s
 _BENDS = 120  # the median of fewer often falls below the margin by chance
-_LEAST_WHITE, _UNWITNESSED = 0.03**2, 0.02  # of the stated variance; the latter with fixes alone
+_LEAST_WHITE = 0.00225  # of the stated variance
+_UNWITNESSED = 0.05  # the same, with fixes alone
 _MARGIN = 1.6  # on the scatter, which the fixes show only roughly
 NEW_MODE = 2.5  # a change of the stated variance by this factor
-_MODES, _STEP = 3, 1.5  # and a factor of the stated variance, from one fix to the next within a mode
+_MODES = 3  # fixed, float and DGPS
+_STEP = 1.5  # a factor of the stated variance, from one fix to the next within a mode
 _FALLBACK = 5.0**2  # a factor of the stated variance
 _EXACT = 2e-4**2  # m²
 _NEGLIGIBLE = 0.03**2  # m²
@@ -34,7 +37,8 @@ class Wander:
     """One mode's."""
 
     def __init__(self, name: str, stated: float) -> None:
-        self.name, self.stated = name, stated  # of the parameter; the mode's usual variance
+        self.name = name  # of the parameter
+        self.stated = stated  # the mode's usual variance
         self.offset = ZERO  # β, as it will be once the requests of this reading are applied
         self.scatter = Scatter()
         self.excess = 0.0  # what a fit has seen of a quicker wander, over the stated variance
@@ -72,19 +76,22 @@ class Wander:
         # With nothing else to show how fast it changes, it is taken to change as fast as it may.
         is_alone = not estimate.has_second_source_of_motion
         scatter = self.noise.variance / horizontal if self.noise.is_known else 0.02
-        share = max(1.0 - max(_MARGIN * scatter, 2.5 * (_UNWITNESSED if is_alone else _LEAST_WHITE)), 0.0)
+        share = max(1.0 - max(_MARGIN * scatter, _UNWITNESSED if is_alone else _LEAST_WHITE), 0.0)
         if self._is_new and share * horizontal < _NEGLIGIBLE:
             return 0.0
         self.offset = ZERO if self._is_new else as_vector(estimate.value(self.name))
         # The first few fixes say little of the scatter.
         is_same = not self._is_new and (self.noise.is_sure or share > 0.0 or self._was_white)
-        self._was_white, self._is_new = not share, False
+        self._was_white = not share
+        self._is_new = False
         self.is_in_use = bool(share) or (is_same and self.is_in_use)
-        last, self._last_stated = self._last_stated or horizontal, horizontal
+        last = self._last_stated or horizontal
+        self._last_stated = horizontal
         is_step = max(last, horizontal) > _STEP * min(last, horizontal)
         if is_same and ((estimate.time - self._time < _FADE_PERIOD and not is_step) or not self.is_in_use):
             return share
-        elapsed, self._time = estimate.time - self._time, estimate.time
+        elapsed = estimate.time - self._time
+        self._time = estimate.time
         excess = min(self.excess, _MOST_EXCESS)
         slow = share * max(excess, 1.0) * np.array([horizontal, horizontal, vertical])
         fading = (
@@ -92,7 +99,8 @@ class Wander:
             + self._absence / _ABSENCE
         )
         fading += elapsed * min(excess, 1.0) / _EXCESS_TIME
-        fading += 0.5 * abs(log(horizontal / last)) * is_step  # part of its error has come or gone
+        if is_step:  # part of its error has come or gone
+            fading += 0.5 * abs(log(horizontal / last))
         self._absence = 0.0
         if not is_same:
             requests.append(self._start(slow**0.5))
@@ -105,7 +113,8 @@ class Wander:
         return share
 
     def _start(self, sigmas: Array) -> Request:
-        parameter, self.offset = Parameter.zeros(3, sigmas), ZERO
+        parameter = Parameter.zeros(3, sigmas)
+        self.offset = ZERO
         parameter.is_wander = True
         return NewParameter(self.name, parameter)
 
@@ -126,14 +135,16 @@ class Modes:
         modes = self._modes
         alike = [mode for mode in modes if abs(log(stated / mode.stated)) < log(NEW_MODE)]
         if not alike:
-            name = (
-                modes.pop(0).name if len(modes) == _MODES else self._name + f"_{len(modes) + 1}" * bool(modes)
-            )
+            if len(modes) == _MODES:
+                name = modes.pop(0).name
+            else:
+                name = f"{self._name}_{len(modes) + 1}" if modes else self._name
             modes.append(Wander(name, stated))
         elif alike[-1] is not modes[-1]:
             modes.remove(alike[-1])
             modes.append(alike[-1])
             modes[-1].resume(time)
         mode = modes[-1]
-        mode.stated, mode.last_seen = mode.stated + 0.05 * (stated - mode.stated), time
+        mode.stated = mode.stated + 0.05 * (stated - mode.stated)
+        mode.last_seen = time
         return mode

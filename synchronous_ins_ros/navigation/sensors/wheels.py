@@ -34,7 +34,7 @@ from ..health import UnusableError
 from ..readings import Role, WheelOdometry, known
 from .ground import SKID, Ground
 from .noise import Noise
-from .odometer import FASTEST, STILL, Odometer
+from .odometer import FASTEST, MOVING, STANDING, STILL, Odometer
 from .source import Items, require_within
 
 _GENTLE = 0.1  # m/s²; less says nothing of the delay
@@ -42,9 +42,12 @@ _SMOOTHING = 0.3  # s over which the acceleration is taken
 _MISALIGNMENT = 0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
 _JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
 _NOISE_READINGS = 31  # from which the noise is measured
-_BAND, _CREEP = 2.0, 0.02  # σ within which a change of speed may be noise, and the share of it that counts
+_BAND = 2.0  # σ within which a change of speed may be noise
+_CREEP = 0.02  # the share of such a change that counts
 _TURNS = 50  # readings whose yaw rates count as one
-_TURN_ERROR, _TYRES, _SKID = 0.002, 0.02, 0.5  # rad/s; rad/m; a share of the turn
+_TURN_ERROR = 0.002  # rad/s
+_TYRES = 0.02  # rad/m, from their unequal sizes
+_SKID = 0.5  # of the turn
 _AHEAD = (1.0, 0.0, 0.0)
 _ADVICE = "Check the encoders, unless the wheels slip or the vehicle is carried."
 _UPRIGHT = 0.5  # the cosine of a tilt beyond which a rate about z says little of the yaw rate
@@ -56,7 +59,8 @@ def _is_same_world(frame: str, map_frame: str) -> bool:
 
 
 class Wheels(Odometer[WheelOdometry]):
-    name, reading_type = "wheels", WheelOdometry
+    name = "wheels"
+    reading_type = WheelOdometry
     prefix = "wheel"
     keys = {"delay": "wheel.delay", "scale": "wheel.scale"}  # noqa: RUF012
     interval = 0.09
@@ -105,11 +109,13 @@ class Wheels(Odometer[WheelOdometry]):
 
     def _completed(self, reading: WheelOdometry) -> WheelOdometry:
         """Odometry whose twist has never been filled gives its velocity by its pose."""
-        last, self._last = self._last, reading
+        last = self._last
+        self._last = reading
         self._has_twist = any(reading.velocity)
         if self._has_twist or not last or last.pose == reading.pose:
             return reading
-        dt, (x, y, turn) = (reading.stamp - last.stamp) * 1e-9, subtract(reading.pose, last.pose)
+        dt = (reading.stamp - last.stamp) * 1e-9
+        x, y, turn = subtract(reading.pose, last.pose)
         if not (0.0 < dt < 1.0 and isfinite(x + y + turn)):
             raise UnusableError("its pose does not follow the one before")
         turn = remainder(turn, 2.0 * pi)
@@ -140,7 +146,8 @@ class Wheels(Odometer[WheelOdometry]):
     def _in_base(self, reading: WheelOdometry) -> tuple[Vector, float]:
         """base_link's velocity, and its yaw rate, which is NaN if the reading does not show it."""
         pose = self.in_base(reading.frame)
-        velocity, upright = rotate(pose.rotation, self._velocity(reading)), pose.rotation[8]
+        velocity = rotate(pose.rotation, self._velocity(reading))
+        upright = pose.rotation[8]
         if not (abs(upright) > _UPRIGHT and abs(reading.yaw_rate) < FASTEST):
             return velocity, nan
         yaw_rate = reading.yaw_rate / upright
@@ -150,7 +157,7 @@ class Wheels(Odometer[WheelOdometry]):
         return scale(reading.velocity, self.setting("scale"))
 
     def roles(self, reading: WheelOdometry) -> tuple[Role, ...]:
-        return (Role.HEIGHT, Role.SPEED, *[Role.MOVEMENT] * (norm(self._velocity(reading)) > STILL))
+        return MOVING if norm(self._velocity(reading)) > STILL else STANDING
 
     def evidence(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         velocity, yaw_rate = self._in_base(reading)
@@ -166,7 +173,8 @@ class Wheels(Odometer[WheelOdometry]):
         )
         if self._is_dead:
             raise UnusableError("it has never counted, though the vehicle has moved", _ADVICE)
-        settings, measured = self.vehicle.settings, self._velocity(reading)
+        settings = self.vehicle.settings
+        measured = self._velocity(reading)
         self._noise.add(measured[0])
         noise = self._noise.variance
         frame = self._ground.frame(self.in_imu(reading.frame), estimate)
@@ -211,7 +219,8 @@ class Wheels(Odometer[WheelOdometry]):
         self._turns.append((dot(down, epoch.angular_rate) - yaw_rate, yaw_rate, velocity[0]))
         if len(self._turns) < _TURNS:
             return ()
-        (excess, rates, speeds), self._turns = np.array(self._turns).T, []
+        excess, rates, speeds = np.array(self._turns).T
+        self._turns = []
         if rates.any() and np.isfinite(rates).all():  # many drivers leave it at 0
             sigma = _TURN_ERROR + _TYRES * abs(speeds).mean() + _SKID * abs(rates).mean() + excess.std()
             bias = np.add(estimate.gyro_bias, np.multiply(down, excess.mean()))

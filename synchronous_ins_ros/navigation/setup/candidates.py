@@ -49,16 +49,20 @@ UPRIGHT = _SIGNS[0]
 # In groups, each of which is one step of the work.
 GYROS = (_SIGNS, [scale(signs, DEGREE) for signs in _SIGNS], [(k, k, k) for k in GYRO_UNITS if k != DEGREE])
 
-_UNIT_COST, _SIGN_COST = 3.0, 6.0  # nats: how unlikely each mistake is before any data
+_UNIT_COST = 3.0  # nats: how unlikely a wrong unit is before any data
+_SIGN_COST = 6.0  # and a wrong sign
 _KNOT_PERIOD = 3.0  # s between looks at the vertical
-_MANOEUVRE, _LEVELLING = 4.0, 10.0  # s, 1σ, over which the force is averaged: for the bias, and at last
+_MANOEUVRE = 4.0  # s, 1σ, over which the force is averaged for the bias
+_LEVELLING = 10.0  # s, likewise for the vertical
 _FALSE_TILT = 0.05  # rad, 1σ, that a manoeuvre leaves in the first
-_ACCEL_ERROR, _GYRO_ERROR = 0.06, 3e-3  # densities that cover what so rough a levelling leaves
+_ACCEL_ERROR = 0.06  # m/s/√s: what so rough a levelling leaves
+_GYRO_ERROR = 3e-3  # rad/√s, likewise
 _NUISANCES = np.array([1.0, 0.01, 0.1, 0.02])  # the signal; 1σ of the yaw's drift and of the two biases
 _VAGUE = 1e4  # m², and m²/s², of the first place and velocity
 _LEAST_MISFIT = 0.2  # for each fix, where 2 is due
 WANDER_TIME = 30.0  # s, of the slow error of the fixes
-SCATTER_SHARE, WANDER_SHARE = 0.2, 0.4  # of the σ that they state, as is usual
+SCATTER_SHARE = 0.2  # of the σ that they state, as is usual
+WANDER_SHARE = 0.4  # likewise
 _LEAST_BEND = 1e-4  # of the chords' squares
 
 
@@ -114,7 +118,8 @@ def screen(
         fixes = fixes[(fixes[:, 0] > lags.max()) & (fixes[:, 0] < window.duration + lags.min())]
     if len(fixes) < 3:
         return []
-    unit, whitener = accel_unit(window.force), _whitener(fixes, window.dt)
+    unit = accel_unit(window.force)
+    whitener = _whitener(fixes, window.dt)
     starts = []
     yield
     for gyros in groups:
@@ -127,7 +132,8 @@ def screen(
             facing = np.exp(1j * window.dt * np.cumsum(applied(attitudes, rates[:, index])[:, 2]))
             scores, headings = _regress(window, acceleration, facing, fixes, lags, whitener)
             for side, sign in enumerate((1.0, -1.0)):
-                candidate, best = Candidate(gyro, sign * unit), scores[:, side].argmax()
+                candidate = Candidate(gyro, sign * unit)
+                best = scores[:, side].argmax()
                 score = scores[best, side] - candidate.cost / 2.0  # the score is the rougher of the two
                 starts.append(
                     Start(candidate, score, lags[best], level[:, index], sign * headings[best, side])
@@ -187,7 +193,8 @@ def fix_errors(stated: Array) -> tuple[Array, Array]:
 
 def _whitener(fixes: Array, dt: float) -> Array:
     """Of the errors of the fixes about the IMU's path. One serves every candidate."""
-    times, (white, wander) = fixes[:, 0] - fixes[0, 0], fix_errors(fixes[:, 4])
+    times = fixes[:, 0] - fixes[0, 0]
+    white, wander = fix_errors(fixes[:, 4])
     since = np.maximum(times[:, None] - np.arange(0.5 * dt, times[-1], dt), 0.0)
     tilted = 0.5 * STANDARD_GRAVITY * _GYRO_ERROR * since**2
     covariance = np.diag(white**2) + np.outer(wander, wander) * np.exp(
@@ -202,11 +209,13 @@ def _regress(
     window: Window, acceleration: Array, facing: Array, fixes: Array, delays: Array, whitener: Array
 ) -> tuple[Array, Array]:
     """Delays × the accelerometer's two signs: the scores, and the headings."""
-    dt, count = window.dt, len(fixes)
+    dt = window.dt
+    count = len(fixes)
     drift = (window.times - window.times.mean()) * acceleration
     causes = np.column_stack([acceleration, drift, facing, np.cumsum(facing) * dt]) * _NUISANCES
     paths = running_sum(np.column_stack([midpoints(running_sum(causes * dt)), facing]) * dt)
-    epochs, edges = fixes[:, 0] - delays[:, None], np.arange(len(paths)) * dt
+    epochs = fixes[:, 0] - delays[:, None]
+    edges = np.arange(len(paths)) * dt
     paths = np.stack([np.interp(epochs, edges, path) for path in paths.T], axis=-1)
     places = np.column_stack([planar(fixes[:, 1:]), planar(fixes[:, 1:]).conj()])
 

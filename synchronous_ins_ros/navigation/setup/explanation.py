@@ -35,7 +35,8 @@ class Explanation:
     travel: Travel
 
     def __init__(self, window: Window, starts: list[Start]) -> None:
-        self.window, self._starts = window, starts
+        self.window = window
+        self._starts = starts
         self.fits: dict[Candidate, Fit] = {}
         self._as_said: list[Fit] = []  # with the given mounting too
 

@@ -51,11 +51,15 @@ _OUTLIER = 3.0  # σ, beyond which the errors have heavy tails
 _SIGMAS = np.zeros(model.SIZE)
 _SIGMAS[model.ERRORS] = np.repeat([1.0, 30.0, 300.0], 3)
 _SIGMAS[model.GYRO_SCALE] = 0.02
-_SIGMAS[model.GYRO_LAG], _SIGMAS[model.VELOCITY_LAG] = 0.03, 0.1  # s
+_SIGMAS[model.GYRO_LAG] = 0.03  # s
+_SIGMAS[model.VELOCITY_LAG] = 0.1  # s
 _SIGMAS[[model.DELAY, model.WHEEL_DELAY]] = 0.25  # s
-_SIGMAS[model.ANTENNA], _SIGMAS[model.AXLE] = 0.5, 0.7  # m
-_FREE, _AS_SAID = (1.0, 0.5), (0.03, 0.05)  # of the mounting in rad, and of the wheels' scale
-_HILLSIDE, _UNDULATION = 0.1, 0.03  # rad, of the ground's slope: the steady part, and the rest
+_SIGMAS[model.ANTENNA] = 0.5  # m
+_SIGMAS[model.AXLE] = 0.7  # m
+_FREE = (1.0, 0.5)  # of the mounting in rad, and of the wheels' scale
+_AS_SAID = (0.03, 0.05)  # the same, if the settings are trusted
+_HILLSIDE = 0.1  # rad: the steady part of the ground's slope
+_UNDULATION = 0.03  # rad: the rest
 
 _FREE_STEPS = 2  # before the mounting is taken from the path
 _MOST_STEPS = 12
@@ -69,9 +73,12 @@ _SPANS_AT_ONCE = 10
 class Fit:
     def __init__(self, window: Window, start: Start, trusts_mounting: bool = False) -> None:
         """If it `trusts_mounting`, the vehicle is known to roll along the given x axis."""
-        self.window, self.candidate, self.trusts_mounting = window, start.candidate, trusts_mounting
+        self.window = window
+        self.candidate = start.candidate
+        self.trusts_mounting = trusts_mounting
         self.factors = np.array([*start.candidate.gyro, *[start.candidate.accel] * 3])
-        self.rate, self.force = window.rate * self.factors[:3], window.force * self.factors[3:]
+        self.rate = window.rate * self.factors[:3]
+        self.force = window.force * self.factors[3:]
         brisk = 1.0 + (lengths(self.rate)[:, None] / _BRISK_TURN) ** 2
         self._densities = _LEAST_DENSITIES**2 * brisk + (window.noises * self.factors[2:4]) ** 2
         # A block's mean hides the coning and the sculling within it.
@@ -84,8 +91,10 @@ class Fit:
         chords = np.diff(fixes[:, 1:4], axis=0) / np.diff(fixes[:, :1], axis=0)
         self._edges = np.arange(len(window.times) + 1) * window.dt
         self.path = Path(start.attitudes(), interpolated(self._edges, midpoints(fixes[:, 0]), chords))
-        self.mounting, self.wheel_scale = window.given.mounting, 1.0
-        self.delay, self._wheel_delay = window.given.delay, window.given.wheel_delay
+        self.mounting = window.given.mounting
+        self.wheel_scale = 1.0
+        self.delay = window.given.delay
+        self._wheel_delay = window.given.wheel_delay
         self.gyro_lag = 0.0  # s behind the accelerometer
         self.noises = np.ones(7)  # factors on the variances
         self.outliers = np.zeros((window.spans, 9))  # variances that are added to readings
@@ -101,7 +110,8 @@ class Fit:
             except np.linalg.LinAlgError:
                 self.evidence = -inf
             if not self.evidence > -inf:
-                self.evidence, self.heading_sigma = -inf, inf
+                self.evidence = -inf
+                self.heading_sigma = inf
                 return
             gain = abs(self.evidence - before)
             if count == 1 and not self.trusts_mounting and self.heading_sigma > 5 * needed_sigma:
@@ -153,7 +163,8 @@ class Fit:
         yield
         if any(result.innovation @ result.precision @ result.innovation < 0.0 for result in results):
             raise np.linalg.LinAlgError("rounding has swamped the covariance of a path that ran away")
-        self.parameters, self.covariance = mean, covariance
+        self.parameters = mean
+        self.covariance = covariance
         penalty = self.candidate.cost + 0.5 * float((np.log(self.noises) ** 2).sum()) / _NOISE_SIGMA**2
         self.evidence = sum(result.log_likelihood for result in results) - penalty
         turn = about.errors[-1, 2, : model.OF_IMU]
@@ -170,9 +181,13 @@ class Fit:
 
     def _readings(self, has_body_rows: bool) -> Work[tuple[Array, Array]]:
         """Nine rows for each span, and their variances. A row of zeros is no reading."""
-        window, about, diagonal = self.window, self.about, np.arange(3)
-        rows, sigmas = np.zeros((window.spans, 9, model.SIZE + 1)), np.ones((window.spans, 9))
-        fixes, velocities = window.fixes, window.velocities
+        window = self.window
+        about = self.about
+        diagonal = np.arange(3)
+        rows = np.zeros((window.spans, 9, model.SIZE + 1))
+        sigmas = np.ones((window.spans, 9))
+        fixes = window.fixes
+        velocities = window.velocities
         rows[:, :3] = about.fix_rows(self.delay)
         scatter, wander = fix_errors(fixes.means[:, (4, 4, 5)])
         rows[:, diagonal, diagonal + model.WANDER.start] = wander
@@ -198,7 +213,9 @@ class Fit:
 
     def _prior(self) -> tuple[Array, Array]:
         """Of the errors about the present values."""
-        given, sigmas, mean = self.window.given, _SIGMAS.copy(), np.zeros(model.SIZE)
+        given = self.window.given
+        sigmas = _SIGMAS.copy()
+        mean = np.zeros(model.SIZE)
         sigmas[model.GYRO_BIAS.start : model.ACCEL_BIAS.stop] = given.bias_sigmas
         sigmas[model.MOUNTING], sigmas[model.WHEEL_SCALE] = _AS_SAID if self.trusts_mounting else _FREE
         if not (self.window.has_wheels or self.trusts_mounting):
@@ -213,7 +230,8 @@ class Fit:
         return mean, covariance
 
     def _steps(self, rows: Array, variances: Array, imu_noises: Array, prior: Array) -> list[Step]:
-        window, spans = self.window, self.window.spans
+        window = self.window
+        spans = self.window.spans
         kept = np.ones((spans, model.SIZE))
         kept[:, model.WANDER] = exp(-window.duration / spans / WANDER_TIME)
         kept[:, model.SLIP] = exp(-window.duration / spans / _SLIP_TIME)
@@ -228,7 +246,9 @@ class Fit:
 
     def _learn(self, adjoint: Adjoint, steps: list[Step], imu_noises: Array, variances: Array) -> None:
         """Scale each noise by what the smoother put down to it, over what was due."""
-        gradient, curvature, errors = adjoint.state_gradient, adjoint.state_curvature, model.ERRORS
+        gradient = adjoint.state_gradient
+        curvature = adjoint.state_curvature
+        errors = model.ERRORS
         markov = np.array([step.noise.diagonal()[_MARKOV] for step in steps])
         variances = np.where(self.is_read, variances, 0.0)
 
@@ -252,7 +272,8 @@ class Fit:
 
     def _correct(self, errors: Array, has_body_rows: bool) -> None:
         """`errors` are (ε, ν, π) at each edge."""
-        turns, (attitudes, velocities) = errors[:, :3], self.path
+        turns = errors[:, :3]
+        attitudes, velocities = self.path
         lever = velocities - np.outer(self._edges, self.window.given.gravity * EYE[2])
         turned = exponentials(turns * (0.0, 0.0, 1.0)) @ exponentials(turns * (1.0, 1.0, 0.0))
         self.path = Path(turned @ attitudes, velocities + np.cross(turns, lever) + errors[:, 3:6])
@@ -285,7 +306,8 @@ class Fit:
 
     def _find_mounting(self) -> None:
         """The path so far shows the way that the IMU travels, or the given mounting shows the heading."""
-        window, (attitudes, velocities) = self.window, self.path
+        window = self.window
+        attitudes, velocities = self.path
         travel = window.by_span(midpoints(applied(transposed(attitudes), velocities)))
         rolled = planar(window.wheels.means[:, 1:])
         if not self.trusts_mounting:
@@ -300,7 +322,8 @@ class Fit:
         if self.trusts_mounting and self.heading_sigma > _UNSEEN:
             self.path = Path(turn @ attitudes, velocities)
         elif window.has_wheels and not self.trusts_mounting:
-            self.mounting, self.wheel_scale = self.mounting @ turn, abs(ratio) + 1e-9
+            self.mounting = self.mounting @ turn
+            self.wheel_scale = abs(ratio) + 1e-9
         if not self.trusts_mounting:
             slip = travel @ self.mounting - self.wheel_scale * window.wheels.means[:, 1:4] * (1, 1, 0)
             usual = USUAL_SLIP**2 * np.mean(lengths(travel) ** 2 + CREEP**2)
@@ -308,7 +331,9 @@ class Fit:
 
     def at_end(self) -> tuple[Array, Array, Array, Array, Array]:
         """The attitude, velocity, position and biases at the end of the window, and their covariance."""
-        window, about, end = self.window, self.about, self._edges[-1:]
+        window = self.window
+        about = self.about
+        end = self._edges[-1:]
         position = about.velocity.sum(axis=0, keepdims=True) * window.dt
         of_position = about.of_position(position, end)[0]
         plain = np.vstack([np.eye(3, 9), about.of_velocity(self.path.velocities[-1:], end)[0], of_position])

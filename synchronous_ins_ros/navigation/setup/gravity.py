@@ -15,7 +15,8 @@ from .candidates import ACCEL_UNITS, STANDARD_GRAVITY, accel_unit
 from .record import Record
 
 _LONG_ENOUGH = 3.0  # s of force from which gravity is judged
-_WEAKEST, _STRONGEST = 0.4 * STANDARD_GRAVITY, 3.0 * STANDARD_GRAVITY  # that a vehicle keeps up
+_WEAKEST = 0.4 * STANDARD_GRAVITY  # that a vehicle keeps up
+_STRONGEST = 3.0 * STANDARD_GRAVITY  # likewise
 _STEEPEST = 0.35  # rad, of the ground that a vehicle starts on
 _ON_ITS_SIDE = 0.8  # rad
 _NEAR = 0.15  # of gravity, within which a unit explains the strength
@@ -38,16 +39,20 @@ class GravityCheck:
         self._fault = None
         if self._was_upright and _WEAKEST < lengths(force) < _STRONGEST:
             return
-        vehicle, rows = self._record.vehicle, self._record.past.since(IMU, -inf)
-        forces, is_long = rows[:, 4:7], rows[-1, 0] - rows[0, 0] > _LONG_ENOUGH
+        vehicle = self._record.vehicle
+        rows = self._record.past.since(IMU, -inf)
+        forces = rows[:, 4:7]
+        is_long = rows[-1, 0] - rows[0, 0] > _LONG_ENOUGH
         if is_long:
             self._fault = _strength_fault(forces, vehicle.settings)
         if self._fault or self._was_upright:
             return
-        down, is_certain = -forces.mean(axis=0), self._record.motion.rest_rate is not None
+        down = -forces.mean(axis=0)
+        is_certain = self._record.motion.rest_rate is not None
         # The mean force of a lasting turn is not gravity. The estimate knows that, and has the last word.
         if estimate and estimate.heading is CONFIRMED:
-            down, is_certain = np.array(estimate.epoch(0.0).attitude[6:]), True
+            down = np.array(estimate.epoch(0.0).attitude[6:])
+            is_certain = True
         tilt = tilt_of(down, as_array(vehicle.mounting.base.rotation))
         if tilt < _STEEPEST:
             self._was_upright = is_long
@@ -57,10 +62,12 @@ class GravityCheck:
 
 def _strength_fault(forces: Array, settings: Settings) -> Fault | None:
     """A smaller error may be a range, an offset or a manoeuvre, which the fit tells apart."""
-    strength, unit = median(lengths(forces)), accel_unit(forces)
+    strength = median(lengths(forces))
+    unit = accel_unit(forces)
     if _WEAKEST < strength < _STRONGEST:
         return None
-    text, remedy = f"the acceleration is {strength:.2f} where about 9.8 m/s² is due", {}
+    text = f"the acceleration is {strength:.2f} where about 9.8 m/s² is due"
+    remedy = {}
     advice = ""
     is_steady = lengths(units(forces).mean(axis=0)) > _ONE_WAY
     if is_steady and unit in ACCEL_UNITS and abs(unit * strength / STANDARD_GRAVITY - 1.0) < _NEAR:

@@ -39,7 +39,8 @@ class HeadingSearch:
         self._due = self._record.motion.total
 
     def inspect(self, estimate: Estimate) -> FittedState | None:
-        now, moved = self._record.now, self._record.motion.total
+        now = self._record.now
+        moved = self._record.motion.total
         since = now - estimate.attitude_in_question_for
         if not isclose(since, self._since, abs_tol=1e-3):
             self.start_again()
@@ -68,7 +69,8 @@ class HeadingSearch:
 
     def _carried(self, fit: Fit) -> FittedState:
         """Through the readings that came while it was being worked out."""
-        record, time = self._record, float(fit.window.end)
+        record = self._record
+        time = float(fit.window.end)
         attitude, *motion, biases, covariance = fit.at_end()
         velocity, position = (as_vector(record.level @ vector) for vector in motion)
         gravity = as_vector(record.gravity * record.level[:, 2])

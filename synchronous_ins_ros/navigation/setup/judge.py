@@ -21,9 +21,12 @@ from .verdict import Difference, Verdict
 from .window import Work
 
 # The motion until the next fit, as a share of that so far, and its limits in s.
-_GROWTH, _SOONEST, _LATEST = 0.5, 4.0, 30.0
+_GROWTH = 0.5
+_SOONEST = 4.0
+_LATEST = 30.0
 _SUSPICIOUS_GROWTH = 0.3
-_SETTLED_GROWTH, _SETTLED_LATEST = 4.0, 600.0
+_SETTLED_GROWTH = 4.0
+_SETTLED_LATEST = 600.0
 
 
 class Judge:
@@ -45,10 +48,12 @@ class Judge:
         self._due = moved + _SOONEST
 
     def inspect(self, attitude_in_question_for: float, is_gait_disputed: bool) -> None:
-        now, moved = self._record.now, self._record.motion.total
+        now = self._record.now
+        moved = self._record.motion.total
         if self._settled < (since := now - attitude_in_question_for) < now:
             # The IMU may have turned in its seat, so what came before is no evidence.
-            self._since, self._start = since, moved
+            self._since = since
+            self._start = moved
             self._settled = inf
         if is_gait_disputed or self._settled == inf:
             self._due = min(self._due, moved + _LATEST)
@@ -76,13 +81,18 @@ class Judge:
         return not held
 
     def _judge(self, witnessed_from: float = inf) -> Work[None]:
-        record, since = self._record, self._since
-        now, moved, given = record.now, record.motion.total, record.given_by_rest()
+        record = self._record
+        since = self._since
+        now = record.now
+        moved = record.motion.total
+        given = record.given_by_rest()
         self._due = moved + min(max(_GROWTH * (moved - self._start), _SOONEST), _LATEST)
         if not (explanation := (yield from explain(record.window(since, given)))):
             return
         yield from self._challenge(explanation)
-        verdict, best, motion = self._verdict(explanation), explanation.best, explanation.window.motion
+        verdict = self._verdict(explanation)
+        best = explanation.best
+        motion = explanation.window.motion
         differences = list(verdict.differences())
         is_mistimed = abs(best.delay - given.delay) > LONGEST_DELAY or not is_good(best)
         if is_mistimed and self._settled == inf and (clock := (yield from find_clock(record, since, best))):
@@ -113,7 +123,8 @@ class Judge:
         self, differences: list[Difference], explanation: Explanation, now: float, witnessed_from: float
     ) -> Work[list[Fault]]:
         """Each needs a witness: an explanation of only the data that came after it was first suspected."""
-        record, faults = self._record, []
+        record = self._record
+        faults = []
         witnesses: dict[float, Explanation | None] = {}
         is_gyro_known = True  # all else rests on that
         for fault, is_decisive, is_borne_out in differences:
@@ -142,7 +153,8 @@ class Judge:
             self._record.vehicle.health.withdraw(key)
 
     def _note_mounting(self, explanation: Explanation, verdict: Verdict) -> None:
-        vehicle, travel = self._record.vehicle, explanation.travel
+        vehicle = self._record.vehicle
+        travel = explanation.travel
         is_measured = travel.points_where_it_goes and not explanation.best.trusts_mounting
         is_cured = vehicle.settings["auto_calibrate"] and "imu/rotation" in self._confirmed
         if is_cured or (is_measured and "imu.rotation" in vehicle.auto_calibrated):

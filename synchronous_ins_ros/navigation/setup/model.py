@@ -31,11 +31,22 @@ from ...observer.vectors import Array
 from .window import Readings, Window
 
 # The state. Its first nine rows hold the first (ε, ν, π), and what the IMU's noise has added since.
-ERRORS, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, GYRO_LAG = slice(0, 9), slice(9, 12), slice(12, 15), 15, 16
+ERRORS = slice(0, 9)
+GYRO_BIAS = slice(9, 12)
+ACCEL_BIAS = slice(12, 15)
+GYRO_SCALE = 15
+GYRO_LAG = 16
 OF_IMU = 17  # the rows up to here move the path
-ANTENNA, DELAY, VELOCITY_LAG = slice(17, 20), 20, 21
-AXLE, MOUNTING, WHEEL_SCALE, WHEEL_DELAY, CURRENT = slice(22, 25), slice(25, 27), 27, 28, slice(29, 31)
-WANDER, SLIP = slice(31, 34), slice(34, 37)  # Gauss–Markov errors, in units of their usual size
+ANTENNA = slice(17, 20)
+DELAY = 20
+VELOCITY_LAG = 21
+AXLE = slice(22, 25)
+MOUNTING = slice(25, 27)
+WHEEL_SCALE = 27
+WHEEL_DELAY = 28
+CURRENT = slice(29, 31)
+WANDER = slice(31, 34)  # a Gauss–Markov error, in units of its usual size
+SLIP = slice(34, 37)  # likewise
 SIZE = 37
 RESIDUAL = SIZE  # rows have a column for each state, and then this one
 
@@ -51,8 +62,11 @@ class Linearisation:
     """Values are at the middles of the blocks."""
 
     def __init__(self, window: Window, rate: Array, path: Path) -> None:
-        dt, times = window.dt, window.times[:, None]
-        self._window, self.rate, self._path = window, rate, path
+        dt = window.dt
+        times = window.times[:, None]
+        self._window = window
+        self.rate = rate
+        self._path = path
         self._gravity = gravity = window.given.gravity * EYE[2]
         self._half_turns = half_turns = exponentials(0.5 * dt * rate)
         self.attitude = attitude = path.attitudes[:-1] @ half_turns
@@ -62,14 +76,18 @@ class Linearisation:
         self.body_velocity = applied(transposed(attitude), self.velocity)
 
         # What a turn, and a push, do to (ε, ν, π).
-        lever, eyes = self.velocity - gravity * times, np.broadcast_to(EYE, attitude.shape)
+        lever = self.velocity - gravity * times
+        eyes = np.broadcast_to(EYE, attitude.shape)
         far_lever = self.position - 0.5 * gravity * times**2 - lever * times
         self.by_turn = np.concatenate([eyes, skews(lever), skews(far_lever)], axis=1)
         self.by_push = np.concatenate([0.0 * eyes, eyes, -times[:, None] * eyes], axis=1)
 
     def follow_imu(self, force: Array) -> None:
         """Sum the effects of the IMU's errors. The rows below need that."""
-        dt, rate, attitude, gravity = self._window.dt, self.rate, self.attitude, self._gravity
+        dt = self._window.dt
+        rate = self.rate
+        attitude = self.attitude
+        gravity = self._gravity
         # The last column is what the IMU felt and the path lacks.
         turns, pushes = np.zeros((2, len(rate), 3, OF_IMU + 1))
         turns[..., GYRO_BIAS] = pushes[..., ACCEL_BIAS] = -attitude * dt
@@ -90,7 +108,8 @@ class Linearisation:
         return self._compared(rows, window.fixes, delay, window.fixes.means[:, 1:4])
 
     def velocity_rows(self, delay: float) -> Array:
-        window, swing = self._window, self.attitude @ skews(self.rate)
+        window = self._window
+        swing = self.attitude @ skews(self.rate)
         velocity = self.velocity + swing @ window.given.antenna
         rows = self._rows(self.of_velocity(velocity, window.times), velocity)
         rows[..., ANTENNA] = swing
@@ -98,7 +117,8 @@ class Linearisation:
         return self._compared(rows, window.velocities, delay, window.velocities.means[:, 1:4])
 
     def wheel_rows(self, mounting: Array, scale: float, delay: float) -> Array:
-        window, to_base = self._window, transposed(self.attitude @ mounting)
+        window = self._window
+        to_base = transposed(self.attitude @ mounting)
         swing = mounting.T @ skews(self.rate)
         velocity = self.body_velocity @ mounting + swing @ window.given.axle
         fall = skews(self._gravity * window.times[:, None])
@@ -123,7 +143,8 @@ class Linearisation:
         return np.concatenate([swing, times[:, None, None] * EYE, np.broadcast_to(EYE, swing.shape)], axis=2)
 
     def _rows(self, effect: Array, predicted: Array) -> Array:
-        rows, moved = np.zeros((len(effect), 3, SIZE + 1)), effect @ self._errors
+        rows = np.zeros((len(effect), 3, SIZE + 1))
+        moved = effect @ self._errors
         rows[..., :OF_IMU] = moved[..., :OF_IMU]
         rows[..., RESIDUAL] = -predicted - moved[..., OF_IMU]
         return rows

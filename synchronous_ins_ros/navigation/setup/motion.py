@@ -35,7 +35,8 @@ class Motion:
         is_rolling = len(wheels) and abs(wheels[-1, 1]) + abs(wheels[-1, 2]) > _ROLLING
         self.is_moving = bool(is_rolling or now - self._left < _LINGERS or rest.is_shaken)
         if self.is_moving:
-            self.total, self._stirred = self.total + duration, now
+            self.total = self.total + duration
+            self._stirred = now
         elif now - max(self._stirred, self.rested, 0.0) > _REST:
             self._note_rest(now, self._past.since(IMU, now - _REST)[:, :4])
 
@@ -43,9 +44,11 @@ class Motion:
         rates = rows[rows[:, 0] < now - 1.0, 1:]
         if len(rates) < 2:
             return
-        mean, early = rates.mean(axis=0), rates[: len(rates) // 2].mean(axis=0)
+        mean = rates.mean(axis=0)
+        early = rates[: len(rates) // 2].mean(axis=0)
         is_steady = lengths(mean - early) < _STEADY + 0.1 * lengths(mean)
         if is_steady and (
             self.rest_rate is None or lengths(mean) < _LARGER * lengths(self.rest_rate) + _STEADY
         ):
-            self.rest_rate, self.rested = mean, now
+            self.rest_rate = mean
+            self.rested = now

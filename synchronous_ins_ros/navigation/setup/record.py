@@ -23,7 +23,8 @@ _WARMING = 2e-4  # rad/s/√s, by which that fades
 
 class Record:
     def __init__(self, vehicle: Vehicle, past: Past) -> None:
-        self.vehicle, self.past = vehicle, past
+        self.vehicle = vehicle
+        self.past = past
         self.motion = Motion(past)
         self.level = np.eye(3)  # the local north, east and down, as columns in the map's axes
         self.gravity = 0.0  # m/s²
@@ -46,8 +47,10 @@ class Record:
         """Call for each block of the IMU."""
         self._sources = sources
         if estimate:
-            self.level, self.gravity = as_array(estimate.frame.level), norm(estimate.frame.gravity)
-        block, start = monitor.blocks[-1], self.now - monitor.elapsed
+            self.level = as_array(estimate.frame.level)
+            self.gravity = norm(estimate.frame.gravity)
+        block = monitor.blocks[-1]
+        start = self.now - monitor.elapsed
         # A reading that falls due with a block's end is stored after this look, so it is seen at the next.
         newest = (self._rows(role, start - OLDEST) for role in (Role.POSITION, Role.SPEED))
         self.motion.add(self.now, block.duration, monitor.rest, *newest)
@@ -83,7 +86,8 @@ class Record:
         return window_of(imu, fixes, velocities, wheels, given)
 
     def given(self, biases: Array, sigmas: Array) -> Given:
-        receiver, base = self.source(Role.POSITION), self.vehicle.mounting.base
+        receiver = self.source(Role.POSITION)
+        base = self.vehicle.mounting.base
         return Given(
             as_array(base.rotation),
             np.array(base.translation),
@@ -104,7 +108,8 @@ class Record:
 
     def given_by_rest(self) -> Given:
         """What the estimate has learnt of the biases may have been learnt with the wrong units."""
-        motion, given = self.motion, self.given_on_clock(0.0)
+        motion = self.motion
+        given = self.given_on_clock(0.0)
         if motion.rest_rate is not None:
             given.biases[:3] = motion.rest_rate
             given.bias_sigmas[:3] = hypot(_REST_SIGMA, _WARMING * sqrt(self.now - motion.rested))

@@ -16,14 +16,18 @@ _FELT = 0.6  # of its acceleration, by a vehicle that does not lean to make it
 _STEEPEST = 0.4  # of its speed that it climbs by; more is a lift, or a take-off
 _UNDER_WAY = 0.25  # of its top speed
 LEAST_TURN = 0.15  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
-_GRIP, _GRIP_ANGLE = 0.06, 0.025  # m/s and rad, 1σ: the most slip of tyres that grip
+_GRIP = 0.06  # m/s, 1σ: the most slip of tyres that grip
+_GRIP_ANGLE = 0.025  # rad, 1σ, beside that
 _MOST_ASKEW = 0.25  # rad, between the way that it rolls and base_link's x axis
-_CAUTION, _TYRES = 1.5, 0.01  # on the fit's σ of the mounting; and rad that tyres add to it
+_CAUTION = 1.5  # on the fit's σ of the mounting
+_TYRES = 0.01  # rad that they add to it
 
 
 class Travel:
     def __init__(self, fit: Fit) -> None:
-        window, about, mounting = fit.window, fit.about, fit.mounting
+        window = fit.window
+        about = fit.about
+        mounting = fit.mounting
         speeds = window.by_span(about.body_velocity) @ mounting[:, 0]
         self.top_speed = float(abs(speeds).max())
         senses = np.where(abs(speeds) > _UNDER_WAY * self.top_speed, np.sign(speeds), 0.0)

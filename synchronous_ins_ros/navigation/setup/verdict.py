@@ -21,13 +21,17 @@ DECISIVE = 12.0  # nats
 _SQUARE = 0.03  # rad from right angles, within which a mounting was meant to be at them
 _BANK = 0.1  # rad by which a track may lean to one side of the vehicle throughout, like a rolled IMU
 _SAME_WAY = 0.5  # rad
-_SIGNIFICANT, _PLAIN = 3.0, 5.0  # σ
+_SIGNIFICANT = 3.0  # σ
+_PLAIN = 5.0  # σ
 _MOSTLY = 0.5  # its net time forward, over the whole, if it reverses for a quarter of it
 # Seconds of net travel that show which way is forward: with nothing against it, and against the settings.
-_FORWARD, _AGAINST_SETTINGS = 20.0, 40.0
+_FORWARD = 20.0
+_AGAINST_SETTINGS = 40.0
 _FASTEST_REVERSE = 6.0  # m/s
-_LEAST_SCALE_ERROR, _SURE_SCALE = 0.15, 0.03  # the estimate learns a smaller one; 1σ
-_LEAST_OFFSET, _SURE_OFFSET = 0.3, 0.06  # m, of an antenna; likewise
+_LEAST_SCALE_ERROR = 0.15  # the estimate learns a smaller one
+_SURE_SCALE = 0.03  # 1σ
+_LEAST_OFFSET = 0.3  # m, of an antenna; the estimate learns a smaller one
+_SURE_OFFSET = 0.06  # m, 1σ
 _MATCH = 0.9  # the least cosine from sound wheels to the travel; a witness needs half that angle
 _LEAST_LAG = 0.25  # s
 # Reversing two axes of the whole IMU is only half a turn of its mounting.
@@ -43,8 +47,10 @@ class Difference(NamedTuple):
 
 class Verdict:
     def __init__(self, explanation: Explanation, vehicle: Vehicle, receiver: Source, wheels: Source) -> None:
-        self._explanation, self._vehicle = explanation, vehicle
-        self._receiver, self._wheels = receiver, wheels
+        self._explanation = explanation
+        self._vehicle = vehicle
+        self._receiver = receiver
+        self._wheels = wheels
         self._fit, self._travel = fit, travel = explanation.best, explanation.travel
         self._given = fit.window.given.mounting
         self._is_own = "imu.rotation" in vehicle.auto_calibrated
@@ -81,7 +87,8 @@ class Verdict:
 
     def _mistakes(self, axes: Array) -> float:
         """Of the four ways to name the signs, the one that leaves the mounting as it is given."""
-        fit, travel = self._fit, self._travel
+        fit = self._fit
+        travel = self._travel
         if not travel.points_where_it_goes:
             if tilt_of(axes * fit.down, self._given) > _SAME_WAY:
                 return inf
@@ -95,7 +102,8 @@ class Verdict:
 
         Wheels that count backwards look like an IMU that faces backwards. Vehicles mostly drive forward.
         """
-        travel, has_wheels = self._travel, self._fit.window.has_wheels
+        travel = self._travel
+        has_wheels = self._fit.window.has_wheels
         along = float(self._axes * self._fit.mounting[:, 0] @ self._given[:, 0])
         # The sign that the settings imply, if they imply one.
         said = np.sign(along) if abs(along) > np.cos(_SAME_WAY) and (along > 0.0 or not has_wheels) else 0.0
@@ -109,7 +117,9 @@ class Verdict:
         return sense, _FORWARD if travel.top_speed > _FASTEST_REVERSE else _AGAINST_SETTINGS
 
     def _of_units(self) -> Difference:
-        candidate, causes, remedy = self._fit.candidate, [], {}
+        candidate = self._fit.candidate
+        causes = []
+        remedy = {}
         for part, name, factors, known in (
             ("gyro", "imu.gyro_scale", self._fit.factors[:3] * self._axes, GYRO_UNITS),
             ("accelerometer", "imu.accel_scale", self._fit.factors[3:] * self._axes, ACCEL_UNITS),
@@ -129,7 +139,9 @@ class Verdict:
         return Difference(fault, self._is_sure and self._explanation.lead_over_given > DECISIVE, is_borne_out)
 
     def _of_mounting(self) -> Iterator[Difference]:
-        travel, mounting, axis = self._travel, self._mounting, self._fit.mounting[:, 0]
+        travel = self._travel
+        mounting = self._mounting
+        axis = self._fit.mounting[:, 0]
         square = mounting.round() + 0.0
         if abs(mounting - square).max() < max(_SQUARE, travel.sigma) and abs(square).sum() == 3.0:
             mounting = square
@@ -181,7 +193,8 @@ class Verdict:
         )
 
     def _of_wheels(self, wheels: Source) -> Iterator[Difference]:
-        size, sigma = self._fit.wheel_scale, self._fit.sigma(model.WHEEL_SCALE)
+        size = self._fit.wheel_scale
+        sigma = self._fit.sigma(model.WHEEL_SCALE)
         is_scaled = abs(log(size)) > _LEAST_SCALE_ERROR + _SIGNIFICANT * sigma
         if not (is_scaled or self._sense < 0.0):
             return
@@ -189,7 +202,8 @@ class Verdict:
         factor = size if is_scaled else 1.0
         for ratio, unit in SPEED_UNITS.items():
             if abs(log(size * ratio)) < 0.5 * _SURE_SCALE:
-                text, factor = f"{text}, as if in {unit}", 1.0 / ratio
+                text = f"{text}, as if in {unit}"
+                factor = 1.0 / ratio
         if self._sense < 0.0:
             text += ", and " if is_scaled else ""
             text += "it counts backwards, unless the IMU faces backwards and the vehicle mostly reverses"
@@ -212,7 +226,8 @@ class Verdict:
         return Difference(fault, is_good(self._fit), lambda other: other.travel.wheel_match < _MATCH**0.25)
 
     def _of_antenna(self) -> Iterator[Difference]:
-        fit, receiver = self._fit, self._receiver
+        fit = self._fit
+        receiver = self._receiver
         given = receiver.in_base(receiver.frame).translation
         is_learnt = self._vehicle.settings["auto_calibrate"] and not any(given)  # by the estimate, as it runs
         if is_learnt or receiver.key("position") not in self._vehicle.settings:

@@ -56,7 +56,8 @@ class Readings:
         places = (self.rows[:, 0] - delay) / dt - 0.5
         before = np.clip(places.astype(int), 0, blocks - 2)
         later = (places - before) * self._shares
-        cells, size = self._spans * blocks + before, len(self.counts) * blocks
+        cells = self._spans * blocks + before
+        size = len(self.counts) * blocks
         weights = np.bincount(cells, self._shares - later, size) + np.bincount(cells + 1, later, size)
         return weights.reshape(-1, blocks)
 
@@ -94,7 +95,8 @@ def window_of(imu: Array, fixes: Array, velocities: Array, wheels: Array, given:
     """From rows of the past. None if they are too few."""
     if min(len(imu), len(fixes)) < _FEWEST_FIXES:
         return None
-    start, end = imu[0, 0], imu[-1, 0]
+    start = imu[0, 0]
+    end = imu[-1, 0]
     spans = min(ceil((end - start) / _SHORTEST_SPAN), _MOST_SPANS)
     span_length = (end - start) / spans
     blocks = spans * min(2 * round(0.5 * span_length / _SHORTEST_BLOCK), _MOST_BLOCKS)

@@ -35,7 +35,8 @@ class BackwardPass:
         means += steps.constants
         fold = np.tile(np.eye(OFFSET.start, OFFSET.stop), (len(means), 1, 1))
         for index in reversed(range(len(means))):
-            mean, covariance = means[index], covariances[index]
+            mean = means[index]
+            covariance = covariances[index]
             if steps.frames[index] is not Kind.ONSET:
                 self._pass_onset()
                 self._end = steps.frames[index]
@@ -48,7 +49,8 @@ class BackwardPass:
         return Corrections(applied(fold, means), (fold @ covariances @ transposed(fold))[:, :CORE, :CORE])
 
     def _pass_onset(self) -> None:
-        step, self._step = self._step, None
+        step = self._step
+        self._step = None
         if step is not None and (self._end is Kind.FORMER_FRAME or self._detour.any()):
             self._detour += step
             if lengths(self._detour[:, 0]) < RETURNED * lengths(step[:, 0]):

@@ -16,7 +16,8 @@ from ..estimation.mixture import CERTAIN
 from ..readings import Role
 from .rows import Rows, Stretch
 
-GYRO_BIAS, OFFSET = slice(9, 12), slice(12, 15)  # of what is published, after the core
+GYRO_BIAS = slice(9, 12)  # of what is published, after the core
+OFFSET = slice(12, 15)  # likewise
 _BLOCK = 32  # entries
 
 
@@ -31,7 +32,9 @@ class Steps(NamedTuple):
 
 class Blocks:
     def __init__(self, estimator: Estimator, law: AutomaticLaw, keep: Callable[[Steps, Rows], None]) -> None:
-        self.estimator, self._law, self._keep = estimator, law, keep
+        self.estimator = estimator
+        self._law = law
+        self._keep = keep
         self._entries: list[tuple[Entry, Record, Sequence[Event]]] = []
         law.diagnosis.bank.reader = self._add
 
@@ -45,13 +48,19 @@ class Blocks:
         self._entries.append((entry, record, events))
 
     def _close(self, is_end: bool) -> None:
-        entries, self._entries = self._entries, []
+        entries = self._entries
+        self._entries = []
         if not entries:
             return
-        views, constants, frames, stretches = [], [], [], []
+        views = []
+        constants = []
+        frames = []
+        stretches = []
         for entry, _, events in entries:
-            marks, size = entry.composition.marks, len(entry.walks)
-            view, constant = np.zeros((len(marks), OFFSET.stop, size)), np.zeros((len(marks), OFFSET.stop))
+            marks = entry.composition.marks
+            size = len(entry.walks)
+            view = np.zeros((len(marks), OFFSET.stop, size))
+            constant = np.zeros((len(marks), OFFSET.stop))
             frame, offset = self._frame(events)
             view[:, GYRO_BIAS, BIASES.start : BIASES.start + 3] = np.eye(3)
             if offset is not None:
@@ -59,7 +68,8 @@ class Blocks:
                 constant[:, OFFSET] = entry.values[offset]
             for index, (mark, core, moved) in enumerate(marks):
                 plain = plain_errors(mark.levers)
-                view[index, :CORE], constant[index, :CORE] = plain @ core, -plain @ moved[:CORE]
+                view[index, :CORE] = plain @ core
+                constant[index, :CORE] = -plain @ moved[:CORE]
                 constant[index, GYRO_BIAS] = -moved[BIASES][:3]
                 stretches.append(mark.payload)
             views.append(view)
@@ -80,7 +90,8 @@ class Blocks:
 
     def _ending(self, entry: Entry, record: Record, stretches: list[Stretch]) -> Later:
         """The last step is the best that there is of itself, with the cases that the output weighs."""
-        later, covariance = Later.nothing(len(entry.walks)), self._law.covariance
+        later = Later.nothing(len(entry.walks))
+        covariance = self._law.covariance
         for name, probability in stretches[-1].as_given.items() if stretches else ():
             if (rows := covariance.rows[name]).stop <= len(entry.values):
                 excess = entry.values[rows] - covariance.calibration[name].initial

@@ -33,7 +33,8 @@ from ..navigator import Navigator
 _SETTLING = 20.0  # s after the motion has confirmed the heading, by when the gyro's bias is known too
 _MOST_TURNS = 18_000  # half an hour of them; a gyro carries a heading no farther
 _CAUTION = 3.0  # on σ, so that the second pass does not count the same data twice
-_LEAST_SIGMA, _MOST_SIGMA = 0.05, 0.5  # rad
+_LEAST_SIGMA = 0.05  # rad
+_MOST_SIGMA = 0.5  # rad; a vaguer heading is beyond the linear steps
 _POSSIBLE = 0.02  # a probability
 _SAME_TIME = 0.25  # s
 
@@ -94,7 +95,9 @@ class FirstPass:
         self._was_unknown = estimator.law.heading is UNKNOWN
 
     def after_corrections(self, estimator: Estimator) -> None:
-        now, last, law = self.navigator.health.time, self._last, estimator.automatic
+        now = self.navigator.health.time
+        last = self._last
+        law = estimator.automatic
         assert law
         if estimator is not self._followed:
             self._look_back()
@@ -111,7 +114,8 @@ class FirstPass:
             self._note_calibration(estimator, law, now)
 
     def _follow(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
-        covariance, bias = law.covariance, as_vector(estimator.strapdown.biases[:3])
+        covariance = law.covariance
+        bias = as_vector(estimator.strapdown.biases[:3])
         bias_sigma = sqrt(max(covariance.variance(covariance.rows[GYRO_BIAS]).tolist()))
         self._last = _Turn(now, 0.0, estimator.state.attitude, bias, bias_sigma)
         self._yaw_sigma = inf if law.heading is UNKNOWN else sqrt(covariance.matrix.item(YAW, YAW))
@@ -120,21 +124,28 @@ class FirstPass:
             self._look_back()
 
     def _note_calibration(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
-        run, self._noted = self._runs[-1], now
+        run = self._runs[-1]
+        self._noted = now
         learnt = {name: tuple(p.value) for name, p in estimator.strapdown.calibration.items() if name in KEPT}
         if law.mixture.probabilities.get(GNSS_DELAY, 0.0) > _POSSIBLE:  # the second pass must weigh that too
             del learnt[GNSS_DELAY]
         variance = law.variance_of(GNSS_DELAY) if GNSS_DELAY in learnt else None
         run.delay_variance = inf if variance is None else _CAUTION**2 * variance[0]
-        run.calibration, run.imu_lateness = learnt, estimator.lateness
+        run.calibration = learnt
+        run.imu_lateness = estimator.lateness
 
     def _look_back(self) -> None:
         """Undo the gyro's turns, from the attitude that is now known."""
-        end, turns = self._last, self._turns
-        self._last, self._turns, self._confirmed = None, deque(maxlen=_MOST_TURNS), inf
+        end = self._last
+        turns = self._turns
+        self._last = None
+        self._turns = deque(maxlen=_MOST_TURNS)
+        self._confirmed = inf
         if not end:
             return
-        attitude, drift, found = end.rotation, 0.0, []
+        attitude = end.rotation
+        drift = 0.0
+        found = []
         for turn in (_Turn(end.start, 0.0, IDENTITY, end.bias, 0.0), *reversed(turns)):
             # A bias that a standstill has measured is better for its own time than a later one.
             best = turn if turn.bias_sigma < 2.0 * end.bias_sigma else end

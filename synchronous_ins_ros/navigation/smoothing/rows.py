@@ -64,10 +64,12 @@ class Rows(NamedTuple):
 
 def smoothed(table: Table, corrections: Corrections, frame: LocalFrame, to_imu: Matrix) -> Iterator[Solution]:
     """`to_imu` turns base_link's axes into the IMU's."""
-    step, values = np.repeat(np.arange(len(table.counts)), table.counts), table.values
+    step = np.repeat(np.arange(len(table.counts)), table.counts)
+    values = table.values
     shifts = corrections.shifts[step]
     shifts[:, POSITION] += shifts[:, VELOCITY] * values[:, :1]
-    turns, offsets = exponentials(shifts[:, ATTITUDE]), table.shared[step, :3]
+    turns = exponentials(shifts[:, ATTITUDE])
+    offsets = table.shared[step, :3]
     columns = (
         values[:, 1:4] + shifts[:, POSITION] + (turns @ offsets[:, :, None])[:, :, 0] - offsets,
         values[:, 4:7] + shifts[:, VELOCITY],

@@ -56,7 +56,9 @@ class SecondPass:
             self._give_attitude(estimator)
 
     def after_corrections(self, estimator: Estimator) -> None:
-        law, strapdown, hindsight = estimator.automatic, estimator.strapdown, self._hindsight
+        law = estimator.automatic
+        strapdown = estimator.strapdown
+        hindsight = self._hindsight
         assert law
         self._journal = self._journal or Blocks(estimator, law, self._keep)
         # The backward pass weighs the cases behind the shift itself, with all the data.
@@ -83,7 +85,8 @@ class SecondPass:
 
     def _give_attitude(self, estimator: Estimator) -> None:
         """Not again once the motion has overruled it, as the gyro has then failed somewhere on the way."""
-        now, overruled = self.navigator.health.time, estimator.strapdown.overruled_headings
+        now = self.navigator.health.time
+        overruled = estimator.strapdown.overruled_headings
         span = self._hindsight.span_at(now)
         if span and estimator.automatic and not (span is self._given[0] and overruled > self._given[1]):
             estimator.automatic.reset.set_attitude(*span.attitude_at(now))

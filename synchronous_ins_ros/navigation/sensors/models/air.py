@@ -35,7 +35,8 @@ class Kind:
     ) -> None:
         """What a list leaves out at its end is 0."""
         self.value, spread, self.walks = (np.pad(row, (0, SIZE - len(row))) for row in (usual, sigmas, walks))
-        self.covariance, self.walks = np.diag(spread**2), self.walks**2 * PERIOD
+        self.covariance = np.diag(spread**2)
+        self.walks = self.walks**2 * PERIOD
         self.covariance[3:5, 3:5] += common_drag**2
         self.cost = 0.0  # −2 log likelihood, fading
         self.count = 0
@@ -54,7 +55,8 @@ class Kind:
     def learn(self, velocity: Array, rows: Array) -> None:
         """`velocity` is over the ground, in base_link's axes. `rows` are from `regressors`."""
         self.covariance += np.diag(self.walks)
-        residual, cross = velocity - rows @ self.value, rows @ self.covariance
+        residual = velocity - rows @ self.value
+        cross = rows @ self.covariance
         spread = cross @ rows.T + np.diag(np.minimum(self.variances(), _VAGUEST))
         gain = np.linalg.solve(spread, cross).T
         self.cost = _KEPT * self.cost + float(
@@ -91,7 +93,8 @@ class Air:
 
     def describe(self, leans: bool) -> str:
         """Any slow vehicle fits a rotor's drag at first. Only one that leans to accelerate has shown it."""
-        value, (north, east) = self.best.value, self.best.value[WIND]
+        value = self.best.value
+        north, east = self.best.value[WIND]
         wind = (
             f"wind {np.hypot(north, east):.1f} m/s from {np.degrees(np.arctan2(-east, -north)) % 360.0:.0f}°"
         )

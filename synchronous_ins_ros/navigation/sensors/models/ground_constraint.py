@@ -15,7 +15,8 @@ from .model import Model
 
 
 class GroundConstraint(Model):
-    name, role = "ground_constraint", Role.CONSTRAINT
+    name = "ground_constraint"
+    role = Role.CONSTRAINT
     interval = 0.19
     changes = (SKID, EASE)
     holds = True

@@ -5,7 +5,8 @@ from math import log
 from statistics import median
 
 _WINDOW = 10  # samples over which corrections are summed: about 5 s
-_MOST_WINDOWS, _FEWEST = 120, 10  # windows, which overlap
+_MOST_WINDOWS = 120  # which overlap
+_FEWEST = 10  # windows
 _CHANCE = 6.0  # times too much: what a calm stretch may show of any IMU
 _MOST = 300.0
 

@@ -12,7 +12,8 @@ from ..source import Source
 
 
 class Model(Source[Moment]):
-    reading_type, unit = Moment, "m/s"
+    reading_type = Moment
+    unit = "m/s"
     holds = False  # whether it is to be applied now
 
     @abstractmethod

@@ -44,8 +44,10 @@ PARAMETERS = "motion_model"
 _SLOWEST_FLIGHT = 0.7  # m/s at which there is something to learn
 _OUTAGE = 1.2  # s without GNSS
 _AFTERWARDS = 10.0  # s
-_SIDESLIP, _BOUNCE = 0.015, 1.0  # rad for each m/s² sideways, and m/s for each rad/s of roll: about 3σ
-_SLIDING, _LEAST_SLIDE = 4.0, 0.08  # times the usual sideways speed; m/s
+_SIDESLIP = 0.015  # rad for each m/s² sideways: about 3σ
+_BOUNCE = 1.0  # m/s for each rad/s of roll, likewise
+_SLIDING = 4.0  # times the usual sideways speed
+_LEAST_SLIDE = 0.08  # m/s
 _SLIP_WEIGHT = 0.02  # of one sample in the usual sideways speed
 _LOST_AFTER = 1.5  # s of sliding
 _AIRSPEED = Change("airspeed", OFFSET, (1.0, 4.0), 30, axes=(1.0, 0.0, 0.0), walk=1.0)
@@ -53,7 +55,8 @@ _REJECTIONS = 4  # in a row, after which the model is left out for the rest of a
 
 
 class MotionModel(Model):
-    name, role = "motion_model", Role.MOTION_MODEL
+    name = "motion_model"
+    role = Role.MOTION_MODEL
     interval = 0.19
     changes = tuple(change._replace(returns=False) for change in (SKID, EASE, _AIRSPEED))
 
@@ -67,7 +70,8 @@ class MotionModel(Model):
         self._sampled = self._unaided = -inf
         self._imu = ImuRating()
         self._is_in_filter = False  # the air's parameters, in this outage
-        self._rejections, self._discount = 0, 1.0
+        self._rejections = 0
+        self._discount = 1.0
 
     @property
     def disputes_gait(self) -> bool:
@@ -94,11 +98,13 @@ class MotionModel(Model):
     def parameters(self, estimate: Estimate) -> Sequence[Request]:
         if self._gait.rolls or self._is_in_filter:
             return ()
-        self._is_in_filter, best = True, self._air.best
+        self._is_in_filter = True
+        best = self._air.best
         return (NewParameter(PARAMETERS, Parameter(best.value, 0.0), best.covariance * self._discount),)
 
     def _holds(self, estimate: Estimate, requests: list[Request]) -> bool:
-        now, has_gnss = estimate.time, estimate.outage < _OUTAGE
+        now = estimate.time
+        has_gnss = estimate.outage < _OUTAGE
         self._unaided = self._unaided if has_gnss else now
         # A smoother gains from the wind after an outage as much as from the wind before.
         lingers = estimate.is_smoothed and now - self._unaided < _AFTERWARDS
@@ -136,31 +142,37 @@ class MotionModel(Model):
         )
 
     def _take_gait(self, gait: Gait, estimate: Estimate) -> Sequence[Request]:
-        was_rolling, self._gait = self._gait.rolls, gait
+        was_rolling = self._gait.rolls
+        self._gait = gait
         if was_rolling or not gait.rolls:
             return ()
-        self._usual_slip, self._sliding_since = gait.slip**2, inf
+        self._usual_slip = gait.slip**2
+        self._sliding_since = inf
         is_known = UNDER_BASE.is_in(estimate) and not self._refuted  # from wheels that have since stopped
         axle = () if is_known else UNDER_BASE.parameters(DASHBOARD, gait.axle)
         return (*axle, *current_parameters(estimate))
 
     def _still_rolls(self, estimate: Estimate) -> bool:
-        frame, epoch = UNDER_BASE.frame(self.vehicle.mounting.base, estimate), estimate.epoch(0.0)
+        frame = UNDER_BASE.frame(self.vehicle.mounting.base, estimate)
+        epoch = estimate.epoch(0.0)
         forward, sideways, _ = velocity_of(frame, epoch, current_of(estimate) or ZERO)
         rate = unrotate(frame.rotation, epoch.angular_rate)
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
-        allowance += 3.0 * estimate.speed_sigma * (estimate.outage < _OUTAGE)
+        if estimate.outage < _OUTAGE:
+            allowance += 3.0 * estimate.speed_sigma
         grips = abs(sideways) < max(_SLIDING * sqrt(self._usual_slip), _LEAST_SLIDE) + allowance
         if grips:
             self._usual_slip += _SLIP_WEIGHT * (sideways**2 - self._usual_slip)
         self._sliding_since = inf if grips else min(self._sliding_since, estimate.time)
         if estimate.time - self._sliding_since > _LOST_AFTER or estimate.has_fault(self.topic):
-            self._refuted, self._gait = self._gait, Gait(drives=True)
+            self._refuted = self._gait
+            self._gait = Gait(drives=True)
         return grips and self._gait.rolls
 
     def _inputs(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Vector, Vector]:
         """base_link's axes, and the mean rate and force of the last half second in them."""
-        rotation, (before, last) = self.vehicle.mounting.base.rotation, list(estimate.imu.blocks)[-2:]
+        rotation = self.vehicle.mounting.base.rotation
+        before, last = list(estimate.imu.blocks)[-2:]
         mean = (0.5 * (before.mean + last.mean)).tolist()
         rate = subtract(as_vector(mean[:3]), as_vector(estimate.gyro_bias))
         axes = as_array(multiply(epoch.attitude, rotation))

@@ -26,12 +26,14 @@ _SURE = 0.1  # m/s, 1σ: a speed known this well can be told from a crawl
 _BRAKED = 6.0  # times the speed's σ, from which the vehicle has slowed down
 _BRAKING = 20.0  # s for which a speed is remembered
 _BAN = 20.0  # s after GNSS has shown a drift
-_BRIEF_REST, _LONG_REST = 3.0, 10.0  # s in which good and poor fixes would show a drift
+_BRIEF_REST = 3.0  # s in which good fixes would show a drift
+_LONG_REST = 10.0  # s in which poor ones would
 _LOOK_AHEAD = 0.3  # s of quiet that must follow the instant, as a start is gentle at first
 
 
 class Standstill(Model):
-    name, role = "standstill", Role.REST
+    name = "standstill"
+    role = Role.REST
     interval = 0.24
     changes = (
         Change("creep", OFFSET, (0.03, 0.5), 300, walk=0.3, returns=False),
@@ -67,10 +69,12 @@ class Standstill(Model):
             is_sure = self._force is not None and estimate.speed_sigma < _SURE
             self._borne_out = estimate.time + (_BRIEF_REST if is_sure else _LONG_REST)
         elif estimate.has_fault(self.topic) or speed > 3.0 * _SURE + 2.5 * estimate.speed_sigma:
-            self._force, self._banned_until = None, estimate.time + _BAN
+            self._force = None
+            self._banned_until = estimate.time + _BAN
             requests.append(StaysPut(False))
         elif abs(estimate.imu.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
-            self._force, self._banned_until = None, estimate.time + 2.0
+            self._force = None
+            self._banned_until = estimate.time + 2.0
         else:
             self._force += 0.02 * (force - self._force)
             if estimate.time > self._borne_out:
