@@ -1,7 +1,7 @@
 """What a receiver's position, velocity and heading share: its antenna and its delay."""
 
 from collections.abc import Sequence
-from math import dist, inf
+from math import dist
 from typing import Any
 
 from ...observer.calibration import Parameter
@@ -11,26 +11,19 @@ from ...observer.vectors import (
     Vector,
     add_rotated,
     as_vector,
-    columns,
     multiply,
     norm,
     scale,
     transpose,
 )
-from ..estimation.requests import HiddenInPosition, NewParameter, PositionJump, Request
+from ..estimation.requests import NewParameter, Request
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
-from ..readings import Role
 from .source import R, Source
 
 DELAY_SIGMA = 0.15  # s, before any data
 FASTEST = 600.0  # m/s; civil receivers stop there
-_ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
-_FURTHER_SIGMA = 1.0  # m; two antennas are put apart
-_COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
-_FAST = 10.0  # m/s
-_TIMED = 0.15  # m, 1σ, that the delay may move a fix at that speed
 _DELAY_WALK = 1e-3  # s/√s
 _EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
 LATEST = 0.9  # s beyond the given delay
@@ -103,39 +96,6 @@ class GnssSource(Source[R]):
         return {self._antenna: effects[:6], self._height_name: effects[6:]}
 
     def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        return (*self._delay_parameter(estimate), *self._antenna_parameter(estimate))
-
-    def _antenna_parameter(self, estimate: Estimate) -> Sequence[Request]:
-        settings = self.vehicle.settings
-        is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
-        sigma = _FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA
-        sigma = sigma if is_wanted and not self.is_antenna_given else 0.0
-        if sigma == self._antenna_sigma(estimate) or (sigma and not self._could_show_antenna(estimate)):
-            return ()
-        # Ahead and to the right. Its height stays as it is given until the vehicle's rocking shows another.
-        parameter = Parameter.zeros(2, sigma, bound=3.0)
-        height = Parameter.zeros(1, 0.0, bound=6.0)
-        parameter.is_antenna = height.is_antenna = True
-        requests: list[Request] = [
-            NewParameter(self._antenna, parameter),
-            NewParameter(self._height_name, height),
-        ]
-        if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
-            return requests
-        # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
-        if estimate.heading is UNKNOWN or not sigma:
-            return (*requests, PositionJump(_ANTENNA_SIGMA))
-        axes = multiply(estimate.epoch(0.0).attitude, self.vehicle.mounting.base.rotation)
-        return (*requests, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
-
-    def _could_show_antenna(self, estimate: Estimate) -> bool:
-        """At speed, its place would take up the delay's first, large errors, and keep them."""
-        speed = norm(estimate.velocity)
-        variance = estimate.variance(self._delay)
-        is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
-        return is_timed and self.receiver.variance < _COARSE**2
-
-    def _delay_parameter(self, estimate: Estimate) -> Sequence[Request]:
         given = self.setting("delay")
         sigma = DELAY_SIGMA if self.vehicle.settings["gnss.estimate_delay"] else 0.0
         if estimate.prior(self._delay) == ([given], sigma):

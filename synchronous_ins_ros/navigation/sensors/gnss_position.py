@@ -16,8 +16,10 @@ from ...observer.vectors import (
     Vector,
     add_rotated,
     as_vector,
+    columns,
     cross,
     dot,
+    multiply,
     norm,
     scale,
     subtract,
@@ -45,6 +47,11 @@ from .wander import NEW_MODE, Modes, Wander
 
 _WANDER_RISE = 0.02  # the weight of each fix; the estimate takes up a new error slowly
 _WANDER_FALL = 0.2  # and drops an old one quickly
+_ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
+_FURTHER_SIGMA = 1.0  # m; two antennas are put apart
+_COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
+_FAST = 10.0  # m/s
+_TIMED = 0.15  # m, 1σ, that the delay may move a fix at that speed
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
 # Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
 _OFFSET_SIGMAS = (1.5, 1.5, 30.0)  # m
@@ -97,6 +104,7 @@ class GnssPosition(GnssSource[Fix]):
         super().__init__(*arguments)
         self._offset = f"{self.name}_offset"  # from the best receiver
         self._height = Height()
+        self._antenna_axes = IDENTITY  # base_link's, when the antenna's place began to be learnt
         self._modes = Modes(f"{self.name}_wander" if self.is_further else "fix_wander")
         self._wander = Wander("", 0.0)  # of the last fix's mode
         self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
@@ -132,6 +140,44 @@ class GnssPosition(GnssSource[Fix]):
 
     def roles(self, reading: Fix) -> tuple[Role, ...]:
         return (Role.POSITION,) if isnan(reading.altitude) else (Role.POSITION, Role.HEIGHT)
+
+    def parameters(self, estimate: Estimate) -> Sequence[Request]:
+        return (*super().parameters(estimate), *self._antenna_parameter(estimate))
+
+    def _antenna_parameter(self, estimate: Estimate) -> Sequence[Request]:
+        settings = self.vehicle.settings
+        is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
+        sigma = _FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA
+        sigma = sigma if is_wanted and not self.is_antenna_given else 0.0
+        axes = self.vehicle.mounting.base.rotation
+        if sigma == self._antenna_sigma(estimate):
+            if not sigma or axes == self._antenna_axes:
+                return ()
+        elif sigma and not self._could_show_antenna(estimate):
+            return ()
+        self._antenna_axes = axes
+        # Ahead and to the right. Its height stays as it is given until the vehicle's rocking shows another.
+        parameter = Parameter.zeros(2, sigma, bound=3.0)
+        height = Parameter.zeros(1, 0.0, bound=6.0)
+        parameter.is_antenna = height.is_antenna = True
+        requests: list[Request] = [
+            NewParameter(self._antenna, parameter),
+            NewParameter(self._height_name, height),
+        ]
+        if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
+            return requests
+        # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
+        if estimate.heading is UNKNOWN or not sigma:
+            return (*requests, PositionJump(_ANTENNA_SIGMA))
+        axes = multiply(estimate.epoch(0.0).attitude, axes)
+        return (*requests, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
+
+    def _could_show_antenna(self, estimate: Estimate) -> bool:
+        """At speed, its place would take up the delay's first, large errors, and keep them."""
+        speed = norm(estimate.velocity)
+        variance = estimate.variance(self._delay)
+        is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
+        return is_timed and self.receiver.variance < _COARSE**2
 
     def observe(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> Items:
         default = self.vehicle.settings["noise.gnss_position"] ** 2

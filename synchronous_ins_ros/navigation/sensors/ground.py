@@ -74,7 +74,7 @@ class Ground:
     def frame(self, vehicle: Pose, estimate: Estimate) -> Pose:
         """The frame, in the IMU's, whose origin moves along its own x axis."""
         pitch, yaw = estimate.value(self._misalignment)
-        offset = estimate.value(self._offset)
+        (offset,) = estimate.value(self._offset)
         return vehicle.then(Pose(exponential((0.0, pitch, yaw)), (offset, 0.0, 0.0)))
 
     def observe(
