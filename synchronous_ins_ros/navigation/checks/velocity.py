@@ -41,6 +41,7 @@ class VelocityCheck(Check):
     role = Role.VELOCITY
     period = 2.0
     calm_period = 8.0
+    _has_agreed = False  # under way. Until then the estimate may rest on it, and is no witness
 
     def judge(self, estimate: Estimate) -> Fault | bool:
         receiver = self.record.source(Role.POSITION)
@@ -65,7 +66,9 @@ class VelocityCheck(Check):
         is_even = is_covered & (abs(moved - told) < margin + _STEP * length + abs(swing))
         if lag := _lag((moved - told)[is_even], swing[is_even], noise):
             return self._late(lag, receiver.topic, speed)
-        if estimate.has_fault(receiver.topic):
+        agrees = is_covered & (abs(told) > _BIAS * length) & (abs(moved - told) < margin)
+        self._has_agreed = self._has_agreed or agrees.sum() > _RECENT
+        if self._has_agreed and estimate.has_fault(receiver.topic):
             return True  # the IMU is the third witness, and sides with the velocity
 
         is_clear = is_covered & (np.maximum(abs(moved), abs(told)) > margin)
@@ -76,7 +79,8 @@ class VelocityCheck(Check):
             chosen = np.flatnonzero(is_clear)[is_against][-_TO_FORGIVE:]
             fault = self._explain(_Chords(moved[chosen], told[chosen], margin[chosen]), length)
             # Once there is a heading, change detection judges whatever is no fault of the set-up.
-            return False if fault.kind == "disagrees" and estimate.heading is CONFIRMED else fault
+            is_change = self._has_agreed and estimate.heading is CONFIRMED
+            return False if fault.kind == "disagrees" and is_change else fault
         return len(is_against) >= _AGAINST and not is_against[-_TO_FORGIVE:].any()
 
     def _late(self, lag: float, fixes: str, speed: float) -> Fault:

@@ -10,9 +10,9 @@ from ...observer.calibration import Parameter
 from ...observer.heading import UNKNOWN
 from ...observer.journal import Entry
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Matrix, add, as_vector, norm, subtract, unrotate
+from ...observer.vectors import ZERO, Matrix, Vector, add, as_vector, norm, subtract, unrotate
 from ..changes.bank import Bank
-from ..changes.hypothesis import Kind, Row
+from ..changes.hypothesis import Event, Kind, Row
 from ..changes.naming import Naming
 from ..changes.table import ATTITUDE, DRIFT, IMU_CHANGES, OFFSET, VELOCITY
 from ..readings import ABSOLUTE, Role
@@ -21,6 +21,7 @@ from .frame_choice import FrameChoice
 from .strapdown import Strapdown
 
 _UNEASY = 13.0  # χ² of one degree of freedom, which chance gives about once in ten minutes
+_YOUNG = 8.0  # s in which an event may hide the residuals of a better explanation
 _LINEAR = 0.6  # rad: the largest correction of the attitude for which the linear steps hold
 _UPSET = 0.15  # rad, 1σ
 _NOTHING = (0.0,) * 9
@@ -106,6 +107,11 @@ class Diagnosis:
                 parameter.set(ZERO)
                 covariance.forget(name)
 
+    def forget_frames(self) -> None:
+        """The estimate has proved wrong, so it was not the positions that moved."""
+        self._frames = FrameChoice()
+        self._strapdown.inflation.other_place = (0.0, 0.0)
+
     def _sealed(self, entry: Entry) -> Entry:
         rows = self._covariance.rows
         records = self._strapdown.records.values()
@@ -147,7 +153,8 @@ class Diagnosis:
     def is_due(self, is_urgent: bool) -> bool:
         """A set-up that is in doubt is the fit's to explain."""
         is_uneasy = is_urgent or any(record.lean > _UNEASY for record in self._witnesses())
-        return is_uneasy and not self._strapdown.is_imu_in_doubt
+        is_young = any(self._strapdown.time - event.time < _YOUNG for event in self.bank.best.events)
+        return (is_uneasy or is_young) and not self._strapdown.is_imu_in_doubt
 
     def _witnesses(self) -> list[AidRecord]:
         records = self._strapdown.records.values()
@@ -163,7 +170,7 @@ class Diagnosis:
             if record and is_silent and event.row.offsets is not None and record.role is not Role.POSITION:
                 return self.bank.decide(event.row, Kind.END)
 
-    def _follow_best(self, shift: tuple[float, float, float]) -> None:
+    def _follow_best(self, shift: Vector) -> None:
         error, covariance = self.bank.best.present()
         if not (norm(as_vector(error[core.ATTITUDE])) < _LINEAR and np.isfinite(covariance).all()):
             self.is_beyond_repair = True
@@ -184,35 +191,39 @@ class Diagnosis:
             rates = np.square(self._covariance.values[drift]) + matrix[drift, drift].diagonal()
             matrix[offset, offset] += np.diag(rates * period**2)
 
-    def _choose_frame(self) -> tuple[float, float, float]:
+    def _choose_frame(self) -> Vector:
         """How far the map has moved, if a position's offset is now taken for the truth."""
         strapdown = self._strapdown
-        bank = self.bank
-        frames = self._frames
-        offsets = {}
-        for event in reversed(bank.best.open_events()):
+        offsets = {}  # the oldest open event of each source of position
+        for event in reversed(self.bank.best.open_events()):
             record = strapdown.records.get(event.row.topic)
             is_position = record and record.role is Role.POSITION and event.row.offsets is not None
             if record and is_position and not self._is_outvoted(record):
-                offsets[record.topic] = (record, event, as_vector(bank.best.value(event.row.offsets[:3])))
-        for record, event, offset in offsets.values():
-            if kind := frames.follows(record, event.time, offset, strapdown.time):
-                bank.decide(event.row, kind)
-                what = "poses" if record.may_jump else "fixes"
-                text = (
-                    f"The {what} are {norm(offset):.1f} m from the estimate, and stay there. Following them."
-                )
-                strapdown.health.report("jump", text).rests_on_set_up = True
-                offsets = {}
+                offsets[record.topic] = (event, as_vector(self.bank.best.value(event.row.offsets[:3])))
+        shift = ZERO
+        for topic, (event, offset) in offsets.items():
+            if self._take_frame(strapdown.records[topic], event, offset):
                 shift = offset
+                offsets = {}
                 break
-        else:
-            shift = ZERO
-        topic, (_, _, offset) = next(iter(offsets.items()), ("", (None, None, ZERO)))
-        places = (offset, frames.left_behind(strapdown.time))
+        topic, (_, offset) = next(iter(offsets.items()), ("", (None, ZERO)))
+        places = (offset, self._frames.left_behind(strapdown.time))
         strapdown.inflation.other_place = (max(hypot(*p[:2]) for p in places), max(abs(p[2]) for p in places))
         strapdown.inflation.other_source = topic
         return shift
+
+    def _take_frame(self, record: AidRecord, event: Event, offset: Vector) -> bool:
+        """False while its offset is still held to be a fault."""
+        has_run_on = event.row.change.moves == DRIFT and self._frames.is_new(event.time)
+        kind = self._frames.follows(record, event.time, offset, self._strapdown.time)
+        if kind is Kind.NEW_FRAME and has_run_on:  # no frame keeps running away, so the estimate does
+            self.is_beyond_repair = True
+        if kind:
+            self.bank.decide(event.row, kind)
+            what = "poses" if record.may_jump else "fixes"
+            text = f"The {what} are {norm(offset):.1f} m from the estimate, and stay there. Following them."
+            self._strapdown.health.report("jump", text).rests_on_set_up = True
+        return kind is not None
 
     def _is_outvoted(self, record: AidRecord) -> bool:
         records = self._strapdown.records

@@ -30,6 +30,10 @@ class FrameChoice:
     def is_in_doubt(self) -> bool:
         return self._moved != ZERO
 
+    def is_new(self, time: float) -> bool:
+        """Whether the present frame was taken only just before then."""
+        return self.is_in_doubt and time - self._since < _NEAR
+
     def left_behind(self, time: float) -> Vector:
         """From the old frame to this one, for as long as that matters."""
         if time > self._doubt_ends:

@@ -120,17 +120,20 @@ class Reset:
             other.start_afresh()
 
     def answer_exclusion(self, topic: str) -> None:
-        """A source that the gate has kept out, or whose offset is known, has done no harm."""
+        """A source that the gate has kept out, or whose offset alone is known, has done no harm."""
         strapdown = self._strapdown
         record = strapdown.records.get(topic)
         is_fused = record is not None and strapdown.time - record.last_fused < PATIENCE
-        if self._gains.heading is not CONFIRMED or (is_fused and topic not in self._diagnosis.faulty):
+        faulty = self._diagnosis.faulty
+        if self._gains.heading is not CONFIRMED or faulty - {topic} or (is_fused and not faulty):
             self.trusted.trust_from(inf)
+            self._diagnosis.forget_frames()
             self.realign()
             self.in_question_since = strapdown.time - _LOOK_BACK
 
     def _give_up_attitude(self, witness: str) -> None:
         self._strapdown.last_reset = self._strapdown.time
+        self._diagnosis.forget_frames()
         self.realign()
         text = (
             f"{witness} and imu disagreed badly, so the attitude is being found anew. After a tumble this is "

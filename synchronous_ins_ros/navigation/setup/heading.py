@@ -52,16 +52,17 @@ class HeadingSearch:
             return self._carried(fit)
         if since < now and moved >= self._due and not self.work:
             self._due = moved + max(_GROWTH * min(moved - self._start, SPAN), _SOONEST)
-            self.work = self._fit(since, *estimate.trusted_biases())
+            self.work = self._fit(since, *estimate.trusted_biases(), estimate.is_set_up_in_doubt)
         return None
 
-    def _fit(self, since: float, biases: Array, sigmas: Array) -> Work[None]:
+    def _fit(self, since: float, biases: Array, sigmas: Array, is_set_up_in_doubt: bool) -> Work[None]:
         record = self._record
         window = record.window(since, record.given(biases, sigmas), doubts_wheels=True)
         if not window or not (starts := (yield from screen(window, [[UPRIGHT]]))):
             return
         start = next(start for start in starts if start.candidate.accel > 0.0)._replace(candidate=AS_GIVEN)
-        fit = Fit(window, start, window.has_wheels or record.vehicle.settings["use_ground_constraint"])
+        rolls = window.has_wheels or record.vehicle.settings["use_ground_constraint"]
+        fit = Fit(window, start, trusts_mounting=rolls and not is_set_up_in_doubt)
         needed = _WIDE if window.motion > _PATIENCE else NARROW
         yield from fit.refine(needed_sigma=needed)
         if fit.heading_sigma < needed and not is_imu_noisy(fit):

@@ -127,7 +127,7 @@ class Judge:
         faults = []
         witnesses: dict[float, Explanation | None] = {}
         is_gyro_known = True  # all else rests on that
-        for fault, is_decisive, is_borne_out in differences:
+        for fault, is_decisive, is_borne_out, counts_at_once in differences:
             first = min(self._suspected.setdefault(fault.key, now), witnessed_from)
             is_confirmed = is_decisive and is_gyro_known
             if is_confirmed and self._is_new(fault):
@@ -139,7 +139,8 @@ class Judge:
                 is_confirmed = witness is not None and is_borne_out(witness)
             if "imu.gyro_scale" in fault.remedy and not is_confirmed:
                 is_gyro_known = False
-            if not is_confirmed and self._settled < inf:  # one fit does not outweigh those that bore it out
+            # One fit does not outweigh those that bore the settings out.
+            if not is_confirmed and (self._settled < inf or not counts_at_once):
                 fault = replace(fault, position=0.0, tilt=0.0, yaw=0.0, is_imu_unfit=False)
             faults.append(replace(fault, is_confirmed=is_confirmed))
         return faults

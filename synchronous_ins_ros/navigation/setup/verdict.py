@@ -43,6 +43,7 @@ class Difference(NamedTuple):
     fault: Fault
     is_decisive: bool
     is_borne_out: Callable[[Explanation], bool]  # by an explanation of other data
+    counts_at_once: bool = True  # whether the suspicion alone widens the covariance
 
 
 class Verdict:
@@ -269,6 +270,5 @@ class Verdict:
             advice = (
                 f"The {part} fits worst: look for an axis that is stuck or swapped, or for a loose mount."
             )
-            yield Difference(
-                Fault("imu", "misfit", text, advice=advice), True, lambda other: is_imu_noisy(other.best)
-            )
+            fault = Fault("imu", "misfit", text, advice=advice, yaw=UNKNOWN_ANGLE if part == "gyro" else 0.0)
+            yield Difference(fault, True, lambda other: is_imu_noisy(other.best), counts_at_once=False)
