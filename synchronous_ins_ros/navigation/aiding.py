@@ -19,7 +19,7 @@ from .sensors.models.model import Model
 from .sensors.source import Source
 
 _LONGEST_QUEUE = 24  # readings; a source that is faster than the upkeep takes them must not fall behind
-_PUT_OFF_BY = 100_000_000  # ns; the next upkeep is due by then, so the wait adds no upkeep
+_PUT_OFF_BY = 100_000_000  # ns; an upkeep is due by then in any case, or else the estimate is calm
 
 
 class Aiding:

@@ -29,6 +29,7 @@ from .output import Output
 from .past import IMU
 from .readings import Imu, MapPose, Reading, Transform, in_plain_numbers
 from .reckoner import Reckoner
+from .schedule import Schedule
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT
 from .sensors.receivers import Receivers
 from .sensors.source import Source, Vehicle
@@ -37,9 +38,6 @@ from .starter import Starter
 from .stepper import STEP, Stepper
 from .supervisor import Supervisor
 
-_UPKEEP_PERIOD = 0.1  # s between updates of the covariance
-_CALM_PERIOD = 0.3  # s; readings then wait for the upkeep, which loses nothing, as they are restated exactly
-_ROUNDING = 1e-6  # s
 _LONGEST_FAILURE = 1.0  # s for which bugs may keep the upkeep from ending, and the covariance from growing
 
 
@@ -200,8 +198,8 @@ class Navigator:
         if tick is not STEP:
             self._allow_for(tick)
         if not stepper.unconfirmed and (
-            self.health.time >= self._upkeep_due
-            or self._timeline.stamp >= self._next_due
+            self.health.time >= self._schedule.time
+            or self._timeline.stamp >= self._schedule.stamp
             or len(stepper.monitor.samples) >= MOST_SAMPLES
         ):
             self.has_upkeep = True
@@ -252,10 +250,8 @@ class Navigator:
         self._starter = Starter(self.vehicle, self._stepper, self._inputs)
         self.supervisor.watch(self._inputs)
         self.has_upkeep = False
-        self._is_calm = False
-        self._upkeep_due: float = self.health.time
+        self._schedule: Schedule = Schedule(self.health.time)
         self._kept_up = self.health.time  # when an upkeep last ran to its end
-        self._next_due: float = inf  # the stamp at which a waiting reading calls for one
 
     def _reckoners(self) -> Iterator[Reckoner]:
         return filter(None, (self._reckoner, self._starter.reckoner))
@@ -265,9 +261,8 @@ class Navigator:
             if self.mounting.add(reading):
                 self._take_new_mounting()
             return
-        aiding = self._inputs.receive(reading, self._timeline.stamp, self._is_calm)
-        if not self._is_calm:
-            self._next_due = min(self._next_due, aiding.next_due())
+        aiding = self._inputs.receive(reading, self._timeline.stamp, self._schedule.is_calm)
+        self._schedule.expect(aiding.next_due())
         frame = self._estimator.strapdown.frame if self._estimator else None
         if frame and frame.is_on_earth and frame is not self.vehicle.origin.frame:
             self.reset()
@@ -284,7 +279,7 @@ class Navigator:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
         now = self.health.time
         self.has_upkeep = False
-        self._upkeep_due = now + _UPKEEP_PERIOD - _ROUNDING
+        self._schedule.begin(now)
         try:
             with np.errstate(all="ignore"):
                 self._bring_up_to_date()
@@ -296,11 +291,9 @@ class Navigator:
         if self._reckoner and self._estimator:
             self._reckoner.review(self._estimator)
         awaited = self._inputs.sensors if self._estimator else self._inputs.receivers
-        self._next_due = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
-        self._is_calm = self._estimator is not None and self._estimator.is_calm
-        if self._is_calm and self._next_due > self._timeline.stamp:
-            self._upkeep_due = self._stepper.block_start + _CALM_PERIOD - _ROUNDING
-            self._next_due = inf
+        next_reading = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
+        is_calm = self._estimator is not None and self._estimator.is_calm
+        self._schedule.end(is_calm, self._stepper.block_start, self._timeline.stamp, next_reading)
         if not (self._stepper.monitor.age and self._estimator):
             self._cure()
         self.has_spare_work = self.supervisor.has_work(self._estimator)

@@ -15,6 +15,7 @@ from math import atan2, inf, sqrt
 import numpy as np
 
 from .calibration import Calibration
+from .coasting import Manoeuvre
 from .covariance import (
     ATTITUDE,
     POSITION,
@@ -23,11 +24,12 @@ from .covariance import (
     YAW,
     Covariance,
     ImuNoise,
+    ImuSteps,
     attitude_change,
     in_plain_errors,
 )
 from .gate import SOFT_GATE, Outcome, gate, whitener
-from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck, Manoeuvre
+from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck
 from .journal import Reading
 from .measurement import Observation
 from .state import State
@@ -62,7 +64,6 @@ _PIVOT_NOISE = 2e-3  # m²/s³ added to K_q, so that the pivot stays near even w
 _LONGEST_FALL = 100.0  # m/s that the pivot may fall away before it is brought back
 _PULLS_TO_SETTLE = 4  # until then a new pivot is finding the velocity, not following it
 _TILT_MARGIN = 2.0  # σ
-_LONGEST_PUSH = 15.0  # s
 _UPRIGHT = 1.0 - 1e-6  # the cosine between the vertical and the frame's, 9 km from the origin
 
 _Pull = tuple[Matrix, float, float]  # ε's effect on a residual, and the shares of it that e_v and e_p take
@@ -123,7 +124,7 @@ class AutomaticGains:
         velocity, position = state.levers()
         attitude = midway(self._last_attitude, state.attitude)
         levers = (scale(add(velocity, self._levers[0]), 0.5), position)
-        covariance.propagate(duration, attitude, levers, turn, push, noise)
+        covariance.propagate(ImuSteps(duration, attitude, turn, push, noise), levers)
         state.relax(max(noise.accel) + _PIVOT_NOISE, noise.position[0], duration)
         self.check.fade(duration)
         if covariance.matrix.item(YAW, YAW) > LOST_SIGMA**2:
@@ -135,40 +136,12 @@ class AutomaticGains:
     def coast(
         self, duration: float, turn: Vector, push: Vector, noise: ImuNoise, velocity: Vector, position: Vector
     ) -> None:
-        """The same without a heading, when the IMU cannot say which way it was pushed.
-
-        The horizontal velocity, which was as given before those steps, only turns as the gyro does.
-        """
-        state = self.state
-        covariance = self.covariance
-        down = self.state.down
+        """The same without a heading, from the velocity and the position before those steps."""
         if any(chain(*self._levers)):
-            covariance.transform_state(
-                attitude_change(IDENTITY, *(self._turning(lever, 0.0) for lever in self._levers))
-            )
-        attitude = midway(self._last_attitude, state.attitude)
-        gained = subtract(state.velocity, velocity)
-        climb = scale(down, dot(down, gained))
-        yaw = dot(down, rotate(attitude, turn))
-        state.velocity = add(rotate(turning := state.about_vertical(yaw), velocity), climb)
-        state.position = add_scaled(position, add(velocity, state.velocity), 0.5 * duration)
-        state.place_pivot()
-        covariance.propagate(duration, attitude, (ZERO, ZERO), turn, push, noise, turning)
-        speed = norm(velocity) + sqrt(covariance.matrix.item(3, 3))
-        tilt = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1)
-        gravity = norm(state.gravity)
-        felt = complex(*subtract(gained, climb)[:2]) / duration
-        error = gravity**2 * tilt + sum(noise.accel)
-        self.manoeuvre.add(felt, error, speed, norm(velocity) * yaw / duration, duration)
-        covariance.widen(VELOCITY.stop - 1, (gravity * tilt) ** 2 * duration)  # a tilt shortens gravity
-        spread = np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
-        noise_of_core = np.zeros((9, 9))
-        noise_of_core[3:8:3, 3:8:3] = noise_of_core[4:8:3, 4:8:3] = self.manoeuvre.density * duration * spread
-        covariance.widen_core(noise_of_core)
-        # No vehicle accelerates for long, so a force that lasts is a tilt.
-        covariance.widen(TILT, self.manoeuvre.false_tilt**2 * duration / _LONGEST_PUSH)
-        if covariance.matrix.item(YAW, YAW) > 1.0:
-            covariance.reset(YAW, 0.0)
+            turnings = (self._turning(lever, 0.0) for lever in self._levers)
+            self.covariance.transform_state(attitude_change(IDENTITY, *turnings))
+        steps = ImuSteps(duration, midway(self._last_attitude, self.state.attitude), turn, push, noise)
+        self.manoeuvre.coast(self.state, self.covariance, steps, velocity, position)
         self._mark()
 
     def correct(self, observation: Observation) -> Outcome:

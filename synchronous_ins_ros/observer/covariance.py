@@ -8,6 +8,7 @@ propagation has no term that depends on the attitude being right.
 
 from dataclasses import dataclass
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -63,6 +64,16 @@ class ImuNoise:
     gyro: Vector  # rad²/s, on each body axis
     accel: Vector  # m²/s³, on each body axis
     position: Vector  # m²/s, NED
+
+
+class ImuSteps(NamedTuple):
+    """A short interval of them."""
+
+    duration: float
+    attitude: Matrix  # the mean
+    turn: Vector  # the integral of the rate
+    push: Vector  # and of the specific force
+    noise: ImuNoise
 
 
 class Covariance:
@@ -187,22 +198,12 @@ class Covariance:
         matrix[:CORE] = rows
         matrix[:, :CORE] = rows.T
 
-    def propagate(
-        self,
-        duration: float,
-        attitude: Matrix,
-        levers: tuple[Vector, Vector],
-        turn: Vector,
-        push: Vector,
-        noise: ImuNoise,
-        coasting_turn: Matrix | None = None,
-    ) -> None:
-        """Carry P over a short interval.
+    def propagate(self, steps: ImuSteps, levers: Levers, coasting_turn: Matrix | None = None) -> None:
+        """The velocity's lever is the mean over the steps, and the position's is at their end.
 
-        `attitude` and the velocity lever are means over it, and the position lever is at its end.
-        `turn` and `push` are the integrals of the rate and the specific force. With a `coasting_turn`,
-        the horizontal velocity has turned by that, and has not followed the IMU.
+        With a `coasting_turn`, the horizontal velocity has turned by that, and has not followed the IMU.
         """
+        duration, attitude, turn, push, noise = steps
         # How an error in `turn`, then in `push`, shows in (ε, e_v, e_p).
         swings = (*crossed(levers[0], attitude), *crossed(levers[1], attitude))
         effect = packed((*attitude, *swings, *scaled(attitude, 0.5 * duration), 0.0)).take(_FROM_IMU)

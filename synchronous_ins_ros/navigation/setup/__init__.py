@@ -6,6 +6,7 @@
     gravity      what shows before any motion
     candidates   the units and signs that an IMU may have, and a quick ranking of them
     model        the readings as linear functions of the errors about a path
+    vertical     the vehicle's own, from its attitudes
     fit          Gauss–Newton on that model, which also learns the noises
     travel       what a fit shows of the way that the vehicle drives
     explanation  the best of the candidates, and its lead

@@ -30,6 +30,7 @@ from ..sensors.current import current_sigma
 from . import model
 from .candidates import SCATTER_SHARE, WANDER_SHARE, WANDER_TIME, Start, fix_errors
 from .model import Linearisation, Path
+from .vertical import vertical_of
 from .window import Window, Work
 
 GYRO, ACCEL, SCATTER, WANDER, VELOCITY, WHEELS, SLIP = range(7)  # the noises
@@ -58,8 +59,6 @@ _SIGMAS[model.ANTENNA] = 0.5  # m
 _SIGMAS[model.AXLE] = 0.7  # m
 _FREE = (1.0, 0.5)  # of the mounting in rad, and of the wheels' scale
 _AS_SAID = (0.03, 0.05)  # the same, if the settings are trusted
-_HILLSIDE = 0.1  # rad: the steady part of the ground's slope
-_UNDULATION = 0.03  # rad: the rest
 
 _FREE_STEPS = 2  # before the mounting is taken from the path
 _MOST_STEPS = 12
@@ -291,18 +290,7 @@ class Fit:
 
     @property
     def down(self) -> Array:
-        return self.vertical()[0]
-
-    def vertical(self) -> tuple[Array, float]:
-        """The vehicle's own, in the IMU's axes, and its σ. Only it shows the mounting's roll.
-
-        It is the mean normal of the ground. A steady slope shows once the vehicle has faced other ways.
-        """
-        mean = self.path.attitudes.mean(axis=0)
-        alike = mean @ mean.T
-        spread = np.linalg.inv((1.0 + (_UNDULATION / _HILLSIDE) ** 2) * np.eye(2) - alike[:2, :2])
-        slope = spread @ alike[:2, 2]
-        return units(np.r_[slope, 1.0] @ mean), _UNDULATION * sqrt(abs(spread[0, 0] * alike[0, 0]))
+        return vertical_of(self.path.attitudes)[0]
 
     def _find_mounting(self) -> None:
         """The path so far shows the way that the IMU travels, or the given mounting shows the heading."""

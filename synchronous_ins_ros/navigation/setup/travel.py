@@ -9,6 +9,7 @@ from ...observer.vectors import Array
 from ..gait import Gait
 from . import model
 from .fit import CREEP, SLIP, USUAL_SLIP, WHEELS, Fit
+from .vertical import vertical_of
 
 _MOST_SLIP = 0.07  # of the speed, in a vehicle that points where it goes
 _MOST_WHEEL_ERROR = 0.15  # of the speed, in wheels that follow the ground
@@ -63,7 +64,7 @@ class Travel:
         self.gait = _rolling(fit, most_slip) if drives and slip < most_slip else Gait(drives, leans=leans)
         # A vehicle that leans into its turns is upright under the mean force, and not under gravity.
         bank = 0.0 if feels_turns else float(units(felt.mean(axis=0))[1])
-        self.roll_sigma = hypot(_TYRES, fit.vertical()[1], bank)
+        self.roll_sigma = hypot(_TYRES, vertical_of(fit.path.attitudes)[1], bank)
 
 
 def _rolling(fit: Fit, slip: float) -> Gait:
