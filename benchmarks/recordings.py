@@ -1,4 +1,19 @@
-"""The real recordings, from the tables that docs/development.md describes."""
+"""The real recordings, from the folder that SYNCHRONOUS_INS_LOGS names.
+
+original/          cart_rtk.db3, copter_ardupilot.bin, copter_bad_compass.bin, copter_px4.ulg and
+                   rover_husky.bag, as recorded
+tables/NAME.npz    `year`, and tables whose first column is seconds from the first IMU sample: `imu` (rate and
+                   force, FRD), `fix` (degrees and metres), `vel` (NED), `mag` (tesla, FRD), `ref_att` (the
+                   vehicle's own roll, pitch and yaw) and any `wheel` (speed forward, and optionally left)
+tables/index.json  For each name, the scored `window`, the `delay`, and `fix_sigma` if the receiver states
+                   one. It may also say that a vehicle `rolls`, that it is run with a `phone`'s fixes too,
+                   and give its `settings` and the prefixes that it `may_advise`
+more/              broad_fast, dji_xsens and tokyo_wheels likewise; cart_imu_stops.db3 and px4_simulated.ulg
+drives/            Six drives likewise, with `stated`: each fix's horizontal and vertical σ
+text/drive_loop/   drive_loop as published, in two gzipped CSV files
+gazebo/NAME.npz    The same tables without `vel`, and `truth`: the NED position from 47.1° N, 8.3° E and
+                   450 m, then roll, pitch and yaw
+"""
 
 import json
 import os
