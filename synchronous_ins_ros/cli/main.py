@@ -73,12 +73,12 @@ def build_parser() -> argparse.ArgumentParser:
     for added in (evaluate, tune, calibrate):
         options.add_settings(added)
         options.add_topics(added)
-    for added in (evaluate, tune):
+    for added, exception in ((evaluate, ", or 0 with --reference"), (tune, "")):
         added.add_argument(
             "--start",
             type=options.finite,
             metavar="S",
-            help="from the first IMU message (default: 30 s after the first fix)",
+            help=f"from the first IMU message (default: 30 s after the first fix{exception})",
         )
         added.add_argument(
             "--end", type=options.positive, default=inf, metavar="S", help="default: the log's end"
@@ -126,7 +126,7 @@ def _add_replay_options(replay: argparse.ArgumentParser) -> None:
     )
     replay.add_argument("--crs", help="add map coordinates to the CSV: utm, or a grid such as EPSG:27700")
     for name, metavar, text in (
-        ("csv", "FILE", "the track, a row for each IMU message"),
+        ("csv", "FILE", "the track, a row for each odometry message"),
         ("tum", "FILE", "the trajectory, for evo"),
         ("geojson", "FILE", "the track with its times and quality, for a GIS"),
         ("gpx", "FILE", "the track with its times and heights"),

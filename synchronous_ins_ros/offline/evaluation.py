@@ -1,4 +1,8 @@
-"""Drift without ground truth: withhold GNSS for a while, and see how far the estimate ends from it."""
+"""Drift without ground truth: withhold GNSS for a while, and see how far the estimate ends from it.
+
+Before each gap, the estimate has had GNSS for twice the gap's length. A gap's error is the distance to the
+last withheld fix, at its stamp less the receiver's delay.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

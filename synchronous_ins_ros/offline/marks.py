@@ -1,4 +1,8 @@
-"""The track at the times that `--at` gives."""
+"""The track at the times that `--at` gives.
+
+A time outside the track, or in a break of over 0.5 s, has no row and is named. A given column whose name is
+taken ends in _given, and a cell that a spreadsheet would run starts with an apostrophe.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,6 +1,13 @@
 """Whether a track can be trusted, judged by its poses and the log's fixes alone.
 
 A fault of an input does not condemn a track whose stated uncertainty is still of use and still holds.
+It is not trusted if, for over a quarter of the time, one of these is true:
+
+- It is degraded and states a useless σ: over 15° of heading, or in position over the sum of 1 m, four times
+  the fixes' σ and 0.3 s of travel.
+- Its median distance to every receiver in 5 s is over 4σ, of the track and the fix together.
+
+A track that lacks over 2% of the log's time is called incomplete, which does not change the trust.
 """
 
 from array import array

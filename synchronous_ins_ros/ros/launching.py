@@ -1,4 +1,9 @@
-"""What the launch files share: their arguments, the node, and the player."""
+"""What the launch files share: their arguments, the node, and the player.
+
+Our defaults never reach another launch file, but arguments cross over unless the parent groups each
+include. One that it gives us reaches Nav2 too. If Nav2 comes first, we get its params_file, and its
+use_sim_time of false overrides our file and keeps a replay from following /clock.
+"""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path

@@ -1,4 +1,21 @@
-"""The state file: JSON that keeps a `Memory` from one process to the next."""
+"""The state file: JSON that keeps a `Memory` from one process to the next.
+
+    format, version  FORMAT and VERSION
+    origin           latitude, longitude and altitude; null in the default file, which keeps only remedies
+    origin_yaw       what the datum service gave. It serves if that parameter is 0 and the origin is this one
+    calibration      what the estimate has learnt. While the state is degraded, the last sound one stays
+    resting_pose     a NED position, a heading and their variances; null while the vehicle moves or turns
+    set_up           the scales and mountings that the rest was learnt with. What depended on one that has
+                     changed is learnt again. A file without it was learnt with a wheel.scale of 1
+    remedies         auto_calibrate's changes, such as "wheel.scale": {"replaces": 1.0, "value": 0.5}. One is
+                     taken if auto_calibrate is true, and the parameter still equals `replaces` or is an
+                     imu.rotation of zero. Setting the parameter on the running node removes its entry
+
+A file may lack origin_yaw, set_up and remedies. It is renamed into place when the vehicle stops or starts,
+and otherwise once a minute. {namespace} in its path becomes .robot1 in /robot1, and nothing in the root.
+The default file is named after the ROS domain, the node and the IMU's topic, and is neither read nor
+written on simulated time.
+"""
 
 import fcntl
 import json

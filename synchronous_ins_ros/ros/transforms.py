@@ -1,4 +1,8 @@
-"""TF in and out. It uses TFMessage directly, as tf2_ros is not everywhere that rclpy is."""
+"""TF in and out. It uses TFMessage directly, as tf2_ros is not everywhere that rclpy is.
+
+In odom mode, each of the robot's own poses is paired with the estimate at the same stamp, and their
+difference is published. In both mode, one message has the two transforms.
+"""
 
 from dataclasses import replace
 from itertools import takewhile

@@ -1,4 +1,9 @@
-"""Follows a file's records past damage, and keeps an account of what was passed over."""
+"""Follows a file's records past damage, and keeps an account of what was passed over.
+
+Damage costs the messages that it touches and the one beside it, whose end may be wrong. It can cost a whole
+chunk if that is compressed, the rows below a page of SQLite, or the rest of a file that zstd compressed
+whole. Damage to the only definition of a topic loses that topic.
+"""
 
 import os
 import re

@@ -1,4 +1,9 @@
-"""Layouts whose labels do not say all that is known of them, and what those labels mean in usual words."""
+"""Layouts whose labels do not say all that is known of them, and what those labels mean in usual words.
+
+Sensor Logger has gravity added if no file has it, and iOS's sign reversed. phyphox's date is that of the
+first start in meta/time.csv. Of GnssLogger's fixes, only the GPS provider's count. FlySight 2 is given as
+its session's folder, and its gyro's scale is corrected before schema 2.
+"""
 
 import re
 from collections.abc import Iterator
