@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>synchronous_ins_ros</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>GNSS/INS navigation with a synchronous observer that converges from any attitude.</description>
   <maintainer email="maintainers@users.noreply.synchronousinsros.example">Synchronousinsros maintainers</maintainer>
   <license>Apache-2.0</license>
