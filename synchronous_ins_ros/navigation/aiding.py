@@ -19,7 +19,6 @@ from .sensors.models.model import Model
 from .sensors.source import Source
 
 _LONGEST_QUEUE = 24  # readings; a source that is faster than the upkeep takes them must not fall behind
-_PUT_OFF_BY = 100_000_000  # ns; an upkeep is due by then in any case, or else the estimate is calm
 
 
 class Aiding:
@@ -72,7 +71,7 @@ class Aiding:
         """The IMU stamp from which the oldest waiting reading can be used."""
         if not (waiting := self.inbox.waiting):
             return inf
-        return waiting[0].stamp + self._lead + (_PUT_OFF_BY if waiting[0] is self._put_off else 0)
+        return waiting[0].stamp + self._lead
 
     def discard_before(self, stamp: float) -> None:
         self.inbox.waiting = [reading for reading in self.inbox.waiting if reading.stamp >= stamp]
@@ -200,6 +199,9 @@ class PseudoAiding(Aiding):
         before = self.counts.received
         self._ask(imu_stamp, estimator, estimate)
         return self.counts.received - before
+
+    def next_due(self) -> float:
+        return -inf if self._has_waited else inf
 
     def _ask(self, stamp: int, estimator: Estimator, estimate: Estimate) -> None:
         model = self._model

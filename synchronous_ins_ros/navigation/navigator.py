@@ -290,8 +290,8 @@ class Navigator:
         self._kept_up = now
         if self._reckoner and self._estimator:
             self._reckoner.review(self._estimator)
-        awaited = self._inputs.sensors if self._estimator else self._inputs.receivers
-        next_reading = min([aiding.next_due() for aiding in awaited if aiding.inbox.waiting], default=inf)
+        awaited = self._inputs.aidings if self._estimator else self._inputs.receivers
+        next_reading = min(aiding.next_due() for aiding in awaited)
         is_calm = self._estimator is not None and self._estimator.is_calm
         self._schedule.end(is_calm, self._stepper.block_start, self._timeline.stamp, next_reading)
         if not (self._stepper.monitor.age and self._estimator):
@@ -321,6 +321,7 @@ class Navigator:
         period = self._timeline.period
         if self.follower:
             self.follower.before_corrections(estimator)
+        stepper.calibrated = stepper.calibrated or stepper.sample  # should a bug end this upkeep
         self._starter.place(estimator)
         self._inputs.use_what_is_due(self._timeline.stamp, period, estimator)
         estimator.review(has_block, stepper.sample)
@@ -357,6 +358,7 @@ class Navigator:
         self.mounting.configure(settings)
         self._stepper.input.configure(settings)
         self._stamps_on_arrival = settings["stamp_on_arrival"]
+        self._schedule = Schedule(self.health.time)
         if self._estimator:
             self._estimator.configure(
                 settings, [aiding.topic for aiding in self._inputs.aidings if not aiding.is_on]

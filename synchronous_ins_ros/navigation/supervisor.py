@@ -101,6 +101,7 @@ class Supervisor:
         if estimator:
             for topic in sorted(self._vehicle.left_out - before):
                 estimator.exclude(topic)
+                self._detector.acquit_compass()
             estimator.strapdown.inflation.by_checks = sigmas
 
     def has_work(self, estimator: Estimator | None) -> bool:

@@ -29,7 +29,7 @@ def gate(innovation: Vector, spread: Vector, variances: Vector) -> tuple[Outcome
     """`spread` is the prediction's variance. The variances come back raised where the residual is large."""
     x, y, z = innovation
     r_x, r_y, r_z = variances
-    s_x, s_y, s_z = spread[0] + r_x, spread[1] + r_y, spread[2] + r_z
+    s_x, s_y, s_z = abs(spread[0]) + r_x, abs(spread[1]) + r_y, abs(spread[2]) + r_z
     horizontal = x * x / s_x + y * y / s_y
     vertical = z * z / s_z
     size = hypot(x if r_x < inf else 0.0, y if r_y < inf else 0.0, z if r_z < inf else 0.0)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..navigation import MagneticField, Navigator, Solution
-from ..navigation.checks.regression import regress
 from ..navigation.frames.conventions import swap_body
 from ..navigation.frames.magnetic_model import field_at
 from ..observer.vectors import Vector, as_array, as_vector
@@ -11,6 +10,7 @@ from ..observer.vectors import Vector, as_array, as_vector
 _KNOWN_YAW = 0.1  # rad, 1σ
 _FEWEST = 40
 _SURE, _GOOD_FIT = 0.03, 0.06  # of the field: the offset's σ, and the RMS residual
+_MOST_PERSISTENCE = 0.9
 
 
 def compass_offset(
@@ -35,9 +35,14 @@ def compass_offset(
     expected = earth / np.linalg.norm(earth) @ attitudes @ as_array(pose.rotation)
     fields, axes = np.array([reading.field for reading, _ in pairs]), np.repeat(np.eye(3), len(pairs), axis=1)
     unit = float(np.median(np.linalg.norm(fields, axis=1)))
-    slopes = regress(fields.T.ravel() / unit, expected.T.ravel(), *axes, has_offset=False)
-    strength, offset, sigma = slopes.value[0], slopes.value[1:], float(slopes.sigma[1:].max())
-    left = fields / unit - strength * expected - offset
+    causes = np.column_stack([expected.T.ravel(), *axes])
+    inverse = np.linalg.inv(causes.T @ causes + 1e-9 * np.eye(4))
+    strength, *offset = inverse @ causes.T @ fields.T.ravel() / unit
+    left = (fields / unit - strength * expected - offset).T.ravel()
+    # Residuals that persist from one reading to the next count as fewer.
+    persistence = np.clip(left[1:] @ left[:-1] / (left @ left + 1e-12), 0.0, _MOST_PERSISTENCE)
+    variance = np.mean(left**2) * (1.0 + persistence) / (1.0 - persistence)
+    sigma = float(np.sqrt(variance * inverse.diagonal()[1:].max()))
     if not (sigma < _SURE * strength and np.sqrt(np.mean(left**2)) < _GOOD_FIT * strength):
         return None
-    return as_vector(float(f"{x:.3g}") for x in swap_body(as_vector(offset * unit))), sigma * unit
+    return as_vector(float(f"{x:.3g}") for x in swap_body(as_vector(np.multiply(offset, unit)))), sigma * unit

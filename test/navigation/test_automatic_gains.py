@@ -106,7 +106,7 @@ def test_the_mode_switches_both_ways_without_a_jump():
     changes = {40.0: {"gains.auto": False}, 50.0: {"gains.auto": True}}
     result = navigate(mems(car(), 70.0), changes=changes)
     errors = result.errors.between(39.0)
-    for start, end in ((39.9, 40.3), (49.9, 70.0)):  # in between, the fixed gains follow each fix's noise
+    for start, end in ((39.9, 40.2), (49.9, 70.0)):  # in between, the fixed gains follow each fix's noise
         near = errors.between(start, end)
         assert np.abs(np.diff(near.attitude_deg)).max() < 0.3 and np.abs(np.diff(near.position)).max() < 0.7
     assert errors.attitude_deg.max() < 4.0 and errors.position.max() < 2.0

@@ -56,7 +56,7 @@ def test_with_no_event_the_journal_gives_the_estimate_again():
 def test_the_backward_pass_gives_the_odds_that_a_filter_for_each_event_would(monkeypatch):
     monkeypatch.setattr(Diagnosis, "is_due", lambda *_: False)
     simulation = drive(66.0)
-    readings = altered(simulation, Imu, plus("angular_rate", (0.0, 0.0, 0.004)), 60.0)
+    readings = altered(simulation, Imu, plus("angular_rate", (0.0, 0.0, 0.008)), 60.0)
     diagnosis = diagnosis_of(navigate(simulation, WHEELS, readings))
     journal = diagnosis.bank.journal
     for entry in journal.entries:

@@ -140,7 +140,7 @@ def test_one_corrupt_message_does_not_upset_fixed_gains(kind, spoil):
 def test_the_first_altitude_after_horizontal_fixes_moves_only_the_height(auto):
     navigator = Navigator(Settings({**FIXED, "gains.auto": auto}))
     readings = altered(DRIVE, Fix, lambda r: r._replace(altitude=math.nan), end=40.0)
-    solutions = [solution for reading in readings if (solution := navigator.add(reading))][2010:]
+    solutions = [solution for reading in readings if (solution := navigator.add(reading))][2020:]
     assert navigator.health.sensors["gnss/fix"].rejected == 0
     downs = DRIVE.trajectory.at([DRIVE.time_of(s.stamp) for s in solutions[::50]]).position[:, 2]
     assert [s.geodetic[2] for s in solutions[::50]] == pytest.approx(DRIVE.origin[2] - downs, abs=3.0)

@@ -253,7 +253,8 @@ def test_pressure_in_hectopascals_is_used_and_said():
     in_hectopascals = altered(simulation, Pressure, lambda r: r._replace(pressure=r.pressure / 100.0))
     result, clean = (navigate(simulation, {"use_pressure": True}, r) for r in (in_hectopascals, None))
     assert result.solutions[-1].position == pytest.approx(clean.solutions[-1].position, abs=1e-6)
-    assert result.record("pressure").used == 300 and "hectopascals" in result.findings["pressure/unit"]
+    assert result.record("pressure").used == clean.record("pressure").used > 100
+    assert not result.record("pressure").rejected and "hectopascals" in result.findings["pressure/unit"]
 
 
 def test_the_heading_of_ublox_gps_2_3():

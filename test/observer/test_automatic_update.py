@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, expm, logm
 from synchronous_ins_ros.observer import vectors as v
 from synchronous_ins_ros.observer.automatic_gains import AutomaticGains
 from synchronous_ins_ros.observer.calibration import Parameter
-from synchronous_ins_ros.observer.covariance import ImuNoise
+from synchronous_ins_ros.observer.covariance import ImuNoise, ImuSteps
 from synchronous_ins_ros.observer.heading import CONFIRMED
 from synchronous_ins_ros.observer.measurement import Observation
 from synchronous_ins_ros.observer.state import State
@@ -109,5 +109,5 @@ def test_the_covariance_is_carried_by_the_imus_errors():
     expected = change @ before @ change.T
     expected[:9, :9] += dt * (effect @ np.diag(gyro + accel) @ effect.T + np.diag((0.0,) * 6 + walk))
 
-    covariance.propagate(dt, attitude, (lever_v, lever_p), turn, push, ImuNoise(gyro, accel, walk))
+    covariance.propagate(ImuSteps(dt, attitude, turn, push, ImuNoise(gyro, accel, walk)), (lever_v, lever_p))
     np.testing.assert_allclose(covariance.matrix, expected, atol=1e-12)

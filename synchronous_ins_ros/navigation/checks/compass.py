@@ -26,7 +26,7 @@ _RECENT = 25  # readings
 _MOSTLY = 0.7  # of those
 _SETTLING = 10.0  # s
 _STEADY = 0.12  # of the field, RMS
-_LEAST_TURN = 0.85  # the length of the mean heading, as a unit vector
+_LEAST_TURN = 0.9  # the length of the mean heading, as a unit vector
 _AXES = [
     np.eye(3)[list(order)] * signs
     for order in permutations(range(3))

@@ -35,13 +35,23 @@ class FaultDetector:
             if self._health.time >= check.last_run + period:
                 return self._run(check, estimate)
 
+    def acquit_compass(self) -> None:
+        """The attitude by which it was judged may have been wrong."""
+        for check in self._checks:
+            if check.role is Role.FIELD:
+                self._acquit(check)
+                check.record.past.forget(check.source.topic)
+
+    def _acquit(self, check: Check) -> None:
+        self._withdraw(check.fault)
+        check.fault = None
+        check.is_sound = False
+
     def _run(self, check: Check, estimate: Estimate) -> None:
         before = check.fault
         check.last_run = self._health.time
         if check.role is Role.FIELD and self._is_attitude_suspect(before, estimate):
-            check.fault = None
-            check.is_sound = False
-            return self._withdraw(before)
+            return self._acquit(check)
         verdict = check.judge(estimate)
         check.is_sound = verdict is True
         if check.is_sound:

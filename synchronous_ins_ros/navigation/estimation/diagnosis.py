@@ -241,8 +241,6 @@ class Diagnosis:
         """The rows of the IMU and of every source, as far as the estimate holds what they move."""
         rows = {**self._covariance.rows, ATTITUDE: core.ATTITUDE, VELOCITY: core.VELOCITY}
         table = [Row(change, "imu", rows[change.moves], None) for change in IMU_CHANGES]
-        if self._gains.heading is UNKNOWN:
-            table = [row for row in table if row.change.moves != ATTITUDE]
         for record in self._strapdown.records.values():
             own = {OFFSET: record.offset, DRIFT: record.drift}
             offsets = np.r_[tuple(rows[name] for name in own.values() if name in rows) or 0]
@@ -251,4 +249,6 @@ class Diagnosis:
                     table.append(
                         Row(change, record.topic, rows[name], offsets if change.moves in own else None)
                     )
+        if self._gains.heading is UNKNOWN:  # a drift of the fixes then looks like any acceleration
+            return [row for row in table if row.change.moves not in (ATTITUDE, DRIFT)]
         return table

@@ -100,7 +100,7 @@ class Estimator:
             strapdown.unaided_for(Role.POSITION) < _LONGEST_WAIT
             and hypot(*strapdown.monitor.blocks[-1].mean[:3]) < _BRISK_TURN
             and not strapdown.inflation.is_degraded
-            and not any(record.rejections and record.role in ABSOLUTE for record in self.records.values())
+            and not any(record.rejections or record.is_worse for record in self.records.with_role(*ABSOLUTE))
         )
 
     @property

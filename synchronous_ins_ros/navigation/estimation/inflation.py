@@ -92,7 +92,7 @@ class Inflation:
             self.reason = (
                 f"{self.other_source} has moved by {self.other_place[0]:,.1f} m, which imu did not feel"
             )
-        elif across > least:
+        elif (self.other_place[0] / _COVERED) ** 2 > least:
             self.reason = f"the positions have moved by {self.other_place[0]:,.1f} m, and may yet move back"
         elif max(rivals[6:8]) > least or rivals[2] > max(NOTABLE_YAW**2, variances[2]):
             self.reason = self.reason or "the inputs disagree, and it is not yet clear which is at fault"

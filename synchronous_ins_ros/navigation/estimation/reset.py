@@ -120,16 +120,17 @@ class Reset:
             other.start_afresh()
 
     def answer_exclusion(self, topic: str) -> None:
-        """A source that the gate has kept out, or whose offset alone is known, has done no harm."""
+        """The past is fitted again without it. The attitude stands meanwhile, if it was kept from harm."""
         strapdown = self._strapdown
         record = strapdown.records.get(topic)
         is_fused = record is not None and strapdown.time - record.last_fused < PATIENCE
         faulty = self._diagnosis.faulty
+        self.trusted.trust_from(inf)
         if self._gains.heading is not CONFIRMED or faulty - {topic} or (is_fused and not faulty):
-            self.trusted.trust_from(inf)
             self._diagnosis.forget_frames()
             self.realign()
-            self.in_question_since = strapdown.time - _LOOK_BACK
+        self.begin_alignment()
+        self.in_question_since = strapdown.time - _LOOK_BACK
 
     def _give_up_attitude(self, witness: str) -> None:
         self._strapdown.last_reset = self._strapdown.time

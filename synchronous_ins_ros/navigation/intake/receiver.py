@@ -13,10 +13,14 @@ _UNKNOWNS_TO_REPORT = 10
 class Receiver:
     def __init__(self) -> None:
         self.has_fix = True  # by its last word
+        self.last_fix = 0  # its stamp
         self.frame = ""  # of its antenna
         self.variance = inf  # m², of its last fix
         self.seems_exact = False  # its fixes state nothing, and have no noise
         self._unknowns = 0
+
+    def had_fix(self, stamp: int) -> bool:
+        return self.has_fix or stamp <= self.last_fix
 
     def screen(self, reading: Fix, settings: Settings) -> None:
         """Raises UnusableError unless the fix is a place."""

@@ -120,6 +120,7 @@ class GnssPosition(GnssSource[Fix]):
         self.receiver.has_fix = False  # if the next line refuses it
         self.vehicle.origin.screen(reading)
         self.receiver.has_fix = True
+        self.receiver.last_fix = reading.stamp
         self.frame = reading.frame
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         self.receiver.variance = known(reading.horizontal_variance) or default

@@ -66,7 +66,7 @@ class GnssVelocity(GnssSource[Velocity]):
         return reading
 
     def payload(self, reading: Velocity) -> Vector | None:
-        return reading.velocity if self.receiver.has_fix else None
+        return reading.velocity if self.receiver.had_fix(reading.stamp) else None
 
     def would_change(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> bool:
         return dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimate.speed_sigma
@@ -75,7 +75,7 @@ class GnssVelocity(GnssSource[Velocity]):
         sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_velocity"]
         velocity = rotate(estimate.frame.level, self._in_ned(reading))
         vertical = 2.0 * sigma if reading.velocity[2] else _NO_CLIMB
-        return (*velocity, sigma, vertical) if self.receiver.has_fix else ()
+        return (*velocity, sigma, vertical) if self.receiver.had_fix(reading.stamp) else ()
 
     def _in_ned(self, reading: Velocity) -> Vector:
         is_enu = self.vehicle.settings["gnss.velocity_frame"] == "enu"
@@ -87,7 +87,7 @@ class GnssVelocity(GnssSource[Velocity]):
     def observe(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> Items:
         settings = self.vehicle.settings
         level = estimate.frame.level
-        if not self.receiver.has_fix:
+        if not self.receiver.had_fix(reading.stamp):
             raise UnusableError("the receiver has no fix")
         self._leaps.require_reachable(reading.velocity, estimate.time)
         velocity = self._in_ned(reading)

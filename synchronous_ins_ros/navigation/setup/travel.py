@@ -14,6 +14,7 @@ from .vertical import vertical_of
 _MOST_SLIP = 0.07  # of the speed, in a vehicle that points where it goes
 _MOST_WHEEL_ERROR = 0.15  # of the speed, in wheels that follow the ground
 _FELT = 0.6  # of its acceleration, by a vehicle that does not lean to make it
+_STEADY = 0.02  # m/s², RMS: a smaller change of the acceleration is the fit's own noise
 _STEEPEST = 0.4  # of its speed that it climbs by; more is a lift, or a take-off
 _UNDER_WAY = 0.25  # of its top speed
 LEAST_TURN = 0.15  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
@@ -78,4 +79,4 @@ def _rolling(fit: Fit, slip: float) -> Gait:
 
 def _slope(effects: Array, causes: Array) -> float:
     causes = causes - causes.mean(axis=0)
-    return float(np.vdot(effects, causes) / (np.vdot(causes, causes) + 1e-12))
+    return float(np.vdot(effects, causes) / (np.vdot(causes, causes) + len(causes) * _STEADY**2))

@@ -69,7 +69,7 @@ class Verdict:
     def is_settled(self) -> bool:
         """Whether more of such motion would show nothing new."""
         is_free = not self._travel.points_where_it_goes and self._travel.under_way > _AGAINST_SETTINGS
-        return self._is_sure and (is_free or self._is_rolling)
+        return self._is_sure and (is_free or self._is_rolling) and not self._fit.trusts_mounting
 
     def differences(self) -> Iterator[Difference]:
         """Each may rest on those before it."""
