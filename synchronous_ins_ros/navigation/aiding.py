@@ -18,6 +18,7 @@ from .readings import Fix, Moment, Role
 from .sensors.models.model import Model
 from .sensors.source import Source
 
+_MOST_WAITS = 3
 _LONGEST_QUEUE = 24  # readings; a source that is faster than the upkeep takes them must not fall behind
 
 
@@ -35,7 +36,7 @@ class Aiding:
         self._repeats = Repeats()
         self._last_taken = 0
         self._lead = 0  # ns by which a negative delay puts the epoch after the stamp
-        self._put_off: Any = None  # a reading that has given way to others
+        self._waits = 0  # upkeeps in a row in which it has given way to others
 
     @property
     def is_on(self) -> bool:
@@ -79,17 +80,20 @@ class Aiding:
     def work(
         self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
     ) -> int:
-        """Use the readings that are due, and return their number. If it `should_wait`, it does so once."""
+        """Use the readings that are due, and return their number."""
         waiting = self.inbox.waiting
         count = 0
         while waiting and self.next_due() <= imu_stamp and (count < most or len(waiting) > _LONGEST_QUEUE):
-            if should_wait and not count and waiting[0] is not self._put_off:
-                self._put_off = waiting[0]
+            if not count and self._gives_way(should_wait):
                 break
             if not self._apply_next(imu_stamp, estimator, estimate):
                 break
             count += 1
         return count
+
+    def _gives_way(self, should_wait: bool) -> bool:
+        self._waits = self._waits + 1 if should_wait and self._waits < _MOST_WAITS else 0
+        return self._waits > 0
 
     def _apply_next(self, imu_stamp: int, estimator: Estimator, estimate: Estimate) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
@@ -185,15 +189,11 @@ class PseudoAiding(Aiding):
         super().__init__(model, past)
         self._model = model
         self._asked = -inf
-        self._has_waited = False
 
     def work(
         self, imu_stamp: int, estimator: Estimator, estimate: Estimate, should_wait: bool, most: float
     ) -> int:
-        if estimate.time - self._asked < self._model.interval:
-            return 0
-        self._has_waited = should_wait and not self._has_waited
-        if self._has_waited:
+        if estimate.time - self._asked < self._model.interval or self._gives_way(should_wait):
             return 0
         self._asked = estimate.time
         before = self.counts.received
@@ -201,7 +201,7 @@ class PseudoAiding(Aiding):
         return self.counts.received - before
 
     def next_due(self) -> float:
-        return -inf if self._has_waited else inf
+        return -inf if self._waits else inf
 
     def _ask(self, stamp: int, estimator: Estimator, estimate: Estimate) -> None:
         model = self._model

@@ -16,6 +16,7 @@ from ..messages.odometry import flattened, local_pose, odom_in_map, output_frame
 from ..messages.packing import Quaternion, TransformPacker
 from ..messages.standard import read_transforms
 from ..navigation import Navigator, Solution
+from ..navigation.estimation.estimator import COASTING_AFTER
 from ..navigation.frames.conventions import swap_attitude, swap_body, swap_mounting, swap_world
 from ..navigation.frames.dead_reckoning import DeadReckoning
 from ..navigation.frames.mounting import Pose, plain_frame
@@ -23,7 +24,6 @@ from ..navigation.frames.odom_frame import OdomFrame
 from ..navigation.health import Level
 from ..navigation.intake.timeline import END_OF_TIME
 from ..navigation.map_axes import map_axes
-from ..navigation.pipeline import COASTING_AFTER
 from ..observer.vectors import Vector, from_quaternion, norm, to_quaternion
 from .runtime import LATCHED, NO_TF2_MSGS, optional_type
 

@@ -36,7 +36,7 @@ def test_degraded_names_the_inputs_and_the_amount_and_ends_when_they_agree():
             times.append(now := simulation.time_of(reading.stamp))
             if now > times[0] + 0.5:  # findings are made a few times a second
                 assert navigator.health.is_active("degraded")
-                assert re.search(r"gnss/fix.* \d+ m", navigator.health.findings["degraded"].text)
+                assert re.search(r"gnss/fix.* [\d.]+ m", navigator.health.findings["degraded"].text)
     assert times[0] >= 40.0
     assert 46.0 < times[-1] < 50.0
     assert not navigator.health.is_active("degraded")

@@ -15,7 +15,7 @@ from ...observer.covariance import POSITION, Covariance, plain_errors
 from ...observer.journal import CORE, Levers
 from ...observer.vectors import Array, Vector, as_vector
 
-CERTAIN = 0.87  # the most probability that the covariance counts on, so that 4σ covers the other case
+CERTAIN = 0.87  # a probability up to which 4σ still covers the other case
 UNSEEN_OFFSET = 0.04**2  # m²: an antenna that near moves the IMU less than its own unmodelled errors do
 _MOST_EVIDENCE = 30.0  # nats
 _TINY = 1e-18  # a variance
@@ -25,10 +25,14 @@ class _Case(NamedTuple):
     name: str
     odds: float  # against the given value, before any motion
     unseen: float  # the variance within which a value counts as the given one
+    certain: float  # the most probability that the covariance counts on
 
 
 # At a steady speed a delay looks like an antenna that is further back, so the antenna is weighed first.
-_CASES = (_Case(GNSS_ANTENNA, 0.08, UNSEEN_OFFSET), _Case(GNSS_DELAY, 0.4, 0.01**2))
+_CASES = (
+    _Case(GNSS_ANTENNA, 0.08, UNSEEN_OFFSET, CERTAIN),
+    _Case(GNSS_DELAY, 0.4, 0.01**2, 0.0),  # late fixes are too common to count on it
+)
 
 
 class Mixture(NamedTuple):
@@ -49,7 +53,7 @@ def weigh_given_values(covariance: Covariance, levers: Levers) -> Mixture:
     shift = np.zeros(len(joint))
     probabilities = {}
     rows = slice(0, CORE)
-    for name, odds, unseen in cases:
+    for name, odds, unseen, certain in cases:
         parameter = covariance.calibration[name]
         rows = slice(rows.stop, rows.stop + len(parameter.initial))
         variances, axes = np.linalg.eigh(joint[rows, rows])
@@ -61,7 +65,7 @@ def weigh_given_values(covariance: Covariance, levers: Levers) -> Mixture:
         gain = cross / (abs(variances) + _TINY)
         apart = gain.dot(excess)
         apart[: POSITION.start] = 0.0  # only the position is moved
-        certainty = min(probability, CERTAIN)
+        certainty = min(probability, certain)
         shift -= probability * apart
         joint += probability * (1.0 - certainty) * apart * apart[:, None] - certainty * gain.dot(cross.T)
     joint[: POSITION.start, : POSITION.start] = own

@@ -54,7 +54,6 @@ _RELAPSE = 15.0  # s within which a second reset is put down to the attitude
 _JOLT = 0.05  # rad/√s of measured gyro noise: a knock that it could not follow
 _TUMBLE = 1.0  # s for which an upset may go on
 _CONTRADICTION = 0.35  # rad between the estimate and a fit
-_LOOK_BACK = 20.0  # s that are fitted again without a source that has been left out
 
 
 class Reset:
@@ -130,7 +129,7 @@ class Reset:
             self._diagnosis.forget_frames()
             self.realign()
         self.begin_alignment()
-        self.in_question_since = strapdown.time - _LOOK_BACK
+        self.in_question_since = self._upset
 
     def _give_up_attitude(self, witness: str) -> None:
         self._strapdown.last_reset = self._strapdown.time

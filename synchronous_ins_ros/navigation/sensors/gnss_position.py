@@ -234,7 +234,9 @@ class GnssPosition(GnssSource[Fix]):
         rate = add_rotated(epoch.velocity, epoch.attitude, cross(epoch.angular_rate, antenna))
         sensitivities = self.delay_sensitivity(estimate, rate, slowest)
         if delay_variance is not None:
-            requests += self._keep_delay_hidden(rate, slowest, estimate)
+            hidden = self._keep_delay_hidden(rate, slowest, estimate)
+            if not has_offset:  # or else it is another receiver that places the vehicle
+                requests += hidden
             unseen = (slowest / norm(rate)) ** 2 if sensitivities else 1.0
             is_void = self.is_delay_at_limit(estimate)  # the truth may then be anywhere in its range
             requests.append(UnmodelledDelay(LATEST if is_void else unseen * sqrt(delay_variance)))

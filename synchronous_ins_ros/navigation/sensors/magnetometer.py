@@ -132,7 +132,7 @@ class Magnetometer(Source[MagneticField]):
             if estimate.is_in_trouble or estimate.is_set_up_in_doubt
             else estimate.attitude_for_compass(epoch)
         )
-        return (*field, *judge[0], *reference, judge[1]) if judge else ()
+        return (*field, *judge[0], *reference, judge[1] and estimate.heading is CONFIRMED) if judge else ()
 
     def _objections(
         self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate
