@@ -20,12 +20,17 @@ from simulated import COMMAND, ROOT, altered
 from synchronous_ins_ros import navigation
 from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
-from synchronous_ins_ros.simulation.trajectories import car, plane
+from synchronous_ins_ros.simulation.trajectories import car, mower, plane
 
-RELEASE = "c1c153c"
-REPEATS = 5
-RATE, DURATION = 400.0, 120.0
+RELEASE = "384d4ed"
+REPEATS = 3
+RATE, DURATION = 400.0, 300.0
 TURN = 1000  # readings
+MOWING = {"imu_rate": 50.0, "wheel_rate": 50.0, "mag_rate": 0.0, "position_noise": 0.02}
+NAVIGATORS = (
+    ("mower at 50 Hz", mower, MOWING, {"use_wheels": True}),
+    ("car at 400 Hz", car, {"imu_rate": RATE}, {}),
+)
 
 
 def unpack_release(folder: Path) -> ModuleType:
@@ -52,7 +57,7 @@ def literal_cost(count: int = 1000) -> float:
 
 
 def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarray:
-    """µs for an IMU sample, with its share of all else. The versions take turns, to meet the same load."""
+    """ms for each second of readings. The versions take turns, to meet the same load."""
     runs = [(module.Navigator(module.Settings(settings)), readings) for module, readings in streams.items()]
     seconds = np.zeros(len(runs))
     for first in range(0, len(runs[0][1]), TURN):
@@ -61,7 +66,7 @@ def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarr
             for reading in turn:
                 navigator.add(reading)
             seconds[index] += time.process_time() - start
-    return seconds * 1e6 / (RATE * DURATION)
+    return seconds * 1e3 / DURATION
 
 
 def longest_add(module: ModuleType, readings: list) -> float:
@@ -104,7 +109,8 @@ def print_row(name: str, pairs: list) -> None:
 
 
 def translated(readings: list, release: ModuleType) -> list:
-    return [getattr(release, type(reading).__name__)(*reading) for reading in readings]
+    kinds = (getattr(release, type(reading).__name__) for reading in readings)
+    return [kind(*reading[: len(kind._fields)]) for kind, reading in zip(kinds, readings, strict=True)]
 
 
 def compare_longest(release: ModuleType) -> None:
@@ -116,18 +122,19 @@ def compare_longest(release: ModuleType) -> None:
 
 
 def compare_navigators(release: ModuleType) -> None:
-    for trajectory in (plane, car):
-        readings = list(Simulation(trajectory(), DURATION, replace(MEMS, imu_rate=RATE)).readings())
+    for name, trajectory, sensors, settings in NAVIGATORS:
+        readings = list(Simulation(trajectory(), DURATION, replace(MEMS, **sensors)).readings())
         streams = {navigation: readings, release: translated(readings, release)}
-        for law, settings in (("automatic", {}), ("fixed", {"gains.auto": False})):
-            pairs = [navigator_costs(streams, settings) for _ in range(REPEATS)]
-            print_row(f"navigator, {trajectory.__name__}, {law} gains (µs a sample)", pairs)
+        print_row(
+            f"navigator, {name} (ms a second)", [navigator_costs(streams, settings) for _ in range(REPEATS)]
+        )
     print(f"{'the literal step of the paper (µs)':48}{literal_cost():8.1f}")
 
 
 def compare_replays(folder: Path, durations: list[float]) -> None:
     now = [*COMMAND, "replay"]
-    commands = [now, [word.replace("synchronous_ins_ros", "release") for word in now], [*now, "--smooth"]]
+    then = [word.replace("synchronous_ins_ros", "release") for word in now]
+    commands = [now, then, [*now, "--smooth"], [*then, "--smooth"]]
     for duration in durations:
         simulation = Simulation(car(circling=0.02), duration, replace(MEMS, imu_rate=200.0))
         bag = folder / f"bag{duration:.0f}"
@@ -138,7 +145,7 @@ def compare_replays(folder: Path, durations: list[float]) -> None:
         )
         for column, unit in enumerate(("CPU s", "peak MiB")):
             print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :2, column]))
-            print_row(f"  --smooth, over plain replay ({unit})", list(costs[:, ::-2, column]))
+            print_row(f"  with --smooth ({unit})", list(costs[:, 2:, column]))
 
 
 def main() -> None:

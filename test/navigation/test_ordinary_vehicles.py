@@ -43,7 +43,7 @@ def is_quiet(result, start=60.0):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("first", [0, 12, 24])
+@pytest.mark.parametrize("first", [0, *(pytest.param(first, marks=pytest.mark.long) for first in (12, 24))])
 def test_random_sound_vehicles_are_honest_and_draw_no_remedy(first):
     runs = [drive(seed) for seed in range(first, first + 12)]
     assert not [run for run in runs if run.remedies or run.changes]

@@ -70,19 +70,23 @@ def test_the_manuals_new_source_needs_one_file_and_one_entry(tmp_path):
         listing.replace("from .source", "from .rangefinder import *\nfrom .source")
     )
     with new_bag(tmp_path / "bag") as write:
-        for reading in mems(straight(), 4.0).readings():
+        for reading in (simulation := mems(straight(), 22.0)).readings():
             channel = CHANNEL_OF[type(reading)]
             write(f"/{channel.topic}", reading.stamp, *serialised(channel.write(reading, make)))
             if isinstance(reading, Fix):
                 fields = dict.fromkeys(("field_of_view", "min_range", "max_range", "variance"), 0.0)
                 header = make.header(reading.stamp, "")
-                message = make("sensor_msgs/Range", header=header, radiation_type=0, range=0.3, **fields)
+                height = 0.3 if simulation.time_of(reading.stamp) < 14.0 else 1.8  # the ground falls away
+                message = make("sensor_msgs/Range", header=header, radiation_type=0, range=height, **fields)
                 write("/sonar", reading.stamp, *serialised(message))
     words = [*COMMAND, "replay", "bag", "--csv", "track.csv", "-p", "use_range:=true"]
-    subprocess.run(words, cwd=tmp_path, check=True, capture_output=True)
+    words += ["-p", f"origin:={list(simulation.origin)}"]
+    said = subprocess.run(words, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    size = re.search(r"range: the ground has stepped by (\S+) m. That began at 14 s", said)[1]
+    assert float(size) == pytest.approx(1.5, abs=0.2)
     shutil.copytree(ROOT / "docs", tmp_path / "docs")
     (tmp_path / "config").mkdir()
     environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
     subprocess.run([sys.executable, "docs/generate.py"], cwd=tmp_path, env=environment, check=True)
     assert "`range.noise`" in (tmp_path / "docs" / "parameters.md").read_text(encoding="utf-8")
-    assert read_csv(tmp_path / "track.csv")["down"][-1] == pytest.approx(-0.3, abs=0.05)
+    assert read_csv(tmp_path / "track.csv")["down"][-1] == pytest.approx(-0.3, abs=0.15)

@@ -249,6 +249,8 @@ class Diagnosis:
                     table.append(
                         Row(change, record.topic, rows[name], offsets if change.moves in own else None)
                     )
+        if self._strapdown.records.with_role(Role.HEIGHT):  # it would not move with the position
+            table = [row for row in table if not row.change.lowers_position]
         if self._gains.heading is UNKNOWN:  # a drift of the fixes then looks like any acceleration
             return [row for row in table if row.change.moves not in (ATTITUDE, DRIFT)]
         return table
