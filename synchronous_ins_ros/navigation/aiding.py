@@ -127,10 +127,10 @@ class Aiding:
         outcome = self._fuse(reading, epoch, estimator, estimate)
         counts = self.counts
         counts.residual = outcome.residual
-        counts.test_ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE
-        counts.compared = counts.compared + 1
-        counts.was_used = not outcome.is_rejected
-        if outcome.is_rejected:  # which of the two is wrong is the checks' to say
+        counts.compared += 1
+        ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE
+        counts.comparisons.append((outcome.residual, ratio, 0.0 if outcome.is_rejected else 1.0))
+        if outcome.is_rejected:  # which of the two is wrong is for change detection to say
             raise UnusableError("it disagrees with the estimate")
         counts.used += 1
 

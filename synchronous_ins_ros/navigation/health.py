@@ -7,7 +7,10 @@ from enum import Enum, IntEnum
 from math import inf
 from typing import Any, NamedTuple
 
+from ..observer.vectors import Vector
+
 _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
+_COMPARISONS = 16  # more than one upkeep makes
 _RATE_WINDOW = 50  # messages
 
 STATE_PREFIX = "State: "  # of a line in the node's log; the first shows that it is up
@@ -96,8 +99,8 @@ class SensorRecord:
     late: int = 0  # how many came too long after their stamps to be used
     residual: float | None = None  # the last |y − ŷ|
     compared: int = 0  # how many readings have had a residual
-    was_used: bool = False  # the last of them
-    test_ratio: float = 0.0  # of the last residual to the gate, from which on a reading counts for less
+    # The last few: the residual, its ratio to the gate, and 1 if the reading was used.
+    comparisons: deque[Vector] = field(default_factory=lambda: deque(maxlen=_COMPARISONS))
     last_received: float | None = None  # in navigator time
     describe: Callable[[], str] | None = None  # what a model has learnt, while it is on
     stamps: deque[int] = field(default_factory=lambda: deque(maxlen=_RATE_WINDOW))

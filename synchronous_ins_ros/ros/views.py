@@ -34,17 +34,18 @@ class Residuals:
         topics = [
             topic for topic, publisher in self._publishers.items() if publisher.get_subscription_count()
         ]
-        self.heard = {topic: self.heard.get(topic, 0) for topic in topics}
+        self.heard = {topic: self.heard.get(topic, self._records[topic].compared) for topic in topics}
 
     def publish(self, stamp: int) -> None:
         for topic, before in self.heard.items():
             record = self._records[topic]
-            if record.compared != before and record.residual is not None:
+            if record.compared != before:
                 self.heard[topic] = record.compared
-                values = (record.residual, min(record.test_ratio, 1e9), float(record.was_used))
-                self._publishers[topic].publish(
-                    Vector3Stamped(header=make.header(stamp, ""), vector=make.vector(values))
-                )
+                for residual, ratio, is_used in list(record.comparisons)[before - record.compared :]:
+                    vector = make.vector((residual, min(ratio, 1e9), is_used))
+                    self._publishers[topic].publish(
+                        Vector3Stamped(header=make.header(stamp, ""), vector=vector)
+                    )
 
 
 class Trail:

@@ -94,7 +94,7 @@ def everything_on(simulation, **changes):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(1, 12), *(pytest.param(seed, marks=pytest.mark.long) for seed in (0, *range(12, 24)))]
+    "seed", [*range(1, 8), *(pytest.param(seed, marks=pytest.mark.long) for seed in (0, *range(8, 24)))]
 )
 def test_arbitrary_messages(seed):
     noisy = mems(plane(), 30.0, seed, wheel_rate=10.0, pressure_rate=10.0, heading_rate=5.0)

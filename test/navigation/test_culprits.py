@@ -82,7 +82,10 @@ CURABLE = {
 TOPIC_OF = {"imu": "imu", "wheel": "wheel/odometry", "gnss": "gnss/fix", "mag": "mag"}
 
 
-@pytest.mark.parametrize("name", CURABLE)
+@pytest.mark.parametrize(
+    "name",
+    [*list(CURABLE)[::2], *(pytest.param(name, marks=pytest.mark.long) for name in list(CURABLE)[1::2])],
+)
 def test_the_culprit_is_named_and_its_remedy_cures_it_live(name):
     simulation, settings, (kind, spoil), parameter = CURABLE[name]
     simulation, topic = (

@@ -11,7 +11,7 @@ from synchronous_ins_ros.simulation.trajectories import car
 
 OUTAGE, JUMP = (20.0, 30.0), (45.0, 53.0)
 DRIVE = mems(car(0.5, wait=2.0), 70.0, imu_rate=25.0, outages=(OUTAGE,))
-REASON = r"gnss/fix has moved by [\d,.]+ m"
+REASON = r"(gnss/fix has|the positions have) moved by [\d,.]+ m"
 
 
 def jumping(start, end, degrees=1.5e-4):

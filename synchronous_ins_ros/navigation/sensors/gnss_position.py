@@ -174,11 +174,14 @@ class GnssPosition(GnssSource[Fix]):
         return (*requests, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
-        """At speed, its place would take up the delay's first, large errors, and keep them."""
+        """At speed, its place would take up the delay's first, large errors, and keep them.
+
+        A smoother has the delay from its first pass, and would show a late start of the antenna as a step.
+        """
         speed = norm(estimate.velocity)
         variance = estimate.variance(self._delay)
         is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
-        return is_timed and self.receiver.variance < _COARSE**2
+        return (is_timed or estimate.is_smoothed) and self.receiver.variance < _COARSE**2
 
     def observe(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> Items:
         default = self.vehicle.settings["noise.gnss_position"] ** 2

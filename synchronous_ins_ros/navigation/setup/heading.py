@@ -31,6 +31,7 @@ class HeadingSearch:
         self._record = record
         self._since = -inf  # when the attitude came into question
         self._start = 0.0  # s of motion by then
+        self._spoilt_until = -inf
         self.start_again()
 
     def start_again(self) -> None:
@@ -57,7 +58,9 @@ class HeadingSearch:
 
     def _fit(self, since: float, biases: Array, sigmas: Array, is_set_up_in_doubt: bool) -> Work[None]:
         record = self._record
-        window = record.window(since, record.given(biases, sigmas), doubts_wheels=True)
+        window = record.window(
+            max(since, self._spoilt_until), record.given(biases, sigmas), doubts_wheels=True
+        )
         if not window or not (starts := (yield from screen(window, [[UPRIGHT]]))):
             return
         start = next(start for start in starts if start.candidate.accel > 0.0)._replace(candidate=AS_GIVEN)
@@ -67,6 +70,8 @@ class HeadingSearch:
         yield from fit.refine(needed_sigma=needed)
         if fit.heading_sigma < needed and not is_imu_noisy(fit):
             self._found = fit
+        elif fit.evidence == -inf or is_imu_noisy(fit):  # an upset may lie in it, so the next is shorter
+            self._spoilt_until = window.end - 0.5 * window.duration
 
     def _carried(self, fit: Fit) -> FittedState:
         """Through the readings that came while it was being worked out."""
