@@ -44,7 +44,7 @@ endif
 	touch $(VENV)/COLCON_IGNORE $@
 
 demo: env
-	$(BIN)/synchronous-ins demo --plot out/demo.png
+	$(BIN)/synchronous-ins demo --plot out/demo.png --force
 
 lint: env
 	$(BIN)/ruff check .
