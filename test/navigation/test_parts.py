@@ -46,7 +46,7 @@ def test_a_punctual_fix_is_weighed_by_the_density_of_no_delay(delay):
     probability = 1.0 / (1.0 + np.exp(-odds))
     assert probabilities == {GNSS_DELAY: pytest.approx(probability, abs=1e-9)}
     assert shift == pytest.approx((-10.0 * delay * probability, 0.0, 0.0), abs=1e-9)
-    assert published[6, 6] == pytest.approx(0.3**2 + probability * (10.0 * delay) ** 2)
+    assert published[6, 6] == pytest.approx(0.3**2)
 
 
 @pytest.mark.parametrize("given", [0.4, None], ids=["by the wheels", "by the gyro"])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
-from ...observer.covariance import TILT, YAW, in_plain_errors
+from ...observer.covariance import POSITION, TILT, YAW, in_plain_errors
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.increment import Increment
@@ -18,6 +18,7 @@ from ...observer.vectors import (
     Array,
     Matrix,
     Vector,
+    add,
     as_vector,
     columns,
     midway,
@@ -46,6 +47,7 @@ _TURNING_TIME = 0.2  # s in which a velocity that pointed anywhere is set right
 _LOST_MOTION = 0.5  # s of lost samples, from which on the ends say nothing of the motion between
 _SURE = 0.995  # a probability
 _EXACT = 1e-6  # m²
+_NOWHERE = 30.0**2  # m² of the position, beyond which a height is not linear in the errors
 _NO_SUMS = ZERO + ZERO
 
 
@@ -61,6 +63,7 @@ class AutomaticLaw(GainLaw):
         self._gyro_at_rest = GyroAtRest()
         self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
+        self._unplaced = 0.0  # m² of the position, which are kept out of P until one is measured
 
     @property
     def heading(self) -> HeadingState:
@@ -105,7 +108,11 @@ class AutomaticLaw(GainLaw):
         if GNSS_ANTENNA in self.mixture.probabilities:  # an offset that is too small to show
             covered = (1.0 - CERTAIN) * self.covariance.variance(self.covariance.rows[GNSS_ANTENNA]).sum()
             horizontal += 0.5 * max(UNSEEN_OFFSET - covered, 0.0)
-        return (*self.gains.unmodelled, *ZERO, horizontal, horizontal, vertical)
+        return (
+            *self.gains.unmodelled,
+            *ZERO,
+            *add((horizontal, horizontal, vertical), (self._unplaced,) * 3),
+        )
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
@@ -196,12 +203,27 @@ class AutomaticLaw(GainLaw):
             self.reset.allow_for_step(norm(state.velocity), _TURNING_TIME * norm(state.velocity))
         if is_main and record.role is Role.POSITION:
             self.reset.lever = norm(observation.measurement[1])
+            self._restore_place()
+        if record.role is Role.HEIGHT and strapdown.unaided_for(Role.POSITION) == inf:
+            self._set_place_aside()
         velocity = state.velocity
         self.gains.due_corrections = 0.0
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += self.gains.due_corrections
         return outcome
+
+    def _set_place_aside(self) -> None:
+        """The vertical turns from place to place, so a height would seem to show where the vehicle is."""
+        if (variance := self.covariance.matrix.item(6, 6)) > _NOWHERE:
+            self._unplaced += variance
+            self.covariance.reset(POSITION, 0.0)
+
+    def _restore_place(self) -> None:
+        if self._unplaced:
+            self.covariance.widen(POSITION, self._unplaced)
+            self._strapdown.jumps += self._unplaced
+            self._unplaced = 0.0
 
     def grant(self, request: requests.Request) -> None:
         covariance = self.covariance
@@ -229,6 +251,7 @@ class AutomaticLaw(GainLaw):
         self.reset.realign()
 
     def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
+        self._restore_place()
         self.reset.begin_alignment()
         self.gains.forget_translation(velocity_sigma, position_sigma)
 

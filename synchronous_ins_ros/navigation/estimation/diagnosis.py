@@ -22,6 +22,7 @@ from .strapdown import Strapdown
 
 _UNEASY = 13.0  # χ² of one degree of freedom, which chance gives about once in ten minutes
 _YOUNG = 8.0  # s in which an event may hide the residuals of a better explanation
+_RUNAWAY = 1.0  # m/s: more than any receiver wanders by
 _LINEAR = 0.6  # rad: the largest correction of the attitude for which the linear steps hold
 _UPSET = 0.15  # rad, 1σ
 _NOTHING = (0.0,) * 9
@@ -214,7 +215,10 @@ class Diagnosis:
 
     def _take_frame(self, record: AidRecord, event: Event, offset: Vector) -> bool:
         """False while its offset is still held to be a fault."""
-        has_run_on = event.row.change.moves == DRIFT and self._frames.is_new(event.time)
+        is_running = event.row.change.moves == DRIFT and norm(offset) > _RUNAWAY * (
+            self._strapdown.time - event.time
+        )
+        has_run_on = is_running and self._frames.is_new(event.time)
         kind = self._frames.follows(record, event.time, offset, self._strapdown.time)
         if kind is Kind.NEW_FRAME and has_run_on:  # no frame keeps running away, so the estimate does
             self.is_beyond_repair = True

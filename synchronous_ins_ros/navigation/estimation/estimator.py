@@ -99,7 +99,7 @@ class Estimator:
         return (
             strapdown.unaided_for(Role.POSITION) < _LONGEST_WAIT
             and hypot(*strapdown.monitor.blocks[-1].mean[:3]) < _BRISK_TURN
-            and not strapdown.inflation.is_degraded
+            and not (strapdown.inflation.is_degraded or law.diagnosis.bank.best.events)
             and not any(record.rejections or record.is_worse for record in self.records.with_role(*ABSOLUTE))
         )
 

@@ -21,6 +21,8 @@ _USUAL_DELAY = 0.05  # s, of a receiver
 _LATE = 0.02  # s, from which an IMU's lateness matters
 _OWN_LAG = 0.5  # the share of that lateness that may be its gyro's
 NOTABLE_YAW = 0.1  # rad, 1σ
+_NEGLIGIBLE = 0.01**2  # m²
+_HYSTERESIS = 0.25  # or the state would flicker, as the filter's variance grows from one fix to the next
 _COVERED = 3.0  # σ within which a place that may be the true one lies
 _NOTHING: tuple[float, ...] = (0.0,) * 9
 
@@ -68,11 +70,13 @@ class Inflation:
     ) -> None:
         """Call after the corrections. `variances` are the filter's, and `lateness` is the IMU's."""
         self._by_sensors *= exp(-2.0 * (time - self._time) / _FADING)
+        least = 4.0 * variances[6] + _NEGLIGIBLE  # of an added variance that matters
+        if self.is_degraded:
+            least *= _HYSTERESIS
         self._time = time
         self.reason = ""
         shortfall = 1.0
         missed = 0.0
-        least = 4.0 * variances[6] + 1e-4  # of an added variance that matters
         for record in records.values():
             if record.role in ABSOLUTE and time - record.last_tried < PATIENCE:
                 shortfall = max(shortfall, record.persistence / _WHITE)

@@ -67,6 +67,6 @@ def weigh_given_values(covariance: Covariance, levers: Levers) -> Mixture:
         apart[: POSITION.start] = 0.0  # only the position is moved
         certainty = min(probability, certain)
         shift -= probability * apart
-        joint += probability * (1.0 - certainty) * apart * apart[:, None] - certainty * gain.dot(cross.T)
+        joint += certainty * (1.0 - certainty) * apart * apart[:, None] - certainty * gain.dot(cross.T)
     joint[: POSITION.start, : POSITION.start] = own
     return Mixture(probabilities, as_vector(shift[POSITION]), joint[:CORE, :CORE].copy())

@@ -16,6 +16,7 @@ _MOST_WHEEL_ERROR = 0.15  # of the speed, in wheels that follow the ground
 _FELT = 0.6  # of its acceleration, by a vehicle that does not lean to make it
 _STEADY = 0.02  # m/s², RMS: a smaller change of the acceleration is the fit's own noise
 _STEEPEST = 0.4  # of its speed that it climbs by; more is a lift, or a take-off
+_UPRIGHT = 0.8  # the length of its mean vertical, as a unit vector; with less it tumbles, as in a hand
 _UNDER_WAY = 0.25  # of its top speed
 LEAST_TURN = 0.15  # rad, 1σ of the heading; on a straight, mirror images and currents cannot be seen
 _GRIP = 0.06  # m/s, 1σ: the most slip of tyres that grip
@@ -55,7 +56,8 @@ class Travel:
         speed = float(np.average(abs(speeds), weights=abs(senses) + 1e-9))
         slip = USUAL_SLIP * sqrt(fit.noises[SLIP]) * hypot(speed, CREEP)  # m/s
         climb = float(np.average(abs(window.by_span(about.velocity)[:, 2]), weights=abs(senses) + 1e-9))
-        is_grounded = is_grounded and climb < _STEEPEST * speed
+        is_upright = lengths(about.attitude[:, 2].mean(axis=0)) > _UPRIGHT
+        is_grounded = is_grounded and is_upright and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP
 
         self.sigma = hypot(_CAUTION * fit.sigma(model.MOUNTING.stop - 1), _TYRES)  # rad, of its axis
