@@ -68,12 +68,18 @@ class Diagnosis:
                 observation.measurement = (y, add(b, unrotate(attitude, offset)), c_v, c_p)
 
     def review(self, has_block: bool) -> None:
-        """Call after the corrections. An entry ends with each block of the IMU."""
+        """Call after the corrections.
+
+        An entry ends with each block of the IMU. It ends at a source's first outlier too, since an event
+        can only begin with an entry, and must not be held against the readings before it.
+        """
         covariance = self._covariance
         entry = self._entry
-        if entry and covariance.operations is entry.operations and not has_block:
-            return
         if entry and covariance.operations is entry.operations:
+            time = self._strapdown.time
+            records = self._strapdown.records.values()
+            if not (has_block or any(entry.time < record.rejected_since == time for record in records)):
+                return
             self._close(entry)
         else:
             self.start_again()
