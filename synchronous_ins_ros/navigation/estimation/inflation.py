@@ -22,7 +22,7 @@ _LATE = 0.02  # s, from which an IMU's lateness matters
 _OWN_LAG = 0.5  # the share of that lateness that may be its gyro's
 NOTABLE_YAW = 0.1  # rad, 1σ
 _NEGLIGIBLE = 0.01**2  # m²
-_HYSTERESIS = 0.25  # or the state would flicker, as the filter's variance grows from one fix to the next
+_HYSTERESIS = 0.5  # or the state would flicker, as the filter's variance grows from one fix to the next
 _COVERED = 3.0  # σ within which a place that may be the true one lies
 _NOTHING: tuple[float, ...] = (0.0,) * 9
 
