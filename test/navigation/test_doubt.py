@@ -109,3 +109,16 @@ def test_a_stale_twin_of_each_fix_does_no_harm():
     result, sound = navigate(simulation, readings=altered(simulation, Fix, with_twin)), navigate(simulation)
     assert result.worst(40.0) == pytest.approx(sound.worst(40.0), rel=0.1)
     assert not advice(result) and not degraded_times(result)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_rare_fixes_are_not_blamed_for_the_drift_of_a_poor_imu(seed):
+    simulation = mems(car(), 200.0, seed, gnss_rate=1 / 8, has_velocity=False, imu_rate=25.0)
+
+    def wandering(imu):
+        time = simulation.time_of(imu.stamp)
+        error = (0.3 * math.sin(0.17 * time), 0.3 * math.cos(0.11 * time), 0.0)
+        return imu._replace(specific_force=tuple(np.add(imu.specific_force, error)))
+
+    errors = navigate(simulation, readings=altered(simulation, Imu, wandering)).errors.between(60.0, np.inf)
+    assert np.sqrt(np.mean(errors.position**2)) < 25.0  # that error alone makes 10 m between two fixes

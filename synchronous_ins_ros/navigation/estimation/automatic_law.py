@@ -30,7 +30,7 @@ from ...observer.vectors import (
 )
 from ..readings import ABSOLUTE, Role
 from . import requests
-from .aid_records import PATIENCE, AidRecord
+from .aid_records import INTERRUPTION, PATIENCE, AidRecord
 from .diagnosis import Diagnosis
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest
@@ -211,7 +211,16 @@ class AutomaticLaw(GainLaw):
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += self.gains.due_corrections
+        if is_main and record.role is Role.POSITION and outcome.horizontal > SOFT_GATE:
+            self._allow_for_miss(record, outcome)
         return outcome
+
+    def _allow_for_miss(self, record: AidRecord, outcome: Outcome) -> None:
+        """Where readings are far apart no hypothesis is tested, so the estimate may be the one at fault."""
+        wait = self._strapdown.time - record.last_tried
+        if record.resumed == record.last_tried and INTERRUPTION < wait < inf:
+            unused = outcome.residual * (1.0 - SOFT_GATE / outcome.horizontal)
+            self.reset.allow_for_step(unused / wait, unused)
 
     def _set_place_aside(self) -> None:
         """The vertical turns from place to place, so a height would seem to show where the vehicle is."""

@@ -2,11 +2,12 @@
 
 from collections import deque
 from itertools import accumulate
-from math import comb, log
+from math import comb, inf, log
 from operator import sub
 from statistics import median
 
 from ...observer.gate import Outcome
+from ..estimation.aid_records import INTERRUPTION
 from ..estimation.view import Estimate
 
 _FEWEST = 6  # differences
@@ -56,6 +57,7 @@ class Scatter:
     def __init__(self) -> None:
         self.horizontal = Noise(1)
         self.vertical = Noise(1)
+        self._time = -inf
 
     def at_least(self, horizontal: float, vertical: float) -> tuple[float, float]:
         """Stated variances, raised where the residuals show them to be too hopeful."""
@@ -64,7 +66,10 @@ class Scatter:
         )
 
     def add(self, outcome: Outcome, estimate: Estimate) -> None:
-        """Not while the estimate's own leaps would count as the sensor's."""
+        """Not where the estimate's own leaps, or its drift across a gap, would count as the sensor's."""
+        if estimate.time - self._time > INTERRUPTION:
+            self.interrupt()
+        self._time = estimate.time
         if outcome.innovation and estimate.is_settled and not outcome.is_rejected:
             north, east, down = outcome.innovation
             self.horizontal.add(complex(north, east))

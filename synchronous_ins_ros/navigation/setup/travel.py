@@ -56,7 +56,7 @@ class Travel:
         speed = float(np.average(abs(speeds), weights=abs(senses) + 1e-9))
         slip = USUAL_SLIP * sqrt(fit.noises[SLIP]) * hypot(speed, CREEP)  # m/s
         climb = float(np.average(abs(window.by_span(about.velocity)[:, 2]), weights=abs(senses) + 1e-9))
-        is_upright = lengths(about.attitude[:, 2].mean(axis=0)) > _UPRIGHT
+        is_upright = float(lengths(about.attitude[:, 2].mean(axis=0))) > _UPRIGHT
         is_grounded = is_grounded and is_upright and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP
 
