@@ -34,6 +34,7 @@ class Role(IntEnum):
 
 
 ABSOLUTE = (Role.POSITION, Role.VELOCITY)
+INTERRUPTION = 3.0  # s without a reading of a source
 
 
 class Imu(NamedTuple):

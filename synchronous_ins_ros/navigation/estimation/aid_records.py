@@ -7,11 +7,10 @@ from math import inf
 from ...observer.gate import Outcome
 from ...observer.vectors import IDENTITY, ZERO, Matrix, Vector
 from ..changes.table import Change
-from ..readings import ABSOLUTE, Role
+from ..readings import ABSOLUTE, INTERRUPTION, Role
 from .requests import SlowError
 
 PATIENCE = 4.0  # s of rejection that no hypothesis explains, after which the estimate gives way
-INTERRUPTION = 3.0  # s without a reading
 _FEWEST_REJECTIONS = 3  # so that one bad reading of a slow source does not last
 _FEW = 0.2  # the weight of one residual in the quick running mean
 _MANY = 0.03  # and in the slow one

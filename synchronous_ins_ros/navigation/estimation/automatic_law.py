@@ -28,9 +28,9 @@ from ...observer.vectors import (
     subtract,
     transpose,
 )
-from ..readings import ABSOLUTE, Role
+from ..readings import ABSOLUTE, INTERRUPTION, Role
 from . import requests
-from .aid_records import INTERRUPTION, PATIENCE, AidRecord
+from .aid_records import PATIENCE, AidRecord
 from .diagnosis import Diagnosis
 from .gap import Crossing
 from .gyro_at_rest import GyroAtRest

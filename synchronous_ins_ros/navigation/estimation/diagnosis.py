@@ -15,8 +15,8 @@ from ..changes.bank import Bank
 from ..changes.hypothesis import Event, Kind, Row
 from ..changes.naming import Naming
 from ..changes.table import ATTITUDE, DRIFT, IMU_CHANGES, OFFSET, VELOCITY
-from ..readings import ABSOLUTE, Role
-from .aid_records import INTERRUPTION, AidRecord
+from ..readings import ABSOLUTE, INTERRUPTION, Role
+from .aid_records import AidRecord
 from .frame_choice import FrameChoice
 from .strapdown import Strapdown
 

@@ -7,8 +7,8 @@ from operator import sub
 from statistics import median
 
 from ...observer.gate import Outcome
-from ..estimation.aid_records import INTERRUPTION
 from ..estimation.view import Estimate
+from ..readings import INTERRUPTION
 
 _FEWEST = 6  # differences
 _MEDIAN_OF_SQUARE = 0.455  # of a unit Gaussian
