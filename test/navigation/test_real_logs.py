@@ -96,3 +96,10 @@ def test_fixes_that_wander_faster_than_they_state_are_followed_calmly(logs, has_
             navigator.add(reading)
     assert navigator.health.degraded < 40.0 and navigator.health.sensors["gnss/fix"].rejected == 0
     assert abs(navigator.calibration["gnss_delay"][0]) < 0.3
+
+
+def test_quick_motion_in_one_place_shows_the_heading_without_a_compass(logs):
+    recording, navigator = recordings.load(logs, "broad_fast"), Navigator(Settings({"use_mag": False}))
+    start = recording.stamp(recording.window[0])  # 14 s after the hand picks it up
+    first = next(s for s in map(navigator.add, recording.readings()) if s and s.stamp > start)
+    assert first.uncertainty.yaw_sigma < np.radians(10.0)

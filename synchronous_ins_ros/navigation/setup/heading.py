@@ -21,7 +21,7 @@ from .window import Work
 _FIRST_FIT = 2.0  # s of motion
 _SOONEST = 1.0  # s of motion between fits
 _GROWTH = 0.3  # of the motion so far, until the next fit
-_PATIENCE = 20.0  # s of motion, after which a wider heading will do
+_PATIENCE = 10.0  # s of motion, after which a wider heading will do: long spans average quick motion away
 _WIDE = 0.12  # rad, 1σ, of that heading
 _CAUTION = 4.0  # on the variances that are handed on, for all that the model leaves out
 
