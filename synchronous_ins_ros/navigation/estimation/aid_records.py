@@ -20,6 +20,7 @@ _FALL = 25.0  # s in which it falls
 _FIRST_DISPERSION = 3.0  # until a source's residuals have shown that its model is good
 _DISPERSION_TIME = 30.0  # s
 _DISPERSION_CLIP = 5.0  # times the dispersion; more is a fault, and no rough model
+_CHANCE = 2.0  # times the dispersion: how high the persistence goes with no fault
 _NO_SLOW_ERROR = SlowError((0.0, 0.0), (0.0, 0.0))
 
 
@@ -103,11 +104,11 @@ class AidRecord:
             self.improved = time
 
     def start_afresh(self) -> None:
-        """Its residuals so far have been explained."""
+        """Its residuals so far have been explained, but for the roughness that they have long had."""
         self.few = self.many = ZERO
         self.rejected_since = inf
         self.rejections = 0
-        self.persistence = 1.0
+        self.persistence = min(self.persistence, _CHANCE * self.dispersion)
 
 
 class AidRecords(dict[str, AidRecord]):

@@ -37,7 +37,7 @@ class Diagnosis:
         self.is_beyond_repair = False
         self.faulty: set[str] = set()  # the topics whose offset is open
         self._entry: Entry | None = None
-        self._frames = FrameChoice()
+        self.frames = FrameChoice()
         self._naming = Naming(strapdown.health)
 
     def prepare(self, observation: Observation, record: AidRecord, attitude: Matrix) -> None:
@@ -116,7 +116,7 @@ class Diagnosis:
 
     def forget_frames(self) -> None:
         """The estimate has proved wrong, so it was not the positions that moved."""
-        self._frames = FrameChoice()
+        self.frames = FrameChoice()
         self._strapdown.inflation.other_place = (0.0, 0.0)
 
     def _sealed(self, entry: Entry) -> Entry:
@@ -136,7 +136,7 @@ class Diagnosis:
         follows = bank.add(self._sealed(entry))
         shift = ZERO
         self._end_offsets_of_silent_sources()
-        if self.faulty or self._frames.is_in_doubt:
+        if self.faulty or self.frames.is_in_doubt:
             shift = self._choose_frame()
         if follows or shift != ZERO:
             self._follow_best(shift)
@@ -214,7 +214,7 @@ class Diagnosis:
                 offsets = {}
                 break
         topic, (_, offset) = next(iter(offsets.items()), ("", (None, ZERO)))
-        places = (offset, self._frames.left_behind(strapdown.time))
+        places = (offset, self.frames.left_behind(strapdown.time))
         strapdown.inflation.other_place = (max(hypot(*p[:2]) for p in places), max(abs(p[2]) for p in places))
         strapdown.inflation.other_source = topic
         return shift
@@ -224,8 +224,8 @@ class Diagnosis:
         is_running = event.row.change.moves == DRIFT and norm(offset) > _RUNAWAY * (
             self._strapdown.time - event.time
         )
-        has_run_on = is_running and self._frames.is_new(event.time)
-        kind = self._frames.follows(record, event.time, offset, self._strapdown.time)
+        has_run_on = is_running and self.frames.is_new(event.time)
+        kind = self.frames.follows(record, event.time, offset, self._strapdown.time)
         if kind is Kind.NEW_FRAME and has_run_on:  # no frame keeps running away, so the estimate does
             self.is_beyond_repair = True
         if kind:
