@@ -6,7 +6,8 @@ WHEELS ?= ros
 PINS ?=
 # For test-oldest.
 PYTHON_3_10 ?= python3.10
-OLDEST_TESTS ?= --brief -m 'not long'
+# The traces hold those libraries to the same numbers, so the longest simulations need not run twice.
+OLDEST_TESTS ?= --brief -m 'not long' $(foreach name,culprits ordinary_vehicles faults_*,'--ignore-glob=*/navigation/test_$(name).py')
 OLDEST := .venv-oldest
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
 
