@@ -32,8 +32,12 @@ def read_nmea(file: TextFile) -> list[Sheet]:
     """None unless most of its lines are sentences."""
     if 2 * sum(bool(_ANY_SENTENCE.search(line)) for _, line in file.head) <= len(file.head):
         return []
-    dated = (fields for _, fields in _sentences(file.lines()) if {"date", "time", "lat"} <= fields.keys())
-    first = next((fields for fields in dated if fields.get("status") != "V"), None)
+    dated = (
+        fields
+        for _, fields in _sentences(file.lines())
+        if {"date", "time", "lat"} <= fields.keys() and fields.get("status") != "V"
+    )
+    first = next(dated, None)
     start = datetime.combine(first["date"], first["time"], timezone.utc).timestamp() if first else DAY / 2.0
     return [Sheet(["UTC (s)" if first else "UTC today (s)", *_LABELS.values()], partial(_rows, file, start))]
 
