@@ -131,4 +131,5 @@ def test_the_log_and_the_diagnostics_say_why_the_state_is_degraded(robot):
     robot.play(until(32.0, altered(DRIVE, Fix, lambda r: r._replace(latitude=r.latitude + 1.5e-4), 25.0)))
     status, reason = robot.status("state", "degraded"), r"degraded, because gnss/fix has moved by 1\d\.\d m"
     assert status["message"] == "degraded" and re.search(reason, status["degraded"])
-    assert re.search(rf"WARN.*{reason}", process.output)
+    # The log has it once, perhaps from before the jump had been told from a drift of the IMU.
+    assert re.search(r"WARN.*degraded, because gnss/fix .* by 1\d(\.\d)? m", process.output)

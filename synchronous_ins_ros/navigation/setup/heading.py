@@ -22,6 +22,7 @@ _FIRST_FIT = 2.0  # s of motion
 _SOONEST = 1.0  # s of motion between fits
 _GROWTH = 0.3  # of the motion so far, until the next fit
 _PATIENCE = 10.0  # s of motion, after which a wider heading will do: long spans average quick motion away
+_FEWEST_STEPS = 3  # from fix to fix, in that time
 _WIDE = 0.12  # rad, 1σ, of that heading
 _CAUTION = 4.0  # on the variances that are handed on, for all that the model leaves out
 
@@ -66,7 +67,8 @@ class HeadingSearch:
         start = next(start for start in starts if start.candidate.accel > 0.0)._replace(candidate=AS_GIVEN)
         rolls = window.has_wheels or record.vehicle.settings["use_ground_constraint"]
         fit = Fit(window, start, trusts_mounting=rolls and not is_set_up_in_doubt)
-        needed = _WIDE if window.motion > _PATIENCE else NARROW
+        spacing = window.duration / window.fixes.counts.sum()
+        needed = _WIDE if window.motion > max(_PATIENCE, _FEWEST_STEPS * spacing) else NARROW
         yield from fit.refine(needed_sigma=needed)
         if fit.heading_sigma < needed and not is_imu_noisy(fit):
             self._found = fit

@@ -110,7 +110,7 @@ def set_clock(entry: Entry, clock: Clock, warnings: list[str]) -> None:
 
 
 def is_unix(times: Array) -> bool:
-    return len(times) > 0 and _EARLIEST < np.median(times) < _LATEST
+    return times.size > 0 and _EARLIEST < np.median(times) < _LATEST
 
 
 def clocks_of(entry: Entry) -> list[Clock]:

@@ -111,4 +111,4 @@ def field_ratio(rate: Array, field: Array, step: float) -> float | None:
     changes, terms = sums[0], sums[1:].T
     fit, without = (np.linalg.lstsq(a, changes, rcond=None)[0] for a in (terms, terms[:, 1:]))
     misfit, misfit_without = changes - terms @ fit, changes - terms[:, 1:] @ without
-    return 1.0 / float(fit[0]) if misfit @ misfit < 0.5 * misfit_without @ misfit_without else None
+    return 1.0 / fit.item(0) if misfit @ misfit < 0.5 * misfit_without @ misfit_without else None
