@@ -98,7 +98,7 @@ class Aiding:
     def _apply_next(self, imu_stamp: int, estimator: Estimator, estimate: Estimate) -> bool:
         """Use the oldest waiting reading. False if its epoch is still ahead of the IMU."""
         waiting = self.inbox.waiting
-        estimator.grant(*self.source.parameters(estimate))
+        estimator.grant(self.source.parameters(estimate))
         delay = round(self.source.delay(estimate), 9)  # or rounding about 0 would decide which sample it is
         age = (imu_stamp - waiting[0].stamp) * 1e-9 + delay
         self._lead = max(ceil(-delay * 1e9), 0)
@@ -159,8 +159,9 @@ class Aiding:
         elif Role.MOVEMENT in source.roles(reading):  # no aid, but reason enough not to assume a standstill
             estimator.records.last_fused[Role.MOVEMENT] = estimate.time
         if automatic:
-            if items := source.review(reading, outcome, epoch, estimate):
-                estimator.apply(items, epoch, record, trust, is_main=False)
+            estimator.apply(
+                source.review(reading, outcome, epoch, estimate), epoch, record, trust, is_main=False
+            )
             if record.rejections and record.is_rejection_lasting:
                 if items := source.answer_rejection(reading, epoch, estimate):
                     estimator.apply(items, epoch, record, trust, is_main=False)
@@ -213,13 +214,13 @@ class PseudoAiding(Aiding):
             counts.describe = None
             return
         counts.describe = model.describe
-        estimator.grant(*model.follow(estimate))
+        estimator.grant(model.follow(estimate))
         if model.holds:
             counts.received += 1
             counts.last_received = self._health.time
             counts.residual = None
             counts.stamps.append(stamp)
-            estimator.grant(*model.parameters(estimate))
+            estimator.grant(model.parameters(estimate))
             try:
                 self._apply(Moment(stamp), estimate.epoch(model.delay(estimate)), estimator, estimate)
             except UnusableError as error:

@@ -85,8 +85,6 @@ class Stepper:
     def _take_irregular(self, tick: Tick, sample: Sample, estimator: Estimator | None) -> None:
         """A sample before the start, or one that does not come about a period after the last."""
         dt = self.timeline.dt
-        if tick is STEP:
-            self.monitor.missed += max(dt - self.timeline.period, 0.0)
         if tick is Tick.RESTART:
             self.start_again()
         elif tick is Tick.BURST and self.sample:

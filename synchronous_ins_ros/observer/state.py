@@ -20,11 +20,9 @@ from .vectors import (
     add_scaled,
     add_two_scaled,
     exponential,
-    fall,
     multiply,
     norm,
     rotate,
-    rotate_about,
     scale,
     subtract,
     transpose,
@@ -97,9 +95,10 @@ class State:
         self.pivot_position = self.position
 
     def let_pivot_fall(self, dt: float) -> None:
-        self.pivot_velocity, self.pivot_position = fall(
-            self.pivot_velocity, self.pivot_position, dt, self.gravity
+        self.pivot_position = add_two_scaled(
+            self.pivot_position, self.pivot_velocity, dt, self.gravity, 0.5 * dt * dt
         )
+        self.pivot_velocity = add_scaled(self.pivot_velocity, self.gravity, dt)
 
     def relax(self, q_v: float, q_p: float, dt: float) -> None:
         """Carry Σ over an interval, with K_q = diag(q_v, q_p)."""
@@ -135,8 +134,9 @@ class State:
     def turn(self, rotation: Matrix) -> None:
         """Rotate the whole estimate about the pivot, which changes R_E and leaves e alone."""
         self.attitude = multiply(rotation, self.attitude)
-        self.velocity = rotate_about(self.pivot_velocity, rotation, self.velocity)
-        self.position = rotate_about(self.pivot_position, rotation, self.position)
+        velocity, position = self.levers()
+        self.velocity = add_rotated(self.pivot_velocity, rotation, velocity)
+        self.position = add_rotated(self.pivot_position, rotation, position)
 
     def about_vertical(self, angle: float) -> Matrix:
         """A turn to the right. Far from the origin, the vertical is not the frame's third axis."""

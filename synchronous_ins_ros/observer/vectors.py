@@ -80,24 +80,6 @@ def add_rotated(base: Vector, m: Matrix, v: Vector) -> Vector:
     return (base[0] + a * x + b * y + c * z, base[1] + d * x + e * y + f * z, base[2] + g * x + h * y + i * z)
 
 
-def fall(velocity: Vector, position: Vector, dt: float, gravity: Vector) -> tuple[Vector, Vector]:
-    """v + g dt, and p + v dt + g dt² / 2."""
-    vx, vy, vz = velocity
-    px, py, pz = position
-    x, y, z = gravity
-    x, y, z = x * dt, y * dt, z * dt
-    later = (px + (vx + 0.5 * x) * dt, py + (vy + 0.5 * y) * dt, pz + (vz + 0.5 * z) * dt)
-    return (vx + x, vy + y, vz + z), later
-
-
-def rotate_about(centre: Vector, m: Matrix, v: Vector) -> Vector:
-    """centre + M (v − centre)."""
-    a, b, c, d, e, f, g, h, i = m
-    cx, cy, cz = centre
-    x, y, z = v[0] - cx, v[1] - cy, v[2] - cz
-    return (cx + a * x + b * y + c * z, cy + d * x + e * y + f * z, cz + g * x + h * y + i * z)
-
-
 def transpose(m: Matrix) -> Matrix:
     a, b, c, d, e, f, g, h, i = m
     return (a, d, g, b, e, h, c, f, i)
@@ -162,8 +144,7 @@ def orthonormalised(m: Matrix) -> Matrix:
 
 
 def skew(v: Vector) -> Array:
-    x, y, z = v
-    return np.array((0.0, -z, y, z, 0.0, -x, -y, x, 0.0)).reshape(3, 3)
+    return -as_array(swing(v))
 
 
 def swing(v: Vector) -> Matrix:
@@ -174,13 +155,7 @@ def swing(v: Vector) -> Matrix:
 
 def crossed(v: Vector, m: Matrix) -> Matrix:
     """v^× M."""
-    x, y, z = v
-    a, b, c, d, e, f, g, h, i = m
-    return (
-        y * g - z * d, y * h - z * e, y * i - z * f,
-        z * a - x * g, z * b - x * h, z * c - x * i,
-        x * d - y * a, x * e - y * b, x * f - y * c,
-    )  # fmt: skip
+    return multiply(transpose(swing(v)), m)
 
 
 def scaled(m: Matrix, k: float) -> Matrix:

@@ -174,7 +174,7 @@ def test_so_is_that_of_a_current():
     navigator, source, reading = running.__wrapped__("motion_model", car, BRISK)
     navigator._estimator.stays_put = False
     navigator._estimator.records.last_fused[Role.SPEED] = -inf
-    navigator._estimator.grant(*current_parameters(Estimate(navigator._estimator)))
+    navigator._estimator.grant(current_parameters(Estimate(navigator._estimator)))
     assert "current" in observations(source, reading, navigator)[0][0].sensitivities
     assert_derivatives(navigator, source, reading)
 

@@ -2,7 +2,7 @@
 
 import pickle
 from collections import deque
-from functools import wraps
+from inspect import isgenerator
 
 import numpy as np
 import pytest
@@ -69,15 +69,23 @@ def test_a_source_leaves_the_estimate_and_what_is_known_of_the_vehicle_as_they_w
         return estimate_of(navigator), pickle.dumps((vehicle.gait, vehicle.wanders, vehicle.left_out))
 
     def watched(source, method):
-        @wraps(method)
         def call(*arguments):
             before = beyond_a_source()
             result = method(*arguments)
             assert beyond_a_source() == before, (source.name, method.__name__)
             calls.add((source.name, method.__name__))
-            return result
+            return stepwise(result) if isgenerator(result) else result
 
         return call
+
+    def stepwise(items):
+        """The estimator acts between one item and the next."""
+        before = beyond_a_source()
+        for item in items:
+            assert beyond_a_source() == before, items
+            yield item
+            before = beyond_a_source()
+        assert beyond_a_source() == before, items
 
     for source in navigator.sources:
         for name in ("parameters", "evidence", "observe", "review", "follow"):

@@ -34,8 +34,6 @@ def test_helpers_match_their_matrix_forms(seed):
         (v.rotate(tm, a), m @ a),
         (v.unrotate(tm, a), m.T @ a),
         (v.add_rotated(b, tm, a), b + m @ a),
-        (v.rotate_about(b, tm, a), b + m @ (a - b)),
-        (v.fall(a, b, 0.3, turn), (a + 0.3 * turn, b + 0.3 * a + 0.045 * turn)),
         (v.swing(a), -hat(a)),
         (v.crossed(a, tm), hat(a) @ m),
         (v.scaled(tm, 3), 3 * m),

@@ -8,7 +8,6 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from ...observer.covariance import POSITION
 from ...observer.kalman import look_back
 from ...observer.stacks import skews, transposed
 from .hypothesis import LASTS, Event, Hypothesis, Journal, Row
@@ -17,7 +16,6 @@ from .table import ATTITUDE, OFFSET
 _NOTABLE = 3.0  # nats
 _TIE = 0.1  # nats; of onsets that the readings cannot tell apart, the latest is taken
 _OLDEST = 3  # entries that will have left the journal before a hypothesis could be weighed
-_NOWHERE = 300.0**2  # m²
 _ENTRIES_AT_ONCE = 6
 
 
@@ -44,7 +42,6 @@ def likely_events(
     has_offset = {event.row.topic for event in hypothesis.open_events() if event.row.offsets is not None}
     held = {(e.row.topic, e.row.change) for e in hypothesis.events if not e.row.change.text}
     levers = skews(np.array([entry.levers for entry in entries])).reshape(-1, 6, 3)
-    is_unplaced = [entry.covariance.item(POSITION.start, POSITION.start) > _NOWHERE for entry in entries]
     found = []
     for count, row in enumerate(row for row in table if row.rows.stop <= size):
         if count % 2:
@@ -60,8 +57,6 @@ def likely_events(
         sigmas = row.change.sigmas()
         gains = 1.0 + sigmas[:, None, None] ** 2 * np.maximum(strengths, 0.0)
         factors = 0.5 * ((sigmas[:, None, None] * pulls) ** 2 / gains - np.log(gains)).sum(axis=2)
-        if row.offsets is not None:  # no offset can show in the readings that first give the place
-            factors[:, is_unplaced] = 0.0
         when = int(np.flatnonzero(~(factors.max(axis=0) < factors.max() - _TIE))[-1])
         which = factors[:, when].argmax()
         if factors[which, when] > _NOTABLE:

@@ -6,7 +6,7 @@ from math import inf, sqrt
 import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA
 from ...observer.covariance import POSITION, TILT, YAW, in_plain_errors
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
@@ -231,7 +231,6 @@ class AutomaticLaw(GainLaw):
     def _restore_place(self) -> None:
         if self._unplaced:
             self.covariance.widen(POSITION, self._unplaced)
-            self._strapdown.jumps += self._unplaced
             self._unplaced = 0.0
 
     def grant(self, request: requests.Request) -> None:
@@ -247,8 +246,6 @@ class AutomaticLaw(GainLaw):
                 covariance.decay(name, kept, variance)
             case requests.NewParameter(name, _, extra):
                 covariance.renew(name, extra)
-            case requests.GyroBias(value, variances):
-                self.gains.correct_parameter(GYRO_BIAS, value, variances)
             case requests.PositionJump(sigma):
                 self.reset.allow_for_step(0.0, sigma)
 

@@ -185,7 +185,6 @@ class Diagnosis:
         self._gains.replace(error, covariance)
         state = self._gains.state
         state.pivot_position = add(state.pivot_position, shift)
-        self._strapdown.note_jump(shift)
 
     def _allow_for_wander(self) -> None:
         """Until the entry ends, the estimate goes on by itself. The journal must not have this."""

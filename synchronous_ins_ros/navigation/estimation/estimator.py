@@ -26,7 +26,7 @@ from ...observer.vectors import (
 )
 from ...settings.values import Settings
 from ..frames.mounting import Pose
-from ..health import Phase, UnusableError
+from ..health import Phase
 from ..intake.imu_monitor import Sample
 from ..readings import ABSOLUTE, MapPose, Role, known
 from . import requests
@@ -58,7 +58,6 @@ class Estimator:
         self.is_heading_recalled = False  # from an earlier run, and nothing has borne it out yet
         self.is_smoothed = False  # what is learnt will also mend the past
         self.stays_put = False  # when it last rested
-        self.exclusions = 0  # of sources that had been believed
         # The last sound calibration, or an earlier run's.
         self.remembered: Mapping[str, tuple[float, ...]] = {}
         self.law: GainLaw = FixedLaw(strapdown)
@@ -180,10 +179,7 @@ class Estimator:
         trust: float,
         is_main: bool,
     ) -> Outcome | None:
-        """What a source has returned, in its order. Gives the first observation's outcome.
-
-        Raises UnusableError at a refusal.
-        """
+        """What a source gives, each before it gives the next. Returns the first observation's outcome."""
         first = None
         for item in items:
             match item:
@@ -197,13 +193,11 @@ class Estimator:
                     self.records.note_slow_error(record, item, self.strapdown.time)
                 case requests.ModeChange(is_better):
                     record.note_mode(is_better, self.strapdown.time)
-                case requests.Refusal(reason):
-                    raise UnusableError(reason)
                 case _:
-                    self.grant(item)
+                    self.grant([item])
         return first
 
-    def grant(self, *asked: Request) -> None:
+    def grant(self, asked: Iterable[Request]) -> None:
         strapdown = self.strapdown
         for request in asked:
             match request:
@@ -223,7 +217,6 @@ class Estimator:
                     self._learnt.pop(name, None)
                 case requests.PositionJump(_, shift):
                     self.state.move(shift)
-                    strapdown.note_jump(shift)
             if self.automatic:
                 self.automatic.grant(request)
 
@@ -234,7 +227,6 @@ class Estimator:
 
     def exclude(self, topic: str) -> None:
         """A source that has been believed has proved wrong."""
-        self.exclusions += 1
         if self.automatic:
             self.automatic.reset.answer_exclusion(topic)
 
@@ -277,7 +269,7 @@ class Estimator:
         state = self.state
         if known(pose.heading_variance):
             x, y, _ = rotate(state.attitude, base.rotation[::3])
-            self.grant(requests.NewHeading(pose.heading - atan2(y, x), sqrt(pose.heading_variance)))
+            self.grant([requests.NewHeading(pose.heading - atan2(y, x), sqrt(pose.heading_variance))])
         if known(pose.horizontal_variance):
             north, east, _ = subtract(
                 pose.position, add_rotated(state.position, state.attitude, base.translation)
@@ -293,7 +285,7 @@ class Estimator:
             if not name.endswith("_delay"):
                 parameter.initial = [0.0] * len(parameter.initial)
             parameter.set(parameter.initial)
-            self.grant(requests.NewParameter(name, parameter))
+            self.grant([requests.NewParameter(name, parameter)])
             self.strapdown.read_calibration()
 
     def is_sane(self) -> bool:

@@ -51,13 +51,6 @@ class PositionJump(NamedTuple):
     shift: Vector = ZERO
 
 
-class GyroBias(NamedTuple):
-    """A direct measurement of it."""
-
-    value: Array
-    variances: Array
-
-
 class FieldSample(NamedTuple):
     """A magnetic field in the IMU's axes, which can tell a slow spin from a gyro's bias."""
 
@@ -95,12 +88,6 @@ class StaysPut(NamedTuple):
     is_so: bool
 
 
-class Refusal(NamedTuple):
-    """The reading gives no observation, though the requests before this one hold."""
-
-    reason: str
-
-
 class FittedState(NamedTuple):
     """The IMU's, as a fit of the past has it. No source asks for this."""
 
@@ -113,6 +100,6 @@ class FittedState(NamedTuple):
 
 
 Request = (
-    NewParameter | ParameterDrift | ParameterDecay | HiddenInPosition | NewHeading | PositionJump | GyroBias
-    | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | StaysPut | Refusal
+    NewParameter | ParameterDrift | ParameterDecay | HiddenInPosition | NewHeading | PositionJump
+    | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | StaysPut
 )  # fmt: skip

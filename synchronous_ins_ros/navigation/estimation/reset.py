@@ -87,8 +87,6 @@ class Reset:
         ):
             self.realign()
         elif has_heading and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
-            if not self.is_in_question:
-                self._diagnosis.frames.note_tumble(strapdown.time)
             self.begin_alignment()
         elif (upset := self._diagnosis.last_upset + _TUMBLE) > self._upset:
             self.begin_alignment()
@@ -185,7 +183,6 @@ class Reset:
         gains.turn(shortest_turn(rotate(state.attitude, force), scale(state.gravity, -1.0)))
         gains.covariance.reset(TILT, ROUGH_TILT**2)
         gains.forget_heading()
-        self.trusted.spend_rest()
         self.trusted.restore()
         # A force that is stronger or weaker than gravity may have an offset of that size.
         excess = min(abs(norm(force) - norm(state.gravity)), _LARGEST_OFFSET)

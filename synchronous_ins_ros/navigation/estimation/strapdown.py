@@ -16,7 +16,7 @@ from ...observer.covariance import ImuNoise
 from ...observer.history import History
 from ...observer.increment import Increment, integrate
 from ...observer.state import State
-from ...observer.vectors import Matrix, Vector, as_vector, norm
+from ...observer.vectors import Matrix, Vector, as_vector
 from ...settings.values import Settings
 from ..frames.earth import LocalFrame
 from ..health import Health
@@ -58,7 +58,6 @@ class Strapdown:
         self.inflation = Inflation()
         self.history = self.new_history()
         # Running totals, of which a source takes differences.
-        self.jumps = 0.0  # m²: how far the position has been let go to follow the fixes
         self.corrections = 0j  # m/s, north + i east: how the measurements have changed the velocity
         self.expected_corrections = 0.0  # m²/s²: the variance that the filter expected of those
         self.overruled_headings = 0
@@ -107,9 +106,6 @@ class Strapdown:
     def unaided_for(self, role: Role) -> float:
         """Seconds since a source of that role was fused."""
         return self.time - self.records.last_fused[role]
-
-    def note_jump(self, shift: Vector) -> None:
-        self.jumps += (3.0 * norm(shift)) ** 2
 
     def follow_vertical(self) -> None:
         self.frame.follow(self.state.position)

@@ -25,9 +25,7 @@ class TrustedCalibration:
         self._checkpoint: dict[str, tuple[list[float], Array]] = {}  # each parameter's value and σ
         self._confirmed = inf  # when the attitude last was
         self._resting_bias = self._calibration[GYRO_BIAS].value
-        # When that was measured, and its σ. These serve one reset: if a second is needed, they are suspect.
-        self._rest: tuple[float, Array] | None = None
-        self._has_rest_served = False
+        self._rest: tuple[float, Array] | None = None  # when that was measured, and its σ
 
     def trust_from(self, time: float) -> None:
         """What the estimate learns from then on. With ∞, none of it."""
@@ -48,16 +46,10 @@ class TrustedCalibration:
         """A standstill needs no attitude."""
         self._resting_bias = gyro_bias.tolist()
         self._rest = (self._strapdown.time, sigmas)
-        self._has_rest_served = False
 
     def forget_rest(self) -> None:
         """As after a gap in the IMU's readings. It may have restarted, with another bias."""
         self._rest = None
-
-    def spend_rest(self) -> None:
-        if self._has_rest_served:
-            self.forget_rest()
-        self._has_rest_served = True
 
     def biases(self, in_question_since: float) -> tuple[Array, Array]:
         """The gyro's and the accelerometer's, and their σ. It grows, lest a wrong value block the fit."""

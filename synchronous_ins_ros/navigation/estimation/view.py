@@ -26,7 +26,6 @@ class Estimate:
         self.imu = strapdown.monitor  # the raw IMU's recent means and noise
         self.gyro_bias = strapdown.biases[:3]
         self.is_smoothed = estimator.is_smoothed  # what is learnt now will also mend the past
-        self.exclusions = estimator.exclusions  # how often a source that had been believed was left out
         self.unaided_for = strapdown.unaided_for
         self.attitude_for_compass = estimator.law.attitude_for_compass
 
@@ -144,11 +143,6 @@ class Estimate:
     def overruled_headings(self) -> int:
         """How often the motion has overruled a heading that a source gave."""
         return self._strapdown.overruled_headings
-
-    @property
-    def jumps(self) -> float:
-        """The sum of the variances by which the position has been let jump, in m²."""
-        return self._strapdown.jumps
 
     @property
     def corrections(self) -> tuple[complex, float]:

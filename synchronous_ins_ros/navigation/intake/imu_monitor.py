@@ -35,7 +35,6 @@ class Block:
     mean: Array
     variance: Array
     count: int = 0  # of its samples
-    missed: float = 0.0  # s without any
     is_rough: bool = False  # from sample to sample, on every axis, as no smooth motion is
     parts: Array = field(default_factory=lambda: np.zeros((_PARTS, 6)))  # the means of its thirds
 
@@ -61,7 +60,6 @@ class ImuMonitor:
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
         self.rest = Rest()
         self.elapsed = 0.0  # s in the last block, with any that had no samples
-        self.missed = 0.0  # s without samples in the open block
         self._shaken = 0.0  # s for which the gyro's noise has been too much
         self.age = 0.0  # s since the last block closed; the navigator keeps it
         # Densities, squared: of all that changes from sample to sample, and of the part that is white.
@@ -97,8 +95,7 @@ class ImuMonitor:
             self.noise = np.minimum(floor, roughness).tolist()
         variance = weights.dot(samples * samples)
         is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
-        self.blocks.append(Block(duration, mean, variance, count, self.missed, is_rough, parts))
-        self.missed = 0.0
+        self.blocks.append(Block(duration, mean, variance, count, is_rough, parts))
         self._shaken = self._shaken + duration if max(self.noise[:3]) > _SHAKEN**2 else 0.0
         self.rest.add(mean, duration)
         return True

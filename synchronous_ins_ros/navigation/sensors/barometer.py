@@ -3,6 +3,7 @@
 A measurement of one axis is outside the paper's proof, so this needs automatic gains.
 """
 
+from collections.abc import Sequence
 from math import inf
 from typing import Any, ClassVar
 
@@ -26,7 +27,6 @@ from .noise import MotionError
 from .source import Items, Source
 
 _OFFSET_SIGMA = 100.0  # m
-_STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
 _UNNOTICED = 1.0  # m/s of climb
 _PASCALS = (2e3, 1.2e5)
@@ -47,7 +47,7 @@ class Barometer(Source[Pressure]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._first_height = self._last_residual = self._last_time = self._jumps = 0.0
+        self._first_height = self._last_time = 0.0
         self._errors = f"{self.prefix}_height"
         self._in_hectopascals: bool | None = None  # the last reading
         # The port sees part of the dynamic pressure, which as a height is v² / 2g.
@@ -84,15 +84,9 @@ class Barometer(Source[Pressure]):
         height, lever, sigma, walk = self._model(reading, estimate)
         port = add_rotated(epoch.position, epoch.attitude, lever)
         estimated = float(estimate.frame.to_geodetic(*port)[2])
-        requests: list[Request] = []
-        if estimate.has(self._errors):
-            offset, factor = estimate.value(self._errors)
-        else:
-            self._first_height = height
-            offset = estimated - height
-            factor = 0.0
-            sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
-            requests.append(NewParameter(self._errors, Parameter([offset, factor], sigmas)))
+        if not estimate.has(self._errors):
+            yield self._begin(height, estimated)
+        offset, factor = estimate.value(self._errors)
         climb = height - self._first_height
         residual = height + offset + factor * climb - estimated
 
@@ -100,24 +94,23 @@ class Barometer(Source[Pressure]):
         airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * USUAL_GRAVITY)) ** 2)
         if estimate.outage < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
-        step = residual - self._last_residual
-        self._last_residual = residual
         elapsed = estimate.time - self._last_time
         self._last_time = estimate.time
-        drift = walk**2 * elapsed
-        leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
-        # If the fixes have jumped, the offset must follow, or it would hold the height against them.
-        leap = leap + estimate.jumps - self._jumps
-        self._jumps = estimate.jumps
-        requests.append(ParameterDrift(self._errors, np.array([drift + leap, 0.0])))
-
+        yield ParameterDrift(self._errors, np.array([walk**2 * elapsed, 0.0]))
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
         axes = transpose(estimate.frame.level)
         y = add_scaled(port, down := axes[6:], -residual)
         effects = down + scale(down, climb)
-        return (
-            *requests,
-            Observation(
-                (y, lever, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
-            ),
+        yield Observation(
+            (y, lever, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
         )
+
+    def answer_rejection(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
+        """The height has moved by more than any door or gust does, as when the fixes first give one."""
+        height = self._model(reading, estimate)[0]
+        return [self._begin(height, float(estimate.frame.to_geodetic(*epoch.position)[2]))]
+
+    def _begin(self, height: float, estimated: float) -> Request:
+        self._first_height = height
+        sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
+        return NewParameter(self._errors, Parameter([estimated - height, 0.0], sigmas))

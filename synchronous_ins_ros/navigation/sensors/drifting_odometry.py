@@ -10,8 +10,6 @@ from collections.abc import Sequence
 from math import pi, remainder, sqrt
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ...observer.calibration import GYRO_BIAS, Parameter
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
@@ -25,6 +23,7 @@ from ...observer.vectors import (
     add_rotated,
     as_vector,
     cross,
+    crossed,
     dot,
     exponential,
     multiply,
@@ -38,14 +37,14 @@ from ...observer.vectors import (
 )
 from ..changes.table import OFFSET, Change
 from ..estimation.gap import Roll
-from ..estimation.requests import GyroBias, NewParameter, ParameterDrift, Request
+from ..estimation.requests import NewParameter, ParameterDrift
 from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import DriftingPose, Role
 from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
 from .noise import Noise
 from .odometer import FASTEST, MOVING, STANDING, Odometer
-from .source import Items, require_within
+from .source import Items, Requests, beyond_noise, require_within
 
 _STEP = 0.19  # s between the two poses of a step
 _LONGEST_STEP = 1.1  # s; over more, the IMU's part is too rough
@@ -61,7 +60,6 @@ _LEVEL = 0.99  # the cosine from its world's vertical to the true one
 _TURNED = 0.1  # rad between its heading and the estimate's, when one of the two has been reset
 _HARDEST = 5.0  # m/s²; a larger change of speed in one step is a jump
 _GENTLE = 0.2  # m/s²; less says nothing of the delay
-_BIAS_STEPS = 10  # whose turns count as one
 _GYRO_SCALE = 0.02  # 1σ
 
 
@@ -103,7 +101,6 @@ class DriftingOdometry(Odometer[Any]):
         self._noises = [Noise(1, first=_FIRST_NOISE**2) for _ in range(3)]
         self._yaw_noise = Noise(1, first=_FIRST_YAW_NOISE**2)
         self._anchor: float | None = None  # from its yaw to the heading, when that was last taken
-        self._turns: list[tuple[float, float, float]] = []  # the duration, the gyro's excess and the turn
 
     @property
     def _variances(self) -> list[float]:
@@ -166,10 +163,10 @@ class DriftingOdometry(Odometer[Any]):
         is_smooth = norm(subtract(velocity, self.latest[1])) < _HARDEST * (_STEP + epoch.age)
         return (*velocity[:2], yaw_rate) if reading.duration and is_smooth else ()
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        misalignment = NewParameter(self._misalignment, Parameter.zeros(3, _MISALIGNMENT, 1e-4, bound=0.35))
-        requests = super().parameters(estimate)
-        return requests if estimate.has(self._misalignment) else (*requests, misalignment)
+    def parameters(self, estimate: Estimate) -> Requests:
+        yield from super().parameters(estimate)
+        if not estimate.has(self._misalignment):
+            yield NewParameter(self._misalignment, Parameter.zeros(3, _MISALIGNMENT, 1e-4, bound=0.35))
 
     def observe(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> Items:
         if not reading.duration:
@@ -186,15 +183,13 @@ class DriftingOdometry(Odometer[Any]):
         b = unrotate(epoch.attitude, subtract(add(own, fall), add(epoch.velocity, rotate(axes, measured))))
         # The noise of a reading must not pass for motion, or a smaller scale would always fit better.
         travel = unrotate(axes, own) if self._moves(reading) else ZERO
-        x, y, z = (cross(travel, as_vector(unit)) for unit in (IDENTITY[:3], IDENTITY[3:6], IDENTITY[6:]))
+        change = subtract(unrotate(epoch.attitude, epoch.velocity), unrotate(start.attitude, start.velocity))
+        slowing = scale(change, -1.0 / reading.duration)
         sensitivities: dict[str, Sequence[float]] = {
             self.scale_name: scale(rotate(axes, travel), -1.0),
-            self._misalignment: rotate(axes, x) + rotate(axes, y) + rotate(axes, z),
+            self._misalignment: transpose(crossed(rotate(axes, travel), axes)),
+            self._delay: rotate(start.attitude, beyond_noise(slowing, _GENTLE)),
         }
-        change = subtract(unrotate(epoch.attitude, epoch.velocity), unrotate(start.attitude, start.velocity))
-        if (acceleration := norm(change) / reading.duration) > _GENTLE:
-            shrunk = ((_GENTLE / acceleration) ** 2 - 1.0) / reading.duration
-            sensitivities[self._delay] = rotate(start.attitude, scale(change, shrunk))
         growing = _SHARE**2 * dot(measured, measured)
         variances = as_vector([variance + growing for variance in self._variances])
         observation = Observation(
@@ -215,13 +210,10 @@ class DriftingOdometry(Odometer[Any]):
             noise.add(value)
         bias = sqrt(estimate.variance(GYRO_BIAS, down) or 0.0) + _LEAST_NOISE
         usual = self._yaw_variance + (_GYRO_SCALE * norm(turn) + bias * reading.duration) ** 2
-        if outcome.is_rejected or excess**2 > 25.0 * usual:
+        is_level = dot(rotate(rotation, reading.attitude[6:]), down) > _LEVEL
+        if outcome.is_rejected or excess**2 > 25.0 * usual or estimate.heading is UNKNOWN or not is_level:
             self._anchor = None
             return ()
-        is_level = dot(rotate(rotation, reading.attitude[6:]), down) > _LEVEL
-        if estimate.heading is UNKNOWN or not is_level:
-            self._anchor = None
-            return self._gyro_bias(reading.duration, excess, norm(turn), down, estimate)
         return self._yaw(reading, rotation, epoch, estimate)
 
     def _yaw(self, step: _Step, rotation: Matrix, epoch: Epoch, estimate: Estimate) -> Items:
@@ -244,16 +236,3 @@ class DriftingOdometry(Odometer[Any]):
             observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate)
         )
         return (ParameterDrift(self._offset, variance / self.setting("trust")), observation)
-
-    def _gyro_bias(
-        self, duration: float, excess: float, turn: float, down: Vector, estimate: Estimate
-    ) -> Items:
-        """With no heading, or in a world that is not level, its turns still show the gyro's bias."""
-        self._turns.append((duration, excess, turn))
-        if len(self._turns) < _BIAS_STEPS:
-            return ()
-        duration, excess, turn = np.sum(self._turns, axis=0)
-        self._turns = []
-        sigma = (sqrt(_BIAS_STEPS * self._yaw_variance) + _GYRO_SCALE * turn) / duration
-        bias = np.add(estimate.gyro_bias, np.multiply(down, excess / duration))
-        return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)

@@ -6,13 +6,13 @@ from math import isnan
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, as_vector, cross, crossed, norm, rotate, scale, subtract, transpose
-from ..estimation.requests import NewParameter, Request
+from ..estimation.requests import NewParameter
 from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import WheelOdometry, known
 from .drifting_odometry import DriftingOdometry
 from .odometer import STILL
-from .source import Items
+from .source import Items, Requests
 from .wheels import Wheels
 
 _MISALIGNMENT = 0.015  # rad, 1σ, about each axis
@@ -33,13 +33,10 @@ class Dvl(Wheels):
             raise UnusableError("it has lost the bottom")
         return super().screen(reading)
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        if estimate.has(self.scale_name):
-            return ()
-        return (
-            NewParameter(self.scale_name, Parameter.zeros(1, self.scale_sigma, bound=0.3)),
-            NewParameter(f"{self.prefix}_misalignment", Parameter.zeros(3, _MISALIGNMENT, bound=0.35)),
-        )
+    def parameters(self, estimate: Estimate) -> Requests:
+        if not estimate.has(self.scale_name):
+            yield NewParameter(self.scale_name, Parameter.zeros(1, self.scale_sigma, bound=0.3))
+            yield NewParameter(f"{self.prefix}_misalignment", Parameter.zeros(3, _MISALIGNMENT, bound=0.35))
 
     def delay(self, estimate: Estimate) -> float:
         return float(self.setting("delay"))

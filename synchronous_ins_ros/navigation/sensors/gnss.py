@@ -16,11 +16,11 @@ from ...observer.vectors import (
     scale,
     transpose,
 )
-from ..estimation.requests import NewParameter, Request
+from ..estimation.requests import NewParameter
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
-from .source import R, Source
+from .source import R, Requests, Source, beyond_noise
 
 DELAY_SIGMA = 0.15  # s, before any data
 FASTEST = 600.0  # m/s; civil receivers stop there
@@ -95,7 +95,7 @@ class GnssSource(Source[R]):
         effects = transpose(multiply(effect, self.vehicle.mounting.base.rotation))
         return {self._antenna: effects[:6], self._height_name: effects[6:]}
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
+    def parameters(self, estimate: Estimate) -> Requests:
         given = self.setting("delay")
         sigma = DELAY_SIGMA if self.vehicle.settings["gnss.estimate_delay"] else 0.0
         if estimate.prior(self._delay) == ([given], sigma):
@@ -127,7 +127,6 @@ class GnssSource(Source[R]):
 
         The rate is only an estimate. Below `least_rate` it is left out, lest the delay be fitted to noise.
         """
-        speed = norm(rate)
-        if estimate.heading is UNKNOWN or speed <= least_rate:
+        if estimate.heading is UNKNOWN or norm(rate) <= least_rate:
             return {}
-        return {self._delay: scale(rate, (least_rate / speed) ** 2 - 1.0)}
+        return {self._delay: beyond_noise(scale(rate, -1.0), least_rate)}

@@ -83,13 +83,14 @@ class GnssHeading(GnssSource[Heading]):
         own, across = bearing_of(b := self._baseline(reading), epoch.attitude, level)
         if across < _LEAST_HORIZONTAL or estimate.tilt_sigma > _SETTLED_TILT:
             raise UnusableError("the baseline is near the vertical, or the tilt is not known yet")
-        requests = self._give_heading(reading.heading - own, estimate) if estimate.heading is UNKNOWN else ()
+        if estimate.heading is UNKNOWN:
+            yield from self._give_heading(reading.heading - own, estimate)
         variance = max(known(reading.variance) or settings["noise.gnss_heading"] ** 2, _FINEST)
         observation = observe_bearing(reading.heading, variance, b, epoch.attitude, level)
         if is_turning(estimate):  # or the gyro's noise would seem to show the delay
             swing = cross(observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate))
             observation.sensitivities[self._delay] = swing
-        return (*requests, observation)
+        yield observation
 
     def answer_rejection(self, reading: Heading, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
         """It outranks a compass, but not the motion."""

@@ -1,6 +1,5 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
-from collections.abc import Sequence
 from math import hypot, inf, isnan, sqrt
 from typing import Any
 
@@ -31,22 +30,19 @@ from ..estimation.requests import (
     ModeChange,
     NewParameter,
     PositionJump,
-    Refusal,
     Request,
     SlowError,
     UnmodelledDelay,
 )
 from ..estimation.view import Epoch, Estimate
-from ..health import Level
+from ..health import Level, UnusableError
 from ..intake.origin import place_of
 from ..readings import Fix, Role, known
 from .gnss import DELAY_SIGMA, FASTEST, LATEST, GnssSource, Leaps
 from .height import Height
-from .source import Items
-from .wander import NEW_MODE, Modes, Wander
+from .source import Items, Requests, beyond_noise
+from .wander import NEW_MODE, Wander
 
-_WANDER_RISE = 0.02  # the weight of each fix; the estimate takes up a new error slowly
-_WANDER_FALL = 0.2  # and drops an old one quickly
 _ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
 _FURTHER_SIGMA = 1.0  # m; two antennas are put apart
 _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
@@ -105,14 +101,10 @@ class GnssPosition(GnssSource[Fix]):
         self._offset = f"{self.name}_offset"  # from the best receiver
         self._height = Height()
         self._antenna_axes = IDENTITY  # base_link's, when the antenna's place began to be learnt
-        self._modes = Modes(f"{self.name}_wander" if self.is_further else "fix_wander")
-        self._wander = Wander("", 0.0)  # of the last fix's mode
-        self._slow = SlowError((0.0, 0.0), (0.0, 0.0))
+        self._wander = Wander(f"{self.name}_wander" if self.is_further else "fix_wander")
         self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
-        self._last = (
-            0j,
-            inf,
-        )  # at the last fix: the sum of the corrections, and the least speed for the delay
+        # At the last fix: the sum of the corrections, and the least speed that shows the delay.
+        self._last = (0j, inf)
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> Fix:
@@ -142,10 +134,8 @@ class GnssPosition(GnssSource[Fix]):
     def roles(self, reading: Fix) -> tuple[Role, ...]:
         return (Role.POSITION,) if isnan(reading.altitude) else (Role.POSITION, Role.HEIGHT)
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        return (*super().parameters(estimate), *self._antenna_parameter(estimate))
-
-    def _antenna_parameter(self, estimate: Estimate) -> Sequence[Request]:
+    def parameters(self, estimate: Estimate) -> Requests:
+        yield from super().parameters(estimate)
         settings = self.vehicle.settings
         is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
         sigma = _FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA
@@ -153,25 +143,24 @@ class GnssPosition(GnssSource[Fix]):
         axes = self.vehicle.mounting.base.rotation
         if sigma == self._antenna_sigma(estimate):
             if not sigma or axes == self._antenna_axes:
-                return ()
+                return
         elif sigma and not self._could_show_antenna(estimate):
-            return ()
+            return
         self._antenna_axes = axes
         # Ahead and to the right. Its height stays as it is given until the vehicle's rocking shows another.
         parameter = Parameter.zeros(2, sigma, bound=3.0)
         height = Parameter.zeros(1, 0.0, bound=6.0)
         parameter.is_antenna = height.is_antenna = True
-        requests: list[Request] = [
-            NewParameter(self._antenna, parameter),
-            NewParameter(self._height_name, height),
-        ]
+        yield NewParameter(self._antenna, parameter)
+        yield NewParameter(self._height_name, height)
         if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
-            return requests
+            return
         # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
         if estimate.heading is UNKNOWN or not sigma:
-            return (*requests, PositionJump(_ANTENNA_SIGMA))
-        axes = multiply(estimate.epoch(0.0).attitude, axes)
-        return (*requests, HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6]))
+            yield PositionJump(_ANTENNA_SIGMA)
+        else:
+            axes = multiply(estimate.epoch(0.0).attitude, axes)
+            yield HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6])
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them.
@@ -187,112 +176,103 @@ class GnssPosition(GnssSource[Fix]):
         default = self.vehicle.settings["noise.gnss_position"] ** 2
         horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
         vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
-        requests = self._among_receivers(horizontal, estimate)
-        if requests and isinstance(requests[-1], Refusal):
-            return requests
+        yield from self._among_receivers(horizontal, estimate)
         antenna = self.antenna(estimate)
         place = _place_of(reading, epoch, estimate)
         has_offset = self.topic in self.vehicle.receivers.offsets
-        offset = (
-            as_vector(estimate.value(self._offset)) if has_offset and estimate.has(self._offset) else ZERO
-        )
-        is_first = self._leaps.last is None
         has_altitude = not isnan(reading.altitude)
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
         self._leaps.require_reachable(place, estimate.time)
-        wander = self._wander = self._modes.of(horizontal, estimate.time)
-        wander.noise.add(complex(*place[:2]))
-        wander.excess = self.vehicle.wanders.get(self.topic, 0.0)
-        self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
+        yield from self._follow_mode(reading.status, horizontal)
 
-        status, before = self._mode or (reading.status, horizontal)
-        self._mode = (reading.status, horizontal)
-        if status != reading.status or not before / NEW_MODE < horizontal < before * NEW_MODE:
-            requests.append(ModeChange((-reading.status, horizontal) < (-status, before)))
-        delay_variance = estimate.variance(self._delay)
-        is_stated = bool(known(reading.horizontal_variance)) and delay_variance is not None
+        wander = self._wander
+        wander.add(place, horizontal)
+        self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
+        is_stated = known(reading.horizontal_variance) and self.vehicle.settings["gains.auto"]
         if is_stated:
-            slow = wander.slow_share(horizontal, vertical, self._modes.is_fallback, estimate, requests)
-            self._slow = SlowError((slow * horizontal, slow * vertical), (0.0, 0.0))
-            white = wander.white_share(slow)
-            horizontal, vertical = (
-                white * horizontal,
-                max(white * vertical, min(vertical, white * horizontal)),
+            yield from wander.follow(
+                horizontal, vertical, self.vehicle.wanders.get(self.topic, 0.0), estimate
             )
-        else:
-            self._guess_slow_error(horizontal, vertical, is_first)
+            yield SlowError((wander.share * horizontal, wander.share * vertical), (0.0, 0.0))
+            horizontal *= wander.white_share
+            vertical = max(wander.white_share * vertical, min(vertical, horizontal))
+        else:  # the slow error's size is a guess. It counts as noise, so the estimate follows it
+            share = max(1.0 - 2.0 * wander.noise.variance / horizontal, 0.0)
+            slow = (share * horizontal, share * vertical)
+            yield SlowError(slow, slow)
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
-        if not has_altitude:
+
+        if has_altitude:
+            if self._height.is_a_guess:
+                yield self._take_height(place, epoch, estimate, sqrt(vertical))
+            self._height.last = place[2]
+        else:
             north, east, down = add_rotated(epoch.position, epoch.attitude, antenna)
             down, vertical = self._height.pseudo_measurement(down, horizontal, estimate)
             altitude = float(estimate.frame.to_geodetic(north, east, down)[2])
             place = estimate.frame.to_ned(reading.latitude, reading.longitude, altitude)
-        else:
-            if self._height.is_a_guess:
-                requests.append(self._take_height(place, epoch, estimate, sqrt(vertical)))
-            self._height.last = place[2]
 
         slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
         rate = add_rotated(epoch.velocity, epoch.attitude, cross(epoch.angular_rate, antenna))
         sensitivities = self.delay_sensitivity(estimate, rate, slowest)
-        if delay_variance is not None:
-            hidden = self._keep_delay_hidden(rate, slowest, estimate)
-            if not has_offset:  # or else it is another receiver that places the vehicle
-                requests += hidden
+        if (delay_variance := estimate.variance(self._delay)) is not None:
+            hidden = self._hidden_delay(rate, slowest, estimate)
+            if any(hidden) and not has_offset:  # or else it is another receiver that places the vehicle
+                yield HiddenInPosition(self._delay, hidden)
             unseen = (slowest / norm(rate)) ** 2 if sensitivities else 1.0
             is_void = self.is_delay_at_limit(estimate)  # the truth may then be anywhere in its range
-            requests.append(UnmodelledDelay(LATEST if is_void else unseen * sqrt(delay_variance)))
+            yield UnmodelledDelay(LATEST if is_void else unseen * sqrt(delay_variance))
         sensitivities |= self.antenna_sensitivity(estimate, epoch.attitude)
         if has_offset:
+            offset = as_vector(estimate.value(self._offset))
             place = subtract(place, offset if has_altitude else (*offset[:2], 0.0))
             sensitivities[self._offset] = IDENTITY if has_altitude else _LEVEL
-        if is_stated and wander.is_in_use:
-            place = subtract(place, wander.offset)
-            sensitivities[wander.name] = IDENTITY
         observation = Observation(
             (place, antenna, 0.0, 1.0),
             (horizontal, horizontal, vertical),
             transpose(estimate.frame.level),
             sensitivities=sensitivities,
         )
-        return (self._slow, *requests, observation)
+        if is_stated:
+            wander.take_from(observation, estimate)
+        yield observation
 
-    def _among_receivers(self, variance: float, estimate: Estimate) -> list[Request]:
-        """They end with a refusal while another is better, and nothing shows how the two antennas lie."""
+    def _follow_mode(self, status: int, variance: float) -> Requests:
+        last_status, last_variance = self._mode or (status, variance)
+        self._mode = (status, variance)
+        if status != last_status or not last_variance / NEW_MODE < variance < last_variance * NEW_MODE:
+            yield ModeChange((-status, variance) < (-last_status, last_variance))
+
+    def _among_receivers(self, variance: float, estimate: Estimate) -> Requests:
+        """Raises UnusableError while another is better, and nothing shows how the two antennas lie."""
         receivers = self.vehicle.receivers
         settings = self.vehicle.settings
         now = self.vehicle.health.time
         if not (settings["sources"] and settings["gains.auto"]):
-            return []
+            return
         receivers.note(self.topic, variance / self.setting("trust"))
         if receivers.takes_over(self.topic) or (not self.is_further and receivers.outlasts(self.topic, now)):
             shift = as_vector(estimate.value(self._offset)) if self.topic in receivers.offsets else ZERO
             receivers.offsets.discard(self.topic)
-            return [PositionJump(_OFFSET_SIGMAS[2], shift)]
-        better = receivers.better_than(self.topic, now)
-        requests: list[Request] = []
-        if better and not {better, self.topic} & receivers.offsets:
-            receivers.offsets.add(self.topic)
-            requests.append(
-                NewParameter(self._offset, Parameter.zeros(3, np.array(_OFFSET_SIGMAS), _OFFSET_WALK))
-            )
-        if better and estimate.heading is not CONFIRMED:
-            requests.append(Refusal(f"{better} serves until the motion has confirmed the heading"))
-        return requests
+            yield PositionJump(_OFFSET_SIGMAS[2], shift)
+        elif better := receivers.better_than(self.topic, now):
+            if not {better, self.topic} & receivers.offsets:
+                receivers.offsets.add(self.topic)
+                yield NewParameter(self._offset, Parameter.zeros(3, np.array(_OFFSET_SIGMAS), _OFFSET_WALK))
+            if estimate.heading is not CONFIRMED:
+                raise UnusableError(f"{better} serves until the motion has confirmed the heading")
 
-    def _keep_delay_hidden(self, rate: Vector, slowest: float, estimate: Estimate) -> Sequence[Request]:
+    def _hidden_delay(self, rate: Vector, slowest: float, estimate: Estimate) -> Vector:
         """Only a true change of speed shows the delay. A correction must not pass for one."""
         total = estimate.corrections[0]
-        has_heading = estimate.heading is not UNKNOWN
         before, slowest_before = self._last
-        self._last = (total, slowest if has_heading else inf)
+        if estimate.heading is UNKNOWN:
+            self._last = (total, inf)
+            return ZERO
+        self._last = (total, slowest)
         uncorrected = subtract(rate, ((total - before).real, (total - before).imag, 0.0))
-        then, now = (
-            as_vector(self.delay_sensitivity(estimate, *pair).get(self._delay, ZERO))
-            for pair in ((uncorrected, slowest_before), (rate, slowest))
-        )
-        return (HiddenInPosition(self._delay, subtract(then, now)),) if then != now else ()
+        return subtract(beyond_noise(rate, slowest), beyond_noise(uncorrected, slowest_before))
 
     def _take_height(self, place: Vector, epoch: Epoch, estimate: Estimate, sigma: float) -> Request:
         down = estimate.frame.level[2::3]
@@ -301,16 +281,6 @@ class GnssPosition(GnssSource[Fix]):
         text = "the fixes now have an altitude, so the height moves to it."
         self.vehicle.health.blame(self.topic, "altitude", text, Level.OK)
         return PositionJump(sigma, scale(down, dot(down, error)))
-
-    def _guess_slow_error(self, horizontal: float, vertical: float, is_first: bool) -> None:
-        """With no statement, its size is a guess. It counts as noise, so the estimate follows it."""
-        seen = (self._wander.scatter.horizontal.variance, self._wander.scatter.vertical.variance)
-        wander = []
-        for old, stated, scatter in zip(self._slow.total, (horizontal, vertical), seen, strict=True):
-            new = max(stated - 2.0 * scatter, 0.0)
-            weight = 1.0 if is_first else _WANDER_RISE if new > old else _WANDER_FALL
-            wander.append(old + weight * (new - old))
-        self._slow = SlowError((wander[0], wander[1]), (wander[0], wander[1]))
 
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         if not outcome.is_rejected:

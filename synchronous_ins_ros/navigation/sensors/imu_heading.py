@@ -13,7 +13,7 @@ from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, Level, UnusableError
 from ..readings import ImuOrientation, Role
 from .bearing import Offer, bearing_of, is_rotation, observe_bearing, offset_sensitivity
-from .source import Items, Source
+from .source import Items, Requests, Source
 
 _OFFSET = "imu_heading_offset"
 _OFFSET_SIGMA = 0.08  # rad, from iron
@@ -50,9 +50,9 @@ class ImuHeading(Source[ImuOrientation]):
             raise UnusableError("the IMU's messages have no valid orientation", CHECK_DRIVER)
         return reading
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        offset = Parameter.zeros(1, _OFFSET_SIGMA, _OFFSET_WALK, bound=0.35)
-        return () if estimate.has(_OFFSET) else (NewParameter(_OFFSET, offset),)
+    def parameters(self, estimate: Estimate) -> Requests:
+        if not estimate.has(_OFFSET):
+            yield NewParameter(_OFFSET, Parameter.zeros(1, _OFFSET_SIGMA, _OFFSET_WALK, bound=0.35))
 
     def observe(self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate) -> Items:
         if estimate.tilt_sigma > _SETTLED_TILT or not estimate.frame.is_on_earth:
@@ -66,9 +66,9 @@ class ImuHeading(Source[ImuOrientation]):
         variance = _NOISE**2 + _LATENCY**2 * sum(rate * rate for rate in epoch.angular_rate)
         observation = observe_bearing(bearing, variance, axis, epoch.attitude, estimate.frame.level)
         observation.sensitivities[_OFFSET] = offset_sensitivity(observation)
-        if estimate.heading is not UNKNOWN:
-            return (observation,)
-        return (self._heading(reading, epoch, estimate), observation)
+        if estimate.heading is UNKNOWN:
+            yield self._heading(reading, epoch, estimate)
+        yield observation
 
     def answer_rejection(
         self, reading: ImuOrientation, epoch: Epoch, estimate: Estimate

@@ -37,7 +37,6 @@ from ..estimation.requests import (
     FieldSample,
     NewParameter,
     ParameterDrift,
-    Refusal,
     Request,
     UnmodelledHeading,
 )
@@ -48,7 +47,7 @@ from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField, Role
 from .bearing import Offer
 from .earth_field import Quantity, compare_fields
-from .source import Items, Source, is_turning
+from .source import Items, Requests, Source, is_turning
 
 HARD_IRON = "hard_iron"
 EARTH_FIELD = "earth_field"
@@ -94,7 +93,6 @@ class Magnetometer(Source[MagneticField]):
         self._strikes = 0  # rises with each implausible reading, and falls with each plausible one
         self._is_left_out = self._is_uncalibrated = False
         self._offer = Offer()
-        self._exclusions = 0
         self._strength = 0.0  # of the last reading
         self._unit = 0.0  # the strength that counts as 1; 0 until the compass is in use
         self._last_residual: Vector | None = None
@@ -134,16 +132,9 @@ class Magnetometer(Source[MagneticField]):
         )
         return (*field, *judge[0], *reference, judge[1] and estimate.heading is CONFIRMED) if judge else ()
 
-    def _objections(
+    def _require_plausible(
         self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate
-    ) -> list[Request]:
-        """They end with a refusal, unless the field is plausible."""
-        requests: list[Request] = []
-        if self._exclusions != estimate.exclusions:  # another input had spoilt the estimate
-            self._exclusions = estimate.exclusions
-            self._offer = Offer()
-            self._is_suspect = False
-            self._strikes = 0
+    ) -> Requests:
         if self._offer.is_overruled(estimate):
             self._is_suspect = True
         mismatch = None
@@ -155,51 +146,48 @@ class Magnetometer(Source[MagneticField]):
             )
             if mismatch and judge[1] and estimate.heading is not CONFIRMED:
                 is_heading = mismatch.quantity is Quantity.HEADING
-                requests.append(UnmodelledHeading(_CONTESTED if is_heading else _CONTESTED / 4.0))
+                yield UnmodelledHeading(_CONTESTED if is_heading else _CONTESTED / 4.0)
         self._is_left_out = self._strikes >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
         self._is_suspect = self._is_suspect or self._is_left_out
         if mismatch or self._is_left_out:
             self._unit = 0.0
-            requests.append(Refusal("it does not resemble the Earth's field"))
-        return requests
+            raise UnusableError("it does not resemble the Earth's field")
 
     def measure(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
         field, reference = self._fields(reading, estimate)
         measurement = (scale(reference, 1.0 / norm(reference)), scale(field, 1.0 / norm(field)), 0.0, 0.0)
-        return self._objections(field, reference, epoch, estimate) or (Observation(measurement, ZERO),)
+        yield from self._require_plausible(field, reference, epoch, estimate)
+        yield Observation(measurement, ZERO)
 
     def observe(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> Items:
         field, reference = self._fields(reading, estimate)
         north = scale(reference, 1.0 / norm(reference))
         attitude = epoch.attitude
-        requests: list[Request] = [FieldSample(field)]
+        yield FieldSample(field)
         if estimate.attitude_for_compass(epoch) is None:
             self._unit = 0.0
-            return (*requests, Refusal("the tilt is not known yet"))
-        if objections := self._objections(field, reference, epoch, estimate):
-            return (*requests, *objections)
+            raise UnusableError("the tilt is not known yet")
+        yield from self._require_plausible(field, reference, epoch, estimate)
         if self._is_cleaner(rotate(attitude, field), reference, estimate) or estimate.heading is UNKNOWN:
             if self._is_suspect or hypot(north[0], north[1]) < _LEAST_HORIZONTAL:
-                return (*requests, Refusal("it is not trusted to find the heading"))
+                raise UnusableError("it is not trusted to find the heading")
             level = estimate.frame.level
             self._unit = 0.0
             due, seen = (complex(*unrotate(level, v)[:2]) for v in (north, rotate(attitude, field)))
             turn = cmath.phase(due * seen.conjugate())
-            requests.append(self._offer.make(turn, 0.5, estimate))
+            yield self._offer.make(turn, 0.5, estimate)
             attitude = multiply(exponential(scale(level[2::3], turn)), attitude)
-        if self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
-            iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
-        else:
-            requests += self._begin(field, north)
-            iron = earth = ZERO
+        if not self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
+            yield from self._begin(field, north)
+        iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
         y, b = add(north, earth), subtract(scale(field, 1.0 / self._unit), iron)
         excess = max(norm(iron) - 2.5 * _CALIBRATED_IRON, 0.0)
         if estimate.heading is not CONFIRMED:
             # Iron that large may as well be a gyro or a heading that is wrong.
-            requests.append(UnmodelledHeading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0)))
+            yield UnmodelledHeading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0))
         elif excess:
             self._is_uncalibrated = True
-        requests.append(self._disturbance(subtract(y, rotate(attitude, b)), y))
+        yield self._disturbance(subtract(y, rotate(attitude, b)), y)
         smear = _LATENCY * norm(epoch.angular_rate)
         variance = (
             self.vehicle.settings["noise.mag"] ** 2
@@ -210,7 +198,7 @@ class Magnetometer(Source[MagneticField]):
             variance += _UNCALIBRATED**2
         turned = columns(attitude, (-1.0, -1.0, -1.0))
         sensitivities: dict[str, Sequence[float]] = {HARD_IRON: turned, EARTH_FIELD: _LESS}
-        return (*requests, Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities))
+        yield Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities)
 
     def _is_cleaner(self, field: Vector, reference: Vector, estimate: Estimate) -> bool:
         """Whether the field resembles the Earth's clearly better than the one that gave the heading did.
@@ -231,7 +219,7 @@ class Magnetometer(Source[MagneticField]):
         is_own = bool(self._unit) and estimate.heading is PROVISIONAL and self._offer.is_made
         return has_unit and is_own and self._was_disturbed
 
-    def _begin(self, field: Vector, north: Vector) -> Sequence[Request]:
+    def _begin(self, field: Vector, north: Vector) -> Requests:
         """Start the calibration afresh."""
         iron = _SUSPECT_IRON if self._is_suspect else _CALIBRATED_IRON
         self._unit = norm(field)

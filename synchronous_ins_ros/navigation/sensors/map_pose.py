@@ -7,9 +7,9 @@ from typing import Any
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
-from ...observer.vectors import IDENTITY, Matrix, Vector, add_rotated, as_vector, rotate, subtract
+from ...observer.vectors import IDENTITY, Matrix, Vector, add_rotated, as_vector, rotate
 from ..changes.table import DRIFT, OFFSET, Change
-from ..estimation.requests import NewHeading, Request, SlowError
+from ..estimation.requests import NewHeading, SlowError
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import CHECK_DRIVER, UnusableError
@@ -18,7 +18,7 @@ from ..readings import MapPose, Role, known
 from .bearing import bearing_of, is_rotation, observe_bearing
 from .height import Height
 from .source import Items, Source, require_within
-from .wander import Modes
+from .wander import Wander
 
 POSITION_VARIANCE = 0.3**2  # m², of a pose that states none
 HEADING_VARIANCE = 0.1**2  # rad², likewise
@@ -51,7 +51,7 @@ class MapPoses(Source[MapPose]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._height = Height(_HELD_HEIGHT)
-        self._modes = Modes(f"{self.name}_wander")
+        self._wander = Wander(f"{self.name}_wander")
 
     def screen(self, reading: MapPose) -> MapPose:
         require_pose(reading, self.vehicle.settings["frames.map"])
@@ -67,22 +67,17 @@ class MapPoses(Source[MapPose]):
         own = add_rotated(epoch.position, epoch.attitude, lever)[2]
         down, vertical = self._down(reading, own, variance, estimate)
         place = (*self._in_ned(reading).position[:2], down)
-        wander = self._modes.of(variance, estimate.time)
-        wander.noise.add(complex(*place[:2]))
-        requests: list[Request] = []
-        sensitivities: dict[str, Sequence[float]] = {}
-        slow = 0.0
+        wander = self._wander
+        wander.add(place, variance)
         # What it states beyond its scatter does not average out, as when it slides along a tunnel.
         if known(reading.horizontal_variance) and self.vehicle.settings["gains.auto"]:
-            slow = wander.slow_share(variance, 1e-6, self._modes.is_fallback, estimate, requests)
-            if wander.is_in_use:
-                place = subtract(place, wander.offset)
-                sensitivities = {wander.name: IDENTITY}
-        white = wander.white_share(slow)
+            yield from wander.follow(variance, 1e-6, 0.0, estimate)
+        yield SlowError((wander.share * variance, 0.0), (0.0, 0.0))
         (north, east), axes = self._across(reading, variance)
-        variances = (white * north, white * east, vertical)
-        observation = Observation((place, lever, 0.0, 1.0), variances, axes, sensitivities=sensitivities)
-        return (SlowError((slow * variance, 0.0), (0.0, 0.0)), *requests, observation)
+        variances = (wander.white_share * north, wander.white_share * east, vertical)
+        observation = Observation((place, lever, 0.0, 1.0), variances, axes)
+        wander.take_from(observation, estimate)
+        yield observation
 
     def _down(self, reading: MapPose, own: float, variance: float, estimate: Estimate) -> tuple[float, float]:
         """With its variance. Most such sources are planar, so the height that it gives is left out."""
@@ -154,20 +149,16 @@ class SpatialPoses(MapPoses):
     def review(self, reading: MapPose, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """The map's first and third axes, as the body sees them, give the heading and the tilt."""
         if outcome.is_rejected:
-            return ()
+            return
         axes = map_axes(self.vehicle.settings["origin_yaw"])
         rotation = self.in_imu("").rotation
         north, down = (
             rotate(rotation, as_vector(row)) for row in (reading.attitude[:3], reading.attitude[6:])
         )
         about_north, about_east, about_down = reading.variances[3:]
-        items: list[Observation | Request] = []
+        has_heading = estimate.heading is not UNKNOWN
         if about_down < inf:
-            items += self._bearing(
-                reading._replace(heading=-axes.yaw, heading_variance=about_down), north, epoch, estimate
-            )
-        if min(about_north, about_east) < inf and estimate.heading is not UNKNOWN:
-            items.append(
-                Observation(((0.0, 0.0, 1.0), down, 0.0, 0.0), (about_east, about_north, inf), axes.turn)
-            )
-        return items
+            pose = reading._replace(heading=-axes.yaw, heading_variance=about_down)
+            yield from self._bearing(pose, north, epoch, estimate)
+        if min(about_north, about_east) < inf and has_heading:
+            yield Observation(((0.0, 0.0, 1.0), down, 0.0, 0.0), (about_east, about_north, inf), axes.turn)

@@ -1,17 +1,16 @@
 """What wheels and a lidar's odometry share: a velocity in the body's axes, with a scale and a delay."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from math import nan
 from typing import Any, ClassVar
 
 from ...observer.calibration import Parameter
 from ...observer.vectors import ZERO, Vector
 from ..estimation.gap import Roll
-from ..estimation.requests import NewParameter, Request
+from ..estimation.requests import NewParameter
 from ..estimation.view import Estimate
 from ..readings import Role
-from .source import R, Source
+from .source import R, Requests, Source
 
 FASTEST = 150.0  # m/s
 STILL = 0.01  # m/s
@@ -43,19 +42,13 @@ class Odometer(Source[R]):
     def roll_of(self, reading: R, since: int) -> Roll:
         """For crossing a gap in the IMU's readings that began at that stamp."""
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        requests: list[Request] = []
+    def parameters(self, estimate: Estimate) -> Requests:
         if (given := self.setting("delay")) != self._given_delay:
             self._given_delay = given
-            requests.append(
-                NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
-            )
+            yield NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
         if not estimate.has(self.scale_name):
             first = estimate.first_value(self.scale_name, [0.0])
-            requests.append(
-                NewParameter(self.scale_name, Parameter(first, self.scale_sigma, _SCALE_WALK, (-0.3, 0.3)))
-            )
-        return requests
+            yield NewParameter(self.scale_name, Parameter(first, self.scale_sigma, _SCALE_WALK, (-0.3, 0.3)))
 
     def delay(self, estimate: Estimate) -> float:
         return estimate.value(self._delay)[0]

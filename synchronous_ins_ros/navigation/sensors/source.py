@@ -1,7 +1,7 @@
 """What every source of observations provides, and what it may draw on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import dist, inf
 from typing import Any, ClassVar, Generic, TypeVar
@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 from ...errors import InputError
 from ...observer.gate import Outcome
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Vector, norm
+from ...observer.vectors import ZERO, Vector, norm, scale
 from ...settings.setting import Setting
 from ...settings.values import Settings
 from ..changes.table import Change
@@ -24,7 +24,9 @@ from ..readings import TOPICS, Role
 from .receivers import Receivers
 
 R = TypeVar("R")
-Items = Sequence[Observation | Request]  # the estimator applies them in their order
+# The estimator applies each before it takes the next, so a generator sees the effect of its own requests.
+Items = Iterable[Observation | Request]
+Requests = Iterable[Request]
 
 _CLEAR_TURN = 0.05  # rad/s; in a second that is more than any sensor of direction could miss
 _UNSET = {"use": True, "trust": 1.0, "position": ZERO, "rotation": ZERO, "delay": 0.0, "scale": 1.0}
@@ -143,7 +145,7 @@ class Source(ABC, Generic[R]):
         """Whether the vehicle moves so that a copy of a second ago cannot be fresh."""
         return False
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
+    def parameters(self, estimate: Estimate) -> Requests:
         """Those of its own errors that the estimate does not hold yet. Asked before each reading."""
         return ()
 
@@ -183,3 +185,9 @@ def require_within(vector: Vector, limit: float = inf) -> None:
 
 def is_turning(estimate: Estimate) -> bool:
     return dist(estimate.imu.recent(2).mean[:3].tolist(), estimate.gyro_bias) > _CLEAR_TURN
+
+
+def beyond_noise(rate: Vector, noise: float) -> Vector:
+    """The part of an estimated rate of change that is no noise. Only that may show a delay."""
+    size = norm(rate)
+    return scale(rate, 1.0 - (noise / size) ** 2) if size > noise else ZERO

@@ -1,12 +1,9 @@
 """Wheel odometry: the body's velocity. Slip shows as a residual beyond the gate, and is ridden through."""
 
 import cmath
-from collections.abc import Sequence
 from functools import lru_cache
 from math import copysign, isfinite, nan, pi, remainder
 from typing import Any, ClassVar
-
-import numpy as np
 
 from ...observer.heading import CONFIRMED
 from ...observer.vectors import (
@@ -14,7 +11,6 @@ from ...observer.vectors import (
     Vector,
     add_scaled,
     cross,
-    dot,
     multiply,
     norm,
     rotate,
@@ -24,10 +20,6 @@ from ...observer.vectors import (
 )
 from ..changes.table import DRIFT, OFFSET, Change
 from ..estimation.gap import Roll
-from ..estimation.requests import (
-    GyroBias,
-    Request,
-)
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
@@ -35,7 +27,7 @@ from ..readings import Role, WheelOdometry, known
 from .ground import SKID, Ground
 from .noise import Noise
 from .odometer import FASTEST, MOVING, STANDING, STILL, Odometer
-from .source import Items, require_within
+from .source import Items, Requests, beyond_noise, require_within
 
 _GENTLE = 0.1  # m/s²; less says nothing of the delay
 _SMOOTHING = 0.3  # s over which the acceleration is taken
@@ -44,10 +36,6 @@ _JITTER = 0.03  # s, 1σ, of the delay from one reading to the next
 _NOISE_READINGS = 31  # from which the noise is measured
 _BAND = 2.0  # σ within which a change of speed may be noise
 _CREEP = 0.02  # the share of such a change that counts
-_TURNS = 50  # readings whose yaw rates count as one
-_TURN_ERROR = 0.002  # rad/s
-_TYRES = 0.02  # rad/m, from their unequal sizes
-_SKID = 0.5  # of the turn
 _AHEAD = (1.0, 0.0, 0.0)
 _ADVICE = "Check the encoders, unless the wheels slip or the vehicle is carried."
 _UPRIGHT = 0.5  # the cosine of a tilt beyond which a rate about z says little of the yaw rate
@@ -103,7 +91,6 @@ class Wheels(Odometer[WheelOdometry]):
         self._noise = Noise(2, _NOISE_READINGS)
         self._has_twist = self._has_yaw_rate = self._has_counted = self._is_dead = False
         self._last: WheelOdometry | None = None
-        self._turns: list[tuple[float, float, float]] = []  # the gyro's excess, the yaw rate and the speed
         self._steady = ZERO
         self._ground = Ground(f"{self.name}_" if self.is_further else "")
 
@@ -163,9 +150,10 @@ class Wheels(Odometer[WheelOdometry]):
         velocity, yaw_rate = self._in_base(reading)
         return (*velocity[:2], yaw_rate if isfinite(yaw_rate) else 0.0) if self._has_counted else ()
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        ground = () if self._ground.is_in(estimate) else self._ground.parameters(_MISALIGNMENT)
-        return (*super().parameters(estimate), *ground)
+    def parameters(self, estimate: Estimate) -> Requests:
+        yield from super().parameters(estimate)
+        if not self._ground.is_in(estimate):
+            yield from self._ground.parameters(_MISALIGNMENT)
 
     def observe(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Items:
         self._is_dead = not self._has_counted and (
@@ -180,7 +168,6 @@ class Wheels(Odometer[WheelOdometry]):
         frame = self._ground.frame(self.in_imu(reading.frame), estimate)
         velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         axes = multiply(epoch.attitude, frame.rotation)
-        requests = self._compare_turns(reading, epoch, estimate)
         speed = unrotate(epoch.attitude, epoch.velocity)
         earlier = estimate.epoch(epoch.age + _SMOOTHING)
         change = subtract(speed, unrotate(earlier.attitude, earlier.velocity))
@@ -198,12 +185,10 @@ class Wheels(Odometer[WheelOdometry]):
         observation.sensitivities[self.scale_name] = scale(rotate(axes, travel), -1.0)
         gentlest = _GENTLE + 3.0 * (sum(estimate.imu.noise[3:]) / _SMOOTHING) ** 0.5
         # An encoder reads zero below some speed, which would pass for a delay.
-        if abs(acceleration) > gentlest and any(measured):
-            observation.sensitivities[self._delay] = scale(
-                axes[::3], acceleration * ((gentlest / acceleration) ** 2 - 1.0)
-            )
+        if any(measured):
+            observation.sensitivities[self._delay] = beyond_noise(scale(axes[::3], -acceleration), gentlest)
         observation.needs_heading = norm(velocity) > STILL
-        return (*requests, scrub, observation)
+        return (scrub, observation)
 
     def _without_jitter(self, measured: Vector, sigma: float) -> Vector:
         """For the scale's sensitivity. With the noise in it, a smaller scale would always fit better."""
@@ -211,18 +196,3 @@ class Wheels(Odometer[WheelOdometry]):
         share = max(1.0 - _BAND * sigma / (norm(change) + 1e-9), _CREEP) if any(measured) else 1.0
         self._steady = add_scaled(self._steady, change, share)
         return self._steady
-
-    def _compare_turns(self, reading: WheelOdometry, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
-        """Unequal tyres and skidding spoil the wheels' yaw rate, in step with the speed and the turn."""
-        down = self.vehicle.mounting.imu.rotation[6:]
-        velocity, yaw_rate = self._in_base(reading)
-        self._turns.append((dot(down, epoch.angular_rate) - yaw_rate, yaw_rate, velocity[0]))
-        if len(self._turns) < _TURNS:
-            return ()
-        excess, rates, speeds = np.array(self._turns).T
-        self._turns = []
-        if rates.any() and np.isfinite(rates).all():  # many drivers leave it at 0
-            sigma = _TURN_ERROR + _TYRES * abs(speeds).mean() + _SKID * abs(rates).mean() + excess.std()
-            bias = np.add(estimate.gyro_bias, np.multiply(down, excess.mean()))
-            return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)
-        return ()

@@ -54,10 +54,7 @@ class Record:
         # A reading that falls due with a block's end is stored after this look, so it is seen at the next.
         newest = (self._rows(role, start - OLDEST) for role in (Role.POSITION, Role.SPEED))
         self.motion.add(self.now, block.duration, monitor.rest, *newest)
-        noise = monitor.noise
-        if block.missed:  # the samples that there are stand in for those that were lost
-            noise = (noise + monitor.recent().variance * block.missed**2 / block.duration).tolist()
-        noises = sqrt(max(noise[:3])), sqrt(max(noise[3:]))
+        noises = sqrt(max(monitor.noise[:3])), sqrt(max(monitor.noise[3:]))
         # Each sample is an instant, so the block's span ends half a period after the last.
         for index, part in enumerate(block.parts.tolist(), 1):
             end = start + monitor.elapsed * (index / len(block.parts) + 0.5 / block.count)

@@ -1,16 +1,11 @@
 """The user's word that the vehicle moves neither sideways nor vertically in its own frame."""
 
-from collections.abc import Sequence
-
 from ....observer.heading import UNKNOWN
-from ...estimation.requests import (
-    Request,
-)
 from ...estimation.view import Epoch, Estimate
 from ...health import UnusableError
 from ...readings import Moment, Role
 from ..ground import DASHBOARD, EASE, SKID, UNDER_BASE, can_be_constrained
-from ..source import Items
+from ..source import Items, Requests
 from .model import Model
 
 
@@ -21,10 +16,9 @@ class GroundConstraint(Model):
     changes = (SKID, EASE)
     holds = True
 
-    def follow(self, estimate: Estimate) -> Sequence[Request]:
-        if estimate.heading is UNKNOWN or UNDER_BASE.is_in(estimate):
-            return ()
-        return UNDER_BASE.parameters(DASHBOARD)
+    def follow(self, estimate: Estimate) -> Requests:
+        if estimate.heading is not UNKNOWN and not UNDER_BASE.is_in(estimate):
+            yield from UNDER_BASE.parameters(DASHBOARD)
 
     def describe(self) -> str:
         return "on"

@@ -1,14 +1,10 @@
 """What the sources of pseudo-measurements share. They need no sensor."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 
-from ...estimation.requests import (
-    Request,
-)
 from ...estimation.view import Estimate
 from ...readings import Moment
-from ..source import Source
+from ..source import Requests, Source
 
 
 class Model(Source[Moment]):
@@ -17,7 +13,7 @@ class Model(Source[Moment]):
     holds = False  # whether it is to be applied now
 
     @abstractmethod
-    def follow(self, estimate: Estimate) -> Sequence[Request]:
+    def follow(self, estimate: Estimate) -> Requests:
         """Learn from the estimate, and set `holds`. Called each `interval`."""
 
     @abstractmethod

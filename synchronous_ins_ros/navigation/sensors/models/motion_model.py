@@ -1,6 +1,5 @@
 """The motion that the vehicle teaches while GNSS is good, which then holds its velocity without GNSS."""
 
-from collections.abc import Sequence
 from math import inf, sqrt
 from typing import Any
 
@@ -28,14 +27,13 @@ from ...changes.table import OFFSET, Change
 from ...estimation.requests import (
     NewParameter,
     ParameterDrift,
-    Request,
 )
 from ...estimation.view import Epoch, Estimate
 from ...gait import Gait
 from ...readings import Moment, Role
 from ..current import current_of, current_parameters
 from ..ground import DASHBOARD, EASE, SKID, UNDER_BASE, can_be_constrained, velocity_of
-from ..source import Items
+from ..source import Items, Requests
 from . import air
 from .imu_rating import ImuRating
 from .model import Model
@@ -90,19 +88,13 @@ class MotionModel(Model):
         """The air's samples are of the middle of the IMU's last two blocks."""
         return 0.0 if self._gait.rolls else estimate.imu.age + estimate.imu.blocks[-1].duration
 
-    def follow(self, estimate: Estimate) -> Sequence[Request]:
-        requests: list[Request] = []
-        self.holds = self._holds(estimate, requests)
-        return requests
+    def parameters(self, estimate: Estimate) -> Requests:
+        if not (self._gait.rolls or self._is_in_filter):
+            self._is_in_filter = True
+            best = self._air.best
+            yield NewParameter(PARAMETERS, Parameter(best.value, 0.0), best.covariance * self._discount)
 
-    def parameters(self, estimate: Estimate) -> Sequence[Request]:
-        if self._gait.rolls or self._is_in_filter:
-            return ()
-        self._is_in_filter = True
-        best = self._air.best
-        return (NewParameter(PARAMETERS, Parameter(best.value, 0.0), best.covariance * self._discount),)
-
-    def _holds(self, estimate: Estimate, requests: list[Request]) -> bool:
+    def follow(self, estimate: Estimate) -> Requests:
         now = estimate.time
         has_gnss = estimate.outage < _OUTAGE
         self._unaided = self._unaided if has_gnss else now
@@ -110,17 +102,19 @@ class MotionModel(Model):
         lingers = estimate.is_smoothed and now - self._unaided < _AFTERWARDS
         self._is_in_filter = self._is_in_filter and (lingers or not has_gnss)
         is_said = min(map(estimate.unaided_for, (Role.SPEED, Role.CONSTRAINT, Role.REST))) < 1.0
+        self.holds = False
         if is_said or not can_be_constrained(estimate):
-            return False
+            return
         if self._gait is not self.vehicle.gait and not self.disputes_gait:
-            requests += self._take_gait(self.vehicle.gait, estimate)
-            return False
-        if self._gait.rolls:
-            return self._still_rolls(estimate)
-        if now - self._sampled < air.PERIOD - 0.05 or len(estimate.imu.blocks) < 2:
-            return False
-        self._sampled = now
-        if has_gnss:
+            yield from self._take_gait(self.vehicle.gait, estimate)
+        elif self._gait.rolls:
+            self.holds = self._still_rolls(estimate)
+        elif now - self._sampled >= air.PERIOD - 0.05 and len(estimate.imu.blocks) >= 2:
+            self._sampled = now
+            self.holds = self._still_flies(estimate)
+
+    def _still_flies(self, estimate: Estimate) -> bool:
+        if estimate.outage < _OUTAGE:
             self._rejections = 0
             if estimate.is_settled and not estimate.is_degraded:
                 self._learn(estimate)
@@ -141,7 +135,7 @@ class MotionModel(Model):
             and bool(np.isfinite(self._air.best.variances()).any())
         )
 
-    def _take_gait(self, gait: Gait, estimate: Estimate) -> Sequence[Request]:
+    def _take_gait(self, gait: Gait, estimate: Estimate) -> Requests:
         was_rolling = self._gait.rolls
         self._gait = gait
         if was_rolling or not gait.rolls:

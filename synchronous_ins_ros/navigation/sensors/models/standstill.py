@@ -3,7 +3,6 @@
 A smooth cruise is as quiet as rest, so quiet alone is not enough. The estimate must have come to a stop too.
 """
 
-from collections.abc import Sequence
 from math import exp, hypot, inf
 from typing import Any
 
@@ -11,12 +10,11 @@ from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
 from ...changes.table import DRIFT, OFFSET, Change
 from ...estimation.requests import (
-    Request,
     StaysPut,
 )
 from ...estimation.view import Epoch, Estimate
 from ...readings import Moment, Role
-from ..source import Items
+from ..source import Items, Requests
 from .model import Model
 
 _TURNING = 0.04  # rad/s
@@ -56,12 +54,11 @@ class Standstill(Model):
     def roles(self, reading: Moment) -> tuple[Role, ...]:
         return (Role.HEIGHT, Role.REST)
 
-    def follow(self, estimate: Estimate) -> Sequence[Request]:
+    def follow(self, estimate: Estimate) -> Requests:
         speed = hypot(*estimate.velocity)
         self._fastest = max(speed, self._fastest * exp(-self.interval / _BRAKING))
         could_rest = self._force is not None or speed < max(0.3 * self._fastest, 3.0 * _SURE)
         force = self._quiet_force(estimate) if could_rest else None
-        requests = []
         if force is None or estimate.unaided_for(Role.MOVEMENT) < 1.0 or estimate.are_wheels_faulty:
             self._force = None
         elif self._force is None:
@@ -71,16 +68,15 @@ class Standstill(Model):
         elif estimate.has_fault(self.topic) or speed > 3.0 * _SURE + 2.5 * estimate.speed_sigma:
             self._force = None
             self._banned_until = estimate.time + _BAN
-            requests.append(StaysPut(False))
+            yield StaysPut(False)
         elif abs(estimate.imu.blocks[-1].mean[3:] - self._force).max() > _PUSHED:
             self._force = None
             self._banned_until = estimate.time + 2.0
         else:
             self._force += 0.02 * (force - self._force)
             if estimate.time > self._borne_out:
-                requests.append(StaysPut(True))
+                yield StaysPut(True)
         self.holds = self._force is not None
-        return requests
 
     def _quiet_force(self, estimate: Estimate) -> Array | None:
         mean = estimate.imu.rest.mean
