@@ -84,6 +84,8 @@ class Diagnostics:
         elapsed = self._time_elapsed()
         self.has_imu = self._navigator.health.sensors["imu"].received != self._counts["imu"]
         sensors = [self._sensor_status(source, findings, elapsed) for source in self._inputs]
+        if not self._publisher.get_subscription_count():
+            return
         records = self._navigator.health.sensors.items()
         sensors += [self._record_status(name, Level.OK, r.describe(), 0) for name, r in records if r.describe]
         if self._navigator.settings["use_imu_heading"]:

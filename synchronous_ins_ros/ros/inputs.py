@@ -8,6 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.subscription import SubscriptionEventCallbacks
 
 from ..errors import InputError
 from ..messages.channels import CHANNELS, IMU, Channel, Orientations, direct_reader, further_channels
@@ -120,8 +121,10 @@ class Input:
     def _subscribe(self, receive: Callable[[Any], None], reliability: Any = BEST_EFFORT) -> Any:
         qos = QoSProfile(depth=self.depth, reliability=reliability)
         self._read_directly = direct_reader(self.channel, self._type)
+        # rclpy's warnings of a mismatch slow the default executor, and `explain_silence` says more.
+        quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
         return self._node.create_subscription(
-            find_type(self._type), self.channel.ros_topic, receive, qos, raw=True
+            find_type(self._type), self.channel.ros_topic, receive, qos, event_callbacks=quiet, raw=True
         )
 
     def _receive(self, message: bytes) -> None:

@@ -11,6 +11,7 @@ from typing import Any, cast
 from geometry_msgs.msg import PoseWithCovarianceStamped, Vector3Stamped
 from nav_msgs.msg import Odometry
 from rclpy.clock import Clock, ClockType
+from rclpy.publisher import PublisherEventCallbacks  # its own module's name differs between distributions
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
@@ -122,6 +123,14 @@ class InsNode(NodeWithSettings):
             return Memory(remedies=self._navigator.remedies)
         memory = self._navigator.memory(self._solution)
         return memory and replace(memory, origin_yaw=self._geodesy.datum_yaw)
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """Without rclpy's warnings of a listener that does not match, which that listener gives too.
+
+        The default executor would look at each publisher's two for every message that comes.
+        """
+        options["event_callbacks"] = PublisherEventCallbacks(use_default_callbacks=False)
+        return super().create_publisher(*arguments, **options)
 
     def destroy_node(self) -> None:
         if self._state:
