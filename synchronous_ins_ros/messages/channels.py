@@ -161,11 +161,13 @@ def further_channels(settings: Settings) -> list[Channel]:
     ]
 
 
-def direct_reader(channel: Channel, kind: str) -> Callable[[bytes], Reading | None] | None:
+def direct_reader(
+    channel: Channel, kind: str, is_ros1: bool = False
+) -> Callable[[bytes], Reading | None] | None:
     """If there is one, a quicker way from a serialised message to its reading. It gives None if in doubt."""
     if channel.source or (channel.reading_type, kind) not in DIRECT:
         return None
-    return reader(*DIRECT[channel.reading_type, kind])
+    return reader(*DIRECT[channel.reading_type, kind], is_ros1)
 
 
 class Orientations:

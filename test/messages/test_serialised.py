@@ -100,6 +100,16 @@ def test_they_agree_with_rosbags_and_decline_all_else():
         assert data == bytes(serialise(message, message.__msgtype__))
 
 
+def test_they_read_ros_1_as_rosbags_does():
+    store = typestore.ros2_types()
+    for reading, message, kind in samples(typestore.make):
+        channel = CHANNEL_OF[type(reading)]
+        data = bytes(store.cdr_to_ros1(store.serialize_cdr(message, kind), kind))
+        read = direct_reader(channel, kind, is_ros1=True)
+        assert read(data) == channel.read(typestore.ros1_types().deserialize_ros1(data, kind)) == reading
+        assert not any(read((data + bytes(1))[:size]) for size in range(len(data) + 2) if size != len(data))
+
+
 def test_the_node_falls_back_for_big_endian_and_survives_a_cut_message(robot):
     process = robot.start()
     readings = list(mems(straight(), 2.0).readings())

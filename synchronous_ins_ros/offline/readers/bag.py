@@ -95,10 +95,9 @@ class Bag(Log):
         in_all = Counter(dict.fromkeys(self._stated.keys() - self.types.keys(), 0))
         for file in self.parts:
             direct = {
-                topic: direct_reader(channel, file.types.get(topic, ""))
+                topic: direct_reader(channel, file.types.get(topic, ""), topic in file.storage.ros1_topics)
                 for topic, channel in self._topics.items()
-                if topic not in file.storage.ros1_topics
-                and not (self._wants_orientation and channel.reading_type is Imu)
+                if not (self._wants_orientation and channel.reading_type is Imu)
             }
             found = dict.fromkeys(topics, 0)
             try:
