@@ -85,7 +85,7 @@ def read_poses(path: Path, settings: Settings, warn: Warn) -> Poses:
 def _tum(table: Table, settings: Settings, warn: Warn) -> Poses:
     columns = tuple(range(_TUM_COLUMNS))
     table.wanted |= dict.fromkeys(columns, "")
-    rows = table.whole([LINE, *columns])
+    rows = _whole(table, [LINE, *columns])
     rows = _sound(table, rows, ~np.isfinite(rows).all(axis=1), warn)
     if np.median(np.abs(np.linalg.norm(rows[:, 4:], axis=1) - 1.0)) > 0.1:
         raise InputError(f"{table.name} is no TUM file: its last four columns are not a unit quaternion")
@@ -101,7 +101,7 @@ def _columns(layout: Layout, warn: Warn) -> dict[str, Array]:
     }
     table.wanted |= dict.fromkeys(own.values(), "")
     entry = None
-    if table.holding("position") and np.isfinite(table.whole(table.holding("position"))).any():
+    if table.holding("position") and np.isfinite(_whole(table, table.holding("position"))).any():
         recognise_columns(
             layout, dict.fromkeys(("position", "hemisphere", "altitude", "status"), Section(table.name))
         )
@@ -121,7 +121,7 @@ def _columns(layout: Layout, warn: Warn) -> dict[str, Array]:
         warn(warning)
 
     def read(columns: Sequence[int]) -> Array:
-        return np.vstack(list(entry.blocks(columns)))
+        return np.vstack(list(entry.table.blocks(columns, entry.status)))
 
     columns = {"time": clock.seconds(read(clock.columns))} | {n: read([c])[:, 0] for n, c in own.items()}
     if "position" in layout:
@@ -218,3 +218,7 @@ def poses_on_topic(bag: Path, topic: str, settings: Settings, warn: Warn) -> Pos
     if types[name] == _FIX:
         return _with_a_fix(Poses.at(table[:, 0], place=table[:, 1:]), name, warn).in_order()
     return _in_ned(table, settings, is_enu=True)
+
+
+def _whole(table: Table, columns: list[int]) -> Array:
+    return np.vstack([np.zeros((0, len(columns))), *table.blocks(columns)])

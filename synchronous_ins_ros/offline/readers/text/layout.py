@@ -1,6 +1,6 @@
 """What is taken for what: the columns, the unit and the clock of each quantity."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from ....observer.vectors import Array
 from .dates import DAY, ORDERS
 from .names import unit_in
 from .quantities import CLOCK_DIGITS, DEGREES_AND_MINUTES, QUANTITIES, TIME, VARIANCE
-from .table import LINE, SAMPLE, Table
+from .table import ALL_ROWS, Status, Table
 
 GIVEN, NAMED = "as given", "by its name"
 DATE, SERIAL = "date", "excel"  # as a clock's unit: text, and a spreadsheet's days
@@ -65,7 +65,7 @@ class Entry:
     unit: str = ""
     basis: str = NAMED  # how the unit is known
     clock: Clock = field(default_factory=Clock)
-    status: tuple[int, int] = (LINE, 0)  # the column that marks its void rows, and the least that is a fix
+    status: Status = ALL_ROWS
 
     @property
     def units(self) -> Mapping[str, float]:
@@ -83,28 +83,14 @@ class Entry:
             return np.trunc(values / 100.0) + np.fmod(values, 100.0) / 60.0
         return np.sqrt(values.clip(0.0)) if self.unit == VARIANCE else values
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[Array]:
-        """Those columns of its table, without the void rows."""
-        column, least = self.status
-        return (block[~(block[:, 0] < least), 1:] for block in self.table.blocks([column, *columns]))
-
     def sample(self, *others: int, is_spread: bool = True) -> Array:
         """Rows with numbers in some other columns and then in its own, which are in the log's unit.
 
         They are spread evenly over the whole log, or else they are the first.
         """
-        columns = [*others, *self.columns]
-        rows, stride, count = np.zeros((0, len(columns))), 1, 0
-        for block in self.blocks(columns):
-            block = block[(np.abs(block) < 1e30).all(axis=1)]
-            rows = np.vstack([rows, block[-count % stride :: stride]])
-            count += len(block)
-            if len(rows) > SAMPLE:
-                if not is_spread:
-                    break
-                rows, stride = rows[::2], 2 * stride
-        rows[:, len(others) :] *= self.signs
-        return rows
+        return self.table.sample(others + self.columns, self.status, is_spread) * (
+            (1.0,) * len(others) + self.signs
+        )
 
     def times(self, clock: Clock, is_spread: bool = True) -> Array:
         """Of such rows, as the file orders them."""

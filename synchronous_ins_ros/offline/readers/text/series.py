@@ -86,7 +86,7 @@ class Series:
         clock = self._entry.clock
         columns = [column for entry, _ in self._entries for column in entry.columns]
         before = self._entry.times(clock, is_spread=False)[0]
-        for block in self._entry.blocks([*clock.columns, LINE, *columns, *self._telling]):
+        for block in self._table.blocks([*clock.columns, LINE, *columns, *self._telling], self._entry.status):
             with np.errstate(invalid="ignore", over="ignore"):
                 rows = np.column_stack([clock.seconds(block, before), block[:, len(clock.columns) :]])
                 for entry, place in self._entries:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import chain, islice
 from math import inf, nan
 from typing import NamedTuple
@@ -28,6 +28,8 @@ _FROM_ECEF = ["latitude (deg)", "longitude (deg)", "ellipsoidal height (m)"]
 _EARTHS_RADIUS = 6.37e6  # m
 
 Row = tuple[int, Sequence[str]]  # the line's number, and a cell for each label; none if it is damaged
+Status = tuple[int, int]  # the column that marks void rows, and the least in it that is a fix
+ALL_ROWS = (LINE, 0)
 
 
 class Sheet(NamedTuple):
@@ -72,16 +74,30 @@ class Table:
         """What the text of a column of times showed."""
         return self._dates[column] if self._items and column in self._dates else Dates("")
 
-    def blocks(self, columns: Sequence[int]) -> Iterator[Array]:
-        for items in zip(*(self._items[column] for column in columns), strict=True):
-            yield np.column_stack([self.spool[item] for item in items])
+    def blocks(self, columns: Sequence[int], status: Status = ALL_ROWS) -> Iterator[Array]:
+        """Without the void rows."""
+        for items in zip(*(self._items[column] for column in (status[0], *columns)), strict=True):
+            block = np.array([self.spool[item] for item in items])
+            yield block[1:, ~(block[0] < status[1])].T
 
-    def whole(self, columns: Sequence[int]) -> Array:
-        return np.vstack([np.zeros((0, len(columns))), *self.blocks(columns)])
+    @lru_cache(4)  # noqa: B019
+    def sample(self, columns: Sequence[int], status: Status, is_spread: bool) -> Array:
+        """As `Entry.sample`. The last few are kept, as the same columns are tried on many clocks."""
+        rows, stride, count = np.zeros((0, len(columns))), 1, 0
+        for block in self.blocks(columns, status):
+            block = block[(np.abs(block) < 1e30).all(axis=1)]
+            rows = np.vstack([rows, block[-count % stride :: stride]])
+            count += len(block)
+            if len(rows) > SAMPLE:
+                if not is_spread:
+                    break
+                rows, stride = rows[::2], 2 * stride
+        return rows
 
     def spread(self, column: int) -> bool:
         """Spreads the rows that share a stamp evenly until the next. False if the stamps do not rise."""
-        stamps = self.whole([column])[:, 0]
+        blocks = list(self.blocks([column]))
+        stamps = np.vstack(blocks)[:, 0]
         rows = np.flatnonzero(np.isfinite(stamps))
         starts = np.flatnonzero(np.diff(stamps[rows], prepend=inf))
         counts, ticks = np.diff(starts, append=len(rows)), np.diff(stamps[rows[starts]])
@@ -93,8 +109,9 @@ class Table:
         stamps[rows] += (
             (np.arange(len(rows)) - starts.repeat(counts)) / spans.repeat(counts) * np.median(ticks)
         )
-        ends = np.cumsum([len(block) for block in self.blocks([LINE])])
+        ends = np.cumsum([*map(len, blocks)])
         self._items[column] = [self.spool.append(part) for part in np.split(stamps, ends[:-1])]
+        self.sample.cache_clear()
         return True
 
     def losses(self) -> Iterator[str]:
