@@ -8,6 +8,7 @@ from importlib import import_module
 from math import inf
 from pathlib import Path
 
+from ..collector import rare_collection
 from ..version import version
 from . import exits, options
 
@@ -147,7 +148,7 @@ def main(words: Sequence[str] | None = None) -> int:
         action = getattr(import_module(f"{__package__}.{arguments.module}"), arguments.function)
         paths = (value for value in vars(arguments).values() if isinstance(value, Path))
         is_stdout_taken = _STDOUT in map(descriptor_of, paths)  # by an output, which must stay clean
-        with redirect_stdout(sys.stderr if is_stdout_taken else sys.stdout):
+        with redirect_stdout(sys.stderr if is_stdout_taken else sys.stdout), rare_collection():
             status: int | None = action(arguments)
         return status
 

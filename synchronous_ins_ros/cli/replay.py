@@ -7,7 +7,6 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 
-from ..collector import rare_collection
 from ..offline import Track, estimate_track, map_files, output_kinds, writers
 from ..offline.files import check_outputs, whole_file
 from ..offline.marks import Marks, marks_at
@@ -38,7 +37,6 @@ def replay(arguments: argparse.Namespace) -> int:
             from ..offline.bag_writer import output_bag  # needs rosbags, which an autopilot's log does not
 
             to_bag = stack.enter_context(output_bag(arguments.bag, settings, log.height_datum))
-        stack.enter_context(rare_collection())
         with terminal.progress("Smoothing" if arguments.smooth else "Replaying") as show:
             track = estimate_track(
                 log,
