@@ -13,7 +13,7 @@ from ..navigation.faults import Fault
 from ..navigation.health import Level, Phase, spelt
 from ..settings.values import parse
 from .compass_fit import compass_offset
-from .evaluation import Windows, evaluate
+from .evaluation import Gap, Windows, evaluate
 from .readers.log import Record
 from .replay import no_solution
 from .set_up import Records, SetUp
@@ -21,6 +21,7 @@ from .set_up import Records, SetUp
 _BRIEF = 5.0  # s; a finding that went away sooner was a glitch
 _SURE_DELAY, _SURE_SCALE = 0.05, 0.01  # s, and a share; 1σ
 _HARM = 1.05  # times the drift
+_ENOUGH_GAPS = 16  # for its median
 
 
 class Value(NamedTuple):
@@ -144,7 +145,11 @@ def calibrate(records: Records, settings: Settings, show: Callable[[float], None
 
 
 def _drift(records: Records, settings: Settings) -> float:
-    gaps = evaluate(records(), settings, Windows())
+    """Each run has every third gap, so a long log needs only one."""
+    gaps: list[Gap] = []
+    for phase in range(Windows().runs):
+        if len(gaps) < _ENOUGH_GAPS:
+            gaps += evaluate(records(), settings, Windows(), [phase])
     return median(gap.horizontal for gap in gaps) if gaps else inf
 
 

@@ -4,7 +4,7 @@ Before each gap, the estimate has had GNSS for twice the gap's length. A gap's e
 last withheld fix, at its stamp less the receiver's delay.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import ceil, inf, isnan
 
@@ -44,18 +44,22 @@ class Gap:
     sigma: float  # m, stated: the RMS of north and east
 
 
-def evaluate(records: Iterable[Record], settings: Settings, windows: Windows) -> list[Gap]:
-    runs = [_Run(settings, windows, phase) for phase in range(windows.runs)]
+def evaluate(
+    records: Iterable[Record], settings: Settings, windows: Windows, phases: Sequence[int] = ()
+) -> list[Gap]:
+    """`phases` are those of `windows.runs` to make; by default, all."""
+    runs = [_Run(settings, windows, phase) for phase in phases or range(windows.runs)]
     zero, start, time = None, windows.start, 0.0
+    restamp = settings["stamp_on_arrival"]
     for arrival, reading in records:
-        stamp = arrival if settings["stamp_on_arrival"] else reading.stamp
+        reading = reading._replace(stamp=arrival) if restamp else reading
         if zero is None and isinstance(reading, Imu):
-            zero = stamp
-        time = -inf if zero is None else (stamp - zero) * 1e-9
+            zero = reading.stamp
+        time = -inf if zero is None else (reading.stamp - zero) * 1e-9
         if start is None and runs[0].navigator.origin and runs[0].solutions:
             start = time + SETTLING
         for run in runs:
-            run.add(reading._replace(stamp=stamp), time, inf if start is None else start)
+            run.add(reading, time, inf if start is None else start)
         if isinstance(reading, Imu) and windows.end < time < windows.end + 1.0:
             break
     return sorted((gap for run in runs for gap in run.gaps), key=lambda gap: gap.start)
