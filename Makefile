@@ -71,31 +71,17 @@ env-oldest: $(OLDEST)/.ready
 test-oldest: env-oldest
 	env -u PYTHONPATH $(OLDEST)/bin/python $(PYTEST) -rfE -p no:cacheprovider $(OLDEST_TESTS)
 
-bench: export PYTHONPATH := test/support:$(PYTHONPATH)
-bench: export OPENBLAS_NUM_THREADS := 1
+# Those that measure time run alone. The others run two at a time, the longest first.
+TIMED := node_load speed commands
+UNTIMED := endurance campaigns fleet convergence smoothing node_memory optional_sensors truth picture
+
 bench: env
-	$(BIN)/python benchmarks/node_load.py
-	$(BIN)/python benchmarks/fit_latency.py
-	$(BIN)/python benchmarks/node_memory.py
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/outputs.py
-	$(BIN)/python benchmarks/text_logs.py
-	$(BIN)/python benchmarks/endurance.py
-	$(BIN)/python benchmarks/drift.py --gaps 10 30 60
-	$(BIN)/python benchmarks/drift.py -p use_standstill:=false -p use_motion_model:=false
-	$(BIN)/python benchmarks/drift.py -p use_ground_constraint:=true --only car_rtk cart_rtk rover_husky
-	$(BIN)/python benchmarks/drift.py -p use_wheels:=true --only rover_husky tokyo_wheels
-	$(BIN)/python benchmarks/drift.py --only dji_xsens
-	$(BIN)/python benchmarks/fleet.py
-	$(BIN)/python benchmarks/truth.py
-	$(BIN)/python benchmarks/smoothing.py
-	$(BIN)/python benchmarks/picture.py
-	$(BIN)/python benchmarks/optional_sensors.py
-	$(BIN)/python benchmarks/convergence.py
-	$(BIN)/python benchmarks/honesty.py
-	$(BIN)/python benchmarks/ordinary.py
-	$(BIN)/python benchmarks/calibration.py
-	$(MAKE) test-long
+	$(MAKE) --no-print-directory --keep-going --jobs 1 $(TIMED:%=bench-%)
+	$(MAKE) --no-print-directory --keep-going --jobs 2 --output-sync $(UNTIMED:%=bench-%)
+
+# One script, as in `make bench-campaigns OPTIONS='--runs 500'`.
+bench-%: env
+	PYTHONPATH=test/support:$$PYTHONPATH OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$*.py $(OPTIONS)
 
 docs: env
 	$(BIN)/python docs/generate.py

@@ -3,9 +3,10 @@
 import argparse
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from multiprocessing import Pool
+from functools import partial
 
 import numpy as np
+from harness import in_parallel, print_table
 from scipy.spatial.transform import Rotation
 from scipy.stats import chi2
 
@@ -99,29 +100,34 @@ def coverage(vehicle: str, has_compass: bool, seed: int) -> np.ndarray:
     return np.mean(np.array(squared) < chi2.ppf(0.95, 3), axis=1)
 
 
+def row_of(vehicle: str, has_compass: bool, runs: int) -> tuple[object, ...]:
+    starts, upsets, inside = (
+        np.array(in_parallel(partial(trial, vehicle, has_compass), range(max(count, 1))))
+        for trial, count in ((from_any_attitude, runs), (after_an_upset, runs // 4), (coverage, runs // 25))
+    )
+
+    def summary(times: np.ndarray, limit: float) -> tuple[str, str]:
+        late = np.flatnonzero(times > limit).tolist()
+        in_time = f"{len(times) - len(late)} of {len(times)}" + (f"; not seeds {late}" if late else "")
+        return f"{np.median(times):.1f} s, {times.max():.1f} s", in_time
+
+    return (
+        f"{vehicle.capitalize()}, {'compass' if has_compass else 'no compass'}",
+        *summary(starts, deadline(vehicle, has_compass)),
+        *summary(upsets, 30.0),
+        ", ".join(f"{share:.0%}" for share in inside.mean(axis=0)),
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000, help="starts for each case; upsets get a quarter")
+    parser.add_argument("--runs", type=int, default=50, help="starts for each case; upsets get a quarter")
     runs = parser.parse_args().runs
-    with Pool() as pool:
-        for vehicle in WAIT:
-            for has_compass in (True, False):
-                cases = [(vehicle, has_compass, seed) for seed in range(runs)]
-                starts = np.array(pool.starmap(from_any_attitude, cases))
-                upsets = np.array(pool.starmap(after_an_upset, cases[: runs // 4]))
-                inside = np.mean(pool.starmap(coverage, cases[: max(runs // 25, 1)]), axis=0)
-                late = np.flatnonzero(starts > deadline(vehicle, has_compass)).tolist()
-                print(
-                    f"{vehicle}, {'compass' if has_compass else 'no compass'}:\n"
-                    f"  start: median {np.median(starts):.1f} s, worst {starts.max():.1f} s, "
-                    f"late seeds {late}\n"
-                    f"  upset: median {np.median(upsets):.1f} s, worst {upsets.max():.1f} s, "
-                    f"{np.mean(upsets <= 30.0):.1%} within 30 s\n"
-                    "  inside the 95% region: position {:.1%}, velocity {:.1%}, attitude {:.1%}".format(
-                        *inside
-                    ),
-                    flush=True,
-                )
+    columns = ("Start: median, worst", "In time", "Upset: median, worst", "In time")
+    print_table(
+        ("", *columns, "In the 95% region: position, velocity, attitude"),
+        (row_of(vehicle, has_compass, runs) for vehicle in WAIT for has_compass in (True, False)),
+    )
 
 
 if __name__ == "__main__":

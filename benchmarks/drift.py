@@ -1,10 +1,14 @@
-"""Drift without GNSS on the real recordings. A gap starts every 10 s, and 20 s of GNSS precede it."""
+"""Drift without GNSS on the real recordings. A gap starts every 10 s, and 20 s of GNSS precede it.
+
+`fleet.py` gives that after 10 s. This is for other lengths and other settings.
+"""
 
 import argparse
-from multiprocessing import Pool
+from itertools import repeat
 
 import numpy as np
 import recordings
+from harness import in_parallel, print_table
 
 from synchronous_ins_ros.navigation import Settings
 from synchronous_ins_ros.offline.evaluation import Gap, Windows, evaluate, summarise_gaps
@@ -23,24 +27,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-p", dest="assignments", action="append", default=[], metavar="NAME:=VALUE")
     parser.add_argument("--only", nargs="+", metavar="NAME")
-    parser.add_argument("--gaps", type=float, nargs="+", default=[10.0, 30.0], metavar="S")
+    parser.add_argument("--gaps", type=float, nargs="+", default=[30.0], metavar="S")
     arguments, folder = parser.parse_args(), recordings.folder_or_exit()
     settings = load_settings(None, arguments.assignments)
     logs = {name: recordings.load(folder, name) for name in arguments.only or recordings.names(folder)}
     for length in arguments.gaps:
-        with Pool() as pool:
-            results = pool.starmap(gaps_of, [(log, settings, length) for log in logs.values()], chunksize=1)
-        print(f"{length:g} s", *arguments.assignments)
+        results = in_parallel(gaps_of, logs.values(), repeat(settings), repeat(length))
         found = {name: gaps for name, gaps in zip(logs, results, strict=True) if gaps}
-        line = "{gaps:3} gaps  median {median:6.2f} m  worst {worst:6.1f} m  in the 95% region {covered:4.0%}"
-        for name, gaps in found.items():
-            print(f"  {name:20}{line.format(**summarise_gaps(gaps))}")
+        cells = ("{gaps}", "{median:.2f} m", "{worst:.1f} m", "{covered:.0%}")
+        print_table(
+            (" ".join([f"After {length:g} s", *arguments.assignments]), "Gaps", "Median", "Worst", "Inside"),
+            (
+                (f"`{name}`", *(c.format(**summarise_gaps(gaps)) for c in cells))
+                for name, gaps in found.items()
+            ),
+        )
         if not arguments.only:
             chosen = [gaps for name, gaps in found.items() if name not in POSITION_ONLY]
             mean = np.exp(np.mean([np.log(summarise_gaps(gaps)["median"]) for gaps in chosen]))
             covered = np.mean([gap.is_covered for gaps in chosen for gap in gaps])
             print(
-                f"  the {len(chosen)} with velocity: geometric mean {mean:.2f} m, in the region {covered:.0%}"
+                f"The {len(chosen)} with velocity: geometric mean {mean:.2f} m, in the region {covered:.0%}"
             )
 
 

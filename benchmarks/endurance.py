@@ -1,22 +1,25 @@
 """A simulated day through the navigator: its memory, error and rounding in the first and the last hour."""
 
+import argparse
 import gc
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from harness import print_table
 
 from synchronous_ins_ros.navigation import Navigator, Settings
 from synchronous_ins_ros.simulation.errors import errors_of
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car
 
-HOURS, RATE = 24, 20
+RATE = 20
 
 
-def main() -> None:
+def hours_of(hours: int) -> Iterator[tuple[object, ...]]:
     model = replace(MEMS, imu_rate=RATE, gnss_rate=1.0, mag_rate=1.0)
-    simulation = Simulation(car(circling=0.02), HOURS * 3600.0, model)
+    simulation = Simulation(car(circling=0.02), hours * 3600.0, model)
     navigator = Navigator(Settings({"origin": simulation.origin}))
     count, kept = 0, []
     for reading in simulation.readings():
@@ -33,14 +36,30 @@ def main() -> None:
             skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max()
             kept.clear()
             gc.collect()
-            if (hour := count // (3600 * RATE)) in (1, 2, HOURS // 2, HOURS):
-                print(
-                    f"hour {hour:2}: {np.sqrt(np.mean(errors.position**2)):.2f} m and "
-                    f"{np.sqrt(np.mean(errors.attitude_deg**2)):.2f}° RMS, |R Rᵀ − I| {skew:.0e}, "
-                    f"{sys.getallocatedblocks()} blocks of memory",
-                    flush=True,
+            if (hour := count // (3600 * RATE)) in (1, 2, hours // 2, hours):
+                position, attitude = np.sqrt(
+                    np.mean(np.square([errors.position, errors.attitude_deg]), axis=1)
                 )
-    print("findings:", list(navigator.health.findings) or "none")
+                yield (
+                    hour,
+                    f"{position:.2f} m",
+                    f"{attitude:.2f}°",
+                    f"{skew:.0e}",
+                    f"{sys.getallocatedblocks():,}",
+                )
+    print("\nFindings:", list(navigator.health.findings) or "none")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=int, default=24)
+    columns = (
+        "Position, RMS",
+        "Attitude, RMS",
+        "The attitude's rounding, R Rᵀ − I",
+        "Python's memory blocks",
+    )
+    print_table(("Hour", *columns), hours_of(parser.parse_args().hours))
 
 
 if __name__ == "__main__":

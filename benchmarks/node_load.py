@@ -8,13 +8,14 @@ import struct
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import rclpy
+from harness import print_table
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.serialization import serialize_message
 from simulated import ROOT
@@ -29,6 +30,8 @@ from synchronous_ins_ros.simulation.trajectories import car, mower
 
 RELAY_COMMAND = (sys.executable, str(Path(__file__).with_name("relay.py")))
 WARM_UP = 8.0  # s, by which the car's heading is found
+SETTLED = 120.0  # s, by which the fits of the set-up have become rare
+HASTE = 250.0  # IMU messages a second, to which a slower IMU's warm-up is sped up
 NAV2 = ("--ros-args", "--params-file", str(ROOT / "config" / "nav2.yaml"), "-p", "write_state_file:=never")
 TF = {"/tf": "tf2_msgs/msg/TFMessage"}  # with the odometry, which is always subscribed
 OUTPUTS = {
@@ -37,7 +40,12 @@ OUTPUTS = {
     "gnss/filtered": "sensor_msgs/msg/NavSatFix",
     "/diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
 }
+EXECUTORS = {
+    "events": "rclpy.experimental.EventsExecutor",
+    "default": "rclpy.executors.SingleThreadedExecutor",
+}
 
+Row = tuple[str, str, str, str]
 Script = list[tuple[int, type, bytes]]
 Topics = dict[str, str]  # each one's type
 
@@ -47,6 +55,21 @@ class Played(NamedTuple):
     sent: int
     cpu: float  # s
     memory: float  # MiB
+
+
+class Load(NamedTuple):
+    cpu: float  # µs for each IMU message
+    median: float  # µs of latency
+    slow: float  # its 99th percentile
+    memory: float  # MiB
+    lost: float
+
+
+def node_command(executor: str) -> list[str]:
+    imports = (
+        f"import synchronous_ins_ros.cli, synchronous_ins_ros.ros.node as m, {executor.rpartition('.')[0]}"
+    )
+    return [sys.executable, "-c", f"{imports}; m.run({executor})"]
 
 
 def script_of(readings: Iterable[Reading]) -> Script:
@@ -106,9 +129,12 @@ def play(command: Sequence[str], messages: Script, warm_up: float, outputs: Topi
             time.sleep(0.1)
         time.sleep(2.0)
         start, cpu = time.perf_counter(), None
+        hurried = max(warm_up - 2.0, 0.0)  # s; the rest of the warm-up lets the queues empty
+        rate = sum(kind is Imu for _, kind, _ in messages) / (messages[-1][0] - messages[0][0]) * 1e9
         for stamp, kind, data in messages:
             elapsed = (stamp - messages[0][0]) * 1e-9
-            while (wait := start + elapsed - time.perf_counter()) > 0.0:
+            due = elapsed - min(elapsed, hurried) * max(1.0 - rate / HASTE, 0.0)
+            while (wait := start + due - time.perf_counter()) > 0.0:
                 executor.spin_once(timeout_sec=wait)
             if elapsed >= warm_up and kind is Imu:
                 cpu = cpu_seconds(process.pid) if cpu is None else cpu
@@ -125,47 +151,63 @@ def play(command: Sequence[str], messages: Script, warm_up: float, outputs: Topi
         listeners.destroy_node()
 
 
-def measure(command: Sequence[str], messages: Script, warm_up: float, outputs: Topics) -> dict[str, float]:
+def measure(command: Sequence[str], messages: Script, outputs: Topics, warm_up: float = WARM_UP) -> Load:
+    gc.freeze()
     latencies, sent, cpu, memory = play(command, messages, warm_up, outputs)
     median, slow = np.percentile(list(latencies.values()), [50, 99]) * 1e6
-    return {
-        "CPU (µs a message)": cpu / sent * 1e6,
-        "latency, median (µs)": median,
-        "latency, 99% (µs)": slow,
-        "memory (MiB)": memory,
-        "lost": sent - len(latencies),
+    return Load(cpu / sent * 1e6, median, slow, memory, sent - len(latencies))
+
+
+def row_of(name: str, node: float, relay: float, unit: str = "µs") -> Row:
+    return name, f"{node:,.0f} {unit}", f"{relay:,.0f} {unit}", f"{node / relay:.2f}" if relay else ""
+
+
+def compare(
+    command: Sequence[str], messages: Script, outputs: Topics, repeats: int
+) -> Generator[Row, None, Load]:
+    """Returns the relay's."""
+    runs = [[measure(c, messages, outputs) for c in (command, RELAY_COMMAND)] for _ in range(repeats)]
+    node, relay = (Load(*figures) for figures in np.median(runs, axis=0))
+    yield row_of("CPU", node.cpu, relay.cpu)
+    yield row_of("Latency, median", node.median, relay.median)
+    yield row_of("Latency, 99th percentile", node.slow, relay.slow)
+    yield row_of("Memory", node.memory, relay.memory, "MiB")
+    yield row_of("Lost", node.lost, relay.lost, "messages")
+    return relay
+
+
+def under_nav2(duration: float, repeats: int) -> Iterator[Row]:
+    """The variants run once each."""
+    messages, command = robot_script(WARM_UP + duration), (*NODE_COMMAND, *NAV2)
+    relay = yield from compare(command, messages, TF, repeats)
+    variants = {
+        "if `odometry/local`, the filtered fix and the diagnostics are read too": (
+            command,
+            messages,
+            OUTPUTS,
+        ),
+        "on rclpy's default executor": ((*node_command(EXECUTORS["default"]), *NAV2), messages, TF),
+        f"after {SETTLED:g} s": (command, robot_script(SETTLED + duration), TF, SETTLED),
     }
-
-
-def compare(title: str, command: Sequence[str], messages: Script, outputs: Topics, repeats: int) -> None:
-    gc.freeze()
-    runs = [
-        [measure(c, messages, WARM_UP, outputs) for c in (command, RELAY_COMMAND)] for _ in range(repeats)
-    ]
-    print(f"{title:24}{'node':>9}{'relay':>9}{'ratio':>7}")
-    for name in runs[0][0]:
-        node, relay = np.median([[run[name] for run in pair] for pair in runs], axis=0)
-        print(f"{name:24}{node:9.0f}{relay:9.0f}" + (f"{node / relay:7.2f}" if relay else ""), flush=True)
+    for name, arguments in variants.items():
+        yield row_of(f"CPU, {name}", measure(*arguments).cpu, relay.cpu)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--burst", type=float, default=60.0, metavar="S", help="seconds at 1 kHz")
+    parser.add_argument("--seconds", type=float, default=20.0, help="measured at 50 Hz; half that at 400 Hz")
+    parser.add_argument("--burst", type=float, default=20.0, metavar="S", help="seconds at 1 kHz")
     arguments = parser.parse_args()
     os.environ.update(private_network())
     rclpy.init()
-    for title, outputs in (("nav2.yaml, 50 Hz", TF), ("  with more subscribed", OUTPUTS)):
-        compare(title, (*NODE_COMMAND, *NAV2), robot_script(WARM_UP + 20.0), outputs, arguments.repeats)
-    compare("defaults, 400 Hz", NODE_COMMAND, script(400.0, WARM_UP + 10.0), OUTPUTS, arguments.repeats)
+    columns, seconds, repeats = ("Node", "Relay", "Ratio"), arguments.seconds, arguments.repeats
+    print_table(("Under Nav2", *columns), under_nav2(seconds, repeats))
+    fast = compare(NODE_COMMAND, script(400.0, WARM_UP + seconds / 2.0), OUTPUTS, repeats)
+    print_table(("With a fast IMU", *columns), fast)
     if arguments.burst:
-        messages = script(1000.0, arguments.burst)
-        gc.freeze()
-        result = measure(NODE_COMMAND, messages, 0.0, OUTPUTS)
-        print(
-            f"1 kHz for {arguments.burst:g} s: {result['lost']} lost, "
-            f"{result['CPU (µs a message)']:.0f} µs a message"
-        )
+        load = measure(NODE_COMMAND, script(1000.0, arguments.burst), OUTPUTS, 0.0)
+        print(f"With a 1 kHz IMU for {arguments.burst:g} s: {load.lost} lost, {load.cpu:.0f} µs a message.")
 
 
 if __name__ == "__main__":

@@ -1,16 +1,17 @@
-"""The node's memory over a million IMU messages, under each of rclpy's executors. Linux only."""
+"""The node's memory over many IMU messages, under each of rclpy's executors. Linux only."""
 
 import argparse
 import os
 import signal
 import struct
 import subprocess
-import sys
 import time
 from dataclasses import replace
+from itertools import repeat
 
 import rclpy
-from node_load import resident_mib
+from harness import in_parallel, print_table
+from node_load import EXECUTORS, node_command, resident_mib
 from rclpy.serialization import serialize_message
 
 from synchronous_ins_ros.messages.channels import CHANNEL_OF
@@ -19,24 +20,15 @@ from synchronous_ins_ros.ros.runtime import find_type, make, private_network
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car
 
-EXECUTORS = {
-    "events": "rclpy.experimental.EventsExecutor",
-    "default": "rclpy.executors.SingleThreadedExecutor",
-}
 RATE = 400.0
 BATCH = 200  # IMU messages between waits for the node
 READINGS_OF_MEMORY = 10
 
 
-def node_command(executor: str) -> list[str]:
-    imports = (
-        f"import synchronous_ins_ros.cli, synchronous_ins_ros.ros.node as m, {executor.rpartition('.')[0]}"
-    )
-    return [sys.executable, "-c", f"{imports}; m.run({executor})"]
-
-
 def measure(executor: str, count: int) -> list[float]:
     """Resident MiB after each tenth of the messages."""
+    os.environ.update(private_network())
+    rclpy.init()
     driver, newest, sizes = rclpy.create_node("driver"), [0], []
 
     def hear(data: bytes) -> None:
@@ -71,16 +63,21 @@ def measure(executor: str, count: int) -> list[float]:
         process.send_signal(signal.SIGINT)
         process.wait()
         driver.destroy_node()
+        rclpy.shutdown()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--messages", type=int, default=1_000_000)
+    parser.add_argument("--messages", type=int, default=100_000, help="a multiple of 2,000")
     count = parser.parse_args().messages
-    os.environ.update(private_network())
-    rclpy.init()
-    for name, executor in EXECUTORS.items():
-        print(f"{name} executor, MiB:", *(f"{size:.1f}" for size in measure(executor, count)), flush=True)
+    results = in_parallel(measure, EXECUTORS.values(), repeat(count))
+    print_table(
+        ("Executor", f"MiB after each tenth of {count:,} messages"),
+        (
+            (name, " ".join(f"{size:.1f}" for size in sizes))
+            for name, sizes in zip(EXECUTORS, results, strict=True)
+        ),
+    )
 
 
 if __name__ == "__main__":

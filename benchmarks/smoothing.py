@@ -1,11 +1,11 @@
 """The smoother: on random simulations, across gaps in the real recordings, and against motion capture."""
 
 import argparse
-from multiprocessing import Pool
 
 import numpy as np
 import recordings
 from drift import POSITION_ONLY
+from harness import in_parallel, print_table
 from smoothed import ListedLog, judge
 from truth import attitude_errors
 
@@ -51,8 +51,7 @@ def bridge(recording: recordings.Recording) -> tuple[list[float], float]:
 
 
 def in_simulation(runs: int) -> None:
-    with Pool() as pool:
-        verdicts = pool.map(judge, range(runs), 1)
+    verdicts = in_parallel(judge, range(runs))
     forward, smoothed, inside = (
         np.array([getattr(v, n) for v in verdicts]) for n in ("forward", "smoothed", "inside")
     )
@@ -67,22 +66,26 @@ def in_simulation(runs: int) -> None:
 def on_recordings() -> None:
     folder = recordings.folder_or_exit()
     names = [name for name in recordings.names(folder) if name not in POSITION_ONLY]
-    with Pool() as pool:
-        results = pool.map(bridge, [recordings.load(folder, name) for name in names], 1)
-    for name, (worst, inside) in zip(names, results, strict=True):
-        print(f"{name:20}{np.median(worst):6.2f} m, {inside:4.0%} inside")
+    results = in_parallel(bridge, [recordings.load(folder, name) for name in names])
+    print_table(
+        ("Log", f"Error in a gap of {GAP:g} s", "Inside"),
+        (
+            (f"`{name}`", f"{np.median(worst):.2f} m", f"{inside:.0%}")
+            for name, (worst, inside) in zip(names, results, strict=True)
+        ),
+    )
     mean = np.exp(np.mean([np.log(np.median(worst)) for worst, _ in results]))
     print(f"geometric mean {mean:.2f} m, {np.mean([inside for _, inside in results]):.0%} inside")
     recording = recordings.load(folder, "broad_fast")
     truth, (start, end) = recording.tables["ref_att"], recording.window
     truth = truth[(truth[:, 0] > start) & (truth[:, 0] < end)]
     solutions = smoothed_at(truth[:, 0], recording, recording.readings())
-    print(f"broad_fast: {attitude_errors(solutions, truth[:, 1:])}")
+    print("broad_fast: tilt {}, heading {}, stated {}".format(*attitude_errors(solutions, truth[:, 1:])))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--runs", type=int, default=20)
     if count := parser.parse_args().runs:
         in_simulation(count)
     on_recordings()

@@ -1,4 +1,4 @@
-"""The navigator's and replay's cost, beside a fixed commit's and the paper's literal form. Linux only."""
+"""The cost of the navigator and the commands, beside a fixed commit's and the paper's form. Linux only."""
 
 import argparse
 import io
@@ -8,29 +8,44 @@ import sys
 import tarfile
 import tempfile
 import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from importlib import import_module
+from itertools import chain
+from math import ceil
 from pathlib import Path
 from types import ModuleType
 
 import literal_observer as literal
 import numpy as np
-from simulated import COMMAND, ROOT, altered
+from harness import costs_of, print_table
+from simulated import COMMAND, ROOT, altered, bag_of
 
 from synchronous_ins_ros import navigation
-from synchronous_ins_ros.offline.bag_writer import write_readings
 from synchronous_ins_ros.simulation.sensors import MEMS, Simulation
 from synchronous_ins_ros.simulation.trajectories import car, mower, plane
 
 RELEASE = "384d4ed"
-REPEATS = 3
-RATE, DURATION = 400.0, 300.0
+RATE = 400.0
 TURN = 1000  # readings
 MOWING = {"imu_rate": 50.0, "wheel_rate": 50.0, "mag_rate": 0.0, "position_noise": 0.02}
 NAVIGATORS = (
     ("mower at 50 Hz", mower, MOWING, {"use_wheels": True}),
     ("car at 400 Hz", car, {"imu_rate": RATE}, {}),
 )
+TROUBLES = (
+    ("in a flight with an IMU gap of 0.9 s", plane, navigation.Imu, lambda _: None, 40.0, 40.9),
+    ("in a drive with that gap", car, navigation.Imu, lambda _: None, 40.0, 40.9),
+    ("as the fixes jump by 4 m", car, navigation.Fix, lambda r: r._replace(latitude=r.latitude + 4e-5), 40.0),
+)
+# The longest first, so that the cores end together.
+COMMANDS = {
+    "`calibrate`": "calibrate -o p.yaml",
+    "`replay --smooth --csv`": "replay --smooth --csv t.csv",
+    "`replay --csv`": "replay --csv t.csv",
+}
+
+Row = tuple[str, str, str, str]
 
 
 def unpack_release(folder: Path) -> ModuleType:
@@ -57,7 +72,7 @@ def literal_cost(count: int = 1000) -> float:
 
 
 def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarray:
-    """ms for each second of readings. The versions take turns, to meet the same load."""
+    """Seconds of CPU. The versions take turns, to meet the same load."""
     runs = [(module.Navigator(module.Settings(settings)), readings) for module, readings in streams.items()]
     seconds = np.zeros(len(runs))
     for first in range(0, len(runs[0][1]), TURN):
@@ -66,13 +81,13 @@ def navigator_costs(streams: dict[ModuleType, list], settings: dict) -> np.ndarr
             for reading in turn:
                 navigator.add(reading)
             seconds[index] += time.process_time() - start
-    return seconds * 1e3 / DURATION
+    return seconds
 
 
-def longest_add(module: ModuleType, readings: list) -> float:
+def longest_add(module: ModuleType, readings: list, repeats: int) -> float:
     """In ms. Each call counts with its least time over some runs, which leaves out stalls."""
     least = np.full(len(readings), np.inf)
-    for _ in range(REPEATS):
+    for _ in range(repeats):
         add, seconds = module.Navigator().add, []
         for reading in readings:
             start = time.thread_time()
@@ -82,30 +97,10 @@ def longest_add(module: ModuleType, readings: list) -> float:
     return float(least.max() * 1e3)
 
 
-def replay_costs(commands: list[list], folder: Path) -> list[tuple[float, float]]:
-    """CPU seconds and peak MiB of each whole command. They share one core, and so meet the same load."""
-    core, peaks, seconds = {min(os.sched_getaffinity(0))}, {}, {}
-    for index, command in enumerate(commands):
-        arguments = [*command, "--csv", folder / f"track{index}.csv"]
-        process = subprocess.Popen(arguments, stdout=subprocess.DEVNULL, cwd=folder)
-        os.sched_setaffinity(process.pid, core)
-        peaks[process] = 0.0
-    while running := peaks.keys() - seconds.keys():
-        time.sleep(0.05)
-        for process in running:
-            peak = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2].split()
-            peaks[process] = int(peak[0]) / 1024 if peak else peaks[process]
-            has_ended, status, usage = os.wait4(process.pid, os.WNOHANG)
-            if has_ended:
-                assert status == 0, "replay failed"
-                seconds[process] = usage.ru_utime + usage.ru_stime
-    return [(seconds[process], peak) for process, peak in peaks.items()]
-
-
-def print_row(name: str, pairs: list) -> None:
+def row_of(name: str, pairs: Sequence[Sequence[float]]) -> Row:
     """Each pair is one repeat's figures, now and in the release."""
     (now, then), ratio = np.median(pairs, axis=0), np.median([a / b for a, b in pairs])
-    print(f"{name:48}{now:8.1f}{then:9.1f}{ratio:7.2f}", flush=True)
+    return name, f"{now:.1f}", f"{then:.1f}", f"{ratio:.2f}"
 
 
 def translated(readings: list, release: ModuleType) -> list:
@@ -113,50 +108,57 @@ def translated(readings: list, release: ModuleType) -> list:
     return [kind(*reading[: len(kind._fields)]) for kind, reading in zip(kinds, readings, strict=True)]
 
 
-def compare_longest(release: ModuleType) -> None:
-    for trajectory in (plane, car):
-        simulation = Simulation(trajectory(), 70.0, replace(MEMS, imu_rate=100.0))
-        readings = list(altered(simulation, navigation.Imu, lambda _: None, 40.0, 40.9))
-        pair = (longest_add(navigation, readings), longest_add(release, translated(readings, release)))
-        print_row(f"longest add, {trajectory.__name__}, IMU gap of 0.9 s (ms)", [pair])
-
-
-def compare_navigators(release: ModuleType) -> None:
+def compare_navigators(release: ModuleType, duration: float, repeats: int) -> Iterator[Row]:
     for name, trajectory, sensors, settings in NAVIGATORS:
-        readings = list(Simulation(trajectory(), DURATION, replace(MEMS, **sensors)).readings())
+        readings = list(Simulation(trajectory(), duration, replace(MEMS, **sensors)).readings())
         streams = {navigation: readings, release: translated(readings, release)}
-        print_row(
-            f"navigator, {name} (ms a second)", [navigator_costs(streams, settings) for _ in range(REPEATS)]
-        )
-    print(f"{'the literal step of the paper (µs)':48}{literal_cost():8.1f}")
+        pairs = [navigator_costs(streams, settings) * 1e3 / duration for _ in range(repeats)]
+        yield row_of(f"Navigator, {name}: ms for each second", pairs)
+    yield "The paper's step, written literally: µs", f"{literal_cost():.0f}", "", ""
 
 
-def compare_replays(folder: Path, durations: list[float]) -> None:
-    now = [*COMMAND, "replay"]
-    then = [word.replace("synchronous_ins_ros", "release") for word in now]
-    commands = [now, then, [*now, "--smooth"], [*then, "--smooth"]]
-    for duration in durations:
-        simulation = Simulation(car(circling=0.02), duration, replace(MEMS, imu_rate=200.0))
-        bag = folder / f"bag{duration:.0f}"
-        write_readings(((reading.stamp, reading) for reading in simulation.readings()), bag)
-        repeats = REPEATS if duration < 1000.0 else 1
-        costs = np.array(
-            [replay_costs([[*words, bag] for words in commands], folder) for _ in range(repeats)]
-        )
-        for column, unit in enumerate(("CPU s", "peak MiB")):
-            print_row(f"replay --csv, {duration:.0f} s at 200 Hz ({unit})", list(costs[:, :2, column]))
-            print_row(f"  with --smooth ({unit})", list(costs[:, 2:, column]))
+def compare_longest(release: ModuleType, repeats: int) -> Iterator[Row]:
+    """Each run has the set-up's fits, and the last has a diagnosis."""
+    for name, trajectory, *trouble in TROUBLES:
+        readings = list(altered(Simulation(trajectory(), 60.0, replace(MEMS, imu_rate=100.0)), *trouble))
+        pair = [
+            longest_add(navigation, readings, repeats),
+            longest_add(release, translated(readings, release), repeats),
+        ]
+        yield row_of(f"The longest `Navigator.add`, {name}: ms", [pair])
+
+
+def compare_commands(folder: Path, duration: float, repeats: int) -> Iterator[Row]:
+    simulation = Simulation(car(circling=0.02), duration, replace(MEMS, imu_rate=200.0))
+    bag = bag_of(simulation.readings(), folder / "bag")
+    programs = [COMMAND, [word.replace("synchronous_ins_ros", "release") for word in COMMAND]]
+    runs = [
+        (name, [[*program, *words.split(), bag] for program in programs])
+        for name, words in COMMANDS.items()
+        for _ in range(ceil(repeats / 3) if "calibrate" in name else repeats)  # which makes many passes
+    ]
+    path = os.pathsep.join([str(folder), str(ROOT)])
+    costs = costs_of([pair for _, pair in runs], {**os.environ, "PYTHONPATH": path})
+    for name in reversed(COMMANDS):
+        pairs = np.array([pair for (own, _), pair in zip(runs, costs, strict=True) if own == name])
+        yield row_of(f"{name}, {duration:g} s at 200 Hz: s of CPU", pairs[:, :, 0].tolist())
+        yield row_of("Its peak memory: MiB", pairs[:, :, 1].tolist())
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--bags", type=float, nargs="*", default=[360.0, 3600.0], metavar="S")
-    durations = parser.parse_args().bags
+    parser.add_argument("--seconds", type=float, default=600.0, help="of the bag; the navigators get half")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    duration, repeats = arguments.seconds, arguments.repeats
     with tempfile.TemporaryDirectory() as folder:
-        print(f"{'':48}{'now':>8}{RELEASE:>9}{'ratio':>7}")
-        compare_navigators(release := unpack_release(Path(folder)))
-        compare_longest(release)
-        compare_replays(Path(folder), durations)
+        release = unpack_release(Path(folder))
+        rows = chain(
+            compare_navigators(release, duration / 2.0, repeats),
+            compare_longest(release, repeats),
+            compare_commands(Path(folder), duration, repeats),
+        )
+        print_table(("", "Now", RELEASE, "Ratio"), rows)
 
 
 if __name__ == "__main__":

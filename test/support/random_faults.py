@@ -35,7 +35,6 @@ class Trial:
     culprit: str  # a topic; empty for a sound run
     overconfident: float  # share of the time with an error of position, height or yaw beyond 4σ
     accused: set
-    has_remedy: bool
 
     @property
     def is_honest(self):
@@ -65,20 +64,31 @@ def signed_permutation(random):
             return axes
 
 
-def spoiler(simulation, name, kind, random):
-    """A function that puts one fault into a reading, and the fault's size."""
-    _, fields, offset = INPUTS[name]
-    frame, first = LocalFrame(simulation.origin), {}
+def present_inputs(simulation):
+    model = simulation.model
+    optional = {"velocity": model.has_velocity, "compass": model.mag_rate, "wheels": model.wheel_rate}
+    return [name for name in INPUTS if optional.get(name, True)]
+
+
+def draw_size(random, name, kind):
     direction = random.standard_normal(3)
-    size = {
+    return {
         "axes": signed_permutation(random),
         "scale": 10.0 ** random.uniform(-2.0, 2.0),
         "delay": random.uniform(0.05, 0.9),
         "freeze": 0.0,
-        "offset": offset * random.uniform(0.2, 1.5) * direction / np.linalg.norm(direction),
+        "offset": INPUTS[name][2] * random.uniform(0.2, 1.5) * direction / np.linalg.norm(direction),
     }[kind]
 
-    def change(field, vector):
+
+def spoiler(simulation, name, kind, size, ramp=None):
+    """A function that puts one fault into a reading. A "drift" is an offset that grows for `ramp` seconds."""
+    fields, frame, first = INPUTS[name][1], LocalFrame(simulation.origin), {}
+
+    def change(field, vector, stamp):
+        if kind == "drift":
+            share = min((stamp - first.setdefault(field, stamp)) * 1e-9 / ramp, 1.0)
+            return tuple((vector + share * size).tolist())
         if kind == "freeze":
             return first.setdefault(field, vector)
         if kind == "delay":  # of one half of the IMU, which has one stamp
@@ -91,11 +101,11 @@ def spoiler(simulation, name, kind, random):
         if kind == "delay" and name not in ("gyro", "accelerometer"):
             return reading._replace(stamp=reading.stamp + round(size * 1e9))
         if name == "fix":
-            place = frame.to_geodetic(*change("place", frame.to_ned(*reading[1:4])))
+            place = frame.to_geodetic(*change("place", frame.to_ned(*reading[1:4]), reading.stamp))
             return Fix(reading.stamp, *map(float, place), *reading[4:])
-        return reading._replace(**{field: change(field, getattr(reading, field)) for field in fields})
+        return reading._replace(**{f: change(f, getattr(reading, f), reading.stamp) for f in fields})
 
-    return spoil, size
+    return spoil
 
 
 def overconfidence(result, start=JUDGED_FROM):
@@ -116,41 +126,20 @@ def accused_by(result):
     return {finding.culprit for finding in findings if finding.culprit and finding.level is not Level.OK}
 
 
-def run(seed, is_sound, auto_calibrate=False):
-    """Returns the result, the story and the culprit."""
+def trial(seed, is_sound=False):
     random = np.random.default_rng([seed, 12])
     simulation, settings, vehicle = draw_vehicle(random, seed)
-    readings, model, culprit = list(simulation.readings()), simulation.model, ""
-    present = {"velocity": model.has_velocity, "compass": model.mag_rate, "wheels": model.wheel_rate}
-    story = f"{seed}: {vehicle}, fixes of {model.position_noise} m, {[n for n, on in present.items() if on]}"
+    readings, present, culprit = list(simulation.readings()), present_inputs(simulation), ""
+    story = f"{seed}: {vehicle}, fixes of {simulation.model.position_noise} m, {present}"
     if not is_sound:
-        name, kind = random.choice([n for n in INPUTS if present.get(n, True)]), random.choice(KINDS)
+        name, kind = random.choice(present), random.choice(KINDS)
         # Nothing could contradict fixes that are moved from the start, nor show a freeze before any motion.
         is_later = kind == "freeze" or (name == "fix" and kind != "delay") or random.random() < 0.25
         start = random.uniform(35.0, 55.0) if is_later else 0.0
-        spoil, size = spoiler(simulation, name, kind, random)
+        spoil = spoiler(simulation, name, kind, size := draw_size(random, name, kind))
         readings = list(altered(simulation, INPUTS[name][0], spoil, start, readings=readings))
         readings.sort(key=lambda reading: reading.stamp)
         culprit = TOPICS[INPUTS[name][0]]
         story += f"; {name} {kind} {np.round(size, 2).tolist()} from {start:.0f} s"
-    return navigate(simulation, {**settings, "auto_calibrate": auto_calibrate}, readings), story, culprit
-
-
-def trial(seed, is_sound=False):
-    result, story, culprit = run(seed, is_sound)
-    has_remedy = any(finding.remedy for finding in result.navigator.health.findings.values())
-    return Trial(story, culprit, overconfidence(result), accused_by(result), has_remedy)
-
-
-def is_cured(seed):
-    """Whether auto_calibrate leaves the last 15 s within 1.5 times the sound run's errors, and a margin."""
-    sizes = []
-    for is_sound in (False, True):
-        result = run(seed, is_sound, auto_calibrate=not is_sound)[0]
-        if not result.solutions:
-            return False
-        errors = result.errors.between(result.simulation.duration - 15.0)
-        if not len(errors.time):
-            return False
-        sizes.append(np.sqrt([np.mean(errors.position**2), np.mean(errors.attitude_deg**2)]))
-    return bool((sizes[0] <= 1.5 * sizes[1] + (0.05, 0.5)).all())
+    result = navigate(simulation, {**settings, "auto_calibrate": False}, readings)
+    return Trial(story, culprit, overconfidence(result), accused_by(result))
