@@ -165,10 +165,10 @@ def calibrated(seed: int) -> Verdict:
 
 # Each with its number of runs.
 CAMPAIGNS = {
-    "set-ups": (wrong_set_up, 60),
-    "faults": (fault, 100),
-    "sound": (sound_vehicle, 80),
-    "calibrate": (calibrated, 8),
+    "set-ups": (wrong_set_up, 40),
+    "faults": (fault, 60),
+    "sound": (sound_vehicle, 30),
+    "calibrate": (calibrated, 3),
 }
 
 

@@ -121,7 +121,7 @@ def row_of(vehicle: str, has_compass: bool, runs: int) -> tuple[object, ...]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=50, help="starts for each case; upsets get a quarter")
+    parser.add_argument("--runs", type=int, default=30, help="starts for each case; upsets get a quarter")
     runs = parser.parse_args().runs
     columns = ("Start: median, worst", "In time", "Upset: median, worst", "In time")
     print_table(

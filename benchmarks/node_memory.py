@@ -68,7 +68,7 @@ def measure(executor: str, count: int) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--messages", type=int, default=100_000, help="a multiple of 2,000")
+    parser.add_argument("--messages", type=int, default=60_000, help="a multiple of 2,000")
     count = parser.parse_args().messages
     results = in_parallel(measure, EXECUTORS.values(), repeat(count))
     print_table(

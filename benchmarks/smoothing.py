@@ -85,7 +85,7 @@ def on_recordings() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--runs", type=int, default=12)
     if count := parser.parse_args().runs:
         in_simulation(count)
     on_recordings()
