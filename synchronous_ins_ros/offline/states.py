@@ -12,7 +12,7 @@ from ..navigation.frames.earth import LocalFrame
 from ..navigation.frames.mounting import Pose
 from ..observer.vectors import Array, as_array, as_rows
 
-BATCH = 1024  # solutions
+BATCH = 512  # solutions
 HOLE = 0.5  # s without a row, which is a break in the track
 _CLOCK_SET = 120.0  # s; the navigator counts no time for a longer leap of the stamps
 _BY_ROW = ("microseconds", "elapsed", "position", "velocity", "attitude", "angular_rate", "shared")
