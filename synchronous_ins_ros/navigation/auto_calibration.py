@@ -13,6 +13,7 @@ from .faults import LEAST_ASKEW, Fault
 from .frames.conventions import euler_of
 from .frames.mounting import pose_from_settings
 from .health import Health, Level, spelt
+from .past import SPAN
 from .sensors.source import Vehicle
 
 _SAME = 0.03  # of a value
@@ -45,6 +46,8 @@ class AutoCalibration:
         values = {}
         for fault in faults:
             health.withdraw(fault.key)
+            if fault.spoils:
+                health.withdraw_inferences(since=health.time - SPAN)
             for name, value in fault.remedy.items():
                 value = parse(name, spelt(value), settings["sources"])
                 present = settings[name]

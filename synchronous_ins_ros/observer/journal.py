@@ -64,7 +64,10 @@ class Composition:
     """The operations so far, as one step."""
 
     def __init__(self, entry: "Entry") -> None:
-        self._entry = entry
+        # Not the entry itself, or each would keep the other alive until the cycle collector ran.
+        self._operations = entry.operations
+        self._walks = entry.walks
+        self._rates = entry.rates
         self._count = 0
         size = len(entry.walks)
         self._values = np.zeros(size)
@@ -79,7 +82,7 @@ class Composition:
         self._readings: list[tuple[Array, Array, Array]] = [(np.zeros((0, size)), np.zeros(0), np.zeros(0))]
 
     def catch_up(self) -> None:
-        operations = self._entry.operations
+        operations = self._operations
         for operation in operations[self._count :]:
             match operation:
                 case Transition(change, noise, duration):
@@ -110,10 +113,10 @@ class Composition:
         transition = np.eye(len(self.kept))
         moved = self.moved.copy()
         transition[:CORE] = self.core
-        for rows, rate in self._entry.rates:  # the estimate itself lets no parameter move at its rate
+        for rows, rate in self._rates:  # the estimate itself lets no parameter move at its rate
             transition[rows, rate] = self.duration * np.eye(rate.stop - rate.start)
             moved[rows] -= self.duration * self._values[rate]
-        noise = np.diag(self._entry.walks * self.duration)
+        noise = np.diag(self._walks * self.duration)
         noise[:CORE, :CORE] += self.noise
         return transition, noise, moved
 
@@ -137,7 +140,7 @@ class Composition:
         jacobian = own.dot(self.core)
         jacobian[:, CORE:count] += rows[:, CORE:]
         residual = rows.dot(self.moved[:count]) + reading.residual
-        for moving, rate in self._entry.rates:
+        for moving, rate in self._rates:
             if jacobian[:, moving].any():
                 jacobian[:, rate] += self.duration * jacobian[:, moving]
                 residual -= self.duration * jacobian[:, moving].dot(self._values[rate])

@@ -1,6 +1,7 @@
 """~/ready: whether the pose is good enough to drive on."""
 
 from math import sqrt
+from time import monotonic
 
 from rclpy.node import Node
 from std_msgs.msg import Bool
@@ -12,7 +13,7 @@ from .runtime import LATEST
 
 PERIOD = 0.1  # s of wall time
 _STALE_AFTER = 3  # periods without a new pose
-_REPEAT_AFTER = 10  # periods, so that a listener can tell that the node has died
+_REPEAT_AFTER = 0.45  # s, so that a listener can tell that the node has died. A busy one skips periods
 
 
 def horizontal_sigma(solution: Solution) -> float:
@@ -23,7 +24,8 @@ class Ready:
     def __init__(self, node: Node, navigator: Navigator) -> None:
         self._navigator = navigator
         self._publisher = node.create_publisher(Bool, "~/ready", LATEST)
-        self._stamp = self._stale_for = self._silent_for = 0
+        self._stamp = self._stale_for = 0
+        self._published = monotonic()
         self.objection = self._objection(None)  # empty while it is ready
         self._publisher.publish(Bool(data=False))
 
@@ -34,9 +36,10 @@ class Ready:
         self._stamp = stamp
         was_ready, self.objection = not self.objection, self._objection(solution)
         is_ready = not self.objection
-        self._silent_for += 1
-        if is_ready != was_ready or self._silent_for >= _REPEAT_AFTER:
-            self._silent_for = 0
+        if (
+            is_ready != was_ready or monotonic() - self._published > _REPEAT_AFTER
+        ):
+            self._published = monotonic()
             self._publisher.publish(Bool(data=is_ready))
 
     def _objection(self, solution: Solution | None) -> str:

@@ -1,4 +1,5 @@
 import numpy as np
+import pymap3d
 import pytest
 from simulated import mems, navigate
 
@@ -58,3 +59,10 @@ def test_a_given_reference_replaces_the_model():
         navigate(simulation, {"mag.reference": (north * 1e6, east * 1e6, down * 1e6)}).worst(15.0)[0] < 10.0
     )
     assert navigate(simulation, {"mag.reference": (-north, -east, down)}).worst(15.0)[0] > 170.0
+
+
+@pytest.mark.parametrize("origin", [(48.1, 11.6, 560.0), (-89.99, 179.9, 2800.0), (0.01, -70.0, -400.0)])
+def test_geodetic_places_agree_with_pymap3d(origin):
+    places = np.random.default_rng(0).uniform(-1.0, 1.0, (200, 3)) * (3e5, 3e5, 5e4)
+    found = LocalFrame(origin).to_geodetic(*places.T)
+    assert abs(np.column_stack(pymap3d.geodetic2ned(*found, *origin)) - places).max() < 1e-3

@@ -133,14 +133,14 @@ def test_the_fit_cures_a_lidars_scale():
     assert navigator.applied == {"lidar.scale": pytest.approx(2.0, rel=0.02)}
 
 
-@pytest.mark.long
-def test_the_checks_name_a_further_twist_and_its_own_parameter():
+def test_a_further_twist_in_another_unit_is_cured_and_not_blamed_for_slipping():
     drive = mems(car(1.0, wait=2.0), 45.0, wheel_rate=10.0, wheel_scale=3.6, **BARE)
     readings = [
         FromSource(r.stamp, "radar", r) if isinstance(r, WheelOdometry) else r for r in drive.readings()
     ]
-    finding = navigate(drive, source("radar", "twist"), readings).navigator.health.findings["radar/scale"]
-    assert finding.remedy == {"radar.scale": pytest.approx(1.0 / 3.6, rel=0.02)}
+    navigator = navigate(drive, source("radar", "twist"), readings).navigator
+    assert navigator.settings["radar.scale"] == pytest.approx(1.0 / 3.6, rel=0.02)
+    assert set(navigator.health.findings) == {"calibrated/radar.scale"}
 
 
 def test_a_reading_of_a_source_that_is_not_listed_is_refused():

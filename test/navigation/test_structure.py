@@ -1,5 +1,6 @@
 """Data flows one way: a source changes only itself, and the output changes nothing."""
 
+import gc
 import pickle
 from collections import deque
 from inspect import isgenerator
@@ -105,3 +106,14 @@ def test_the_output_writes_nothing(running):
         [*solution.pose_covariance.flat, *solution.twist_covariance.flat, *solution.geodetic]
     ).all()
     assert estimate_of(navigator) == before
+
+
+def test_navigating_leaves_nothing_for_the_cycle_collector():
+    """It runs rarely, so whatever only it could free would pile up."""
+    navigator = navigate(DRIVE, readings=EARLY[:2000]).navigator
+    navigator._estimator.automatic.diagnosis.bank.reader = lambda *entry: None  # as a smoother does
+    gc.collect()
+    for reading in mems(car(1.0, wait=4.0), 60.0).readings():
+        if reading.stamp > EARLY[2000].stamp:
+            navigator.add(reading)
+    assert gc.collect() < 100

@@ -3,7 +3,7 @@
 from math import cos, dist, radians, sin, sqrt
 from typing import Any
 
-import pymap3d
+import numpy as np
 
 from ...observer.vectors import (
     IDENTITY,
@@ -11,12 +11,14 @@ from ...observer.vectors import (
     Array,
     Matrix,
     Vector,
+    add,
     as_vector,
     multiply,
     rotate,
     scale,
     subtract,
     transpose,
+    unrotate,
 )
 
 _RELEVEL_DISTANCE = 50.0  # m; the vertical turns by 8 µrad over it
@@ -55,6 +57,18 @@ def _earth_centred(latitude: float, longitude: float, altitude: float) -> Vector
     return (across * cos(radians(longitude)), across * sin(radians(longitude)), up)
 
 
+def _geodetic(x: Any, y: Any, z: Any) -> tuple[Any, Any, Any]:
+    """The inverse, by Bowring's formula, which is within a millimetre up to 100 km."""
+    across = np.hypot(x, y)
+    squash = sqrt(1.0 - _ECCENTRICITY_SQUARED)
+    reduced = np.arctan2(z, squash * across)
+    shift = _ECCENTRICITY_SQUARED * _EQUATOR
+    latitude = np.arctan2(z + shift / squash * np.sin(reduced) ** 3, across - shift * np.cos(reduced) ** 3)
+    s = np.sin(latitude)
+    altitude = across * np.cos(latitude) + z * s - _EQUATOR * np.sqrt(1.0 - _ECCENTRICITY_SQUARED * s * s)
+    return np.degrees(latitude), np.degrees(np.arctan2(y, x)), altitude
+
+
 def _ned_axes(latitude: float, longitude: float) -> Matrix:
     """North, east and down as rows, in Earth-centred axes."""
     sp, cp = sin(radians(latitude)), cos(radians(latitude))
@@ -80,7 +94,7 @@ class LocalFrame:
 
     def to_geodetic(self, north: Any, east: Any, down: Any) -> tuple[Any, Any, Any]:
         """Latitude, longitude and altitude of floats, or of arrays."""
-        return pymap3d.ned2geodetic(north, east, down, *self.origin)
+        return _geodetic(*add(self._centred, unrotate(self._axes, (north, east, down))))
 
     def follow(self, position: Vector) -> None:
         """Bring `level` and `gravity` up to date for the vehicle's position."""

@@ -113,5 +113,7 @@ class Inbox:
             f"stamps are {abs(offset):.1f} s {'ahead of' if offset > 0 else 'behind'} the IMU's, so the two "
             "are on different clocks. Synchronise them, or stamp messages as they arrive."
         )
+        if offset > 0:
+            text += " An overloaded computer, on which the IMU's messages queue up, looks the same."
         self._health.blame(self._topic, "clock", text, Level.ERROR, remedy=ON_ARRIVAL)
         return True

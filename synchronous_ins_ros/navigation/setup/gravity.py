@@ -98,8 +98,7 @@ def posture(tilt: float) -> str:
 def _posture_fault(tilt: float, is_certain: bool) -> Fault:
     text = f"gravity is {degrees(tilt):.0f}° from base_link's vertical, so the IMU is {posture(tilt)}"
     advice = (
-        "Some turns on the ground will show its mounting. "
-        "For a vehicle that does not roll, give imu.rotation."
+        "Driving on the ground will show its mounting. For a vehicle that does not roll, give imu.rotation."
     )
     is_plain = tilt > _ON_ITS_SIDE
     yaw = UNKNOWN_ANGLE if is_plain else tilt
