@@ -36,9 +36,7 @@ class Ready:
         self._stamp = stamp
         was_ready, self.objection = not self.objection, self._objection(solution)
         is_ready = not self.objection
-        if (
-            is_ready != was_ready or monotonic() - self._published > _REPEAT_AFTER
-        ):
+        if is_ready != was_ready or monotonic() - self._published > _REPEAT_AFTER:
             self._published = monotonic()
             self._publisher.publish(Bool(data=is_ready))
 

@@ -4,9 +4,10 @@ from math import inf, isclose
 
 import numpy as np
 
+from ...observer.heading import UNKNOWN
 from ...observer.increment import integrate
 from ...observer.state import State
-from ...observer.vectors import ZERO, Array, as_matrix, as_vector
+from ...observer.vectors import ZERO, as_matrix, as_vector
 from ..estimation.requests import FittedState
 from ..estimation.view import Estimate
 from ..past import IMU, INPUTS, SPAN
@@ -16,7 +17,7 @@ from .candidates import AS_GIVEN, UPRIGHT, screen
 from .explanation import NARROW, is_imu_noisy
 from .fit import Fit
 from .record import Record
-from .window import Work
+from .window import Given, Work
 
 _FIRST_FIT = 2.0  # s of motion
 _SOONEST = 1.0  # s of motion between fits
@@ -54,21 +55,21 @@ class HeadingSearch:
             return self._carried(fit)
         if since < now and moved >= self._due and not self.work:
             self._due = moved + max(_GROWTH * min(moved - self._start, SPAN), _SOONEST)
-            self.work = self._fit(since, *estimate.trusted_biases(), estimate.is_set_up_in_doubt)
+            patience = _PATIENCE if estimate.heading is UNKNOWN else 2.0 * _PATIENCE  # there is then no hurry
+            given = self._record.given(*estimate.trusted_biases())
+            self.work = self._fit(since, given, patience, estimate.is_set_up_in_doubt)
         return None
 
-    def _fit(self, since: float, biases: Array, sigmas: Array, is_set_up_in_doubt: bool) -> Work[None]:
+    def _fit(self, since: float, given: Given, patience: float, is_set_up_in_doubt: bool) -> Work[None]:
         record = self._record
-        window = record.window(
-            max(since, self._spoilt_until), record.given(biases, sigmas), doubts_wheels=True
-        )
+        window = record.window(max(since, self._spoilt_until), given, doubts_wheels=True)
         if not window or not (starts := (yield from screen(window, [[UPRIGHT]]))):
             return
         start = next(start for start in starts if start.candidate.accel > 0.0)._replace(candidate=AS_GIVEN)
         rolls = window.has_wheels or record.vehicle.settings["use_ground_constraint"]
         fit = Fit(window, start, trusts_mounting=rolls and not is_set_up_in_doubt)
         spacing = window.duration / window.fixes.counts.sum()
-        needed = _WIDE if window.motion > max(_PATIENCE, _FEWEST_STEPS * spacing) else NARROW
+        needed = _WIDE if window.motion > max(patience, _FEWEST_STEPS * spacing) else NARROW
         yield from fit.refine(needed_sigma=needed)
         if fit.heading_sigma < needed and not is_imu_noisy(fit):
             self._found = fit
