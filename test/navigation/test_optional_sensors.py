@@ -232,6 +232,21 @@ def test_the_barometer_does_not_hold_the_height_against_fixes_that_moved(altitud
     assert result.solutions[-1].position[2] == pytest.approx(down - altitude if end > 60.0 else down, abs=1.5)
 
 
+def test_a_barometers_noise_at_rest_says_nothing_of_its_scale():
+    simulation = mems(car(1.0, wait=40.0), 35.0, pressure_rate=20.0)
+    _, factor = navigate(simulation, {"use_pressure": True}).navigator.calibration["pressure_height"]
+    assert abs(factor) < 0.02
+
+
+def test_a_barometer_follows_the_height_that_the_fixes_give_at_last():
+    simulation = mems(car(1.0), 30.0, pressure_rate=10.0)
+    readings = altered(simulation, Fix, lambda fix: fix._replace(altitude=np.nan), end=15.0)
+    result = navigate(simulation, {"use_pressure": True}, readings)
+    fix = [reading for reading in simulation.readings() if isinstance(reading, Fix)][-1]
+    assert result.solutions[-1].geodetic[2] == pytest.approx(fix.altitude, abs=3.0)
+    assert result.record("pressure").residual < 2.0
+
+
 def test_dead_encoders_are_named_and_left_out():
     simulation = mems(car(1.0), 70.0, wheel_rate=20.0)
     result = navigate(

@@ -125,3 +125,15 @@ def test_a_poses_six_axes_survive_its_message():
 def test_a_dvls_variance_says_whether_it_has_the_bottom(variance, has_bottom):
     reading = read_dvl(write_wheels(WheelOdometry(1, (1.0, 0.2, 0.3), variance), make))
     assert (reading.velocity == (1.0, 0.2, 0.3)) == has_bottom
+
+
+def test_a_dvls_noise_says_nothing_of_its_scale():
+    sways = Trajectory(
+        lambda t: LANES._velocity(t) + 0.04 * np.outer(_ramp(t, 4.0, 3.0) * np.sin(1.3 * t), (1.0, 1.0, 0.0)),
+        LANES._euler,
+    )
+    simulation = mems(sways, 200.0, imu_rate=25.0)
+    readings = in_order(without_gnss(simulation), named("dvl", dvl_twists(simulation)))
+    settings = {**source("dvl", "dvl"), "wait_for_fix": False, "origin": simulation.origin}
+    (error,) = navigate(simulation, settings, readings).navigator.calibration["dvl_scale"]
+    assert abs(error) < 0.01

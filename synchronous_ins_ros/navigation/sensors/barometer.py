@@ -87,7 +87,7 @@ class Barometer(Source[Pressure]):
         if not estimate.has(self._errors):
             yield self._begin(height, estimated)
         offset, factor = estimate.value(self._errors)
-        climb = height - self._first_height
+        climb = estimated - self._first_height  # with the reading's noise in it, the scale would shrink
         residual = height + offset + factor * climb - estimated
 
         noise = sigma**2
@@ -111,6 +111,6 @@ class Barometer(Source[Pressure]):
         return [self._begin(height, float(estimate.frame.to_geodetic(*epoch.position)[2]))]
 
     def _begin(self, height: float, estimated: float) -> Request:
-        self._first_height = height
+        self._first_height = estimated
         sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
         return NewParameter(self._errors, Parameter([estimated - height, 0.0], sigmas))

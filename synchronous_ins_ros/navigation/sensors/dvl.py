@@ -17,6 +17,7 @@ from .wheels import Wheels
 
 _MISALIGNMENT = 0.015  # rad, 1σ, about each axis
 _LEAST_NOISE = 0.01  # m/s, 1σ
+_SWAY = 0.05  # m/s, 1σ: a change of velocity that is too small for the IMU to show a scale by
 
 
 class Dvl(Wheels):
@@ -51,7 +52,7 @@ class Dvl(Wheels):
         velocity = scale(measured, 1.0 + estimate.value(self.scale_name)[0])
         velocity = subtract(velocity, cross(velocity, as_vector(estimate.value(misalignment))))
         b = subtract(cross(epoch.angular_rate, mounting.translation), velocity)
-        travel = rotate(epoch.attitude, self._without_jitter(measured, variance**0.5))
+        travel = rotate(epoch.attitude, self._without_jitter(measured, max(variance**0.5, _SWAY)))
         sensitivities: dict[str, Sequence[float]] = {
             self.scale_name: scale(travel, -1.0),
             misalignment: transpose(crossed(travel, epoch.attitude)),
