@@ -138,7 +138,7 @@ class Supervisor:
         )
         self.past.rescale(IMU, np.r_[gyro, accel, abs(gyro).max(), abs(accel).max()])
         for source in self._inputs.sources:
-            if source.role is Role.SPEED:
+            if source.role is Role.SPEED and source.key("scale") in before:
                 self.past.rescale(
                     source.topic, np.full(2, source.setting("scale") / before[source.key("scale")])
                 )

@@ -5,6 +5,7 @@ from math import radians
 import numpy as np
 import pytest
 from random_faults import overconfidence
+from scipy.signal import lfilter
 from simulated import altered, mems, navigate
 from sound_vehicles import draw, drive, rise
 
@@ -252,3 +253,23 @@ def test_a_correction_of_the_speed_does_not_pass_for_evidence_on_the_delay(seed)
     (delay,) = result.navigator.calibration["gnss_delay"]
     assert abs(delay - drive.model.delay) < 2.0 * result.navigator.sigma_of("gnss_delay") < 0.04
     assert result.worst(40.0)[1] < 0.35
+
+
+@pytest.mark.parametrize("correlation_time", [30.0, 100.0])
+def test_smooth_fixes_that_wander_within_their_stated_error_raise_no_alarm(correlation_time):
+    simulation = mems(car(1.0), 120.0, mag_rate=0.0, position_noise=1e-3)
+    kept = np.exp(-0.2 / correlation_time)
+    kicks = np.random.default_rng(1).normal(0.0, 0.7 * np.sqrt(1.0 - kept**2), (610, 2))
+    errors = iter(lfilter([1.0], [1.0, -kept], kicks, axis=0).tolist())
+
+    def wandering(fix):
+        north, east = next(errors)
+        return fix._replace(
+            latitude=fix.latitude + north / 111e3,
+            longitude=fix.longitude + east / (111e3 * np.cos(np.radians(fix.latitude))),
+            horizontal_variance=0.7**2,
+            vertical_variance=1.4**2,
+        )
+
+    result = navigate(simulation, readings=altered(simulation, Fix, wandering))
+    assert result.navigator.health.degraded < 12.0

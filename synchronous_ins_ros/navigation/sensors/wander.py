@@ -18,10 +18,9 @@ from .noise import Noise, Scatter
 from .source import Requests
 
 _CORRELATION_TIME = 600.0  # s: the satellites and the ionosphere change over minutes
-WANDER_TIME = 60.0  # s over which the slow error of a moving receiver changes
-_EXCESS_TIME = 30.0  # s over which a wander beyond the stated one changes
-_MOST_EXCESS = 2.0**2  # times the stated variance; more is a fault
-_FADE_PERIOD = 0.9  # s
+_MOVING_TIME = 60.0  # s over which the slow error of a moving receiver changes
+QUICK_TIME = 30.0  # s, of the wander that a fit can see
+_MOST_QUICK = 2.0**2  # times the stated variance; more is a fault
 _BENDS = 120  # the median of fewer often falls below the margin by chance
 _FIRST_SCATTER = 0.02  # of the stated variance, until it has been measured
 _LEAST_WHITE = 0.00225  # of the stated variance
@@ -68,8 +67,8 @@ class Wander:
         """Until the scatter shows, the stated error may be all white, as it may be all slow."""
         return 1.0 - self.share if self.noise.is_known else 1.0
 
-    def follow(self, horizontal: float, vertical: float, excess: float, estimate: Estimate) -> Requests:
-        """Keep β up to date with the stated variances. `excess` is a quicker wander's, over those."""
+    def follow(self, horizontal: float, vertical: float, quick: float, estimate: Estimate) -> Requests:
+        """Keep β up to date with the stated variances. `quick` is the share that a fit has seen wander."""
         # With nothing else to show how fast it changes, it is taken to change as fast as it may.
         is_alone = not estimate.has_second_source_of_motion
         scatter = self.noise.variance / horizontal if self.noise.is_known else _FIRST_SCATTER
@@ -83,17 +82,16 @@ class Wander:
         self.is_in_use = bool(share) or (is_same and self.is_in_use)
         step = abs(log(horizontal / self._last_stated))
         self._last_stated = horizontal
-        is_step = step > log(_STEP)
-        elapsed = estimate.time - self._time
-        if is_same and ((elapsed < _FADE_PERIOD and not is_step) or not self.is_in_use):
+        if is_same and not self.is_in_use:
             return
+        elapsed = estimate.time - self._time
         self._time = estimate.time
-        slow = share * min(max(excess, 1.0), _MOST_EXCESS) * np.array([horizontal, horizontal, vertical])
+        slow = share * min(max(quick, 1.0), _MOST_QUICK) * np.array([horizontal, horizontal, vertical])
         # A receiver that has done far better has something in its way, and that changes fast.
-        is_quick = is_alone or self._usual > _FALLBACK * self._best
-        fading = elapsed / (WANDER_TIME if is_quick else _CORRELATION_TIME)
-        fading += elapsed * min(excess, 1.0) / _EXCESS_TIME
-        if is_step:  # part of its error has come or gone
+        is_hampered = self._usual > _FALLBACK * self._best
+        rate = 1.0 / (_MOVING_TIME if is_hampered or is_alone else _CORRELATION_TIME)
+        fading = elapsed * max(rate, min(quick, 1.0) / QUICK_TIME)
+        if step > log(_STEP):  # part of its error has come or gone
             fading += 0.5 * step
         if not is_same:
             parameter = Parameter.zeros(3, slow**0.5)

@@ -27,6 +27,7 @@ from ...observer.stacks import (
     units,
 )
 from ...observer.vectors import Array, Vector, scale
+from ..sensors.wander import QUICK_TIME
 from .window import Window, Work
 
 STANDARD_GRAVITY = 9.80665  # m/s²
@@ -60,7 +61,6 @@ _GYRO_ERROR = 3e-3  # rad/√s, likewise
 _NUISANCES = np.array([1.0, 0.01, 0.1, 0.02])  # the signal; 1σ of the yaw's drift and of the two biases
 _VAGUE = 1e4  # m², and m²/s², of the first place and velocity
 _LEAST_MISFIT = 0.2  # for each fix, where 2 is due
-WANDER_TIME = 30.0  # s, of the slow error of the fixes
 SCATTER_SHARE = 0.2  # of the σ that they state, as is usual
 WANDER_SHARE = 0.4  # likewise
 _LEAST_BEND = 1e-4  # of the chords' squares
@@ -198,7 +198,7 @@ def _whitener(fixes: Array, dt: float) -> Array:
     since = np.maximum(times[:, None] - np.arange(0.5 * dt, times[-1], dt), 0.0)
     tilted = 0.5 * STANDARD_GRAVITY * _GYRO_ERROR * since**2
     covariance = np.diag(white**2) + np.outer(wander, wander) * np.exp(
-        -abs(times[:, None] - times) / WANDER_TIME
+        -abs(times[:, None] - times) / QUICK_TIME
     )
     covariance += _VAGUE * (1.0 + np.outer(times, times)) + 0.1 * np.outer(times, times) ** 2
     covariance += dt * (_ACCEL_ERROR**2 * since @ since.T + tilted @ tilted.T)

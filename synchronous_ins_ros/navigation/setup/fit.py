@@ -27,8 +27,9 @@ from ...observer.stacks import (
 )
 from ...observer.vectors import Array
 from ..sensors.current import current_sigma
+from ..sensors.wander import QUICK_TIME
 from . import model
-from .candidates import SCATTER_SHARE, WANDER_SHARE, WANDER_TIME, Start, fix_errors
+from .candidates import SCATTER_SHARE, WANDER_SHARE, Start, fix_errors
 from .model import Linearisation, Path
 from .vertical import vertical_of
 from .window import Window, Work
@@ -232,7 +233,7 @@ class Fit:
         window = self.window
         spans = self.window.spans
         kept = np.ones((spans, model.SIZE))
-        kept[:, model.WANDER] = exp(-window.duration / spans / WANDER_TIME)
+        kept[:, model.WANDER] = exp(-window.duration / spans / QUICK_TIME)
         kept[:, model.SLIP] = exp(-window.duration / spans / _SLIP_TIME)
         # When a receiver states another accuracy, part of its error has come or gone.
         read = np.flatnonzero(window.fixes.counts)
@@ -341,9 +342,9 @@ class Fit:
         return sqrt(self.noises[GYRO]), sqrt(self.noises[ACCEL])
 
     @property
-    def excess_wander(self) -> float:
-        """The variance of the fixes' wander beyond the usual, over the variance that they state."""
-        return WANDER_SHARE**2 * max(float(self.noises[WANDER]) - 1.0, 0.0)
+    def wander(self) -> float:
+        """The variance of the fixes' wander, over the variance that they state."""
+        return WANDER_SHARE**2 * float(self.noises[WANDER])
 
     @property
     def fix_noise(self) -> float:

@@ -197,7 +197,7 @@ class Verdict:
         size = self._fit.wheel_scale
         sigma = self._fit.sigma(model.WHEEL_SCALE)
         is_scaled = abs(log(size)) > _LEAST_SCALE_ERROR + _SIGNIFICANT * sigma
-        if not (is_scaled or self._sense < 0.0):
+        if not (is_scaled or self._sense < 0.0) or wheels.key("scale") not in self._vehicle.settings:
             return
         text = f"it counts {1.0 / size:.3g} times the distance that the fixes travel" if is_scaled else ""
         factor = size if is_scaled else 1.0
