@@ -13,7 +13,7 @@ from synchronous_ins_ros.navigation.estimation.diagnosis import Diagnosis
 from synchronous_ins_ros.navigation.estimation.frame_choice import FrameChoice
 from synchronous_ins_ros.navigation.health import Phase
 from synchronous_ins_ros.navigation.readings import Role
-from synchronous_ins_ros.simulation.trajectories import car
+from synchronous_ins_ros.simulation.trajectories import car, mower
 
 WHEELS = {"use_wheels": True}
 DEGREES_A_METRE = 1.0 / 111_200.0
@@ -123,3 +123,18 @@ def first_followed(record, onset):
 )
 def test_how_long_an_offset_is_held_to_be_a_fault(state, onset, seconds):
     assert first_followed(AidRecord("gnss/fix", Role.POSITION, **state), onset) == onset + seconds
+
+
+@pytest.mark.parametrize("start", [30.0, 31.0])
+def test_the_end_of_a_burst_in_rare_fixes_does_not_drag_the_estimate(start):
+    simulation = mems(
+        mower(0.8), 40.0, gnss_rate=1.0, wheel_rate=10.0, has_velocity=False, position_noise=0.05
+    )
+
+    def wandering(fix):
+        north = 2.0 * np.sin(simulation.time_of(fix.stamp) / 40.0)
+        north += 15.0 if start < simulation.time_of(fix.stamp) < start + 3.0 else 0.0
+        return fix._replace(latitude=fix.latitude + north * DEGREES_A_METRE, horizontal_variance=9.0)
+
+    solutions = navigate(simulation, WHEELS, altered(simulation, Fix, wandering)).solutions[-600:]
+    assert abs(np.diff([solution.position for solution in solutions], axis=0)).max() < 0.5

@@ -22,6 +22,7 @@ _KEPT = 4  # hypotheses
 _MARGIN = 8.0  # nats behind the best, within which one is kept
 _TRIED = 3  # events for each that is expanded
 _ENTRIES_AT_ONCE = 3
+_ENTRIES_TO_EXPLAIN = 4  # about a second, in which a diagnosis finds the cause of a reading that is far off
 _SOONEST = 0.5  # s from one diagnosis to the next; it doubles while they find nothing
 _LATEST = 8.0  # s, up to which it does
 _BUDGET = 160.0  # steps of work for each second, on average
@@ -65,7 +66,8 @@ class Bank:
             self._pause = _SOONEST
         self._is_ahead |= self.best is not before or bool(self.best.open_events())
         # A reading that nothing explains yet has dragged every hypothesis, and the estimate has refused it.
-        if not self._is_ahead or self.best.last.misfit > HARD_GATE:
+        recent = islice(reversed(self.best.records.values()), _ENTRIES_TO_EXPLAIN)
+        if not self._is_ahead or any(record.misfit > HARD_GATE for record in recent):
             return False
         self._is_ahead = False
         return True

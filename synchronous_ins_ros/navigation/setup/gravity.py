@@ -98,7 +98,8 @@ def posture(tilt: float) -> str:
 def _posture_fault(tilt: float, is_certain: bool) -> Fault:
     text = f"gravity is {degrees(tilt):.0f}° from base_link's vertical, so the IMU is {posture(tilt)}"
     advice = (
-        "Driving on the ground will show its mounting. For a vehicle that does not roll, give imu.rotation."
+        "Driving on the ground will show its mounting, though a slow robot with a cheap receiver needs "
+        "wheels or a GNSS velocity for that. For a vehicle that does not roll, give imu.rotation."
     )
     is_plain = tilt > _ON_ITS_SIDE
     yaw = UNKNOWN_ANGLE if is_plain else tilt
