@@ -6,6 +6,7 @@ from random_faults import accused_by, overconfidence
 from simulated import altered, mems, navigate
 
 from synchronous_ins_ros.navigation import Fix, Imu, Velocity, WheelOdometry
+from synchronous_ins_ros.navigation.changes.bank import Bank
 from synchronous_ins_ros.navigation.changes.hypothesis import Hypothesis
 from synchronous_ins_ros.navigation.changes.ratios import likely_events
 from synchronous_ins_ros.navigation.estimation.aid_records import AidRecord
@@ -13,7 +14,9 @@ from synchronous_ins_ros.navigation.estimation.diagnosis import Diagnosis
 from synchronous_ins_ros.navigation.estimation.frame_choice import FrameChoice
 from synchronous_ins_ros.navigation.health import Phase
 from synchronous_ins_ros.navigation.readings import Role
-from synchronous_ins_ros.simulation.trajectories import car, mower
+from synchronous_ins_ros.observer.journal import Entry, Reading
+from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
+from synchronous_ins_ros.simulation.trajectories import car
 
 WHEELS = {"use_wheels": True}
 DEGREES_A_METRE = 1.0 / 111_200.0
@@ -125,16 +128,17 @@ def test_how_long_an_offset_is_held_to_be_a_fault(state, onset, seconds):
     assert first_followed(AidRecord("gnss/fix", Role.POSITION, **state), onset) == onset + seconds
 
 
-@pytest.mark.parametrize("start", [30.0, 31.0])
-def test_the_end_of_a_burst_in_rare_fixes_does_not_drag_the_estimate(start):
-    simulation = mems(
-        mower(0.8), 40.0, gnss_rate=1.0, wheel_rate=10.0, has_velocity=False, position_noise=0.05
-    )
+def test_no_hypothesis_is_followed_for_a_second_after_a_reading_that_it_does_not_explain():
+    def entry(number, miss):
+        reading = Reading(np.eye(9)[:, 6:], IDENTITY, (1.0, 1.0, 1.0), (miss, 0.0, 0.0))
+        operations = [reading] if miss else []
+        sealed = Entry(0.3 * number, np.eye(9), np.zeros(9), (ZERO, ZERO), not number, operations)
+        sealed.walks, sealed.rates = np.zeros(9), []
+        return sealed
 
-    def wandering(fix):
-        north = 2.0 * np.sin(simulation.time_of(fix.stamp) / 40.0)
-        north += 15.0 if start < simulation.time_of(fix.stamp) < start + 3.0 else 0.0
-        return fix._replace(latitude=fix.latitude + north * DEGREES_A_METRE, horizontal_variance=9.0)
-
-    solutions = navigate(simulation, WHEELS, altered(simulation, Fix, wandering)).solutions[-600:]
-    assert abs(np.diff([solution.position for solution in solutions], axis=0)).max() < 0.5
+    bank = Bank()
+    bank.reader = lambda *left: None  # so that it weighs every entry
+    bank.add(entry(0, 0.1))
+    bank._is_ahead = True
+    follows = [bank.add(entry(number, miss)) for number, miss in enumerate([15.0, 0.0, 0.0, 0.0, 0.0], 1)]
+    assert follows == [False, False, False, False, True]
