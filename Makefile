@@ -7,7 +7,8 @@ PINS ?=
 # For test-oldest.
 PYTHON_3_10 ?= python3.10
 # The traces hold those libraries to the same numbers, so the longest simulations need not run twice.
-OLDEST_TESTS ?= --brief -m 'not long' $(foreach name,culprits ordinary_vehicles faults_*,'--ignore-glob=*/navigation/test_$(name).py')
+SIMULATIONS := culprits ordinary_vehicles faults_* automatic_gains motion_models slow_robots sound_set_ups optional_sensors
+OLDEST_TESTS ?= --brief -m 'not long' $(foreach name,$(SIMULATIONS),'--ignore-glob=*/navigation/test_$(name).py')
 OLDEST := .venv-oldest
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
 

@@ -246,6 +246,8 @@ class AutomaticLaw(GainLaw):
                 covariance.decay(name, kept, variance)
             case requests.NewParameter(name, _, extra):
                 covariance.renew(name, extra)
+            case requests.GyroBias(value, variances):
+                self.gains.correct_parameter(GYRO_BIAS, value, variances)
             case requests.PositionJump(sigma):
                 self.reset.allow_for_step(0.0, sigma)
 

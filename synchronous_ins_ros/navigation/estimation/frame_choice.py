@@ -34,6 +34,10 @@ class FrameChoice:
         """Whether the present frame was taken only just before then."""
         return self.is_in_doubt and time - self._since < _NEAR
 
+    def note_tumble(self, time: float) -> None:
+        """The IMU has not carried the frame through it, so its claim starts again."""
+        self._since = time
+
     def left_behind(self, time: float) -> Vector:
         """From the old frame to this one, for as long as that matters."""
         if time > self._doubt_ends:

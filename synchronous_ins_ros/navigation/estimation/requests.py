@@ -51,6 +51,13 @@ class PositionJump(NamedTuple):
     shift: Vector = ZERO
 
 
+class GyroBias(NamedTuple):
+    """A direct measurement of it."""
+
+    value: Array
+    variances: Array
+
+
 class FieldSample(NamedTuple):
     """A magnetic field in the IMU's axes, which can tell a slow spin from a gyro's bias."""
 
@@ -100,6 +107,6 @@ class FittedState(NamedTuple):
 
 
 Request = (
-    NewParameter | ParameterDrift | ParameterDecay | HiddenInPosition | NewHeading | PositionJump
+    NewParameter | ParameterDrift | ParameterDecay | HiddenInPosition | NewHeading | PositionJump | GyroBias
     | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | StaysPut
 )  # fmt: skip

@@ -87,6 +87,8 @@ class Reset:
         ):
             self.realign()
         elif has_heading and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
+            if not self.is_in_question:
+                self._diagnosis.frames.note_tumble(strapdown.time)
             self.begin_alignment()
         elif (upset := self._diagnosis.last_upset + _TUMBLE) > self._upset:
             self.begin_alignment()

@@ -3,7 +3,6 @@
 A measurement of one axis is outside the paper's proof, so this needs automatic gains.
 """
 
-from collections.abc import Sequence
 from math import inf
 from typing import Any, ClassVar
 
@@ -17,7 +16,6 @@ from ..changes.table import Change
 from ..estimation.requests import (
     NewParameter,
     ParameterDrift,
-    Request,
 )
 from ..estimation.view import Epoch, Estimate
 from ..frames.earth import standard_height
@@ -27,6 +25,7 @@ from .noise import MotionError
 from .source import Items, Source
 
 _OFFSET_SIGMA = 100.0  # m
+_STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
 _UNNOTICED = 1.0  # m/s of climb
 _PASCALS = (2e3, 1.2e5)
@@ -47,7 +46,7 @@ class Barometer(Source[Pressure]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._first_height = self._last_time = 0.0
+        self._first_height = self._last_residual = self._last_time = 0.0
         self._errors = f"{self.prefix}_height"
         self._in_hectopascals: bool | None = None  # the last reading
         # The port sees part of the dynamic pressure, which as a height is v² / 2g.
@@ -85,7 +84,9 @@ class Barometer(Source[Pressure]):
         port = add_rotated(epoch.position, epoch.attitude, lever)
         estimated = float(estimate.frame.to_geodetic(*port)[2])
         if not estimate.has(self._errors):
-            yield self._begin(height, estimated)
+            self._first_height = estimated
+            sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
+            yield NewParameter(self._errors, Parameter([estimated - height, 0.0], sigmas))
         offset, factor = estimate.value(self._errors)
         climb = estimated - self._first_height  # with the reading's noise in it, the scale would shrink
         residual = height + offset + factor * climb - estimated
@@ -96,7 +97,10 @@ class Barometer(Source[Pressure]):
             self._airflow.add(residual**2 - noise)
         elapsed = estimate.time - self._last_time
         self._last_time = estimate.time
-        yield ParameterDrift(self._errors, np.array([walk**2 * elapsed, 0.0]))
+        step = residual - self._last_residual
+        self._last_residual = residual
+        leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
+        yield ParameterDrift(self._errors, np.array([walk**2 * elapsed + leap, 0.0]))
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
         axes = transpose(estimate.frame.level)
         y = add_scaled(port, down := axes[6:], -residual)
@@ -104,13 +108,3 @@ class Barometer(Source[Pressure]):
         yield Observation(
             (y, lever, 0.0, 1.0), (inf, inf, variance), axes, sensitivities={self._errors: effects}
         )
-
-    def answer_rejection(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> Sequence[Request]:
-        """The height has moved by more than any door or gust does, as when the fixes first give one."""
-        height = self._model(reading, estimate)[0]
-        return [self._begin(height, float(estimate.frame.to_geodetic(*epoch.position)[2]))]
-
-    def _begin(self, height: float, estimated: float) -> Request:
-        self._first_height = estimated
-        sigmas = np.array([_OFFSET_SIGMA, self.scale_sigma])
-        return NewParameter(self._errors, Parameter([estimated - height, 0.0], sigmas))

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from math import pi, remainder, sqrt
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...observer.calibration import GYRO_BIAS, Parameter
 from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
@@ -37,7 +39,7 @@ from ...observer.vectors import (
 )
 from ..changes.table import OFFSET, Change
 from ..estimation.gap import Roll
-from ..estimation.requests import NewParameter, ParameterDrift
+from ..estimation.requests import GyroBias, NewParameter, ParameterDrift
 from ..estimation.view import Epoch, Estimate
 from ..health import UnusableError
 from ..readings import DriftingPose, Role
@@ -60,6 +62,7 @@ _LEVEL = 0.99  # the cosine from its world's vertical to the true one
 _TURNED = 0.1  # rad between its heading and the estimate's, when one of the two has been reset
 _HARDEST = 5.0  # m/s²; a larger change of speed in one step is a jump
 _GENTLE = 0.2  # m/s²; less says nothing of the delay
+_BIAS_STEPS = 10  # whose turns count as one
 _GYRO_SCALE = 0.02  # 1σ
 
 
@@ -101,6 +104,7 @@ class DriftingOdometry(Odometer[Any]):
         self._noises = [Noise(1, first=_FIRST_NOISE**2) for _ in range(3)]
         self._yaw_noise = Noise(1, first=_FIRST_YAW_NOISE**2)
         self._anchor: float | None = None  # from its yaw to the heading, when that was last taken
+        self._turns: list[tuple[float, float, float]] = []  # the duration, the gyro's excess and the turn
 
     @property
     def _variances(self) -> list[float]:
@@ -210,10 +214,13 @@ class DriftingOdometry(Odometer[Any]):
             noise.add(value)
         bias = sqrt(estimate.variance(GYRO_BIAS, down) or 0.0) + _LEAST_NOISE
         usual = self._yaw_variance + (_GYRO_SCALE * norm(turn) + bias * reading.duration) ** 2
-        is_level = dot(rotate(rotation, reading.attitude[6:]), down) > _LEVEL
-        if outcome.is_rejected or excess**2 > 25.0 * usual or estimate.heading is UNKNOWN or not is_level:
+        if outcome.is_rejected or excess**2 > 25.0 * usual:
             self._anchor = None
             return ()
+        is_level = dot(rotate(rotation, reading.attitude[6:]), down) > _LEVEL
+        if estimate.heading is UNKNOWN or not is_level:
+            self._anchor = None
+            return self._gyro_bias(reading.duration, excess, norm(turn), down, estimate)
         return self._yaw(reading, rotation, epoch, estimate)
 
     def _yaw(self, step: _Step, rotation: Matrix, epoch: Epoch, estimate: Estimate) -> Items:
@@ -236,3 +243,16 @@ class DriftingOdometry(Odometer[Any]):
             observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate)
         )
         return (ParameterDrift(self._offset, variance / self.setting("trust")), observation)
+
+    def _gyro_bias(
+        self, duration: float, excess: float, turn: float, down: Vector, estimate: Estimate
+    ) -> Items:
+        """With no heading, or in a world that is not level, its turns still show the gyro's bias."""
+        self._turns.append((duration, excess, turn))
+        if len(self._turns) < _BIAS_STEPS:
+            return ()
+        duration, excess, turn = np.sum(self._turns, axis=0)
+        self._turns = []
+        sigma = (sqrt(_BIAS_STEPS * self._yaw_variance) + _GYRO_SCALE * turn) / duration
+        bias = np.add(estimate.gyro_bias, np.multiply(down, excess / duration))
+        return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)
