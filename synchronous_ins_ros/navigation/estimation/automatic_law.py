@@ -6,7 +6,7 @@ from math import inf, sqrt
 import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
 from ...observer.covariance import POSITION, TILT, YAW, in_plain_errors
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
