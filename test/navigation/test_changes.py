@@ -128,7 +128,7 @@ def test_how_long_an_offset_is_held_to_be_a_fault(state, onset, seconds):
     assert first_followed(AidRecord("gnss/fix", Role.POSITION, **state), onset) == onset + seconds
 
 
-def test_no_hypothesis_is_followed_for_half_a_second_after_a_reading_that_it_does_not_explain():
+def test_no_hypothesis_is_followed_just_after_a_reading_that_it_does_not_explain():
     def entry(number, miss):
         reading = Reading(np.eye(9)[:, 6:], IDENTITY, (1.0, 1.0, 1.0), (miss, 0.0, 0.0))
         operations = [reading] if miss else []
@@ -140,5 +140,5 @@ def test_no_hypothesis_is_followed_for_half_a_second_after_a_reading_that_it_doe
     bank.reader = lambda *left: None  # so that it weighs every entry
     bank.add(entry(0, 0.1))
     bank._is_ahead = True
-    follows = [bank.add(entry(number, miss)) for number, miss in enumerate([15.0, 0.0, 0.0], 1)]
-    assert follows == [False, False, True]
+    follows = [bank.add(entry(number, miss)) for number, miss in enumerate([15.0, 0.0, 0.0, 0.0], 1)]
+    assert follows == [False, False, False, True]
