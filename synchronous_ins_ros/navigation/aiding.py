@@ -3,7 +3,7 @@
 from math import ceil, inf
 from typing import Any
 
-from ..observer.gate import SOFT_GATE, Outcome
+from ..observer.gate import Outcome
 from ..observer.history import SPAN
 from ..settings.declarations import DECLARATIONS
 from .estimation.aid_records import AidRecord
@@ -14,7 +14,7 @@ from .health import CHECK_DRIVER, SensorRecord, UnusableError
 from .intake.inbox import Inbox
 from .intake.repeats import Repeats
 from .past import Past
-from .readings import Fix, Moment, Role
+from .readings import INTERRUPTION, NANOSECOND, Fix, Moment, Role
 from .sensors.models.model import Model
 from .sensors.source import Source
 
@@ -58,7 +58,7 @@ class Aiding:
             self.inbox.check_stamp(reading.stamp, imu_stamp)
             reading = self.source.screen(reading)
             interval = (is_calm and self.source.calm_interval) or self.source.interval
-            is_early = abs(reading.stamp - self._last_taken) * 1e-9 < interval
+            is_early = abs(reading.stamp - self._last_taken) * NANOSECOND < interval
             if is_early and self._vehicle.settings["gains.auto"]:
                 return
             payload = self.source.payload(reading)
@@ -100,8 +100,8 @@ class Aiding:
         waiting = self.inbox.waiting
         estimator.grant(self.source.parameters(estimate))
         delay = round(self.source.delay(estimate), 9)  # or rounding about 0 would decide which sample it is
-        age = (imu_stamp - waiting[0].stamp) * 1e-9 + delay
-        self._lead = max(ceil(-delay * 1e9), 0)
+        age = (imu_stamp - waiting[0].stamp) * NANOSECOND + delay
+        self._lead = max(ceil(-delay / NANOSECOND), 0)
         if age < 0.0:
             return False
         reading = waiting.pop(0)
@@ -128,8 +128,7 @@ class Aiding:
         counts = self.counts
         counts.residual = outcome.residual
         counts.compared += 1
-        ratio = max(outcome.horizontal, outcome.vertical) / SOFT_GATE
-        counts.comparisons.append((outcome.residual, ratio, 0.0 if outcome.is_rejected else 1.0))
+        counts.comparisons.append((outcome.residual, outcome.test_ratio, 0.0 if outcome.is_rejected else 1.0))
         if outcome.is_rejected:  # which of the two is wrong is for change detection to say
             raise UnusableError("it disagrees with the estimate")
         counts.used += 1
@@ -153,11 +152,7 @@ class Aiding:
             raise UnusableError("it needs automatic gains", advice)
         items = (source.observe if automatic else source.measure)(reading, epoch, estimate)
         outcome = estimator.apply(items, epoch, record, trust, is_main=True) or Outcome(0.0)
-        estimator.records.note_tried(record, outcome, estimate.time)
-        if not outcome.is_rejected:
-            estimator.records.note_fused(record, source.roles(reading), estimate.time)
-        elif Role.MOVEMENT in source.roles(reading):  # no aid, but reason enough not to assume a standstill
-            estimator.records.last_fused[Role.MOVEMENT] = estimate.time
+        estimator.records.note(record, outcome, source.roles(reading), estimate.time)
         if automatic:
             estimator.apply(
                 source.review(reading, outcome, epoch, estimate), epoch, record, trust, is_main=False
@@ -177,7 +172,7 @@ class Aiding:
         if self._repeats.is_stale(self.source.would_change(reading, epoch, estimate)):
             if self._repeats.is_frozen:
                 text = "it is frozen: it repeats one reading while the vehicle moves, and is left out."
-                self._health.blame(self.topic, "frozen", f"{text} {CHECK_DRIVER}", lasts=3.0)
+                self._health.blame(self.topic, "frozen", f"{text} {CHECK_DRIVER}", lasts=INTERRUPTION)
             raise UnusableError("it repeats an earlier reading")
 
 

@@ -14,7 +14,7 @@ from .frames.conventions import euler_of
 from .frames.mounting import pose_from_settings
 from .health import Health, Level, spelt
 from .past import SPAN
-from .sensors.source import Vehicle
+from .sensors.vehicle import Vehicle
 
 _SAME = 0.03  # of a value
 

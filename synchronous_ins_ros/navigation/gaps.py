@@ -7,9 +7,10 @@ from .estimation.estimator import Estimator
 from .estimation.gap import Roll, cross_by_wheels, cross_unseen
 from .inputs import Inputs
 from .intake.timeline import Timeline
+from .readings import NANOSECOND
 from .reckoner import Reckoner
 from .sensors.odometer import Odometer
-from .sensors.source import Vehicle
+from .sensors.vehicle import Vehicle
 from .stepper import Stepper
 
 _EDGE = 300_000_000  # ns at either end of a gap, in which a reading may belong to the time beside it
@@ -65,7 +66,8 @@ def _covering_odometer(timeline: Timeline, inputs: Inputs) -> tuple[Odometer, li
     end = timeline.stamp
     for aiding, odometer in inputs.odometers:
         if aiding.is_trusted:
-            rolls = [odometer.roll_of(r, start) for r in aiding.inbox.waiting if start < r.stamp < end]
+            within = (reading for reading in aiding.inbox.waiting if start < reading.stamp < end)
+            rolls = [Roll((r.stamp - start) * NANOSECOND, *odometer.motion_of(r)) for r in within]
             if rolls and rolls[0].time < 0.5 and timeline.dt - rolls[-1].time < 0.5:
                 return odometer, rolls
     return None

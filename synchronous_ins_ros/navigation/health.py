@@ -8,12 +8,16 @@ from math import inf
 from typing import Any, NamedTuple
 
 from ..observer.vectors import Vector
+from .readings import NANOSECOND
 
 _REPEAT_AFTER = 60.0  # s before a finding that went away is announced again
 _COMPARISONS = 16  # more than one upkeep makes
 _RATE_WINDOW = 50  # messages
 
+BRIEFLY = 1.5  # s that a finding which is stated again and again outlasts its cause
+LASTS_USUALLY = 10.0  # s, for any other
 STATE_PREFIX = "State: "  # of a line in the node's log; the first shows that it is up
+ABSURD = "a value is NaN, infinite or absurd"
 CHECK_DRIVER = "Check the driver."
 
 Remedy = Mapping[str, Any]  # the settings that would cure a fault
@@ -109,7 +113,7 @@ class SensorRecord:
     def rate(self) -> float:
         """Messages a second, by their stamps. The earliest and the latest may be strays."""
         stamps = sorted(self.stamps)[1:-1] if len(self.stamps) > 3 else self.stamps
-        span = (stamps[-1] - stamps[0]) * 1e-9 if stamps else 0.0
+        span = (stamps[-1] - stamps[0]) * NANOSECOND if stamps else 0.0
         return (len(stamps) - 1) / span if span > 0.0 else 0.0
 
 
@@ -128,7 +132,7 @@ class Health:
         key: str,
         evidence: str,
         level: Level = Level.WARN,
-        lasts: float = 10.0,
+        lasts: float = LASTS_USUALLY,
         remedy: Remedy | None = None,
     ) -> Finding:
         """State a finding. It is announced when it appears, and stays active for `lasts` seconds."""
@@ -150,7 +154,7 @@ class Health:
         kind: str,
         evidence: str,
         level: Level = Level.WARN,
-        lasts: float = 10.0,
+        lasts: float = LASTS_USUALLY,
         remedy: Remedy | None = None,
     ) -> Finding:
         """The same, about one input."""

@@ -11,7 +11,8 @@ from .past import Past
 from .readings import Fix, FromSource, Reading
 from .sensors import MODELS, SENSORS, further_sources
 from .sensors.odometer import Odometer
-from .sensors.source import Source, Vehicle
+from .sensors.source import Source
+from .sensors.vehicle import Vehicle
 
 # On a small computer, two corrections take about as long as a fast IMU's period.
 _FAST_IMU = 0.004  # s

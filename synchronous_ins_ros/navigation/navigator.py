@@ -32,7 +32,8 @@ from .reckoner import Reckoner
 from .schedule import Schedule
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT
 from .sensors.receivers import Receivers
-from .sensors.source import Source, Vehicle
+from .sensors.source import Source
+from .sensors.vehicle import Vehicle
 from .solution import Solution
 from .starter import Starter
 from .stepper import STEP, Stepper
@@ -64,9 +65,7 @@ class Navigator:
             self.mounting.overrule(self.remedies.get("imu.rotation"))
         given = settings["origin"] if any(settings["origin"]) else None
         origin = Origin(given, memory.origin if memory else None, self.health)
-        self.vehicle = Vehicle(
-            settings, self.health, self.mounting, origin, auto_calibrated=set(self.applied)
-        )
+        self.vehicle = Vehicle(settings, self.health, self.mounting, origin, set(self.applied))
         self._stepper = Stepper(settings, self.health, self.mounting)
         self._timeline = self._stepper.timeline
         self._stamps_on_arrival = settings["stamp_on_arrival"]

@@ -6,7 +6,7 @@ A row starts with its time on the navigator's clock. Vectors are in the IMU's ax
                densities of the gyro and the accelerometer; 1 if the vehicle may be moving
     POSITION   north, east, down; the horizontal and the vertical σ
     VELOCITY   north, east, down; the horizontal and the vertical σ
-    SPEED      forward, right and the yaw rate, in base_link
+    SPEED      forward, right and down, in base_link
     FIELD      the field (3), the estimate's attitude (9), the Earth's field (3); 1 if its heading is sure
 """
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..observer.vectors import IDENTITY, Matrix, Vector
 
 _LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
+HIGHEST = 1e5  # m, of a fix
 DETECTED = 3  # as a fix's jamming or spoofing
 NO_HEADING = 1000.0  # as a heading's variance: u-blox's driver says so that the receiver has none
 
@@ -35,6 +36,7 @@ class Role(IntEnum):
 
 ABSOLUTE = (Role.POSITION, Role.VELOCITY)
 INTERRUPTION = 3.0  # s without a reading of a source
+NANOSECOND = 1e-9  # s, the unit of stamps
 
 
 class Imu(NamedTuple):
@@ -180,7 +182,7 @@ def is_on_earth(latitude: float, longitude: float) -> bool:
 
 def is_position(reading: Reading) -> bool:
     """Whether it is a fix that is fit to draw, or to compare with."""
-    if not isinstance(reading, Fix) or reading.status == -1 or abs(reading.altitude) > 1e5:
+    if not isinstance(reading, Fix) or reading.status == -1 or abs(reading.altitude) > HIGHEST:
         return False
     if reading.spoofing == DETECTED:
         return False

@@ -4,7 +4,7 @@ import cmath
 from math import dist
 
 from ..observer.calibration import GYRO_BIAS
-from ..observer.vectors import ZERO, Array, Vector, add_scaled, as_vector, dot, rotate, subtract
+from ..observer.vectors import TINY, ZERO, Array, Vector, add_scaled, as_vector, dot, rotate, subtract
 from .estimation.estimator import Estimator
 from .estimation.gap import Crossing
 from .estimation.memory import Memory
@@ -13,7 +13,7 @@ from .intake.imu_monitor import Sample
 from .intake.rest import Rest
 from .readings import MapPose, Role
 from .sensors.odometer import Odometer
-from .sensors.source import Vehicle
+from .sensors.vehicle import Vehicle
 from .solution import Solution
 
 _STILL = 0.01  # m/s or rad/s, of the wheels
@@ -63,7 +63,7 @@ class Reckoner:
             velocity = complex(*rolling[:2]) * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
         elif solution and self._knows_speed:
             facing = complex(solution.attitude[0], -solution.attitude[3])
-            velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + 1e-9)
+            velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + TINY)
         if rest.mean is not self._quiet:
             self._quiet = rest.mean
             self._note_rest(abs(velocity) > _STILL or (has_wheels and abs(wheels_turn) > _STILL))

@@ -12,10 +12,10 @@ from .health import UnusableError
 from .inputs import Inputs
 from .intake.inbox import OLDEST
 from .map_axes import map_axes
-from .readings import Fix, MapPose, Velocity, in_plain_numbers, known
+from .readings import NANOSECOND, Fix, MapPose, Velocity, in_plain_numbers, known
 from .reckoner import Reckoner
 from .sensors.map_pose import HEADING_VARIANCE, POSITION_VARIANCE, require_pose
-from .sensors.source import Vehicle
+from .sensors.vehicle import Vehicle
 from .stepper import Stepper
 
 _JUST_STARTED = 5.0  # s in which /tf_static may still be on its way
@@ -58,7 +58,7 @@ class Starter:
             self.earlier = None
             return resume(earlier, settings, monitor)
         for aiding in self._inputs.sensors:
-            aiding.discard_before(stamp - OLDEST * 1e9)
+            aiding.discard_before(stamp - OLDEST / NANOSECOND)
         fix = self._inputs.waiting_fix()
         if not (fix and fix.stamp <= stamp + 1e9):
             fix = None

@@ -10,7 +10,7 @@ from .intake.imu_input import ImuInput
 from .intake.imu_monitor import BLOCK_DURATION, MOST_SAMPLES, ImuMonitor, Sample
 from .intake.pacer import Pacer
 from .intake.timeline import LOST_SAMPLES, Tick, Timeline
-from .readings import Imu
+from .readings import NANOSECOND, Imu
 
 STEP = Tick.STEP  # an enum's members are slow to look up
 
@@ -67,7 +67,7 @@ class Stepper:
         else:
             self._take_irregular(tick, sample, estimator)
         self.monitor.samples.append(sample)
-        return tick, 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * 1e-9
+        return tick, 0.0 if stamp == imu.stamp else (imu.stamp - stamp) * NANOSECOND
 
     def close_block(self) -> bool:
         """Call at each upkeep. True if the monitor has a new block."""

@@ -13,7 +13,7 @@ from .health import Phase
 from .inputs import Inputs
 from .past import IMU, SPAN, Past
 from .readings import Role, Velocity
-from .sensors.source import Vehicle
+from .sensors.vehicle import Vehicle
 from .setup.search import Search
 from .stepper import Stepper
 

@@ -9,7 +9,7 @@ shrinks e whatever the attitude error is. A Kalman update then gives the turn ab
 calibration's change, and whatever the pull left of e.
 """
 
-from itertools import chain
+from collections.abc import Sequence
 from math import atan2, inf, sqrt
 
 import numpy as np
@@ -18,20 +18,22 @@ from .calibration import Calibration
 from .coasting import Manoeuvre
 from .covariance import (
     ATTITUDE,
+    HEADING,
     POSITION,
     TILT,
     VELOCITY,
     YAW,
     Covariance,
-    ImuNoise,
     ImuSteps,
     attitude_change,
     in_plain_errors,
 )
-from .gate import SOFT_GATE, Outcome, gate, whitener
+from .gate import Outcome, gate, whitener
 from .heading import CONFIRMED, LOST_SIGMA, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN, HeadingCheck
+from .increment import Increment
 from .journal import Reading
 from .measurement import Observation
+from .stacks import turn_effect
 from .state import State
 from .vectors import (
     IDENTITY,
@@ -44,6 +46,7 @@ from .vectors import (
     as_array,
     as_matrix,
     as_vector,
+    cross,
     dot,
     exponential,
     midway,
@@ -53,6 +56,7 @@ from .vectors import (
     rotate,
     scale,
     scaled,
+    small_turn,
     subtract,
     swing,
     to_quaternion,
@@ -75,74 +79,63 @@ class AutomaticGains:
         self.state = state
         self.covariance = Covariance(calibration)
         self.check = HeadingCheck()
-        self.heading = UNKNOWN  # only the methods below change it
+        self.heading = UNKNOWN
         self.heading_corrections = 0.0  # rad, summed since it was set or put in question
         self.due_corrections = 0.0  # m²/s², summed: what P expected of those to the horizontal velocity
         self.manoeuvre = Manoeuvre()
         self._pulls = 0
         self._turned: dict[str, Matrix] = {}  # for each wander: since its source's last reading
-        self._mark()
 
     @property
     def tilt_sigma(self) -> float:
-        false_tilt = 0.0 if self.heading is not UNKNOWN else self.manoeuvre.false_tilt
         matrix = self.covariance.matrix
         variance = matrix.item(0, 0) + matrix.item(1, 1)
-        north, east, down = self.state.down
-        if down < _UPRIGHT:  # far from the origin, part of the heading's variance lies on those two axes
-            about_vertical = matrix[:3, :3].dot((north, east, down)).dot((north, east, down))
-            variance = max(variance + matrix.item(2, 2) - float(about_vertical), 0.0)
-        return sqrt(variance + false_tilt**2)
+        down = self.state.down
+        if down[2] < _UPRIGHT:  # far from the origin, part of the heading's variance lies on those two axes
+            variance += matrix.item(YAW, YAW) - float(matrix[ATTITUDE, ATTITUDE].dot(down).dot(down))
+        return sqrt(abs(variance) + self.unmodelled[0])
 
     @property
     def is_settled(self) -> bool:
-        return self.heading is not UNKNOWN and self.is_following
-
-    @property
-    def is_following(self) -> bool:
-        """False while a new pivot is finding the velocity."""
-        return self._pulls > _PULLS_TO_SETTLE
+        """False without a heading, and while a new pivot is finding the velocity."""
+        return self.heading is not UNKNOWN and self._pulls > _PULLS_TO_SETTLE
 
     def state_covariance(self) -> Array:
         """9×9: attitude, velocity, position."""
         covariance = in_plain_errors(self.covariance.matrix, self.state.levers())
-        if self.heading is UNKNOWN:
-            covariance[(0, 1, 2), (0, 1, 2)] += self.unmodelled
+        covariance[ATTITUDE, ATTITUDE] += np.diag(self.unmodelled)
         return covariance
 
     @property
     def unmodelled(self) -> Vector:
         """The attitude's variances that P leaves out."""
+        if self.heading is not UNKNOWN:
+            return ZERO
         tilt = self.manoeuvre.false_tilt**2
-        return (tilt, tilt, UNIFORM_VARIANCE) if self.heading is UNKNOWN else ZERO
+        return (tilt, tilt, UNIFORM_VARIANCE)
 
-    def propagate(self, duration: float, turn: Vector, push: Vector, noise: ImuNoise) -> None:
-        """Catch up with the IMU steps that the estimate has followed since the last call."""
+    def propagate(self, duration: float, start: Increment, noise: Sequence[float]) -> None:
+        """Catch up with the IMU steps that the estimate has followed from `start`, which is (R̂, v̂, p̂, 0)."""
         state = self.state
         covariance = self.covariance
+        first, velocity, position, _ = start
+        attitude = midway(first, state.attitude)
+        turn = small_turn(multiply(transpose(first), state.attitude))
+        push = unrotate(attitude, add_scaled(subtract(state.velocity, velocity), state.gravity, -duration))
+        steps = ImuSteps(duration, attitude, turn, push, noise)
+        before = (subtract(velocity, state.pivot_velocity), subtract(position, state.pivot_position))
+        if self.heading is UNKNOWN:  # the pivot goes back to the estimate
+            covariance.transform_state(attitude_change(IDENTITY, *map(self._turning, before)))
+            return self.manoeuvre.coast(state, covariance, steps, velocity, position)
         state.let_pivot_fall(duration)
         velocity, position = state.levers()
-        attitude = midway(self._last_attitude, state.attitude)
-        levers = (scale(add(velocity, self._levers[0]), 0.5), position)
-        covariance.propagate(ImuSteps(duration, attitude, turn, push, noise), levers)
-        state.relax(max(noise.accel) + _PIVOT_NOISE, noise.position[0], duration)
+        covariance.propagate(steps, (scale(add(velocity, before[0]), 0.5), position))
+        state.relax(max(noise[3:]) + _PIVOT_NOISE, 0.0, duration)
         self.check.fade(duration)
         if covariance.matrix.item(YAW, YAW) > LOST_SIGMA**2:
             self.forget_heading()
         if abs(velocity[2]) > _LONGEST_FALL:
             self._lift_pivot(velocity[2], position[2])
-        self._mark()
-
-    def coast(
-        self, duration: float, turn: Vector, push: Vector, noise: ImuNoise, velocity: Vector, position: Vector
-    ) -> None:
-        """The same without a heading, from the velocity and the position before those steps."""
-        if any(chain(*self._levers)):
-            turnings = (self._turning(lever, 0.0) for lever in self._levers)
-            self.covariance.transform_state(attitude_change(IDENTITY, *turnings))
-        steps = ImuSteps(duration, midway(self._last_attitude, self.state.attitude), turn, push, noise)
-        self.manoeuvre.coast(self.state, self.covariance, steps, velocity, position)
-        self._mark()
 
     def correct(self, observation: Observation) -> Outcome:
         _, _, c_v, c_p = observation.measurement
@@ -155,12 +148,12 @@ class AutomaticGains:
             # A wrong tilt turns the pivot's fall sideways, which looks like motion.
             turning = self._turning(predicted, pivot_spread[2] + (_TILT_MARGIN * tilt * predicted[2]) ** 2)
         else:
-            turning = self._turning(arm, 0.0)  # for a direction, μ is a constant
+            turning = self._turning(arm)  # for a direction, μ is a constant
         jacobian = self._jacobian(turning, observation)
         if c_p:
             self._keep_hidden(observation)
-        cross = self.covariance.matrix.dot(jacobian)
-        spread = as_matrix(jacobian.T.dot(cross))
+        gain = self.covariance.matrix.dot(jacobian)
+        spread = as_matrix(jacobian.T.dot(gain))
         if axes is not IDENTITY:
             spread = multiply(multiply(axes, spread), transpose(axes))
         # The linear model's own error matters while the tilt is far from known.
@@ -179,16 +172,20 @@ class AutomaticGains:
         if weight > 1.0:  # after the gate, or more trust would reject more
             variances = scale(variances, 1.0 / weight)
         white = whitener(spread, variances)
-        cross = cross.dot(as_array(transpose(multiply(white, axes))))
-        error = self._update(cross, rotate(white, innovation))
+        gain = gain.dot(as_array(transpose(multiply(white, axes))))  # P Hᵀ, whitened
+        self.covariance.matrix -= gain.dot(gain.T)
+        self._count_correction(gain)
+        error = self.covariance.correct_parameters(gain.dot(rotate(white, innovation)))
         pull = _NO_PULL
         is_motion = (c_v or c_p) and variances[0] + variances[1] < inf
         if is_motion:
             self._pulls += 1
-        if is_motion and self.heading is not UNKNOWN:
+        if is_motion and self.heading is not UNKNOWN:  # the paper's pull
             self.check.add(arm, predicted, expected + pivot_spread[2])
             residual = unrotate(axes, innovation if variances[2] < inf else (*innovation[:2], 0.0))
-            pull = (turning, *self._pull(pivot_spread, variances[0], predicted, residual))
+            share = 1.0 / (variances[0] + pivot_spread[2])
+            self.state.pull(add(predicted, residual), residual, *pivot_spread[:2], share, share)
+            pull = (turning, share * pivot_spread[0], share * pivot_spread[1])
             # The pull is a known change of the error, so what is left to correct changes with it.
             left = subtract(rotate(turning, as_vector(error[ATTITUDE])), residual)
             error[VELOCITY] = add_scaled(as_vector(error[VELOCITY]), left, pull[1])
@@ -196,25 +193,18 @@ class AutomaticGains:
         self._apply(error, pull)
         return outcome
 
-    def correct_parameter(self, name: str, measured: Array, variances: Array) -> bool:
-        """Use a direct measurement of a parameter, unless it disagrees with what is known."""
-        covariance = self.covariance
-        rows = covariance.rows_of(name)
-        innovation = measured - covariance.calibration[name].value
-        cross = covariance.matrix[:, rows]
-        agrees = (innovation**2 / (cross[rows].diagonal() + variances)).sum() <= SOFT_GATE
-        if agrees:
-            covariance.operations.append(
-                Reading(np.eye(len(cross))[:, rows], IDENTITY, variances, innovation)
-            )
-            white = np.linalg.inv(np.linalg.cholesky(cross[rows] + np.diag(variances)))
-            self._apply(self._update(cross.dot(white.T), white.dot(innovation)), _NO_PULL)
-        return bool(agrees)
+    def correct_parameter(self, name: str, measured: Sequence[float], variance: float) -> None:
+        """Use a direct measurement of a parameter of up to three elements."""
+        size = len(measured)
+        excess = np.pad(np.subtract(self.covariance.calibration[name].value, measured), (0, 3 - size))
+        measurement = (ZERO, unrotate(self.state.attitude, as_vector(excess)), 0.0, 0.0)
+        variances = as_vector([variance] * size + [inf] * (3 - size))
+        self.correct(Observation(measurement, variances, sensitivities={name: IDENTITY[: 3 * size]}))
 
     def replace(self, error: Array, covariance: Array) -> None:
         """Take another filter's word for the error, and for its covariance."""
         self.covariance.matrix = covariance
-        self._apply(self.covariance.correct_parameters(error), _NO_PULL)
+        self._apply(self.covariance.correct_parameters(error))
 
     def turn(self, rotation: Matrix, pull: _Pull = _NO_PULL) -> None:
         """Turn the estimate about the pivot. The sensors' errors act in its own frame, so P turns with it.
@@ -234,13 +224,12 @@ class AutomaticGains:
         self.heading_corrections += angle
         for name, turned in self._turned.items():
             self._turned[name] = multiply(about_down, turned)
-        self._mark()
 
     def forget_heading(self) -> None:
         self.heading = UNKNOWN
         self.check = HeadingCheck()
         self.manoeuvre = Manoeuvre()
-        self.covariance.reset(YAW, 0.0)
+        self.covariance.reset(HEADING, 0.0)
 
     def set_heading(self, correction: float, sigma: float) -> None:
         self.turn(self.state.about_vertical(correction))
@@ -250,11 +239,8 @@ class AutomaticGains:
         self.check = HeadingCheck()
         self._turned = {}
         self.heading_corrections = 0.0
-        self.covariance.reset(YAW, 0.0)
+        self.covariance.reset(HEADING, 0.0)
         self.covariance.matrix[ATTITUDE, ATTITUDE] += sigma**2 * np.outer(self.state.down, self.state.down)
-
-    def confirm_heading(self) -> None:
-        self.heading = CONFIRMED
 
     def question_heading(self) -> None:
         if self.heading is CONFIRMED:
@@ -269,7 +255,6 @@ class AutomaticGains:
         self.covariance.reset(VELOCITY, velocity_sigma**2)
         self.covariance.reset(POSITION, position_sigma**2)
         self._pulls = 0
-        self._mark()
 
     def loosen_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         vv, vp, pp = self.state.sigma
@@ -278,7 +263,9 @@ class AutomaticGains:
         self.covariance.widen(POSITION, position_sigma**2)
 
     def loosen_attitude(self, variance: float) -> None:
-        self.covariance.widen_attitude(variance, self.state.levers())
+        """As gyro noise does."""
+        effect = turn_effect(np.array(self.state.levers()))
+        self.covariance.widen_core(variance * effect @ effect.T)
 
     def _keep_hidden(self, observation: Observation) -> None:
         """Corrections turn the position's error. What hides in it must keep up, or would seem measured."""
@@ -291,15 +278,15 @@ class AutomaticGains:
             effects = np.reshape(effect, (-1, 3)).T
             self.covariance.add_to_position(name, as_array(turned).dot(effects) - effects)
 
-    def _turning(self, arm: Vector, noise: float) -> Matrix:
+    def _turning(self, arm: Vector, noise: float = 0.0) -> Matrix:
         """−μ^×, the effect of ε on the residual, with less of the heading's where that does not show."""
         x, y, z = arm
-        a, b, c = self.state.down
-        u, v, w = b * z - c * y, c * x - a * z, a * y - b * x  # the effect of a turn about the vertical
+        down = self.state.down
+        u, v, w = cross(down, arm)  # the effect of a turn about the vertical
         # Only motion shows the heading. Noise taken for motion would make a standing vehicle sure of it.
         squared = u * u + v * v + w * w
         hidden = noise / squared if self.heading is not UNKNOWN and squared > noise else 1.0
-        a, b, c = hidden * a, hidden * b, hidden * c
+        a, b, c = scale(down, hidden)
         return (-u * a, z - u * b, -y - u * c, -z - v * a, -v * b, x - v * c, y - w * a, -x - w * b, -w * c)
 
     def _jacobian(self, turning: Matrix, observation: Observation) -> Array:
@@ -315,28 +302,12 @@ class AutomaticGains:
             elements[3 * rows.start : 3 * rows.stop] = effect
         return packed(elements).reshape(-1, 3)
 
-    def _update(self, gain: Array, innovation: Vector | Array) -> list[float]:
-        """The Kalman update, given P Hᵀ and the residual, both whitened. Returns (ε, e)."""
-        self.covariance.matrix -= gain.dot(gain.T)
-        self._count_correction(gain)
-        return self.covariance.correct_parameters(gain.dot(innovation))
-
     def _count_correction(self, gain: Array) -> None:
-        x, y, z = self._levers[0]
+        x, y, z = self.state.levers()[0]
         for north, east, yaw, u, v in gain[:5].T.tolist():
             self.due_corrections += (u + z * east - y * yaw) ** 2 + (v - z * north + x * yaw) ** 2
 
-    def _pull(
-        self, spreads: Vector, variance: float, predicted: Vector, residual: Vector
-    ) -> tuple[float, float]:
-        """The paper's pull. Returns its gains K."""
-        spread_v, spread_p, spread = spreads
-        gain = 1.0 / (variance + spread)
-        arm = add(predicted, residual)
-        self.state.pull(arm, residual, spread_v, spread_p, gain, gain)
-        return gain * spread_v, gain * spread_p
-
-    def _apply(self, error: list[float], pull: _Pull) -> None:
+    def _apply(self, error: list[float], pull: _Pull = _NO_PULL) -> None:
         state = self.state
         north, east, yaw, u, v, w, x, y, z = error
         state.velocity = add(state.velocity, (u, v, w))
@@ -350,7 +321,3 @@ class AutomaticGains:
         state.pivot_velocity = add(state.pivot_velocity, lifts[0])
         state.pivot_position = add(state.pivot_position, lifts[1])
         self.covariance.transform_state(attitude_change(IDENTITY, swing(lifts[0]), swing(lifts[1])))
-
-    def _mark(self) -> None:
-        self._last_attitude = self.state.attitude
-        self._levers = self.state.levers()

@@ -8,7 +8,7 @@ from math import exp, sqrt
 
 import numpy as np
 
-from .covariance import TILT, VELOCITY, YAW, Covariance, ImuSteps
+from .covariance import HEADING, TILT, YAW, Covariance, ImuSteps
 from .journal import CORE
 from .state import USUAL_GRAVITY, State
 from .vectors import ZERO, Vector, add, add_scaled, dot, norm, rotate, scale, subtract
@@ -20,6 +20,7 @@ _LEAST = 0.01  # m/s² that any vehicle may feel
 _BRISK = 2.0  # m/s²: the most that is usual
 _MANOEUVRE = 3.0  # s for which an acceleration typically lasts
 _LONGEST_PUSH = 15.0  # s
+_CLIMB = slice(5, 6)  # its row in the covariance
 
 
 class Manoeuvre:
@@ -66,12 +67,15 @@ class Manoeuvre:
 
         speed = norm(velocity) + sqrt(covariance.matrix.item(3, 3))
         tilt = covariance.matrix.item(0, 0) + covariance.matrix.item(1, 1)
-        gravity = norm(state.gravity)
         felt = complex(*subtract(gained, climb)[:2]) / duration
         self._add(
-            felt, gravity**2 * tilt + sum(steps.noise.accel), speed, norm(velocity) * yaw / duration, duration
+            felt,
+            USUAL_GRAVITY**2 * tilt + sum(steps.noise[3:]),
+            speed,
+            norm(velocity) * yaw / duration,
+            duration,
         )
-        covariance.widen(VELOCITY.stop - 1, (gravity * tilt) ** 2 * duration)  # a tilt shortens gravity
+        covariance.widen(_CLIMB, (USUAL_GRAVITY * tilt) ** 2 * duration)  # a tilt shortens gravity
         spread = np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
         noise = np.zeros((CORE, CORE))
         noise[3:8:3, 3:8:3] = noise[4:8:3, 4:8:3] = self.density * duration * spread
@@ -79,4 +83,4 @@ class Manoeuvre:
         # No vehicle accelerates for long, so a force that lasts is a tilt.
         covariance.widen(TILT, self.false_tilt**2 * duration / _LONGEST_PUSH)
         if covariance.matrix.item(YAW, YAW) > 1.0:
-            covariance.reset(YAW, 0.0)
+            covariance.reset(HEADING, 0.0)

@@ -6,7 +6,7 @@ Between measurements ε and e are constant but for the IMU's errors (that is syn
 propagation has no term that depends on the attitude being right.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -14,27 +14,16 @@ import numpy as np
 
 from .calibration import ACCEL_BIAS, ACCEL_SCALE, GYRO_BIAS, GYRO_CROSS_AXIS, GYRO_SCALE, Calibration
 from .journal import CORE, Correction, Levers, Loosening, Operation, Transition
-from .vectors import (
-    IDENTITY,
-    Array,
-    Matrix,
-    Vector,
-    block_layout,
-    crossed,
-    packed,
-    scaled,
-    skew,
-    swing,
-)
+from .vectors import IDENTITY, Array, Matrix, Vector, block_layout, crossed, packed, scaled, swing
 
 ATTITUDE = slice(0, 3)
 VELOCITY = slice(3, 6)
 POSITION = slice(6, 9)
 TILT = slice(0, 2)
 YAW = 2
+HEADING = slice(2, 3)
 BIASES = slice(9, 15)  # the gyro's, then the accelerometer's
 SCALES = slice(15, 21)  # likewise
-_SAME = np.eye(CORE)
 _AXIS_OF_PARAMETER = np.array([*range(6), *range(6), 0, 0, 1, 1, 2, 2])
 
 # The attitude's error reaches all three; one block, turned or not, serves both velocity and position.
@@ -57,15 +46,6 @@ def in_plain_errors(covariance: Array, levers: Levers) -> Array:
     return jacobian.dot(covariance[:CORE, :CORE]).dot(jacobian.T)
 
 
-@dataclass
-class ImuNoise:
-    """Noise densities, squared."""
-
-    gyro: Vector  # rad²/s, on each body axis
-    accel: Vector  # m²/s³, on each body axis
-    position: Vector  # m²/s, NED
-
-
 class ImuSteps(NamedTuple):
     """A short interval of them."""
 
@@ -73,7 +53,7 @@ class ImuSteps(NamedTuple):
     attitude: Matrix  # the mean
     turn: Vector  # the integral of the rate
     push: Vector  # and of the specific force
-    noise: ImuNoise
+    noise: Sequence[float]  # densities, squared: the gyro's axes in rad²/s, then the accelerometer's in m²/s³
 
 
 class Covariance:
@@ -132,51 +112,42 @@ class Covariance:
             self.matrix[self.rows[name], self.rows[name]] += extra
             self.operations.append(Loosening(self.rows[name], 1.0, extra))
 
-    def decay(self, name: str, kept: float, variance: Array) -> None:
-        """A Gauss–Markov parameter of that variance has kept this share of its value."""
+    def decay(self, name: str, kept: float) -> None:
+        """A Gauss–Markov parameter has kept this share of its value."""
         rows = self.rows_of(name)
-        parameter = self.calibration[name]
-        parameter.set(value * kept for value in parameter.value)
-        parameter.sigma = variance**0.5
+        self.values[rows] = [value * kept for value in self.values[rows]]
         self.matrix[rows] *= kept
         self.matrix[:, rows] *= kept
         self.operations.append(Loosening(rows, kept, 0.0))
-        self.widen(rows, variance * (1.0 - kept * kept))
 
-    def reset(self, rows: slice | int, variance: float | Array) -> None:
+    def reset(self, rows: slice, variance: float | Array) -> None:
         """Make some errors independent of all others."""
-        self.matrix[rows, :] = 0.0
+        self.matrix[rows] = 0.0
         self.matrix[:, rows] = 0.0
         self._add(rows, variance)
-        if isinstance(rows, slice) and rows.start >= CORE:
+        if rows.start >= CORE:
             self.operations.append(Loosening(rows, 0.0, variance))
         else:
             self.operations = []
 
-    def widen(self, rows: slice | int, variance: float | Array) -> None:
+    def widen(self, rows: slice, variance: float | Array) -> None:
         self._add(rows, variance)
-        self.operations.append(
-            Loosening(rows if isinstance(rows, slice) else slice(rows, rows + 1), 1.0, variance)
-        )
+        self.operations.append(Loosening(rows, 1.0, variance))
 
     def widen_core(self, noise: Array) -> None:
         self.matrix[:CORE, :CORE] += noise
-        self.operations.append(Transition(_SAME, noise))
+        self.operations.append(Transition(np.eye(CORE), noise))
 
-    def widen_attitude(self, variance: float, levers: Levers) -> None:
-        """As gyro noise does, which leaves the velocity and the position themselves as sure as they were."""
-        effect = np.vstack([np.eye(3), *map(skew, levers)])
-        self.widen_core(variance * effect @ effect.T)
-
-    def _add(self, rows: slice | int, variance: float | Array) -> None:
+    def _add(self, rows: slice, variance: float | Array) -> None:
         self.matrix.reshape(-1)[:: len(self.matrix) + 1][rows] += variance
 
-    def variance(self, rows: slice | int) -> Array:
-        return self.matrix.diagonal()[rows]
+    def variance(self, name: str) -> Array:
+        return self.matrix.diagonal()[self.rows[name]].copy()
 
-    def transform(self, change: Array) -> None:
-        moved = change @ self.matrix @ change.T
-        self.matrix = 0.5 * (moved + moved.T)
+    def mix(self, rows: slice, others: slice, shares: Array) -> None:
+        """Each of some errors gains a share of another. The journal breaks."""
+        self.matrix[rows] += shares[:, None] * self.matrix[others]
+        self.matrix[:, rows] += shares * self.matrix[:, others]
         self.operations = []
 
     def add_to_position(self, name: str, effects: Array) -> None:
@@ -217,9 +188,8 @@ class Covariance:
         change[:, CORE:] = effect.take(_AXIS_OF_PARAMETER, axis=1) * np.negative(amounts)
         self._transform(change)
         core = self.matrix[:CORE, :CORE]
-        grown = (effect * [density * duration for density in noise.gyro + noise.accel]).dot(effect.T)
+        grown = (effect * [density * duration for density in noise]).dot(effect.T)
         self.operations.append(Transition(change, grown, duration))
         grown = grown + core
         core[:] = 0.5 * (grown + grown.T)  # rounding must not build up an asymmetry
-        self.walks[POSITION] = noise.position
         self._add(slice(None), self.walks * duration)

@@ -17,7 +17,7 @@ from .heading import UNIFORM_VARIANCE
 from .increment import Increment
 from .measurement import Measurement, age
 from .state import State
-from .vectors import Array, cross, dot, rodrigues, rotate, subtract
+from .vectors import TINY, Array, cross, dot, from_quaternion, rotate, scale, subtract
 
 _SETTLED_VARIANCE = 0.05**2  # rad²: what unmodelled sensor errors leave
 _DRIFT = 1e-4  # rad²/s, for the gyro bias that fixed gains do not estimate
@@ -27,27 +27,20 @@ def correct(state: State, measurement: Measurement, k_v: float, k_r: float, dt: 
     """Apply one sensor's correction for dt seconds."""
     arm, predicted = state.arms(measurement)
     lengths = hypot(*arm) * hypot(*predicted)
-    if k_r and lengths > 1e-50:
+    if k_r and lengths > TINY:
         # tan(θ/2) decays by `left`; the turn that does so has this quaternion.
         left = exp(-4.0 * k_r * lengths * dt)
         along = dot(arm, predicted) / lengths
-        w = 1.0 + along + (1.0 - along) * left
-        if w > 1e-100:
-            # The quaternion is (w, k · axis), so by Rodrigues:
-            axis = cross(predicted, arm)
-            k = (1.0 - left) / lengths
-            second = 2.0 * k / (w * w + (k * hypot(*axis)) ** 2)
-            rotation = rodrigues(axis, second * w, second * k)
+        if (w := 1.0 + along + (1.0 - along) * left) > TINY:
+            rotation = from_quaternion(w, scale(cross(predicted, arm), (1.0 - left) / lengths))
             state.turn(rotation)
             predicted = rotate(rotation, predicted)
 
     _, _, c_v, c_p = measurement
-    if not (c_v or c_p):
-        return
     spread_v, spread_p, spread = state.spread(c_v, c_p)
     if spread > 0.0:
         information = k_v * spread * dt
-        slowing = log1p(information) / information if information > 1e-12 else 1.0
+        slowing = log1p(information) / information if information > TINY else 1.0
         gain = -expm1(-(k_v + k_r) * spread * dt * slowing) / spread
         state.pull(arm, subtract(arm, predicted), spread_v, spread_p, gain, k_v * dt / (1.0 + information))
 
@@ -77,15 +70,13 @@ class FixedGains:
         """Correct with every latch, which describes the start of the step, then follow the IMU."""
         state = self.state
         dt = increment[3]
-        expired = False
-        for latch in self.latches.values():
+        for name, latch in list(self.latches.items()):
             correct(state, latch.measurement, latch.k_v, latch.k_r, dt)
             if self.align:
                 latch.measurement = age(latch.measurement, increment, state.gravity)
             latch.seconds_left -= dt
-            expired = expired or latch.seconds_left <= 0.0
-        if expired:
-            self.latches = {name: latch for name, latch in self.latches.items() if latch.seconds_left > 0.0}
+            if latch.seconds_left <= 0.0:
+                del self.latches[name]
         state.step(increment)
         state.relax(self.k_q_v, self.k_q_p, dt)
 

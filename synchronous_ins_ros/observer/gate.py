@@ -3,8 +3,9 @@
 from math import hypot, inf, sqrt
 from typing import NamedTuple
 
-from .vectors import Matrix, Vector
+from .vectors import ZERO, Matrix, Vector, add
 
+SIGNIFICANT = 3.0  # σ, beyond which a difference is no chance
 SOFT_GATE = 12.0  # of the squared, normalised residual: beyond it a measurement counts for less,
 HARD_GATE = 60.0  # and beyond this for nothing
 
@@ -14,34 +15,32 @@ class Outcome(NamedTuple):
     horizontal: float = 0.0  # squared, normalised residual on the first two axes; 0 if not measured
     vertical: float = 0.0  # and on the third
     innovation: Vector | None = None  # y − ŷ along the axes
-    normalised: Vector = (0.0, 0.0, 0.0)  # the same, over its σ
+    normalised: Vector = ZERO  # the same, over its σ
+
+    @property
+    def test_ratio(self) -> float:
+        return max(self.horizontal, self.vertical) / SOFT_GATE
 
     @property
     def is_outlier(self) -> bool:
-        return self.horizontal > 2.0 * SOFT_GATE or self.vertical > 2.0 * SOFT_GATE
+        return self.test_ratio > 2.0
 
     @property
     def is_rejected(self) -> bool:
-        return self.horizontal > HARD_GATE or self.vertical > HARD_GATE
+        return max(self.horizontal, self.vertical) > HARD_GATE
 
 
 def gate(innovation: Vector, spread: Vector, variances: Vector) -> tuple[Outcome, Vector]:
     """`spread` is the prediction's variance. The variances come back raised where the residual is large."""
     x, y, z = innovation
     r_x, r_y, r_z = variances
-    s_x, s_y, s_z = abs(spread[0]) + r_x, abs(spread[1]) + r_y, abs(spread[2]) + r_z
+    s_x, s_y, s_z = map(abs, add(spread, variances))
     horizontal = x * x / s_x + y * y / s_y
     vertical = z * z / s_z
     size = hypot(x if r_x < inf else 0.0, y if r_y < inf else 0.0, z if r_z < inf else 0.0)
-    if not (horizontal <= SOFT_GATE and vertical <= SOFT_GATE):
-        variances = (
-            _raised(r_x, s_x, horizontal),
-            _raised(r_y, s_y, horizontal),
-            _raised(r_z, s_z, vertical),
-        )
-    return Outcome(
-        size, horizontal, vertical, innovation, (x * s_x**-0.5, y * s_y**-0.5, z * s_z**-0.5)
-    ), variances
+    normalised = (x / sqrt(s_x), y / sqrt(s_y), z / sqrt(s_z))
+    raised = (_raised(r_x, s_x, horizontal), _raised(r_y, s_y, horizontal), _raised(r_z, s_z, vertical))
+    return Outcome(size, horizontal, vertical, innovation, normalised), raised
 
 
 def _raised(variance: float, expected: float, ratio: float) -> float:

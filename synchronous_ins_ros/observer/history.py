@@ -30,7 +30,7 @@ class History:
     """
 
     def __init__(self, time: float, rate: Vector, force: Vector) -> None:
-        self._start = self._sum = NOTHING  # of the open block
+        self.start = self._sum = NOTHING  # of the open block
         self._times: list[float] = []
         self._steps: list[bytes] = []
         self._open: _Block | None = None  # as it was last looked at
@@ -47,7 +47,7 @@ class History:
         self._count += len(times)
         while self._count > _MOST_STEPS or closed[0].times[-1] < times[-1] - SPAN:
             self._count -= len(closed.popleft().times)
-        self._start = start
+        self.start = start
         self._sum = start
         self._times = []
         self._steps = []
@@ -85,7 +85,7 @@ class History:
 
     def _newest(self) -> _Block:
         if not self._open or self._open.total is not self._sum:
-            self._open = _Block(self._times, self._steps, self._sum, remainder(self._start, self._sum))
+            self._open = _Block(self._times, self._steps, self._sum, remainder(self.start, self._sum))
         return self._open
 
 

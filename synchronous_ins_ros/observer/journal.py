@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .kalman import Step
-from .vectors import IDENTITY, Array, Matrix, Vector, as_array
+from .vectors import Array, Matrix, Vector, as_array
 
 CORE = 9  # ε, e_v and e_p
 Levers = tuple[Vector, Vector]
@@ -24,7 +24,7 @@ class Transition(NamedTuple):
     """The core becomes a linear function of the first few errors."""
 
     change: Array
-    noise: Array | None = None
+    noise: Array | float = 0.0
     duration: float = 0.0
 
 
@@ -120,21 +120,16 @@ class Composition:
         noise[:CORE, :CORE] += self.noise
         return transition, noise, moved
 
-    def _transform(self, change: Array, noise: Array | None) -> None:
+    def _transform(self, change: Array, noise: Array | float) -> None:
         own = change[:, :CORE]
         count = change.shape[1]
         self.core = own.dot(self.core)
-        if count > CORE:
-            self.core[:, CORE:count] += change[:, CORE:]
+        self.core[:, CORE:count] += change[:, CORE:]
         self.moved[:CORE] = change.dot(self.moved[:count])
-        self.noise = own.dot(self.noise).dot(own.T)
-        if noise is not None:
-            self.noise += noise
+        self.noise = own.dot(self.noise).dot(own.T) + noise
 
     def _read(self, reading: Reading) -> None:
-        rows = (
-            reading.jacobian.T if reading.axes is IDENTITY else as_array(reading.axes).dot(reading.jacobian.T)
-        )
+        rows = as_array(reading.axes).dot(reading.jacobian.T)
         own = rows[:, :CORE]
         count = rows.shape[1]
         jacobian = own.dot(self.core)
@@ -179,15 +174,8 @@ class Entry:
         transition, noise, moved = (
             before.composition.exit() if before else (np.eye(size), 0.0, np.zeros(size))
         )
-        kept = own.kept[:size]
-        grown = own.loosening.copy()
-        grown[:size, :size] += noise * np.outer(kept, kept)
-        added = len(own.kept) - size  # parameters that have joined
-        transition = (
-            np.vstack([kept[:, None] * transition, np.zeros((added, size))])
-            if added
-            else kept[:, None] * transition
-        )
-        step = Step(transition, grown, *own.readings(), np.append(-kept * moved, np.zeros(added)))
+        carried = np.diag(own.kept)[:, :size]  # parameters may have joined
+        grown = own.loosening + carried.dot(noise).dot(carried.T)
+        step = Step(carried.dot(transition), grown, *own.readings(), -carried.dot(moved))
         self._step = step if before else self._step
         return step

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from .increment import Increment
-from .vectors import IDENTITY, Matrix, Vector, add_scaled, add_two_scaled, unrotate
+from .vectors import IDENTITY, Matrix, Vector, add_scaled, add_two_scaled, subtract, unrotate
 
 Measurement = tuple[Vector, Vector, float, float]  # y, b, c_v, c_p
 
@@ -47,3 +47,8 @@ class Observation:
 
     sensitivities: dict[str, Sequence[float]] = field(default_factory=dict)
     """For each parameter, ∂(ŷ − y)/∂parameter in the world frame: three numbers for each of its elements."""
+
+    def shift(self, offset: Vector) -> None:
+        """Take an error, in the world's axes, out of y."""
+        y, b, c_v, c_p = self.measurement
+        self.measurement = (subtract(y, offset), b, c_v, c_p)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .vectors import Array
+from .vectors import TINY, Array
 
 EYE = np.eye(3)
 _GENERATORS = np.cross(EYE, EYE[:, None]).reshape(3, 9)
@@ -22,7 +22,7 @@ def lengths(vectors: Array) -> Array:
 
 
 def units(vectors: Array) -> Array:
-    return vectors / (lengths(vectors)[..., None] + 1e-12)
+    return vectors / (lengths(vectors)[..., None] + TINY)
 
 
 def skews(vectors: Array) -> Array:
@@ -32,7 +32,7 @@ def skews(vectors: Array) -> Array:
 
 def exponentials(turns: Array) -> Array:
     """exp(turn^×)."""
-    angles = lengths(turns)[..., None, None] + 1e-12
+    angles = lengths(turns)[..., None, None] + TINY
     axes = skews(turns) / angles
     return EYE + np.sin(angles) * axes + (1.0 - np.cos(angles)) * (axes @ axes)
 
@@ -77,3 +77,9 @@ def interpolated(times: Array, known_times: Array, rows: Array) -> Array:
 def median(values: Array) -> float:
     """numpy's takes five times as long, and at its first call stalls the node with an import."""
     return float(np.sort(values)[len(values) // 2])
+
+
+def turn_effect(levers: Array) -> Array:
+    """9×3: how a turn that leaves the velocity and the position as they were shows in (ε, e_v, e_p)."""
+    turns = np.broadcast_to(EYE, (*levers.shape[:-2], 3, 3))
+    return np.concatenate([turns, skews(levers).reshape(*levers.shape[:-2], 6, 3)], axis=-2)

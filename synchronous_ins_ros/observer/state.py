@@ -12,6 +12,7 @@ attitude error is. The paper's Lyapunov function is tr(I − R_E) + tr(e Σ⁻¹
 from .increment import Increment, compose
 from .measurement import Measurement
 from .vectors import (
+    TINY,
     ZERO,
     Matrix,
     Vector,
@@ -41,17 +42,6 @@ def sigma_from_scaling(a: float, b: float, c: float, d: float) -> Sigma:
 class State:
     """X̂ and Z, and what moves them: an IMU step, a turn and a pull."""
 
-    __slots__ = (
-        "attitude",
-        "down",
-        "gravity",
-        "pivot_position",
-        "pivot_velocity",
-        "position",
-        "sigma",
-        "velocity",
-    )
-
     def __init__(
         self, attitude: Matrix, velocity: Vector, position: Vector, sigma: Sigma, gravity: Vector
     ) -> None:
@@ -75,14 +65,9 @@ class State:
 
         The pivot is left behind until `let_pivot_fall`.
         """
-        self.attitude, (u, v, w), (x, y, z), duration = reckoned
-        a, b, c = self.gravity
-        a = a * duration
-        b = b * duration
-        c = c * duration
-        half = 0.5 * duration
-        self.velocity = (u + a, v + b, w + c)
-        self.position = (x + a * half, y + b * half, z + c * half)
+        self.attitude, velocity, position, duration = reckoned
+        self.velocity = add_scaled(velocity, self.gravity, duration)
+        self.position = add_scaled(position, self.gravity, 0.5 * duration * duration)
 
     def move(self, shift: Vector) -> None:
         """With the pivot, which leaves the levers as they were."""
@@ -162,8 +147,8 @@ class State:
         self.pivot_velocity = add_scaled(self.pivot_velocity, arm, k_v)
         self.pivot_position = add_scaled(self.pivot_position, arm, k_p)
         vv, vp, pp = self.sigma
-        vv = max(vv - shrink * spread_v * spread_v, 1e-12 * vv)  # rounding must not make Σ indefinite
-        pp = max(pp - shrink * spread_p * spread_p, 1e-12 * pp)
+        vv = max(vv - shrink * spread_v * spread_v, TINY * vv)  # rounding must not make Σ indefinite
+        pp = max(pp - shrink * spread_p * spread_p, TINY * pp)
         vp -= shrink * spread_v * spread_p
         if vp * vp > vv * pp:
             vp *= (vv * pp) ** 0.5 / abs(vp)

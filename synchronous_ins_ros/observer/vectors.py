@@ -1,14 +1,14 @@
 """3-vectors and 3×3 matrices as tuples of floats.
 
-At this size plain floats are several times faster than numpy. The hand-expanded products live here and in
-`increment.py`, and are tested against the matrix form.
+At this size plain floats are several times faster than numpy. The hand-expanded products live here, and are
+tested against the matrix form.
 """
 
 import operator
 from collections.abc import Sequence
 from functools import cache
 from itertools import chain
-from math import cos, sin, sqrt
+from math import sin, sqrt
 from struct import Struct
 from typing import Any, TypeAlias
 
@@ -18,7 +18,9 @@ Vector = tuple[float, float, float]
 Matrix = tuple[float, float, float, float, float, float, float, float, float]  # row-major
 Array: TypeAlias = np.ndarray  # without its parameters, as numpy 1.21 cannot subscript it
 
+TINY = 1e-12  # keeps a division or a logarithm finite
 ZERO: Vector = (0.0, 0.0, 0.0)
+UP: Vector = (0.0, 0.0, -1.0)
 IDENTITY: Matrix = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 
 
@@ -42,6 +44,11 @@ def add_scaled(a: Vector, b: Vector, k: float) -> Vector:
 def add_two_scaled(a: Vector, b: Vector, k: float, c: Vector, m: float) -> Vector:
     """a + k b + m c."""
     return (a[0] + k * b[0] + m * c[0], a[1] + k * b[1] + m * c[1], a[2] + k * b[2] + m * c[2])
+
+
+def towards(mean: Vector, value: Vector, weight: float) -> Vector:
+    """A running mean, with one more value."""
+    return add_scaled(mean, subtract(value, mean), weight)
 
 
 def dot(a: Vector, b: Vector) -> float:
@@ -106,10 +113,8 @@ def rodrigues(axis: Vector, first: float, second: float) -> Matrix:
 
 def exponential(turn: Vector) -> Matrix:
     """exp(turn^×)."""
-    angle = norm(turn)
-    if angle < 1e-6:
-        return rodrigues(turn, 1.0, 0.5)
-    return rodrigues(turn, sin(angle) / angle, (1.0 - cos(angle)) / (angle * angle))
+    angle = norm(turn) or TINY
+    return rodrigues(turn, sin(angle) / angle, 2.0 * (sin(0.5 * angle) / angle) ** 2)
 
 
 def small_turn(m: Matrix) -> Vector:
@@ -126,12 +131,12 @@ def from_quaternion(w: float, axis: Vector) -> Matrix:
 def shortest_turn(start: Vector, end: Vector) -> Matrix:
     """The smallest rotation that takes one direction to another; the identity if either is zero."""
     lengths = norm(start) * norm(end)
-    if lengths < 1e-100:
+    if lengths < TINY:
         return IDENTITY
     w = lengths + dot(start, end)
-    if w > 1e-12 * lengths:
+    if w > TINY * lengths:
         return from_quaternion(w, cross(start, end))
-    across = (1.0, 0.0, 0.0) if abs(start[0]) < 0.9 * norm(start) else (0.0, 1.0, 0.0)
+    across = IDENTITY[:3] if abs(start[0]) < abs(start[1]) else IDENTITY[3:6]
     return from_quaternion(0.0, cross(start, across))
 
 
@@ -141,10 +146,6 @@ def orthonormalised(m: Matrix) -> Matrix:
     z = cross(x, m[3:6])
     z = scale(z, 1.0 / norm(z))
     return (*x, *cross(z, x), *z)
-
-
-def skew(v: Vector) -> Array:
-    return -as_array(swing(v))
 
 
 def swing(v: Vector) -> Matrix:
@@ -159,21 +160,24 @@ def crossed(v: Vector, m: Matrix) -> Matrix:
 
 
 def scaled(m: Matrix, k: float) -> Matrix:
-    a, b, c, d, e, f, g, h, i = m
-    return (a * k, b * k, c * k, d * k, e * k, f * k, g * k, h * k, i * k)
+    return (*scale(m[:3], k), *scale(m[3:6], k), *scale(m[6:], k))
 
 
 def columns(m: Matrix, factors: Vector) -> Matrix:
     """The columns, end to end, each times its factor."""
     x, y, z = factors
-    a, b, c, d, e, f, g, h, i = m
-    return (a * x, d * x, g * x, b * y, e * y, h * y, c * z, f * z, i * z)
+    return (*scale(m[::3], x), *scale(m[1::3], y), *scale(m[2::3], z))
+
+
+def negated_columns(m: Matrix) -> Matrix:
+    """The sensitivity of M (b − β) to β."""
+    return transpose(scaled(m, -1.0))
 
 
 def midway(m: Matrix, n: Matrix) -> Matrix:
     """(M + N) / 2."""
-    a, b, c, d, e, f, g, h, i = map(operator.add, m, n)
-    return (0.5 * a, 0.5 * b, 0.5 * c, 0.5 * d, 0.5 * e, 0.5 * f, 0.5 * g, 0.5 * h, 0.5 * i)
+    total: Any = tuple(map(operator.add, m, n))
+    return scaled(total, 0.5)
 
 
 def packed(values: Sequence[float]) -> Array:
@@ -203,8 +207,7 @@ def as_rows(tuples: Sequence[tuple[float, ...]]) -> Array:
 
 
 def as_matrix(array: Array) -> Matrix:
-    a, b, c, d, e, f, g, h, i = array.ravel().tolist()
-    return (a, b, c, d, e, f, g, h, i)
+    return tuple(array.ravel().tolist())
 
 
 def as_vector(values: Any) -> Vector:

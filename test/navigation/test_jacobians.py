@@ -31,7 +31,7 @@ from synchronous_ins_ros.navigation.frames.conventions import swap_body
 from synchronous_ins_ros.navigation.output import Output
 from synchronous_ins_ros.navigation.readings import TOPICS, Moment, Role
 from synchronous_ins_ros.navigation.sensors import KINDS, MODELS, SENSORS
-from synchronous_ins_ros.navigation.sensors.current import current_parameters
+from synchronous_ins_ros.navigation.sensors.ground import current_prior
 from synchronous_ins_ros.observer.gate import Outcome
 from synchronous_ins_ros.observer.measurement import Observation
 from synchronous_ins_ros.observer.vectors import as_array, as_matrix, as_vector
@@ -174,7 +174,9 @@ def test_so_is_that_of_a_current():
     navigator, source, reading = running.__wrapped__("motion_model", car, BRISK)
     navigator._estimator.stays_put = False
     navigator._estimator.records.last_fused[Role.SPEED] = -inf
-    navigator._estimator.grant(current_parameters(Estimate(navigator._estimator)))
+    navigator._estimator.grant(
+        [NewParameter(*pair) for pair in current_prior(Estimate(navigator._estimator)).items()]
+    )
     assert "current" in observations(source, reading, navigator)[0][0].sensitivities
     assert_derivatives(navigator, source, reading)
 
@@ -195,6 +197,8 @@ def assert_derivatives(navigator, source, reading):
                 assert axes @ (moved - residual) == pytest.approx(axes @ change, abs=0.06 * STEP), name
 
         for name, effects in observation.sensitivities.items():
+            if name.startswith("gyro_"):  # they act on the samples, which are past
+                continue
             parameter = navigator._estimator.strapdown.calibration[name]
             value = parameter.value
             for nudge, effect in zip(STEP * np.eye(len(value)), np.reshape(effects, (-1, 3)), strict=True):

@@ -49,9 +49,9 @@ def test_a_punctual_fix_is_weighed_by_the_density_of_no_delay(delay):
     assert published[6, 6] == pytest.approx(0.3**2)
 
 
-@pytest.mark.parametrize("given", [0.4, None], ids=["by the wheels", "by the gyro"])
+@pytest.mark.parametrize("given", [0.4, np.nan], ids=["by the wheels", "by the gyro"])
 def test_a_gap_is_crossed_along_the_arc(given):
-    rolls = [Roll(time, 2.0 + 0j, given) for time in np.arange(0.1, 3.0, 0.1)]
+    rolls = [Roll(time, (2.0, 0.0, 0.0), given) for time in np.arange(0.1, 3.0, 0.1)]
     crossing = cross_by_wheels(3.0, rolls, (0.4, 0.4))
     assert crossing.turn == pytest.approx(1.2)
     assert crossing.shift == pytest.approx(2.0 / 0.4j * (cmath.exp(1.2j) - 1.0), abs=1e-3)

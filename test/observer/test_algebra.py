@@ -30,7 +30,8 @@ def test_helpers_match_their_matrix_forms(seed):
         (v.dot(a, b), a @ b),
         (v.norm(a), np.linalg.norm(a)),
         (v.cross(a, b), np.cross(a, b)),
-        (v.skew(a), hat(a)),
+        (v.towards(a, b, 0.25), 0.75 * a + 0.25 * b),
+        (v.negated_columns(tm), -m.T),
         (v.rotate(tm, a), m @ a),
         (v.unrotate(tm, a), m.T @ a),
         (v.add_rotated(b, tm, a), b + m @ a),
@@ -74,7 +75,7 @@ def test_following_a_reckoned_sum_is_stepping():
         stepped.step(integrate(rate, force, 0.1))
         followed.follow(reckoned := compose(reckoned, integrate(rate, force, 0.1)))
     followed.let_pivot_fall(0.3)
-    for name in State.__slots__:
+    for name in vars(stepped):
         np.testing.assert_allclose(getattr(followed, name), getattr(stepped, name), atol=1e-12)
 
 

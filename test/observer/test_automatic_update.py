@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, expm, logm
 from synchronous_ins_ros.observer import vectors as v
 from synchronous_ins_ros.observer.automatic_gains import AutomaticGains
 from synchronous_ins_ros.observer.calibration import Parameter
-from synchronous_ins_ros.observer.covariance import ImuNoise, ImuSteps
+from synchronous_ins_ros.observer.covariance import ImuSteps
 from synchronous_ins_ros.observer.heading import CONFIRMED
 from synchronous_ins_ros.observer.measurement import Observation
 from synchronous_ins_ros.observer.state import State
@@ -97,7 +97,7 @@ def test_the_covariance_is_carried_by_the_imus_errors():
     random = np.random.default_rng(6)
     gains, dt = random_gains(random), 0.1
     covariance, attitude, before = gains.covariance, gains.state.attitude, gains.covariance.matrix.copy()
-    lever_v, lever_p, turn, push, gyro, accel, walk = map(tuple, random.uniform(0.1, 1.0, size=(7, 3)))
+    lever_v, lever_p, turn, push, gyro, accel = map(tuple, random.uniform(0.1, 1.0, size=(6, 3)))
     effect = np.block([[EYE, ZEROS], [hat(lever_v), EYE], [hat(lever_p), 0.5 * dt * EYE]])
     effect = effect @ np.kron(np.eye(2), v.as_array(attitude))
     cross_axis = block_diag(*(np.delete(turn, axis) for axis in range(3)))
@@ -107,7 +107,7 @@ def test_the_covariance_is_carried_by_the_imus_errors():
     change = np.eye(29)
     change[6:9, 3:6], change[:9, 9:27] = dt * EYE, -effect @ by_parameters
     expected = change @ before @ change.T
-    expected[:9, :9] += dt * (effect @ np.diag(gyro + accel) @ effect.T + np.diag((0.0,) * 6 + walk))
+    expected[:9, :9] += dt * effect @ np.diag(gyro + accel) @ effect.T
 
-    covariance.propagate(ImuSteps(dt, attitude, turn, push, ImuNoise(gyro, accel, walk)), (lever_v, lever_p))
+    covariance.propagate(ImuSteps(dt, attitude, turn, push, gyro + accel), (lever_v, lever_p))
     np.testing.assert_allclose(covariance.matrix, expected, atol=1e-12)

@@ -8,14 +8,15 @@ the prior of its events. Its state is the error of the estimate that the journal
 from collections.abc import Iterator
 from enum import Enum, auto
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...observer.covariance import POSITION, VELOCITY
 from ...observer.journal import CORE, Entry
 from ...observer.kalman import Filtered, Step, filter_step
-from ...observer.vectors import Array, skew
+from ...observer.stacks import turn_effect
+from ...observer.vectors import Array
 from .table import ATTITUDE, DRIFT, Change
 
 LASTS = 15.0  # s for which a fault that wanders goes on, on average
@@ -28,7 +29,7 @@ class Row(NamedTuple):
     change: Change
     topic: str
     rows: slice
-    offsets: Array | None  # the rows of its source's offset and drift, if it moves one of those
+    offsets: list[int] = []  # noqa: RUF012  # the rows of its source's offset and drift, if it moves one of those
 
     def effect(self, entry: Entry) -> tuple[Array, Array]:
         """The rows that a step of unit size moves, and a column for each of its elements."""
@@ -36,7 +37,7 @@ class Row(NamedTuple):
         axes = axes[:, axes.any(axis=0)]
         rows = np.arange(self.rows.start, self.rows.stop)
         if self.change.moves == ATTITUDE:  # it leaves the velocity and the position themselves as they were
-            return np.arange(CORE), np.vstack([np.eye(3), *map(skew, entry.levers)]) @ axes
+            return np.arange(CORE), turn_effect(np.array(entry.levers)) @ axes
         if self.change.lowers_position:
             return np.append(rows, POSITION.stop - 1), np.vstack([axes, -axes])
         return rows, axes
@@ -116,12 +117,20 @@ class Hypothesis:
             if event.number > number:
                 break
             if event.kind is not Kind.ONSET:
-                events = [e for e in events if e.row.offsets is None or e.row.topic != event.row.topic]
-            elif event.row.offsets is not None or (
+                events = [e for e in events if not e.row.offsets or e.row.topic != event.row.topic]
+            elif event.row.offsets or (
                 event.row.change.walk and self._journal[number].time < event.time + LASTS
             ):
                 events.append(event)
         return events
+
+    def open_offsets(self) -> dict[str, list[Event]]:
+        """The events of each source's offset, oldest first, by its topic."""
+        offsets: dict[str, list[Event]] = {}
+        for event in self.open_events():
+            if event.row.offsets:
+                offsets.setdefault(event.row.topic, []).append(event)
+        return offsets
 
     def walks(self, number: int | None = None) -> dict[int, tuple[slice, Array]]:
         """The variances a second that those add. Of one kind of fault, the latest event counts."""
@@ -167,11 +176,9 @@ class Hypothesis:
         """The error of the estimate, and its covariance, at the end of the newest entry."""
         transition, noise, moved = self._journal[self.end - 1].composition.exit()
         result = self.last.result
-        return transition.dot(result.mean) - moved, transition.dot(result.covariance).dot(
-            transition.T
-        ) + noise
+        return transition @ result.mean - moved, transition @ result.covariance @ transition.T + noise
 
-    def value(self, rows: slice | Array) -> Array:
+    def value(self, rows: Any) -> Array:
         """Of some parameters, at the start of the newest entry."""
         return self._journal[self.end - 1].values[rows] + self.last.result.mean[rows]
 
@@ -181,23 +188,19 @@ class Hypothesis:
         It is a reading of zero, less the density that zero had before any data (Savage and Dickey).
         """
         entry = self._journal[self.end - 1]
-        by_topic: dict[str, list[Event]] = {}
-        for event in self.open_events():
-            if event.row.offsets is not None and event.row.change.returns:
-                by_topic.setdefault(event.row.topic, []).append(event)
-        for events in by_topic.values():
-            rows = events[0].row.offsets
-            assert rows is not None
+        for events in self.open_offsets().values():
+            if not events[0].row.change.returns:
+                continue
+            rows = np.array(events[0].row.offsets)
             could_be = np.sum([_spread(event, entry.time) for event in events], axis=0)[: len(rows)]
             rows = rows[could_be > 0.0]
             could_be = could_be[could_be > 0.0]
             value = self.value(rows)
-            covariance = self.last.result.covariance[np.ix_(rows, rows)]
-            covariance = covariance + _EXACT * np.eye(len(rows))
+            covariance = self.last.result.covariance[np.ix_(rows, rows)] + _EXACT * np.eye(len(rows))
             log_prior = 0.5 * float(np.log(could_be).sum()) - log(LASTS)
             cost = value @ np.linalg.solve(covariance, value) / entry.dispersion
             cost += np.linalg.slogdet(covariance)[1]
-            row = events[0].row._replace(offsets=rows)
+            row = events[0].row._replace(offsets=rows.tolist())
             yield Event(self.end - 1, entry.time, row, 0.0, log_prior, Kind.RETURN), log_prior - 0.5 * cost
 
     def _with_events(self, step: Step, number: int) -> tuple[Step, float]:
@@ -211,8 +214,8 @@ class Hypothesis:
         step = step._replace(noise=noise)
         for event in self.events:
             if event.number == number:
-                step = _APPLY[event.kind](step, event, entry)
-                log_prior = log_prior + event.log_prior
+                step = _APPLY.get(event.kind, _without_offset)(step, event, entry)
+                log_prior += event.log_prior
         return step, log_prior
 
 
@@ -232,7 +235,6 @@ def _with_onset(step: Step, event: Event, entry: Entry) -> Step:
 
 def _with_return(step: Step, event: Event, entry: Entry) -> Step:
     rows = event.row.offsets
-    assert rows is not None
     return step._replace(
         jacobian=np.vstack([step.jacobian, np.eye(len(step.noise))[rows]]),
         variances=np.append(step.variances, np.full(len(rows), _EXACT)),
@@ -244,7 +246,6 @@ def _without_offset(step: Step, event: Event, entry: Entry) -> Step:
     """In a new frame the position takes the offset, and the velocity its drift."""
     rows = event.row.offsets
     size = len(step.noise)
-    assert rows is not None
     moved = np.zeros((size, size))
     moved[rows, rows] = -1.0
     if event.kind is not Kind.END:
@@ -256,10 +257,4 @@ def _without_offset(step: Step, event: Event, entry: Entry) -> Step:
     )
 
 
-_APPLY = {
-    Kind.ONSET: _with_onset,
-    Kind.RETURN: _with_return,
-    Kind.END: _without_offset,
-    Kind.NEW_FRAME: _without_offset,
-    Kind.FORMER_FRAME: _without_offset,
-}
+_APPLY = {Kind.ONSET: _with_onset, Kind.RETURN: _with_return}

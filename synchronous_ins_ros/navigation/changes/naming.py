@@ -3,14 +3,13 @@
 import numpy as np
 
 from ...observer.journal import CORE
-from ..health import Health, Level, Onset, rounded
+from ..health import BRIEFLY, Health, Level, Onset, rounded
 from .bank import SPAN, Bank
 from .hypothesis import Event, Kind
 
 _SURE = 0.95  # probability
 _BORNE_OUT = 2.0  # s for which it has been that sure
 _FIRM = 0.7 * SPAN  # s after which an event that is no longer held has only grown old
-_BRIEFLY = 1.5  # s that a finding outlasts its event
 
 
 class Naming:
@@ -32,7 +31,7 @@ class Naming:
             if finding and finding.first > since > health.time - _FIRM:  # later readings have refuted it
                 health.withdraw(key)
         for key, event in onsets.items():
-            is_over = event.row.offsets is not None and all(e is not event for e in bank.best.open_events())
+            is_over = event.row.offsets and all(e is not event for e in bank.best.open_events())
             if is_over or bank.probability(event) < _SURE:
                 continue
             if health.time - self._sure_since.setdefault(key, health.time) > _BORNE_OUT:
@@ -42,17 +41,12 @@ class Naming:
         topic = event.row.topic
         change = event.row.change
         earlier = self._health.findings.get(f"{topic}/{change.kind}")
-        if (
-            event.row.offsets is not None
-            and earlier
-            and earlier.onset
-            and earlier.expires > self._health.time
-        ):
+        if event.row.offsets and earlier and earlier.onset and self._health.is_active(earlier.key):
             onset = max(onset, earlier.onset, key=lambda onset: onset.size)  # it shrinks before it ends
         what = change.text.format(size=rounded(onset.size))
         text = f"{what} That began at {onset.time:.0f} s, and is allowed for."
         level = Level.OK if change.is_harmless else Level.WARN
-        finding = self._health.blame(topic, change.kind, text, level, _BRIEFLY)
+        finding = self._health.blame(topic, change.kind, text, level, BRIEFLY)
         finding.onset = onset
         finding.rests_on_set_up = True
 
@@ -64,6 +58,6 @@ def _size(bank: Bank, event: Event) -> float:
     before = journal[max(event.number, journal.first)].values
     if bank.best.end < journal.end or not CORE <= row.rows.start < len(before):
         return event.size
-    if row.offsets is not None:
+    if row.offsets:
         return float(np.linalg.norm(bank.best.value(row.offsets[:3])))
     return float(np.linalg.norm(bank.best.value(row.rows) - before[row.rows]))

@@ -9,7 +9,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from ...observer.kalman import look_back
-from ...observer.stacks import skews, transposed
+from ...observer.stacks import transposed, turn_effect
 from .hypothesis import LASTS, Event, Hypothesis, Journal, Row
 from .table import ATTITUDE, OFFSET
 
@@ -39,18 +39,16 @@ def likely_events(
             yield
 
     period = (entries[-1].time - entries[0].time) / (len(entries) - 1)
-    has_offset = {event.row.topic for event in hypothesis.open_events() if event.row.offsets is not None}
+    has_offset = hypothesis.open_offsets()
     held = {(e.row.topic, e.row.change) for e in hypothesis.events if not e.row.change.text}
-    levers = skews(np.array([entry.levers for entry in entries])).reshape(-1, 6, 3)
+    turns = turn_effect(np.array([entry.levers for entry in entries]))
     found = []
     for count, row in enumerate(row for row in table if row.rows.stop <= size):
         if count % 2:
             yield
         rows, effect = row.effect(entries[0])
         if row.change.moves == ATTITUDE:
-            effect = (
-                np.concatenate([np.broadcast_to(np.eye(3), (len(levers), 3, 3)), levers], axis=1) @ effect[:3]
-            )
+            effect = turns @ effect[:3]
         strengths, axes = np.linalg.eigh(transposed(effect) @ curvatures[:, rows[:, None], rows] @ effect)
         pulls = (gradients[:, None, rows] @ effect @ axes)[:, 0]
         pulls /= entries[-1].dispersion ** 0.5

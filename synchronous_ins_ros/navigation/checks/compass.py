@@ -12,7 +12,7 @@ import numpy as np
 
 from ...observer.heading import CONFIRMED
 from ...observer.stacks import applied, lengths
-from ...observer.vectors import Array, as_array, as_vector
+from ...observer.vectors import TINY, Array, as_array, as_vector
 from ..estimation.view import Estimate
 from ..faults import UNKNOWN_ANGLE, Fault
 from ..frames.conventions import euler_of
@@ -70,7 +70,7 @@ class CompassCheck(Check):
             return True
         if not (last := mismatches[-1]) or sum(map(bool, mismatches)) < _MOSTLY * len(mismatches):
             return False
-        text = f"{last.quantity.value.format(last.size)}, so the compass is left out"
+        text = f"{last.text}, so the compass is left out"
         fault = Fault(self.source.topic, "field", text)
         if has_heading.sum() >= _RECENT and (
             explained := self._explain(fault, fields[has_heading], attitudes[has_heading], reference)
@@ -113,4 +113,4 @@ class CompassCheck(Check):
 
 def _spread(vectors: Array) -> float:
     """RMS about their mean, over its length."""
-    return float(np.sqrt(vectors.var(axis=0).sum()) / (lengths(vectors.mean(axis=0)) + 1e-30))
+    return float(np.sqrt(vectors.var(axis=0).sum()) / (lengths(vectors.mean(axis=0)) + TINY))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...observer.heading import CONFIRMED
 from ...observer.stacks import median, planar
-from ...observer.vectors import Array
+from ...observer.vectors import TINY, Array
 from ..estimation.view import Estimate
 from ..faults import SPEED_UNITS, Fault
 from ..health import rounded
@@ -106,7 +106,7 @@ class VelocityCheck(Check):
             text = f"read as {given.upper()} it disagrees with the fixes' own motion, and as {other.upper()}"
             fault = self._fault("frame", f"{text} it agrees, {_LEFT_OUT}")
             return replace(fault, remedy={"gnss.velocity_frame": other})
-        ratio = median(abs(told) / (abs(moved) + 1e-9))
+        ratio = median(abs(told) / (abs(moved) + TINY))
         if ratio > 0.0 and fits(told / ratio):
             units = [
                 f", as if in {name}" for size, name in SPEED_UNITS.items() if abs(ratio / size - 1.0) < _SHARE
@@ -131,7 +131,7 @@ def _lag(apart: Array, swing: Array, noise: float) -> float:
         return 0.0
     apart = apart - apart.mean()
     swing = swing - swing.mean()
-    size = np.linalg.norm(swing) + 1e-9
+    size = np.linalg.norm(swing) + TINY
     lag = float(np.vdot(swing, apart).real / size**2)
     left = np.linalg.norm(apart - lag * swing)
     sigma = max(left / sqrt(len(apart)), noise) / size

@@ -2,26 +2,25 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import inf
+from math import hypot, inf
 
 from ...observer.gate import Outcome
-from ...observer.vectors import IDENTITY, ZERO, Matrix, Vector
+from ...observer.vectors import IDENTITY, ZERO, Matrix, Vector, as_vector, towards
 from ..changes.table import Change
 from ..readings import ABSOLUTE, INTERRUPTION, Role
-from .requests import SlowError
 
 PATIENCE = 4.0  # s of rejection that no hypothesis explains, after which the estimate gives way
 _FEWEST_REJECTIONS = 3  # so that one bad reading of a slow source does not last
 _FEW = 0.2  # the weight of one residual in the quick running mean
 _MANY = 0.03  # and in the slow one
+_FEW_COUNT = 2.0 / _FEW - 1.0  # how many the quick one stands for
 _CLIP = 4.0  # σ
 _RISE = 10.0  # s in which the persistence rises
 _FALL = 25.0  # s in which it falls
 _FIRST_DISPERSION = 3.0  # until a source's residuals have shown that its model is good
 _DISPERSION_TIME = 30.0  # s
 _DISPERSION_CLIP = 5.0  # times the dispersion; more is a fault, and no rough model
-_CHANCE = 2.0  # times the dispersion: how high the persistence goes with no fault
-_NO_SLOW_ERROR = SlowError((0.0, 0.0), (0.0, 0.0))
+CHANCE = 2.0  # the persistence that chance and a receiver's own smoothing give
 
 
 @dataclass
@@ -45,7 +44,6 @@ class AidRecord:
     gap: float = 0.0  # s, the length of that gap
     improved: float = -inf  # when its receiver last said that it had become better
     is_worse: bool = False  # its last such word was the opposite
-    slow_error: SlowError = _NO_SLOW_ERROR
     few: Vector = ZERO  # running means of its normalised residuals
     many: Vector = ZERO
     persistence: float = 1.0  # the variance of the first mean, over what independent residuals give
@@ -63,8 +61,8 @@ class AidRecord:
     @property
     def lean(self) -> float:
         """How far its residuals have lately kept to one side, as χ² of one degree of freedom."""
-        few, many = (max(max(mean), -min(mean)) ** 2 for mean in (self.few, self.many))
-        return max(few * (2.0 - _FEW) / _FEW, many * (2.0 - _MANY) / _MANY)
+        few, many = (max(map(abs, mean)) ** 2 for mean in (self.few, self.many))
+        return max(few * _FEW_COUNT, many * (2.0 / _MANY - 1.0))
 
     @property
     def is_rejection_lasting(self) -> bool:
@@ -83,14 +81,13 @@ class AidRecord:
             self.rejections = 0
         else:
             self.rejected_since = min(self.rejected_since, time)
-            self.rejections = self.rejections + 1
-        x, y, z = [_CLIP if v > _CLIP else -_CLIP if v < -_CLIP else v for v in outcome.normalised]
-        a, b, c = self.few
-        d, e, f = self.many
-        self.few = a, b, _ = (a + _FEW * (x - a), b + _FEW * (y - b), c + _FEW * (z - c))
-        self.many = (d + _MANY * (x - d), e + _MANY * (y - e), f + _MANY * (z - f))
+            self.rejections += 1
+        clipped = as_vector([min(max(value, -_CLIP), _CLIP) for value in outcome.normalised])
+        self.few = towards(self.few, clipped, _FEW)
+        self.many = towards(self.many, clipped, _MANY)
         if not outcome.is_rejected:
-            latest = 0.5 * (a * a + b * b) * (2.0 - _FEW) / _FEW
+            self.last_fused = time
+            latest = 0.5 * hypot(*self.few[:2]) ** 2 * _FEW_COUNT
             # A fault that shows in turns is still there on the straight.
             lag = _RISE if latest > self.persistence else _FALL
             self.persistence += min(elapsed, 0.5) / lag * (latest - self.persistence)
@@ -108,7 +105,7 @@ class AidRecord:
         self.few = self.many = ZERO
         self.rejected_since = inf
         self.rejections = 0
-        self.persistence = min(self.persistence, _CHANCE * self.dispersion)
+        self.persistence = min(self.persistence, CHANCE * self.dispersion)
 
 
 class AidRecords(dict[str, AidRecord]):
@@ -117,28 +114,21 @@ class AidRecords(dict[str, AidRecord]):
     def __init__(self) -> None:
         self.last_fused = dict.fromkeys(Role, -inf)  # by any source
         self.last_absolute = 0.0  # when a position, or a velocity over the ground, was last tried
-        self.slow_error = _NO_SLOW_ERROR  # of the best source of position
 
     def with_role(self, *roles: Role) -> list[AidRecord]:
         return [record for record in self.values() if record.role in roles]
 
     def is_outvoted(self, record: AidRecord, time: float) -> bool:
-        """Whether another source of its role sides with the IMU."""
-        others = (other for other in self.with_role(record.role) if other is not record)
-        return any(other.last_agreed >= time - PATIENCE / 2.0 for other in others)
+        """Whether a sound source of its role sides with the IMU."""
+        others = (other for other in self.with_role(record.role) if not (other is record or other.is_faulty))
+        return any(time - other.last_agreed < INTERRUPTION for other in others)
 
-    def note_tried(self, record: AidRecord, outcome: Outcome, time: float) -> None:
+    def note(self, record: AidRecord, outcome: Outcome, roles: Iterable[Role], time: float) -> None:
+        """A reading with those roles has been tried."""
         record.add(outcome, time)
         if record.role in ABSOLUTE:
             self.last_absolute = time
-
-    def note_fused(self, record: AidRecord, roles: Iterable[Role], time: float) -> None:
-        record.last_fused = time
         for role in roles:
-            self.last_fused[role] = time
-
-    def note_slow_error(self, record: AidRecord, error: SlowError, time: float) -> None:
-        record.slow_error = self.slow_error = error
-        for other in self.values():
-            if other.role is record.role and time - other.last_fused < PATIENCE:
-                self.slow_error = min(self.slow_error, other.slow_error)
+            # Movement is no aid, but even a refused one is reason not to assume a standstill.
+            if role is Role.MOVEMENT or not outcome.is_rejected:
+                self.last_fused[role] = time

@@ -6,8 +6,8 @@ from math import inf, sqrt
 import numpy as np
 
 from ...observer.automatic_gains import AutomaticGains
-from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA, GYRO_BIAS
-from ...observer.covariance import POSITION, TILT, YAW, in_plain_errors
+from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA
+from ...observer.covariance import HEADING, POSITION, TILT, YAW, in_plain_errors
 from ...observer.gate import SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.increment import Increment
@@ -18,13 +18,14 @@ from ...observer.vectors import (
     Array,
     Matrix,
     Vector,
-    add,
     as_vector,
     columns,
     midway,
+    negated_columns,
     norm,
     packed,
     scale,
+    scaled,
     subtract,
     transpose,
 )
@@ -38,9 +39,11 @@ from .law import GainLaw
 from .mixture import CERTAIN, UNSEEN_OFFSET, weigh_given_values
 from .reset import ROUGH_TILT, Reset
 from .strapdown import Epoch, Strapdown
+from .trusted import CAUTION
 
 _SETTLING = 30.0  # s before the fixed gains' own heading is believed
 _SETTLED_TILT = 0.1  # rad, 1σ
+_CALIBRATED = 0.1  # of the fixed gains' variances, which allow for biases that are not known
 _NO_AGE = 0.01  # s; the accelerometer's errors do nothing in less
 _GROUND_TILT = 0.03  # rad for each metre, 1σ: how the slope may change in a gap
 _TURNING_TIME = 0.2  # s in which a velocity that pointed anywhere is set right
@@ -48,7 +51,6 @@ _LOST_MOTION = 0.5  # s of lost samples, from which on the ends say nothing of t
 _SURE = 0.995  # a probability
 _EXACT = 1e-6  # m²
 _NOWHERE = 30.0**2  # m² of the position, beyond which a height is not linear in the errors
-_NO_SUMS = ZERO + ZERO
 
 
 class AutomaticLaw(GainLaw):
@@ -61,7 +63,6 @@ class AutomaticLaw(GainLaw):
         self.reset = Reset(strapdown, self.gains, self.diagnosis)
         self.mixture = weigh_given_values(self.covariance, strapdown.state.levers())
         self._gyro_at_rest = GyroAtRest()
-        self._sums = _NO_SUMS  # integrals of the rate and the force since the last catching up
         self._unoriented: tuple[Vector, float] | None = None  # where wheels alone took over, and how far away
         self._unplaced = 0.0  # m² of the position, which are kept out of P until one is measured
 
@@ -87,12 +88,7 @@ class AutomaticLaw(GainLaw):
         return sqrt(abs(max(spread.item(0), spread.item(3))))
 
     def variance_of(self, name: str) -> Array | None:
-        covariance = self.covariance
-        return covariance.variance(covariance.rows[name]) if name in covariance.rows else None
-
-    def learnt(self) -> dict[str, Array]:
-        covariance = self.covariance
-        return {name: covariance.variance(rows).copy() for name, rows in covariance.rows.items()}
+        return self.covariance.variance(name) if name in self.covariance.rows else None
 
     def configure(self, switched_off: Collection[str]) -> None:
         self.covariance.refresh_parameters()
@@ -102,17 +98,12 @@ class AutomaticLaw(GainLaw):
 
     def unmodelled(self) -> tuple[float, ...]:
         """The variances of attitude, velocity and position that P leaves out."""
-        horizontal, vertical = self._strapdown.records.slow_error.unmodelled
+        horizontal = self._unplaced
         if self.heading is UNKNOWN:
             horizontal += self.reset.lever**2
-        if GNSS_ANTENNA in self.mixture.probabilities:  # an offset that is too small to show
-            covered = (1.0 - CERTAIN) * self.covariance.variance(self.covariance.rows[GNSS_ANTENNA]).sum()
-            horizontal += 0.5 * max(UNSEEN_OFFSET - covered, 0.0)
-        return (
-            *self.gains.unmodelled,
-            *ZERO,
-            *add((horizontal, horizontal, vertical), (self._unplaced,) * 3),
-        )
+        if (antenna := self.variance_of(GNSS_ANTENNA)) is not None:  # an offset that is too small to show
+            horizontal += 0.5 * max(UNSEEN_OFFSET - (1.0 - CERTAIN) * antenna.sum(), 0.0)
+        return (*self.gains.unmodelled, *ZERO, horizontal, horizontal, self._unplaced)
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         return None if self.tilt_sigma > _SETTLED_TILT else (epoch.attitude, self.heading is not UNKNOWN)
@@ -121,24 +112,12 @@ class AutomaticLaw(GainLaw):
         variances = self.covariance.matrix.diagonal().tolist()
         return sum(variances) < inf and min(variances) >= 0.0
 
-    def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
+    def step(self, increment: Increment, reckoned: Increment) -> None:
         self.gains.state.follow(reckoned)
-        a, b, c, d, e, f = self._sums
-        wx, wy, wz = rate
-        ax, ay, az = force
-        dt = increment[3]
-        self._sums = (a + wx * dt, b + wy * dt, c + wz * dt, d + ax * dt, e + ay * dt, f + az * dt)
 
     def catch_up(self, duration: float) -> None:
-        strapdown = self._strapdown
-        sums = self._sums
-        self._sums = _NO_SUMS
-        noise = strapdown.noise(strapdown.records.slow_error.unmodelled)
-        if self.gains.heading is UNKNOWN:
-            self.gains.coast(duration, sums[:3], sums[3:], noise, *strapdown.step_start)
-        else:
-            self.gains.propagate(duration, sums[:3], sums[3:], noise)
-        if self.gains.heading is UNKNOWN and not self.reset.is_in_question:
+        self.gains.propagate(duration, self._strapdown.history.start, self._strapdown.noise)
+        if self.heading is UNKNOWN and not self.reset.is_in_question:
             self.reset.begin_alignment()
 
     def review(self, has_block: bool) -> None:
@@ -155,38 +134,35 @@ class AutomaticLaw(GainLaw):
 
     def _settle_antenna(self) -> None:
         """An antenna stays where it is. Left open, the question would let a false fix answer it."""
-        if self.mixture.probabilities.get(GNSS_ANTENNA, 0.0) > _SURE:
-            variance = self.covariance.variance(self.covariance.rows[GNSS_ANTENNA]).max()
-            if _EXACT < variance < 2.0 * UNSEEN_OFFSET:
-                self.gains.correct_parameter(GNSS_ANTENNA, np.zeros(2), np.full(2, _EXACT / 10))
+        is_sure = self.mixture.probabilities.get(GNSS_ANTENNA, 0.0) > _SURE
+        if is_sure and _EXACT < self.covariance.variance(GNSS_ANTENNA).max() < 2.0 * UNSEEN_OFFSET:
+            self.gains.correct_parameter(GNSS_ANTENNA, ZERO[:2], _EXACT / 10)
 
     def _read_resting_gyro(self) -> None:
         strapdown = self._strapdown
         rest = self._gyro_at_rest
         if not (observation := rest.observe(strapdown, lambda: self.speed_sigma)):
             return
-        is_first = rest.record.topic not in strapdown.records
         record = rest.record
+        is_first = record.topic not in strapdown.records
         strapdown.records[record.topic] = record
         outcome = self.correct(observation, strapdown.epoch(0.0), record, is_main=True)
         record.add(outcome, strapdown.time)
-        agrees = max(outcome.horizontal, outcome.vertical) < SOFT_GATE
-        if agrees and not record.is_faulty:
+        agrees = outcome.test_ratio < 1.0 and not record.is_faulty
+        if agrees or (is_first and self.reset.is_in_question):
             self.reset.trusted.note_rest(rest.mean, rest.sigmas)
-        elif is_first and self.reset.is_in_question:
-            # The bias is far beyond noise.gyro_bias, and has spoilt what was estimated so far.
-            self.reset.trusted.note_rest(rest.mean, rest.sigmas)
-            self.reset.realign()
+            if not agrees:  # the bias is far beyond noise.gyro_bias, and has spoilt the estimate so far
+                self.reset.realign()
 
     def _level(self) -> None:
         """Without a heading only gravity shows the tilt: −g = R f, but for the manoeuvre."""
         strapdown = self._strapdown
-        block = self._strapdown.monitor.blocks[-1]
+        block = strapdown.monitor.blocks[-1]
         epoch = strapdown.epoch(0.5 * block.duration)
         force = strapdown.calibrated(tuple(block.mean.tolist()))[3:]
-        variance = (self.gains.manoeuvre.density + max(strapdown.noise(ZERO[:2]).accel)) / block.duration
+        variance = (self.gains.manoeuvre.density + max(strapdown.noise[3:])) / block.duration
         measurement = (scale(strapdown.state.gravity, -1.0), as_vector(force), 0.0, 0.0)
-        effect = columns(epoch.attitude, (-1.0, -1.0, -1.0))
+        effect = negated_columns(epoch.attitude)
         variances = (variance, variance, inf)
         axes = transpose(strapdown.frame.level)
         self._update(Observation(measurement, variances, axes, sensitivities={ACCEL_BIAS: effect}), epoch)
@@ -194,14 +170,14 @@ class AutomaticLaw(GainLaw):
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
         strapdown = self._strapdown
         state = self.gains.state
-        if is_main:
-            self.diagnosis.prepare(observation, record, epoch.attitude)
-            # One outlier needs no explanation.
-            observation.is_suspect = bool(record.changes and record.rejections)
-        if is_main and record.role in ABSOLUTE and self._unoriented:
+        if not is_main:
+            return self._update(observation, epoch)
+        self.diagnosis.prepare(observation, record, epoch.attitude)
+        if record.role in ABSOLUTE and self._unoriented:
             self._unoriented = None
-            self.reset.allow_for_step(norm(state.velocity), _TURNING_TIME * norm(state.velocity))
-        if is_main and record.role is Role.POSITION:
+            speed = norm(state.velocity)
+            self.reset.allow_for_step(speed, _TURNING_TIME * speed)
+        if record.role is Role.POSITION:
             self.reset.lever = norm(observation.measurement[1])
             self._restore_place()
         if record.role is Role.HEIGHT and strapdown.unaided_for(Role.POSITION) == inf:
@@ -211,7 +187,7 @@ class AutomaticLaw(GainLaw):
         outcome = self._update(observation, epoch)
         strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
         strapdown.expected_corrections += self.gains.due_corrections
-        if is_main and record.role is Role.POSITION and outcome.horizontal > SOFT_GATE:
+        if record.role is Role.POSITION and outcome.horizontal > SOFT_GATE:
             self._allow_for_miss(record, outcome)
         return outcome
 
@@ -236,18 +212,16 @@ class AutomaticLaw(GainLaw):
     def grant(self, request: requests.Request) -> None:
         covariance = self.covariance
         match request:
-            case requests.ParameterDrift(name, variance):
+            case requests.ParameterDrift(name, variance, kept):
+                if kept < 1.0:
+                    covariance.decay(name, kept)
                 covariance.widen(covariance.rows_of(name), variance)
             case requests.HiddenInPosition(name, effects):
                 covariance.add_to_position(name, packed(effects).reshape(-1, 3).T)
             case requests.FieldSample(field):
                 self._gyro_at_rest.note_field(self._strapdown.time, field)
-            case requests.ParameterDecay(name, kept, variance):
-                covariance.decay(name, kept, variance)
             case requests.NewParameter(name, _, extra):
                 covariance.renew(name, extra)
-            case requests.GyroBias(value, variances):
-                self.gains.correct_parameter(GYRO_BIAS, value, variances)
             case requests.PositionJump(sigma):
                 self.reset.allow_for_step(0.0, sigma)
 
@@ -265,34 +239,32 @@ class AutomaticLaw(GainLaw):
 
     def allow_for_lost_samples(self, duration: float) -> None:
         """Interpolating the input leaves about a third of its recent variance."""
-        variances = (
-            self._strapdown.monitor.recent().variance * duration**2 * min(duration / _LOST_MOTION, 1.0) / 3
-        )
+        variances = self._strapdown.monitor.variances() * duration**2 * min(duration / _LOST_MOTION, 1.0) / 3
         self.gains.loosen_attitude(variances[:3].max())
         self.gains.loosen_translation(sqrt(variances[3:].max()), 0.0)
 
     def _update(self, observation: Observation, epoch: Epoch) -> Outcome:
-        gains = self.gains
-        state = self.gains.state
+        strapdown = self._strapdown
+        state = strapdown.state
+        effects = observation.sensitivities
         _, _, c_v, c_p = observation.measurement
         observation.measurement = aged(observation.measurement, epoch.since, state.gravity)
         if (c_v or c_p) and epoch.age > _NO_AGE:
             # Ageing integrated the accelerometer, errors and all. Without this they would seem observable.
             weight = epoch.age * (c_v - 0.5 * c_p * epoch.age)
             attitude = midway(epoch.attitude, state.attitude)
-            effects = observation.sensitivities
-            effects[ACCEL_BIAS] = columns(attitude, (weight, weight, weight))
+            effects[ACCEL_BIAS] = transpose(scaled(attitude, weight))
             effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
-        if gains.heading is UNKNOWN:  # an antenna's place says nothing without it
-            effects = observation.sensitivities
+        if self.heading is UNKNOWN:
+            # An antenna's place says nothing without it.
             observation.sensitivities = {
-                n: e for n, e in effects.items() if not self._strapdown.calibration[n].is_antenna
+                n: e for n, e in effects.items() if not strapdown.calibration[n].is_antenna
             }
-        if observation.needs_heading and gains.heading is UNKNOWN:
-            if self._strapdown.time - self._strapdown.records.last_absolute < PATIENCE:
-                return Outcome(0.0)
-            self._allow_for_any_direction()
-        return gains.correct(observation)
+            if observation.needs_heading:
+                if strapdown.outage < PATIENCE:
+                    return Outcome(0.0)
+                self._allow_for_any_direction()
+        return self.gains.correct(observation)
 
     def _allow_for_any_direction(self) -> None:
         """With neither a heading nor GNSS, the wheels keep the speed right, but it may point anywhere."""
@@ -307,8 +279,8 @@ class AutomaticLaw(GainLaw):
         place = sqrt(gains.state_covariance().diagonal()[6:8].max() + crossing.shift_sigma**2)
         gains.forget_translation(crossing.speed_sigma, place)
         gains.turn(gains.state.about_vertical(crossing.turn))
-        gains.covariance.widen(TILT, (_GROUND_TILT * min(crossing.shift_sigma, 3.0)) ** 2)
-        gains.covariance.widen(YAW, crossing.turn_sigma**2)
+        gains.covariance.widen(TILT, min(_GROUND_TILT * crossing.shift_sigma, _SETTLED_TILT) ** 2)
+        gains.covariance.widen(HEADING, crossing.turn_sigma**2)
         self.reset.trusted.forget_rest()
         self.reset.begin_alignment()
 
@@ -320,9 +292,8 @@ def _take_over(strapdown: Strapdown, before: GainLaw, learnt: dict[str, Array]) 
     velocity, _, position = strapdown.state.sigma
     gains.forget_translation(sqrt(velocity) + 1.0, sqrt(position) + 1.0)
     for name, variances in learnt.items():
-        gains.covariance.reset(gains.covariance.rows_of(name), 4.0 * variances)
-    # The fixed gains' variances allow for biases that are not known.
-    north, east, yaw = attitude_variances * (0.1 if learnt and knows_heading else 1.0)
+        gains.covariance.reset(gains.covariance.rows_of(name), CAUTION**2 * variances)
+    north, east, yaw = attitude_variances * (_CALIBRATED if learnt and knows_heading else 1.0)
     gains.covariance.reset(TILT, min(max(north, east), ROUGH_TILT**2))
     if knows_heading and (learnt or strapdown.time > _SETTLING):
         gains.set_heading(0.0, sqrt(yaw))

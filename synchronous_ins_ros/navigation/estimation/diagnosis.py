@@ -10,7 +10,7 @@ from ...observer.calibration import Parameter
 from ...observer.heading import UNKNOWN
 from ...observer.journal import Entry
 from ...observer.measurement import Observation
-from ...observer.vectors import ZERO, Matrix, Vector, add, as_vector, norm, subtract, unrotate
+from ...observer.vectors import ZERO, Matrix, Vector, add, as_vector, norm, unrotate
 from ..changes.bank import Bank
 from ..changes.hypothesis import Event, Kind, Row
 from ..changes.naming import Naming
@@ -18,6 +18,7 @@ from ..changes.table import ATTITUDE, DRIFT, IMU_CHANGES, OFFSET, VELOCITY
 from ..readings import ABSOLUTE, INTERRUPTION, Role
 from .aid_records import AidRecord
 from .frame_choice import FrameChoice
+from .inflation import NO_VARIANCES
 from .strapdown import Strapdown
 
 _UNEASY = 13.0  # χ² of one degree of freedom, which chance gives about once in ten minutes
@@ -25,7 +26,6 @@ _YOUNG = 8.0  # s in which an event may hide the residuals of a better explanati
 _RUNAWAY = 1.0  # m/s: more than any receiver wanders by
 _LINEAR = 0.6  # rad: the largest correction of the attitude for which the linear steps hold
 _UPSET = 0.15  # rad, 1σ
-_NOTHING = (0.0,) * 9
 
 
 class Diagnosis:
@@ -35,7 +35,6 @@ class Diagnosis:
         self._covariance = gains.covariance
         self.bank = Bank()
         self.is_beyond_repair = False
-        self.faulty: set[str] = set()  # the topics whose offset is open
         self._entry: Entry | None = None
         self.frames = FrameChoice()
         self._naming = Naming(strapdown.health)
@@ -44,13 +43,15 @@ class Diagnosis:
         """Take its source's offset out of an observation, and say how a new one would show."""
         calibration = self._strapdown.calibration
         covariance = self._covariance
+        observation.is_suspect = bool(
+            record.changes and record.rejections
+        )  # one outlier needs no explanation
         if record.offset not in covariance.rows:
             moved = {change.moves for change in record.changes}
             if not moved & {OFFSET, DRIFT}:
                 return
             for name in (record.offset, record.drift) if DRIFT in moved else (record.offset,):
-                calibration[name] = Parameter.zeros(3, 0.0)
-                calibration[name].is_fault = True
+                calibration[name] = Parameter(ZERO, 0.0, is_fault=True)
                 covariance.rows_of(name)
         observation.sensitivities[record.offset] = record.axes = observation.axes
         if record.role is Role.REST and observation.measurement[2]:
@@ -58,12 +59,11 @@ class Diagnosis:
             for wheels in self._witnesses():
                 if wheels.role is Role.SPEED:
                     observation.sensitivities[wheels.offset] = wheels.axes
-        record.is_faulty = record.topic in self.faulty
         if record.is_faulty:
             y, b, c_v, c_p = observation.measurement
             offset = unrotate(observation.axes, as_vector(calibration[record.offset].value))
             if record.role in ABSOLUTE:
-                observation.measurement = (subtract(y, offset), b, c_v, c_p)
+                observation.shift(offset)
             else:  # it turns with the body
                 observation.measurement = (y, add(b, unrotate(attitude, offset)), c_v, c_p)
 
@@ -105,10 +105,11 @@ class Diagnosis:
             bank.flush()
         self.bank = Bank()
         self._entry = None
-        self.faulty = set()
+        for record in self._strapdown.records.values():
+            record.is_faulty = False
         self.is_beyond_repair = False
         self.bank.reader = bank.reader
-        self._strapdown.inflation.by_rivals = _NOTHING
+        self._strapdown.inflation.by_rivals = NO_VARIANCES
         for name, parameter in self._strapdown.calibration.items():
             if parameter.is_fault and name in covariance.rows:
                 parameter.set(ZERO)
@@ -132,19 +133,18 @@ class Diagnosis:
     def _close(self, entry: Entry) -> None:
         bank = self.bank
         strapdown = self._strapdown
-        before = self.bank.best
+        before = bank.best
         follows = bank.add(self._sealed(entry))
-        shift = ZERO
         self._end_offsets_of_silent_sources()
-        if self.faulty or self.frames.is_in_doubt:
-            shift = self._choose_frame()
+        shift = self._choose_frame()
         if follows or shift != ZERO:
             self._follow_best(shift)
-        if bank.best is not before:
-            for record in strapdown.records.values():
+        faulty = bank.best.open_offsets()
+        for record in strapdown.records.values():
+            record.is_faulty = record.topic in faulty
+            if bank.best is not before:
                 record.start_afresh()
-        self.faulty = {event.row.topic for event in bank.best.open_events() if event.row.offsets is not None}
-        strapdown.inflation.by_rivals = self._spread() if len(bank.hypotheses) > 1 else _NOTHING
+        strapdown.inflation.by_rivals = self._spread() if len(bank.hypotheses) > 1 else NO_VARIANCES
         if not strapdown.is_imu_in_doubt:
             self._naming.review(bank, strapdown.time)
         is_urgent = any(record.rejections > 1 for record in self._witnesses())
@@ -170,12 +170,10 @@ class Diagnosis:
 
     def _end_offsets_of_silent_sources(self) -> None:
         """A position's is kept, since it may be a new frame."""
-        strapdown = self._strapdown
-        for event in self.bank.best.open_events():
-            record = strapdown.records.get(event.row.topic)
-            is_silent = record and strapdown.time - record.last_tried > INTERRUPTION
-            if record and is_silent and event.row.offsets is not None and record.role is not Role.POSITION:
-                return self.bank.decide(event.row, Kind.END)
+        for topic, (event, *_) in self.bank.best.open_offsets().items():
+            record = self._strapdown.records[topic]
+            if record.role is not Role.POSITION and self._strapdown.time - record.last_tried > INTERRUPTION:
+                self.bank.decide(event.row, Kind.END)
 
     def _follow_best(self, shift: Vector) -> None:
         error, covariance = self.bank.best.present()
@@ -199,32 +197,31 @@ class Diagnosis:
 
     def _choose_frame(self) -> Vector:
         """How far the map has moved, if a position's offset is now taken for the truth."""
-        strapdown = self._strapdown
-        offsets = {}  # the oldest open event of each source of position
-        for event in reversed(self.bank.best.open_events()):
-            record = strapdown.records.get(event.row.topic)
-            is_position = record and record.role is Role.POSITION and event.row.offsets is not None
-            if record and is_position and not self._is_outvoted(record):
-                offsets[record.topic] = (event, as_vector(self.bank.best.value(event.row.offsets[:3])))
-        shift = ZERO
-        for topic, (event, offset) in offsets.items():
-            if self._take_frame(strapdown.records[topic], event, offset):
-                shift = offset
-                offsets = {}
+        records = self._strapdown.records
+        time = self._strapdown.time
+        inflation = self._strapdown.inflation
+        shift = held = ZERO
+        inflation.other_source = ""
+        for topic, (event, *_) in self.bank.best.open_offsets().items():
+            record = records[topic]
+            if record.role is Role.POSITION and record.is_faulty and not records.is_outvoted(record, time):
+                offset = as_vector(self.bank.best.value(event.row.offsets[:3]))
+                if self._take_frame(record, event, offset):
+                    shift = offset
+                else:
+                    held = offset
+                    inflation.other_source = topic
                 break
-        topic, (_, offset) = next(iter(offsets.items()), ("", (None, ZERO)))
-        places = (offset, self.frames.left_behind(strapdown.time))
-        strapdown.inflation.other_place = (max(hypot(*p[:2]) for p in places), max(abs(p[2]) for p in places))
-        strapdown.inflation.other_source = topic
+        places = (held, self.frames.left_behind(time))
+        inflation.other_place = (max(hypot(*p[:2]) for p in places), max(abs(p[2]) for p in places))
         return shift
 
     def _take_frame(self, record: AidRecord, event: Event, offset: Vector) -> bool:
         """False while its offset is still held to be a fault."""
-        is_running = event.row.change.moves == DRIFT and norm(offset) > _RUNAWAY * (
-            self._strapdown.time - event.time
-        )
+        time = self._strapdown.time
+        is_running = event.row.change.moves == DRIFT and norm(offset) > _RUNAWAY * (time - event.time)
         has_run_on = is_running and self.frames.is_new(event.time)
-        kind = self.frames.follows(record, event.time, offset, self._strapdown.time)
+        kind = self.frames.follows(record, event.time, offset, time)
         if kind is Kind.NEW_FRAME and has_run_on:  # no frame keeps running away, so the estimate does
             self.is_beyond_repair = True
         if kind:
@@ -234,14 +231,6 @@ class Diagnosis:
             self._strapdown.health.report("jump", text).rests_on_set_up = True
         return kind is not None
 
-    def _is_outvoted(self, record: AidRecord) -> bool:
-        records = self._strapdown.records
-        time = self._strapdown.time
-        others = (
-            r for r in records.with_role(Role.POSITION) if r.topic not in self.faulty and r is not record
-        )
-        return any(time - other.last_agreed < INTERRUPTION for other in others)
-
     def _spread(self) -> tuple[float, ...]:
         plain = core.in_plain_errors(self.bank.spread(), self._gains.state.levers())
         return tuple(np.maximum(plain.diagonal(), 0.0).tolist())
@@ -249,14 +238,14 @@ class Diagnosis:
     def _table(self) -> list[Row]:
         """The rows of the IMU and of every source, as far as the estimate holds what they move."""
         rows = {**self._covariance.rows, ATTITUDE: core.ATTITUDE, VELOCITY: core.VELOCITY}
-        table = [Row(change, "imu", rows[change.moves], None) for change in IMU_CHANGES]
+        table = [Row(change, "imu", rows[change.moves]) for change in IMU_CHANGES]
         for record in self._strapdown.records.values():
             own = {OFFSET: record.offset, DRIFT: record.drift}
-            offsets = np.r_[tuple(rows[name] for name in own.values() if name in rows) or 0]
+            offsets = [row for name in own.values() if name in rows for row in np.r_[rows[name]]]
             for change in record.changes:
                 if (name := own.get(change.moves) or change.moves.format(record.prefix)) in rows:
                     table.append(
-                        Row(change, record.topic, rows[name], offsets if change.moves in own else None)
+                        Row(change, record.topic, rows[name], offsets if change.moves in own else [])
                     )
         if self._strapdown.records.with_role(Role.HEIGHT):  # it would not move with the position
             table = [row for row in table if not row.change.lowers_position]

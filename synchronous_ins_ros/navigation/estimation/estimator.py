@@ -7,9 +7,9 @@ from math import atan2, hypot, inf, sqrt
 
 import numpy as np
 
-from ...observer.calibration import GNSS_DELAY
-from ...observer.gate import Outcome
-from ...observer.heading import CONFIRMED, PROVISIONAL, UNKNOWN
+from ...observer.calibration import GNSS_DELAY, Parameter
+from ...observer.gate import SIGNIFICANT, Outcome
+from ...observer.heading import CONFIRMED, PROVISIONAL, UNIFORM_VARIANCE, UNKNOWN
 from ...observer.increment import integrate
 from ...observer.measurement import Observation
 from ...observer.vectors import (
@@ -60,7 +60,7 @@ class Estimator:
         self.stays_put = False  # when it last rested
         # The last sound calibration, or an earlier run's.
         self.remembered: Mapping[str, tuple[float, ...]] = {}
-        self.law: GainLaw = FixedLaw(strapdown)
+        self.law: GainLaw = FixedLaw(strapdown, [UNIFORM_VARIANCE] * 3)
         self.automatic: AutomaticLaw | None = None  # the law, if it is that one
         self._learnt: dict[str, Array] = {}  # the calibration's variances when automatic gains last ran
         self._caught_up = 0.0
@@ -91,13 +91,11 @@ class Estimator:
         """Whether GNSS holds a sound estimate of gentle motion. A few corrections a second will then do."""
         law = self.automatic
         strapdown = self.strapdown
-        if not (
-            law and law.heading is CONFIRMED and law.diagnosis.bank.is_quiet and strapdown.monitor.blocks
-        ):
+        if not (law and law.heading is CONFIRMED and law.diagnosis.bank.is_quiet):
             return False
         return (
             strapdown.unaided_for(Role.POSITION) < _LONGEST_WAIT
-            and hypot(*strapdown.monitor.blocks[-1].mean[:3]) < _BRISK_TURN
+            and norm(strapdown.monitor.means(1)[0]) < _BRISK_TURN
             and not (strapdown.inflation.is_degraded or law.diagnosis.bank.best.events)
             and not any(record.rejections or record.is_worse for record in self.records.with_role(*ABSOLUTE))
         )
@@ -114,7 +112,9 @@ class Estimator:
         if settings["gains.auto"] and not self.automatic:
             self.law = self.automatic = AutomaticLaw(self.strapdown, self.law, self._learnt)
         elif self.automatic and not settings["gains.auto"]:
-            self._learnt = self.automatic.learnt()
+            covariance = self.automatic.covariance
+            self._learnt = {name: covariance.variance(name) for name in covariance.rows}
+            self.automatic.diagnosis.start_again()
             self.automatic = None
             self.law = FixedLaw(self.strapdown, self.law.state_covariance().diagonal()[:3].tolist())
         self.law.configure(switched_off)
@@ -132,12 +132,11 @@ class Estimator:
         force = (0.5 * (d + ax), 0.5 * (e + ay), 0.5 * (f + az))
         strapdown = self.strapdown
         if strapdown.time == self._caught_up:  # so the state may have been corrected
-            strapdown.begin_steps()
+            state = self.state
+            strapdown.history.begin((state.attitude, state.velocity, state.position, 0.0))
         strapdown.time += dt
         increment = integrate(rate, force, dt)
-        self.law.step(
-            increment, strapdown.history.append(strapdown.time, increment, rate, force), rate, force
-        )
+        self.law.step(increment, strapdown.history.append(strapdown.time, increment, rate, force))
 
     def catch_up(self) -> None:
         """Do the work that need not follow every IMU step. Call it before any change to the state."""
@@ -189,8 +188,6 @@ class Estimator:
                     first = first or outcome
                     if self.is_heading_recalled and _shows_heading(item, record) and not outcome.is_outlier:
                         self.is_heading_recalled = False
-                case requests.SlowError():
-                    self.records.note_slow_error(record, item, self.strapdown.time)
                 case requests.ModeChange(is_better):
                     record.note_mode(is_better, self.strapdown.time)
                 case _:
@@ -203,22 +200,28 @@ class Estimator:
             match request:
                 case requests.UnmodelledHeading(sigma):
                     strapdown.inflation.note_heading(sigma)
-                    continue
                 case requests.UnmodelledDelay(sigma):
                     strapdown.inflation.unseen_delay = sigma
-                    continue
                 case requests.StaysPut(is_so):
                     self.stays_put = is_so
                 case requests.NewHeading(correction, sigma):
                     self.is_heading_recalled = False
                     self.law.set_heading(correction, sigma)
                 case requests.NewParameter(name, parameter):
+                    self._recall(name, parameter)
                     strapdown.calibration[name] = parameter
                     self._learnt.pop(name, None)
                 case requests.PositionJump(_, shift):
                     self.state.move(shift)
             if self.automatic:
                 self.automatic.grant(request)
+
+    def _recall(self, name: str, parameter: Parameter) -> None:
+        """Start from what an earlier run learnt, if this one can go on learning it and no value is given."""
+        remembered = self.remembered.get(name, ())
+        is_new = name not in self.strapdown.calibration and len(remembered) == len(parameter.initial)
+        if is_new and self.automatic and parameter.sigma and not any(parameter.initial):
+            parameter.set(remembered)
 
     def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """The state has been given its velocity and its position."""
@@ -261,7 +264,7 @@ class Estimator:
         variance = self.variance_of(GNSS_DELAY)
         if variance is None or (delay := self.strapdown.calibration[GNSS_DELAY].value[0]) > -_LEAST_LATENESS:
             return 0.0
-        return -delay * delay**2 / (delay**2 + 9.0 * float(variance[0]))
+        return -delay * delay**2 / (delay**2 + SIGNIFICANT**2 * variance.item())
 
     def place(self, pose: MapPose, base: Pose) -> None:
         """Take the user's word for where base_link is. The data can still overrule it."""

@@ -11,7 +11,7 @@ from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
 from ...observer.state import USUAL_GRAVITY
-from ...observer.vectors import Array, Matrix, Vector, as_vector, norm, shortest_turn, subtract
+from ...observer.vectors import UP, Array, Matrix, norm, shortest_turn, subtract
 from ..readings import Role
 from .aid_records import AidRecord
 from .gap import Crossing
@@ -31,10 +31,10 @@ GAINS = {
 
 
 class FixedLaw(GainLaw):
-    def __init__(self, strapdown: Strapdown, attitude_variances: list[float] | None = None) -> None:
+    def __init__(self, strapdown: Strapdown, attitude_variances: list[float]) -> None:
         self._strapdown = strapdown
         self._gains = FixedGains(strapdown.state, 0.0, 0.0)
-        self._gains.attitude_variances = attitude_variances or self._gains.attitude_variances
+        self._gains.attitude_variances = attitude_variances
         self._roles: dict[str, Role] = {}  # of the latches
 
     @property
@@ -64,7 +64,7 @@ class FixedLaw(GainLaw):
         for topic, latch in gains.latches.items():
             latch.k_v, latch.k_r = self._gains_of(self._roles[topic])
 
-    def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
+    def step(self, increment: Increment, reckoned: Increment) -> None:
         self._gains.step(increment)
 
     def catch_up(self, duration: float) -> None:
@@ -91,9 +91,7 @@ class FixedLaw(GainLaw):
 
     def cross(self, crossing: Crossing) -> None:
         self._gains.latches.clear()
-        self.set_heading(
-            crossing.turn, min(hypot(self.yaw_sigma, crossing.turn_sigma), sqrt(UNIFORM_VARIANCE))
-        )
+        self.set_heading(crossing.turn, hypot(self.yaw_sigma, crossing.turn_sigma))
         self._gains.state.relax(crossing.speed_sigma**2, crossing.shift_sigma**2, 1.0)
 
     def state_covariance(self) -> Array:
@@ -101,13 +99,10 @@ class FixedLaw(GainLaw):
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         """The estimate follows the compass, so only a calm accelerometer can tell the dip."""
-        blocks = self._strapdown.monitor.blocks
-        mean = blocks[-1].mean.tolist() if blocks else [0.0] * 6
-        rate = as_vector(mean[:3])
-        force = as_vector(mean[3:])
+        rate, force = self._strapdown.monitor.means(1)
         if norm(rate) > _CALM_RATE or abs(norm(force) - USUAL_GRAVITY) > _CALM_FORCE:
             return None
-        return shortest_turn(force, (0.0, 0.0, -1.0)), False
+        return shortest_turn(force, UP), False
 
     def _gains_of(self, role: Role) -> tuple[float, float]:
         k_v, k_r = (self._strapdown.settings[name] if name else 0.0 for name in GAINS[role])

@@ -1,11 +1,12 @@
 """How a vehicle on wheels moved while its IMU was silent, or its clock was set."""
 
 from collections.abc import Sequence
-from math import sqrt
+from math import dist, isnan, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from ...observer.vectors import Vector, norm
 from ..frames.dead_reckoning import DeadReckoning
 
 _AGILITY = 0.1  # (rad/s)²/s: the random walk of a ground vehicle's yaw rate
@@ -27,8 +28,8 @@ class Roll(NamedTuple):
     """One reading of the wheels."""
 
     time: float  # s from the start of the gap
-    velocity: complex  # forward + i right
-    yaw_rate: float | None  # None from a driver that never gives it
+    velocity: Vector  # in base_link
+    yaw_rate: float  # NaN from a driver that never gives it
 
 
 def cross_by_wheels(duration: float, rolls: Sequence[Roll], yaw_rates: tuple[float, float]) -> Crossing:
@@ -38,14 +39,13 @@ def cross_by_wheels(duration: float, rolls: Sequence[Roll], yaw_rates: tuple[flo
     for roll in (*rolls, rolls[-1]._replace(time=duration)):
         dt = roll.time - time
         time = roll.time
-        rate = (
-            np.interp(time - 0.5 * dt, (0.0, duration), yaw_rates) if roll.yaw_rate is None else roll.yaw_rate
-        )
-        path.roll(roll.velocity * dt, float(rate) * dt)
-        turned += abs(rate) * dt
-        travelled += abs(roll.velocity) * dt
-    turn_sigma = _unseen_turn(duration) if rolls[-1].yaw_rate is None else _LEAST_TURN_SIGMA + _SKID * turned
-    speed_sigma = abs(rolls[-1].velocity - rolls[0].velocity) + _BRISK
+        by_gyro = float(np.interp(time - 0.5 * dt, (0.0, duration), yaw_rates))
+        turn = dt * (by_gyro if isnan(roll.yaw_rate) else roll.yaw_rate)
+        path.roll(dt * complex(*roll.velocity[:2]), turn)
+        turned += abs(turn)
+        travelled += dt * norm(roll.velocity)
+    turn_sigma = _unseen_turn(duration) if isnan(rolls[-1].yaw_rate) else _LEAST_TURN_SIGMA + _SKID * turned
+    speed_sigma = dist(rolls[-1].velocity, rolls[0].velocity) + _BRISK
     return Crossing(
         path.yaw, path.position, turn_sigma, (_SLIP + min(turn_sigma, 1.0)) * travelled, speed_sigma
     )

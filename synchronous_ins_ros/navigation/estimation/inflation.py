@@ -8,23 +8,24 @@ a gain.
 from math import degrees, exp, inf
 from typing import NamedTuple
 
+from ...observer.covariance import YAW
+from ...observer.gate import SIGNIFICANT
 from ...observer.heading import UNIFORM_VARIANCE
 from ...observer.vectors import Array
 from ..health import rounded
 from ..readings import ABSOLUTE, Role
-from .aid_records import PATIENCE, AidRecords
+from .aid_records import CHANCE, PATIENCE, AidRecords
 
-_WHITE = 2.0  # the persistence that chance and a receiver's own smoothing give
-_UNEXPLAINED = 3.0  # times that, from which the state is degraded
+_UNEXPLAINED = 3.0 * CHANCE  # the persistence from which the state is degraded
 _FADING = 5.0  # s in which a source's doubt of the heading falls by e
 _USUAL_DELAY = 0.05  # s, of a receiver
 _LATE = 0.02  # s, from which an IMU's lateness matters
 _OWN_LAG = 0.5  # the share of that lateness that may be its gyro's
 NOTABLE_YAW = 0.1  # rad, 1σ
+_MATTERS = 2.0**2  # times the filter's variance: an added one that degrades the state
 _NEGLIGIBLE = 0.01**2  # m²
 _HYSTERESIS = 0.5  # or the state would flicker, as the filter's variance grows from one fix to the next
-_COVERED = 3.0  # σ within which a place that may be the true one lies
-_NOTHING: tuple[float, ...] = (0.0,) * 9
+NO_VARIANCES: tuple[float, ...] = (0.0,) * 9
 
 
 class FaultSigmas(NamedTuple):
@@ -40,13 +41,13 @@ class FaultSigmas(NamedTuple):
 class Inflation:
     def __init__(self) -> None:
         self.by_checks = FaultSigmas()
-        self.by_rivals = _NOTHING  # variances
+        self.by_rivals = NO_VARIANCES  # variances
         self.other_place = (0.0, 0.0)  # m, horizontal and vertical, to where a source's frame has the vehicle
         self.other_source = ""  # its topic, while the estimate does not follow it
         self.unseen_delay = 0.0  # s, 1σ: the part of the fixes' delay that the filter leaves out
         self.factor = 1.0  # on the filter's covariance
-        self.added = _NOTHING  # and then to its diagonal
-        self.lasting = _NOTHING  # the part of that which hindsight does not settle
+        self.added = NO_VARIANCES  # and then to its diagonal
+        self.lasting = NO_VARIANCES  # the part of that which hindsight does not settle
         self.reason = ""  # for which the state is degraded
         self._by_sensors = 0.0
         self._time = -inf
@@ -70,7 +71,7 @@ class Inflation:
     ) -> None:
         """Call after the corrections. `variances` are the filter's, and `lateness` is the IMU's."""
         self._by_sensors *= exp(-2.0 * (time - self._time) / _FADING)
-        least = 4.0 * variances[6] + _NEGLIGIBLE  # of an added variance that matters
+        least = _MATTERS * variances[6] + _NEGLIGIBLE
         if self.is_degraded:
             least *= _HYSTERESIS
         self._time = time
@@ -79,24 +80,24 @@ class Inflation:
         missed = 0.0
         for record in records.values():
             if record.role in ABSOLUTE and time - record.last_tried < PATIENCE:
-                shortfall = max(shortfall, record.persistence / _WHITE)
+                shortfall = max(shortfall, record.persistence / CHANCE)
                 is_missed = record.role is Role.POSITION and record.rejections > 1
                 is_missed = is_missed and not records.is_outvoted(record, time)
-                if is_missed or record.persistence > _UNEXPLAINED * _WHITE:
+                if is_missed or record.persistence > _UNEXPLAINED:
                     unit = "m" if record.role is Role.POSITION else "m/s"
                     self.reason = f"{record.topic} and imu disagree by {rounded(record.miss):g} {unit}"
                     missed = max(missed, record.miss if is_missed else 0.0)
 
         checks = self.by_checks
         rivals = self.by_rivals
-        across, height = ((max(apart, missed) / _COVERED) ** 2 for apart in self.other_place)
+        across, height = ((max(apart, missed) / SIGNIFICANT) ** 2 for apart in self.other_place)
         if checks.cause and (checks.position**2 > least or checks.yaw > NOTABLE_YAW):
             self.reason = checks.cause
         elif self.other_source and across > least:
             self.reason = (
                 f"{self.other_source} has moved by {self.other_place[0]:,.1f} m, which imu did not feel"
             )
-        elif (self.other_place[0] / _COVERED) ** 2 > least:
+        elif (self.other_place[0] / SIGNIFICANT) ** 2 > least:
             self.reason = f"the positions have moved by {self.other_place[0]:,.1f} m, and may yet move back"
         elif max(rivals[6:8]) > least or rivals[2] > max(NOTABLE_YAW**2, variances[2]):
             self.reason = self.reason or "the inputs disagree, and it is not yet clear which is at fault"
@@ -113,7 +114,7 @@ class Inflation:
         self.factor = shortfall**2
         self.lasting = (tilt, tilt, yaw, *[tilt * speed**2] * 3, place, place, place)
         self.added = tuple(
-            map(sum, zip(self.lasting, rivals, (*_NOTHING[:6], across, across, height), strict=True))
+            map(sum, zip(self.lasting, rivals, (*NO_VARIANCES[:6], across, across, height), strict=True))
         )
 
     def widened(self, covariance: Array) -> Array:
@@ -121,7 +122,7 @@ class Inflation:
         if self.factor > 1.0:
             covariance *= self.factor
         covariance.reshape(-1)[::10] += self.added
-        if (excess := covariance.item(2, 2) / UNIFORM_VARIANCE) > 1.0:  # no angle is less known than that
+        if (excess := covariance.item(YAW, YAW) / UNIFORM_VARIANCE) > 1.0:  # no angle is less known than that
             covariance[2] /= excess**0.5
             covariance[:, 2] /= excess**0.5
         return covariance

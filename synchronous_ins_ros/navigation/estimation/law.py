@@ -7,7 +7,7 @@ from ...observer.gate import Outcome
 from ...observer.heading import HeadingState
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
-from ...observer.vectors import Array, Matrix, Vector
+from ...observer.vectors import Array, Matrix
 from .aid_records import AidRecord
 from .gap import Crossing
 from .strapdown import Epoch
@@ -42,7 +42,7 @@ class GainLaw(ABC):
         """An attitude by which to judge a compass, and whether its heading counts. None if there is none."""
 
     @abstractmethod
-    def step(self, increment: Increment, reckoned: Increment, rate: Vector, force: Vector) -> None:
+    def step(self, increment: Increment, reckoned: Increment) -> None:
         """Follow the IMU. `reckoned` is as `State.follow` takes it."""
 
     @abstractmethod

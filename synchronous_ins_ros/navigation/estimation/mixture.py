@@ -13,12 +13,11 @@ import numpy as np
 from ...observer.calibration import GNSS_ANTENNA, GNSS_DELAY
 from ...observer.covariance import POSITION, Covariance, plain_errors
 from ...observer.journal import CORE, Levers
-from ...observer.vectors import Array, Vector, as_vector
+from ...observer.vectors import TINY, Array, Vector, as_vector
 
 CERTAIN = 0.87  # a probability up to which 4σ still covers the other case
 UNSEEN_OFFSET = 0.04**2  # m²: an antenna that near moves the IMU less than its own unmodelled errors do
 _MOST_EVIDENCE = 30.0  # nats
-_TINY = 1e-18  # a variance
 
 
 class _Case(NamedTuple):
@@ -62,7 +61,7 @@ def weigh_given_values(covariance: Covariance, levers: Levers) -> Mixture:
         evidence = 0.5 * (excess**2 / blurred + np.log(blurred / parameter.sigma**2)).sum()
         probability = probabilities[name] = 1.0 / (1.0 + odds * exp(min(evidence, _MOST_EVIDENCE)))
         cross = joint[:, rows].dot(axes)
-        gain = cross / (abs(variances) + _TINY)
+        gain = cross / (abs(variances) + TINY)
         apart = gain.dot(excess)
         apart[: POSITION.start] = 0.0  # only the position is moved
         certainty = min(probability, certain)

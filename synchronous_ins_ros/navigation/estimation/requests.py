@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...observer.calibration import Parameter
-from ...observer.vectors import ZERO, Array, Matrix, Vector
+from ...observer.state import State
+from ...observer.vectors import ZERO, Array, Vector
 
 
 class NewParameter(NamedTuple):
@@ -16,18 +17,11 @@ class NewParameter(NamedTuple):
 
 
 class ParameterDrift(NamedTuple):
-    """It may have changed since the last reading."""
+    """Since the last reading it has kept that share of its value, and gained that variance."""
 
     name: str
     variance: float | Array
-
-
-class ParameterDecay(NamedTuple):
-    """A Gauss–Markov parameter of that variance has kept this share of its value."""
-
-    name: str
-    kept: float
-    variance: Array
+    kept: float = 1.0
 
 
 class HiddenInPosition(NamedTuple):
@@ -51,24 +45,10 @@ class PositionJump(NamedTuple):
     shift: Vector = ZERO
 
 
-class GyroBias(NamedTuple):
-    """A direct measurement of it."""
-
-    value: Array
-    variances: Array
-
-
 class FieldSample(NamedTuple):
     """A magnetic field in the IMU's axes, which can tell a slow spin from a gyro's bias."""
 
     field: Vector
-
-
-class SlowError(NamedTuple):
-    """The part of a position's error that does not average out, in m²: horizontal, then vertical."""
-
-    total: tuple[float, float]
-    unmodelled: tuple[float, float]  # what no parameter holds; it counts as noise on the position
 
 
 class UnmodelledHeading(NamedTuple):
@@ -98,15 +78,13 @@ class StaysPut(NamedTuple):
 class FittedState(NamedTuple):
     """The IMU's, as a fit of the past has it. No source asks for this."""
 
-    attitude: Matrix
-    velocity: Vector
-    position: Vector
+    state: State
     biases: Array  # the gyro's, then the accelerometer's
-    covariance: Array  # 15×15, in that order
+    covariance: Array  # 15×15: attitude, velocity, position and those
     delay: tuple[str, float, float]  # the fixes': its name, value and variance
 
 
 Request = (
-    NewParameter | ParameterDrift | ParameterDecay | HiddenInPosition | NewHeading | PositionJump | GyroBias
-    | FieldSample | SlowError | UnmodelledHeading | UnmodelledDelay | ModeChange | StaysPut
+    NewParameter | ParameterDrift | HiddenInPosition | NewHeading | PositionJump | FieldSample
+    | UnmodelledHeading | UnmodelledDelay | ModeChange | StaysPut
 )  # fmt: skip

@@ -12,22 +12,24 @@ import numpy as np
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import (
     ACCEL_BIAS,
-    GYRO_BIAS,
+    Parameter,
 )
-from ...observer.covariance import ATTITUDE, BIASES, POSITION, SCALES, TILT, VELOCITY, YAW
+from ...observer.covariance import ATTITUDE, BIASES, HEADING, POSITION, SCALES, TILT, VELOCITY, YAW
+from ...observer.gate import SOFT_GATE
 from ...observer.heading import CONFIRMED, UNKNOWN
-from ...observer.stacks import angle_between
+from ...observer.stacks import EYE, angle_between, units
 from ...observer.vectors import (
     IDENTITY,
+    TINY,
     Array,
     Matrix,
     as_array,
-    as_vector,
     multiply,
     norm,
     rotate,
     scale,
     shortest_turn,
+    small_turn,
     transpose,
 )
 from ..health import Level
@@ -38,7 +40,6 @@ from .requests import FittedState
 from .strapdown import Strapdown
 from .trusted import TrustedCalibration
 
-FOUND_SIGMA = 0.1  # rad, of a heading that the motion has just shown
 _HANDED_OVER = 0.15  # rad, 1σ, added to a fit's heading, so that the next turns can still mend it
 UNKNOWN_SPEED = 50.0  # m/s, 1σ
 UNKNOWN_PLACE = 1e3  # m, 1σ
@@ -46,8 +47,8 @@ ROUGH_TILT = 0.4  # rad, 1σ: what the accelerometer alone says in a manoeuvre
 _JUST_BEGUN = 1.5  # s
 _LARGEST_OFFSET = 3.0  # m/s²
 _LONGEST_LAG = 0.5  # s
-_CONFIRMED = 12.0  # χ² of three errors
-_TILT_TOLERANCE = 0.02  # rad
+_TOLERANCES = (0.02, 0.02, 0.1)  # rad, 1σ about each axis, within which the estimate agrees with a fit
+_HARDEST = 3.0  # m/s that a lag may leave in the velocity
 
 _LOST_TILT = 1.5  # rad, 1σ
 _RELAPSE = 15.0  # s within which a second reset is put down to the attitude
@@ -76,15 +77,13 @@ class Reset:
         strapdown = self._strapdown
         gains = self._gains
         has_heading = gains.heading is not UNKNOWN
-        is_aided = strapdown.time - strapdown.records.last_absolute < PATIENCE
+        is_lost = gains.tilt_sigma > _LOST_TILT and strapdown.outage < PATIENCE
         if gains.check.fails:
             self._note_contradiction("by over 40°")
             self.realign()
         elif self._diagnosis.is_beyond_repair:
             self._give_up_attitude("The motion")
-        elif (gains.tilt_sigma > _LOST_TILT and is_aided) or (
-            has_heading and strapdown.monitor.is_too_shaken
-        ):
+        elif is_lost or (has_heading and strapdown.monitor.is_too_shaken):
             self.realign()
         elif has_heading and max(strapdown.monitor.roughness[:3]) > _JOLT**2:
             if not self.is_in_question:
@@ -97,16 +96,14 @@ class Reset:
     def answer_rejection(self, record: AidRecord) -> None:
         """A source has disagreed for some seconds, and no hypothesis explains it."""
         strapdown = self._strapdown
-        records = self._strapdown.records
         has_position = strapdown.unaided_for(Role.POSITION) < PATIENCE
         if record.role not in ABSOLUTE or has_position:
             seconds = strapdown.time - record.rejected_since
             text = (
                 f"{record.topic} has disagreed with the estimate for {seconds:.0f} s, and counts for little."
             )
-            strapdown.health.report(
-                f"{record.topic}/rejected", text, Level.OK, lasts=2.0
-            ).rests_on_set_up = True
+            finding = strapdown.health.report(f"{record.topic}/rejected", text, Level.OK, lasts=2.0)
+            finding.rests_on_set_up = True
             return
         if strapdown.time - strapdown.last_reset < _RELAPSE or self.is_in_question:
             self._give_up_attitude(record.topic)
@@ -117,7 +114,7 @@ class Reset:
             text = f"{record.topic} disagreed with the estimate for {PATIENCE:g} s. Following it."
             strapdown.health.report("gnss/disagreed", text).rests_on_set_up = True
         self._gains.loosen_translation(record.miss, record.miss)
-        for other in records.values():
+        for other in strapdown.records.values():
             other.start_afresh()
 
     def answer_exclusion(self, topic: str) -> None:
@@ -125,7 +122,7 @@ class Reset:
         strapdown = self._strapdown
         record = strapdown.records.get(topic)
         is_fused = record is not None and strapdown.time - record.last_fused < PATIENCE
-        faulty = self._diagnosis.faulty
+        faulty = self._diagnosis.bank.best.open_offsets().keys()
         self.trusted.trust_from(inf)
         if self._gains.heading is not CONFIRMED or faulty - {topic} or (is_fused and not faulty):
             self._diagnosis.forget_frames()
@@ -150,17 +147,26 @@ class Reset:
             "heading/wrong", f"The motion contradicted the heading {amount}, and overruled it."
         )
 
+    def trusted_biases(self) -> tuple[Array, Array]:
+        return self.trusted.biases(self.in_question_since)
+
     def take(self, fit: FittedState) -> None:
         """The estimate stands if the fit bears it out."""
         gains = self._gains
-        apart = angle_between(as_array(fit.attitude), as_array(gains.state.attitude))
+        turn = multiply(fit.state.attitude, transpose(gains.state.attitude))
+        apart = angle_between(as_array(turn), EYE)
         if gains.heading is not UNKNOWN and apart > _CONTRADICTION:
             self._note_contradiction(f"by {degrees(apart):.0f}°")
-        if gains.heading is UNKNOWN or self._began_worse_than(fit) or not self._agrees_with(fit):
-            self._adopt(fit, self._strapdown.monitor.recent().mean)
+        difference = small_turn(turn)
+        spread = fit.covariance[ATTITUDE, ATTITUDE] + np.diag(_TOLERANCES) ** 2
+        agrees = apart < 1.0 and np.linalg.solve(spread, difference).dot(difference) < SOFT_GATE
+        # Then the calibration was learnt with a worse heading than the fit's, as beside a skewed compass.
+        began_worse = abs(gains.heading_corrections) > max(sqrt(fit.covariance[YAW, YAW]), _TOLERANCES[YAW])
+        if gains.heading is UNKNOWN or began_worse or not agrees:
+            self._adopt(fit, turn)
         self.in_question_since = inf
         self.trusted.trust_from(self._strapdown.time)
-        gains.confirm_heading()
+        gains.heading = CONFIRMED
 
     def allow_for_step(self, velocity_sigma: float, position_sigma: float) -> None:
         self._gains.loosen_translation(velocity_sigma, position_sigma)
@@ -178,8 +184,8 @@ class Reset:
     def realign(self) -> None:
         """Take the tilt from the specific force, and find the heading anew."""
         gains = self._gains
-        state = self._gains.state
-        force = as_vector(self._strapdown.monitor.recent(1).mean[3:])
+        state = gains.state
+        _, force = self._strapdown.monitor.means(1)
         self.begin_alignment()
         gains.forget_translation(UNKNOWN_SPEED, UNKNOWN_PLACE)
         gains.turn(shortest_turn(rotate(state.attitude, force), scale(state.gravity, -1.0)))
@@ -188,9 +194,7 @@ class Reset:
         self.trusted.restore()
         # A force that is stronger or weaker than gravity may have an offset of that size.
         excess = min(abs(norm(force) - norm(state.gravity)), _LARGEST_OFFSET)
-        gains.covariance.widen(
-            gains.covariance.rows[ACCEL_BIAS], np.square(scale(force, excess / (norm(force) + 1e-9)))
-        )
+        gains.covariance.widen(gains.covariance.rows[ACCEL_BIAS], (excess * units(np.array(force))) ** 2)
 
     def set_heading(self, correction: float, sigma: float) -> None:
         """Take the heading from a sensor, or from the user."""
@@ -208,40 +212,26 @@ class Reset:
                 turn = IDENTITY
             gains.set_heading(atan2(turn[3] - turn[1], turn[0] + turn[4]), sigma)
 
-    def _agrees_with(self, fit: FittedState) -> bool:
-        turn = as_array(multiply(fit.attitude, transpose(self._gains.state.attitude)))
-        if turn.trace() < 2.0:
-            return False
-        difference = 0.5 * (turn - turn.T)[(2, 0, 1), (1, 2, 0)]
-        spread = fit.covariance[:3, :3] + np.diag([_TILT_TOLERANCE, _TILT_TOLERANCE, FOUND_SIGMA]) ** 2
-        return bool(difference @ np.linalg.solve(spread, difference) < _CONFIRMED)
-
-    def _began_worse_than(self, fit: FittedState) -> bool:
-        """Then the calibration was learnt with a worse heading than the fit's, as beside a skewed compass."""
-        return abs(self._gains.heading_corrections) > max(sqrt(fit.covariance[YAW, YAW]), FOUND_SIGMA)
-
-    def _adopt(self, fit: FittedState, inputs: Array) -> None:
-        """Start again from what the alignment found. `inputs` are the IMU's recent mean readings."""
+    def _adopt(self, fit: FittedState, turn: Matrix) -> None:
+        """Start again from what the fit found. `turn` takes the estimate's attitude to the fit's."""
         gains = self._gains
-        covariance = self._gains.covariance
+        covariance = gains.covariance
         theirs = fit.covariance.diagonal()
-        own = gains.state_covariance().diagonal()
         # No fit can see the error that all of its fixes share.
-        place = theirs[POSITION].max() + self._strapdown.records.slow_error.total[0]
-        is_better_placed = place < own[POSITION].max()  # as between sparse fixes
+        place = theirs[POSITION].max() + min((p.sigma[0] ** 2 for p in self._wanders().values()), default=0.0)
+        is_better_placed = (
+            place < gains.state_covariance().diagonal()[POSITION].max()
+        )  # as between sparse fixes
         if is_better_placed:
-            gains.state.velocity = fit.velocity
-            gains.state.position = fit.position
+            gains.state.velocity = fit.state.velocity
+            gains.state.position = fit.state.position
             gains.forget_translation(sqrt(theirs[VELOCITY].max()), sqrt(place))
         with self._new_pivot(0.0 if is_better_placed else _LONGEST_LAG):
-            gains.turn(multiply(fit.attitude, transpose(gains.state.attitude)))
+            gains.turn(turn)
             gains.set_heading(0.0, 0.0)
             self.trusted.restore(keep=self._wanders())
-        followed = 1.0 - theirs[BIASES] / (
-            theirs[BIASES] + self.trusted.biases(self.in_question_since)[1] ** 2
-        )
-        self._calibration[GYRO_BIAS].set(fit.biases[:3])
-        self._calibration[ACCEL_BIAS].set(fit.biases[3:])
+        followed = 1.0 - theirs[BIASES] / (theirs[BIASES] + self.trusted_biases()[1] ** 2)
+        covariance.values[BIASES] = fit.biases.tolist()
         name, delay, variance = fit.delay
         if (parameter := self._calibration.get(name)) and variance < parameter.sigma**2:
             parameter.set(np.clip([delay], *parameter.bounds))
@@ -249,36 +239,31 @@ class Reset:
         covariance.reset(ATTITUDE, 0.0)
         rows = np.ix_(*[np.r_[ATTITUDE, BIASES]] * 2)
         covariance.matrix[rows] = fit.covariance[rows]
-        covariance.widen(YAW, _HANDED_OVER**2)
-        change = np.eye(len(covariance.matrix))
-        change[BIASES, SCALES] = np.diag(-followed * inputs)  # its biases took up the scales' errors
-        covariance.transform(change)
+        covariance.widen(HEADING, _HANDED_OVER**2)
+        # Its biases took up the scales' errors.
+        covariance.mix(BIASES, SCALES, -followed * np.ravel(self._strapdown.monitor.means()))
         self.trusted.forget_rest()
 
-    def _wanders(self) -> list[str]:
-        return [name for name in self._gains.covariance.rows if self._calibration[name].is_wander]
+    def _wanders(self) -> dict[str, Parameter]:
+        return {name: parameter for name, parameter in self._calibration.items() if parameter.is_wander}
 
     @contextmanager
     def _new_pivot(self, delay: float = _LONGEST_LAG) -> Iterator[None]:
         """For a large turn. The position stays as wrong as the fixes' slow error has made it."""
         gains = self._gains
-        covariance = self._gains.covariance
+        covariance = gains.covariance
         variances = gains.state_covariance().diagonal()
-        wanders = map(covariance.rows_of, self._wanders())
-        wander = min(
-            wanders, key=lambda rows: covariance.variance(rows)[0], default=None
-        )  # the best source's
-        shared = covariance.variance(wander).copy() if wander else np.zeros(3)
+        wanders = [(covariance.rows_of(name), covariance.variance(name)) for name in self._wanders()]
         # Without a heading the delay is not estimated, so the estimate has followed late measurements.
         lag = delay * norm(gains.state.velocity)
         swing = 2.0 * self.lever  # it is that point that has been placed, and the IMU turns about it
         swing += 2.0 * max((float(p.sigma) for p in self._calibration.values() if p.is_antenna), default=0.0)
         gains.forget_translation(
-            sqrt(variances[3:6].max()) + min(lag, 3.0), sqrt(variances[6:].max()) + lag + swing
+            sqrt(variances[VELOCITY].max()) + min(lag, _HARDEST),
+            sqrt(variances[POSITION].max()) + lag + swing,
         )
         yield
-        if wander:
-            covariance.reset(wander, shared)
-            change = np.eye(len(covariance.matrix))
-            change[POSITION, wander] = -np.diag(np.minimum(variances[6:] / (shared + 1e-12), 1.0))
-            covariance.transform(change)
+        if wanders:
+            rows, shared = min(wanders, key=lambda wander: wander[1][0])  # the best source's
+            covariance.reset(rows, shared)
+            covariance.mix(POSITION, rows, -np.minimum(variances[POSITION] / (shared + TINY), 1.0))

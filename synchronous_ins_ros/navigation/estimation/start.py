@@ -1,16 +1,18 @@
 """The origin, and the estimator's first state."""
 
-from math import dist, sqrt
+from math import atan2, dist, sqrt
 
 import numpy as np
 
+from ...observer.covariance import POSITION, VELOCITY
+from ...observer.gate import SIGNIFICANT
 from ...observer.heading import UNKNOWN
 from ...observer.state import State, sigma_from_scaling
 from ...observer.vectors import (
+    UP,
     ZERO,
     Vector,
     add_rotated,
-    as_vector,
     exponential,
     multiply,
     norm,
@@ -18,12 +20,13 @@ from ...observer.vectors import (
     shortest_turn,
 )
 from ...settings.values import Settings
-from ..frames.conventions import from_euler, to_euler
+from ..frames.conventions import from_euler
 from ..frames.earth import LocalFrame
 from ..frames.mounting import Mounting
 from ..health import Health
 from ..intake.imu_monitor import ImuMonitor
 from ..intake.origin import place_of
+from ..intake.rest import RESTING_SPEED
 from ..readings import Fix, MapPose, known
 from ..solution import Solution
 from .estimator import Estimator
@@ -33,9 +36,9 @@ from .strapdown import Strapdown
 
 _AT_REST = 0.08  # m/s, 1σ: a vehicle that starts with no fix is taken to stand
 _GIVEN_PLACE = 0.3  # m, 1σ, of initial.position
-_RESTING = 0.05  # m/s
 _RESTING_RATE = 0.02  # rad/s
-_CARRIED = 1.0  # m, beside three times the fix's σ
+_CARRIED = 1.0  # m, beside what the fix's σ allows
+_PARKED = (0.1**2, 0.03**2)  # m² and rad²: how a parked vehicle may shift
 
 
 def start_estimator(
@@ -51,9 +54,8 @@ def start_estimator(
     if settings["initial.auto"]:
         position = frame.to_ned(*place_of(fix, frame.origin[2])) if fix else ZERO
         frame.follow(position)
-        force = rotate(imu.rotation, as_vector(monitor.recent(1).mean[3:]))
-        level = shortest_turn(force, (0.0, 0.0, -1.0))
-        north = exponential((0.0, 0.0, -float(to_euler(np.array(level))[0, 2])))  # for want of a better guess
+        level = shortest_turn(rotate(imu.rotation, monitor.means(1)[1]), UP)
+        north = exponential((0.0, 0.0, -atan2(level[3], level[0])))  # for want of a better guess
         attitude = multiply(frame.level, multiply(north, level))
         velocity = rotate(frame.level, velocity)
     else:
@@ -82,13 +84,13 @@ def resume(earlier: Estimator, settings: Settings, monitor: ImuMonitor) -> Estim
     state = State(
         old.attitude, old.velocity, old.position, sigma_from_scaling(*settings["initial.a_z"]), old.gravity
     )
-    state.turn(shortest_turn(rotate(old.attitude, as_vector(monitor.recent(1).mean[3:])), (0.0, 0.0, -1.0)))
+    state.turn(shortest_turn(rotate(old.attitude, monitor.means(1)[1]), UP))
     estimator = Estimator(
         Strapdown(state, earlier.strapdown.frame, settings, monitor, earlier.strapdown.health)
     )
     estimator.began_with_fix = True
     estimator.law.forget_attitude()
-    estimator.know_translation(sigmas[3:6].max() + norm(old.velocity), sigmas[6:].max() + _CARRIED)
+    estimator.know_translation(sigmas[VELOCITY].max() + norm(old.velocity), sigmas[POSITION].max() + _CARRIED)
     return estimator
 
 
@@ -100,14 +102,16 @@ def remember(estimator: Estimator, solution: Solution) -> Memory:
         learnt = [name for name in KEPT if (v := estimator.variance_of(name)) is not None and v.any()]
         values = {name: tuple(strapdown.calibration[name].value) for name in learnt}
         estimator.remembered = {**estimator.remembered, **values}
-        rate = dist(strapdown.monitor.recent(2).mean[:3].tolist(), strapdown.biases[:3])
+        rate = dist(strapdown.monitor.means(2)[0], strapdown.biases[:3])
         if (
             estimator.law.heading is not UNKNOWN
-            and norm(solution.velocity) < _RESTING
+            and norm(solution.velocity) < RESTING_SPEED
             and rate < _RESTING_RATE
         ):
             north, east, _, _, _, yaw = solution.pose_covariance.diagonal().tolist()
-            pose = MapPose(0, solution.position, solution.heading, max(north, east) + 0.01, yaw + 1e-3)
+            pose = MapPose(
+                0, solution.position, solution.heading, max(north, east) + _PARKED[0], yaw + _PARKED[1]
+            )
     set_up = {name: strapdown.settings[name] for name in SET_UP}
     return Memory(strapdown.frame.origin, dict(estimator.remembered), pose, set_up)
 
@@ -137,4 +141,4 @@ def recall(memory: Memory, fix: Fix | None, estimator: Estimator, mounting: Moun
 def are_apart(fix: Fix, position: Vector, variance: float, frame: LocalFrame, settings: Settings) -> bool:
     variance += known(fix.horizontal_variance) or settings["noise.gnss_position"] ** 2
     place = frame.to_ned(*place_of(fix, frame.origin[2]))
-    return dist(place[:2], position[:2]) > _CARRIED + 3.0 * sqrt(variance)
+    return dist(place[:2], position[:2]) > _CARRIED + SIGNIFICANT * sqrt(variance)

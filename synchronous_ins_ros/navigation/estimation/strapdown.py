@@ -1,5 +1,6 @@
 """What both gain laws work on: the state, its recent past, the IMU's calibration and the sources' records."""
 
+from copy import copy
 from math import inf
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ from ...observer.calibration import (
     Calibration,
     Parameter,
 )
-from ...observer.covariance import ImuNoise
 from ...observer.history import History
 from ...observer.increment import Increment, integrate
 from ...observer.state import State
@@ -25,10 +25,12 @@ from ..readings import Role
 from .aid_records import AidRecords
 from .inflation import Inflation
 
-_WANDER_TIME = 60.0  # s over which the slow part of a fix's error changes
 _DOUBTFUL_YAW = 0.3  # rad, 1σ, that a suspicion adds
 _UNFIT = 5.0**2  # m²/s³: the noise that stands for an accelerometer in the wrong unit
-_MOST_WANDER = 2.0**2  # m²; a poorer fix is no reason to doubt the IMU
+# No sound IMU has more.
+_MOST_GYRO_BIAS = 0.3  # rad/s
+_MOST_ACCEL_BIAS = 5.0  # m/s²
+_MOST_SCALE_ERROR = 0.1
 
 
 class Epoch(NamedTuple):
@@ -53,7 +55,6 @@ class Strapdown:
         self.health = health
         self.time = 0.0  # s since the start
         self.calibration: Calibration = {}
-        self.step_start = (state.velocity, state.position)  # before the steps since the last corrections
         self.records = AidRecords()
         self.inflation = Inflation()
         self.history = self.new_history()
@@ -70,12 +71,19 @@ class Strapdown:
 
     def configure(self, settings: Settings) -> None:
         self.settings = settings
+        scale_sigma = settings["noise.imu_scale"]
         for name, size, sigma, walk, bound in (
-            (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], 0.3),
-            (ACCEL_BIAS, 3, settings["noise.accel_bias"], settings["noise.accel_bias_walk"], 5.0),
-            (GYRO_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
-            (ACCEL_SCALE, 3, settings["noise.imu_scale"], 0.0, 0.1),
-            (GYRO_CROSS_AXIS, 6, 0.5 * settings["noise.imu_scale"], 0.0, 0.1),
+            (GYRO_BIAS, 3, settings["noise.gyro_bias"], settings["noise.gyro_bias_walk"], _MOST_GYRO_BIAS),
+            (
+                ACCEL_BIAS,
+                3,
+                settings["noise.accel_bias"],
+                settings["noise.accel_bias_walk"],
+                _MOST_ACCEL_BIAS,
+            ),
+            (GYRO_SCALE, 3, scale_sigma, 0.0, _MOST_SCALE_ERROR),
+            (ACCEL_SCALE, 3, scale_sigma, 0.0, _MOST_SCALE_ERROR),
+            (GYRO_CROSS_AXIS, 6, 0.5 * scale_sigma, 0.0, _MOST_SCALE_ERROR),
         ):
             parameter = self.calibration.setdefault(name, Parameter.zeros(size, sigma, walk, bound))
             parameter.sigma = min(sigma, bound)
@@ -107,21 +115,19 @@ class Strapdown:
         """Seconds since a source of that role was fused."""
         return self.time - self.records.last_fused[role]
 
+    @property
+    def outage(self) -> float:
+        """Seconds since a position, or a velocity over the ground, last came."""
+        return self.time - self.records.last_absolute
+
     def follow_vertical(self) -> None:
         self.frame.follow(self.state.position)
         if self.state.gravity is not self.frame.gravity:
             self.state.set_gravity(self.frame.gravity)
 
-    def begin_steps(self) -> None:
-        """Call before the first IMU step after any correction."""
-        state = self.state
-        self.step_start = (state.velocity, state.position)
-        self.history.begin((state.attitude, state.velocity, state.position, 0.0))
-
     def foresee(self, sample: Sample, dt: float) -> State:
         """Where a calibrated sample would take the state in dt. The estimate stays as it is."""
-        now = self.state
-        state = State(now.attitude, now.velocity, now.position, now.sigma, now.gravity)
+        state = copy(self.state)
         state.step(integrate(as_vector(sample[:3]), as_vector(sample[3:]), dt))
         return state
 
@@ -129,20 +135,11 @@ class Strapdown:
         since, rate = self.history.since(self.time - seconds_ago)
         return Epoch(seconds_ago, since, *self.state.before(since), rate)
 
-    def noise(self, wanders: tuple[float, float]) -> ImuNoise:
-        """Vibration counts as far as it is white, as only that part grows when it is integrated."""
-        wx, wy, wz, ax, ay, az = self.monitor.noise
-        gyro = self.settings["noise.gyro"] ** 2
-        accel = self.settings["noise.accel"] ** 2
-        if self.inflation.by_checks.is_imu_unfit:
-            accel = _UNFIT
-        horizontal, vertical = (2.0 * min(wander, _MOST_WANDER) / _WANDER_TIME for wander in wanders)
-        return ImuNoise(
-            (max(wx, gyro), max(wy, gyro), max(wz, gyro)),
-            (max(ax, accel), max(ay, accel), max(az, accel)),
-            (horizontal, horizontal, vertical),
-        )
+    @property
+    def noise(self) -> list[float]:
+        """Densities, squared. Vibration counts as far as it is white, as only that grows when integrated."""
+        accel = _UNFIT if self.inflation.by_checks.is_imu_unfit else self.settings["noise.accel"] ** 2
+        return list(map(max, self.monitor.noise, [self.settings["noise.gyro"] ** 2] * 3 + [accel] * 3))
 
     def new_history(self) -> History:
-        mean = self.monitor.recent(1).mean
-        return History(self.time, as_vector(mean[:3]), as_vector(mean[3:]))
+        return History(self.time, *self.monitor.means(1))

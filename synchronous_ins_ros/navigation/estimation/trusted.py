@@ -1,6 +1,6 @@
 """The calibration that a reset goes back to: what was known before the attitude came into question."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from math import inf, sqrt
 
 import numpy as np
@@ -11,9 +11,9 @@ from ...observer.journal import Entry
 from ...observer.vectors import Array
 from .strapdown import Strapdown
 
-_CAUTION = 2.0  # on a checkpoint's σ
+CAUTION = 2.0  # on the σ of what is handed on, for all that its model left out
 _STALE = (20.0, 120.0)  # s in question, over which what was known of the biases fades
-_LEAST_SIGMA = 1e-6  # of a bias, so that a fit can divide by it
+LEAST_BIAS_SIGMA = 1e-6  # of a bias, so that a fit can divide by it
 _BIASES = (GYRO_BIAS, ACCEL_BIAS)
 
 
@@ -35,7 +35,7 @@ class TrustedCalibration:
     def keep_checkpoint(self, entries: Iterable[Entry]) -> None:
         """An upset spoils the calibration before it is noticed, so the journal's oldest is kept."""
         if entry := next((entry for entry in entries if entry.time >= self._confirmed), None):
-            sigmas = _CAUTION * np.sqrt(abs(entry.covariance.diagonal()))
+            sigmas = CAUTION * np.sqrt(abs(entry.covariance.diagonal()))
             self._checkpoint = {
                 name: (entry.values[rows].tolist(), sigmas[rows])
                 for name, rows in self._covariance.rows.items()
@@ -58,7 +58,7 @@ class TrustedCalibration:
             staleness = np.interp(self._strapdown.time - max(in_question_since, 0.0), _STALE, (0.0, 1.0))
             widest = np.repeat([self._calibration[name].sigma for name in _BIASES], 3)
             sigmas = np.maximum(sigmas, staleness * widest)
-        return values, sigmas + _LEAST_SIGMA
+        return values, sigmas + LEAST_BIAS_SIGMA
 
     def restore(self, keep: Collection[str] = ()) -> None:
         """The values of those in `keep` stay, and only their σ goes back."""
@@ -68,9 +68,9 @@ class TrustedCalibration:
             if name not in keep:
                 self._calibration[name].set(value)
 
-    def _of(self, name: str) -> tuple[list[float], Array]:
+    def _of(self, name: str) -> tuple[Sequence[float], Array]:
         parameter = self._calibration[name]
-        widest = parameter.sigma * np.ones(len(parameter.value))
+        widest = np.ones(len(parameter.value)) * parameter.sigma
         if name in self._checkpoint:
             value, sigma = self._checkpoint[name]
             return value, np.minimum(sigma, widest) if name in _BIASES else widest

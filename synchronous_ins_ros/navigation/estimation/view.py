@@ -5,7 +5,7 @@ from math import inf
 from typing import Any
 
 from ...observer.heading import HeadingState
-from ...observer.vectors import Array, Vector
+from ...observer.vectors import Array, Vector, as_vector
 from ..readings import Role
 from .estimator import Estimator
 from .strapdown import Epoch
@@ -24,8 +24,9 @@ class Estimate:
         self.time = strapdown.time  # s since the estimate began
         self.frame = strapdown.frame
         self.imu = strapdown.monitor  # the raw IMU's recent means and noise
-        self.gyro_bias = strapdown.biases[:3]
+        self.gyro_bias = as_vector(strapdown.biases[:3])
         self.is_smoothed = estimator.is_smoothed  # what is learnt now will also mend the past
+        self.is_automatic = estimator.automatic is not None
         self.unaided_for = strapdown.unaided_for
         self.attitude_for_compass = estimator.law.attitude_for_compass
 
@@ -47,15 +48,10 @@ class Estimate:
         own = self._strapdown.calibration.get(parameter)
         return (own.initial, own.sigma) if own else None
 
-    def variance(self, parameter: str, along: Sequence[float] = (1.0,)) -> float | None:
-        """Along a unit vector that has its size. None unless it is being estimated."""
+    def variance(self, parameter: str) -> float | None:
+        """The largest of its elements'. None unless it is being estimated."""
         variances = self._estimator.variance_of(parameter)
-        return None if variances is None else float(variances.dot([share**2 for share in along]))
-
-    def first_value(self, parameter: str, default: Sequence[float]) -> Sequence[float]:
-        """What an earlier run learnt, if this one can go on learning it."""
-        remembered = self._estimator.remembered.get(parameter, ())
-        return remembered if self._estimator.automatic and len(remembered) == len(default) else default
+        return None if variances is None else max(variances.tolist())
 
     @property
     def heading(self) -> HeadingState:
@@ -70,9 +66,7 @@ class Estimate:
     def trusted_biases(self) -> tuple[Array, Array]:
         """The gyro's and the accelerometer's, and their σ, as far as no wrong attitude has spoilt them."""
         assert self._estimator.automatic
-        return self._estimator.automatic.reset.trusted.biases(
-            self._estimator.automatic.reset.in_question_since
-        )
+        return self._estimator.automatic.reset.trusted_biases()
 
     @property
     def tilt_sigma(self) -> float:
@@ -89,7 +83,7 @@ class Estimate:
     @property
     def outage(self) -> float:
         """Seconds since a position, or a velocity over the ground, last came."""
-        return self.time - self._strapdown.records.last_absolute
+        return self._strapdown.outage
 
     @property
     def has_second_source_of_motion(self) -> bool:
@@ -124,11 +118,12 @@ class Estimate:
 
     def has_fault(self, topic: str) -> bool:
         """Whether the best hypothesis has an offset in that source's readings."""
-        return self._estimator.automatic is not None and topic in self._estimator.automatic.diagnosis.faulty
+        records = self._strapdown.records
+        return topic in records and records[topic].is_faulty
 
     @property
     def are_wheels_faulty(self) -> bool:
-        return any(self.has_fault(record.topic) for record in self._strapdown.records.with_role(Role.SPEED))
+        return any(record.is_faulty for record in self._strapdown.records.with_role(Role.SPEED))
 
     @property
     def is_set_up_in_doubt(self) -> bool:

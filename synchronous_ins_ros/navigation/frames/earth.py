@@ -27,7 +27,7 @@ _MEAN_RADIUS = 6371e3  # m
 _EQUATOR = 6378137.0  # m
 _ECCENTRICITY_SQUARED = 0.00669437999014
 _TOP_OF_AIR = 44330.8  # m
-_SEA_LEVEL_PRESSURE = 101325.0  # Pa
+SEA_LEVEL_PRESSURE = 101325.0  # Pa
 _AIR_EXPONENT = 0.190263
 
 
@@ -40,12 +40,12 @@ def normal_gravity(latitude: float, altitude: float) -> float:
 
 def standard_height(pressure: float) -> float:
     """Metres, in the troposphere of the International Standard Atmosphere."""
-    return float(_TOP_OF_AIR * (1.0 - (pressure / _SEA_LEVEL_PRESSURE) ** _AIR_EXPONENT))
+    return float(_TOP_OF_AIR * (1.0 - (pressure / SEA_LEVEL_PRESSURE) ** _AIR_EXPONENT))
 
 
 def standard_pressure(heights: Array) -> Array:
     """Its inverse, in pascals."""
-    return _SEA_LEVEL_PRESSURE * (1.0 - heights / _TOP_OF_AIR).clip(0.0) ** (1.0 / _AIR_EXPONENT)
+    return SEA_LEVEL_PRESSURE * (1.0 - heights / _TOP_OF_AIR).clip(0.0) ** (1.0 / _AIR_EXPONENT)
 
 
 def _earth_centred(latitude: float, longitude: float, altitude: float) -> Vector:

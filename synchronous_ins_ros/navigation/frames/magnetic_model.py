@@ -14,6 +14,7 @@ import pymap3d
 from numpy.polynomial import Legendre
 
 from ...observer.vectors import Vector
+from ..readings import NANOSECOND
 
 _SECONDS_PER_YEAR = 365.2425 * 86400
 _LIFE = 4.999  # years for which a model serves
@@ -36,7 +37,7 @@ _MODELS = _read_models()  # by epoch; read on import, so that navigating touches
 
 def field_at(place: Vector, stamp: int) -> Vector:
     """The field in tesla, NED, on the nearest date that the models cover."""
-    year = round(1970.0 + stamp * 1e-9 / _SECONDS_PER_YEAR, 2)
+    year = round(1970.0 + stamp * NANOSECOND / _SECONDS_PER_YEAR, 2)
     return field_in_year(place, min(max(year, min(_MODELS)), max(_MODELS) + _LIFE))
 
 
@@ -61,7 +62,7 @@ def field_in_year(place: Vector, year: float) -> Vector:
         down -= (n + 1) * wave * c**m * value
     lean = latitude - radians(place[0])  # from the geocentric vertical to the ellipsoid's
     north, down = north * cos(lean) - down * sin(lean), north * sin(lean) + down * cos(lean)
-    return (north * 1e-9, east * 1e-9, down * 1e-9)
+    return (north * NANOSECOND, east * NANOSECOND, down * NANOSECOND)
 
 
 @cache

@@ -4,6 +4,7 @@ from collections import deque
 from typing import Protocol
 
 from ...observer.vectors import Matrix, Vector, add_scaled, exponential, multiply, scale
+from ..readings import NANOSECOND
 from .conventions import swap_attitude, swap_body, swap_mounting, swap_world
 from .mounting import Pose
 
@@ -49,7 +50,7 @@ class OdomFrame:
 
     def _match(self, stamp: int, base_in_odom: Pose) -> None:
         earlier = next((solution for solution in reversed(self._solutions) if solution.stamp <= stamp), None)
-        if earlier is None or (dt := (stamp - earlier.stamp) * 1e-9) > _LONGEST_REACH:
+        if earlier is None or (dt := (stamp - earlier.stamp) * NANOSECOND) > _LONGEST_REACH:
             return
         attitude = multiply(earlier.attitude, exponential(scale(earlier.angular_rate, dt)))
         base_in_map = Pose(

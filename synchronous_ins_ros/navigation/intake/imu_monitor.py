@@ -1,12 +1,13 @@
 """Statistics of the raw IMU, a quarter of a second at a time: what it reads, and how much it shakes."""
 
 from collections import deque
-from dataclasses import dataclass, field
 from functools import lru_cache
+from math import comb, tau
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...observer.vectors import Array, as_rows
+from ...observer.vectors import ZERO, Array, Vector, as_rows, as_vector
 from .rest import Rest
 
 BLOCK_DURATION = 0.25  # s
@@ -21,22 +22,22 @@ _GENTLE = np.repeat([0.0, 0.25], 3)
 _VIOLENT = np.repeat([0.0, 0.6], 3)
 _VIOLENCE = 6.0**2  # m²/s⁴
 _SHAKEN = 0.06  # rad/√s; the tilt is then lost between two fixes
+_ROUGH = 0.05  # of the samples' variance
 _KNOCK = 4.0  # s for which one knock may raise the noise
 _BY_CHANCE = 2.0  # times too little: what so short a look at one band may show of white noise
 
 Sample = tuple[float, ...]  # the angular rate, then the specific force
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """Each array has six elements: the gyro's axes, then the accelerometer's."""
 
     duration: float
     mean: Array
     variance: Array
-    count: int = 0  # of its samples
-    is_rough: bool = False  # from sample to sample, on every axis, as no smooth motion is
-    parts: Array = field(default_factory=lambda: np.zeros((_PARTS, 6)))  # the means of its thirds
+    size: int  # how many samples it has
+    is_rough: bool  # from sample to sample, on every axis, as no smooth motion is
+    parts: Array  # the means of its thirds
 
 
 @lru_cache(maxsize=16)
@@ -49,9 +50,10 @@ def _weights_of_parts(count: int) -> Array:
 @lru_cache(maxsize=16)
 def _bands(count: int) -> Array:
     """For each band, a cosine and a sine under a Hann window. Their squares sum to a white variance."""
-    phase = 2.0 * np.pi * (np.arange(count) + 0.5) / count
+    phase = tau * (np.arange(count) + 0.5) / count
     bands = np.array([wave(cycles * phase) for cycles in _CYCLES for wave in (np.cos, np.sin)])
-    return bands * (1.0 - np.cos(phase)) / np.sqrt(1.5 * count)
+    window = 1.0 - np.cos(phase)
+    return bands * window / np.linalg.norm(window)
 
 
 class ImuMonitor:
@@ -86,7 +88,7 @@ class ImuMonitor:
         # Second differences take out the motion, and leave six times the variance of white noise.
         steps = samples[1:] - samples[:-1]
         bends = steps[1:] - steps[:-1]
-        self._noises.append((weights[2:].dot(bends * bends) * (duration / 6.0 / len(bends))).tolist())
+        self._noises.append((weights[2:].dot(bends * bends) * (duration / comb(4, 2) / len(bends))).tolist())
         self.roughness = self.noise = [sum(axis) / len(axis) for axis in zip(*self._noises, strict=True)]
         if count > 2 * _CYCLES[0] + 2:
             roughness = np.array(self.roughness)
@@ -94,7 +96,7 @@ class ImuMonitor:
             floor = np.maximum(self._floor(samples, duration), rectified * roughness)
             self.noise = np.minimum(floor, roughness).tolist()
         variance = weights.dot(samples * samples)
-        is_rough = min(self._noises[-1]) * count / duration > 0.05 * min(variance.tolist())
+        is_rough = min(self._noises[-1]) * count / duration > _ROUGH * min(variance.tolist())
         self.blocks.append(Block(duration, mean, variance, count, is_rough, parts))
         self._shaken = self._shaken + duration if max(self.noise[:3]) > _SHAKEN**2 else 0.0
         self.rest.add(mean, duration)
@@ -103,7 +105,7 @@ class ImuMonitor:
     def _floor(self, samples: Array, duration: float) -> Array:
         """The density in the quieter band. An engine's tone stands above it, and integrates to nothing."""
         self._in_bands.append(_bands(len(samples)).dot(samples) ** 2 * (duration / len(samples)))
-        powers = np.maximum(sum(self._in_bands) / len(self._in_bands), 0.25 * self._in_bands[-1])
+        powers = np.maximum(sum(self._in_bands) / len(self._in_bands), self._in_bands[-1] / _NOISE_BLOCKS)
         bands = powers[::2] + powers[1::2]
         return _BY_CHANCE * (bands.min(axis=0) if len(samples) > 2 * _CYCLES[1] + 2 else bands[0])
 
@@ -112,12 +114,16 @@ class ImuMonitor:
         self.blocks.clear()
         self.rest.interrupt()
 
-    def recent(self, blocks: int = _BLOCKS_KEPT) -> Block:
-        """The last few blocks as one."""
-        last = list(self.blocks)[-blocks:]
-        if not last:
-            return Block(0.0, np.mean(self.samples or [(0.0,) * 6], axis=0), np.zeros(6))
-        means = np.array([block.mean for block in last])
-        mean = means.sum(axis=0) / len(last)
-        variance = (sum(block.variance for block in last) + ((means - mean) ** 2).sum(axis=0)) / len(last)
-        return Block(sum(block.duration for block in last), mean, variance)
+    def means(self, blocks: int = _BLOCKS_KEPT) -> tuple[Vector, Vector]:
+        """The rate and the force over the last few blocks."""
+        rows: list[Any] = [block.mean for block in self.blocks][-blocks:] or self.samples or [ZERO + ZERO]
+        mean = (np.add.reduce(rows) / len(rows)).tolist()
+        return as_vector(mean[:3]), as_vector(mean[3:])
+
+    def variances(self) -> Array:
+        """Of the samples, in all the blocks."""
+        if not self.blocks:
+            return np.zeros(6)
+        return np.mean([b.variance for b in self.blocks], axis=0) + np.var(
+            [b.mean for b in self.blocks], axis=0
+        )

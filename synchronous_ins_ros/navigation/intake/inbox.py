@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from ..health import Health, Level, UnusableError
+from ..readings import NANOSECOND
 from .timeline import NO_STAMPS, ON_ARRIVAL, STRAY_STAMP
 
 OLDEST = 1.0  # s behind the IMU that a stamp may be
@@ -44,7 +45,7 @@ class Inbox:
                 self._health.blame(self._topic, "stamps", text, Level.ERROR, remedy=ON_ARRIVAL)
             raise UnusableError("stamp is zero")
         if imu_stamp:
-            offset = (stamp - imu_stamp) * 1e-9
+            offset = (stamp - imu_stamp) * NANOSECOND
             if -LATEST < offset <= -OLDEST:
                 self._health.sensors[self._topic].late += 1
             if self._has_imu_stopped(stamp, imu_stamp) and offset > _FARTHEST_AHEAD:
@@ -60,7 +61,7 @@ class Inbox:
 
     def hold(self, reading: Any) -> None:
         insort(self.waiting, reading, key=lambda held: held.stamp)
-        if self.waiting[-1].stamp - reading.stamp > OLDEST * 1e9:
+        if self.waiting[-1].stamp - reading.stamp > OLDEST / NANOSECOND:
             self.waiting.pop()
             raise self._note_stray("stamp is far ahead of the ones after it")
         if len(self.waiting) > MOST_WAITING:
@@ -81,14 +82,14 @@ class Inbox:
 
     def _has_imu_stopped(self, stamp: int, imu_stamp: int) -> bool:
         """This input's stamps go on steadily, and the IMU's do not."""
-        follows = 0 <= stamp - self._last < _IMU_SILENCE * 1e9
+        follows = 0 <= stamp - self._last < _IMU_SILENCE / NANOSECOND
         self._last = stamp
         if imu_stamp != self._imu_stamp:
             self._health.withdraw("imu/stopped")  # it was only behind, or the gap has a finding of its own
         if imu_stamp != self._imu_stamp or not follows:
             self._imu_stamp = imu_stamp
             self._alone_since = stamp
-        if (alone := (stamp - self._alone_since) * 1e-9) > _IMU_SILENCE:
+        if (alone := (stamp - self._alone_since) * NANOSECOND) > _IMU_SILENCE:
             text = (
                 f"it has stopped: {self._topic} went on for {alone:.0f} s without it. "
                 "Check its driver and cable."

@@ -1,12 +1,13 @@
 """What the GNSS receiver says of itself, which holds for its velocity as for its fixes."""
 
-from math import inf, isnan
+from math import isnan
 
 from ...settings.values import Settings
-from ..health import CHECK_DRIVER, UnusableError
-from ..readings import DETECTED, Fix, is_on_earth, known
+from ..health import ABSURD, CHECK_DRIVER, UnusableError
+from ..readings import DETECTED, HIGHEST, Fix, is_on_earth, known
 
 _STATUS_UNKNOWN = -2
+_LOWEST = -2e3  # m
 _UNKNOWNS_TO_REPORT = 10
 
 
@@ -15,7 +16,6 @@ class Receiver:
         self.has_fix = True  # by its last word
         self.last_fix = 0  # its stamp
         self.frame = ""  # of its antenna
-        self.variance = inf  # m², of its last fix
         self.seems_exact = False  # its fixes state nothing, and have no noise
         self._unknowns = 0
 
@@ -36,10 +36,10 @@ class Receiver:
             raise UnusableError("status stays -2 (unknown)", advice, {"gnss.accept_unknown_status": True})
         if not self.has_fix:
             raise UnusableError("the receiver has no fix", "Check the antenna and its view of the sky.")
-        has_height = isnan(reading.altitude) or -2e3 < reading.altitude < 1e5
+        has_height = isnan(reading.altitude) or _LOWEST < reading.altitude < HIGHEST
         if not (is_on_earth(reading.latitude, reading.longitude) and has_height):
-            raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
-        if reading.latitude == 0.0 and reading.longitude == 0.0:
+            raise UnusableError(ABSURD, CHECK_DRIVER)
+        if not (reading.latitude or reading.longitude):
             self.has_fix = False
             raise UnusableError("the fix is at 0°, 0°", "The driver reports a fix before it has one.")
         is_vague = 0.0 < settings["gnss.max_sigma"] ** 2 < known(reading.horizontal_variance)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ...observer.vectors import Array
 
+RESTING_SPEED = 0.05  # m/s
+STOPPED_WITHIN = 2.5  # σ from zero, of a speed that may be rest
 _FEWEST_BLOCKS = 4  # a second
 _QUIET_RATE = 0.012  # rad/s between the blocks' means; a hovering aircraft exceeds it
 _QUIET_FORCE = 0.01  # of gravity, likewise; as a share it holds in any unit

@@ -3,6 +3,7 @@
 from enum import Enum, auto
 
 from ..health import Health, Level, UnusableError
+from ..readings import NANOSECOND
 
 LONGEST_STEP = 1.0  # s; a longer jump is believed only when the next stamps agree with it
 _LONGEST_GAP = 120.0  # s; a longer jump is the clock being set, not lost data
@@ -55,7 +56,7 @@ class Timeline:
         if not self.stamp:
             self.stamp = self._first = stamp
             return Tick.BURST
-        dt = (stamp - self.stamp) * 1e-9
+        dt = (stamp - self.stamp) * NANOSECOND
         if not -_JITTER < dt <= LONGEST_STEP:
             return self._jump(stamp, dt)
         if self._agreeing:  # so that was no gap or step of the clock
@@ -96,7 +97,7 @@ class Timeline:
         self._health.blame("imu", "stamps", f"{seen}: {NO_STAMPS}", Level.ERROR, remedy=ON_ARRIVAL)
 
     def _jump(self, stamp: int, dt: float) -> Tick:
-        follows = self._agreeing and 0.0 <= (stamp - self._suspect) * 1e-9 <= LONGEST_STEP
+        follows = self._agreeing and 0.0 <= (stamp - self._suspect) * NANOSECOND <= LONGEST_STEP
         self._agreeing = self._agreeing + 1 if follows else 1
         self._suspect = stamp
         if self._agreeing < (2 if dt > 0.0 else 3):
@@ -105,7 +106,9 @@ class Timeline:
         self.gap_start = self.stamp
         self.stamp = stamp
         self.dt = abs(dt)
-        is_loop = -_LONGEST_GAP < (stamp - self._first) * 1e-9 < LONGEST_STEP  # the node may have joined late
+        is_loop = (
+            -_LONGEST_GAP < (stamp - self._first) * NANOSECOND < LONGEST_STEP
+        )  # the node may have joined late
         if dt < 0.0 and (self.can_restart or is_loop):
             self._first = stamp
             self._health.last_clock_step = self._health.time

@@ -19,15 +19,16 @@ from ..estimation.requests import (
 )
 from ..estimation.view import Epoch, Estimate
 from ..frames.earth import standard_height
-from ..health import CHECK_DRIVER, Level, UnusableError
+from ..health import ABSURD, CHECK_DRIVER, Level, UnusableError
 from ..readings import Pressure, Role
 from .noise import MotionError
-from .source import Items, Source
+from .source import TEN_HERTZ, THREE_HERTZ, Items, Source
 
 _OFFSET_SIGMA = 100.0  # m
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
 _UNNOTICED = 1.0  # m/s of climb
+_HECTO = 100.0
 _PASCALS = (2e3, 1.2e5)
 _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km up
 
@@ -37,12 +38,11 @@ class Barometer(Source[Pressure]):
     reading_type = Pressure
     role = Role.HEIGHT
     unit = "m"
-    interval = 0.09
-    calm_interval = 0.29
+    interval = TEN_HERTZ
+    calm_interval = THREE_HERTZ
     scale_sigma = 0.04  # for air that is not standard
-    changes: ClassVar[tuple[Change, ...]] = (
-        Change("step", "{}_height", (1.0, 16.0), 300, axes=(1.0, 0.0)),
-    )  # a door, or a gust
+    # A door, or a gust.
+    changes: ClassVar[tuple[Change, ...]] = (Change("step", "{}_height", (1.0, 16.0), 300, axes=(1.0, 0.0)),)
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -55,16 +55,14 @@ class Barometer(Source[Pressure]):
     def screen(self, reading: Pressure) -> Pressure:
         in_hectopascals = _HECTOPASCALS[0] < reading.pressure < _HECTOPASCALS[1]
         if not (in_hectopascals or _PASCALS[0] < reading.pressure < _PASCALS[1]):
-            raise UnusableError(
-                "a value is NaN, infinite or absurd", "Check that the driver publishes pascals."
-            )
+            raise UnusableError(ABSURD, "Check that the driver publishes pascals.")
         before = self._in_hectopascals
         self._in_hectopascals = in_hectopascals
         if before not in (None, in_hectopascals):
             raise UnusableError("it is a hundred times off the one before", CHECK_DRIVER)
         if before and f"{self.topic}/unit" not in self.vehicle.health.findings:
             text = f"{reading.pressure:.0f} is in hectopascals, not pascals, and is used as that."
-            self.vehicle.health.blame(self.topic, "unit", text, Level.OK, lasts=inf)
+            self.blame("unit", text, Level.OK, lasts=inf)
         return reading
 
     def payload(self, reading: Pressure) -> float:
@@ -76,7 +74,7 @@ class Barometer(Source[Pressure]):
     def _model(self, reading: Pressure, estimate: Estimate) -> tuple[float, Vector, float, float]:
         """The height, the port's place in the IMU's frame, the noise in m, and the offset's walk in m/√s."""
         settings = self.vehicle.settings
-        height = standard_height(reading.pressure * (100.0 if reading.pressure < _PASCALS[0] else 1.0))
+        height = standard_height(reading.pressure * (_HECTO if reading.pressure < _PASCALS[0] else 1.0))
         return height, ZERO, settings["noise.pressure_height"], settings["noise.pressure_drift"]
 
     def observe(self, reading: Pressure, epoch: Epoch, estimate: Estimate) -> Items:
@@ -99,7 +97,7 @@ class Barometer(Source[Pressure]):
         self._last_time = estimate.time
         step = residual - self._last_residual
         self._last_residual = residual
-        leap = 100.0 * step**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
+        leap = _OFFSET_SIGMA**2 if step**2 > _STEP**2 * (noise + airflow) else 0.0
         yield ParameterDrift(self._errors, np.array([walk**2 * elapsed + leap, 0.0]))
         variance = noise + airflow * max(_AIRFLOW_TIME / max(elapsed, self.interval), 1.0)
         axes = transpose(estimate.frame.level)

@@ -1,11 +1,38 @@
 """A heading as y = R b: the body's axis b points along that bearing. Its elevation is not measured."""
 
-from math import atan2, cos, dist, hypot, inf, sin
+from math import atan2, cos, dist, hypot, inf, remainder, sin, tau
 
 from ...observer.measurement import Observation
-from ...observer.vectors import IDENTITY, Matrix, Vector, cross, multiply, rotate, transpose, unrotate
+from ...observer.vectors import IDENTITY, Matrix, Vector, multiply, rotate, transpose, unrotate
 from ..estimation.requests import NewHeading
+from ..estimation.strapdown import Epoch
 from ..estimation.view import Estimate
+
+FIRST_SIGMA = 0.5  # rad, of a heading that a source gives, before its readings count
+_ALONG = 0.1**2  # the variance along the bearing
+_STEEP = 0.7  # the sine of an elevation from which an axis is too near the vertical
+_NOT_ORTHOGONAL = 1e-3
+
+
+class Bearing:
+    """One reading, beside the estimate's attitude."""
+
+    def __init__(self, axis: Vector, bearing: float, epoch: Epoch, level: Matrix) -> None:
+        """`level` turns the axes of the bearing into the map's."""
+        self._axis = axis
+        self._bearing = bearing
+        self._level = level
+        north, east, self._down = unrotate(level, rotate(epoch.attitude, axis))
+        self.across = hypot(north, east)  # the axis's horizontal length
+        self.error = remainder(bearing - atan2(east, north), tau)
+
+    def observation(self, variance: float) -> Observation:
+        north = cos(self._bearing)
+        east = sin(self._bearing)
+        axes = multiply((-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0), transpose(self._level))
+        direction = rotate(self._level, (self.across * north, self.across * east, self._down))
+        # The second axis says nothing new, but lets the gate see a heading that is 180° out.
+        return Observation((direction, self._axis, 0.0, 0.0), (variance * self.across**2, _ALONG, inf), axes)
 
 
 class Offer:
@@ -18,37 +45,20 @@ class Offer:
     def is_made(self) -> bool:
         return self._overruled_before < inf
 
-    def make(self, correction: float, sigma: float, estimate: Estimate) -> NewHeading:
+    def make(self, correction: float, estimate: Estimate) -> NewHeading:
         self._overruled_before = estimate.overruled_headings
-        return NewHeading(correction, sigma)
+        return NewHeading(correction, FIRST_SIGMA)
 
     def is_overruled(self, estimate: Estimate) -> bool:
         return estimate.overruled_headings > self._overruled_before
 
 
 def is_rotation(matrix: Matrix) -> bool:
-    return dist(multiply(matrix, transpose(matrix)), IDENTITY) < 1e-3
+    return dist(multiply(matrix, transpose(matrix)), IDENTITY) < _NOT_ORTHOGONAL
 
 
-def bearing_of(axis: Vector, attitude: Matrix, level: Matrix) -> tuple[float, float]:
-    """Clockwise from north, and the axis's horizontal length."""
-    north, east, _ = unrotate(level, rotate(attitude, axis))
-    return atan2(east, north), hypot(north, east)
-
-
-def observe_bearing(
-    bearing: float, variance: float, axis: Vector, attitude: Matrix, level: Matrix
-) -> Observation:
-    x, y, down = unrotate(level, rotate(attitude, axis))
-    north = cos(bearing)
-    east = sin(bearing)
-    across = hypot(x, y)
-    axes = multiply((-east, north, 0.0, north, east, 0.0, 0.0, 0.0, 1.0), transpose(level))
-    direction = rotate(level, (across * north, across * east, down))
-    # The second axis says nothing new, but lets the gate see a heading that is 180° out.
-    return Observation((direction, axis, 0.0, 0.0), (variance * across**2, 0.1**2, inf), axes)
-
-
-def offset_sensitivity(observation: Observation) -> Vector:
-    """To a parameter that is added to the bearing."""
-    return cross(observation.measurement[0], observation.axes[6:])
+def level_axis(attitude: Matrix) -> tuple[Vector, float]:
+    """An axis of the body that is not near the vertical, and its bearing."""
+    axis = IDENTITY[:3] if abs(attitude[6]) < _STEEP else IDENTITY[3:6]
+    north, east, _ = rotate(attitude, axis)
+    return axis, atan2(east, north)

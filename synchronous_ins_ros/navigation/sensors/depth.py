@@ -2,11 +2,12 @@
 
 from ...observer.vectors import Vector, norm
 from ..estimation.view import Estimate
-from ..health import CHECK_DRIVER, UnusableError
+from ..frames.earth import SEA_LEVEL_PRESSURE
+from ..health import ABSURD, CHECK_DRIVER, UnusableError
 from ..readings import Pressure
 from .barometer import Barometer
 
-_PASCALS = (-1e5, 1.2e8)
+_DEEPEST = 1.2e8  # Pa
 _NOISE = 0.05  # m, 1σ
 _TIDE = 0.01  # m/√s
 
@@ -18,12 +19,9 @@ class Depth(Barometer):
     changes = ()
 
     def screen(self, reading: Pressure) -> Pressure:
-        if not _PASCALS[0] < reading.pressure < _PASCALS[1]:
-            raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+        if not -SEA_LEVEL_PRESSURE < reading.pressure < _DEEPEST:
+            raise UnusableError(ABSURD, CHECK_DRIVER)
         return reading
-
-    def delay(self, estimate: Estimate) -> float:
-        return float(self.setting("delay"))
 
     def _model(self, reading: Pressure, estimate: Estimate) -> tuple[float, Vector, float, float]:
         weight = self.vehicle.settings[self.key("density")] * norm(estimate.frame.gravity)

@@ -1,34 +1,32 @@
 """A lidar's or a camera's odometry. Its pose drifts, so only its motion counts.
 
 A shift d over a time T, seen from its frame at l, gives 0 = Δ(p + R l) / T − R d / T. The IMU supplies all of
-that but the present velocity and gravity. Its yaw is a heading with an offset that drifts. A restart or a
-loop closure is one step that the gate refuses, after which the offset is taken anew.
+that but the present velocity and gravity. Its turn, less the gyro's, is a reading of the gyro's errors. A
+restart or a loop closure is one step that the gate refuses.
 """
 
 from collections import deque
 from collections.abc import Sequence
-from math import pi, remainder, sqrt
+from math import dist, inf, sqrt
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ...observer.calibration import GYRO_BIAS, Parameter
-from ...observer.gate import Outcome
-from ...observer.heading import UNKNOWN
+from ...observer.calibration import GYRO_BIAS, GYRO_SCALE, SLOW_WALK, Parameter
+from ...observer.gate import SIGNIFICANT, Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import (
-    IDENTITY,
     ZERO,
     Matrix,
     Vector,
     add,
     add_rotated,
     as_vector,
+    columns,
     cross,
     crossed,
     dot,
     exponential,
     multiply,
+    negated_columns,
     norm,
     rotate,
     scale,
@@ -37,33 +35,22 @@ from ...observer.vectors import (
     transpose,
     unrotate,
 )
-from ..changes.table import OFFSET, Change
-from ..estimation.gap import Roll
-from ..estimation.requests import GyroBias, NewParameter, ParameterDrift
-from ..estimation.view import Epoch, Estimate
+from ..estimation.strapdown import Epoch
+from ..estimation.view import Estimate
 from ..health import UnusableError
-from ..readings import DriftingPose, Role
-from .bearing import bearing_of, is_rotation, observe_bearing, offset_sensitivity
+from ..readings import NANOSECOND, DriftingPose
+from .bearing import is_rotation
 from .noise import Noise
-from .odometer import FASTEST, MOVING, STANDING, Odometer
-from .source import Items, Requests, beyond_noise, require_within
+from .odometer import FASTEST, MISALIGNMENT_SIGMA, STILL, Odometer, strays
+from .source import FIVE_HERTZ, GENTLE, MOST_ERROR, Items, beyond_noise, require_within
 
-_STEP = 0.19  # s between the two poses of a step
 _LONGEST_STEP = 1.1  # s; over more, the IMU's part is too rough
-_MISALIGNMENT = 0.02  # rad, 1σ, about each axis
+_FARTHEST = 1e8  # m
 _FIRST_NOISE = 0.1  # m/s, 1σ, until it has been measured
-_LEAST_NOISE = 0.01  # m/s, 1σ
 _SHARE = 0.01  # of the speed: the error that grows with it
-_FIRST_YAW_NOISE = 5e-3  # rad, 1σ, in a step
-_LEAST_YAW_NOISE = 3e-4  # likewise
-_ANY_OFFSET = 0.3  # rad, 1σ, of a yaw's offset that has just been taken
-_ADVICE = "Check that it has not lost track, as it may in an open field or a bare corridor."
-_LEVEL = 0.99  # the cosine from its world's vertical to the true one
-_TURNED = 0.1  # rad between its heading and the estimate's, when one of the two has been reset
+_FIRST_TURN_NOISE = 0.025  # rad/s, 1σ, in a step
+_LEAST_TURN_NOISE = 2e-3  # likewise
 _HARDEST = 5.0  # m/s²; a larger change of speed in one step is a jump
-_GENTLE = 0.2  # m/s²; less says nothing of the delay
-_BIAS_STEPS = 10  # whose turns count as one
-_GYRO_SCALE = 0.02  # 1σ
 
 
 class _Step(NamedTuple):
@@ -75,44 +62,28 @@ class _Step(NamedTuple):
     frame: str
     duration: float = 0.0  # s; 0 if there is no earlier one
     velocity: Vector = ZERO  # the mean, in its own axes at the start
-    turn: Vector = ZERO  # rad, likewise
+    rate: Vector = ZERO  # likewise
 
 
 class DriftingOdometry(Odometer[Any]):
     name = "odometry"
     reading_type = DriftingPose
-    interval = _STEP
+    interval = FIVE_HERTZ
     needs_automatic_gains = True
     scale_sigma = 0.02
-    changes = (
-        Change("offset", OFFSET, (0.1, 6.0), 1000, f"its speed is {{size:g}} m/s off. {_ADVICE}", walk=0.03),
-        Change(
-            "drift",
-            OFFSET,
-            (0.04, 2.5),
-            300,
-            f"its speed has strayed by {{size:g}} m/s. {_ADVICE}",
-            walk=0.5,
-        ),
+    changes = strays(
+        "Check that it has not lost track, as it may in an open field or a bare corridor.", (0.06, 4.0)
     )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._misalignment = f"{self.prefix}_misalignment"
-        self._offset = f"{self.prefix}_yaw"
         self._poses: deque[DriftingPose] = deque(maxlen=256)
         self._noises = [Noise(1, first=_FIRST_NOISE**2) for _ in range(3)]
-        self._yaw_noise = Noise(1, first=_FIRST_YAW_NOISE**2)
-        self._anchor: float | None = None  # from its yaw to the heading, when that was last taken
-        self._turns: list[tuple[float, float, float]] = []  # the duration, the gyro's excess and the turn
+        self._turn_noise = Noise(1, first=_FIRST_TURN_NOISE**2)
 
     @property
     def _variances(self) -> list[float]:
-        return [max(noise.variance, _LEAST_NOISE**2) for noise in self._noises]
-
-    @property
-    def _yaw_variance(self) -> float:
-        return max(self._yaw_noise.variance, _LEAST_YAW_NOISE**2)
+        return [max(noise.variance, STILL**2) for noise in self._noises]
 
     def screen(self, reading: DriftingPose) -> _Step:
         poses = self._poses
@@ -120,139 +91,93 @@ class DriftingOdometry(Odometer[Any]):
         if not is_rotation(reading.attitude):
             poses.clear()
             raise UnusableError("it has lost track", "It is taken up again with its next poses.")
-        require_within(reading.position, 1e8)
+        require_within(reading.position, _FARTHEST)
         if not (self.is_in_tf or any(self.setting("rotation")) or any(self.setting("position"))):
             self.vehicle.mounting.note_assumption(self.topic, reading.frame, self.key("rotation"))
-        before = next((pose for pose in reversed(poses) if reading.stamp - pose.stamp >= _STEP * 1e9), None)
+        ages = (((reading.stamp - pose.stamp) * NANOSECOND, pose) for pose in reversed(poses))
+        duration, before = next((pair for pair in ages if pair[0] >= self.interval), (inf, reading))
         poses.append(reading)
-        if not before or (duration := (reading.stamp - before.stamp) * 1e-9) > _LONGEST_STEP:
-            return _Step(*reading[:4])
         shift = unrotate(before.attitude, subtract(reading.position, before.position))
+        velocity = scale(shift, self.setting("scale") / duration)
+        if duration > _LONGEST_STEP or norm(velocity) > FASTEST:
+            return _Step(*reading)
         turn = small_turn(multiply(transpose(before.attitude), reading.attitude))
-        step = _Step(*reading[:4], duration, scale(shift, self.setting("scale") / duration), turn)
-        if not norm(step.velocity) < FASTEST:
-            return _Step(*reading[:4])
-        velocity, yaw_rate = self._in_base(step)
-        elapsed = (step.stamp - self.latest[0]) * 1e-9
-        if norm(subtract(velocity, self.latest[1])) < _HARDEST * max(elapsed, _STEP):  # odom must not jump
-            self.latest = (step.stamp, velocity, yaw_rate)
+        step = _Step(*reading, duration, velocity, scale(turn, 1.0 / duration))
+        if self._is_smooth(step, (step.stamp - self.latest[0]) * NANOSECOND):  # odom must not jump
+            self.latest = (step.stamp, *self.motion_of(step))
         return step
 
-    def _in_base(self, step: _Step) -> tuple[Vector, float]:
-        """base_link's velocity in the middle of the step, and its yaw rate."""
-        pose = self.in_base(step.frame)
-        velocity = unrotate(exponential(scale(step.turn, 0.5)), step.velocity)
-        rate = rotate(pose.rotation, scale(step.turn, 1.0 / (step.duration or 1.0)))
-        return subtract(rotate(pose.rotation, velocity), cross(rate, pose.translation)), rate[2]
+    def _is_smooth(self, step: _Step, elapsed: float) -> bool:
+        return dist(self.motion_of(step)[0], self.latest[1]) < _HARDEST * max(elapsed, self.interval)
 
-    def roll_of(self, reading: _Step, since: int) -> Roll:
-        velocity, yaw_rate = self._in_base(reading)
-        return Roll((reading.stamp - since) * 1e-9, complex(*velocity[:2]), yaw_rate)
+    def motion_of(self, reading: _Step) -> tuple[Vector, float]:
+        """In the middle of the step."""
+        pose = self.in_base(reading.frame)
+        velocity = unrotate(exponential(scale(reading.rate, 0.5 * reading.duration)), reading.velocity)
+        rate = rotate(pose.rotation, reading.rate)
+        return subtract(rotate(pose.rotation, velocity), cross(rate, pose.translation)), rate[2]
 
     def payload(self, reading: _Step) -> tuple[float, ...]:
         return (*reading.position, *reading.attitude)
 
     def would_change(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> bool:
-        return norm(epoch.velocity) > _FIRST_NOISE + 3.0 * estimate.speed_sigma
+        return norm(epoch.velocity) > _FIRST_NOISE + SIGNIFICANT * estimate.speed_sigma
 
-    def _moves(self, step: _Step) -> bool:
-        return dot(step.velocity, step.velocity) > 9.0 * sum(self._variances)
-
-    def roles(self, reading: _Step) -> tuple[Role, ...]:
-        return MOVING if self._moves(reading) else STANDING
+    def moves(self, reading: _Step) -> bool:
+        return norm(reading.velocity) > SIGNIFICANT * sqrt(sum(self._variances))
 
     def evidence(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         """Not that of a jump, which would pass for a distance."""
-        velocity, yaw_rate = self._in_base(reading)
-        is_smooth = norm(subtract(velocity, self.latest[1])) < _HARDEST * (_STEP + epoch.age)
-        return (*velocity[:2], yaw_rate) if reading.duration and is_smooth else ()
+        is_sound = reading.duration and self._is_smooth(reading, self.interval + epoch.age)
+        return self.motion_of(reading)[0] if is_sound else ()
 
-    def parameters(self, estimate: Estimate) -> Requests:
-        yield from super().parameters(estimate)
-        if not estimate.has(self._misalignment):
-            yield NewParameter(self._misalignment, Parameter.zeros(3, _MISALIGNMENT, 1e-4, bound=0.35))
+    def priors(self) -> dict[str, Parameter]:
+        return super().priors() | {
+            self._misalignment: Parameter.zeros(3, MISALIGNMENT_SIGMA, SLOW_WALK, MOST_ERROR)
+        }
 
     def observe(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> Items:
         if not reading.duration:
-            self._anchor = None
             raise UnusableError("it does not follow the pose before")
         start = estimate.epoch(epoch.age + reading.duration)
         mounting = self.in_imu(reading.frame)
         askew = exponential(as_vector(estimate.value(self._misalignment)))
         axes = multiply(start.attitude, multiply(mounting.rotation, askew))
-        measured = scale(reading.velocity, 1.0 + estimate.value(self.scale_name)[0])
+        measured = self.rescaled(reading.velocity, estimate)
         ends = (add_rotated(at.position, at.attitude, mounting.translation) for at in (epoch, start))
         own = scale(subtract(*ends), 1.0 / reading.duration)
         fall = scale(estimate.frame.gravity, 0.5 * reading.duration)  # it does not turn with the body
-        b = unrotate(epoch.attitude, subtract(add(own, fall), add(epoch.velocity, rotate(axes, measured))))
+        b = unrotate(epoch.attitude, subtract(add(own, fall), add_rotated(epoch.velocity, axes, measured)))
         # The noise of a reading must not pass for motion, or a smaller scale would always fit better.
-        travel = unrotate(axes, own) if self._moves(reading) else ZERO
+        moves = self.moves(reading)
+        travel = own if moves else ZERO
         change = subtract(unrotate(epoch.attitude, epoch.velocity), unrotate(start.attitude, start.velocity))
         slowing = scale(change, -1.0 / reading.duration)
         sensitivities: dict[str, Sequence[float]] = {
-            self.scale_name: scale(rotate(axes, travel), -1.0),
-            self._misalignment: transpose(crossed(rotate(axes, travel), axes)),
-            self._delay: rotate(start.attitude, beyond_noise(slowing, _GENTLE)),
+            self.scale_name: scale(travel, -1.0),
+            self._misalignment: transpose(crossed(travel, axes)),
+            self._delay: rotate(start.attitude, beyond_noise(slowing, GENTLE)),
         }
-        growing = _SHARE**2 * dot(measured, measured)
-        variances = as_vector([variance + growing for variance in self._variances])
-        observation = Observation(
-            (fall, b, 1.0, 0.0), variances, transpose(axes), sensitivities=sensitivities
+        variances = as_vector([variance + (_SHARE * norm(measured)) ** 2 for variance in self._variances])
+        yield Observation(
+            (fall, b, 1.0, 0.0), variances, transpose(axes), needs_heading=moves, sensitivities=sensitivities
         )
-        observation.needs_heading = self._moves(reading)
-        return (observation,)
 
     def review(self, reading: _Step, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
-        """Its yaw counts only if its shift has passed the gate."""
+        """Its turn about the vertical counts only if its shift has passed the gate."""
         start = estimate.epoch(epoch.age + reading.duration)
-        rotation = self.in_imu(reading.frame).rotation
         down = epoch.attitude[6:]
-        turn = rotate(rotation, reading.turn)
-        excess = dot(down, subtract(small_turn(multiply(transpose(start.attitude), epoch.attitude)), turn))
-        self._yaw_noise.add(excess)
+        rate = scale(small_turn(multiply(transpose(start.attitude), epoch.attitude)), 1.0 / reading.duration)
+        excess = subtract(rate, rotate(self.in_imu(reading.frame).rotation, reading.rate))
+        self._turn_noise.add(dot(down, excess))
         for noise, value in zip(self._noises, outcome.innovation or reading.velocity, strict=True):
             noise.add(value)
-        bias = sqrt(estimate.variance(GYRO_BIAS, down) or 0.0) + _LEAST_NOISE
-        usual = self._yaw_variance + (_GYRO_SCALE * norm(turn) + bias * reading.duration) ** 2
-        if outcome.is_rejected or excess**2 > 25.0 * usual:
-            self._anchor = None
-            return ()
-        is_level = dot(rotate(rotation, reading.attitude[6:]), down) > _LEVEL
-        if estimate.heading is UNKNOWN or not is_level:
-            self._anchor = None
-            return self._gyro_bias(reading.duration, excess, norm(turn), down, estimate)
-        return self._yaw(reading, rotation, epoch, estimate)
-
-    def _yaw(self, step: _Step, rotation: Matrix, epoch: Epoch, estimate: Estimate) -> Items:
-        level = estimate.frame.level
-        attitude = multiply(step.attitude, transpose(rotation))
-        axis = (1.0, 0.0, 0.0) if abs(epoch.attitude[6]) < 0.7 else (0.0, 1.0, 0.0)
-        own, yaw = bearing_of(axis, epoch.attitude, level)[0], bearing_of(axis, attitude, IDENTITY)[0]
-        bearing = (
-            yaw
-            + (self._anchor or 0.0)
-            + (estimate.value(self._offset)[0] if self._anchor is not None else 0.0)
-        )
-        if self._anchor is None or abs(remainder(bearing - own, 2.0 * pi)) > _TURNED:
-            self._anchor = own - yaw
-            return (NewParameter(self._offset, Parameter.zeros(1, _ANY_OFFSET)),)
-        variance = self._yaw_variance
-        observation = observe_bearing(bearing, variance, axis, epoch.attitude, level)
-        observation.sensitivities[self._offset] = offset_sensitivity(observation)
-        observation.sensitivities[self._delay] = cross(
-            observation.measurement[0], rotate(epoch.attitude, epoch.angular_rate)
-        )
-        return (ParameterDrift(self._offset, variance / self.setting("trust")), observation)
-
-    def _gyro_bias(
-        self, duration: float, excess: float, turn: float, down: Vector, estimate: Estimate
-    ) -> Items:
-        """With no heading, or in a world that is not level, its turns still show the gyro's bias."""
-        self._turns.append((duration, excess, turn))
-        if len(self._turns) < _BIAS_STEPS:
-            return ()
-        duration, excess, turn = np.sum(self._turns, axis=0)
-        self._turns = []
-        sigma = (sqrt(_BIAS_STEPS * self._yaw_variance) + _GYRO_SCALE * turn) / duration
-        bias = np.add(estimate.gyro_bias, np.multiply(down, excess / duration))
-        return (GyroBias(bias, sigma**2 / (np.square(down) + 1e-6)),)
+        if not outcome.is_rejected:
+            quickening = scale(subtract(epoch.angular_rate, start.angular_rate), 1.0 / reading.duration)
+            sensitivities: dict[str, Sequence[float]] = {
+                GYRO_BIAS: negated_columns(epoch.attitude),
+                GYRO_SCALE: columns(epoch.attitude, scale(rate, -1.0)),
+                self._delay: rotate(epoch.attitude, beyond_noise(scale(quickening, -1.0), GENTLE)),
+            }
+            variance = max(self._turn_noise.variance, _LEAST_TURN_NOISE**2) + (_SHARE * norm(rate)) ** 2
+            yield Observation((ZERO, excess, 0.0, 0.0), (inf, inf, variance), sensitivities=sensitivities)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from math import dist
-from typing import Any
+from typing import Any, ClassVar
 
 from ...observer.calibration import Parameter
 from ...observer.heading import UNKNOWN
@@ -16,17 +16,17 @@ from ...observer.vectors import (
     scale,
     transpose,
 )
-from ..estimation.requests import NewParameter
 from ..estimation.view import Estimate
 from ..health import CHECK_DRIVER, UnusableError
 from ..intake.receiver import Receiver
-from .source import R, Requests, Source, beyond_noise
+from ..readings import Fix, Velocity, known
+from .source import R, Source, beyond_noise
 
 DELAY_SIGMA = 0.15  # s, before any data
 FASTEST = 600.0  # m/s; civil receivers stop there
 _DELAY_WALK = 1e-3  # s/√s
-_EARLIEST = -0.9  # s; the IMU's own stamps can be the later ones
-LATEST = 0.9  # s beyond the given delay
+LATEST = 0.9  # s beyond the given delay, or below zero, as the IMU's own stamps can be the later ones
+_NEARLY = 0.9  # of that
 _LEAPS_TO_BELIEVE = 5  # in a row
 
 
@@ -51,6 +51,7 @@ class Leaps:
 
 class GnssSource(Source[R]):
     prefix = "gnss"
+    finest: ClassVar[float]  # 1σ; no receiver is better, whatever it states
     keys = {"position": "gnss.antenna", "delay": "gnss.delay"}  # noqa: RUF012
 
     def __init__(self, *arguments: Any) -> None:
@@ -59,6 +60,14 @@ class GnssSource(Source[R]):
         self._delay = f"{self.prefix}_delay"
         self._antenna = f"{self.prefix}_antenna"
         self._height_name = f"{self.prefix}_antenna_height"
+
+    def _stated(self, reading: Fix | Velocity) -> tuple[float, float]:
+        """The horizontal and the vertical variance."""
+        default = self.vehicle.settings[
+            "noise.gnss_position" if isinstance(reading, Fix) else "noise.gnss_velocity"
+        ]
+        horizontal = max(known(reading.horizontal_variance) or default**2, self.finest**2)
+        return horizontal, max(known(reading.vertical_variance) or 2.0**2 * horizontal, self.finest**2)
 
     def antenna(self, estimate: Estimate) -> Vector:
         """In the IMU's frame. Drivers label the velocity variously, so the fix's frame stands for both."""
@@ -69,46 +78,32 @@ class GnssSource(Source[R]):
                 self.topic if self.is_further else "gnss/fix", frame, self.key("position")
             )
         given = self.in_imu(frame).translation
-        if not self._learns_antenna(estimate):
+        if not estimate.has(self._antenna):
             return given
-        return add_rotated(
-            given,
-            mounting.base.rotation,
-            as_vector([*estimate.value(self._antenna), *estimate.value(self._height_name)]),
-        )
+        learnt = as_vector([*estimate.value(self._antenna), *estimate.value(self._height_name)])
+        return add_rotated(given, mounting.base.rotation, learnt)
 
     @property
     def is_antenna_given(self) -> bool:
         return bool(self.vehicle.mounting.in_base(self.receiver.frame) or any(self.setting("position")))
 
-    def _antenna_sigma(self, estimate: Estimate) -> float:
-        prior = estimate.prior(self._antenna)
-        return float(prior[1]) if prior else 0.0
-
-    def _learns_antenna(self, estimate: Estimate) -> bool:
-        return self._antenna_sigma(estimate) > 0.0
-
     def antenna_sensitivity(self, estimate: Estimate, effect: Matrix) -> dict[str, Sequence[float]]:
         """`effect` takes an offset of the antenna, in the IMU's axes, to the measurement."""
-        if not self._learns_antenna(estimate):
+        if not estimate.has(self._antenna):
             return {}
         effects = transpose(multiply(effect, self.vehicle.mounting.base.rotation))
         return {self._antenna: effects[:6], self._height_name: effects[6:]}
 
-    def parameters(self, estimate: Estimate) -> Requests:
+    def priors(self) -> dict[str, Parameter]:
         given = self.setting("delay")
-        sigma = DELAY_SIGMA if self.vehicle.settings["gnss.estimate_delay"] else 0.0
-        if estimate.prior(self._delay) == ([given], sigma):
-            return ()
-        parameter = Parameter([given], sigma, _DELAY_WALK if sigma else 0.0, (_EARLIEST, given + LATEST))
-        parameter.is_delay = True
-        if sigma and not given and not estimate.has(self._delay):
-            parameter.set(estimate.first_value(self._delay, [given]))
-        return (NewParameter(self._delay, parameter),)
+        sigma, walk = (
+            (DELAY_SIGMA, _DELAY_WALK) if self.vehicle.settings["gnss.estimate_delay"] else (0.0, 0.0)
+        )
+        return {self._delay: Parameter([given], sigma, walk, (-LATEST, given + LATEST), is_delay=True)}
 
     def is_delay_at_limit(self, estimate: Estimate) -> bool:
         """Or nearly, as noise keeps taking it off."""
-        return estimate.value(self._delay)[0] >= self.setting("delay") + 0.9 * LATEST
+        return estimate.value(self._delay)[0] >= self.setting("delay") + _NEARLY * LATEST
 
     def delay(self, estimate: Estimate) -> float:
         delay = estimate.value(self._delay)[0]

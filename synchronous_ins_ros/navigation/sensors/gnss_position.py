@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...observer.calibration import Parameter
-from ...observer.gate import Outcome
+from ...observer.gate import SIGNIFICANT, Outcome
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
@@ -15,23 +15,21 @@ from ...observer.vectors import (
     Vector,
     add_rotated,
     as_vector,
-    columns,
     cross,
     dot,
     multiply,
+    negated_columns,
     norm,
     scale,
     subtract,
     transpose,
 )
-from ..changes.table import DRIFT, OFFSET, Change
+from ..changes.table import DRIFT, JUMPS, OFFSET, WANDERING, Change
 from ..estimation.requests import (
     HiddenInPosition,
-    ModeChange,
     NewParameter,
     PositionJump,
     Request,
-    SlowError,
     UnmodelledDelay,
 )
 from ..estimation.view import Epoch, Estimate
@@ -41,7 +39,7 @@ from ..readings import Fix, Role, known
 from .gnss import DELAY_SIGMA, FASTEST, LATEST, GnssSource, Leaps
 from .height import Height
 from .source import Items, Requests, beyond_noise
-from .wander import NEW_MODE, Wander
+from .wander import Wander
 
 _ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
 _FURTHER_SIGMA = 1.0  # m; two antennas are put apart
@@ -49,13 +47,13 @@ _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
 _FAST = 10.0  # m/s
 _TIMED = 0.15  # m, 1σ, that the delay may move a fix at that speed
 _CREEPING = 0.1  # m/s; a receiver may hold its fix below this
-# Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
-_OFFSET_SIGMAS = (1.5, 1.5, 30.0)  # m
-_OFFSET_WALK = 1e-3  # m/√s
 _NO_HEIGHT = 30.0  # m, 1σ, of the estimate's own, which stands in for a fix that has none
+# Between two receivers, 1σ: another base station, or a height above sea level beside one above the ellipsoid.
+_OFFSET_SIGMAS = np.repeat([1.5, _NO_HEIGHT], [2, 1])  # m
+_OFFSET_WALK = 1e-3  # m/√s
 _SKY = "Look for reflections or interference."
 _LEVEL = (*IDENTITY[:6], *ZERO)
-_FINEST = 0.005**2  # m²; no receiver is better, whatever it states
+_FARTHEST = 3.0  # m from its given place, that an antenna may be found to be
 
 
 class GnssPosition(GnssSource[Fix]):
@@ -63,8 +61,9 @@ class GnssPosition(GnssSource[Fix]):
     reading_type = Fix
     role = Role.POSITION
     unit = "m"
+    finest = 0.005
     changes = (
-        Change("jump", OFFSET, (0.15, 150.0), 200, f"the fixes have jumped by {{size:g}} m. {_SKY}"),
+        Change("jump", OFFSET, JUMPS, 200, f"the fixes have jumped by {{size:g}} m. {_SKY}"),
         Change("height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:g} m.", (0.0, 0.0, 1.0)),
         Change(
             "drift",
@@ -72,7 +71,7 @@ class GnssPosition(GnssSource[Fix]):
             (0.03, 6.0),
             1000,
             f"the fixes have drifted off by {{size:g}} m. {_SKY}",
-            walk=0.4,
+            walk=WANDERING,
         ),
         Change("delay", "{}_delay", (0.1, 0.4), 3000, "its delay has changed by {size:g} s.", (1.0,)),
         Change(
@@ -102,9 +101,9 @@ class GnssPosition(GnssSource[Fix]):
         self._height = Height()
         self._antenna_axes = IDENTITY  # base_link's, when the antenna's place began to be learnt
         self._wander = Wander(f"{self.name}_wander" if self.is_further else "fix_wander")
-        self._mode: tuple[int, float] | None = None  # the last fix's status and stated variance
         # At the last fix: the sum of the corrections, and the least speed that shows the delay.
         self._last = (0j, inf)
+        self._variance = inf  # m², that the last fix stated
         self._leaps = Leaps(longest=150.0, each_second=FASTEST)
 
     def screen(self, reading: Fix) -> Fix:
@@ -114,45 +113,41 @@ class GnssPosition(GnssSource[Fix]):
         self.receiver.has_fix = True
         self.receiver.last_fix = reading.stamp
         self.frame = reading.frame
-        default = self.vehicle.settings["noise.gnss_position"] ** 2
-        self.receiver.variance = known(reading.horizontal_variance) or default
+        self._variance, _ = self._stated(reading)
         return reading
 
     def payload(self, reading: Fix) -> tuple[float, ...]:
         return (reading.latitude, reading.longitude, 0.0 if isnan(reading.altitude) else reading.altitude)
 
     def would_change(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> bool:
-        return hypot(*epoch.velocity[:2]) > _CREEPING + 3.0 * estimate.speed_sigma
+        return hypot(*epoch.velocity[:2]) > _CREEPING + SIGNIFICANT * estimate.speed_sigma
 
     def evidence(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
-        sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_position"]
-        vertical = (
-            _NO_HEIGHT if isnan(reading.altitude) else sqrt(known(reading.vertical_variance)) or 2.0 * sigma
+        horizontal, vertical = map(sqrt, self._stated(reading))
+        return (
+            *_place_of(reading, epoch, estimate),
+            horizontal,
+            _NO_HEIGHT if isnan(reading.altitude) else vertical,
         )
-        return (*_place_of(reading, epoch, estimate), sigma, vertical)
 
     def roles(self, reading: Fix) -> tuple[Role, ...]:
         return (Role.POSITION,) if isnan(reading.altitude) else (Role.POSITION, Role.HEIGHT)
 
     def parameters(self, estimate: Estimate) -> Requests:
         yield from super().parameters(estimate)
-        settings = self.vehicle.settings
-        is_wanted = settings["gnss.estimate_antenna"] and settings["gains.auto"]
+        is_wanted = self.vehicle.settings["gnss.estimate_antenna"] and estimate.is_automatic
         sigma = _FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA
         sigma = sigma if is_wanted and not self.is_antenna_given else 0.0
         axes = self.vehicle.mounting.base.rotation
-        if sigma == self._antenna_sigma(estimate):
+        if sigma == (estimate.prior(self._antenna) or ZERO)[1]:
             if not sigma or axes == self._antenna_axes:
                 return
         elif sigma and not self._could_show_antenna(estimate):
             return
         self._antenna_axes = axes
         # Ahead and to the right. Its height stays as it is given until the vehicle's rocking shows another.
-        parameter = Parameter.zeros(2, sigma, bound=3.0)
-        height = Parameter.zeros(1, 0.0, bound=6.0)
-        parameter.is_antenna = height.is_antenna = True
-        yield NewParameter(self._antenna, parameter)
-        yield NewParameter(self._height_name, height)
+        yield NewParameter(self._antenna, Parameter.zeros(2, sigma, bound=_FARTHEST, is_antenna=True))
+        yield NewParameter(self._height_name, Parameter.zeros(1, 0.0, bound=2.0 * _FARTHEST, is_antenna=True))
         if self.is_further and estimate.unaided_for(Role.POSITION) < inf:
             return
         # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
@@ -160,7 +155,7 @@ class GnssPosition(GnssSource[Fix]):
             yield PositionJump(_ANTENNA_SIGMA)
         else:
             axes = multiply(estimate.epoch(0.0).attitude, axes)
-            yield HiddenInPosition(self._antenna, columns(axes, (-1.0, -1.0, -1.0))[:6])
+            yield HiddenInPosition(self._antenna, negated_columns(axes)[:6])
 
     def _could_show_antenna(self, estimate: Estimate) -> bool:
         """At speed, its place would take up the delay's first, large errors, and keep them.
@@ -170,12 +165,10 @@ class GnssPosition(GnssSource[Fix]):
         speed = norm(estimate.velocity)
         variance = estimate.variance(self._delay)
         is_timed = speed < _FAST or speed**2 * (DELAY_SIGMA**2 if variance is None else variance) < _TIMED**2
-        return (is_timed or estimate.is_smoothed) and self.receiver.variance < _COARSE**2
+        return (is_timed or estimate.is_smoothed) and self._variance < _COARSE**2
 
     def observe(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> Items:
-        default = self.vehicle.settings["noise.gnss_position"] ** 2
-        horizontal = max(known(reading.horizontal_variance) or default, _FINEST)
-        vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
+        horizontal, vertical = self._stated(reading)
         yield from self._among_receivers(horizontal, estimate)
         antenna = self.antenna(estimate)
         place = _place_of(reading, epoch, estimate)
@@ -184,23 +177,16 @@ class GnssPosition(GnssSource[Fix]):
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
         self._leaps.require_reachable(place, estimate.time)
-        yield from self._follow_mode(reading.status, horizontal)
 
         wander = self._wander
-        wander.add(place, horizontal)
-        self.receiver.seems_exact = not known(reading.horizontal_variance) and wander.is_exact
-        is_stated = known(reading.horizontal_variance) and self.vehicle.settings["gains.auto"]
-        if is_stated:
-            yield from wander.follow(
-                horizontal, vertical, self.vehicle.wanders.get(self.topic, 0.0), estimate
-            )
-            yield SlowError((wander.share * horizontal, wander.share * vertical), (0.0, 0.0))
+        yield from wander.add(place, horizontal, reading.status)
+        quick = self.vehicle.wanders.get(self.topic, 0.0)
+        yield from wander.follow(horizontal, vertical, quick, estimate)
+        is_stated = known(reading.horizontal_variance)
+        self.receiver.seems_exact = wander.is_exact and not is_stated
+        if is_stated:  # or else it is a guess, which may be all white, as it may be all slow
             horizontal *= wander.white_share
             vertical = max(wander.white_share * vertical, min(vertical, horizontal))
-        else:  # the slow error's size is a guess. It counts as noise, so the estimate follows it
-            share = max(1.0 - 2.0 * wander.noise.variance / horizontal, 0.0)
-            slow = (share * horizontal, share * vertical)
-            yield SlowError(slow, slow)
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
 
         if has_altitude:
@@ -213,7 +199,7 @@ class GnssPosition(GnssSource[Fix]):
             altitude = float(estimate.frame.to_geodetic(north, east, down)[2])
             place = estimate.frame.to_ned(reading.latitude, reading.longitude, altitude)
 
-        slowest = sqrt(horizontal) / (3.0 * DELAY_SIGMA)  # below it, no likely delay would show
+        slowest = sqrt(horizontal) / (SIGNIFICANT * DELAY_SIGMA)  # below it, no likely delay would show
         rate = add_rotated(epoch.velocity, epoch.attitude, cross(epoch.angular_rate, antenna))
         sensitivities = self.delay_sensitivity(estimate, rate, slowest)
         if (delay_variance := estimate.variance(self._delay)) is not None:
@@ -234,32 +220,24 @@ class GnssPosition(GnssSource[Fix]):
             transpose(estimate.frame.level),
             sensitivities=sensitivities,
         )
-        if is_stated:
-            wander.take_from(observation, estimate)
+        wander.take_from(observation, estimate)
         yield observation
-
-    def _follow_mode(self, status: int, variance: float) -> Requests:
-        last_status, last_variance = self._mode or (status, variance)
-        self._mode = (status, variance)
-        if status != last_status or not last_variance / NEW_MODE < variance < last_variance * NEW_MODE:
-            yield ModeChange((-status, variance) < (-last_status, last_variance))
 
     def _among_receivers(self, variance: float, estimate: Estimate) -> Requests:
         """Raises UnusableError while another is better, and nothing shows how the two antennas lie."""
         receivers = self.vehicle.receivers
-        settings = self.vehicle.settings
         now = self.vehicle.health.time
-        if not (settings["sources"] and settings["gains.auto"]):
+        if not (self.vehicle.settings["sources"] and estimate.is_automatic):
             return
         receivers.note(self.topic, variance / self.setting("trust"))
         if receivers.takes_over(self.topic) or (not self.is_further and receivers.outlasts(self.topic, now)):
             shift = as_vector(estimate.value(self._offset)) if self.topic in receivers.offsets else ZERO
             receivers.offsets.discard(self.topic)
-            yield PositionJump(_OFFSET_SIGMAS[2], shift)
+            yield PositionJump(_NO_HEIGHT, shift)
         elif better := receivers.better_than(self.topic, now):
             if not {better, self.topic} & receivers.offsets:
                 receivers.offsets.add(self.topic)
-                yield NewParameter(self._offset, Parameter.zeros(3, np.array(_OFFSET_SIGMAS), _OFFSET_WALK))
+                yield NewParameter(self._offset, Parameter(ZERO, _OFFSET_SIGMAS, _OFFSET_WALK))
             if estimate.heading is not CONFIRMED:
                 raise UnusableError(f"{better} serves until the motion has confirmed the heading")
 
@@ -271,15 +249,15 @@ class GnssPosition(GnssSource[Fix]):
             self._last = (total, inf)
             return ZERO
         self._last = (total, slowest)
-        uncorrected = subtract(rate, ((total - before).real, (total - before).imag, 0.0))
+        change = total - before
+        uncorrected = subtract(rate, (change.real, change.imag, 0.0))
         return subtract(beyond_noise(rate, slowest), beyond_noise(uncorrected, slowest_before))
 
     def _take_height(self, place: Vector, epoch: Epoch, estimate: Estimate, sigma: float) -> Request:
         down = estimate.frame.level[2::3]
         error = subtract(place, add_rotated(epoch.position, epoch.attitude, self.antenna(estimate)))
         self._height.is_a_guess = False
-        text = "the fixes now have an altitude, so the height moves to it."
-        self.vehicle.health.blame(self.topic, "altitude", text, Level.OK)
+        self.blame("altitude", "the fixes now have an altitude, so the height moves to it.", Level.OK)
         return PositionJump(sigma, scale(down, dot(down, error)))
 
     def review(self, reading: Fix, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:

@@ -3,7 +3,7 @@
 from math import dist, hypot, inf, isnan, sqrt
 from typing import Any
 
-from ...observer.gate import Outcome
+from ...observer.gate import SIGNIFICANT, Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.state import USUAL_GRAVITY
@@ -22,20 +22,18 @@ from ...observer.vectors import (
     unrotate,
 )
 from ...observer.vectors import swing as swing_of
-from ..changes.table import OFFSET, Change
+from ..changes.table import OFFSET, STEADY, WANDERING, Change
 from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_world
 from ..health import UnusableError
-from ..readings import Role, Velocity, known
+from ..readings import Role, Velocity
 from .gnss import FASTEST, GnssSource, Leaps
 from .noise import MotionError, Scatter
-from .source import Items, require_within
+from .source import GENTLE, Items, require_within
 
 _UNNOTICED = 0.15  # m/s
-_FINEST = 0.01**2  # m²/s²
 _NO_CLIMB = 30.0  # m/s, 1σ, from a driver that leaves it at 0
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
-_GENTLE = 0.2  # m/s²: what an error of 1° in the tilt looks like
 _SLOWEST = 0.5  # m/s; below it, the estimate's own settling may pass for motion
 _SMOOTHING = 0.1  # s either side of the epoch, to take the vibration out of the acceleration
 
@@ -45,9 +43,10 @@ class GnssVelocity(GnssSource[Velocity]):
     reading_type = Velocity
     role = Role.VELOCITY
     unit = "m/s"
+    finest = 0.01
     changes = (
-        Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:g} m/s off.", walk=0.02),
-        Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:g} m/s.", walk=0.5),
+        Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:g} m/s off.", walk=STEADY),
+        Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:g} m/s.", walk=WANDERING),
     )
 
     def __init__(self, *arguments: Any) -> None:
@@ -69,10 +68,13 @@ class GnssVelocity(GnssSource[Velocity]):
         return reading.velocity if self.receiver.had_fix(reading.stamp) else None
 
     def would_change(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> bool:
-        return dist(self._in_ned(reading)[:2], epoch.velocity[:2]) > _UNNOTICED + 4.0 * estimate.speed_sigma
+        return (
+            dist(self._in_ned(reading)[:2], epoch.velocity[:2])
+            > _UNNOTICED + SIGNIFICANT * estimate.speed_sigma
+        )
 
     def evidence(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
-        sigma = sqrt(known(reading.horizontal_variance)) or self.vehicle.settings["noise.gnss_velocity"]
+        sigma = sqrt(self._stated(reading)[0])
         velocity = rotate(estimate.frame.level, self._in_ned(reading))
         vertical = 2.0 * sigma if reading.velocity[2] else _NO_CLIMB
         return (*velocity, sigma, vertical) if self.receiver.had_fix(reading.stamp) else ()
@@ -85,7 +87,6 @@ class GnssVelocity(GnssSource[Velocity]):
         return (Role.VELOCITY, Role.HEIGHT) if reading.velocity[2] else (Role.VELOCITY,)
 
     def observe(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> Items:
-        settings = self.vehicle.settings
         level = estimate.frame.level
         if not self.receiver.had_fix(reading.stamp):
             raise UnusableError("the receiver has no fix")
@@ -95,12 +96,10 @@ class GnssVelocity(GnssSource[Velocity]):
         after = estimate.epoch(max(epoch.age - _SMOOTHING, 0.0))
         span = before.age - after.age
         rate = epoch.angular_rate
-        if self._learns_antenna(estimate):  # vibration in the rate would draw the antenna's place towards 0
+        if estimate.has(self._antenna):  # vibration in the rate would draw the antenna's place towards 0
             rate = scale(small_turn(multiply(transpose(before.attitude), after.attitude)), 1.0 / span)
         swing = cross(rate, self.antenna(estimate))
-        horizontal = max(known(reading.horizontal_variance) or settings["noise.gnss_velocity"] ** 2, _FINEST)
-        vertical = max(known(reading.vertical_variance) or 4.0 * horizontal, _FINEST)
-        horizontal, vertical = self._scatter.at_least(horizontal, vertical)
+        horizontal, vertical = self._scatter.at_least(*self._stated(reading))
         if velocity[2] == 0.0:  # as many drivers leave it
             down = unrotate(level, add_rotated(epoch.velocity, epoch.attitude, swing))[2]
             velocity = (velocity[0], velocity[1], down)
@@ -109,7 +108,7 @@ class GnssVelocity(GnssSource[Velocity]):
         acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
         shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
         false_push = USUAL_GRAVITY * estimate.tilt_sigma if norm(epoch.velocity) < _SLOWEST else 0.0
-        gentlest = hypot(shaking, _GENTLE + false_push)
+        gentlest = hypot(shaking, GENTLE + false_push)
         squared = dot(acceleration, acceleration)
         extra = self._tracking.variance(squared)
         self._variance_at_rest = horizontal
@@ -129,6 +128,5 @@ class GnssVelocity(GnssSource[Velocity]):
     def review(self, reading: Velocity, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         self._scatter.add(outcome, estimate)
         if estimate.is_settled and outcome.innovation and not outcome.is_rejected:
-            north, east, _ = outcome.innovation
-            self._tracking.add((north * north + east * east) / 2.0 - self._variance_at_rest)
+            self._tracking.add(0.5 * hypot(*outcome.innovation[:2]) ** 2 - self._variance_at_rest)
         return ()

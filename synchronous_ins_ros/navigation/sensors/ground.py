@@ -3,49 +3,59 @@
 Here l is base_link's place in the IMU's frame. The way that the vehicle rolls is never exactly the
 x axis that the IMU was given, nor its axle exactly at base_link, and its tyres give way to a sideways
 force. Automatic gains estimate all three.
+
+A boat points where it goes through the water, and gentle turns cannot tell it from a car. So until a vehicle
+has been seen to stay put, the velocity of the water is a parameter too.
 """
 
 from collections.abc import Sequence
-from math import inf
+from math import hypot, inf
 
-import numpy as np
-
-from ...observer.calibration import Parameter
+from ...observer.calibration import SLOW_WALK, Parameter
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
+    IDENTITY,
     ZERO,
     Vector,
     add,
+    as_vector,
     cross,
     exponential,
     multiply,
+    negated_columns,
     rotate,
     scale,
     subtract,
     transpose,
     unrotate,
 )
-from ..changes.table import DRIFT, OFFSET, Change
-from ..estimation.requests import NewParameter, Request, UnmodelledHeading
+from ..changes.table import DRIFT, OFFSET, WANDERING, Change
+from ..estimation.requests import Request, UnmodelledHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
-from .current import CURRENT, current_of
+from .source import MOST_ERROR
 
 MISALIGNMENT = "misalignment"
 AXLE_OFFSET = "axle_offset"
 COMPLIANCE = "compliance"
+CURRENT = "current"  # m/s north and east
 DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
-_AXLE_SIGMA = 0.7  # m along x
+AXLE_SIGMA = 0.7  # m along x
 _CRAB = 0.3  # rad of slip, 1σ, for each rad of bank: soil creeps
 _SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
 _SCRUB = 0.1  # m/s sideways for each rad/s of a turn
 _MOST_SCRUB = 0.04  # rad
 _BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
+_LONGEST = 5.0  # m from base_link to the axle
+_CURRENT_SIGMA = 0.5  # m/s
+_CURRENT_SHARE = 0.25  # of its own speed at most, or a boat could make no way
+_CURRENT_WALK = 0.005  # m/s for each √s: the tide turns, and the river bends
 _SILENCE = 1.5  # s without GNSS
 
-SKID = Change("skid", OFFSET, (0.06, 1.0), 300, axes=(0.0, 1.0, 1.0), walk=0.5)
-EASE = Change("ease", DRIFT, (0.005, 0.08), 1000, axes=(0.0, 1.0, 1.0))  # on a ferry, or in a lift
+EASING = (0.005, 0.08)  # m/s²: too gentle for the IMU to tell from a tilt
+SKID = Change("skid", OFFSET, (0.06, 1.0), 300, axes=(0.0, 1.0, 1.0), walk=WANDERING)
+EASE = Change("ease", DRIFT, EASING, 1000, axes=(0.0, 1.0, 1.0))  # on a ferry, or in a lift
 
 
 class Ground:
@@ -59,17 +69,14 @@ class Ground:
     def is_in(self, estimate: Estimate) -> bool:
         return estimate.has(self._misalignment)
 
-    def parameters(self, misalignment_sigma: float, mounting: Vector = ZERO) -> tuple[NewParameter, ...]:
+    def priors(self, misalignment_sigma: float, mounting: Vector = ZERO) -> dict[str, Parameter]:
         """The σ is in pitch and in yaw. `mounting` is a first guess of those, and of the axle's offset."""
-        misalignment = Parameter.zeros(2, misalignment_sigma, 1e-4, bound=0.35)
-        offset = Parameter.zeros(1, _AXLE_SIGMA, bound=5.0)
+        misalignment = Parameter.zeros(2, misalignment_sigma, SLOW_WALK, MOST_ERROR)
+        offset = Parameter.zeros(1, AXLE_SIGMA, bound=_LONGEST)
         misalignment.set(mounting[:2])
         offset.set(mounting[2:])
-        return (
-            NewParameter(self._misalignment, misalignment),
-            NewParameter(self._offset, offset),
-            NewParameter(self._compliance, Parameter.zeros(2, np.array([_CRAB, _SIDESLIP]), bound=1.0)),
-        )
+        compliance = Parameter.zeros(2, (_CRAB, _SIDESLIP), bound=1.0)
+        return {self._misalignment: misalignment, self._offset: offset, self._compliance: compliance}
 
     def frame(self, vehicle: Pose, estimate: Estimate) -> Pose:
         """The frame, in the IMU's, whose origin moves along its own x axis."""
@@ -115,11 +122,28 @@ class Ground:
         scrub, observation = self.observe((speed, 0.0, 0.0), frame, epoch, estimate, inf, sigma)
         if current:  # it is the world's, so it is y
             observation.measurement = (current, *observation.measurement[1:])
-            observation.sensitivities[CURRENT] = (-1.0, 0.0, 0.0, 0.0, -1.0, 0.0)
+            observation.sensitivities[CURRENT] = negated_columns(IDENTITY)[:6]
         return scrub, observation
 
 
 UNDER_BASE = Ground()
+
+
+def current_sigma(speed: float) -> float:
+    return min(_CURRENT_SIGMA, _CURRENT_SHARE * speed)
+
+
+def current_prior(estimate: Estimate) -> dict[str, Parameter]:
+    sigma = current_sigma(hypot(*estimate.velocity[:2]))
+    return {CURRENT: Parameter.zeros(2, sigma, _CURRENT_WALK)} if estimate.may_be_afloat else {}
+
+
+def current_of(estimate: Estimate) -> Vector | None:
+    return (
+        as_vector([*estimate.value(CURRENT), 0.0])
+        if estimate.has(CURRENT) and estimate.may_be_afloat
+        else None
+    )
 
 
 def velocity_of(frame: Pose, epoch: Epoch, current: Vector = ZERO) -> Vector:

@@ -17,19 +17,20 @@ from ...observer.heading import CONFIRMED, PROVISIONAL, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     IDENTITY,
+    TINY,
     ZERO,
     Vector,
     add,
     as_vector,
-    columns,
     dot,
     exponential,
     multiply,
+    negated_columns,
     norm,
     rotate,
     scale,
-    scaled,
     subtract,
+    towards,
     unrotate,
 )
 from ..changes.table import Change
@@ -46,8 +47,8 @@ from ..frames.magnetic_model import field_at
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import MagneticField, Role
 from .bearing import Offer
-from .earth_field import Quantity, compare_fields
-from .source import Items, Requests, Source, is_turning
+from .earth_field import compare_fields, dip_and_strength
+from .source import FIVE_HERTZ, Items, Requests, Source, is_turning
 
 HARD_IRON = "hard_iron"
 EARTH_FIELD = "earth_field"
@@ -66,8 +67,11 @@ _LEAST_HORIZONTAL = 0.1  # of the field; nearer a magnetic pole it says little a
 _STRONGEST = 10.0  # times the reading before
 _READINGS_TO_LEAVE_OUT = 15
 _READINGS_TO_FORGIVE = 50
-_LESS = scaled(IDENTITY, -1.0)
+_LESS = negated_columns(IDENTITY)
+_MOST_IRON = 5.0  # times the Earth's field
+_USUAL_IRON = 2.5 * _CALIBRATED_IRON
 _CONTESTED = 0.8  # rad, 1σ, of a heading that only the gyro upholds against the compass
+_DISPUTED = 0.2  # rad, 1σ, if it is the compass's dip or strength that is wrong
 _CLEANER = 0.6  # of the first misfit
 _LEAST_MISFIT = 0.005  # of the field
 _MISFIT_WEIGHT = 0.3  # of each reading in the running mean
@@ -84,8 +88,8 @@ class Magnetometer(Source[MagneticField]):
     changes = (
         Change("iron", HARD_IRON, (0.05, 0.8), 300, "the vehicle's own field has changed.", is_harmless=True),
     )
-    interval = 0.19
-    calm_interval = 0.39
+    interval = FIVE_HERTZ
+    calm_interval = 2.0 * FIVE_HERTZ
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -105,9 +109,13 @@ class Magnetometer(Source[MagneticField]):
     def is_in_tf(self) -> bool:
         return self.vehicle.mounting.compass(self.frame, self.setting("rotation"))[1]
 
+    @property
+    def _has_unit(self) -> bool:
+        return not any(self.vehicle.settings["mag.reference"])
+
     def screen(self, reading: MagneticField) -> MagneticField:
         strength = norm(reading.field)
-        if not 1e-12 < strength < 1e12:
+        if not TINY < strength < 1.0 / TINY:
             raise UnusableError("a value is zero, NaN, infinite or absurd", CHECK_DRIVER)
         last = self._strength or strength
         self._strength = strength
@@ -139,14 +147,12 @@ class Magnetometer(Source[MagneticField]):
             self._is_suspect = True
         mismatch = None
         if judge := estimate.attitude_for_compass(epoch):
-            has_unit = not any(self.vehicle.settings["mag.reference"])
-            mismatch = compare_fields(rotate(judge[0], field), reference, judge[1], has_unit)
+            mismatch = compare_fields(rotate(judge[0], field), reference, judge[1], self._has_unit)
             self._strikes = (
                 min(self._strikes + 1, _READINGS_TO_FORGIVE) if mismatch else max(self._strikes - 1, 0)
             )
             if mismatch and judge[1] and estimate.heading is not CONFIRMED:
-                is_heading = mismatch.quantity is Quantity.HEADING
-                yield UnmodelledHeading(_CONTESTED if is_heading else _CONTESTED / 4.0)
+                yield UnmodelledHeading(_CONTESTED if mismatch.is_heading else _DISPUTED)
         self._is_left_out = self._strikes >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
         self._is_suspect = self._is_suspect or self._is_left_out
         if mismatch or self._is_left_out:
@@ -175,13 +181,13 @@ class Magnetometer(Source[MagneticField]):
             self._unit = 0.0
             due, seen = (complex(*unrotate(level, v)[:2]) for v in (north, rotate(attitude, field)))
             turn = cmath.phase(due * seen.conjugate())
-            yield self._offer.make(turn, 0.5, estimate)
+            yield self._offer.make(turn, estimate)
             attitude = multiply(exponential(scale(level[2::3], turn)), attitude)
         if not self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
             yield from self._begin(field, north)
         iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
         y, b = add(north, earth), subtract(scale(field, 1.0 / self._unit), iron)
-        excess = max(norm(iron) - 2.5 * _CALIBRATED_IRON, 0.0)
+        excess = max(norm(iron) - _USUAL_IRON, 0.0)
         if estimate.heading is not CONFIRMED:
             # Iron that large may as well be a gyro or a heading that is wrong.
             yield UnmodelledHeading(min(excess / max(hypot(*north[:2]), _LEAST_HORIZONTAL), 1.0))
@@ -196,7 +202,7 @@ class Magnetometer(Source[MagneticField]):
         )
         if self._is_uncalibrated and estimate.heading is CONFIRMED:
             variance += _UNCALIBRATED**2
-        turned = columns(attitude, (-1.0, -1.0, -1.0))
+        turned = negated_columns(attitude)
         sensitivities: dict[str, Sequence[float]] = {HARD_IRON: turned, EARTH_FIELD: _LESS}
         yield Observation((y, b, 0.0, 0.0), (variance,) * 3, sensitivities=sensitivities)
 
@@ -205,19 +211,16 @@ class Magnetometer(Source[MagneticField]):
 
         Then that one was disturbed, as on a steel deck. Both vectors are in the world frame.
         """
-        field, reference = (unrotate(estimate.frame.level, v) for v in (field, reference))
-        unit = 10.0 ** round(log10(norm(field) / norm(reference)))  # tesla, gauss or microtesla
-        misfit = dist(*((hypot(*v[:2]) / k, v[2] / k) for v, k in ((field, unit), (reference, 1.0))))
-        misfit /= norm(reference)
+        ratio = dip_and_strength(*(unrotate(estimate.frame.level, v) for v in (field, reference)))
+        misfit = abs(ratio / 10 ** round(log10(abs(ratio))) - 1.0)  # in tesla, gauss or microtesla
         self._misfit += _MISFIT_WEIGHT * (misfit - self._misfit) if self._unit else misfit - self._misfit
         if self._unit and self._misfit > _CLEANER * self._first_misfit - _LEAST_MISFIT:
             return False
         self._first_misfit = self._misfit
         if not self._unit:
             self._was_disturbed = self._was_disturbed or misfit > _DISTURBED
-        has_unit = not any(self.vehicle.settings["mag.reference"])
         is_own = bool(self._unit) and estimate.heading is PROVISIONAL and self._offer.is_made
-        return has_unit and is_own and self._was_disturbed
+        return self._has_unit and is_own and self._was_disturbed
 
     def _begin(self, field: Vector, north: Vector) -> Requests:
         """Start the calibration afresh."""
@@ -230,22 +233,23 @@ class Magnetometer(Source[MagneticField]):
         east = (-north[1], north[0], 0.0)
         declination = np.outer(east, east) * _DECLINATION_SIGMA**2
         return (
-            NewParameter(HARD_IRON, Parameter.zeros(3, iron, _IRON_WALK, bound=5.0)),
-            NewParameter(EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=5.0), length + declination),
+            NewParameter(HARD_IRON, Parameter.zeros(3, iron, _IRON_WALK, bound=_MOST_IRON)),
+            NewParameter(
+                EARTH_FIELD, Parameter.zeros(3, _EARTH_SIGMA, bound=_MOST_IRON), length + declination
+            ),
         )
 
     def _disturbance(self, residual: Vector, earth: Vector) -> Request:
         """Let the hard iron take up a sudden change, and a lasting one that no heading error explains."""
         jump = 0.0
         if self._last_residual is not None:
-            change = subtract(residual, self._last_residual)
-            squared = dot(change, change)
-            jump = max(squared - _JUMP * 3.0 * self._scatter, 0.0)
-            usual = (squared - jump) / 3.0 + (_LEAST_SCATTER if jump else 0.0)
+            squared = dist(residual, self._last_residual) ** 2
+            jump = max(squared - _JUMP * 3 * self._scatter, 0.0)
+            usual = (squared - jump) / 3 + (_LEAST_SCATTER if jump else 0.0)
             self._scatter += _MEAN_WEIGHT * (usual - self._scatter)
         self._last_residual = residual
-        self._offset = add(scale(self._offset, 1.0 - _MEAN_WEIGHT), scale(residual, _MEAN_WEIGHT))
-        along = (self._offset[0] * earth[0] + self._offset[1] * earth[1]) / (hypot(earth[0], earth[1]) + 1e-9)
+        self._offset = towards(self._offset, residual, _MEAN_WEIGHT)
+        along = dot(self._offset, (*earth[:2], 0.0)) / (hypot(*earth[:2]) + TINY)
         lasting = _MEAN_WEIGHT * (along**2 + self._offset[2] ** 2)
         return ParameterDrift(HARD_IRON, min(jump + lasting, 1.0))
 
@@ -256,7 +260,7 @@ class Magnetometer(Source[MagneticField]):
         pose, _ = self.vehicle.mounting.compass(reading.frame, self.setting("rotation"))
         field = rotate(pose.rotation, subtract(reading.field, swap_body(settings["mag.offset"])))
         reference: Vector = settings["mag.reference"]
-        if norm(reference) < 1e-12:
+        if norm(reference) < TINY:
             if not frame.is_on_earth:
                 raise UnusableError("the Earth's field is not known before the origin")
             reference = field_at(frame.vicinity, reading.stamp)

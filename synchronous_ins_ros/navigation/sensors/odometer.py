@@ -1,26 +1,33 @@
-"""What wheels and a lidar's odometry share: a velocity in the body's axes, with a scale and a delay."""
+"""What wheels, a DVL and a lidar share: a velocity in the body's axes, with a scale and a delay."""
 
 from abc import abstractmethod
-from math import nan
 from typing import Any, ClassVar
 
-from ...observer.calibration import Parameter
-from ...observer.vectors import ZERO, Vector
-from ..estimation.gap import Roll
-from ..estimation.requests import NewParameter
+from ...observer.calibration import SLOW_WALK, Parameter
+from ...observer.vectors import ZERO, Vector, scale
+from ..changes.table import OFFSET, STEADY, WANDERING, Change
 from ..estimation.view import Estimate
 from ..readings import Role
-from .source import R, Requests, Source
+from .source import MOST_ERROR, R, Source
 
 FASTEST = 150.0  # m/s
 STILL = 0.01  # m/s
-STANDING = (Role.HEIGHT, Role.SPEED)  # the roles of a reading
-MOVING = (*STANDING, Role.MOVEMENT)
-_SCALE_WALK = 1e-4  # in a √s
+MISALIGNMENT_SIGMA = (
+    0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
+)
 _DELAY_SIGMA = 0.25  # s
-_EARLIEST = -0.3  # s; the IMU's own stamps can be the later ones
-_LATEST = 1.5  # s
+_DELAYS = (-0.3, 1.5)  # s; the IMU's own stamps can be the later ones
 _LASTS = 1_000_000_000  # ns for which a reading stands
+
+
+def strays(advice: str, sizes: tuple[float, float], axes: Vector = (1.0, 1.0, 1.0)) -> tuple[Change, ...]:
+    """The rows for a velocity that steps and stays, and for one that wanders off."""
+    return (
+        Change("offset", OFFSET, sizes, 300, f"its speed is {{size:g}} m/s off. {advice}", axes, STEADY),
+        Change(
+            "slip", OFFSET, sizes, 300, f"its speed has strayed by {{size:g}} m/s. {advice}", axes, WANDERING
+        ),
+    )
 
 
 class Odometer(Source[R]):
@@ -31,24 +38,31 @@ class Odometer(Source[R]):
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self._delay = f"{self.prefix}_delay"
+        self._misalignment = f"{self.prefix}_misalignment"
         self.scale_name = f"{self.prefix}_scale"
-        self._given_delay = nan
-        self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # stamp, velocity in base_link, and yaw rate
+        self.latest: tuple[int, Vector, float] = (0, ZERO, 0.0)  # a stamp, and `motion_of` that reading
 
     def is_live_at(self, stamp: int) -> bool:
         return abs(stamp - self.latest[0]) < _LASTS
 
     @abstractmethod
-    def roll_of(self, reading: R, since: int) -> Roll:
-        """For crossing a gap in the IMU's readings that began at that stamp."""
+    def motion_of(self, reading: R) -> tuple[Vector, float]:
+        """base_link's velocity in its own axes, and its yaw rate, which is NaN if it is not given."""
 
-    def parameters(self, estimate: Estimate) -> Requests:
-        if (given := self.setting("delay")) != self._given_delay:
-            self._given_delay = given
-            yield NewParameter(self._delay, Parameter([given], _DELAY_SIGMA, 1e-4, (_EARLIEST, _LATEST)))
-        if not estimate.has(self.scale_name):
-            first = estimate.first_value(self.scale_name, [0.0])
-            yield NewParameter(self.scale_name, Parameter(first, self.scale_sigma, _SCALE_WALK, (-0.3, 0.3)))
+    @abstractmethod
+    def moves(self, reading: R) -> bool: ...
+
+    def roles(self, reading: R) -> tuple[Role, ...]:
+        return (Role.HEIGHT, Role.SPEED, Role.MOVEMENT) if self.moves(reading) else (Role.HEIGHT, Role.SPEED)
+
+    def priors(self) -> dict[str, Parameter]:
+        return {
+            self._delay: Parameter([self.setting("delay")], _DELAY_SIGMA, SLOW_WALK, _DELAYS),
+            self.scale_name: Parameter.zeros(1, self.scale_sigma, SLOW_WALK, MOST_ERROR),
+        }
 
     def delay(self, estimate: Estimate) -> float:
         return estimate.value(self._delay)[0]
+
+    def rescaled(self, velocity: Vector, estimate: Estimate) -> Vector:
+        return scale(velocity, 1.0 + estimate.value(self.scale_name)[0])

@@ -2,51 +2,38 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from math import dist, inf
+from math import dist
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ...errors import InputError
+from ...observer.calibration import Parameter
 from ...observer.gate import Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import ZERO, Vector, norm, scale
 from ...settings.setting import Setting
 from ...settings.values import Settings
 from ..changes.table import Change
-from ..estimation.requests import Request
+from ..estimation.requests import NewParameter, Request
 from ..estimation.view import Epoch, Estimate
-from ..frames.mounting import Mounting, Pose, pose_from_settings
-from ..gait import Gait
-from ..health import CHECK_DRIVER, Health, UnusableError
-from ..intake.origin import Origin
-from ..intake.receiver import Receiver
+from ..frames.mounting import Pose, pose_from_settings
+from ..health import ABSURD, CHECK_DRIVER, LASTS_USUALLY, Level, UnusableError
 from ..readings import TOPICS, Role
-from .receivers import Receivers
+from .vehicle import Vehicle
 
 R = TypeVar("R")
 # The estimator applies each before it takes the next, so a generator sees the effect of its own requests.
 Items = Iterable[Observation | Request]
 Requests = Iterable[Request]
 
+# Intervals in s, each a little short of its period, as stamps jitter.
+TEN_HERTZ = 0.09
+FIVE_HERTZ = 0.19
+THREE_HERTZ = 0.29
+SETTLED_TILT = 0.3  # rad, 1σ, from which on a bearing can be read
+GENTLE = 0.2  # m/s², as an error of 1° in the tilt gives; less says nothing of a delay
+MOST_ERROR = 0.35  # of a scale, or in rad, that is learnt as it runs; more is for the fit of the set-up
 _CLEAR_TURN = 0.05  # rad/s; in a second that is more than any sensor of direction could miss
 _UNSET = {"use": True, "trust": 1.0, "position": ZERO, "rotation": ZERO, "delay": 0.0, "scale": 1.0}
-
-
-@dataclass
-class Vehicle:
-    """What all the sources share."""
-
-    settings: Settings
-    health: Health
-    mounting: Mounting
-    origin: Origin
-    receiver: Receiver = field(default_factory=Receiver)  # behind gnss/fix, gnss/vel and gnss/heading
-    receivers: Receivers = field(default_factory=Receivers)
-    left_out: set[str] = field(default_factory=set)  # the topics that have proved wrong
-    # By topic: the variance of a wander of half a minute that a fit has seen, over what the fixes state.
-    wanders: dict[str, float] = field(default_factory=dict)
-    gait: Gait = field(default_factory=Gait)
-    auto_calibrated: set[str] = field(default_factory=set)  # settings whose value is not the user's
 
 
 class Source(ABC, Generic[R]):
@@ -82,8 +69,7 @@ class Source(ABC, Generic[R]):
         self.is_further = bool(name)
         self._keys = {"use": f"use_{self.name}", "trust": f"trust.{self.name}", **self.keys}
         self.frame = ""  # of its readings
-        self._settings: Settings | None = None  # from which `_own` was read
-        self._own: dict[str, Any] = {}
+        self._declared: Settings | None = None  # with which its priors were last looked at
         if name:
             self.name = self.topic = self.prefix = name
             self._keys = {what: f"{name}.{what}" for what in _UNSET} | {"trust": f"trust.{name}", "use": ""}
@@ -99,12 +85,10 @@ class Source(ABC, Generic[R]):
 
     def setting(self, what: str) -> Any:
         """Its own `use`, `trust`, `position`, `rotation`, `delay` or `scale`."""
-        if self._settings is not self.vehicle.settings:
-            self._settings = self.vehicle.settings
-            self._own = {}
-        if what not in self._own:
-            self._own[what] = self._settings[key] if (key := self._keys.get(what)) else _UNSET[what]
-        return self._own[what]
+        return self.vehicle.settings[key] if (key := self._keys.get(what)) else _UNSET[what]
+
+    def blame(self, kind: str, text: str, level: Level = Level.WARN, lasts: float = LASTS_USUALLY) -> None:
+        self.vehicle.health.blame(self.topic, kind, text, level, lasts)
 
     @property
     def is_in_tf(self) -> bool:
@@ -145,13 +129,21 @@ class Source(ABC, Generic[R]):
         """Whether the vehicle moves so that a copy of a second ago cannot be fresh."""
         return False
 
+    def priors(self) -> dict[str, Parameter]:
+        """Those of its own errors that are estimated from its first reading on, by name."""
+        return {}
+
     def parameters(self, estimate: Estimate) -> Requests:
-        """Those of its own errors that the estimate does not hold yet. Asked before each reading."""
-        return ()
+        """Those that the estimate lacks, or holds with other settings. Asked before each reading."""
+        if self._declared is not self.vehicle.settings:
+            self._declared = self.vehicle.settings
+            for name, parameter in self.priors().items():
+                if estimate.prior(name) != (parameter.initial, parameter.sigma):
+                    yield NewParameter(name, parameter)
 
     def delay(self, estimate: Estimate) -> float:
         """Seconds from the instant that a reading describes to its stamp."""
-        return 0.0
+        return float(self.setting("delay"))
 
     def evidence(self, reading: R, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         """Its row for the `Past`. It is asked even while it is left out."""
@@ -178,13 +170,13 @@ class Source(ABC, Generic[R]):
         return ()
 
 
-def require_within(vector: Vector, limit: float = inf) -> None:
+def require_within(vector: Vector, limit: float) -> None:
     if not norm(vector) < limit:
-        raise UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+        raise UnusableError(ABSURD, CHECK_DRIVER)
 
 
 def is_turning(estimate: Estimate) -> bool:
-    return dist(estimate.imu.recent(2).mean[:3].tolist(), estimate.gyro_bias) > _CLEAR_TURN
+    return dist(estimate.imu.means(2)[0], estimate.gyro_bias) > _CLEAR_TURN
 
 
 def beyond_noise(rate: Vector, noise: float) -> Vector:

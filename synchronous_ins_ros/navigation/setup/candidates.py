@@ -26,7 +26,7 @@ from ...observer.stacks import (
     transposed,
     units,
 )
-from ...observer.vectors import Array, Vector, scale
+from ...observer.vectors import TINY, Array, Vector, scale
 from ..sensors.wander import QUICK_TIME
 from .window import Window, Work
 
@@ -104,7 +104,7 @@ class Start(NamedTuple):
 
 def accel_unit(forces: Array) -> float:
     """The factor that brings their strength nearest to gravity's."""
-    strength = median(lengths(forces)) / STANDARD_GRAVITY + 1e-12
+    strength = median(lengths(forces)) / STANDARD_GRAVITY + TINY
     return min((1.0, *ACCEL_UNITS), key=lambda factor: abs(log(factor * strength)))
 
 

@@ -25,8 +25,8 @@ from ...observer.stacks import (
     transposed,
     units,
 )
-from ...observer.vectors import Array
-from ..sensors.current import current_sigma
+from ...observer.vectors import TINY, Array
+from ..sensors.ground import current_sigma
 from ..sensors.wander import QUICK_TIME
 from . import model
 from .candidates import SCATTER_SHARE, WANDER_SHARE, Start, fix_errors
@@ -305,14 +305,14 @@ class Fit:
             self.mounting = axes_of(level if window.has_wheels else axis, self.down)
         seen = planar(travel @ self.mounting)
         ratio = (
-            np.vdot(rolled, seen) / (np.vdot(rolled, rolled).real + 1e-9) if window.has_wheels else seen.sum()
+            np.vdot(rolled, seen) / (np.vdot(rolled, rolled).real + TINY) if window.has_wheels else seen.sum()
         )
         turn = exponentials(np.angle(ratio) * EYE[2])
         if self.trusts_mounting and self.heading_sigma > _UNSEEN:
             self.path = Path(turn @ attitudes, velocities)
         elif window.has_wheels and not self.trusts_mounting:
             self.mounting = self.mounting @ turn
-            self.wheel_scale = abs(ratio) + 1e-9
+            self.wheel_scale = abs(ratio) + TINY
         if not self.trusts_mounting:
             slip = travel @ self.mounting - self.wheel_scale * window.wheels.means[:, 1:4] * (1, 1, 0)
             usual = USUAL_SLIP**2 * np.mean(lengths(travel) ** 2 + CREEP**2)

@@ -91,6 +91,4 @@ class HeadingSearch:
             time = row[0]
         name = f"{record.source(Role.POSITION).prefix}_delay"
         delay = (name, fit.delay, _CAUTION * fit.sigma(model.DELAY) ** 2)
-        return FittedState(
-            state.attitude, state.velocity, state.position, biases, _CAUTION * covariance, delay
-        )
+        return FittedState(state, biases, _CAUTION * covariance, delay)

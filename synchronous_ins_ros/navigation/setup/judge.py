@@ -8,10 +8,10 @@ from dataclasses import replace
 from math import inf
 
 from ..faults import Fault
-from ..gait import Gait
 from ..health import spelt
 from ..past import IMU, MOVING, SPAN
 from ..readings import Role
+from ..sensors.vehicle import Gait
 from .candidates import AS_GIVEN
 from .clock import LONGEST_DELAY, find_clock
 from .explanation import NARROW, Explanation, explain, is_good

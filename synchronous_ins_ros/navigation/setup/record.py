@@ -11,7 +11,8 @@ from ..intake.imu_monitor import ImuMonitor
 from ..intake.inbox import OLDEST
 from ..past import IMU, MOVING, Past
 from ..readings import Role
-from ..sensors.source import Source, Vehicle
+from ..sensors.source import Source
+from ..sensors.vehicle import Vehicle
 from .motion import Motion
 from .window import Given, Window, window_of
 
@@ -57,7 +58,7 @@ class Record:
         noises = sqrt(max(monitor.noise[:3])), sqrt(max(monitor.noise[3:]))
         # Each sample is an instant, so the block's span ends half a period after the last.
         for index, part in enumerate(block.parts.tolist(), 1):
-            end = start + monitor.elapsed * (index / len(block.parts) + 0.5 / block.count)
+            end = start + monitor.elapsed * (index / len(block.parts) + 0.5 / block.size)
             self.past.add(IMU, end, (*part, *noises, self.motion.is_moving))
 
     def source(self, role: Role) -> Source:

@@ -10,7 +10,8 @@ from ..estimation.view import Estimate
 from ..faults import Fault
 from ..intake.imu_monitor import ImuMonitor
 from ..past import Past
-from ..sensors.source import Source, Vehicle
+from ..sensors.source import Source
+from ..sensors.vehicle import Vehicle
 from .gravity import GravityCheck
 from .heading import HeadingSearch
 from .judge import Judge

@@ -5,8 +5,8 @@ from math import hypot, sqrt
 import numpy as np
 
 from ...observer.stacks import applied, lengths, planar, transposed, units
-from ...observer.vectors import Array
-from ..gait import Gait
+from ...observer.vectors import TINY, Array
+from ..sensors.vehicle import Gait
 from . import model
 from .fit import CREEP, SLIP, USUAL_SLIP, WHEELS, Fit
 from .vertical import vertical_of
@@ -38,8 +38,8 @@ class Travel:
         self.forward = senses.mean() * window.duration  # s more than in reverse
 
         facing = planar(about.attitude @ mounting[:, 0])
-        facing /= abs(facing) + 1e-9
-        course = np.average(facing, weights=lengths(about.velocity) + 1e-9)
+        facing /= abs(facing) + TINY
+        course = np.average(facing, weights=lengths(about.velocity) + TINY)
         self.turned = sqrt(abs(1.0 - abs(course) ** 2))  # rad, about 1σ of the heading
 
         due = window.by_span(applied(transposed(about.attitude), about.acceleration)) @ mounting
@@ -50,12 +50,12 @@ class Travel:
         swing = np.cross(fit.rate, window.given.axle + fit.parameters[model.AXLE])
         seen = planar(window.by_span(about.body_velocity + swing) @ mounting)
         # The mean cosine from the wheels' direction to the travel's.
-        self.wheel_match = (abs(np.vdot(rolled, seen)) + 1e-9) / (abs(rolled * seen).sum() + 1e-9)
+        self.wheel_match = (abs(np.vdot(rolled, seen)) + TINY) / (abs(rolled * seen).sum() + TINY)
         # A multirotor may keep one side forward too, but it tilts to accelerate, and so feels nothing.
         is_grounded = self.are_wheels_steady if window.has_wheels else feels_speed or feels_turns
-        speed = float(np.average(abs(speeds), weights=abs(senses) + 1e-9))
+        speed = float(np.average(abs(speeds), weights=abs(senses) + TINY))
         slip = USUAL_SLIP * sqrt(fit.noises[SLIP]) * hypot(speed, CREEP)  # m/s
-        climb = float(np.average(abs(window.by_span(about.velocity)[:, 2]), weights=abs(senses) + 1e-9))
+        climb = float(np.average(abs(window.by_span(about.velocity)[:, 2]), weights=abs(senses) + TINY))
         is_upright = float(lengths(about.attitude[:, 2].mean(axis=0))) > _UPRIGHT
         is_grounded = is_grounded and is_upright and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP

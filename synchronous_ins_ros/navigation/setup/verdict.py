@@ -10,7 +10,8 @@ from ...observer.stacks import angle_between
 from ...observer.vectors import Array, add
 from ..faults import LEAST_ASKEW, SPEED_UNITS, UNKNOWN_ANGLE, Fault
 from ..frames.conventions import euler_of, swap_body
-from ..sensors.source import Source, Vehicle
+from ..sensors.source import Source
+from ..sensors.vehicle import Vehicle
 from . import model
 from .candidates import ACCEL_UNITS, AS_GIVEN, GYRO_UNITS
 from .explanation import NARROW, Explanation, is_good, is_imu_noisy

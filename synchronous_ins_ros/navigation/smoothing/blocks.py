@@ -63,7 +63,7 @@ class Blocks:
             constant = np.zeros((len(marks), OFFSET.stop))
             frame, offset = self._frame(events)
             view[:, GYRO_BIAS, BIASES.start : BIASES.start + 3] = np.eye(3)
-            if offset is not None:
+            if offset:
                 view[:, OFFSET, offset] = np.eye(3)
                 constant[:, OFFSET] = entry.values[offset]
             for index, (mark, core, moved) in enumerate(marks):
@@ -80,13 +80,13 @@ class Blocks:
         ending = self._ending(entries[-1][0], records[-1], stretches) if is_end else None
         self._keep(Steps(block, np.concatenate(constants), frames, ending), Rows(stretches))
 
-    def _frame(self, events: Sequence[Event]) -> tuple[Kind | None, Array | None]:
+    def _frame(self, events: Sequence[Event]) -> tuple[Kind | None, list[int]]:
         for event in events:
             record = self.estimator.records.get(event.row.topic)
             is_position = record and record.role is Role.POSITION
-            if is_position and event.row.offsets is not None and event.kind is not Kind.RETURN:
+            if is_position and event.row.offsets and event.kind is not Kind.RETURN:
                 return event.kind, event.row.offsets[:3]
-        return None, None
+        return None, []
 
     def _ending(self, entry: Entry, record: Record, stretches: list[Stretch]) -> Later:
         """The last step is the best that there is of itself, with the cases that the output weighs."""

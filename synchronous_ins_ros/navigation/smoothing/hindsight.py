@@ -116,7 +116,7 @@ class FirstPass:
     def _follow(self, estimator: Estimator, law: AutomaticLaw, now: float) -> None:
         covariance = law.covariance
         bias = as_vector(estimator.strapdown.biases[:3])
-        bias_sigma = sqrt(max(covariance.variance(covariance.rows[GYRO_BIAS]).tolist()))
+        bias_sigma = sqrt(covariance.variance(GYRO_BIAS).max())
         self._last = _Turn(now, 0.0, estimator.state.attitude, bias, bias_sigma)
         self._yaw_sigma = inf if law.heading is UNKNOWN else sqrt(covariance.matrix.item(YAW, YAW))
         self._confirmed = min(self._confirmed, now) if law.heading is CONFIRMED else inf

@@ -10,7 +10,7 @@ from ...observer.covariance import ATTITUDE, POSITION, VELOCITY, YAW
 from ...observer.heading import UNIFORM_VARIANCE
 from ...observer.journal import CORE
 from ...observer.stacks import exponentials
-from ...observer.vectors import Array, Matrix, as_array, as_rows
+from ...observer.vectors import TINY, Array, Matrix, as_array, as_rows
 from ..frames.earth import LocalFrame
 from ..solution import Solution, Uncertainty
 
@@ -98,7 +98,7 @@ def _widened(covariances: Array, widening: Array) -> Array:
     result = (axes * abs(levels)[:, None]) @ axes.swapaxes(1, 2) * widening[:, :1, None]
     diagonal = np.arange(CORE)
     result[:, diagonal, diagonal] += widening[:, :1] * widening[:, 1:10] + widening[:, 10:]
-    share = np.minimum(UNIFORM_VARIANCE / (result[:, YAW, YAW, None] + 1e-12), 1.0) ** 0.5
+    share = np.minimum(UNIFORM_VARIANCE / (result[:, YAW, YAW, None] + TINY), 1.0) ** 0.5
     result[:, YAW] *= share
     result[:, :, YAW] *= share
     return result

@@ -4,8 +4,6 @@ from bisect import bisect_right
 from collections.abc import Callable
 from math import inf
 
-import numpy as np
-
 from ...observer.calibration import GNSS_DELAY
 from ...observer.heading import UNKNOWN
 from ...observer.journal import Mark
@@ -66,8 +64,9 @@ class SecondPass:
         estimator.lateness = hindsight.imu_lateness
         if 0.0 < hindsight.delay_variance < inf and GNSS_DELAY in law.covariance.rows:
             # Left to wander again, it would bend the track by its error times the velocity's.
-            delay = np.array(hindsight.calibration[GNSS_DELAY])
-            law.gains.correct_parameter(GNSS_DELAY, delay, np.array([hindsight.delay_variance]))
+            law.gains.correct_parameter(
+                GNSS_DELAY, hindsight.calibration[GNSS_DELAY], hindsight.delay_variance
+            )
             hindsight.delay_variance = inf
         widening = (strapdown.inflation.factor, *law.unmodelled(), *strapdown.inflation.lasting)
         to_imu = self.navigator.mounting.base.rotation

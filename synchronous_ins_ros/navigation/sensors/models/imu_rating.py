@@ -4,6 +4,8 @@ from collections import deque
 from math import log
 from statistics import median
 
+from ....observer.vectors import TINY
+
 _WINDOW = 10  # samples over which corrections are summed: about 5 s
 _MOST_WINDOWS = 120  # which overlap
 _FEWEST = 10  # windows
@@ -32,5 +34,5 @@ class ImuRating:
         """By how much to take the filter to overstate the variance of the drift. Never below 1."""
         if len(self._ratios) < _FEWEST:
             return 1.0
-        seen = log(2.0) / (median(self._ratios) + 1e-9)  # log 2 is the median of χ²/2 on two axes
+        seen = log(2.0) / (median(self._ratios) + TINY)  # log 2 is the median of χ²/2 on two axes
         return min(max(seen / _CHANCE, 1.0) ** 2, _MOST)  # it is believed the more, the further beyond chance

@@ -1,12 +1,13 @@
 """The motion that the vehicle teaches while GNSS is good, which then holds its velocity without GNSS."""
 
+from itertools import starmap
 from math import inf, sqrt
 from typing import Any
 
 import numpy as np
 
 from ....observer.calibration import Parameter
-from ....observer.gate import SOFT_GATE, Outcome
+from ....observer.gate import SIGNIFICANT, SOFT_GATE, Outcome
 from ....observer.heading import CONFIRMED
 from ....observer.measurement import Observation
 from ....observer.vectors import (
@@ -29,11 +30,19 @@ from ...estimation.requests import (
     ParameterDrift,
 )
 from ...estimation.view import Epoch, Estimate
-from ...gait import Gait
 from ...readings import Moment, Role
-from ..current import current_of, current_parameters
-from ..ground import DASHBOARD, EASE, SKID, UNDER_BASE, can_be_constrained, velocity_of
-from ..source import Items, Requests
+from ..ground import (
+    DASHBOARD,
+    EASE,
+    SKID,
+    UNDER_BASE,
+    can_be_constrained,
+    current_of,
+    current_prior,
+    velocity_of,
+)
+from ..source import FIVE_HERTZ, TEN_HERTZ, Items, Requests
+from ..vehicle import Gait
 from . import air
 from .imu_rating import ImuRating
 from .model import Model
@@ -55,7 +64,7 @@ _REJECTIONS = 4  # in a row, after which the model is left out for the rest of a
 class MotionModel(Model):
     name = "motion_model"
     role = Role.MOTION_MODEL
-    interval = 0.19
+    interval = FIVE_HERTZ
     changes = tuple(change._replace(returns=False) for change in (SKID, EASE, _AIRSPEED))
 
     def __init__(self, *arguments: Any) -> None:
@@ -92,7 +101,9 @@ class MotionModel(Model):
         if not (self._gait.rolls or self._is_in_filter):
             self._is_in_filter = True
             best = self._air.best
-            yield NewParameter(PARAMETERS, Parameter(best.value, 0.0), best.covariance * self._discount)
+            yield NewParameter(
+                PARAMETERS, Parameter(best.value.tolist(), 0.0), best.covariance * self._discount
+            )
 
     def follow(self, estimate: Estimate) -> Requests:
         now = estimate.time
@@ -109,7 +120,7 @@ class MotionModel(Model):
             yield from self._take_gait(self.vehicle.gait, estimate)
         elif self._gait.rolls:
             self.holds = self._still_rolls(estimate)
-        elif now - self._sampled >= air.PERIOD - 0.05 and len(estimate.imu.blocks) >= 2:
+        elif now - self._sampled >= air.PERIOD - 0.5 * TEN_HERTZ and len(estimate.imu.blocks) >= 2:
             self._sampled = now
             self.holds = self._still_flies(estimate)
 
@@ -143,8 +154,8 @@ class MotionModel(Model):
         self._usual_slip = gait.slip**2
         self._sliding_since = inf
         is_known = UNDER_BASE.is_in(estimate) and not self._refuted  # from wheels that have since stopped
-        axle = () if is_known else UNDER_BASE.parameters(DASHBOARD, gait.axle)
-        return (*axle, *current_parameters(estimate))
+        axle = {} if is_known else UNDER_BASE.priors(DASHBOARD, gait.axle)
+        return starmap(NewParameter, (axle | current_prior(estimate)).items())
 
     def _still_rolls(self, estimate: Estimate) -> bool:
         frame = UNDER_BASE.frame(self.vehicle.mounting.base, estimate)
@@ -153,7 +164,7 @@ class MotionModel(Model):
         rate = unrotate(frame.rotation, epoch.angular_rate)
         allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
         if estimate.outage < _OUTAGE:
-            allowance += 3.0 * estimate.speed_sigma
+            allowance += SIGNIFICANT * estimate.speed_sigma
         grips = abs(sideways) < max(_SLIDING * sqrt(self._usual_slip), _LEAST_SLIDE) + allowance
         if grips:
             self._usual_slip += _SLIP_WEIGHT * (sideways**2 - self._usual_slip)
@@ -166,11 +177,9 @@ class MotionModel(Model):
     def _inputs(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Vector, Vector]:
         """base_link's axes, and the mean rate and force of the last half second in them."""
         rotation = self.vehicle.mounting.base.rotation
-        before, last = list(estimate.imu.blocks)[-2:]
-        mean = (0.5 * (before.mean + last.mean)).tolist()
-        rate = subtract(as_vector(mean[:3]), as_vector(estimate.gyro_bias))
+        rate, force = estimate.imu.means(2)
         axes = as_array(multiply(epoch.attitude, rotation))
-        return axes, unrotate(rotation, rate), unrotate(rotation, as_vector(mean[3:]))
+        return axes, unrotate(rotation, subtract(rate, estimate.gyro_bias)), unrotate(rotation, force)
 
     def _learn(self, estimate: Estimate) -> None:
         epoch = estimate.epoch(self.delay(estimate))

@@ -6,21 +6,27 @@ A smooth cruise is as quiet as rest, so quiet alone is not enough. The estimate 
 from math import exp, hypot, inf
 from typing import Any
 
+from ....observer.gate import SIGNIFICANT
 from ....observer.measurement import Observation
 from ....observer.vectors import ZERO, Array
-from ...changes.table import DRIFT, OFFSET, Change
+from ...changes.table import DRIFT, OFFSET, WANDERING, Change
 from ...estimation.requests import (
     StaysPut,
 )
 from ...estimation.view import Epoch, Estimate
+from ...intake.rest import STOPPED_WITHIN
 from ...readings import Moment, Role
-from ..source import Items, Requests
+from ..ground import EASING
+from ..source import THREE_HERTZ, Items, Requests
 from .model import Model
 
 _TURNING = 0.04  # rad/s
 _PUSHED = 0.08  # m/s² from the force at rest
 _SWAY = 0.02  # m/s, 1σ
 _SURE = 0.1  # m/s, 1σ: a speed known this well can be told from a crawl
+_CRAWL = SIGNIFICANT * _SURE  # m/s
+_SLOWED = 0.3  # of its recent speed
+_FORCE_WEIGHT = 0.02  # of each look in the force at rest
 _BRAKED = 6.0  # times the speed's σ, from which the vehicle has slowed down
 _BRAKING = 20.0  # s for which a speed is remembered
 _BAN = 20.0  # s after GNSS has shown a drift
@@ -32,10 +38,10 @@ _LOOK_AHEAD = 0.3  # s of quiet that must follow the instant, as a start is gent
 class Standstill(Model):
     name = "standstill"
     role = Role.REST
-    interval = 0.24
+    interval = THREE_HERTZ
     changes = (
-        Change("creep", OFFSET, (0.03, 0.5), 300, walk=0.3, returns=False),
-        Change("ease", DRIFT, (0.005, 0.08), 300, returns=False),
+        Change("creep", OFFSET, (0.03, 0.5), 300, walk=WANDERING, returns=False),
+        Change("ease", DRIFT, EASING, 300, returns=False),
     )
 
     def __init__(self, *arguments: Any) -> None:
@@ -57,7 +63,7 @@ class Standstill(Model):
     def follow(self, estimate: Estimate) -> Requests:
         speed = hypot(*estimate.velocity)
         self._fastest = max(speed, self._fastest * exp(-self.interval / _BRAKING))
-        could_rest = self._force is not None or speed < max(0.3 * self._fastest, 3.0 * _SURE)
+        could_rest = self._force is not None or speed < max(_SLOWED * self._fastest, _CRAWL)
         force = self._quiet_force(estimate) if could_rest else None
         if force is None or estimate.unaided_for(Role.MOVEMENT) < 1.0 or estimate.are_wheels_faulty:
             self._force = None
@@ -65,7 +71,7 @@ class Standstill(Model):
             self._force = force if self._has_stopped(speed, estimate) else None
             is_sure = self._force is not None and estimate.speed_sigma < _SURE
             self._borne_out = estimate.time + (_BRIEF_REST if is_sure else _LONG_REST)
-        elif estimate.has_fault(self.topic) or speed > 3.0 * _SURE + 2.5 * estimate.speed_sigma:
+        elif estimate.has_fault(self.topic) or speed > _CRAWL + STOPPED_WITHIN * estimate.speed_sigma:
             self._force = None
             self._banned_until = estimate.time + _BAN
             yield StaysPut(False)
@@ -73,7 +79,7 @@ class Standstill(Model):
             self._force = None
             self._banned_until = estimate.time + 2.0
         else:
-            self._force += 0.02 * (force - self._force)
+            self._force += _FORCE_WEIGHT * (force - self._force)
             if estimate.time > self._borne_out:
                 yield StaysPut(True)
         self.holds = self._force is not None
@@ -90,7 +96,7 @@ class Standstill(Model):
         if estimate.has_stood_throughout:
             return True
         sigma = estimate.speed_sigma
-        return speed < _SWAY + 2.5 * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
+        return speed < _SWAY + STOPPED_WITHIN * sigma and (sigma < _SURE or self._fastest > _BRAKED * sigma)
 
     def observe(self, reading: Moment, epoch: Epoch, estimate: Estimate) -> Items:
         return (Observation((ZERO, ZERO, 1.0, 0.0), (_SWAY**2,) * 3),)
