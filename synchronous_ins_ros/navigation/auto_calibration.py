@@ -13,7 +13,6 @@ from .faults import LEAST_ASKEW, Fault
 from .frames.conventions import euler_of
 from .frames.mounting import pose_from_settings
 from .health import Health, Level, spelt
-from .past import SPAN
 from .sensors.vehicle import Vehicle
 
 _SAME = 0.03  # of a value
@@ -37,6 +36,7 @@ class AutoCalibration:
         vehicle.auto_calibrated.difference_update(names)
         if "imu.rotation" in names:
             vehicle.mounting.overrule(None)
+            vehicle.mounting_sigmas = (0.0, 0.0)
 
     def take(self, faults: Iterable[Fault], vehicle: Vehicle) -> dict[str, Any]:
         """The values that cure them. The user is told of each, once."""
@@ -46,8 +46,6 @@ class AutoCalibration:
         values = {}
         for fault in faults:
             health.withdraw(fault.key)
-            if fault.spoils:
-                health.withdraw_inferences(since=health.time - SPAN)
             for name, value in fault.remedy.items():
                 value = parse(name, spelt(value), settings["sources"])
                 present = settings[name]
@@ -68,14 +66,6 @@ class AutoCalibration:
         # A remedy of an earlier run is not among them if the user has since given a value.
         vehicle.auto_calibrated = (vehicle.auto_calibrated | values.keys()) & self.remedies.keys()
         return values
-
-
-def curable(faults: Iterable[Fault], vehicle: Vehicle) -> list[Fault]:
-    """Those that auto_calibrate may cure, with a unit in which the IMU reads what no vehicle does."""
-    if vehicle.health.is_active("imu/range"):
-        finding = vehicle.health.findings["imu/range"]
-        faults = [*faults, Fault("imu", "range", finding.evidence.removesuffix("."), finding.remedy, yaw=inf)]
-    return [fault for fault in faults if fault.is_curable(vehicle.settings)]
 
 
 def _announce(name: str, value: str, fault: Fault, is_undone: bool, health: Health) -> None:

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 from ..observer.heading import UNIFORM_VARIANCE
 from ..settings.values import Settings
-from .health import Health, Level, Remedy, spelt
+from .health import BRIEFLY, Health, Level, Remedy, spelt
 
 UNKNOWN_ANGLE = UNIFORM_VARIANCE**0.5  # rad, 1σ
 SPEED_UNITS = {3.6: "km/h", 1.9438: "knots", 2.2369: "miles an hour", 3.2808: "feet a second"}
 LEAST_ASKEW = 0.12  # rad; tyres and a camber give less, and the estimate learns that
-_BRIEFLY = 1.5  # s that a finding outlasts its fault
 
 
 @dataclass(frozen=True)
@@ -64,4 +63,4 @@ class Fault:
     def report(self, health: Health) -> None:
         level = Level.ERROR if self.yaw or self.remedy else Level.WARN
         remedy = {} if self.frame else self.remedy
-        health.blame(self.culprit, self.kind, self.text + self.advice_for_tf, level, _BRIEFLY, remedy)
+        health.blame(self.culprit, self.kind, self.text + self.advice_for_tf, level, BRIEFLY, remedy)

@@ -45,8 +45,7 @@ def cross_gap(
     for record in live:  # the gap is not their silence
         record.last_received = health.time
     down = (estimator.state.attitude if estimator else vehicle.mounting.imu.rotation)[6:]
-    after = stepper.calibrated if estimator else stepper.sample
-    first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap or after, after))
+    first, last = (dot(down, as_vector(sample[:3])) for sample in (stepper.before_gap, stepper.calibrated))
     crossing = None
     if covered := _covering_odometer(timeline, inputs):
         crossing = cross_by_wheels(duration, covered[1], (first, last))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from math import inf, sqrt
 from traceback import format_exc
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from ..errors import InputError
 from ..observer.heading import CONFIRMED
 from ..observer.vectors import Vector, as_vector
 from ..settings.values import Settings
-from .auto_calibration import AutoCalibration, curable
-from .estimation.estimator import Estimator
+from .auto_calibration import AutoCalibration
 from .estimation.memory import Memory
 from .estimation.start import remember
 from .estimation.view import Estimate
@@ -21,33 +20,23 @@ from .faults import Fault
 from .frames.mounting import Mounting
 from .gaps import cross_gap
 from .health import Health, Level, Phase, UnusableError
-from .inputs import Inputs
 from .intake.imu_monitor import MOST_SAMPLES
 from .intake.origin import Origin
 from .intake.timeline import Tick
-from .output import Output
 from .past import IMU
 from .readings import Imu, MapPose, Reading, Transform, in_plain_numbers
 from .reckoner import Reckoner
+from .run import Follower, Run
 from .schedule import Schedule
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT
-from .sensors.receivers import Receivers
 from .sensors.source import Source
 from .sensors.vehicle import Vehicle
 from .solution import Solution
 from .starter import Starter
-from .stepper import STEP, Stepper
+from .stepper import STEP, UNCONFIRMED, Stepper
 from .supervisor import Supervisor
 
 _LONGEST_FAILURE = 1.0  # s for which bugs may keep the upkeep from ending, and the covariance from growing
-
-
-class Follower(Protocol):
-    """A smoother's pass, which looks on at each upkeep."""
-
-    def before_corrections(self, estimator: Estimator) -> None: ...
-
-    def after_corrections(self, estimator: Estimator) -> None: ...
 
 
 class Navigator:
@@ -68,7 +57,6 @@ class Navigator:
         self.vehicle = Vehicle(settings, self.health, self.mounting, origin, set(self.applied))
         self._stepper = Stepper(settings, self.health, self.mounting)
         self._timeline = self._stepper.timeline
-        self._stamps_on_arrival = settings["stamp_on_arrival"]
         has_odom = settings["tf.mode"] == "both"
         self._reckoner = Reckoner(memory and memory.valid_for(settings)) if has_odom else None
         self.local = self._reckoner.local if self._reckoner else None
@@ -76,8 +64,7 @@ class Navigator:
         self.follower: Follower | None = None
         self.spoilt_at = inf  # when a cure last voided all that came before it
         self.has_spare_work = False  # besides the upkeep
-        self._forget_estimate()
-        self._starter.memory = memory
+        self._start_run().memory = memory
 
     @property
     def settings(self) -> Settings:
@@ -91,24 +78,24 @@ class Navigator:
 
     @property
     def phase(self) -> Phase:
-        if not self._estimator:
+        if not self._run.estimator:
             return Phase.WAITING_FOR_FIX if self._timeline.stamp else Phase.WAITING_FOR_IMU
-        return self._estimator.phase
+        return self._run.estimator.phase
 
     @property
     def is_heading_recalled(self) -> bool:
         """Whether it rests on the state file alone. The vehicle may have been turned while it was off."""
-        return self._estimator is not None and self._estimator.is_heading_recalled
+        return self._run.estimator is not None and self._run.estimator.is_heading_recalled
 
     @property
     def gives_solutions(self) -> bool:
         """False before the start, and while `wait_for_heading` withholds them."""
-        return self._output is not None and self._output.is_open
+        return self._run.output is not None and self._run.output.is_open
 
     @property
     def sources(self) -> list[Source[Any]]:
         """Every sensor and model, whether or not it is on."""
-        return self._inputs.sources
+        return self._run.inputs.sources
 
     @property
     def specific_force(self) -> Vector:
@@ -123,17 +110,17 @@ class Navigator:
     @property
     def calibration(self) -> dict[str, tuple[float, ...]]:
         """The estimated sensor errors, such as `gyro_bias` (in the IMU's FRD axes) and `gnss_delay`."""
-        parameters = self._estimator.strapdown.calibration if self._estimator else {}
+        parameters = self._run.estimator.strapdown.calibration if self._run.estimator else {}
         return {name: tuple(own.value) for name, own in parameters.items() if not own.is_fault}
 
     def sigma_of(self, name: str) -> float:
         """The largest 1σ in an entry of `calibration`; infinite if it is not being estimated."""
-        variances = self._estimator.variance_of(name) if self._estimator else None
+        variances = self._run.estimator.variance_of(name) if self._run.estimator else None
         return inf if variances is None else sqrt(variances.max())
 
     def memory(self, solution: Solution | None) -> Memory | None:
         """What is worth keeping for the next run, given the newest solution. None if nothing is."""
-        estimator = self._estimator
+        estimator = self._run.estimator
         origin = self.vehicle.origin
         if estimator and solution and estimator.strapdown.frame is origin.frame and origin.is_confirmed:
             return replace(remember(estimator, solution), remedies=self.remedies)
@@ -141,7 +128,7 @@ class Navigator:
 
     def set_pose(self, pose: MapPose) -> None:
         """Put the vehicle there, once, as RViz does. Raises InputError."""
-        self._starter.give(pose, has_estimate=self._estimator is not None)
+        self._run.starter.give(pose, has_estimate=self._run.estimator is not None)
 
     def set_origin(self, origin: Vector, yaw: float) -> None:
         """Put the map there, and start again if it has moved. Raises InputError."""
@@ -159,14 +146,12 @@ class Navigator:
         self._reconfigure(changes, [fault for fault in self.supervisor.search.faults if fault.is_confirmed])
         changed = [name for name in changes if self.settings[name] != before[name]]
         self.auto_calibration.forget(changed, self.vehicle)
-        if "imu.rotation" in changed:
-            self.supervisor.search.judge.mounting_sigmas = (0.0, 0.0)
 
     def reset(self) -> None:
         """Forget the estimate and the calibration, keep the origin, and start again."""
         self._stepper.start_again()
         self.supervisor.forget_past()
-        self._forget_estimate()
+        self._start_run()
 
     def add(self, reading: Reading, arrival: int | None = None) -> Solution | None:
         """Take one reading. From the start, by default at the first fix, each IMU reading gives a solution.
@@ -182,32 +167,32 @@ class Navigator:
         """The quick half of `add`. Send the solution on, and then `use_spare_time`."""
         if not isinstance(reading, Imu) or not type(reading[1]) is type(reading[2]) is tuple:
             reading = in_plain_numbers(reading)
-        if self._stamps_on_arrival and arrival is not None:
+        if arrival is not None and self.vehicle.settings["stamp_on_arrival"]:
             reading = reading._replace(stamp=arrival)
         if not isinstance(reading, Imu):
             self._receive(reading)
             return None
         stepper = self._stepper
-        was_unconfirmed = bool(stepper.unconfirmed)
         try:
-            tick, ahead = stepper.follow(reading, self._estimator)
+            tick, ahead = stepper.follow(reading, self._run.estimator)
         except UnusableError as error:
             self.health.reject("imu", error)
             return None
         if tick is not STEP:
             self._allow_for(tick)
-        if not stepper.unconfirmed and (
-            self.health.time >= self._schedule.time
-            or self._timeline.stamp >= self._schedule.stamp
+        schedule = self._run.schedule
+        if tick is not UNCONFIRMED and (
+            self.health.time >= schedule.time
+            or self._timeline.stamp >= schedule.stamp
             or len(stepper.monitor.samples) >= MOST_SAMPLES
         ):
             self.has_upkeep = True
-            if not self._estimator or tick is Tick.GAP or was_unconfirmed:  # the covariance must show a gap
+            if tick is not STEP or not self._run.estimator:  # the covariance must show a gap
                 self._do_upkeep()
-        output = self._output
+        output = self._run.output
         solution = output.solution(reading.stamp, ahead, stepper.calibrated) if output else None
-        if self._reckoner or self._starter.reckoner:
-            odometer = self._inputs.live_odometer(reading.stamp)
+        if self._reckoner or self._run.starter.reckoner:
+            odometer = self._run.inputs.live_odometer(reading.stamp)
             for reckoner in self._reckoners():
                 reckoner.advance(
                     reading.stamp, stepper.sample, stepper.monitor.rest, solution, self.vehicle, odometer
@@ -222,125 +207,84 @@ class Navigator:
         if not self.has_spare_work:
             self.supervisor.idle()
         elif isinstance(reading, Imu):
-            self.supervisor.work(self._estimator, is_busy)
-            self.has_spare_work = self.supervisor.has_work(self._estimator)
+            self.supervisor.work(self._run.estimator, is_busy)
+            self.has_spare_work = self.supervisor.has_work(self._run.estimator)
 
     def finish(self) -> None:
         """At the end of a log: judge the set-up on all that there is."""
         self.supervisor.search.finish()
-        self.supervisor.weigh_faults(self._estimator)
+        self.supervisor.weigh_faults(self._run.estimator)
         self._cure()
 
     def survive_bug(self) -> None:
         """For a program that must go on. Call it while handling an exception from the navigator."""
         text = "A bug in this package interrupted the navigation, which goes on. Please report this."
         self.health.report("bug", text, Level.ERROR).traceback = format_exc()
-        is_stuck = self.health.time - self._kept_up > _LONGEST_FAILURE
-        if is_stuck or (self._estimator and not self._estimator.is_sane()):
+        is_stuck = self.health.time - self._run.kept_up > _LONGEST_FAILURE
+        if is_stuck or (self._run.estimator and not self._run.estimator.is_sane()):
             self.reset()
 
-    def _forget_estimate(self) -> None:
-        self._estimator: Estimator | None = None
-        self._output: Output | None = None
-        self._timeline.can_restart = True
-        self.vehicle.receivers = Receivers()
-        self.vehicle.left_out = set()
-        self._inputs = Inputs(self.vehicle, self.supervisor.past)
-        self._starter = Starter(self.vehicle, self._stepper, self._inputs)
-        self.supervisor.watch(self._inputs)
+    def _start_run(self) -> Starter:
+        self._run = Run(self.vehicle, self._stepper, self.supervisor)
         self.has_upkeep = False
-        self._schedule: Schedule = Schedule(self.health.time)
-        self._kept_up = self.health.time  # when an upkeep last ran to its end
+        return self._run.starter
 
     def _reckoners(self) -> Iterator[Reckoner]:
-        return filter(None, (self._reckoner, self._starter.reckoner))
+        return filter(None, (self._reckoner, self._run.starter.reckoner))
 
     def _receive(self, reading: Reading) -> None:
         if isinstance(reading, Transform):
             if self.mounting.add(reading):
                 self._take_new_mounting()
             return
-        aiding = self._inputs.receive(reading, self._timeline.stamp, self._schedule.is_calm)
-        self._schedule.expect(aiding.next_due())
-        frame = self._estimator.strapdown.frame if self._estimator else None
+        aiding = self._run.inputs.receive(reading, self._timeline.stamp, self._run.schedule.is_calm)
+        self._run.schedule.expect(aiding.next_due())
+        frame = self._run.estimator.strapdown.frame if self._run.estimator else None
         if frame and frame.is_on_earth and frame is not self.vehicle.origin.frame:
             self.reset()
 
     def _allow_for(self, tick: Tick) -> None:
         if tick is Tick.RESTART:
             self.supervisor.forget_past()
-            self._forget_estimate()
+            self._start_run()
+        elif tick is Tick.SHORT_GAP and self._run.estimator:
+            self._run.estimator.allow_for_lost_samples(self._timeline.dt - self._timeline.period)
         elif tick is Tick.GAP:
             self.supervisor.past.forget(IMU)
-            cross_gap(self._stepper, self._inputs, self._estimator, self.vehicle, self._reckoners())
+            cross_gap(self._stepper, self._run.inputs, self._run.estimator, self.vehicle, self._reckoners())
 
     def _do_upkeep(self) -> None:
         """Use the readings that are due, and do the work that need not follow every IMU sample."""
-        now = self.health.time
         self.has_upkeep = False
-        self._schedule.begin(now)
         try:
             with np.errstate(all="ignore"):
-                self._bring_up_to_date()
+                has_block = self._run.inspect(self.phase)
+                if (memory := self._run.starter.memory) and self._run.starter.was_carried(
+                    self._run.estimator
+                ):
+                    self.reset()
+                    self._run.starter.memory = replace(memory, resting_pose=None)
+                self._run.correct(has_block, self.follower)
         except (ArithmeticError, ValueError):  # numpy's LinAlgError is one
-            if not self._estimator or self._estimator.is_sane():  # then it is a bug
+            if not self._run.estimator or self._run.estimator.is_sane():  # then it is a bug
                 raise
-            self._restart_diverged()
-        self._kept_up = now
-        if self._reckoner and self._estimator:
-            self._reckoner.review(self._estimator)
-        awaited = self._inputs.aidings if self._estimator else self._inputs.receivers
-        next_reading = min(aiding.next_due() for aiding in awaited)
-        is_calm = self._estimator is not None and self._estimator.is_calm
-        self._schedule.end(is_calm, self._stepper.block_start, self._timeline.stamp, next_reading)
-        if not (self._stepper.monitor.age and self._estimator):
-            self._cure()
-        self.has_spare_work = self.supervisor.has_work(self._estimator)
-
-    def _bring_up_to_date(self) -> None:
-        stepper = self._stepper
-        estimator = self._estimator
-        has_block = stepper.close_block()
-        if estimator:
-            estimator.catch_up()
-        if has_block:
-            if self.phase is Phase.DEGRADED:
-                self.health.degraded += stepper.monitor.elapsed
-            self._timeline.can_restart = not (estimator and estimator.is_rolling and estimator.is_coasting)
-            self.supervisor.inspect(estimator, self.phase)
-        if estimator and (memory := self._starter.memory) and self._starter.was_carried(estimator):
-            self.reset()
-            self._starter.memory = replace(memory, resting_pose=None)
-        self._estimator = self._estimator or self._starter.start()
-        if self._estimator:
-            self._correct(self._estimator, has_block)
-
-    def _correct(self, estimator: Estimator, has_block: bool) -> None:
-        stepper = self._stepper
-        period = self._timeline.period
-        if self.follower:
-            self.follower.before_corrections(estimator)
-        stepper.calibrated = stepper.calibrated or stepper.sample  # should a bug end this upkeep
-        self._starter.place(estimator)
-        self._inputs.use_what_is_due(self._timeline.stamp, period, estimator)
-        estimator.review(has_block, stepper.sample)
-        if not estimator.is_sane():
             return self._restart_diverged()
-        stepper.calibrated = estimator.strapdown.calibrated(stepper.sample)
-        estimator.strapdown.follow_vertical()
-        if self.follower:
-            self.follower.after_corrections(estimator)
-        self._output = Output(estimator, self.mounting, period)
+        estimator = self._run.estimator
+        if self._reckoner and estimator:
+            self._reckoner.review(estimator)
+        if has_block or not estimator:
+            self._cure()
+        self.has_spare_work = self.supervisor.has_work(self._run.estimator)
 
     def _restart_diverged(self) -> None:
         text = "The estimate left the range of any vehicle, and was restarted."
         advice = "If the sensors' units and the gains are right, please report this."
         self.health.report("diverged", f"{text} {advice}", Level.ERROR)
         self._stepper.start_again()
-        self._forget_estimate()
+        self._start_run()
 
     def _cure(self) -> None:
-        if faults := curable(self.supervisor.faults, self.vehicle):
+        if faults := self.supervisor.curable_faults():
             values = self.auto_calibration.take(faults, self.vehicle)
             self._reconfigure(values, faults)
             self.applied |= values
@@ -356,41 +300,38 @@ class Navigator:
         self.vehicle.settings = settings
         self.mounting.configure(settings)
         self._stepper.input.configure(settings)
-        self._stamps_on_arrival = settings["stamp_on_arrival"]
-        self._schedule = Schedule(self.health.time)
-        if self._estimator:
-            self._estimator.configure(
-                settings, [aiding.topic for aiding in self._inputs.aidings if not aiding.is_on]
+        self._run.schedule = Schedule()
+        if self._run.estimator:
+            self._run.estimator.configure(
+                settings, [aiding.topic for aiding in self._run.inputs.aidings if not aiding.is_on]
             )
         if self.supervisor.restate(before):
             self._take_new_set_up(any(fault.spoils for fault in faults))
 
     def _take_new_set_up(self, is_spoilt: bool) -> None:
         """If the old set-up was at fault, so is all that was estimated with it, but for the place."""
-        estimator = self._estimator
+        estimator = self._run.estimator
         if is_spoilt:
             self.spoilt_at = self.health.time
         if is_spoilt or (estimator and Estimate(estimator).is_in_trouble):
             self._stepper.start_again()
-            self._forget_estimate()
-            self._starter.earlier = estimator
+            self._start_run().earlier = estimator
             return
-        self._inputs.renew_models()  # they have learnt the old mounting
-        self.supervisor.watch(self._inputs)
+        self._run.inputs.renew_models()  # they have learnt the old mounting
+        self.supervisor.watch(self._run.inputs)
         if estimator:
             for name in (MISALIGNMENT, AXLE_OFFSET):
                 estimator.forget(name)
 
     def _take_new_mounting(self) -> None:
         """/tf_static may come after the first readings. The result must be as if it had come before."""
-        estimator = self._estimator
-        starter = self._starter
+        estimator = self._run.estimator
+        starter = self._run.starter
         self.has_upkeep = estimator is not None  # so that the output follows
         self.supervisor.forget_mountings()
         if estimator and starter.can_repeat(estimator):
-            self._forget_estimate()
-            self._starter.memory = starter.memory
-            self._starter.pose = starter.pose or starter.applied_pose
+            self._start_run().memory = starter.memory
+            self._run.starter.pose = starter.pose or starter.applied_pose
         elif estimator:
             if estimator.law.heading is not CONFIRMED:  # whatever gave it was read with the wrong mounting
                 estimator.catch_up()

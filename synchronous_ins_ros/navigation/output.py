@@ -1,13 +1,14 @@
 """Turns the estimate, which is the IMU's, into solutions for base_link. It only reads."""
 
+from typing import Any
+
 from ..observer.heading import UNKNOWN
-from ..observer.vectors import add, multiply, rotate, unrotate
+from ..observer.vectors import add, add_rotated, cross, multiply, rotate, unrotate
 from .estimation.estimator import Estimator
 from .frames.mounting import Mounting
 from .intake.imu_monitor import Sample
+from .readings import ROUNDING
 from .solution import Solution, Uncertainty
-
-_SHORTEST_PERIOD = 1e-4  # s
 
 
 class Output:
@@ -26,7 +27,7 @@ class Output:
         noise = max(strapdown.monitor.roughness[:3]) + strapdown.settings["noise.gyro"] ** 2
         self._uncertainty = Uncertainty(
             estimator.covariance,
-            noise / max(period, _SHORTEST_PERIOD),
+            noise / max(period, ROUNDING),
             multiply(state.attitude, base.rotation),
             state.velocity,
             rotate(state.attitude, base.translation),
@@ -39,15 +40,10 @@ class Output:
         strapdown = self._strapdown
         ahead = ahead + self._lateness
         state = strapdown.foresee(calibrated, ahead) if ahead else strapdown.state
-        a, b, c, d, e, f, g, h, i = attitude = state.attitude
-        north, east, down = state.position
-        u, v, w = state.velocity
-        x, y, z = self._offset
-        p, q, r = rate = (calibrated[0], calibrated[1], calibrated[2])
-        # p + R l and v + R (ω × l), written out as this runs for every sample.
-        position = (north + a * x + b * y + c * z, east + d * x + e * y + f * z, down + g * x + h * y + i * z)
-        x, y, z = q * z - r * y, r * x - p * z, p * y - q * x
-        velocity = (u + a * x + b * y + c * z, v + d * x + e * y + f * z, w + g * x + h * y + i * z)
+        attitude = state.attitude
+        rate: Any = calibrated[:3]
+        position = add_rotated(state.position, attitude, self._offset)
+        velocity = add_rotated(state.velocity, attitude, cross(rate, self._offset))
         if rotation := self._rotation:
             attitude = multiply(attitude, rotation)
             rate = unrotate(rotation, rate)

@@ -1,14 +1,12 @@
 """What the navigator is fed. Vectors are FRD in the sensor's frame, or NED; a variance of 0 is unknown."""
 
 from enum import IntEnum, auto
-from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..observer.vectors import IDENTITY, Matrix, Vector
+from ..observer.vectors import HUGE, IDENTITY, Matrix, Vector
 
-_LARGEST_VARIANCE = 1e12  # beyond it, the number is a driver's way to say "unknown"
 HIGHEST = 1e5  # m, of a fix
 DETECTED = 3  # as a fix's jamming or spoofing
 NO_HEADING = 1000.0  # as a heading's variance: u-blox's driver says so that the receiver has none
@@ -16,7 +14,7 @@ NO_HEADING = 1000.0  # as a heading's variance: u-blox's driver says so that the
 
 def known(variance: float) -> float:
     """A stated variance, or 0 for every way that drivers have to say that they do not know it."""
-    return float(variance) if isfinite(variance) and 0.0 < variance < _LARGEST_VARIANCE else 0.0
+    return float(variance) if 0.0 < variance < HUGE else 0.0
 
 
 class Role(IntEnum):
@@ -36,6 +34,7 @@ class Role(IntEnum):
 
 ABSOLUTE = (Role.POSITION, Role.VELOCITY)
 INTERRUPTION = 3.0  # s without a reading of a source
+ROUNDING = 1e-6  # s, that sums of steps may be off by
 NANOSECOND = 1e-9  # s, the unit of stamps
 
 

@@ -1,10 +1,20 @@
 """Feeds dead reckoning with the gyro and an odometer. It needs no estimate, and goes on through a reset."""
 
 import cmath
-from math import dist
+from math import dist, hypot
 
-from ..observer.calibration import GYRO_BIAS
-from ..observer.vectors import TINY, ZERO, Array, Vector, add_scaled, as_vector, dot, rotate, subtract
+from ..observer.calibration import GYRO_BIAS, LARGEST_GYRO_BIAS, USUAL_GYRO_SCALE
+from ..observer.gate import SIGNIFICANT
+from ..observer.vectors import (
+    ZERO,
+    Array,
+    Vector,
+    as_vector,
+    dot,
+    rotate,
+    subtract,
+    towards,
+)
 from .estimation.estimator import Estimator
 from .estimation.gap import Crossing
 from .estimation.memory import Memory
@@ -12,16 +22,14 @@ from .frames.dead_reckoning import DeadReckoning
 from .intake.imu_monitor import Sample
 from .intake.rest import Rest
 from .readings import MapPose, Role
-from .sensors.odometer import Odometer
+from .sensors.odometer import STILL, Odometer
+from .sensors.source import THREE_HERTZ
 from .sensors.vehicle import Vehicle
 from .solution import Solution
 
-_STILL = 0.01  # m/s or rad/s, of the wheels
-_LARGEST_BIAS = 0.25  # rad/s, at the first standstill; more is a turn
-_LARGEST_CHANGE = 0.01  # rad/s, at a later one
+_LARGEST_CHANGE = 0.01  # rad/s, of the bias since the last standstill
 _BIAS_BLOCKS = 40  # blocks of rest that are averaged
 _LOST_SPEED = 0.5  # m/s, 1σ: beyond it an estimated speed that is within its own error says nothing
-_GYRO_SCALE = 0.02  # 1σ, of a gyro that no estimate has calibrated
 _UNKNOWN_TURN = 0.5  # rad, 1σ
 
 
@@ -42,9 +50,9 @@ class Reckoner:
             name: p.value[0] for name, p in estimator.strapdown.calibration.items() if name.endswith("_scale")
         }
         sigma = estimator.law.speed_sigma
-        speed = dist(estimator.state.velocity[:2], (0.0, 0.0))
-        is_stopped = estimator.strapdown.unaided_for(Role.REST) < 0.3
-        self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > 3.0 * sigma)
+        speed = hypot(*estimator.state.velocity[:2])
+        is_stopped = estimator.strapdown.unaided_for(Role.REST) < THREE_HERTZ
+        self._knows_speed = not is_stopped and (sigma < _LOST_SPEED or speed > SIGNIFICANT * sigma)
 
     def advance(
         self,
@@ -57,17 +65,15 @@ class Reckoner:
     ) -> None:
         """The estimated velocity stands in where there is no odometer."""
         _, rolling, wheels_turn = odometer.latest if odometer else (0, ZERO, 0.0)
-        has_wheels = odometer is not None
         velocity = 0j
         if odometer:
             velocity = complex(*rolling[:2]) * (1.0 + self._learnt.get(odometer.scale_name, 0.0))
         elif solution and self._knows_speed:
-            facing = complex(solution.attitude[0], -solution.attitude[3])
-            velocity = complex(*solution.velocity[:2]) * facing / (abs(facing) + TINY)
+            velocity = complex(*solution.velocity[:2]) * cmath.exp(-1j * solution.heading)
         if rest.mean is not self._quiet:
             self._quiet = rest.mean
-            self._note_rest(abs(velocity) > _STILL or (has_wheels and abs(wheels_turn) > _STILL))
-        self.is_blind = self.is_blind or (rest.has_stirred and rest.mean is None and not has_wheels)
+            self._note_rest(abs(velocity) > STILL or abs(wheels_turn) > STILL)
+        self.is_blind = self.is_blind or (rest.has_stirred and rest.mean is None and not odometer)
 
         if solution and vehicle.settings["gains.auto"] and not self._is_standing:
             rate = solution.angular_rate
@@ -96,17 +102,17 @@ class Reckoner:
         self._is_standing = False
         if self._quiet is not None and not is_moving:
             mean = as_vector(self._quiet[:3])
-            if dist(mean, self._bias) < (_LARGEST_CHANGE if self._rests else _LARGEST_BIAS):
+            if dist(mean, self._bias) < (_LARGEST_CHANGE if self._rests else LARGEST_GYRO_BIAS):
                 self._is_standing = True
                 self._rests = min(self._rests + 1, _BIAS_BLOCKS)
-                self._bias = add_scaled(self._bias, subtract(mean, self._bias), 1.0 / self._rests)
+                self._bias = towards(self._bias, mean, 1.0 / self._rests)
 
     def carry(self, pose: MapPose) -> MapPose:
         """Where a vehicle that began at that pose is now. A variance of 0 marks what is no longer known."""
         local = self.local
         shift = local.position * cmath.exp(1j * pose.heading)
         turn_variance = self.turn_sigma**2
-        turn_variance += pose.heading_variance + local.yaw_variance + (_GYRO_SCALE * local.yaw) ** 2
+        turn_variance += pose.heading_variance + local.yaw_variance + (USUAL_GYRO_SCALE * local.yaw) ** 2
         variance = pose.horizontal_variance + local.position_sigma**2 + turn_variance * abs(shift) ** 2
         return pose._replace(
             position=(pose.position[0] + shift.real, pose.position[1] + shift.imag, pose.position[2]),

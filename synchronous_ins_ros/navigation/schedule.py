@@ -6,14 +6,15 @@ wait for the end of the IMU's block instead. That loses nothing, as a late readi
 
 from math import inf
 
+from .readings import ROUNDING
+
 _PERIOD = 0.1  # s
 _CALM_PERIOD = 0.3  # s
-_ROUNDING = 1e-6  # s; it must not put an upkeep a sample late
 
 
 class Schedule:
-    def __init__(self, now: float) -> None:
-        self.time = now  # by which it is due
+    def __init__(self) -> None:
+        self.time = -inf  # by which it is due
         self.stamp = inf  # of the IMU, at which it is due before then
         self.is_calm = False
 
@@ -23,11 +24,11 @@ class Schedule:
             self.stamp = min(self.stamp, stamp)
 
     def begin(self, now: float) -> None:
-        self.time = now + _PERIOD - _ROUNDING
+        self.time = now + _PERIOD - ROUNDING
 
     def end(self, is_calm: bool, block_start: float, imu_stamp: int, next_reading: float) -> None:
         self.is_calm = is_calm
         self.stamp = next_reading
         if is_calm and next_reading > imu_stamp:
-            self.time = block_start + _CALM_PERIOD - _ROUNDING
+            self.time = block_start + _CALM_PERIOD - ROUNDING
             self.stamp = inf

@@ -94,9 +94,9 @@ class Starter:
             self.pose = None
             self._is_pose_untested = False
 
-    def was_carried(self, estimator: Estimator) -> bool:
+    def was_carried(self, estimator: Estimator | None) -> bool:
         """True, once, if the first fix is not where it last rested. Its heading is then void too."""
-        if not (self._is_pose_untested and (fix := self._inputs.waiting_fix())):
+        if not (estimator and self._is_pose_untested and (fix := self._inputs.waiting_fix())):
             return False
         self._is_pose_untested = False
         variance = float(estimator.law.state_covariance().diagonal()[6:8].max())

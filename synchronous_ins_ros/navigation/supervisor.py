@@ -1,5 +1,7 @@
 """Watches the inputs with the fits and the checks, and has the estimate allow for what they hold."""
 
+from math import inf
+
 import numpy as np
 
 from ..settings.values import Settings
@@ -12,14 +14,13 @@ from .faults import UNKNOWN_ANGLE, Fault
 from .health import Phase
 from .inputs import Inputs
 from .past import IMU, SPAN, Past
-from .readings import Role, Velocity
+from .readings import Role
 from .sensors.vehicle import Vehicle
 from .setup.search import Search
 from .stepper import Stepper
 
 _STEPS_A_SECOND = 400.0  # of a fit's or a diagnosis's work: about a fifth of a core, while one runs
 _MOST_AT_ONCE = 40  # of those, between two IMU samples
-_TRUSTED_FIXES = 0.1  # m, as noise.gnss_position
 # What was learnt before one of these changed is of no use after.
 _SET_UP = (
     "imu.gyro_scale", "imu.accel_scale", "imu.rotation", "imu.position", "wheel.scale", "wheel.delay",
@@ -32,7 +33,7 @@ class Supervisor:
         self._vehicle = vehicle
         self._stepper = stepper
         self._health = vehicle.health
-        self._watchdog = Watchdog(vehicle.health)
+        self._watchdog = Watchdog(vehicle)
         self._worked_to = 0.0  # the time up to which the slow work has had its share
         self.forget_past()
 
@@ -58,13 +59,7 @@ class Supervisor:
         monitor = self._stepper.monitor
         inputs = self._inputs
         in_use = [aiding.topic for aiding in inputs.sensors if aiding.is_on]
-        is_underrated = (
-            vehicle.receiver.seems_exact
-            and vehicle.settings["noise.gnss_position"] > _TRUSTED_FIXES
-            and not inputs.by_key[Velocity].counts.received
-        )
-        is_recalled = estimator is not None and estimator.is_heading_recalled
-        self._watchdog.check(monitor, phase, in_use, is_underrated, vehicle.settings, is_recalled)
+        self._watchdog.check(monitor, phase, in_use, estimator is not None and estimator.is_heading_recalled)
         vehicle.mounting.note_imu_assumption()
         estimate = Estimate(estimator) if estimator else None
         found = self.search.inspect(monitor, estimate, inputs.sources)
@@ -74,13 +69,14 @@ class Supervisor:
             estimator.automatic.reset.take(found)
         self.weigh_faults(estimator)
         if estimator and phase is Phase.DEGRADED:
+            self._health.degraded += monitor.elapsed
             reason = self._health.degraded_because = estimator.strapdown.inflation.reason
             self._health.report("degraded", f"The state is degraded, because {reason}.", lasts=1.0)
 
     def weigh_faults(self, estimator: Estimator | None) -> None:
         """Tell the user of those that are confirmed, and have the covariance cover them all."""
         faults = sorted(self.faults, key=lambda fault: (fault.yaw, fault.position))
-        tilt, yaw = self.search.judge.mounting_sigmas
+        tilt, yaw = self._vehicle.mounting_sigmas
         position = 0.0
         cause = ""
         for fault in faults:
@@ -89,12 +85,10 @@ class Supervisor:
             yaw = max(yaw, fault.yaw)
             if fault.is_confirmed:
                 cause = f"of {fault.culprit}: {fault.evidence}"
-                if fault.spoils or fault.leaves_out:
-                    self._health.withdraw_inferences(since=self._health.time - SPAN)
                 if not fault.is_curable(self._vehicle.settings):
                     fault.report(self._health)
         sigmas = FaultSigmas(position, tilt, yaw, cause, any(fault.is_imu_unfit for fault in faults))
-        if self._stepper.input.spikes.is_frozen:
+        if self._stepper.stuck.is_frozen:
             sigmas = sigmas._replace(tilt=1.0, yaw=UNKNOWN_ANGLE, cause="imu is frozen")
         before = self._vehicle.left_out
         self._vehicle.left_out = {fault.topic for fault in faults if fault.is_confirmed and fault.leaves_out}
@@ -104,10 +98,19 @@ class Supervisor:
                 self._detector.acquit_compass()
             estimator.strapdown.inflation.by_checks = sigmas
 
+    def curable_faults(self) -> list[Fault]:
+        """Call after the corrections. What a confirmed fault explains, no other input is blamed for."""
+        health = self._health
+        faults = [fault for fault in self.faults if fault.is_confirmed]
+        if health.is_active("imu/range"):  # a unit in which the IMU reads what no vehicle does
+            finding = health.findings["imu/range"]
+            faults.append(Fault("imu", "range", finding.evidence.removesuffix("."), finding.remedy, yaw=inf))
+        if any(fault.spoils or fault.leaves_out for fault in faults):
+            health.withdraw_inferences(since=health.time - SPAN)
+        return [fault for fault in faults if fault.is_curable(self._vehicle.settings)]
+
     def has_work(self, estimator: Estimator | None) -> bool:
-        return self.search.has_work or bool(
-            estimator and estimator.automatic and estimator.automatic.diagnosis.bank.work
-        )
+        return self.search.has_work or bool(estimator and estimator.diagnosing)
 
     def idle(self) -> None:
         self._worked_to = self._health.time
@@ -123,9 +126,8 @@ class Supervisor:
         share = max(int(self._stepper.timeline.period * _STEPS_A_SECOND), 1)
         steps = min(owed, share - 1 if is_busy else share)
         self._worked_to = max(self._worked_to + steps / _STEPS_A_SECOND, now - 1.0)
-        bank = estimator.automatic.diagnosis.bank if estimator and estimator.automatic else None
         for _ in range(steps):
-            (bank if bank and bank.work else self.search).advance()
+            ((estimator and estimator.diagnosing) or self.search).advance()
 
     def restate(self, before: Settings) -> bool:
         """Make the past what the new settings would have had. False if their set-up is the same."""
@@ -133,9 +135,7 @@ class Supervisor:
         own = [f"{name}.{what}" for name in settings["sources"] for what in ("position", "rotation", "scale")]
         if all(settings[name] == before[name] for name in (*_SET_UP, *own)):
             return False
-        gyro, accel = (
-            np.divide(settings[name], before[name]) for name in ("imu.gyro_scale", "imu.accel_scale")
-        )
+        gyro, accel = (np.divide(settings[name], before[name]) for name in _SET_UP[:2])
         self.past.rescale(IMU, np.r_[gyro, accel, abs(gyro).max(), abs(accel).max()])
         for source in self._inputs.sources:
             if source.role is Role.SPEED and source.key("scale") in before:

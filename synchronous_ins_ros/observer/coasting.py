@@ -10,7 +10,7 @@ import numpy as np
 
 from .covariance import HEADING, TILT, YAW, Covariance, ImuSteps
 from .journal import CORE
-from .state import USUAL_GRAVITY, State
+from .state import STANDARD_GRAVITY, State
 from .vectors import ZERO, Vector, add, add_scaled, dot, norm, rotate, scale, subtract
 
 _SMOOTHING = 0.2  # s, against vibration
@@ -39,7 +39,7 @@ class Manoeuvre:
     @property
     def false_tilt(self) -> float:
         """The angle that it may have been taken for."""
-        return min(0.5 * sqrt(self.variance) / USUAL_GRAVITY, 1.0)
+        return min(0.5 * sqrt(self.variance) / STANDARD_GRAVITY, 1.0)
 
     def _add(self, felt: complex, error: float, speed: float, turning: float, dt: float) -> None:
         """`error` is the variance that noise and a wrong tilt give to what is felt.
@@ -70,12 +70,12 @@ class Manoeuvre:
         felt = complex(*subtract(gained, climb)[:2]) / duration
         self._add(
             felt,
-            USUAL_GRAVITY**2 * tilt + sum(steps.noise[3:]),
+            STANDARD_GRAVITY**2 * tilt + sum(steps.noise[3:]),
             speed,
             norm(velocity) * yaw / duration,
             duration,
         )
-        covariance.widen(_CLIMB, (USUAL_GRAVITY * tilt) ** 2 * duration)  # a tilt shortens gravity
+        covariance.widen(_CLIMB, (STANDARD_GRAVITY * tilt) ** 2 * duration)  # a tilt shortens gravity
         spread = np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
         noise = np.zeros((CORE, CORE))
         noise[3:8:3, 3:8:3] = noise[4:8:3, 4:8:3] = self.density * duration * spread

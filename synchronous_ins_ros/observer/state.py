@@ -29,7 +29,7 @@ from .vectors import (
     transpose,
 )
 
-USUAL_GRAVITY = 9.8  # m/s², where its exact value does not matter
+STANDARD_GRAVITY = 9.80665  # m/s²
 Sigma = tuple[float, float, float]  # Σ_vv, Σ_vp, Σ_pp
 
 

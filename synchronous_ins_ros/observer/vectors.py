@@ -19,6 +19,7 @@ Matrix = tuple[float, float, float, float, float, float, float, float, float]  #
 Array: TypeAlias = np.ndarray  # without its parameters, as numpy 1.21 cannot subscript it
 
 TINY = 1e-12  # keeps a division or a logarithm finite
+HUGE = 1.0 / TINY  # in any unit, no vehicle comes near it
 ZERO: Vector = (0.0, 0.0, 0.0)
 UP: Vector = (0.0, 0.0, -1.0)
 IDENTITY: Matrix = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)

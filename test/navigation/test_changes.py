@@ -37,7 +37,7 @@ def north(metres):
 
 
 def diagnosis_of(result):
-    return result.navigator._estimator.automatic.diagnosis
+    return result.navigator._run.estimator.automatic.diagnosis
 
 
 def filtered(journal, parent=None, event=None):

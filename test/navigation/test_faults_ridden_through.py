@@ -259,5 +259,5 @@ def test_readings_that_wait_for_a_dead_imu_are_bounded():
     navigator = Navigator()
     for reading in mems(car(), 200.0, imu_rate=0.0).readings():
         navigator.add(reading)
-    assert len(navigator._inputs.by_key[Fix].inbox.waiting) == MOST_WAITING
+    assert len(navigator._run.inputs.by_key[Fix].inbox.waiting) == MOST_WAITING
     assert navigator.phase is Phase.WAITING_FOR_IMU

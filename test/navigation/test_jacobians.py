@@ -77,7 +77,7 @@ def running(name, trajectory, seconds):
     navigator = navigate(
         simulation, {**(MOUNTING if trajectory is car else {}), f"use_{name}": True}, readings
     ).navigator
-    (aiding,) = (aiding for aiding in navigator._inputs.aidings if aiding.source.name == name)
+    (aiding,) = (aiding for aiding in navigator._run.inputs.aidings if aiding.source.name == name)
     assert aiding.counts.compared, f"{name} was never applied"
     newest = navigator._timeline.stamp
     own = [r for r in readings if isinstance(r, kind.reading_type) and r.stamp < newest - 150_000_000]
@@ -100,7 +100,7 @@ def running_further(kind):
     mounting = {"position": swap_body(ANTENNA)} if kind == "fix" else mounting
     readings = in_order(simulation.readings(), named("further", own))
     navigator = navigate(simulation, MOUNTING | source("further", kind, **mounting), readings).navigator
-    (aiding,) = (aiding for aiding in navigator._inputs.aidings if aiding.source.name == "further")
+    (aiding,) = (aiding for aiding in navigator._run.inputs.aidings if aiding.source.name == "further")
     assert aiding.counts.used > 100
     fresh = type(aiding.source)(aiding.source.vehicle, "further")  # a step needs the poses before it
     screened = [fresh.screen(r) for r in own[-10:] if r.stamp < navigator._timeline.stamp - 150_000_000]
@@ -131,7 +131,10 @@ class Moved(Estimate):
 
 def observations(source, reading, navigator, turn=(0, 0, 0), velocity=(0, 0, 0), position=(0, 0, 0)):
     """Each with its residual, for an estimate that is moved by that much. The source is left as it was."""
-    source, estimate = deepcopy(source, {id(source.vehicle): source.vehicle}), Estimate(navigator._estimator)
+    source, estimate = (
+        deepcopy(source, {id(source.vehicle): source.vehicle}),
+        Estimate(navigator._run.estimator),
+    )
     epoch = estimate.epoch((navigator._timeline.stamp - reading.stamp) * 1e-9 + source.delay(estimate))
     before, turn = epoch, Rotation.from_rotvec(turn).as_matrix()
     attitude = turn @ as_array(epoch.attitude)
@@ -139,7 +142,7 @@ def observations(source, reading, navigator, turn=(0, 0, 0), velocity=(0, 0, 0),
     epoch = epoch._replace(
         attitude=as_matrix(attitude), velocity=as_vector(velocity), position=as_vector(position)
     )
-    estimate = Moved(navigator._estimator, before, epoch, turn)
+    estimate = Moved(navigator._run.estimator, before, epoch, turn)
     items = [
         *source.observe(reading, epoch, estimate),
         *source.review(reading, Outcome(0.0), epoch, estimate),
@@ -172,17 +175,17 @@ def test_so_are_those_of_each_kind_of_further_source(kind):
 
 def test_so_is_that_of_a_current():
     navigator, source, reading = running.__wrapped__("motion_model", car, BRISK)
-    navigator._estimator.stays_put = False
-    navigator._estimator.records.last_fused[Role.SPEED] = -inf
-    navigator._estimator.grant(
-        [NewParameter(*pair) for pair in current_prior(Estimate(navigator._estimator)).items()]
+    navigator._run.estimator.stays_put = False
+    navigator._run.estimator.records.last_fused[Role.SPEED] = -inf
+    navigator._run.estimator.grant(
+        [NewParameter(*pair) for pair in current_prior(Estimate(navigator._run.estimator)).items()]
     )
     assert "current" in observations(source, reading, navigator)[0][0].sensitivities
     assert_derivatives(navigator, source, reading)
 
 
 def assert_derivatives(navigator, source, reading):
-    for name, parameter in navigator._estimator.strapdown.calibration.items():
+    for name, parameter in navigator._run.estimator.strapdown.calibration.items():
         if name.endswith("compliance"):  # its product with an error of the bank is of the second order
             parameter.set((0.0, parameter.value[1]))
     nominal = observations(source, reading, navigator)
@@ -199,7 +202,7 @@ def assert_derivatives(navigator, source, reading):
         for name, effects in observation.sensitivities.items():
             if name.startswith("gyro_"):  # they act on the samples, which are past
                 continue
-            parameter = navigator._estimator.strapdown.calibration[name]
+            parameter = navigator._run.estimator.strapdown.calibration[name]
             value = parameter.value
             for nudge, effect in zip(STEP * np.eye(len(value)), np.reshape(effects, (-1, 3)), strict=True):
                 parameter.set(value + nudge)
@@ -228,7 +231,7 @@ def test_the_published_covariances_are_those_of_the_published_pose_and_twist():
     navigator = Navigator(Settings(settings))
     for reading in mems(car(1.0), 20.0).readings():
         navigator.add(reading)
-    estimator, sample = navigator._estimator, (0.0, 0.0, 0.0, 0.0, 0.0, -9.8)
+    estimator, sample = navigator._run.estimator, (0.0, 0.0, 0.0, 0.0, 0.0, -9.8)
     state, output = estimator.state, Output(estimator, navigator.mounting, 0.02)
     output._lateness, nominal = 0.0, (state.attitude, state.velocity, state.position)
 

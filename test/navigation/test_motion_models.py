@@ -89,8 +89,8 @@ def test_the_corrections_of_a_sound_imu_are_as_large_as_the_filter_expects():
         if navigator.add(reading) and navigator.health.sensors["imu"].used % 250 == 0:
             pulled.append(
                 (
-                    navigator._estimator.strapdown.corrections,
-                    navigator._estimator.strapdown.expected_corrections,
+                    navigator._run.estimator.strapdown.corrections,
+                    navigator._run.estimator.strapdown.expected_corrections,
                 )
             )
     seen, due = np.diff(pulled[6:], axis=0).T

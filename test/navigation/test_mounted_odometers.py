@@ -8,7 +8,6 @@ from further_sources import named, source
 from simulated import altered, mems, navigate
 
 from synchronous_ins_ros.navigation import Imu, WheelOdometry
-from synchronous_ins_ros.navigation.estimation.view import Estimate
 from synchronous_ins_ros.navigation.frames.mounting import pose_from_settings
 from synchronous_ins_ros.observer.vectors import as_array
 from synchronous_ins_ros.simulation.trajectories import car
@@ -51,9 +50,3 @@ def test_odom_keeps_it_before_the_first_fix_too():
     )
     assert not broken.solutions
     assert abs(broken.navigator.local.position - whole.navigator.local.position) < 1.0
-
-
-def test_the_variance_of_the_gyros_bias_is_taken_about_the_axis_that_is_asked_for():
-    estimator = navigate(mems(car(1.0), 20.0, mag_rate=0.0)).navigator._estimator
-    x, _, z = estimator.variance_of("gyro_bias")
-    assert Estimate(estimator).variance("gyro_bias", (0.0, 0.0, -1.0)) == z != x

@@ -204,7 +204,7 @@ def test_under_fixed_gains_the_lyapunov_function_does_not_rise(sensors, seed):
         if navigator.add(reading):
             k = len(costs)
             actual = State(as_matrix(truth.attitude[k]), truth.velocity[k], truth.position[k], ZERO, ZERO)
-            costs.append(lyapunov(navigator._estimator.state, actual))
+            costs.append(lyapunov(navigator._run.estimator.state, actual))
     assert np.diff(costs).max() < 1e-6 and costs[-1] < costs[0]
 
 

@@ -39,7 +39,7 @@ def changeable(thing, shared, found):
 
 
 def estimate_of(navigator):
-    estimator = navigator._estimator
+    estimator = navigator._run.estimator
     strapdown = estimator.strapdown
     parts = (
         estimator.automatic.gains,
@@ -99,7 +99,7 @@ def test_a_source_leaves_the_estimate_and_what_is_known_of_the_vehicle_as_they_w
 def test_the_output_writes_nothing(running):
     navigator = running.navigator
     before = estimate_of(navigator)
-    solution = Output(navigator._estimator, navigator.mounting, 0.02).solution(
+    solution = Output(navigator._run.estimator, navigator.mounting, 0.02).solution(
         0, 0.01, navigator._stepper.calibrated
     )
     assert np.isfinite(
@@ -111,7 +111,7 @@ def test_the_output_writes_nothing(running):
 def test_navigating_leaves_nothing_for_the_cycle_collector():
     """It runs rarely, so whatever only it could free would pile up."""
     navigator = navigate(DRIVE, readings=EARLY[:2000]).navigator
-    navigator._estimator.automatic.diagnosis.bank.reader = lambda *entry: None  # as a smoother does
+    navigator._run.estimator.automatic.diagnosis.bank.reader = lambda *entry: None  # as a smoother does
     gc.collect()
     for reading in mems(car(1.0, wait=4.0), 60.0).readings():
         if reading.stamp > EARLY[2000].stamp:

@@ -2,28 +2,24 @@
 
 from math import inf
 
-from ...settings.values import Settings
-from ..health import Health, Level, Phase
+from ..health import BRIEFLY, Level, Phase
 from ..intake.imu_monitor import ImuMonitor
+from ..readings import INTERRUPTION
+from ..sensors.vehicle import Vehicle
 
-_SILENT_AFTER = 3.0  # s, or three of the sensor's periods if that is longer
+_MISSED = 3  # readings, before a sensor is silent
 _ALIGNING_TOO_LONG = 10.0  # s
-_BRIEFLY = 1.5  # s that these findings outlast their cause
+_EXACT_FIXES = 0.02  # m, as noise.gnss_position
 
 
 class Watchdog:
-    def __init__(self, health: Health) -> None:
-        self._health = health
+    def __init__(self, vehicle: Vehicle) -> None:
+        self._vehicle = vehicle
+        self._health = vehicle.health
         self._aligning = self._coasting = 0.0  # s
 
     def check(
-        self,
-        monitor: ImuMonitor,
-        phase: Phase,
-        topics_in_use: list[str],
-        are_fixes_exact: bool,
-        settings: Settings,
-        is_heading_recalled: bool,
+        self, monitor: ImuMonitor, phase: Phase, topics_in_use: list[str], is_heading_recalled: bool
     ) -> None:
         """Call for each block of IMU data."""
         health = self._health
@@ -31,26 +27,31 @@ class Watchdog:
         for topic in topics_in_use:
             record = health.sensors[topic]
             silence = health.time - (inf if record.last_received is None else record.last_received)
-            if silence > _SILENT_AFTER and silence * record.rate > 3.0:
+            if silence > INTERRUPTION and silence * record.rate > _MISSED:
                 text = f"no data for {silence:.0f} s. Carrying on without it; check its driver."
-                health.blame(topic, "silent", text, lasts=_BRIEFLY)
+                health.blame(topic, "silent", text, lasts=BRIEFLY)
         self._coasting = self._coasting + block.duration if phase is Phase.COASTING else 0.0
-        is_first_due = not health.sensors["gnss/fix"].used and self._coasting < _SILENT_AFTER
+        is_first_due = not health.sensors["gnss/fix"].used and self._coasting < INTERRUPTION
         if self._coasting and "gnss/fix" in topics_in_use and not is_first_due:
             text = "No usable GNSS fix: coasting, and the position's uncertainty is growing."
-            health.report("coasting", text, lasts=_BRIEFLY)
+            health.report("coasting", text, lasts=BRIEFLY)
         self._aligning = self._aligning + block.duration if phase is Phase.ALIGNING else 0.0
         if self._aligning and monitor.is_too_shaken:
             text = (
                 "it is too shaken, or sampled too slowly, to be integrated, so the track follows the fixes "
                 "and has no heading. Mount it on something soft, or raise its rate."
             )
-            health.blame("imu", "shaken", text, lasts=_BRIEFLY)
+            health.blame("imu", "shaken", text, lasts=BRIEFLY)
         elif self._aligning > _ALIGNING_TOO_LONG and not is_heading_recalled:
             has_wheels = "wheel/odometry" in topics_in_use and health.sensors["wheel/odometry"].used > 0
-            self._ask_for_heading(has_wheels, are_fixes_exact, settings["wait_for_heading"])
+            self._ask_for_heading(has_wheels)
 
-    def _ask_for_heading(self, has_wheels: bool, are_fixes_exact: bool, is_awaited: bool) -> None:
+    def _ask_for_heading(self, has_wheels: bool) -> None:
+        settings = self._vehicle.settings
+        is_awaited = settings["wait_for_heading"]
+        is_underrated = (
+            self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 5 * _EXACT_FIXES
+        )
         text = "The heading is not observable yet"
         key = "heading/unknown"
         level = Level.WARN
@@ -58,9 +59,9 @@ class Watchdog:
         text += (
             ", and wait_for_heading holds back the pose." if is_awaited else ", so the yaw variance is large."
         )
-        if are_fixes_exact:
+        if is_underrated and not self._health.sensors["gnss/vel"].received:
             key = "heading/exact"
-            remedy = {"noise.gnss_position": 0.02}
+            remedy = {"noise.gnss_position": _EXACT_FIXES}
             text += (
                 " The fixes state no accuracy, and have no noise, as a simulator's. Trusting them will show "
                 "the heading."
@@ -70,4 +71,4 @@ class Watchdog:
             level = Level.WARN if is_awaited else Level.OK
         else:
             text += " Speed up, brake or turn; or add a compass, wheel odometry or a second antenna."
-        self._health.report(key, text, level, _BRIEFLY, remedy)
+        self._health.report(key, text, level, BRIEFLY, remedy)

@@ -13,6 +13,7 @@ from ...observer.heading import CONFIRMED, PROVISIONAL, UNIFORM_VARIANCE, UNKNOW
 from ...observer.increment import integrate
 from ...observer.measurement import Observation
 from ...observer.vectors import (
+    HUGE,
     ZERO,
     Array,
     add,
@@ -25,6 +26,7 @@ from ...observer.vectors import (
     unrotate,
 )
 from ...settings.values import Settings
+from ..changes.bank import Bank
 from ..frames.mounting import Pose
 from ..health import Phase
 from ..intake.imu_monitor import Sample
@@ -34,7 +36,7 @@ from .aid_records import AidRecord
 from .automatic_law import AutomaticLaw
 from .fixed_law import FixedLaw
 from .gap import Crossing
-from .inflation import Inflation
+from .inflation import Inflation, widen
 from .law import GainLaw
 from .memory import KEPT
 from .requests import Request
@@ -45,7 +47,6 @@ _LEAST_LATENESS = 0.005  # s; less is not worth carrying each pose forward
 _LONGEST_WAIT = 1.2  # s for the next fix of a receiver that gives one a second
 _BRISK_TURN = 0.5  # rad/s
 _LEAST_TRUST = 1e-6
-_LARGEST_STATE = 1e12  # in any unit; no vehicle comes near it
 
 
 class Estimator:
@@ -99,6 +100,12 @@ class Estimator:
             and not (strapdown.inflation.is_degraded or law.diagnosis.bank.best.events)
             and not any(record.rejections or record.is_worse for record in self.records.with_role(*ABSOLUTE))
         )
+
+    @property
+    def diagnosing(self) -> Bank | None:
+        """The bank of hypotheses, while it has work to do."""
+        bank = self.automatic and self.automatic.diagnosis.bank
+        return bank if bank and bank.work else None
 
     @property
     def is_rolling(self) -> bool:
@@ -223,6 +230,11 @@ class Estimator:
         if is_new and self.automatic and parameter.sigma and not any(parameter.initial):
             parameter.set(remembered)
 
+    def allow_for_lost_samples(self, duration: float) -> None:
+        self.catch_up()
+        if self.automatic:
+            self.automatic.allow_for_lost_samples(duration)
+
     def know_translation(self, velocity_sigma: float, position_sigma: float) -> None:
         """The state has been given its velocity and its position."""
         if self.automatic:
@@ -240,20 +252,23 @@ class Estimator:
             self.automatic.review(has_block)
         self.is_heading_recalled = self.is_heading_recalled and self.law.heading is PROVISIONAL
         strapdown.read_calibration()
-        if self.is_sane():
-            if law := self.automatic:
-                self.covariance = law.mixture.covariance + np.diag(law.unmodelled())
-                self.shift = unrotate(self.state.attitude, law.mixture.shift)
-            else:
-                self.covariance = self.law.state_covariance()
-                self.shift = ZERO
-            self.lateness = self._imu_lateness()
-            rate = hypot(*strapdown.calibrated(sample)[:3])
-            variances = self.covariance.diagonal().tolist()
-            strapdown.inflation.review(
-                strapdown.time, self.records, variances, norm(self.state.velocity), rate, self.lateness
-            )
-            strapdown.inflation.widened(self.covariance)
+        if not self.is_sane():
+            raise OverflowError("the estimate has diverged")
+        if law := self.automatic:
+            self.covariance = law.mixture.covariance + np.diag(law.unmodelled())
+            self.shift = unrotate(self.state.attitude, law.mixture.shift)
+        else:
+            self.covariance = self.law.state_covariance()
+            self.shift = ZERO
+        self.lateness = self._imu_lateness()
+        rate = hypot(*strapdown.calibrated(sample)[:3])
+        variances = self.covariance.diagonal().tolist()
+        inflation = strapdown.inflation
+        inflation.review(
+            strapdown.time, self.records, variances, norm(self.state.velocity), rate, self.lateness
+        )
+        widen(self.covariance, inflation.factor, inflation.added)
+        strapdown.follow_vertical()
 
     def variance_of(self, name: str) -> Array | None:
         """Of a parameter, if it is being estimated."""
@@ -295,7 +310,7 @@ class Estimator:
         """False once absurd input has pushed the numbers beyond any vehicle's."""
         state = self.state
         vectors = (state.velocity, state.position, *state.levers(), state.attitude[:3])
-        if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < _LARGEST_STATE:
+        if not hypot(*chain(*vectors)) + sqrt(state.sigma[0] + state.sigma[2]) < HUGE:
             return False
         return not self.automatic or self.automatic.is_sane()
 

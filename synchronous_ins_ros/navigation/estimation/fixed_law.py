@@ -10,7 +10,7 @@ from ...observer.heading import CONFIRMED, LOST_SIGMA, UNIFORM_VARIANCE, UNKNOWN
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
 from ...observer.measurement import age as aged
-from ...observer.state import USUAL_GRAVITY
+from ...observer.state import STANDARD_GRAVITY
 from ...observer.vectors import UP, Array, Matrix, norm, shortest_turn, subtract
 from ..readings import Role
 from .aid_records import AidRecord
@@ -52,7 +52,7 @@ class FixedLaw(GainLaw):
     @property
     def speed_sigma(self) -> float:
         """Σ leaves out the gravity that a wrong tilt lets in."""
-        return sqrt(self._gains.state.sigma[0]) + 2.0 * USUAL_GRAVITY * self.tilt_sigma
+        return sqrt(self._gains.state.sigma[0]) + 2.0 * STANDARD_GRAVITY * self.tilt_sigma
 
     def configure(self, switched_off: Collection[str]) -> None:
         gains = self._gains
@@ -100,7 +100,7 @@ class FixedLaw(GainLaw):
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
         """The estimate follows the compass, so only a calm accelerometer can tell the dip."""
         rate, force = self._strapdown.monitor.means(1)
-        if norm(rate) > _CALM_RATE or abs(norm(force) - USUAL_GRAVITY) > _CALM_FORCE:
+        if norm(rate) > _CALM_RATE or abs(norm(force) - STANDARD_GRAVITY) > _CALM_FORCE:
             return None
         return shortest_turn(force, UP), False
 

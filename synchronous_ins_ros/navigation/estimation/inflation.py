@@ -5,6 +5,7 @@ hypotheses, the faults that are known and not cured, and residuals that nothing 
 a gain.
 """
 
+from collections.abc import Sequence
 from math import degrees, exp, inf
 from typing import NamedTuple
 
@@ -117,12 +118,11 @@ class Inflation:
             map(sum, zip(self.lasting, rivals, (*NO_VARIANCES[:6], across, across, height), strict=True))
         )
 
-    def widened(self, covariance: Array) -> Array:
-        """A 9×9 covariance of attitude, velocity and position, which it changes in place."""
-        if self.factor > 1.0:
-            covariance *= self.factor
-        covariance.reshape(-1)[::10] += self.added
-        if (excess := covariance.item(YAW, YAW) / UNIFORM_VARIANCE) > 1.0:  # no angle is less known than that
-            covariance[2] /= excess**0.5
-            covariance[:, 2] /= excess**0.5
-        return covariance
+
+def widen(covariance: Array, factor: float, added: Sequence[float]) -> None:
+    """A 9×9 covariance of attitude, velocity and position, in place."""
+    covariance *= factor
+    covariance.flat[::10] += added
+    if (excess := covariance.item(YAW, YAW) / UNIFORM_VARIANCE) > 1.0:  # no angle is less known than that
+        covariance[YAW] /= excess**0.5
+        covariance[:, YAW] /= excess**0.5

@@ -7,18 +7,22 @@ coefficients g and h change linearly with time.
 """
 
 from functools import cache, lru_cache
-from math import atan2, cos, factorial, hypot, radians, sin, sqrt
+from math import factorial, sqrt
 from pathlib import Path
 
+import numpy as np
 import pymap3d
 from numpy.polynomial import Legendre
 
-from ...observer.vectors import Vector
+from ...observer.stacks import EYE
+from ...observer.vectors import Vector, as_vector
 from ..readings import NANOSECOND
 
 _SECONDS_PER_YEAR = 365.2425 * 86400
 _LIFE = 4.999  # years for which a model serves
 _RADIUS = 6371.2e3  # m: the model's a
+_STEP = 100.0  # m, of the central differences
+_NANOTESLA = 1e-9  # T
 
 _Term = tuple[int, int, list[float]]  # n; m; g and h in nT, then their changes in a year
 
@@ -44,30 +48,18 @@ def field_at(place: Vector, stamp: int) -> Vector:
 @lru_cache(maxsize=8)
 def field_in_year(place: Vector, year: float) -> Vector:
     epoch = max(epoch for epoch in _MODELS if epoch <= year)
-    x, y, z = map(float, pymap3d.geodetic2ecef(*place))
-    longitude = radians(place[1])
-    latitude = atan2(z, hypot(x, y))
-    s = sin(latitude)
-    c = cos(latitude)
-    closeness = _RADIUS / hypot(x, y, z)
-    north = east = down = 0.0
+    # The potential a step to either side of the place, along north, east and down.
+    x, y, z = pymap3d.ned2ecef(*np.hstack([-_STEP * EYE, _STEP * EYE]), *place)
+    radius = np.sqrt(x * x + y * y + z * z)
+    around = (x + 1j * y) / radius  # cos φ exp(iλ), which is regular at the poles
+    potential = np.zeros(6)
     for n, m, (g, h, g_rate, h_rate) in _MODELS[epoch]:
-        g, h = g + (year - epoch) * g_rate, h + (year - epoch) * h_rate
-        value, slope = (float(polynomial(s)) * closeness ** (n + 2) for polynomial in _legendre(n, m))
-        # P_nm is cos^m φ times a polynomial. Cancelling one cosine by hand keeps the poles regular.
-        over_cosine = m * c ** max(m - 1, 0) * value
-        wave = g * cos(m * longitude) + h * sin(m * longitude)
-        north += wave * (s * over_cosine - c ** (m + 1) * slope)
-        east += (g * sin(m * longitude) - h * cos(m * longitude)) * over_cosine
-        down -= (n + 1) * wave * c**m * value
-    lean = latitude - radians(place[0])  # from the geocentric vertical to the ellipsoid's
-    north, down = north * cos(lean) - down * sin(lean), north * sin(lean) + down * cos(lean)
-    return (north * NANOSECOND, east * NANOSECOND, down * NANOSECOND)
+        wave = (complex(g, -h) + (year - epoch) * complex(g_rate, -h_rate)) * around**m
+        potential += _RADIUS * (_RADIUS / radius) ** (n + 1) * wave.real * _legendre(n, m)(z / radius)
+    return as_vector((potential[:3] - potential[3:]) / (2.0 * _STEP) * _NANOTESLA)
 
 
 @cache
-def _legendre(n: int, m: int) -> tuple[Legendre, Legendre]:
-    """P_nm(sin φ) / cos^m φ as a polynomial in sin φ, and its derivative."""
-    schmidt = sqrt((2.0 if m else 1.0) * factorial(n - m) / factorial(n + m))
-    polynomial = Legendre.basis(n).deriv(m) * schmidt
-    return polynomial, polynomial.deriv()
+def _legendre(n: int, m: int) -> Legendre:
+    """P_nm(sin φ) / cos^m φ, which is a polynomial in sin φ."""
+    return Legendre.basis(n).deriv(m) * sqrt((2.0 if m else 1.0) * factorial(n - m) / factorial(n + m))

@@ -1,7 +1,7 @@
 """Where each sensor sits on the vehicle: from /tf_static, else from the settings, else at base_link."""
 
 from functools import lru_cache
-from math import dist, isfinite
+from math import dist
 from typing import NamedTuple
 
 from ...observer.vectors import (
@@ -24,6 +24,7 @@ from .conventions import from_euler, swap_body, swap_mounting
 _MOST_FRAMES = 1024
 _LONGEST_CHAIN = 64
 _PATIENCE = 3.0  # s for which /tf_static may still be on its way
+_ROUNDING = 1e-3  # of a rotation's elements
 _FARTHEST = 1e3  # m between two frames of one vehicle
 
 
@@ -50,6 +51,10 @@ _SAME = Pose()
 def pose_from_settings(rotation: Vector = ZERO, translation: Vector = ZERO) -> Pose:
     """Settings give mountings as ROS does: roll, pitch, yaw and metres, FLU."""
     return Pose(swap_mounting(from_euler(rotation)), swap_body(translation))
+
+
+def is_rotation(matrix: Matrix) -> bool:
+    return dist(multiply(matrix, transpose(matrix)), IDENTITY) < _ROUNDING
 
 
 def plain_frame(name: str) -> str:
@@ -81,8 +86,8 @@ class Mounting:
         self.imu_frame = frame
         self._refresh()
 
-    def add(self, transform: Transform) -> set[str]:
-        """Returns the frames in use that it moves."""
+    def add(self, transform: Transform) -> bool:
+        """True if it moves a frame that is in use."""
         before = dict(self._found)
         self._store(transform)
         for topic, frame in list(self._assumed.items()):
@@ -91,12 +96,12 @@ class Mounting:
                 self._health.withdraw(f"{topic}/mounting")
                 text = f"/tf_static now gives the mounting of {frame!r}, which is used."
                 self._health.blame(topic, "mounted", text, Level.OK)
-        return {frame for frame, pose in before.items() if self.in_base(frame) != pose}
+        return any(self.in_base(frame) != pose for frame, pose in before.items())
 
     def _store(self, transform: Transform) -> None:
         parent = plain_frame(transform.parent)
         child = plain_frame(transform.child)
-        if not (all(map(isfinite, transform.rotation)) and abs(norm(transform.rotation[:3]) - 1.0) < 1e-3):
+        if not (is_rotation(transform.rotation)):
             self._refuse(f"the rotation of {child!r} is not valid")
         elif not norm(transform.translation) < _FARTHEST:
             return  # a place in the world, not a mounting
@@ -147,7 +152,7 @@ class Mounting:
         self.imu = self.in_base(self.imu_frame) or self._imu_setting  # the IMU in base_link
         if self._overruled and self.in_base(self.imu_frame):
             wrong, right = (pose_from_settings(angles).rotation for angles in self._overruled)
-            if dist(wrong, self.imu.rotation) < 1e-3:
+            if dist(wrong, self.imu.rotation) < _ROUNDING:
                 self.imu = self.imu._replace(rotation=right)
         self.base = self.imu.inverse()  # base_link in the IMU's frame
         self.is_identity = self.imu == Pose()

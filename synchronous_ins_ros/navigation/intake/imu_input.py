@@ -1,11 +1,13 @@
 """An IMU reading as a sample that can be believed: in SI units, within any sensor's range, and no spike."""
 
 from collections.abc import Collection
-from math import hypot, isnan, pi
+from math import hypot, isnan, radians
 from operator import mul
+from typing import Any
 
+from ...observer.state import STANDARD_GRAVITY
 from ...settings.values import Settings
-from ..health import CHECK_DRIVER, Health, Level, Remedy, UnusableError
+from ..health import ABSURD, CHECK_DRIVER, Health, Level, Remedy, UnusableError
 from ..readings import Imu
 from .imu_monitor import Sample
 from .spikes import Spikes
@@ -25,12 +27,7 @@ class ImuInput:
     def __init__(self, settings: Settings, health: Health) -> None:
         self._health = health
         self._factors: tuple[float, ...] = ()
-        self._halves = (0, 0)  # how many in a row, and the count of messages at the last
-        self._beyond: tuple[int, int, Remedy | None] = (
-            0,
-            0,
-            None,
-        )  # likewise, and their remedy
+        self._run: tuple[Any, int, int] = (None, 0, 0)  # a flaw, how often in a row, and at which message
         self.configure(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -42,11 +39,10 @@ class ImuInput:
 
     def sample_of(self, imu: Imu) -> Sample:
         """Raises UnusableError."""
-        wx, wy, wz = imu.angular_rate
-        ax, ay, az = imu.specific_force
-        sample: Sample = (wx, wy, wz, ax, ay, az)
+        sample: Sample = imu.angular_rate + imu.specific_force
         if self._is_scaled:
-            wx, wy, wz, ax, ay, az = sample = tuple(map(mul, sample, self._factors))
+            sample = tuple(map(mul, sample, self._factors))
+        wx, wy, wz, ax, ay, az = sample
         if not (hypot(wx, wy, wz) < _FASTEST_TURN and hypot(ax, ay, az) < _HARDEST_PUSH):
             raise self._refusal(sample)
         if not (ax or ay or az):
@@ -57,21 +53,21 @@ class ImuInput:
 
     def _note_half(self, enough: int) -> None:
         """One of its two vectors is exactly 0, as no sensor's is for long."""
-        received = self._health.sensors["imu"].received
-        self._halves = (self._halves[0] + 1 if received - self._halves[1] <= _IN_A_ROW else 1, received)
-        if self._halves[0] >= enough:
+        if self._count("half", within=_IN_A_ROW) >= enough:
             self._health.blame("imu", "halves", SEPARATE_TOPICS, Level.ERROR)
             raise UnusableError("it has only a gyro, or only an accelerometer")
 
     def _refusal(self, sample: Sample) -> UnusableError:
-        received = self._health.sensors["imu"].received
-        cause = self._cause(sample)
-        count, last, remedy = self._beyond
-        is_alike = cause and cause[1] == remedy and received == last + 1
-        self._beyond = (count + 1 if is_alike else 1, received, cause[1] if cause else None)
-        if cause and self._beyond[0] >= _IN_A_ROW:
+        if (cause := self._cause(sample)) and self._count(cause[1], within=1) >= _IN_A_ROW:
             self._health.blame("imu", "range", cause[0], Level.ERROR, remedy=cause[1])
-        return UnusableError("a value is NaN, infinite or absurd", CHECK_DRIVER)
+        return UnusableError(ABSURD, CHECK_DRIVER)
+
+    def _count(self, flaw: Any, within: int) -> int:
+        """How many messages have had it, each within so many of the one before."""
+        received = self._health.sensors["imu"].received
+        before, count, last = self._run
+        self._run = (flaw, count + 1 if flaw == before and received - last <= within else 1, received)
+        return self._run[1]
 
     def _cause(self, sample: Sample) -> tuple[str, Remedy] | None:
         turn = hypot(*sample[:3])
@@ -80,10 +76,10 @@ class ImuInput:
             if all(map(isnan, part)):
                 return f"its {name} is absent, and an orientation cannot stand in. Use the raw topic.", {}
         if _MILLI_G[0] < push < _MILLI_G[1]:
-            factors = [round(factor * 0.00980665, 8) for factor in self._factors[3:]]
+            factors = [round(factor * STANDARD_GRAVITY / 1000, 8) for factor in self._factors[3:]]
             return f"it reads {push:.0f} m/s², so it is in thousandths of g.", {"imu.accel_scale": factors}
-        if _FASTEST_TURN < turn < _FASTEST_TURN * 180.0 / pi:
-            factors = [round(factor * pi / 180.0, 6) for factor in self._factors[:3]]
+        if radians(turn) < _FASTEST_TURN < turn:
+            factors = [round(radians(factor), 6) for factor in self._factors[:3]]
             return f"the gyro reads {turn:.0f} rad/s, so it is in degrees.", {"imu.gyro_scale": factors}
         return None
 

@@ -18,8 +18,8 @@ _BLOCKS_KEPT = 8
 _NOISE_BLOCKS = 4
 _CYCLES = (3, 6)  # in a block: 12 and 24 Hz, above the motion. One engine's tones seldom fill both
 # An accelerometer folds this share of a tone's power down to 0 Hz: when it is gentle, and when it is violent.
-_GENTLE = np.repeat([0.0, 0.25], 3)
-_VIOLENT = np.repeat([0.0, 0.6], 3)
+_GENTLE = 0.25
+_VIOLENT = 0.6
 _VIOLENCE = 6.0**2  # m²/s⁴
 _SHAKEN = 0.06  # rad/√s; the tilt is then lost between two fixes
 _ROUGH = 0.05  # of the samples' variance
@@ -93,6 +93,7 @@ class ImuMonitor:
         if count > 2 * _CYCLES[0] + 2:
             roughness = np.array(self.roughness)
             rectified = np.minimum(_GENTLE + _VIOLENT * roughness * (count / duration / _VIOLENCE), _VIOLENT)
+            rectified[:3] = 0.0
             floor = np.maximum(self._floor(samples, duration), rectified * roughness)
             self.noise = np.minimum(floor, roughness).tolist()
         variance = weights.dot(samples * samples)
@@ -109,8 +110,8 @@ class ImuMonitor:
         bands = powers[::2] + powers[1::2]
         return _BY_CHANCE * (bands.min(axis=0) if len(samples) > 2 * _CYCLES[1] + 2 else bands[0])
 
-    def start_again(self, sample: tuple[float, ...]) -> None:
-        self.samples[:] = [sample]
+    def interrupt(self) -> None:
+        self.samples.clear()
         self.blocks.clear()
         self.rest.interrupt()
 

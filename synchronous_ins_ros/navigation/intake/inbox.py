@@ -30,7 +30,6 @@ class Inbox:
         self._offset_since = inf
         self._offsets = 0
         self._zeros = 0
-        self._clock_finding = f"{topic}/clock"
         self._stray: tuple[float, str] | None = None  # when one came, and what was wrong with it
         self._imu_stamp = self._last = self._alone_since = 0  # the last: its stamp when the IMU last moved on
 
@@ -100,7 +99,7 @@ class Inbox:
     def _is_another_clock(self, offset: float) -> bool:
         if -OLDEST < offset < _SAME_CLOCK:
             self._offsets = 0
-            self._health.clear(self._clock_finding)
+            self._health.clear(f"{self._topic}/clock")
             return False
         now = self._health.time
         if not self._offsets or abs(offset - self._offset) > 0.5:

@@ -10,7 +10,7 @@ _LONGEST_GAP = 120.0  # s; a longer jump is the clock being set, not lost data
 END_OF_TIME = 2**31 * 10**9  # a ROS stamp holds no more
 _BURST = 0.2  # of the usual period: samples closer than this were stamped on delivery, not when taken
 _JITTER = 0.1  # s that a stamp may lag without being a step back
-LOST_SAMPLES = 2.5  # periods without a sample
+_LOST_SAMPLES = 2.5  # periods without a sample
 _LONGEST_BURST = 400  # samples with one stamp; more, and the clock is stuck
 _PERIOD_SAMPLES = 100  # samples
 _ZEROS_TO_REPORT = 10  # simulated time starts with a zero or two
@@ -23,6 +23,7 @@ _OUT_OF_LINE = "stamp is out of line with the ones before"
 
 class Tick(Enum):
     STEP = auto()  # time moved on by dt
+    SHORT_GAP = auto()  # likewise, and some samples were lost on the way
     BURST = auto()  # no time to speak of has passed
     UNCONFIRMED = auto()  # dt ahead: a short gap or a stray stamp, as the next sample will show
     GAP = auto()  # dt passed with no data
@@ -34,12 +35,12 @@ class Timeline:
         self._health = health
         self.stamp = 0  # of the newest step
         self.dt = 0.0
-        self.period = 0.01  # the mean time between samples
+        self.period = 0.01  # s between samples, on average
         self._samples = 0
         self._suspect = 0
         self._agreeing = 0
         self._zeros = self._repeats = 0
-        self._unconfirmed = self._first = 0  # stamps
+        self._first = 0  # the stamp
         self.can_restart = True  # false while nothing could find the pose again
         self.gap_start = 0  # the stamp before the last gap
 
@@ -57,22 +58,23 @@ class Timeline:
             self.stamp = self._first = stamp
             return Tick.BURST
         dt = (stamp - self.stamp) * NANOSECOND
-        if not -_JITTER < dt <= LONGEST_STEP:
-            return self._jump(stamp, dt)
-        if self._agreeing:  # so that was no gap or step of the clock
+        has_lost_samples = dt > _LOST_SAMPLES * self.period
+        if not -_JITTER < dt <= (_JITTER if has_lost_samples else LONGEST_STEP):
+            if not self._confirms_leap(stamp, dt):
+                self.dt = dt
+                return Tick.UNCONFIRMED
+            if not 0.0 < dt <= LONGEST_STEP:
+                return self._leap(stamp, dt)
+        elif self._agreeing:  # so that was no gap or step of the clock
             self._agreeing = 0
             self._health.explain("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
-        if dt > _JITTER and dt > LOST_SAMPLES * self.period:
-            self._unconfirmed = stamp
-            self.dt = dt
-            return Tick.UNCONFIRMED
         self._repeats = 0 if dt else self._repeats + 1
         if self._repeats > _LONGEST_BURST:
             self._blame_stamps("the stamp never changes")
             raise UnusableError("stamp never changes")
         if self._samples < _PERIOD_SAMPLES:
             self._samples += 1
-        if self._samples > 1 and dt < _BURST * self.period:
+        if dt < _BURST * self.period and self._samples > 1:
             self.period -= self.period / self._samples
             return Tick.BURST
         if dt <= 0.0:
@@ -80,29 +82,22 @@ class Timeline:
         self.period += (dt - self.period) / self._samples
         self.stamp = stamp
         self.dt = dt
-        return Tick.STEP
-
-    def confirm(self, stamp: int) -> bool:
-        """Call with the stamp that follows an UNCONFIRMED one. If it agrees, that step is taken."""
-        if 2 * stamp < self.stamp + self._unconfirmed:
-            self._health.sensors["imu"].used -= 1
-            self._health.reject("imu", UnusableError(_OUT_OF_LINE, STRAY_STAMP))
-            return False
-        self._samples = min(self._samples + 1, _PERIOD_SAMPLES)
-        self.period += (self.dt - self.period) / self._samples
-        self.stamp = self._unconfirmed
-        return True
+        return Tick.SHORT_GAP if has_lost_samples else Tick.STEP
 
     def _blame_stamps(self, seen: str) -> None:
         self._health.blame("imu", "stamps", f"{seen}: {NO_STAMPS}", Level.ERROR, remedy=ON_ARRIVAL)
 
-    def _jump(self, stamp: int, dt: float) -> Tick:
+    def _confirms_leap(self, stamp: int, dt: float) -> bool:
+        """Whether enough stamps in a row have made it. Raises UnusableError for a long one until then."""
         follows = self._agreeing and 0.0 <= (stamp - self._suspect) * NANOSECOND <= LONGEST_STEP
-        self._agreeing = self._agreeing + 1 if follows else 1
+        self._agreeing = (self._agreeing + 1 if follows else 1) % (2 if dt > 0.0 else 3)
         self._suspect = stamp
-        if self._agreeing < (2 if dt > 0.0 else 3):
+        if self._agreeing and not 0.0 < dt <= LONGEST_STEP:
             raise UnusableError(_OUT_OF_LINE)
-        self._agreeing = 0
+        return not self._agreeing
+
+    def _leap(self, stamp: int, dt: float) -> Tick:
+        self._health.last_clock_step = self._health.time
         self.gap_start = self.stamp
         self.stamp = stamp
         self.dt = abs(dt)
@@ -111,15 +106,13 @@ class Timeline:
         )  # the node may have joined late
         if dt < 0.0 and (self.can_restart or is_loop):
             self._first = stamp
-            self._health.last_clock_step = self._health.time
             text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."
             self._health.report("clock/back", text)
             return Tick.RESTART
         if abs(dt) > _LONGEST_GAP:
             way = "forward" if dt > 0.0 else "back"
             self._health.report(f"clock/{way}", f"The clock stepped {way} by {abs(dt):.3g} s. Carrying on.")
-            self._health.last_clock_step = self._health.time
             self.dt = min(2.0 * self.period, LONGEST_STEP)
             return Tick.STEP
-        self._health.last_clock_step = self._health.time + self.dt
+        self._health.last_clock_step += self.dt
         return Tick.GAP

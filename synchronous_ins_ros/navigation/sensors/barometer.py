@@ -10,7 +10,7 @@ import numpy as np
 
 from ...observer.calibration import Parameter
 from ...observer.measurement import Observation
-from ...observer.state import USUAL_GRAVITY
+from ...observer.state import STANDARD_GRAVITY
 from ...observer.vectors import ZERO, Vector, add_rotated, add_scaled, dot, scale, transpose
 from ..changes.table import Change
 from ..estimation.requests import (
@@ -90,7 +90,9 @@ class Barometer(Source[Pressure]):
         residual = height + offset + factor * climb - estimated
 
         noise = sigma**2
-        airflow = self._airflow.variance((dot(epoch.velocity, epoch.velocity) / (2.0 * USUAL_GRAVITY)) ** 2)
+        airflow = self._airflow.variance(
+            (dot(epoch.velocity, epoch.velocity) / (2.0 * STANDARD_GRAVITY)) ** 2
+        )
         if estimate.outage < 1.0:  # or the IMU's drift would be blamed on the air
             self._airflow.add(residual**2 - noise)
         elapsed = estimate.time - self._last_time

@@ -1,6 +1,6 @@
 """A heading as y = R b: the body's axis b points along that bearing. Its elevation is not measured."""
 
-from math import atan2, cos, dist, hypot, inf, remainder, sin, tau
+from math import atan2, cos, hypot, inf, remainder, sin, tau
 
 from ...observer.measurement import Observation
 from ...observer.vectors import IDENTITY, Matrix, Vector, multiply, rotate, transpose, unrotate
@@ -11,7 +11,6 @@ from ..estimation.view import Estimate
 FIRST_SIGMA = 0.5  # rad, of a heading that a source gives, before its readings count
 _ALONG = 0.1**2  # the variance along the bearing
 _STEEP = 0.7  # the sine of an elevation from which an axis is too near the vertical
-_NOT_ORTHOGONAL = 1e-3
 
 
 class Bearing:
@@ -51,10 +50,6 @@ class Offer:
 
     def is_overruled(self, estimate: Estimate) -> bool:
         return estimate.overruled_headings > self._overruled_before
-
-
-def is_rotation(matrix: Matrix) -> bool:
-    return dist(multiply(matrix, transpose(matrix)), IDENTITY) < _NOT_ORTHOGONAL
 
 
 def level_axis(attitude: Matrix) -> tuple[Vector, float]:

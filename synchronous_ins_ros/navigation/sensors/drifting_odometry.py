@@ -37,9 +37,9 @@ from ...observer.vectors import (
 )
 from ..estimation.strapdown import Epoch
 from ..estimation.view import Estimate
+from ..frames.mounting import is_rotation
 from ..health import UnusableError
 from ..readings import NANOSECOND, DriftingPose
-from .bearing import is_rotation
 from .noise import Noise
 from .odometer import FASTEST, MISALIGNMENT_SIGMA, STILL, Odometer, strays
 from .source import FIVE_HERTZ, GENTLE, MOST_ERROR, Items, beyond_noise, require_within

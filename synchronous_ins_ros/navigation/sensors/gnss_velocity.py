@@ -6,7 +6,7 @@ from typing import Any
 from ...observer.gate import SIGNIFICANT, Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
-from ...observer.state import USUAL_GRAVITY
+from ...observer.state import STANDARD_GRAVITY
 from ...observer.vectors import (
     Vector,
     add_rotated,
@@ -107,7 +107,7 @@ class GnssVelocity(GnssSource[Velocity]):
 
         acceleration = scale(subtract(after.velocity, before.velocity), 1.0 / span)
         shaking = sqrt(sum(estimate.imu.noise[3:]) / span)
-        false_push = USUAL_GRAVITY * estimate.tilt_sigma if norm(epoch.velocity) < _SLOWEST else 0.0
+        false_push = STANDARD_GRAVITY * estimate.tilt_sigma if norm(epoch.velocity) < _SLOWEST else 0.0
         gentlest = hypot(shaking, GENTLE + false_push)
         squared = dot(acceleration, acceleration)
         extra = self._tracking.variance(squared)

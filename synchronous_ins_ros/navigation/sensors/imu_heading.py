@@ -10,9 +10,10 @@ from ...observer.vectors import cross, norm
 from ..estimation.requests import Request
 from ..estimation.view import Epoch, Estimate
 from ..frames.magnetic_model import field_at
+from ..frames.mounting import is_rotation
 from ..health import CHECK_DRIVER, UnusableError
 from ..readings import INTERRUPTION, ImuOrientation, Role
-from .bearing import Bearing, Offer, is_rotation, level_axis
+from .bearing import Bearing, Offer, level_axis
 from .source import FIVE_HERTZ, MOST_ERROR, SETTLED_TILT, Items, Source
 
 _OFFSET = "imu_heading_offset"

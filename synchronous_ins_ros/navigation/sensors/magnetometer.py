@@ -16,6 +16,7 @@ from ...observer.calibration import Parameter
 from ...observer.heading import CONFIRMED, PROVISIONAL, UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
+    HUGE,
     IDENTITY,
     TINY,
     ZERO,
@@ -115,7 +116,7 @@ class Magnetometer(Source[MagneticField]):
 
     def screen(self, reading: MagneticField) -> MagneticField:
         strength = norm(reading.field)
-        if not TINY < strength < 1.0 / TINY:
+        if not TINY < strength < HUGE:
             raise UnusableError("a value is zero, NaN, infinite or absurd", CHECK_DRIVER)
         last = self._strength or strength
         self._strength = strength

@@ -11,11 +11,11 @@ from ...observer.vectors import IDENTITY, Vector, add_rotated, rotate
 from ..changes.table import DRIFT, JUMPS, OFFSET, WANDERING, Change
 from ..estimation.requests import NewHeading
 from ..estimation.view import Epoch, Estimate
-from ..frames.mounting import plain_frame
+from ..frames.mounting import is_rotation, plain_frame
 from ..health import CHECK_DRIVER, UnusableError
 from ..map_axes import MapAxes, map_axes
 from ..readings import MapPose, Role, known
-from .bearing import FIRST_SIGMA, Bearing, is_rotation, level_axis
+from .bearing import FIRST_SIGMA, Bearing, level_axis
 from .height import Height
 from .source import FIVE_HERTZ, Items, Source, require_within
 from .wander import Wander

@@ -37,3 +37,4 @@ class Vehicle:
         # By topic: the variance of a wander of half a minute that a fit has seen, over what the fixes state.
         self.wanders: dict[str, float] = {}
         self.gait = Gait()
+        self.mounting_sigmas = (0.0, 0.0)  # rad, of the tilt and the yaw of one that auto_calibrate has set

@@ -7,7 +7,7 @@ that is negated mirrors the plane. Any other signs of its axes are one of those 
 
 from collections.abc import Sequence
 from itertools import product
-from math import log, pi
+from math import log, radians
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +26,12 @@ from ...observer.stacks import (
     transposed,
     units,
 )
+from ...observer.state import STANDARD_GRAVITY
 from ...observer.vectors import TINY, Array, Vector, scale
 from ..sensors.wander import QUICK_TIME
 from .window import Window, Work
 
-STANDARD_GRAVITY = 9.80665  # m/s²
-DEGREE = pi / 180.0
+DEGREE = radians(1.0)
 # Factors that turn a reading into SI units, and what the reading is then in.
 ACCEL_UNITS = {
     STANDARD_GRAVITY: "in g",
@@ -63,6 +63,8 @@ _VAGUE = 1e4  # m², and m²/s², of the first place and velocity
 _LEAST_MISFIT = 0.2  # for each fix, where 2 is due
 SCATTER_SHARE = 0.2  # of the σ that they state, as is usual
 WANDER_SHARE = 0.4  # likewise
+_FINEST = 0.01  # m, 1σ, of each
+_UNLEVEL = 0.1  # m²/s⁴, of a steady acceleration that the levelling leaves
 _LEAST_BEND = 1e-4  # of the chords' squares
 
 
@@ -145,8 +147,12 @@ def _levelled(window: Window, rates: Array) -> Work[Array]:
     """Edges × gyros: attitudes under which the mean force points up."""
     knots = np.linspace(0.0, window.duration, max(int(window.duration / _KNOT_PERIOD), 4))
     blur = _blur(knots, window.times, _MANOEUVRE)
+
+    def mean_force(attitudes: Array) -> Array:
+        return units(np.tensordot(blur, applied(midpoints(attitudes), window.force[:, None]), 1))
+
     attitudes = yield from _integrated(rates * window.dt)
-    up = units(np.tensordot(blur, applied(midpoints(attitudes), window.force[:, None]), 1))
+    up = mean_force(attitudes)
     # The vertical drifts by the gyro's bias.
     turned = np.diff(np.tensordot(blur, running_sum(midpoints(attitudes))[1:], 1), axis=0) * window.dt
     effect = (EYE - up[1:, :, :, None] * up[1:, :, None]) @ turned
@@ -154,7 +160,7 @@ def _levelled(window: Window, rates: Array) -> Work[Array]:
     drift = applied(transposed(effect), applied(skews(up[:-1]), up[1:])).sum(axis=0)
     biases = applied(np.linalg.inv((transposed(effect) @ effect).sum(axis=0) + prior), drift)
     attitudes = yield from _integrated((rates - biases) * window.dt)
-    up = units(np.tensordot(blur, applied(midpoints(attitudes), window.force[:, None]), 1))
+    up = mean_force(attitudes)
     yield
     edges = np.arange(len(attitudes)) * window.dt
     up = units(np.tensordot(_blur(edges, knots, _LEVELLING), up, 1))
@@ -188,7 +194,7 @@ def _blur(times: Array, known_times: Array, sigma: float) -> Array:
 
 def fix_errors(stated: Array) -> tuple[Array, Array]:
     """A first guess of the σ of a fix's scatter, and of its wander."""
-    return 0.01 + SCATTER_SHARE * stated, 0.01 + WANDER_SHARE * stated
+    return _FINEST + SCATTER_SHARE * stated, _FINEST + WANDER_SHARE * stated
 
 
 def _whitener(fixes: Array, dt: float) -> Array:
@@ -200,7 +206,7 @@ def _whitener(fixes: Array, dt: float) -> Array:
     covariance = np.diag(white**2) + np.outer(wander, wander) * np.exp(
         -abs(times[:, None] - times) / QUICK_TIME
     )
-    covariance += _VAGUE * (1.0 + np.outer(times, times)) + 0.1 * np.outer(times, times) ** 2
+    covariance += _VAGUE * (1.0 + np.outer(times, times)) + _UNLEVEL * np.outer(times, times) ** 2
     covariance += dt * (_ACCEL_ERROR**2 * since @ since.T + tilted @ tilted.T)
     return np.linalg.inv(np.linalg.cholesky(covariance))
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from ...observer.heading import CONFIRMED
 from ...observer.stacks import lengths, median, units
+from ...observer.state import STANDARD_GRAVITY
 from ...observer.vectors import Array, as_array
 from ...settings.values import Settings
 from ..estimation.view import Estimate
 from ..faults import UNKNOWN_ANGLE, Fault
 from ..past import IMU
-from .candidates import ACCEL_UNITS, STANDARD_GRAVITY, accel_unit
+from .candidates import ACCEL_UNITS, accel_unit
 from .record import Record
 
 _LONG_ENOUGH = 3.0  # s of force from which gravity is judged

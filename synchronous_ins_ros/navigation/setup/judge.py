@@ -33,7 +33,6 @@ class Judge:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._since = -inf  # the past before this is of another set-up
-        self.mounting_sigmas = (0.0, 0.0)  # rad, of the tilt and the yaw of one that auto_calibrate has set
         self.start_again()
 
     def start_again(self) -> None:
@@ -159,7 +158,7 @@ class Judge:
         is_measured = travel.points_where_it_goes and not explanation.best.trusts_mounting
         is_cured = vehicle.settings["auto_calibrate"] and "imu/rotation" in self._confirmed
         if is_cured or (is_measured and "imu.rotation" in vehicle.auto_calibrated):
-            self.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
+            vehicle.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
         if explanation.best.candidate == AS_GIVEN and is_good(explanation.best):
             vehicle.wanders[self._record.source(Role.POSITION).topic] = explanation.best.wander
             if travel.turned > LEAST_TURN:

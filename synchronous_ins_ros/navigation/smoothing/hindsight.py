@@ -1,4 +1,7 @@
-"""The first pass. It notes what later motion showed of the times when the heading was not yet known."""
+"""The first pass. It notes what later motion showed of the times when the heading was not yet known.
+
+Each σ that it hands on is three times the filter's, so that the second pass counts no data twice.
+"""
 
 from bisect import bisect_left
 from collections import deque
@@ -8,6 +11,7 @@ from typing import NamedTuple
 
 from ...observer.calibration import GNSS_DELAY, GYRO_BIAS
 from ...observer.covariance import YAW
+from ...observer.gate import SIGNIFICANT
 from ...observer.heading import CONFIRMED, UNKNOWN
 from ...observer.vectors import (
     IDENTITY,
@@ -27,16 +31,16 @@ from ...settings.values import Settings
 from ..estimation.automatic_law import AutomaticLaw
 from ..estimation.estimator import Estimator
 from ..estimation.memory import KEPT, Memory
+from ..intake.imu_monitor import BLOCK_DURATION
 from ..intake.timeline import LONGEST_STEP
 from ..navigator import Navigator
+from ..readings import ROUNDING
 
 _SETTLING = 20.0  # s after the motion has confirmed the heading, by when the gyro's bias is known too
 _MOST_TURNS = 18_000  # half an hour of them; a gyro carries a heading no farther
-_CAUTION = 3.0  # on σ, so that the second pass does not count the same data twice
 _LEAST_SIGMA = 0.05  # rad
 _MOST_SIGMA = 0.5  # rad; a vaguer heading is beyond the linear steps
 _POSSIBLE = 0.02  # a probability
-_SAME_TIME = 0.25  # s
 
 
 class _Turn(NamedTuple):
@@ -54,7 +58,7 @@ class Span(NamedTuple):
     rows: Array  # the attitude, and its σ
 
     def attitude_at(self, time: float) -> tuple[Matrix, float]:
-        row = self.rows[self.times.searchsorted(time - 1e-6)]
+        row = self.rows[self.times.searchsorted(time - ROUNDING)]
         return as_matrix(row[:9]), float(row[9])
 
 
@@ -69,8 +73,8 @@ class Hindsight:
     spans: list[Span] = field(default_factory=list)
 
     def span_at(self, time: float) -> Span | None:
-        index = bisect_left(self.spans, time - 1e-6, key=lambda span: span.times[-1])
-        is_inside = index < len(self.spans) and self.spans[index].times[0] - time < _SAME_TIME
+        index = bisect_left(self.spans, time - ROUNDING, key=lambda span: span.times[-1])
+        is_inside = index < len(self.spans) and self.spans[index].times[0] - time < BLOCK_DURATION
         return self.spans[index] if is_inside else None
 
 
@@ -130,7 +134,7 @@ class FirstPass:
         if law.mixture.probabilities.get(GNSS_DELAY, 0.0) > _POSSIBLE:  # the second pass must weigh that too
             del learnt[GNSS_DELAY]
         variance = law.variance_of(GNSS_DELAY) if GNSS_DELAY in learnt else None
-        run.delay_variance = inf if variance is None else _CAUTION**2 * variance[0]
+        run.delay_variance = inf if variance is None else SIGNIFICANT**2 * variance[0]
         run.calibration = learnt
         run.imu_lateness = estimator.lateness
 
@@ -154,7 +158,7 @@ class FirstPass:
             drift += best.bias_sigma * turn.duration
             if (sigma := hypot(self._yaw_sigma, drift)) > _MOST_SIGMA:
                 break
-            found.append((turn.start, *attitude, min(max(_CAUTION * sigma, _LEAST_SIGMA), _MOST_SIGMA)))
+            found.append((turn.start, *attitude, min(max(SIGNIFICANT * sigma, _LEAST_SIGMA), _MOST_SIGMA)))
         if found:
             table = as_rows(found[::-1])
             self._runs[-1].spans.append(Span(table[:, 0], table[:, 1:]))

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...observer.covariance import ATTITUDE, POSITION, VELOCITY, YAW
-from ...observer.heading import UNIFORM_VARIANCE
+from ...observer.covariance import ATTITUDE, POSITION, VELOCITY
 from ...observer.journal import CORE
-from ...observer.stacks import exponentials
-from ...observer.vectors import TINY, Array, Matrix, as_array, as_rows
+from ...observer.stacks import applied, exponentials, transposed
+from ...observer.vectors import Array, Matrix, as_array, as_rows
+from ..estimation.inflation import widen
 from ..frames.earth import LocalFrame
 from ..solution import Solution, Uncertainty
 
@@ -29,7 +29,7 @@ class Stretch:
     time: float
     frame: LocalFrame
     to_imu: Matrix  # turns base_link's axes into the IMU's
-    widening: tuple[float, ...]  # a factor on the covariance, nine variances to add before it, and nine after
+    widening: tuple[float, ...]  # a factor on the covariance, and nine variances to add after it
     as_given: dict[str, float]
     solutions: list[tuple[Solution, float]] = field(default_factory=list)  # each with its time
 
@@ -40,8 +40,9 @@ class Table(NamedTuple):
     stamps: Array
     values: Array  # the time since the stretch began, the position, velocity, attitude and rate
     counts: list[int]  # of each stretch's rows
-    shared: Array  # for each stretch: the offset to base_link, the rate's variance, and the two flags
-    widening: Array
+    shared: (
+        Array  # for each stretch: the offset to base_link, the rate's variance, two flags and the widening
+    )
 
 
 class Rows(NamedTuple):
@@ -52,13 +53,17 @@ class Rows(NamedTuple):
         rows = [(s, time - stretch.time) for stretch in self.stretches for s, time in stretch.solutions]
         if not rows:
             return None
-        shared = [(stretch.solutions or rows)[0][0].uncertainty for stretch in self.stretches]
+        shared = [((s.solutions or rows)[0][0].uncertainty, s.widening) for s in self.stretches]
         return Table(
             np.array([solution.stamp for solution, _ in rows], dtype=np.int64),
             as_rows([(time, *s.position, *s.velocity, *s.attitude, *s.angular_rate) for s, time in rows]),
             [len(stretch.solutions) for stretch in self.stretches],
-            as_rows([(*u.offset, u.rate_variance, u.is_degraded, u.is_coasting) for u in shared]),
-            as_rows([stretch.widening for stretch in self.stretches]),
+            as_rows(
+                [
+                    (*u.offset, u.rate_variance, u.is_degraded, u.is_coasting, *widening)
+                    for u, widening in shared
+                ]
+            ),
         )
 
 
@@ -71,7 +76,7 @@ def smoothed(table: Table, corrections: Corrections, frame: LocalFrame, to_imu: 
     turns = exponentials(shifts[:, ATTITUDE])
     offsets = table.shared[step, :3]
     columns = (
-        values[:, 1:4] + shifts[:, POSITION] + (turns @ offsets[:, :, None])[:, :, 0] - offsets,
+        values[:, 1:4] + shifts[:, POSITION] + applied(turns, offsets) - offsets,
         values[:, 4:7] + shifts[:, VELOCITY],
         (turns @ values[:, 7:16].reshape(-1, 3, 3)).reshape(-1, 9),
         values[:, 16:] - shifts[:, CORE:] @ as_array(to_imu),
@@ -79,26 +84,16 @@ def smoothed(table: Table, corrections: Corrections, frame: LocalFrame, to_imu: 
     rows: list[Any] = list(
         zip(table.stamps.tolist(), *(map(tuple, c.tolist()) for c in columns), strict=True)
     )
+    levels, axes = np.linalg.eigh(corrections.covariances)  # rounding can leave one below zero
+    covariances = (axes * abs(levels)[:, None]) @ transposed(axes)
     first = 0
-    for count, covariance, (x, y, z, rate_variance, is_degraded, is_coasting) in zip(
-        table.counts, _widened(corrections.covariances, table.widening), table.shared.tolist(), strict=True
-    ):
+    for count, covariance, shared in zip(table.counts, covariances, table.shared.tolist(), strict=True):
         if count:
+            x, y, z, rate_variance, is_degraded, is_coasting, factor, *added = shared
+            widen(covariance, factor, added)
             _, _, velocity, attitude, _ = rows[first]
             flags = (bool(is_degraded), bool(is_coasting))
             uncertainty = Uncertainty(covariance, rate_variance, attitude, velocity, (x, y, z), *flags)
             for stamp, position, velocity, attitude, rate in rows[first : first + count]:
                 yield Solution(stamp, position, velocity, attitude, rate, uncertainty, frame)
             first += count
-
-
-def _widened(covariances: Array, widening: Array) -> Array:
-    """By what the filter leaves out, and by what the residuals have shown."""
-    levels, axes = np.linalg.eigh(covariances)  # rounding can leave one below zero
-    result = (axes * abs(levels)[:, None]) @ axes.swapaxes(1, 2) * widening[:, :1, None]
-    diagonal = np.arange(CORE)
-    result[:, diagonal, diagonal] += widening[:, :1] * widening[:, 1:10] + widening[:, 10:]
-    share = np.minimum(UNIFORM_VARIANCE / (result[:, YAW, YAW, None] + TINY), 1.0) ** 0.5
-    result[:, YAW] *= share
-    result[:, :, YAW] *= share
-    return result

@@ -4,6 +4,8 @@ from bisect import bisect_right
 from collections.abc import Callable
 from math import inf
 
+import numpy as np
+
 from ...observer.calibration import GNSS_DELAY
 from ...observer.heading import UNKNOWN
 from ...observer.journal import Mark
@@ -13,7 +15,7 @@ from ..estimation.estimator import Estimator
 from ..estimation.memory import SET_UP, Memory
 from ..estimation.start import recall
 from ..navigator import Navigator
-from ..readings import Reading
+from ..readings import ROUNDING, Reading
 from ..solution import Solution
 from .blocks import Blocks, Steps
 from .hindsight import FirstPass, Hindsight, Span
@@ -26,9 +28,7 @@ class SecondPass:
         navigator.follower = self
         # The remedies come from the whole log, so no fit of its first turns may refine them.
         navigator.vehicle.auto_calibrated.clear()
-        navigator.supervisor.search.judge.mounting_sigmas = (
-            first.navigator.supervisor.search.judge.mounting_sigmas
-        )
+        navigator.vehicle.mounting_sigmas = first.navigator.vehicle.mounting_sigmas
         self._runs = first.hindsight()
         self._keep = keep
         self._journal: Blocks | None = None
@@ -68,7 +68,11 @@ class SecondPass:
                 GNSS_DELAY, hindsight.calibration[GNSS_DELAY], hindsight.delay_variance
             )
             hindsight.delay_variance = inf
-        widening = (strapdown.inflation.factor, *law.unmodelled(), *strapdown.inflation.lasting)
+        factor = strapdown.inflation.factor
+        widening = (
+            factor,
+            *np.add(np.multiply(factor, law.unmodelled()), strapdown.inflation.lasting).tolist(),
+        )
         to_imu = self.navigator.mounting.base.rotation
         self._stretch = Stretch(strapdown.time, strapdown.frame, to_imu, widening, law.mixture.probabilities)
         law.covariance.operations.append(Mark(estimator.state.levers(), self._stretch))
@@ -77,7 +81,7 @@ class SecondPass:
         navigator = self.navigator
         self.close_journal()
         estimator.is_smoothed = True
-        index = bisect_right(self._runs, navigator.health.time + 1e-6, key=lambda run: run.start)
+        index = bisect_right(self._runs, navigator.health.time + ROUNDING, key=lambda run: run.start)
         self._hindsight = self._runs[index - 1] if index else Hindsight(0.0)
         set_up = {name: navigator.settings[name] for name in SET_UP}
         recall(Memory(None, self._hindsight.calibration, None, set_up), None, estimator, navigator.mounting)

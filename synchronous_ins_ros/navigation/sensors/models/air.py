@@ -8,7 +8,7 @@ A small Kalman filter for each kind learns them, and the wind w, from the estima
 
 import numpy as np
 
-from ....observer.state import USUAL_GRAVITY
+from ....observer.state import STANDARD_GRAVITY
 from ....observer.vectors import Array, Vector
 
 SIZE = 13  # m, τ, the wind to the north and the east, three levers, and two terms of fast flight
@@ -113,7 +113,7 @@ def regressors(axes: Array, rate: Vector, force: Vector) -> Array:
         1,
         1,
         *force[:2],
-        force[2] + USUAL_GRAVITY,
+        force[2] + STANDARD_GRAVITY,
         rate[2],
         rate[1],
     )
