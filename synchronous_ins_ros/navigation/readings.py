@@ -34,6 +34,7 @@ class Role(IntEnum):
 
 ABSOLUTE = (Role.POSITION, Role.VELOCITY)
 INTERRUPTION = 3.0  # s without a reading of a source
+MISSED_READING = 1.2  # s, after which a source that gives one a second has missed one
 ROUNDING = 1e-6  # s, that sums of steps may be off by
 NANOSECOND = 1e-9  # s, the unit of stamps
 

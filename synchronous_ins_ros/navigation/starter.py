@@ -60,7 +60,7 @@ class Starter:
         for aiding in self._inputs.sensors:
             aiding.discard_before(stamp - OLDEST / NANOSECOND)
         fix = self._inputs.waiting_fix()
-        if not (fix and fix.stamp <= stamp + 1e9):
+        if not (fix and fix.stamp <= stamp + OLDEST / NANOSECOND):
             fix = None
             heard = self._inputs.by_key[Fix].counts.last_received
             is_fix_due = heard is not None and vehicle.health.time - heard < COASTING_AFTER

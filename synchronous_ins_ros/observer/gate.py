@@ -6,6 +6,8 @@ from typing import NamedTuple
 from .vectors import ZERO, Matrix, Vector, add
 
 SIGNIFICANT = 3.0  # σ, beyond which a difference is no chance
+DECISIVE = 12.0  # nats, by which one explanation must lead another
+CAUTION = 2.0  # on the σ of what is handed on, for all that its model left out
 SOFT_GATE = 12.0  # of the squared, normalised residual: beyond it a measurement counts for less,
 HARD_GATE = 60.0  # and beyond this for nothing
 

@@ -4,13 +4,13 @@ import cmath
 from enum import Enum, auto
 from math import exp, pi, radians
 
+from .gate import DECISIVE
 from .vectors import Vector
 
-UNIFORM_VARIANCE = pi**2 / 3.0  # of an angle about which nothing is known
+UNIFORM_VARIANCE = pi**2 / 3  # of an angle about which nothing is known
 LOST_SIGMA = 0.7  # rad
 
 _CHECK_TIME = 20.0  # s
-_CHECK_EVIDENCE = 12.0  # log-likelihood ratio
 _CHECK_ANGLE = radians(40.0)
 
 
@@ -41,4 +41,4 @@ class HeadingCheck:
     @property
     def fails(self) -> bool:
         total = self._sum
-        return abs(total) - total.real > _CHECK_EVIDENCE and abs(cmath.phase(total)) > _CHECK_ANGLE
+        return abs(total) - total.real > DECISIVE and abs(cmath.phase(total)) > _CHECK_ANGLE

@@ -92,7 +92,7 @@ class State:
         self.sigma = (
             vv + added,
             vp + (vv + 0.5 * added) * dt,
-            pp + (2.0 * vp + q_p + (vv + added / 3.0) * dt) * dt,
+            pp + (2.0 * vp + q_p + (vv + added / 3) * dt) * dt,
         )
 
     def before(self, increment: Increment) -> tuple[Matrix, Vector, Vector]:

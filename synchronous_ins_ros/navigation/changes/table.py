@@ -17,6 +17,7 @@ DRIFT = "drift"  # the rate of that offset
 STEADY = 0.03
 WANDERING = 0.45
 JUMPS = (0.15, 150.0)  # m, of any position
+DRIFTS = (0.03, 6.0)  # m/s, likewise
 _FACTOR = 4.0  # from one size that is tried to the next
 
 

@@ -7,19 +7,17 @@ from typing import Any, ClassVar
 from ...observer.vectors import Array
 from ..estimation.view import Estimate
 from ..faults import Fault
-from ..readings import Role
+from ..readings import INTERRUPTION, MISSED_READING, Role
 from ..sensors.source import Source
 from ..setup.record import Record
 
 SPAN = 90.0  # s of the past
-LONGEST_SILENCE = 2.1  # s
+LONGEST_SILENCE = 2.0 * MISSED_READING
 _FEWEST_ROWS = 8
 
 
 class Check(ABC):
     role: ClassVar[Role]  # there is one for each source of that role
-    period: ClassVar[float]  # s between its runs
-    calm_period: ClassVar[float]  # the same, while it and the estimate find nothing amiss
 
     def __init__(self, record: Record, source: Source[Any]) -> None:
         self.record = record
@@ -36,4 +34,4 @@ class Check(ABC):
         """None if it has too few, or has stopped."""
         now = self.record.now
         rows = self.record.past.since(source.topic, now - SPAN)
-        return rows if len(rows) >= _FEWEST_ROWS and rows[-1, 0] > now - 2.0 * LONGEST_SILENCE else None
+        return rows if len(rows) >= _FEWEST_ROWS and rows[-1, 0] > now - INTERRUPTION else None

@@ -24,7 +24,6 @@ from .check import Check
 
 _RECENT = 25  # readings
 _MOSTLY = 0.7  # of those
-_SETTLING = 10.0  # s
 _STEADY = 0.12  # of the field, RMS
 _LEAST_TURN = 0.9  # the length of the mean heading, as a unit vector
 _AXES = [
@@ -36,14 +35,12 @@ _AXES = [
 
 class CompassCheck(Check):
     role = Role.FIELD
-    period = 3.0
-    calm_period = 6.0
     _agreed = inf  # when it last did, with a heading that the motion had shown
 
     def judge(self, estimate: Estimate) -> Fault | bool:
         verdict = self._compare()
         is_sure = estimate.heading is CONFIRMED and estimate.is_settled and not estimate.is_in_trouble
-        if verdict is True and is_sure and estimate.since_reset > _SETTLING:
+        if verdict is True and is_sure:
             self._agreed = self.record.now
         has_turned = isinstance(verdict, Fault) and verdict.kind != "disturbed"
         # Iron cannot upset the estimate, as it is gated.

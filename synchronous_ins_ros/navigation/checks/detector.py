@@ -8,12 +8,13 @@ from ..faults import Fault
 from ..readings import Role
 from ..sensors.source import Source
 from ..setup.record import Record
-from .check import Check
+from .check import SPAN, Check
 from .compass import CompassCheck
 from .velocity import VelocityCheck
 
 CHECKS = (VelocityCheck, CompassCheck)
-_HASTY = 90.0  # s within which a finding is withdrawn, if another input proves to be the cause
+_PERIOD = 2.0  # s between two runs of a check
+_CALM_PERIOD = 7.0  # s, while it and the estimate find nothing amiss
 
 
 class FaultDetector:
@@ -31,7 +32,7 @@ class FaultDetector:
         """Call for each block. It runs at most one check, so that no IMU message waits long."""
         is_calm = estimate.is_settled and not estimate.is_in_trouble and not self.faults
         for check in self._checks:
-            period = check.calm_period if is_calm and check.is_sound else check.period
+            period = _CALM_PERIOD if is_calm and check.is_sound else _PERIOD
             if self._health.time >= check.last_run + period:
                 return self._run(check, estimate)
 
@@ -71,5 +72,5 @@ class FaultDetector:
 
     def _withdraw(self, fault: Fault | None, is_replaced: bool = False) -> None:
         finding = self._health.findings.get(fault.key) if fault else None
-        if finding and (is_replaced or self._health.time - finding.first < _HASTY):
+        if finding and (is_replaced or self._health.time - finding.first < SPAN):
             self._health.withdraw(finding.key)

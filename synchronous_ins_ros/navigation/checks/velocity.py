@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...observer.gate import CAUTION, SIGNIFICANT
 from ...observer.heading import CONFIRMED
 from ...observer.stacks import median, planar
 from ...observer.vectors import TINY, Array
@@ -13,6 +14,7 @@ from ..estimation.view import Estimate
 from ..faults import SPEED_UNITS, Fault
 from ..health import rounded
 from ..readings import Role
+from ..sensors.gnss import VELOCITY_BIAS
 from .check import Check
 from .series import Series
 
@@ -22,11 +24,9 @@ _TO_FORGIVE = 25  # chords; wrong axes agree on some courses
 _CLEAR = 12.0  # times the fixes' noise: the length of a chord
 _STATED_NOISE = 0.1  # of a fix's stated σ; the rest changes more slowly
 _LEAST_NOISE = 0.01  # m
-_BIAS = 0.15  # m/s
 _SHARE = 0.06  # of a chord
 _LAG = 0.3  # s between the two, as a sound receiver may have
 _STEP = 2.0  # m in a second
-_SIGNIFICANT = 6.0  # σ
 _STRAIGHT = 0.97  # the length of the mean course, as a unit vector
 _LEFT_OUT = "so it is left out"
 
@@ -39,8 +39,6 @@ class _Chords(NamedTuple):
 
 class VelocityCheck(Check):
     role = Role.VELOCITY
-    period = 2.0
-    calm_period = 8.0
     _has_agreed = False  # under way. Until then the estimate may rest on it, and is no witness
 
     def judge(self, estimate: Estimate) -> Fault | bool:
@@ -61,12 +59,12 @@ class VelocityCheck(Check):
         told = velocity.integral().changes(edges)
         swing = velocity.changes(edges)
         is_covered = fixes.covers(edges) & velocity.covers(edges)
-        margin = 5 * noise + _BIAS * length + _SHARE * abs(moved) + _LAG * abs(swing)
+        margin = 5 * noise + VELOCITY_BIAS * length + _SHARE * abs(moved) + _LAG * abs(swing)
 
         is_even = is_covered & (abs(moved - told) < margin + _STEP * length + abs(swing))
         if lag := _lag((moved - told)[is_even], swing[is_even], noise):
             return self._late(lag, receiver.topic, speed)
-        agrees = is_covered & (abs(told) > _BIAS * length) & (abs(moved - told) < margin)
+        agrees = is_covered & (abs(told) > VELOCITY_BIAS * length) & (abs(moved - told) < margin)
         self._has_agreed = self._has_agreed or agrees.sum() > _RECENT
         if self._has_agreed and estimate.has_fault(receiver.topic):
             return True  # the IMU is the third witness, and sides with the velocity
@@ -135,4 +133,4 @@ def _lag(apart: Array, swing: Array, noise: float) -> float:
     lag = float(np.vdot(swing, apart).real / size**2)
     left = np.linalg.norm(apart - lag * swing)
     sigma = max(left / sqrt(len(apart)), noise) / size
-    return lag if abs(lag) > max(_LAG, _SIGNIFICANT * sigma, 0.5 * left / size) else 0.0
+    return lag if abs(lag) > max(_LAG, CAUTION * SIGNIFICANT * sigma, 0.5 * left / size) else 0.0

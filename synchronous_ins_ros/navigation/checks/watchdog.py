@@ -49,9 +49,7 @@ class Watchdog:
     def _ask_for_heading(self, has_wheels: bool) -> None:
         settings = self._vehicle.settings
         is_awaited = settings["wait_for_heading"]
-        is_underrated = (
-            self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > 5 * _EXACT_FIXES
-        )
+        is_underrated = self._vehicle.receiver.seems_exact and settings["noise.gnss_position"] > _EXACT_FIXES
         text = "The heading is not observable yet"
         key = "heading/unknown"
         level = Level.WARN

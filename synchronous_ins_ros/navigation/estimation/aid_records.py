@@ -23,7 +23,7 @@ _DISPERSION_CLIP = 5.0  # times the dispersion; more is a fault, and no rough mo
 CHANCE = 2.0  # the persistence that chance and a receiver's own smoothing give
 
 
-@dataclass
+@dataclass(eq=False)
 class AidRecord:
     """Times are the estimator's."""
 

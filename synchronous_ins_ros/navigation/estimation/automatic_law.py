@@ -8,7 +8,7 @@ import numpy as np
 from ...observer.automatic_gains import AutomaticGains
 from ...observer.calibration import ACCEL_BIAS, ACCEL_SCALE, GNSS_ANTENNA
 from ...observer.covariance import HEADING, POSITION, TILT, YAW, in_plain_errors
-from ...observer.gate import SOFT_GATE, Outcome
+from ...observer.gate import CAUTION, SOFT_GATE, Outcome
 from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.increment import Increment
 from ...observer.measurement import Observation
@@ -39,7 +39,6 @@ from .law import GainLaw
 from .mixture import CERTAIN, UNSEEN_OFFSET, weigh_given_values
 from .reset import ROUGH_TILT, Reset
 from .strapdown import Epoch, Strapdown
-from .trusted import CAUTION
 
 _SETTLING = 30.0  # s before the fixed gains' own heading is believed
 _SETTLED_TILT = 0.1  # rad, 1σ

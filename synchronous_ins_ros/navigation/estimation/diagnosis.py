@@ -169,11 +169,12 @@ class Diagnosis:
         return [record for record in records if record.changes and time - record.last_tried < INTERRUPTION]
 
     def _end_offsets_of_silent_sources(self) -> None:
-        """A position's is kept, since it may be a new frame."""
-        for topic, (event, *_) in self.bank.best.open_offsets().items():
+        """A position's is kept unless it drifts, since it may be a new frame."""
+        for topic, events in self.bank.best.open_offsets().items():
             record = self._strapdown.records[topic]
-            if record.role is not Role.POSITION and self._strapdown.time - record.last_tried > INTERRUPTION:
-                self.bank.decide(event.row, Kind.END)
+            is_frame = record.role is Role.POSITION and all(e.row.change.moves != DRIFT for e in events)
+            if not is_frame and record not in self._witnesses():
+                self.bank.decide(events[0].row, Kind.END)
 
     def _follow_best(self, shift: Vector) -> None:
         error, covariance = self.bank.best.present()
@@ -206,7 +207,7 @@ class Diagnosis:
             record = records[topic]
             if record.role is Role.POSITION and record.is_faulty and not records.is_outvoted(record, time):
                 offset = as_vector(self.bank.best.value(event.row.offsets[:3]))
-                if self._take_frame(record, event, offset):
+                if record in self._witnesses() and self._take_frame(record, event, offset):
                     shift = offset
                 else:
                     held = offset

@@ -14,6 +14,7 @@ from ...observer.increment import integrate
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     HUGE,
+    TINY,
     ZERO,
     Array,
     add,
@@ -29,8 +30,8 @@ from ...settings.values import Settings
 from ..changes.bank import Bank
 from ..frames.mounting import Pose
 from ..health import Phase
-from ..intake.imu_monitor import Sample
-from ..readings import ABSOLUTE, MapPose, Role, known
+from ..intake.imu_monitor import BRISK_TURN, Sample
+from ..readings import ABSOLUTE, MISSED_READING, MapPose, Role, known
 from . import requests
 from .aid_records import AidRecord
 from .automatic_law import AutomaticLaw
@@ -44,9 +45,6 @@ from .strapdown import Epoch, Strapdown
 
 COASTING_AFTER = 2.5  # s without a usable fix
 _LEAST_LATENESS = 0.005  # s; less is not worth carrying each pose forward
-_LONGEST_WAIT = 1.2  # s for the next fix of a receiver that gives one a second
-_BRISK_TURN = 0.5  # rad/s
-_LEAST_TRUST = 1e-6
 
 
 class Estimator:
@@ -95,8 +93,8 @@ class Estimator:
         if not (law and law.heading is CONFIRMED and law.diagnosis.bank.is_quiet):
             return False
         return (
-            strapdown.unaided_for(Role.POSITION) < _LONGEST_WAIT
-            and norm(strapdown.monitor.means(1)[0]) < _BRISK_TURN
+            strapdown.unaided_for(Role.POSITION) < MISSED_READING
+            and norm(strapdown.monitor.means(1)[0]) < BRISK_TURN
             and not (strapdown.inflation.is_degraded or law.diagnosis.bank.best.events)
             and not any(record.rejections or record.is_worse for record in self.records.with_role(*ABSOLUTE))
         )
@@ -190,7 +188,7 @@ class Estimator:
         for item in items:
             match item:
                 case Observation():
-                    item.weight = max(trust, _LEAST_TRUST)
+                    item.weight = max(trust, TINY)
                     outcome = self.law.correct(item, epoch, record, is_main and not first)
                     first = first or outcome
                     if self.is_heading_recalled and _shows_heading(item, record) and not outcome.is_outlier:

@@ -60,4 +60,4 @@ def cross_unseen(duration: float, speed: float, yaw_rate: float) -> Crossing:
 
 def _unseen_turn(duration: float) -> float:
     """The σ of the integral of a random walk that is known at both ends."""
-    return sqrt(_AGILITY * duration**3 / 12.0)
+    return sqrt(_AGILITY * duration**3 / 12)

@@ -230,7 +230,7 @@ class Reset:
             gains.turn(turn)
             gains.set_heading(0.0, 0.0)
             self.trusted.restore(keep=self._wanders())
-        followed = 1.0 - theirs[BIASES] / (theirs[BIASES] + self.trusted_biases()[1] ** 2)
+        followed = 1.0 - theirs[BIASES] / (theirs[BIASES] + self.trusted_biases()[1] ** 2 + TINY)
         covariance.values[BIASES] = fit.biases.tolist()
         name, delay, variance = fit.delay
         if (parameter := self._calibration.get(name)) and variance < parameter.sigma**2:

@@ -7,13 +7,12 @@ import numpy as np
 
 from ...observer.calibration import ACCEL_BIAS, GYRO_BIAS
 from ...observer.covariance import Covariance
+from ...observer.gate import CAUTION
 from ...observer.journal import Entry
 from ...observer.vectors import Array
 from .strapdown import Strapdown
 
-CAUTION = 2.0  # on the σ of what is handed on, for all that its model left out
 _STALE = (20.0, 120.0)  # s in question, over which what was known of the biases fades
-LEAST_BIAS_SIGMA = 1e-6  # of a bias, so that a fit can divide by it
 _BIASES = (GYRO_BIAS, ACCEL_BIAS)
 
 
@@ -58,7 +57,7 @@ class TrustedCalibration:
             staleness = np.interp(self._strapdown.time - max(in_question_since, 0.0), _STALE, (0.0, 1.0))
             widest = np.repeat([self._calibration[name].sigma for name in _BIASES], 3)
             sigmas = np.maximum(sigmas, staleness * widest)
-        return values, sigmas + LEAST_BIAS_SIGMA
+        return values, sigmas
 
     def restore(self, keep: Collection[str] = ()) -> None:
         """The values of those in `keep` stay, and only their σ goes back."""

@@ -6,7 +6,7 @@ Each conversion is its own inverse.
 import numpy as np
 from transforms3d.euler import euler2mat
 
-from ...observer.vectors import Array, Matrix, Vector, as_matrix
+from ...observer.vectors import TINY, Array, Matrix, Vector, as_matrix
 
 _WORLD = np.array([[0.0, 1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, -1.0]])
 _BODY = np.diag([1.0, -1.0, -1.0])
@@ -61,6 +61,6 @@ def to_euler(attitudes: Array) -> Array:
 def euler_of(rotation: Array) -> Array:
     """A rotation between FRD frames as the roll, pitch and yaw that the settings take."""
     flu = np.array(swap_mounting(as_matrix(rotation))) + 0.0
-    if abs(flu[6]) > 1.0 - 1e-9:  # on end, where roll and yaw are one turn
+    if abs(flu[6]) > 1.0 - TINY:  # on end, where roll and yaw are one turn
         return np.array([0.0, -np.sign(flu[6]) * np.pi / 2.0, np.arctan2(-flu[1], flu[4])])
     return to_euler(flu)[0]

@@ -11,6 +11,7 @@ from ...observer.vectors import ZERO, Array, Vector, as_rows, as_vector
 from .rest import Rest
 
 BLOCK_DURATION = 0.25  # s
+BRISK_TURN = 0.5  # rad/s
 MOST_SAMPLES = 1000  # in a block
 _FEWEST_SAMPLES = 4
 _PARTS = 3

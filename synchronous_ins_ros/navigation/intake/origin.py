@@ -8,11 +8,12 @@ from ..frames.earth import LocalFrame
 from ..health import Health, Level, UnusableError
 from ..readings import Fix
 
-_FARTHEST = 1e6  # m from the origin, where the vertical has turned by 9°
+_KILOMETRE = 1e3  # m
+_FARTHEST = 1000 * _KILOMETRE  # from the origin, where the vertical has turned by 9°
 _LASTING = 30.0  # s of fixes that agree with each other; a receiver's bad spell is shorter
 _FEWEST_FIXES = 3  # that make a place more than a corrupt message
-_LONGEST_JUMP = 1e3  # m between two fixes of one journey, besides its travel
-_FASTEST = 600.0  # m/s of that travel
+_LONGEST_JUMP = _KILOMETRE  # between two fixes of one journey, besides its travel
+FASTEST_FIX = 600.0  # m/s; civil receivers stop there
 
 
 def place_of(fix: Fix, altitude_if_none: float = 0.0) -> Vector:
@@ -30,11 +31,11 @@ class _Journey:
 
     def takes(self, place: Vector, time: float) -> bool:
         elapsed = time - self.time
-        if dist(place, self.place) > _LONGEST_JUMP + _FASTEST * min(elapsed, _LASTING):
+        if dist(place, self.place) > _LONGEST_JUMP + FASTEST_FIX * min(elapsed, _LASTING):
             return False
         self.place = place
         self.time = time
-        self.count = self.count + 1
+        self.count += 1
         self.duration += min(elapsed, 2.0)
         return True
 
@@ -69,7 +70,7 @@ class Origin:
         is_off_map = norm(place) > _FARTHEST
         if self._is_given:
             if is_off_map:
-                text = f"The fixes are over {_FARTHEST / 1e3:.0f} km from the origin, which is too far"
+                text = f"The fixes are over {_FARTHEST / _KILOMETRE:.0f} km from the origin, which is too far"
                 self._health.report("origin", f"{text} to navigate well. Check origin.", Level.ERROR)
             return
         if not (self._journey or self._is_established):
@@ -98,5 +99,5 @@ class Origin:
         self.frame = former or LocalFrame(place_of(fix))
         self._is_established = former is not None
         self._journey = self._rival = None
-        text = f"The fixes stay {distance / 1e3:.0f} km from the origin. Starting again, with"
+        text = f"The fixes stay {distance / _KILOMETRE:.0f} km from the origin. Starting again, with"
         self._health.report("origin", f"{text} {'the earlier origin' if former else 'the origin there'}.")

@@ -27,10 +27,11 @@ from .source import TEN_HERTZ, THREE_HERTZ, Items, Source
 _OFFSET_SIGMA = 100.0  # m
 _STEP = 4.0  # σ from one reading to the next: a door or a gust, not a climb
 _AIRFLOW_TIME = 2.0  # s for which the airflow's error lasts: the readings within it count as one
+_BREEZE = 3.0  # m of dynamic pressure, from which that error shows
 _UNNOTICED = 1.0  # m/s of climb
 _HECTO = 100.0
-_PASCALS = (2e3, 1.2e5)
 _HECTOPASCALS = (250.0, 1200.0)  # up to 10 km; as pascals they would be 30 km up
+_PASCALS = (2e3, _HECTO * _HECTOPASCALS[1])
 
 
 class Barometer(Source[Pressure]):
@@ -50,7 +51,7 @@ class Barometer(Source[Pressure]):
         self._errors = f"{self.prefix}_height"
         self._in_hectopascals: bool | None = None  # the last reading
         # The port sees part of the dynamic pressure, which as a height is v² / 2g.
-        self._airflow = MotionError(least=0.02, most=1.0, gentle=3.0, lingering=0.9)
+        self._airflow = MotionError(1.0, _BREEZE)
 
     def screen(self, reading: Pressure) -> Pressure:
         in_hectopascals = _HECTOPASCALS[0] < reading.pressure < _HECTOPASCALS[1]

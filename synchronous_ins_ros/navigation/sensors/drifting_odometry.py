@@ -14,6 +14,7 @@ from ...observer.calibration import GYRO_BIAS, GYRO_SCALE, SLOW_WALK, Parameter
 from ...observer.gate import SIGNIFICANT, Outcome
 from ...observer.measurement import Observation
 from ...observer.vectors import (
+    HUGE,
     ZERO,
     Matrix,
     Vector,
@@ -39,13 +40,11 @@ from ..estimation.strapdown import Epoch
 from ..estimation.view import Estimate
 from ..frames.mounting import is_rotation
 from ..health import UnusableError
-from ..readings import NANOSECOND, DriftingPose
+from ..readings import MISSED_READING, NANOSECOND, DriftingPose
 from .noise import Noise
-from .odometer import FASTEST, MISALIGNMENT_SIGMA, STILL, Odometer, strays
+from .odometer import FASTEST, FASTEST_SLIP, MISALIGNMENT_SIGMA, STILL, Odometer, strays
 from .source import FIVE_HERTZ, GENTLE, MOST_ERROR, Items, beyond_noise, require_within
 
-_LONGEST_STEP = 1.1  # s; over more, the IMU's part is too rough
-_FARTHEST = 1e8  # m
 _FIRST_NOISE = 0.1  # m/s, 1σ, until it has been measured
 _SHARE = 0.01  # of the speed: the error that grows with it
 _FIRST_TURN_NOISE = 0.025  # rad/s, 1σ, in a step
@@ -72,7 +71,7 @@ class DriftingOdometry(Odometer[Any]):
     needs_automatic_gains = True
     scale_sigma = 0.02
     changes = strays(
-        "Check that it has not lost track, as it may in an open field or a bare corridor.", (0.06, 4.0)
+        "Check that it has not lost track, as it may in an open field or a bare corridor.", FASTEST_SLIP
     )
 
     def __init__(self, *arguments: Any) -> None:
@@ -91,7 +90,7 @@ class DriftingOdometry(Odometer[Any]):
         if not is_rotation(reading.attitude):
             poses.clear()
             raise UnusableError("it has lost track", "It is taken up again with its next poses.")
-        require_within(reading.position, _FARTHEST)
+        require_within(reading.position, HUGE)
         if not (self.is_in_tf or any(self.setting("rotation")) or any(self.setting("position"))):
             self.vehicle.mounting.note_assumption(self.topic, reading.frame, self.key("rotation"))
         ages = (((reading.stamp - pose.stamp) * NANOSECOND, pose) for pose in reversed(poses))
@@ -99,7 +98,7 @@ class DriftingOdometry(Odometer[Any]):
         poses.append(reading)
         shift = unrotate(before.attitude, subtract(reading.position, before.position))
         velocity = scale(shift, self.setting("scale") / duration)
-        if duration > _LONGEST_STEP or norm(velocity) > FASTEST:
+        if duration > MISSED_READING or norm(velocity) > FASTEST:
             return _Step(*reading)
         turn = small_turn(multiply(transpose(before.attitude), reading.attitude))
         step = _Step(*reading, duration, velocity, scale(turn, 1.0 / duration))

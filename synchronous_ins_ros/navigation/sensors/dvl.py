@@ -21,7 +21,7 @@ class Dvl(Wheels):
     name = "dvl"
     scale_sigma = 0.01
     may_roll = False
-    changes = strays("Check that it tracks the bottom.", (0.06, 4.0))
+    changes = strays("Check that it tracks the bottom.", 2.0)
 
     def screen(self, reading: WheelOdometry) -> WheelOdometry:
         if isnan(sum(reading.velocity)):

@@ -23,7 +23,8 @@ from ..readings import Fix, Velocity, known
 from .source import R, Source, beyond_noise
 
 DELAY_SIGMA = 0.15  # s, before any data
-FASTEST = 600.0  # m/s; civil receivers stop there
+ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
+VELOCITY_BIAS = 0.15  # m/s, that a sound receiver may have
 _DELAY_WALK = 1e-3  # s/√s
 LATEST = 0.9  # s beyond the given delay, or below zero, as the IMU's own stamps can be the later ones
 _NEARLY = 0.9  # of that

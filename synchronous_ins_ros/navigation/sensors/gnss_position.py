@@ -24,7 +24,7 @@ from ...observer.vectors import (
     subtract,
     transpose,
 )
-from ..changes.table import DRIFT, JUMPS, OFFSET, WANDERING, Change
+from ..changes.table import DRIFT, DRIFTS, JUMPS, OFFSET, WANDERING, Change
 from ..estimation.requests import (
     HiddenInPosition,
     NewParameter,
@@ -34,14 +34,13 @@ from ..estimation.requests import (
 )
 from ..estimation.view import Epoch, Estimate
 from ..health import Level, UnusableError
-from ..intake.origin import place_of
+from ..intake.origin import FASTEST_FIX, place_of
 from ..readings import Fix, Role, known
-from .gnss import DELAY_SIGMA, FASTEST, LATEST, GnssSource, Leaps
+from .gnss import ANTENNA_SIGMA, DELAY_SIGMA, LATEST, GnssSource, Leaps
 from .height import Height
 from .source import Items, Requests, beyond_noise
 from .wander import Wander
 
-_ANTENNA_SIGMA = 0.5  # m from the IMU, if it is not at the IMU
 _FURTHER_SIGMA = 1.0  # m; two antennas are put apart
 _COARSE = 1.0  # m, 1σ, of fixes in whose error an antenna's place is lost
 _FAST = 10.0  # m/s
@@ -68,7 +67,7 @@ class GnssPosition(GnssSource[Fix]):
         Change(
             "drift",
             DRIFT,
-            (0.03, 6.0),
+            DRIFTS,
             1000,
             f"the fixes have drifted off by {{size:g}} m. {_SKY}",
             walk=WANDERING,
@@ -104,7 +103,7 @@ class GnssPosition(GnssSource[Fix]):
         # At the last fix: the sum of the corrections, and the least speed that shows the delay.
         self._last = (0j, inf)
         self._variance = inf  # m², that the last fix stated
-        self._leaps = Leaps(longest=150.0, each_second=FASTEST)
+        self._leaps = Leaps(longest=JUMPS[1], each_second=FASTEST_FIX)
 
     def screen(self, reading: Fix) -> Fix:
         self.receiver.screen(reading, self.vehicle.settings)
@@ -136,7 +135,7 @@ class GnssPosition(GnssSource[Fix]):
     def parameters(self, estimate: Estimate) -> Requests:
         yield from super().parameters(estimate)
         is_wanted = self.vehicle.settings["gnss.estimate_antenna"] and estimate.is_automatic
-        sigma = _FURTHER_SIGMA if self.is_further else _ANTENNA_SIGMA
+        sigma = _FURTHER_SIGMA if self.is_further else ANTENNA_SIGMA
         sigma = sigma if is_wanted and not self.is_antenna_given else 0.0
         axes = self.vehicle.mounting.base.rotation
         if sigma == (estimate.prior(self._antenna) or ZERO)[1]:
@@ -152,7 +151,7 @@ class GnssPosition(GnssSource[Fix]):
             return
         # So far it is the antenna that has been placed, and the IMU is as far from that as it is.
         if estimate.heading is UNKNOWN or not sigma:
-            yield PositionJump(_ANTENNA_SIGMA)
+            yield PositionJump(ANTENNA_SIGMA)
         else:
             axes = multiply(estimate.epoch(0.0).attitude, axes)
             yield HiddenInPosition(self._antenna, negated_columns(axes)[:6])

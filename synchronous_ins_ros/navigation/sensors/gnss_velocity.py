@@ -26,12 +26,17 @@ from ..changes.table import OFFSET, STEADY, WANDERING, Change
 from ..estimation.view import Epoch, Estimate
 from ..frames.conventions import swap_world
 from ..health import UnusableError
+from ..intake.origin import FASTEST_FIX
 from ..readings import Role, Velocity
-from .gnss import FASTEST, GnssSource, Leaps
+from .gnss import VELOCITY_BIAS, GnssSource, Leaps
 from .noise import MotionError, Scatter
 from .source import GENTLE, Items, require_within
 
-_UNNOTICED = 0.15  # m/s
+_STEPS = (0.25, 4.0)  # m/s
+_LEAPS = (30.0, 100.0)  # m/s from one reading to the next, and more for each second
+# In a manoeuvre a receiver's loops lag and its antenna tips from the sky.
+_MOST_TRACKING = 0.25  # m/s for each m/s²
+_MANOEUVRE = 5.6  # m/s², from which that shows
 _NO_CLIMB = 30.0  # m/s, 1σ, from a driver that leaves it at 0
 _UNKNOWN_DELAY = 0.1  # s, 1σ, while the delay is not being estimated
 _SLOWEST = 0.5  # m/s; below it, the estimate's own settling may pass for motion
@@ -45,23 +50,22 @@ class GnssVelocity(GnssSource[Velocity]):
     unit = "m/s"
     finest = 0.01
     changes = (
-        Change("offset", OFFSET, (0.3, 5.0), 1000, "it is {size:g} m/s off.", walk=STEADY),
-        Change("drift", OFFSET, (0.2, 3.0), 1000, "it has drifted off by {size:g} m/s.", walk=WANDERING),
+        Change("offset", OFFSET, _STEPS, 1000, "it is {size:g} m/s off.", walk=STEADY),
+        Change("drift", OFFSET, _STEPS, 1000, "it has drifted off by {size:g} m/s.", walk=WANDERING),
     )
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._leaps = Leaps(longest=30.0, each_second=100.0)
+        self._leaps = Leaps(*_LEAPS)
         self._scatter = Scatter()
         self._variance_at_rest = 0.0
-        # In a manoeuvre a receiver's loops lag and its antenna tips from the sky: m/s for each m/s².
-        self._tracking = MotionError(least=0.02, most=0.25, gentle=5.6, lingering=0.8)
+        self._tracking = MotionError(_MOST_TRACKING, _MANOEUVRE)
 
     def screen(self, reading: Velocity) -> Velocity:
         north, east, down = reading.velocity
         if isnan(north) and isnan(east) and down == 0.0:  # NMEA leaves the course empty at rest
             raise UnusableError("the receiver gives no course")
-        require_within(reading.velocity, FASTEST)
+        require_within(reading.velocity, FASTEST_FIX)
         return reading
 
     def payload(self, reading: Velocity) -> Vector | None:
@@ -70,7 +74,7 @@ class GnssVelocity(GnssSource[Velocity]):
     def would_change(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> bool:
         return (
             dist(self._in_ned(reading)[:2], epoch.velocity[:2])
-            > _UNNOTICED + SIGNIFICANT * estimate.speed_sigma
+            > VELOCITY_BIAS + SIGNIFICANT * estimate.speed_sigma
         )
 
     def evidence(self, reading: Velocity, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:

@@ -34,6 +34,7 @@ from ..changes.table import DRIFT, OFFSET, WANDERING, Change
 from ..estimation.requests import Request, UnmodelledHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import Pose
+from ..readings import MISSED_READING
 from .source import MOST_ERROR
 
 MISALIGNMENT = "misalignment"
@@ -43,15 +44,14 @@ CURRENT = "current"  # m/s north and east
 DASHBOARD = 0.07  # rad, 1σ, of the misalignment of an IMU that is put on one
 AXLE_SIGMA = 0.7  # m along x
 _CRAB = 0.3  # rad of slip, 1σ, for each rad of bank: soil creeps
-_SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
+SIDESLIP = 0.005  # rad, 1σ, for each m/s² of a turn
 _SCRUB = 0.1  # m/s sideways for each rad/s of a turn
 _MOST_SCRUB = 0.04  # rad
-_BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
+BOUNCE = 0.5  # m from the axis about which the body rolls and pitches on its springs
 _LONGEST = 5.0  # m from base_link to the axle
 _CURRENT_SIGMA = 0.5  # m/s
 _CURRENT_SHARE = 0.25  # of its own speed at most, or a boat could make no way
 _CURRENT_WALK = 0.005  # m/s for each √s: the tide turns, and the river bends
-_SILENCE = 1.5  # s without GNSS
 
 EASING = (0.005, 0.08)  # m/s²: too gentle for the IMU to tell from a tilt
 SKID = Change("skid", OFFSET, (0.06, 1.0), 300, axes=(0.0, 1.0, 1.0), walk=WANDERING)
@@ -75,7 +75,7 @@ class Ground:
         offset = Parameter.zeros(1, AXLE_SIGMA, bound=_LONGEST)
         misalignment.set(mounting[:2])
         offset.set(mounting[2:])
-        compliance = Parameter.zeros(2, (_CRAB, _SIDESLIP), bound=1.0)
+        compliance = Parameter.zeros(2, (_CRAB, SIDESLIP), bound=1.0)
         return {self._misalignment: misalignment, self._offset: offset, self._compliance: compliance}
 
     def frame(self, vehicle: Pose, estimate: Estimate) -> Pose:
@@ -101,8 +101,8 @@ class Ground:
         )
         # Tyres scrub for as long as a turn lasts, which does not average out, and passes for heading.
         scrub = min(_SCRUB * abs(yaw_rate / u), _MOST_SCRUB) if abs(u) > sigma else 0.0
-        sideways = sigma**2 + (0.5 * _SIDESLIP * causes[1]) ** 2 + (_BOUNCE * roll_rate) ** 2
-        variances = (variance, sideways, sigma**2 + (_BOUNCE * pitch_rate) ** 2)
+        sideways = sigma**2 + (0.5 * SIDESLIP * causes[1]) ** 2 + (BOUNCE * roll_rate) ** 2
+        variances = (variance, sideways, sigma**2 + (BOUNCE * pitch_rate) ** 2)
         sensitivities: dict[str, Sequence[float]] = {
             self._misalignment: rotate(axes, (-w, 0.0, u)) + rotate(axes, (v, -u, 0.0)),
             self._offset: rotate(axes, (0.0, yaw_rate, -pitch_rate)),
@@ -155,4 +155,4 @@ def velocity_of(frame: Pose, epoch: Epoch, current: Vector = ZERO) -> Vector:
 
 def can_be_constrained(estimate: Estimate) -> bool:
     """While GNSS is still finding the velocity, its error would be taken for the heading's."""
-    return estimate.heading is not UNKNOWN and (estimate.is_settled or estimate.outage > _SILENCE)
+    return estimate.heading is not UNKNOWN and (estimate.is_settled or estimate.outage > MISSED_READING)

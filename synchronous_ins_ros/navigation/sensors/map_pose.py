@@ -8,7 +8,7 @@ from ...observer.gate import Outcome
 from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import IDENTITY, Vector, add_rotated, rotate
-from ..changes.table import DRIFT, JUMPS, OFFSET, WANDERING, Change
+from ..changes.table import DRIFT, DRIFTS, JUMPS, OFFSET, WANDERING, Change
 from ..estimation.requests import NewHeading
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import is_rotation, plain_frame
@@ -48,7 +48,7 @@ class MapPoses(Source[MapPose]):
         Change(
             "drift",
             DRIFT,
-            (0.03, 2.0),
+            DRIFTS,
             300,
             "the poses have drifted off by {size:g} m.",
             _LEVEL,

@@ -14,6 +14,8 @@ _FEWEST = 6  # differences
 _MEDIAN_OF_SQUARE = 0.455  # of a unit Gaussian
 _READINGS = 50  # over which a scatter is taken
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
+_LEAST_PROPORTION = 0.02
+_LINGERING = 0.85  # of the squared cause, from one reading to the next
 _KEPT = 0.997  # of the regression's sums: a memory of about a minute
 
 
@@ -61,25 +63,20 @@ class Scatter:
 
     def at_least(self, horizontal: float, vertical: float) -> tuple[float, float]:
         """Stated variances, raised where the residuals show them to be too hopeful."""
-        return max(horizontal, _OWN_SHARE * self.horizontal.variance), max(
-            vertical, _OWN_SHARE * self.vertical.variance
-        )
+        horizontal = max(horizontal, _OWN_SHARE * self.horizontal.variance)
+        return horizontal, max(vertical, _OWN_SHARE * self.vertical.variance)
 
     def add(self, outcome: Outcome, estimate: Estimate) -> None:
         """Not where the estimate's own leaps, or its drift across a gap, would count as the sensor's."""
+        counts = estimate.is_settled and not outcome.is_rejected
         if estimate.time - self._time > INTERRUPTION:
-            self.interrupt()
-        self._time = estimate.time
-        if outcome.innovation and estimate.is_settled and not outcome.is_rejected:
+            self.horizontal.interrupt()
+            self.vertical.interrupt()
+        self._time = estimate.time if counts else -inf
+        if counts and outcome.innovation:
             north, east, down = outcome.innovation
             self.horizontal.add(complex(north, east))
             self.vertical.add(down)
-        else:
-            self.interrupt()
-
-    def interrupt(self) -> None:
-        self.horizontal.interrupt()
-        self.vertical.interrupt()
 
 
 class MotionError:
@@ -88,19 +85,18 @@ class MotionError:
     The squared residual is regressed on the squared cause, so a good sensor is not penalised.
     """
 
-    def __init__(self, least: float, most: float, gentle: float, lingering: float) -> None:
-        """Bounds on the proportion; the cause that is too small to learn from; and how much of the squared
-        cause lingers from one reading to the next.
-        """
-        self._least = least**2
-        self._most = most**2
-        self._lingering = lingering
+    def __init__(self, most: float, gentle: float) -> None:
+        """The largest proportion, and the cause that is too small to learn from."""
+        self._most = most
         self._squares = self._first_weight = gentle**4
         self._products = self._squared_cause = 0.0
 
     def variance(self, squared_cause: float) -> float:
-        self._squared_cause = max(squared_cause, self._lingering * self._squared_cause)
-        return min(max(self._products / self._squares, self._least), self._most) * self._squared_cause
+        self._squared_cause = max(squared_cause, _LINGERING * self._squared_cause)
+        return (
+            min(max(self._products / self._squares, _LEAST_PROPORTION**2), self._most**2)
+            * self._squared_cause
+        )
 
     def add(self, excess: float) -> None:
         """The last reading's squared residual, less the variance that it would have at rest."""

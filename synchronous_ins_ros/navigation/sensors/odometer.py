@@ -5,28 +5,31 @@ from typing import Any, ClassVar
 
 from ...observer.calibration import SLOW_WALK, Parameter
 from ...observer.vectors import ZERO, Vector, scale
-from ..changes.table import OFFSET, STEADY, WANDERING, Change
+from ..changes.table import DRIFT, OFFSET, STEADY, WANDERING, Change
 from ..estimation.view import Estimate
 from ..readings import Role
 from .source import MOST_ERROR, R, Source
 
 FASTEST = 150.0  # m/s
 STILL = 0.01  # m/s
+FASTEST_SLIP = 15.0  # m/s
 MISALIGNMENT_SIGMA = (
     0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
 )
-_DELAY_SIGMA = 0.25  # s
+ANY_DELAY = 0.25  # s, 1σ
 _DELAYS = (-0.3, 1.5)  # s; the IMU's own stamps can be the later ones
 _LASTS = 1_000_000_000  # ns for which a reading stands
 
 
-def strays(advice: str, sizes: tuple[float, float], axes: Vector = (1.0, 1.0, 1.0)) -> tuple[Change, ...]:
-    """The rows for a velocity that steps and stays, and for one that wanders off."""
+def strays(advice: str, fastest: float, axes: Vector = (1.0, 1.0, 1.0)) -> tuple[Change, ...]:
+    """The rows for a velocity that steps, wanders or runs off, by up to so many m/s."""
+    strayed = f"its speed has strayed by {{size:g}} m/s. {advice}"
     return (
-        Change("offset", OFFSET, sizes, 300, f"its speed is {{size:g}} m/s off. {advice}", axes, STEADY),
         Change(
-            "slip", OFFSET, sizes, 300, f"its speed has strayed by {{size:g}} m/s. {advice}", axes, WANDERING
+            "offset", OFFSET, (0.1, fastest), 300, f"its speed is {{size:g}} m/s off. {advice}", axes, STEADY
         ),
+        Change("slip", OFFSET, (0.06, fastest), 300, strayed, axes, WANDERING),
+        Change("slip", DRIFT, (0.1, 3.0), 300, strayed, axes, WANDERING),
     )
 
 
@@ -57,7 +60,7 @@ class Odometer(Source[R]):
 
     def priors(self) -> dict[str, Parameter]:
         return {
-            self._delay: Parameter([self.setting("delay")], _DELAY_SIGMA, SLOW_WALK, _DELAYS),
+            self._delay: Parameter([self.setting("delay")], ANY_DELAY, SLOW_WALK, _DELAYS),
             self.scale_name: Parameter.zeros(1, self.scale_sigma, SLOW_WALK, MOST_ERROR),
         }
 

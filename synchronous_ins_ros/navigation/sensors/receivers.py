@@ -7,8 +7,9 @@ accuracy says it, and the offset of the other is learnt.
 from math import inf
 from typing import NamedTuple
 
+from ..readings import MISSED_READING
+
 _CLEARLY = 2.0  # on the variance; among equals, the first that was heard is the best
-_SILENT = 1.5  # s after which another one serves
 _GONE = 30.0  # s after which it is not expected back
 
 
@@ -38,7 +39,7 @@ class Receivers:
         live = {
             other: variance
             for other, (variance, used) in self._standings.items()
-            if other == topic or time - used < _SILENT
+            if other == topic or time - used < MISSED_READING
         }
         least = min(live.values())
         best = next(other for other, variance in live.items() if variance <= _CLEARLY * least)

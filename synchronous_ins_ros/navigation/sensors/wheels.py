@@ -21,14 +21,14 @@ from ...observer.vectors import (
     towards,
     unrotate,
 )
-from ..changes.table import DRIFT, WANDERING, Change
+from ..changes.table import Change
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import plain_frame
 from ..health import UnusableError
 from ..readings import NANOSECOND, WheelOdometry, known
 from .ground import SKID, Ground
 from .noise import Noise
-from .odometer import FASTEST, MISALIGNMENT_SIGMA, STILL, Odometer, strays
+from .odometer import FASTEST, FASTEST_SLIP, MISALIGNMENT_SIGMA, STILL, Odometer, strays
 from .source import TEN_HERTZ, THREE_HERTZ, Items, beyond_noise, require_within
 
 _GENTLE = 0.1  # m/s²; less says nothing of the delay
@@ -51,16 +51,7 @@ class Wheels(Odometer[WheelOdometry]):
     calm_interval = THREE_HERTZ
     scale_sigma = 0.05
     changes: ClassVar[tuple[Change, ...]] = (
-        *strays(_ADVICE, (0.08, 20.0), _AHEAD),
-        Change(
-            "slip",
-            DRIFT,
-            (0.1, 3.0),
-            300,
-            f"its speed has strayed by {{size:g}} m/s. {_ADVICE}",
-            _AHEAD,
-            WANDERING,
-        ),
+        *strays(_ADVICE, FASTEST_SLIP, _AHEAD),
         Change("scale", "{}_scale", (0.03, 0.12), 3000, "its scale has changed by {size:.0%}.", (1.0,)),
         SKID,
     )

@@ -7,7 +7,8 @@
     candidates   the units and signs that an IMU may have, and a quick ranking of them
     model        the readings as linear functions of the errors about a path
     vertical     the vehicle's own, from its attitudes
-    fit          Gauss–Newton on that model, which also learns the noises
+    noises       their variances, which are learnt
+    fit          Gauss–Newton on that model
     travel       what a fit shows of the way that the vehicle drives
     explanation  the best of the candidates, and its lead
     verdict      what differs from the settings, and whether the evidence is enough

@@ -156,7 +156,7 @@ def _levelled(window: Window, rates: Array) -> Work[Array]:
     # The vertical drifts by the gyro's bias.
     turned = np.diff(np.tensordot(blur, running_sum(midpoints(attitudes))[1:], 1), axis=0) * window.dt
     effect = (EYE - up[1:, :, :, None] * up[1:, :, None]) @ turned
-    prior = np.diag(_FALSE_TILT / window.given.bias_sigmas[:3]) ** 2
+    prior = np.diag(_FALSE_TILT / (window.given.bias_sigmas[:3] + TINY)) ** 2
     drift = applied(transposed(effect), applied(skews(up[:-1]), up[1:])).sum(axis=0)
     biases = applied(np.linalg.inv((transposed(effect) @ effect).sum(axis=0) + prior), drift)
     attitudes = yield from _integrated((rates - biases) * window.dt)

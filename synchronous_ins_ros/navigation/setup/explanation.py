@@ -5,8 +5,9 @@ from math import inf
 
 from ...observer.stacks import angle_between
 from ...observer.vectors import Vector
-from .candidates import AS_GIVEN, GYROS, UPRIGHT, Candidate, Start, screen
+from .candidates import AS_GIVEN, GYROS, SCATTER_SHARE, UPRIGHT, WANDER_SHARE, Candidate, Start, screen
 from .fit import Fit
+from .noises import ACCEL, GYRO, SCATTER, WANDER
 from .travel import Travel
 from .window import Window, Work
 
@@ -14,20 +15,20 @@ NARROW = 0.07  # rad, 1σ, of a heading from which a set-up may be judged
 _RIVALS = 4
 _OUT_OF_REACH = 30.0  # of the quick ranking's score
 _ANOTHER_PATH = 0.25  # rad; candidates whose attitudes differ by less are alike so far
-_MOST_IMU_NOISE = 10.0  # times the density that was expected
-_MOST_FIX_NOISE = 10.0  # times the σ that they state
+_MOST_NOISE = 10.0  # times the IMU's expected density, or the σ that the fixes state
 _MOST_OUTLIERS = 0.1  # of the readings
 
 
 def is_imu_noisy(fit: Fit) -> bool:
-    return max(fit.imu_noise) > _MOST_IMU_NOISE
+    return fit.noises.factors[[GYRO, ACCEL]].max() > _MOST_NOISE**2
 
 
 def is_good(fit: Fit) -> bool:
     """Whether it fits in itself. The best of several candidates need not."""
-    if fit.evidence == -inf or is_imu_noisy(fit) or fit.fix_noise > _MOST_FIX_NOISE:
+    of_fixes = fit.noises.factors[[SCATTER, WANDER]] @ (SCATTER_SHARE**2, WANDER_SHARE**2)
+    if fit.evidence == -inf or is_imu_noisy(fit) or of_fixes > _MOST_NOISE**2:
         return False
-    return bool((fit.outliers > 0.0).sum() < _MOST_OUTLIERS * fit.is_read.sum())
+    return bool((fit.noises.outliers > 0.0).sum() < _MOST_OUTLIERS * fit.is_read.sum())
 
 
 class Explanation:

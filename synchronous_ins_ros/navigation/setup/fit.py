@@ -1,15 +1,14 @@
 """The most likely path and parameters for one candidate, and its evidence.
 
-Each Gauss–Newton step is one run of a Kalman smoother over the spans. The same run gives the gradient of the
-likelihood by each noise's variance, so the noises are learnt too. The slip is one of them: a vehicle that
-does not point where it goes just has a large one.
+Each Gauss–Newton step is one run of a Kalman smoother over the spans. The same run shows the noises.
 """
 
 from itertools import islice
-from math import exp, hypot, inf, sqrt
+from math import exp, inf, sqrt
 
 import numpy as np
 
+from ...observer.calibration import USUAL_GYRO_SCALE
 from ...observer.kalman import Adjoint, Filtered, Step, filter_step, look_back
 from ...observer.stacks import (
     EYE,
@@ -26,38 +25,28 @@ from ...observer.stacks import (
     units,
 )
 from ...observer.vectors import TINY, Array
-from ..sensors.ground import current_sigma
+from ..sensors.gnss import ANTENNA_SIGMA
+from ..sensors.ground import AXLE_SIGMA, current_sigma
+from ..sensors.odometer import ANY_DELAY
 from ..sensors.wander import QUICK_TIME
 from . import model
-from .candidates import SCATTER_SHARE, WANDER_SHARE, Start, fix_errors
+from .candidates import Start, fix_errors
 from .model import Linearisation, Path
+from .noises import CREEP, LEAST_NOISE, MARKOV, SLIP, USUAL_SLIP, Noises
 from .vertical import vertical_of
 from .window import Window, Work
 
-GYRO, ACCEL, SCATTER, WANDER, VELOCITY, WHEELS, SLIP = range(7)  # the noises
-_NOISE_OF_ROW = np.array([SCATTER] * 3 + [VELOCITY] * 3 + [WHEELS, SLIP, SLIP])
-_NOISE_OF_STATE = np.array([WANDER] * 3 + [WHEELS, SLIP, SLIP])
-_MARKOV = np.arange(model.WANDER.start, model.SIZE)
-
-# The noises before any data.
-_NOISE_SIGMA = 2.0  # of the logarithm of each variance
-_LEAST_NOISE = 0.05  # of a variance; no real sensor or tyre stays better for long
-_LEAST_DENSITIES = np.array([4e-4, 0.008])  # rad/√s and m/s/√s, with all that the model leaves out
-_BRISK_TURN = 0.5  # rad/s, from which errors of scale and of sampling outweigh those
-USUAL_SLIP = 0.03  # of the speed
-CREEP = 0.3  # m/s; a slower vehicle slips as much
 _SLIP_TIME = 3.0  # s
-_OUTLIER = 3.0  # σ, beyond which the errors have heavy tails
 
-# The other errors before any data, 1σ.
+# The errors before any data, 1σ.
 _SIGMAS = np.zeros(model.SIZE)
 _SIGMAS[model.ERRORS] = np.repeat([1.0, 30.0, 300.0], 3)
-_SIGMAS[model.GYRO_SCALE] = 0.02
+_SIGMAS[model.GYRO_SCALE] = USUAL_GYRO_SCALE
 _SIGMAS[model.GYRO_LAG] = 0.03  # s
 _SIGMAS[model.VELOCITY_LAG] = 0.1  # s
-_SIGMAS[[model.DELAY, model.WHEEL_DELAY]] = 0.25  # s
-_SIGMAS[model.ANTENNA] = 0.5  # m
-_SIGMAS[model.AXLE] = 0.7  # m
+_SIGMAS[[model.DELAY, model.WHEEL_DELAY]] = ANY_DELAY
+_SIGMAS[model.ANTENNA] = ANTENNA_SIGMA
+_SIGMAS[model.AXLE] = AXLE_SIGMA
 _FREE = (1.0, 0.5)  # of the mounting in rad, and of the wheels' scale
 _AS_SAID = (0.03, 0.05)  # the same, if the settings are trusted
 
@@ -79,14 +68,7 @@ class Fit:
         self.factors = np.array([*start.candidate.gyro, *[start.candidate.accel] * 3])
         self.rate = window.rate * self.factors[:3]
         self.force = window.force * self.factors[3:]
-        brisk = 1.0 + (lengths(self.rate)[:, None] / _BRISK_TURN) ** 2
-        self._densities = _LEAST_DENSITIES**2 * brisk + (window.noises * self.factors[2:4]) ** 2
-        # A block's mean hides the coning and the sculling within it.
-        turning, pushing = (np.gradient(values, axis=0) for values in (self.rate, self.force))
-        coning = np.cross(self.rate, turning)
-        sculling = np.cross(self.rate, pushing) + np.cross(self.force, turning)
-        self._densities += (np.column_stack([lengths(coning), lengths(sculling)]) / 12) ** 2 * window.dt**3
-        self._knocks = np.ones((window.spans, 2))  # factors on those, where the IMU was knocked
+        self.noises = Noises(window, self.rate, self.force, self.factors[2:4])
         fixes = window.fixes.means[window.fixes.counts > 0]
         chords = np.diff(fixes[:, 1:4], axis=0) / np.diff(fixes[:, :1], axis=0)
         self._edges = np.arange(len(window.times) + 1) * window.dt
@@ -96,8 +78,6 @@ class Fit:
         self.delay = window.given.delay
         self._wheel_delay = window.given.wheel_delay
         self.gyro_lag = 0.0  # s behind the accelerometer
-        self.noises = np.ones(7)  # factors on the variances
-        self.outliers = np.zeros((window.spans, 9))  # variances that are added to readings
         self.evidence = -inf  # the logarithm of the data's likelihood, and of the candidate's prior
         self.heading_sigma = inf
 
@@ -135,17 +115,14 @@ class Fit:
         yield
         rows, variances = yield from self._readings(has_body_rows=count >= _FREE_STEPS)
         yield
-        # The covariance that each of the IMU's noises adds: by block, and from one span's middle to the next.
-        densities = self._densities * self.noises[:2] * self.window.dt
-        kicks = np.stack([by @ transposed(by) for by in (about.by_turn, about.by_push)], axis=1)
-        kicks *= densities[:, :, None, None]
-        per_span = len(kicks) // self.window.spans
+        # A step of the filter runs from one span's middle to the next.
+        per_span = len(self.rate) // self.window.spans
         firsts = np.maximum(np.arange(self.window.spans + 1) * per_span - per_span // 2, 0)
-        kicks[: firsts[-1]] *= np.repeat(self._knocks, np.diff(firsts), axis=0)[:, :, None, None]
+        kicks = self.noises.kicks(about, np.diff(firsts))
         imu_noises = np.add.reduceat(kicks, firsts)[:-1]
         yield
         mean, covariance = self._prior()
-        steps = self._steps(rows, variances + self.outliers, imu_noises.sum(axis=1), covariance)
+        steps = self._steps(rows, variances + self.noises.outliers, imu_noises.sum(axis=1), covariance)
         first_errors = covariance[model.ERRORS]
 
         results: list[Filtered] = []
@@ -165,12 +142,13 @@ class Fit:
             raise np.linalg.LinAlgError("rounding has swamped the covariance of a path that ran away")
         self.parameters = mean
         self.covariance = covariance
-        penalty = self.candidate.cost + 0.5 * float((np.log(self.noises) ** 2).sum()) / _NOISE_SIGMA**2
-        self.evidence = sum(result.log_likelihood for result in results) - penalty
+        self.evidence = (
+            sum(result.log_likelihood for result in results) - self.candidate.cost - self.noises.cost
+        )
         turn = about.errors[-1, 2, : model.OF_IMU]
         self.heading_sigma = sqrt(abs(turn @ covariance[: model.OF_IMU, : model.OF_IMU] @ turn))
         if count:  # the first path is too rough to learn from
-            self._learn(adjoint, steps, imu_noises, variances)
+            self.noises.learn(adjoint, steps, imu_noises, np.where(self.is_read, variances, 0.0))
             yield
 
         gradients = np.repeat(adjoint.state_gradient[:, model.ERRORS], np.diff(firsts), axis=0)
@@ -209,7 +187,7 @@ class Fit:
         is_read[:, 6] &= window.has_wheels
         self.is_read = is_read
         rows[~is_read] = 0.0
-        return rows, np.where(is_read, sigmas**2 * self.noises[_NOISE_OF_ROW], 1.0)
+        return rows, np.where(is_read, sigmas**2 * self.noises.of_rows, 1.0)
 
     def _prior(self) -> tuple[Array, Array]:
         """Of the errors about the present values."""
@@ -231,44 +209,18 @@ class Fit:
 
     def _steps(self, rows: Array, variances: Array, imu_noises: Array, prior: Array) -> list[Step]:
         window = self.window
-        spans = self.window.spans
+        spans = window.spans
         kept = np.ones((spans, model.SIZE))
         kept[:, model.WANDER] = exp(-window.duration / spans / QUICK_TIME)
         kept[:, model.SLIP] = exp(-window.duration / spans / _SLIP_TIME)
         # When a receiver states another accuracy, part of its error has come or gone.
         read = np.flatnonzero(window.fixes.counts)
         kept[read[1:], model.WANDER] *= np.exp(-(np.diff(np.log(window.fixes.means[read, 4:5]), axis=0) ** 2))
-        kept[0, _MARKOV] = 0.0
+        kept[0, MARKOV] = 0.0
         noises = np.zeros((spans, *prior.shape))
         noises[:, :9, :9] = imu_noises
-        noises[:, _MARKOV, _MARKOV] = (1.0 - kept[:, _MARKOV] ** 2) * self.noises[_NOISE_OF_STATE]
+        noises[:, MARKOV, MARKOV] = (1.0 - kept[:, MARKOV] ** 2) * self.noises.of_states
         return list(map(Step, map(np.diag, kept), noises, rows[..., :-1].copy(), variances, rows[..., -1]))
-
-    def _learn(self, adjoint: Adjoint, steps: list[Step], imu_noises: Array, variances: Array) -> None:
-        """Scale each noise by what the smoother put down to it, over what was due."""
-        gradient = adjoint.state_gradient
-        curvature = adjoint.state_curvature
-        errors = model.ERRORS
-        markov = np.array([step.noise.diagonal()[_MARKOV] for step in steps])
-        variances = np.where(self.is_read, variances, 0.0)
-
-        def share(of_errors: Array, of_markov: Array, of_readings: Array) -> Array:
-            total = np.bincount(_NOISE_OF_STATE, (markov * of_markov).sum(axis=0))
-            total += np.bincount(_NOISE_OF_ROW, (variances * of_readings).sum(axis=0))
-            total[:2] = (np.einsum("knij,kij->kn", imu_noises, of_errors) / self._knocks).sum(axis=0)
-            return np.maximum(total, 0.0) + 0.5
-
-        squares = gradient[:, errors, None] * gradient[:, None, errors]
-        seen = share(squares, gradient[:, _MARKOV] ** 2, adjoint.reading_gradient**2)
-        due = share(curvature[:, errors, errors], curvature[:, _MARKOV, _MARKOV], adjoint.reading_curvature)
-        pull = 2.0 * np.log(self.noises) / _NOISE_SIGMA**2
-        change = np.clip((seen + np.maximum(-pull, 0.0)) / (due + np.maximum(pull, 0.0)), 0.1, 20.0)
-        change = np.maximum(change, _LEAST_NOISE / self.noises)
-        self.noises = self.noises * change
-        knocks = self._knocks * np.einsum("knij,kij->kn", imu_noises, squares) / _OUTLIER**2
-        self._knocks = np.maximum(knocks / change[:2], 1.0)
-        misses = adjoint.reading_gradient * (variances + self.outliers)
-        self.outliers = np.maximum((misses / _OUTLIER) ** 2 - variances * change[_NOISE_OF_ROW], 0.0)
 
     def _correct(self, errors: Array, has_body_rows: bool) -> None:
         """`errors` are (ε, ν, π) at each edge."""
@@ -308,15 +260,16 @@ class Fit:
             np.vdot(rolled, seen) / (np.vdot(rolled, rolled).real + TINY) if window.has_wheels else seen.sum()
         )
         turn = exponentials(np.angle(ratio) * EYE[2])
-        if self.trusts_mounting and self.heading_sigma > _UNSEEN:
-            self.path = Path(turn @ attitudes, velocities)
-        elif window.has_wheels and not self.trusts_mounting:
+        if self.trusts_mounting:
+            if self.heading_sigma > _UNSEEN:
+                self.path = Path(turn @ attitudes, velocities)
+            return
+        if window.has_wheels:
             self.mounting = self.mounting @ turn
             self.wheel_scale = abs(ratio) + TINY
-        if not self.trusts_mounting:
-            slip = travel @ self.mounting - self.wheel_scale * window.wheels.means[:, 1:4] * (1, 1, 0)
-            usual = USUAL_SLIP**2 * np.mean(lengths(travel) ** 2 + CREEP**2)
-            self.noises[SLIP] = max(float(np.mean(slip[:, 1:] ** 2)) / usual, 4 * _LEAST_NOISE)
+        slip = (travel @ self.mounting)[:, 1:] - self.wheel_scale * window.wheels.means[:, 2:4] * (1, 0)
+        usual = USUAL_SLIP**2 * np.mean(lengths(travel) ** 2 + CREEP**2)
+        self.noises.factors[SLIP] = max(np.mean(slip**2) / usual, 4 * LEAST_NOISE)
 
     def at_end(self) -> tuple[Array, Array, Array, Array, Array]:
         """The attitude, velocity, position and biases at the end of the window, and their covariance."""
@@ -334,21 +287,4 @@ class Fit:
             window.origin + position[0] + of_position @ self._last_errors,
             window.given.biases + self.parameters[9:15],
             jacobian @ self.covariance @ jacobian.T,
-        )
-
-    @property
-    def imu_noise(self) -> tuple[float, float]:
-        """How many times the expected density each half of the IMU has proved to have."""
-        return sqrt(self.noises[GYRO]), sqrt(self.noises[ACCEL])
-
-    @property
-    def wander(self) -> float:
-        """The variance of the fixes' wander, over the variance that they state."""
-        return WANDER_SHARE**2 * float(self.noises[WANDER])
-
-    @property
-    def fix_noise(self) -> float:
-        """The same for the fixes, over the σ that they state."""
-        return hypot(
-            *(share * sqrt(self.noises[n]) for n, share in ((SCATTER, SCATTER_SHARE), (WANDER, WANDER_SHARE)))
         )

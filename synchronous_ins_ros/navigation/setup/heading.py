@@ -4,6 +4,7 @@ from math import inf, isclose
 
 import numpy as np
 
+from ...observer.gate import CAUTION
 from ...observer.heading import UNKNOWN
 from ...observer.increment import integrate
 from ...observer.state import State
@@ -11,7 +12,7 @@ from ...observer.vectors import ZERO, as_matrix, as_vector
 from ..estimation.requests import FittedState
 from ..estimation.view import Estimate
 from ..past import IMU, INPUTS, SPAN
-from ..readings import Role
+from ..readings import ROUNDING, Role
 from . import model
 from .candidates import AS_GIVEN, UPRIGHT, screen
 from .explanation import NARROW, is_imu_noisy
@@ -21,11 +22,10 @@ from .window import Given, Work
 
 _FIRST_FIT = 2.0  # s of motion
 _SOONEST = 1.0  # s of motion between fits
-_GROWTH = 0.3  # of the motion so far, until the next fit
+QUICK_GROWTH = 0.3  # of the motion so far, until the next fit
 _PATIENCE = 10.0  # s of motion, after which a wider heading will do: long spans average quick motion away
 _FEWEST_STEPS = 3  # from fix to fix, in that time
 _WIDE = 0.12  # rad, 1σ, of that heading
-_CAUTION = 4.0  # on the variances that are handed on, for all that the model leaves out
 
 
 class HeadingSearch:
@@ -45,7 +45,7 @@ class HeadingSearch:
         now = self._record.now
         moved = self._record.motion.total
         since = now - estimate.attitude_in_question_for
-        if not isclose(since, self._since, abs_tol=1e-3):
+        if not isclose(since, self._since, abs_tol=ROUNDING):
             self.start_again()
             self._since = since
             self._start = moved if since > -inf else 0.0
@@ -54,7 +54,7 @@ class HeadingSearch:
             self._found = None
             return self._carried(fit)
         if since < now and moved >= self._due and not self.work:
-            self._due = moved + max(_GROWTH * min(moved - self._start, SPAN), _SOONEST)
+            self._due = moved + max(QUICK_GROWTH * min(moved - self._start, SPAN), _SOONEST)
             patience = _PATIENCE if estimate.heading is UNKNOWN else 2.0 * _PATIENCE  # there is then no hurry
             given = self._record.given(*estimate.trusted_biases())
             self.work = self._fit(since, given, patience, estimate.is_set_up_in_doubt)
@@ -90,5 +90,5 @@ class HeadingSearch:
             state.step(integrate(as_vector(inputs[:3]), as_vector(inputs[3:]), dt))
             time = row[0]
         name = f"{record.source(Role.POSITION).prefix}_delay"
-        delay = (name, fit.delay, _CAUTION * fit.sigma(model.DELAY) ** 2)
-        return FittedState(state, biases, _CAUTION * covariance, delay)
+        delay = (name, fit.delay, CAUTION**2 * fit.sigma(model.DELAY) ** 2)
+        return FittedState(state, biases, CAUTION**2 * covariance, delay)

@@ -12,9 +12,11 @@ from ..health import spelt
 from ..past import IMU, MOVING, SPAN
 from ..readings import Role
 from ..sensors.vehicle import Gait
-from .candidates import AS_GIVEN
+from .candidates import AS_GIVEN, WANDER_SHARE
 from .clock import LONGEST_DELAY, find_clock
 from .explanation import NARROW, Explanation, explain, is_good
+from .heading import QUICK_GROWTH
+from .noises import WANDER
 from .record import Record
 from .travel import LEAST_TURN
 from .verdict import Difference, Verdict
@@ -24,7 +26,6 @@ from .window import Work
 _GROWTH = 0.5
 _SOONEST = 4.0
 _LATEST = 30.0
-_SUSPICIOUS_GROWTH = 0.3
 _SETTLED_GROWTH = 4.0
 _SETTLED_LATEST = 600.0
 
@@ -102,7 +103,7 @@ class Judge:
         self._note_mounting(explanation, verdict)
         is_in_doubt = self.faults or "imu.rotation" in record.vehicle.auto_calibrated
         if any(not fault.is_confirmed for fault in self.faults):
-            self._due = min(self._due, moved + max(_SUSPICIOUS_GROWTH * motion, _SOONEST))
+            self._due = min(self._due, moved + max(QUICK_GROWTH * motion, _SOONEST))
         elif any(fault.leaves_out for fault in self.faults):
             return  # it may yet be mended
         elif verdict.is_settled and (motion > 0.5 * SPAN or not is_in_doubt):
@@ -160,7 +161,9 @@ class Judge:
         if is_cured or (is_measured and "imu.rotation" in vehicle.auto_calibrated):
             vehicle.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
         if explanation.best.candidate == AS_GIVEN and is_good(explanation.best):
-            vehicle.wanders[self._record.source(Role.POSITION).topic] = explanation.best.wander
+            vehicle.wanders[self._record.source(Role.POSITION).topic] = (
+                WANDER_SHARE** 2 * explanation.best.noises.factors.item(WANDER)
+            )
             if travel.turned > LEAST_TURN:
                 vehicle.gait = replace(travel.gait, rolls=travel.gait.rolls and self._record.may_roll)
         if verdict.is_settled and travel.points_where_it_goes and not self.faults:

@@ -6,13 +6,14 @@ from ...observer.stacks import lengths
 from ...observer.vectors import Array
 from ..intake.rest import Rest
 from ..past import IMU, Past
+from ..readings import INTERRUPTION
+from ..sensors.odometer import STILL
 
 _CLEAR_BY = 4.0  # σ that a fix must be from an earlier one
 _SHORTEST = 0.2  # m, likewise
-_LINGERS = 3.0  # s for which that counts
-_ROLLING = 0.02  # m/s
 _REST = 3.0  # s, of which the last second is left out, as a start is gentle at first
 _STEADY = 0.002  # rad/s
+_UNSTEADY = 0.1  # of the reading, beside that
 _LARGER = 1.5  # times the reading of an earlier rest; more is a turn on the spot
 
 
@@ -32,10 +33,10 @@ class Motion:
             if not self._place or dist(self._place, (north, east)) > _SHORTEST + _CLEAR_BY * sigma:
                 self._left = now if self._place else -inf
                 self._place = (north, east)
-        is_rolling = len(wheels) and abs(wheels[-1, 1]) + abs(wheels[-1, 2]) > _ROLLING
-        self.is_moving = bool(is_rolling or now - self._left < _LINGERS or rest.is_shaken)
+        is_rolling = len(wheels) and abs(wheels[-1, 1]) + abs(wheels[-1, 2]) > 2.0 * STILL
+        self.is_moving = bool(is_rolling or now - self._left < INTERRUPTION or rest.is_shaken)
         if self.is_moving:
-            self.total = self.total + duration
+            self.total += duration
             self._stirred = now
         elif now - max(self._stirred, self.rested, 0.0) > _REST:
             self._note_rest(now, self._past.since(IMU, now - _REST)[:, :4])
@@ -46,7 +47,7 @@ class Motion:
             return
         mean = rates.mean(axis=0)
         early = rates[: len(rates) // 2].mean(axis=0)
-        is_steady = lengths(mean - early) < _STEADY + 0.1 * lengths(mean)
+        is_steady = lengths(mean - early) < _STEADY + _UNSTEADY * lengths(mean)
         if is_steady and (
             self.rest_rate is None or lengths(mean) < _LARGER * lengths(self.rest_rate) + _STEADY
         ):

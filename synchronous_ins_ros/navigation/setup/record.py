@@ -10,14 +10,13 @@ from ..estimation.view import Estimate
 from ..intake.imu_monitor import ImuMonitor
 from ..intake.inbox import OLDEST
 from ..past import IMU, MOVING, Past
-from ..readings import Role
+from ..readings import INTERRUPTION, Role
 from ..sensors.source import Source
 from ..sensors.vehicle import Vehicle
 from .motion import Motion
 from .window import Given, Window, window_of
 
 _LEAD_IN = 4.0  # s of rest before the motion that are worth fitting
-_SILENCE = 3.0  # s behind another of its role, after which a source is passed over
 _REST_SIGMA = 1e-3  # rad/s, of the bias that a rest has shown
 _WARMING = 2e-4  # rad/s/√s, by which that fades
 
@@ -39,12 +38,7 @@ class Record:
     def may_roll(self) -> bool:
         return all(source.may_roll for source in self._sources)
 
-    def add(
-        self,
-        monitor: ImuMonitor,
-        estimate: Estimate | None,
-        sources: Sequence[Source],
-    ) -> None:
+    def add(self, monitor: ImuMonitor, estimate: Estimate | None, sources: Sequence[Source]) -> None:
         """Call for each block of the IMU."""
         self._sources = sources
         if estimate:
@@ -65,7 +59,7 @@ class Record:
         """The first of that role that is alive."""
         sources = [source for source in self._sources if source.role is role]
         newest = max(self.past.newest(source.topic) for source in sources)
-        return next(source for source in sources if self.past.newest(source.topic) >= newest - _SILENCE)
+        return next(source for source in sources if self.past.newest(source.topic) >= newest - INTERRUPTION)
 
     def window(self, since: float, given: Given, doubts_wheels: bool = False) -> Window | None:
         """Wheels that a check has left out still show their own scale, unless it `doubts_wheels`."""
@@ -101,7 +95,7 @@ class Record:
         """Fixes that are on another clock stand still at the wrong times, so no rest has shown a bias."""
         settings = self.vehicle.settings
         sigmas = np.repeat([settings["noise.gyro_bias"], settings["noise.accel_bias"]], 3)
-        given = self.given(np.zeros(6), sigmas + 1e-6)
+        given = self.given(np.zeros(6), sigmas)
         return given._replace(delay=given.delay + offset)
 
     def given_by_rest(self) -> Given:

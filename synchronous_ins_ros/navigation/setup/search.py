@@ -51,10 +51,7 @@ class Search:
         self.faults = self.judge.faults
 
     def inspect(
-        self,
-        monitor: ImuMonitor,
-        estimate: Estimate | None,
-        sources: Sequence[Source],
+        self, monitor: ImuMonitor, estimate: Estimate | None, sources: Sequence[Source]
     ) -> FittedState | None:
         """Call for each block of the IMU. It gives the heading, once a fit has found it."""
         self.record.add(monitor, estimate, sources)

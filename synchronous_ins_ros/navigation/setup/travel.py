@@ -8,7 +8,8 @@ from ...observer.stacks import applied, lengths, planar, transposed, units
 from ...observer.vectors import TINY, Array
 from ..sensors.vehicle import Gait
 from . import model
-from .fit import CREEP, SLIP, USUAL_SLIP, WHEELS, Fit
+from .fit import Fit
+from .noises import CREEP, SLIP, USUAL_SLIP, WHEELS
 from .vertical import vertical_of
 
 _MOST_SLIP = 0.07  # of the speed, in a vehicle that points where it goes
@@ -37,15 +38,14 @@ class Travel:
         self.under_way = abs(senses).mean() * window.duration  # s
         self.forward = senses.mean() * window.duration  # s more than in reverse
 
-        facing = planar(about.attitude @ mounting[:, 0])
-        facing /= abs(facing) + TINY
+        facing = np.exp(1j * np.angle(planar(about.attitude @ mounting[:, 0])))
         course = np.average(facing, weights=lengths(about.velocity) + TINY)
         self.turned = sqrt(abs(1.0 - abs(course) ** 2))  # rad, about 1σ of the heading
 
         due = window.by_span(applied(transposed(about.attitude), about.acceleration)) @ mounting
         felt = window.by_span(fit.force) @ mounting
         feels_speed, feels_turns = (_slope(felt[:, :count], due[:, :count]) > _FELT for count in (1, 2))
-        self.are_wheels_steady = USUAL_SLIP * sqrt(fit.noises[WHEELS]) < _MOST_WHEEL_ERROR
+        self.are_wheels_steady = USUAL_SLIP * fit.noises.times_usual(WHEELS) < _MOST_WHEEL_ERROR
         rolled = planar(window.wheels.means[:, 1:])
         swing = np.cross(fit.rate, window.given.axle + fit.parameters[model.AXLE])
         seen = planar(window.by_span(about.body_velocity + swing) @ mounting)
@@ -53,9 +53,9 @@ class Travel:
         self.wheel_match = (abs(np.vdot(rolled, seen)) + TINY) / (abs(rolled * seen).sum() + TINY)
         # A multirotor may keep one side forward too, but it tilts to accelerate, and so feels nothing.
         is_grounded = self.are_wheels_steady if window.has_wheels else feels_speed or feels_turns
-        speed = float(np.average(abs(speeds), weights=abs(senses) + TINY))
-        slip = USUAL_SLIP * sqrt(fit.noises[SLIP]) * hypot(speed, CREEP)  # m/s
-        climb = float(np.average(abs(window.by_span(about.velocity)[:, 2]), weights=abs(senses) + TINY))
+        climbs = window.by_span(about.velocity)[:, 2]
+        speed, climb = np.average(np.abs([speeds, climbs]), axis=1, weights=abs(senses) + TINY).tolist()
+        slip = USUAL_SLIP * fit.noises.times_usual(SLIP) * hypot(speed, CREEP)  # m/s
         is_upright = float(lengths(about.attitude[:, 2].mean(axis=0))) > _UPRIGHT
         is_grounded = is_grounded and is_upright and climb < _STEEPEST * speed
         self.points_where_it_goes = is_grounded and slip < _MOST_SLIP * speed and speed > 0.5 * CREEP

@@ -1,28 +1,29 @@
 """How the best explanation differs from the settings, and whether the evidence is enough to say so."""
 
 from collections.abc import Callable, Iterator
-from math import degrees, hypot, inf, log, sqrt
+from math import cos, degrees, hypot, inf, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
+from ...observer.gate import DECISIVE, SIGNIFICANT
 from ...observer.stacks import angle_between
 from ...observer.vectors import Array, add
 from ..faults import LEAST_ASKEW, SPEED_UNITS, UNKNOWN_ANGLE, Fault
 from ..frames.conventions import euler_of, swap_body
+from ..intake.imu_monitor import BRISK_TURN
 from ..sensors.source import Source
 from ..sensors.vehicle import Vehicle
 from . import model
 from .candidates import ACCEL_UNITS, AS_GIVEN, GYRO_UNITS
 from .explanation import NARROW, Explanation, is_good, is_imu_noisy
 from .gravity import is_upside_down, posture, tilt_of
+from .noises import ACCEL, GYRO
 from .travel import LEAST_TURN
 
-DECISIVE = 12.0  # nats
 _SQUARE = 0.03  # rad from right angles, within which a mounting was meant to be at them
 _BANK = 0.1  # rad by which a track may lean to one side of the vehicle throughout, like a rolled IMU
 _SAME_WAY = 0.5  # rad
-_SIGNIFICANT = 3.0  # σ
 _PLAIN = 5.0  # σ
 _MOSTLY = 0.5  # its net time forward, over the whole, if it reverses for a quarter of it
 # Seconds of net travel that show which way is forward: with nothing against it, and against the settings.
@@ -33,7 +34,7 @@ _LEAST_SCALE_ERROR = 0.15  # the estimate learns a smaller one
 _SURE_SCALE = 0.03  # 1σ
 _LEAST_OFFSET = 0.3  # m, of an antenna; the estimate learns a smaller one
 _SURE_OFFSET = 0.06  # m, 1σ
-_MATCH = 0.9  # the least cosine from sound wheels to the travel; a witness needs half that angle
+_STRAY = 0.45  # rad from sound wheels to the travel, at most; a witness needs half of it
 _LEAST_LAG = 0.25  # s
 # Reversing two axes of the whole IMU is only half a turn of its mounting.
 _HALF_TURNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], float)
@@ -80,7 +81,7 @@ class Verdict:
             yield from self._of_mounting()
         elif is_upside_down(tilt_of(self._axes * self._fit.down, self._given)):
             yield self._of_posture()
-        if self._travel.wheel_match < _MATCH:
+        if self._travel.wheel_match < cos(_STRAY):
             yield self._of_stray_wheels()
         elif self._fit.window.has_wheels and self._travel.are_wheels_steady:
             yield from self._of_wheels(self._wheels)
@@ -145,7 +146,7 @@ class Verdict:
         mounting = self._mounting
         axis = self._fit.mounting[:, 0]
         square = mounting.round() + 0.0
-        if abs(mounting - square).max() < max(_SQUARE, travel.sigma) and abs(square).sum() == 3.0:
+        if abs(mounting - square).max() < max(_SQUARE, travel.sigma) and np.count_nonzero(square) == 3:
             mounting = square
         angle = angle_between(mounting, self._given)
         astray = float(np.arccos(np.clip(mounting[:, 0] @ self._given[:, 0], -1.0, 1.0)))
@@ -153,7 +154,7 @@ class Verdict:
         significance = hypot(astray / travel.sigma, roll / travel.roll_sigma)
         # What auto_calibrate took from the first turns is nobody's word, so a better reading replaces it.
         is_better = self._is_own and angle > _SQUARE and significance > 1.0 and travel.sigma < NARROW / 2
-        if not (is_better or (angle > LEAST_ASKEW and significance > _SIGNIFICANT)):
+        if not (is_better or (angle > LEAST_ASKEW and significance > SIGNIFICANT)):
             return
 
         def is_borne_out(other: Explanation) -> bool:
@@ -165,7 +166,7 @@ class Verdict:
         lying = posture(tilt_of(mounting[:, 2], self._given))
         text = f"the vehicle drives as if the IMU were turned by {degrees(angle):.0f}°"
         fault = self._mounting_fault(f"{text}, and {lying}" if lying else text, mounting)
-        is_sure = travel.sigma < 1.5 * NARROW or _PLAIN * travel.sigma < min(angle, 1.0)
+        is_sure = travel.sigma < LEAST_ASKEW or _PLAIN * travel.sigma < min(angle, 1.0)
         is_plain = self._is_own or hypot(astray, max(roll - _BANK, 0.0)) > LEAST_ASKEW
         yield Difference(fault, self._is_rolling and is_sure and is_plain, is_borne_out)
 
@@ -197,7 +198,7 @@ class Verdict:
     def _of_wheels(self, wheels: Source) -> Iterator[Difference]:
         size = self._fit.wheel_scale
         sigma = self._fit.sigma(model.WHEEL_SCALE)
-        is_scaled = abs(log(size)) > _LEAST_SCALE_ERROR + _SIGNIFICANT * sigma
+        is_scaled = abs(log(size)) > _LEAST_SCALE_ERROR + SIGNIFICANT * sigma
         if not (is_scaled or self._sense < 0.0) or wheels.key("scale") not in self._vehicle.settings:
             return
         text = f"it counts {1.0 / size:.3g} times the distance that the fixes travel" if is_scaled else ""
@@ -225,7 +226,9 @@ class Verdict:
         text = "no scale or mounting makes it match the vehicle's travel, so it is left out"
         advice = "Its twist may be in the world's axes: have the driver publish it in child_frame_id."
         fault = Fault(self._wheels.topic, "frame", text, advice=advice, leaves_out=True)
-        return Difference(fault, is_good(self._fit), lambda other: other.travel.wheel_match < _MATCH**0.25)
+        return Difference(
+            fault, is_good(self._fit), lambda other: other.travel.wheel_match < cos(0.5 * _STRAY)
+        )
 
     def _of_antenna(self) -> Iterator[Difference]:
         fit = self._fit
@@ -259,14 +262,15 @@ class Verdict:
         """No setting cures these."""
         fit = self._fit
         lag = fit.gyro_lag
-        if abs(lag) > _LEAST_LAG + _SIGNIFICANT * fit.sigma(model.GYRO_LAG) and is_good(fit):
+        if abs(lag) > _LEAST_LAG + SIGNIFICANT * fit.sigma(model.GYRO_LAG) and is_good(fit):
             late, early = ("gyro", "accelerometer") if lag > 0.0 else ("accelerometer", "gyro")
             text = f"the {late} lags the {early} by {abs(lag):.1f} s"
             advice = "Have the driver filter the two alike."
-            fault = Fault("imu", "lag", text, advice=advice, tilt=0.2 * abs(lag), yaw=0.5 * abs(lag))
+            yaw = BRISK_TURN * abs(lag)
+            fault = Fault("imu", "lag", text, advice=advice, tilt=0.5 * yaw, yaw=yaw)
             yield Difference(fault, self._is_sure, lambda other: other.best.gyro_lag / lag > 0.5)
         if is_imu_noisy(fit):
-            part = "gyro" if fit.imu_noise[0] > fit.imu_noise[1] else "accelerometer"
+            part = "gyro" if fit.noises.factors[GYRO] > fit.noises.factors[ACCEL] else "accelerometer"
             text = "no unit, sign or mounting makes it retrace the fixes"
             advice = (
                 f"The {part} fits worst: look for an axis that is stuck or swapped, or for a loose mount."

@@ -8,14 +8,34 @@ A small Kalman filter for each kind learns them, and the wind w, from the estima
 
 import numpy as np
 
+from ....observer.kalman import Step, filter_step
+from ....observer.stacks import EYE
 from ....observer.state import STANDARD_GRAVITY
-from ....observer.vectors import Array, Vector
+from ....observer.vectors import UP, ZERO, Array, Vector, add_scaled
 
 SIZE = 13  # m, τ, the wind to the north and the east, three levers, and two terms of fast flight
 WIND = slice(6, 8)
 PERIOD = 0.5  # s between samples
-_ROTOR_WALKS = [0.1, 0.025, 0.1, 0.01, 0.01, 0.002, 0.09, 0.09]  # per √s; it flies low, in the gusts
-_WING_WALKS = [0.02, 0.005, 0.02, 0.01, 0.01, 0.002, 0.05, 0.05]
+_WIND_SIGMA = 3.0  # m/s
+_LEVER = (0.0, 0.5, 0.0)  # m
+_FAST = (0.0, 1.0, 0.0)
+_DRAG_WALK = 0.01  # s/√s
+_LIFT_WALK = 0.002  # s/√s
+_SIDE_WALK = 0.025  # m/s/√s
+# For each term: its usual value, its σ, and its walk per √s. A multirotor flies low, in the gusts.
+_ROTOR = [
+    (0.0, 0.7, 0.1), (0.0, 0.7, _SIDE_WALK), (0.0, 1.5, 0.1),
+    *[(-4.0, 0.7, _DRAG_WALK)] * 2, (0.0, 0.5, _LIFT_WALK),
+    *[(0.0, _WIND_SIGMA, 0.09)] * 2,
+    *[_LEVER] * 2, *[_FAST] * 3,
+]  # fmt: skip
+_COMMON_DRAG = 2.5  # s, 1σ, that a multirotor has on both axes alike
+_WING = [
+    (18.0, 8.0, _SIDE_WALK), (0.0, 1.5, 0.005), (0.0, 1.5, _SIDE_WALK),
+    (0.0, 1.0, _DRAG_WALK), (-1.0, 1.5, _DRAG_WALK), (0.0, 0.5, _LIFT_WALK),
+    *[(0.0, _WIND_SIGMA, 0.05)] * 2,
+    *[_LEVER] * 2, *[ZERO] * 3,
+]  # fmt: skip
 _FEWEST = 12  # samples
 _MOST_SAMPLES = 60  # in the residuals' statistics
 _LEAST = 0.2**2  # m²/s²
@@ -30,22 +50,13 @@ _USELESS = 6.0**2  # m²/s²
 class Kind:
     """One kind of aircraft: what is usual for it, and what this one has shown."""
 
-    def __init__(
-        self, usual: list[float], sigmas: list[float], walks: list[float], common_drag: float
-    ) -> None:
-        """What a list leaves out at its end is 0."""
-        self.value, spread, self.walks = (np.pad(row, (0, SIZE - len(row))) for row in (usual, sigmas, walks))
-        self.covariance = np.diag(spread**2)
-        self.walks = self.walks**2 * PERIOD
-        self.covariance[3:5, 3:5] += common_drag**2
+    def __init__(self, terms: list[Vector]) -> None:
+        self.value, sigmas, walks = np.transpose(terms)
+        self.covariance = np.diag(sigmas**2)
+        self.walks = walks**2 * PERIOD
         self.cost = 0.0  # −2 log likelihood, fading
         self.count = 0
         self._squares = np.ones(3)
-
-    @property
-    def error(self) -> float:
-        """Its RMS residual in m/s, forward and sideways together."""
-        return float(np.sqrt(self._squares[:2].sum()))
 
     def variances(self) -> Array:
         """For one sample on each axis, of which several count as one. Infinite where it does not predict."""
@@ -54,16 +65,9 @@ class Kind:
 
     def learn(self, velocity: Array, rows: Array) -> None:
         """`velocity` is over the ground, in base_link's axes. `rows` are from `regressors`."""
-        self.covariance += np.diag(self.walks)
-        residual = velocity - rows @ self.value
-        cross = rows @ self.covariance
-        spread = cross @ rows.T + np.diag(np.minimum(self.variances(), _VAGUEST))
-        gain = np.linalg.solve(spread, cross).T
-        self.cost = _KEPT * self.cost + float(
-            (residual**2 / spread.diagonal() + np.log(spread.diagonal())).sum()
-        )
-        self.value = self.value + gain @ residual
-        self.covariance -= 0.5 * (gain @ cross + cross.T @ gain.T)
+        step = Step(np.eye(SIZE), np.diag(self.walks), rows, np.minimum(self.variances(), _VAGUEST), velocity)
+        self.value, self.covariance, log_likelihood, *_ = filter_step(self.value, self.covariance, step)
+        self.cost = _KEPT * self.cost - 2.0 * log_likelihood
         # What is left once this sample is fitted: before that, the first ones would count for ever.
         residual = velocity - rows @ self.value
         self.count += 1
@@ -73,10 +77,9 @@ class Kind:
 
 class Air:
     def __init__(self) -> None:
-        rotor = [0.7, 0.7, 1.5, 0.7, 0.7, 0.5, 3.0, 3.0, 0.5, 0.5, 1.0, 1.0, 1.0]
-        wing = [8.0, 1.5, 1.5, 1.0, 1.5, 0.5, 3.0, 3.0, 0.5, 0.5]
-        self._rotor = Kind([0.0, 0.0, 0.0, -4.0, -4.0], rotor, _ROTOR_WALKS, common_drag=2.5)
-        self._wing = Kind([18.0, 0.0, 0.0, 0.0, -1.0], wing, _WING_WALKS, common_drag=0.0)
+        self._rotor = Kind(_ROTOR)
+        self._rotor.covariance[3:5, 3:5] += _COMMON_DRAG**2
+        self._wing = Kind(_WING)
         self.best = self._rotor
 
     @property
@@ -94,10 +97,8 @@ class Air:
     def describe(self, leans: bool) -> str:
         """Any slow vehicle fits a rotor's drag at first. Only one that leans to accelerate has shown it."""
         value = self.best.value
-        north, east = self.best.value[WIND]
-        wind = (
-            f"wind {np.hypot(north, east):.1f} m/s from {np.degrees(np.arctan2(-east, -north)) % 360.0:.0f}°"
-        )
+        north, east = value[WIND]
+        wind = f"wind {np.hypot(north, east):.1f} m/s from {np.degrees(np.arctan2(-east, -north)) % 360:.0f}°"
         if self.best is self._wing:
             return f"moves nose first at {value[0]:.0f} m/s; {wind}"
         if not leans:
@@ -108,15 +109,9 @@ class Air:
 def regressors(axes: Array, rate: Vector, force: Vector) -> Array:
     """3×SIZE: they give the velocity over the ground in base_link's `axes`, which are columns in NED."""
     rows = np.zeros((3, SIZE))
-    rows[(0, 1, 2, 0, 1, 2, 1, 2), (0, 1, 2, 3, 4, 5, 8, 9)] = (
-        1,
-        1,
-        1,
-        *force[:2],
-        force[2] + STANDARD_GRAVITY,
-        rate[2],
-        rate[1],
-    )
+    rows[:, :3] = EYE
+    rows[:, 3:6] = np.diag(add_scaled(force, UP, -STANDARD_GRAVITY))
+    rows[(1, 2), (8, 9)] = (rate[2], rate[1])
     rows[:, WIND] = axes[:2].T
     drag = np.hypot(*force[:2])
     rows[:2, 10] = (rate[1], -rate[0])  # the rotors are above the IMU

@@ -30,10 +30,12 @@ from ...estimation.requests import (
     ParameterDrift,
 )
 from ...estimation.view import Epoch, Estimate
-from ...readings import Moment, Role
+from ...readings import MISSED_READING, Moment, Role
 from ..ground import (
+    BOUNCE,
     DASHBOARD,
     EASE,
+    SIDESLIP,
     SKID,
     UNDER_BASE,
     can_be_constrained,
@@ -49,10 +51,7 @@ from .model import Model
 
 PARAMETERS = "motion_model"
 _SLOWEST_FLIGHT = 0.7  # m/s at which there is something to learn
-_OUTAGE = 1.2  # s without GNSS
 _AFTERWARDS = 10.0  # s
-_SIDESLIP = 0.015  # rad for each m/s² sideways: about 3σ
-_BOUNCE = 1.0  # m/s for each rad/s of roll, likewise
 _SLIDING = 4.0  # times the usual sideways speed
 _LEAST_SLIDE = 0.08  # m/s
 _SLIP_WEIGHT = 0.02  # of one sample in the usual sideways speed
@@ -107,7 +106,7 @@ class MotionModel(Model):
 
     def follow(self, estimate: Estimate) -> Requests:
         now = estimate.time
-        has_gnss = estimate.outage < _OUTAGE
+        has_gnss = estimate.outage < MISSED_READING
         self._unaided = self._unaided if has_gnss else now
         # A smoother gains from the wind after an outage as much as from the wind before.
         lingers = estimate.is_smoothed and now - self._unaided < _AFTERWARDS
@@ -125,7 +124,7 @@ class MotionModel(Model):
             self.holds = self._still_flies(estimate)
 
     def _still_flies(self, estimate: Estimate) -> bool:
-        if estimate.outage < _OUTAGE:
+        if estimate.outage < MISSED_READING:
             self._rejections = 0
             if estimate.is_settled and not estimate.is_degraded:
                 self._learn(estimate)
@@ -138,7 +137,7 @@ class MotionModel(Model):
         if not self._is_in_filter:
             # Lest it overrule an IMU that is underrated, it is made that much vaguer, and comes in later.
             self._discount = self._imu.underrating()
-            if estimate.outage < _OUTAGE * self._discount**0.5:
+            if estimate.outage < MISSED_READING * self._discount**0.5:
                 return False
         return (
             self._is_flying
@@ -162,8 +161,8 @@ class MotionModel(Model):
         epoch = estimate.epoch(0.0)
         forward, sideways, _ = velocity_of(frame, epoch, current_of(estimate) or ZERO)
         rate = unrotate(frame.rotation, epoch.angular_rate)
-        allowance = _SIDESLIP * abs(rate[2]) * forward**2 + _BOUNCE * abs(rate[0])
-        if estimate.outage < _OUTAGE:
+        allowance = SIGNIFICANT * SIDESLIP * abs(rate[2]) * forward**2 + 2.0 * BOUNCE * abs(rate[0])
+        if estimate.outage < MISSED_READING:
             allowance += SIGNIFICANT * estimate.speed_sigma
         grips = abs(sideways) < max(_SLIDING * sqrt(self._usual_slip), _LEAST_SLIDE) + allowance
         if grips:
