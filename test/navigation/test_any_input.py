@@ -19,7 +19,7 @@ from synchronous_ins_ros.navigation import (
     Settings,
     WheelOdometry,
 )
-from synchronous_ins_ros.navigation.estimation.inflation import Inflation
+from synchronous_ins_ros.navigation.estimation.inflation import widen
 from synchronous_ins_ros.navigation.readings import TOPICS, Transform
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO
 from synchronous_ins_ros.offline.typestore import ros2_types
@@ -152,9 +152,9 @@ def test_arbitrary_valid_settings(seed):
 
 
 def test_widening_an_unknown_heading_leaves_the_covariance_positive():
-    inflation, turn = Inflation(), np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
-    inflation.factor, inflation.added = 25.0, (0.0, 0.0, 0.0, 20.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    widened = inflation.widened(np.outer(turn, turn))
+    turn = np.array([0.0, 0.0, 1.5, 3.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+    widened = np.outer(turn, turn)
+    widen(widened, 25.0, (0.0, 0.0, 0.0, 20.0, 0.0, 0.0, 0.0, 0.0, 0.0))
     assert widened[2, 2] == pytest.approx(math.pi**2 / 3.0)
     assert widened[3, 3] > 100.0 and np.linalg.eigvalsh(widened)[0] > -1e-6
 

@@ -142,3 +142,16 @@ def test_no_hypothesis_is_followed_just_after_a_reading_that_it_does_not_explain
     bank._is_ahead = True
     follows = [bank.add(entry(number, miss)) for number, miss in enumerate([15.0, 0.0, 0.0, 0.0], 1)]
     assert follows == [False, False, False, True]
+
+
+def test_fixes_that_run_off_and_then_stop_are_no_new_frame():
+    def run_off(fix):
+        return north(2.0 * (simulation.time_of(fix.stamp) - 60.0))(fix)
+
+    simulation = mems(
+        car(), 105.0, mag_rate=0.0, wheel_rate=10.0, position_noise=0.02, outages=((66.0, 105.0),)
+    )
+    result = navigate(simulation, WHEELS, altered(simulation, Fix, run_off, 60.0))
+    assert "jump" not in result.findings
+    assert result.worst(66.0)[1] < 5.0
+    assert result.navigator.phase is Phase.COASTING

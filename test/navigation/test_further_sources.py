@@ -201,3 +201,10 @@ def test_a_receiver_that_is_steadily_apart_does_no_harm_and_takes_over_without_a
     attitude, position = result.worst(30.0)
     assert attitude < 3.0 and position < 0.3
     assert not any(solution.uncertainty.is_degraded for solution in result.solutions)
+
+
+def test_a_lidars_turns_show_the_gyros_bias_with_no_heading_and_no_rest():
+    drive = mems(car(0.3, wait=0.0), 30.0, outages=((0.0, 30.0),), **BARE)
+    navigator = with_lidar(lidar_poses(drive), LIDAR | {"wait_for_fix": False}, drive).navigator
+    assert navigator.calibration["gyro_bias"][2] == pytest.approx(drive.gyro_bias[2], abs=1e-3)
+    assert abs(drive.gyro_bias[2]) > 3e-3

@@ -92,9 +92,12 @@ class Timeline:
         follows = self._agreeing and 0.0 <= (stamp - self._suspect) * NANOSECOND <= LONGEST_STEP
         self._agreeing = (self._agreeing + 1 if follows else 1) % (2 if dt > 0.0 else 3)
         self._suspect = stamp
-        if self._agreeing and not 0.0 < dt <= LONGEST_STEP:
+        if not self._agreeing:
+            return True
+        if not 0.0 < dt <= LONGEST_STEP:
             raise UnusableError(_OUT_OF_LINE)
-        return not self._agreeing
+        self._health.reject("imu", UnusableError(_OUT_OF_LINE))  # it still gets a solution
+        return False
 
     def _leap(self, stamp: int, dt: float) -> Tick:
         self._health.last_clock_step = self._health.time
