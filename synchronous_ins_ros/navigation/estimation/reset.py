@@ -128,7 +128,7 @@ class Reset:
             self._diagnosis.forget_frames()
             self.realign()
         self.begin_alignment()
-        self.in_question_since = self._upset
+        self.in_question_since = -inf  # an upset that was detected may have been its doing
 
     def _give_up_attitude(self, witness: str) -> None:
         self._strapdown.last_reset = self._strapdown.time

@@ -179,11 +179,12 @@ class GnssPosition(GnssSource[Fix]):
 
         wander = self._wander
         yield from wander.add(place, horizontal, reading.status)
-        quick = self.vehicle.wanders.get(self.topic, 0.0)
-        yield from wander.follow(horizontal, vertical, quick, estimate)
         is_stated = known(reading.horizontal_variance)
+        # The size of an unstated error is a guess, so all of it is taken to change quickly.
+        quick = max(self.vehicle.wanders.get(self.topic, 0.0), 0.0 if is_stated else 1.0)
+        yield from wander.follow(horizontal, vertical, quick, estimate)
         self.receiver.seems_exact = wander.is_exact and not is_stated
-        if is_stated:  # or else it is a guess, which may be all white, as it may be all slow
+        if is_stated:  # or else it may be all white too
             horizontal *= wander.white_share
             vertical = max(wander.white_share * vertical, min(vertical, horizontal))
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)

@@ -32,7 +32,7 @@ from .gnss import VELOCITY_BIAS, GnssSource, Leaps
 from .noise import MotionError, Scatter
 from .source import GENTLE, Items, require_within
 
-_STEPS = (0.25, 4.0)  # m/s
+_STEPS = (0.3, 4.5)  # m/s
 _LEAPS = (30.0, 100.0)  # m/s from one reading to the next, and more for each second
 # In a manoeuvre a receiver's loops lag and its antenna tips from the sky.
 _MOST_TRACKING = 0.25  # m/s for each m/s²

@@ -4,14 +4,13 @@ from collections import deque
 from itertools import accumulate
 from math import comb, inf, log
 from operator import sub
-from statistics import median
 
 from ...observer.gate import Outcome
 from ..estimation.view import Estimate
 from ..readings import INTERRUPTION
 
 _FEWEST = 6  # differences
-_MEDIAN_OF_SQUARE = 0.455  # of a unit Gaussian
+_QUARTILE = 1.323  # the upper one of a unit Gaussian's square
 _READINGS = 50  # over which a scatter is taken
 _OWN_SHARE = 0.8  # the rest of a residual's scatter is the estimate's
 _LEAST_PROPORTION = 0.02
@@ -22,7 +21,8 @@ _KEPT = 0.997  # of the regression's sums: a memory of about a minute
 class Noise:
     """The variance of a series' white noise on one axis. Complex values have two axes.
 
-    Differences of some order take out what is smooth, and their median takes out a jump.
+    Differences of some order take out what is smooth, and a quantile takes out a jump. The upper quartile
+    needs half as many readings as the median for the same accuracy.
     """
 
     def __init__(self, order: int, count: int = _READINGS, first: float = 0.0) -> None:
@@ -46,8 +46,9 @@ class Noise:
         if len(differences) > self._order and differences[1]:  # a copy says nothing
             self._squares.append(abs(differences[-1]) ** 2)
             if self.is_known:
-                usual = 2.0 * log(2.0) if isinstance(value, complex) else _MEDIAN_OF_SQUARE
-                self.variance = median(self._squares) / (usual * comb(2 * self._order, self._order))
+                usual = 2.0 * log(4) if isinstance(value, complex) else _QUARTILE
+                quartile = sorted(self._squares)[3 * len(self._squares) // 4]
+                self.variance = quartile / (usual * comb(2 * self._order, self._order))
 
     def interrupt(self) -> None:
         self._differences = []

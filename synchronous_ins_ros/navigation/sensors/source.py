@@ -31,7 +31,7 @@ FIVE_HERTZ = 0.19
 THREE_HERTZ = 0.29
 SETTLED_TILT = 0.3  # rad, 1σ, from which on a bearing can be read
 GENTLE = 0.2  # m/s², as an error of 1° in the tilt gives; less says nothing of a delay
-MOST_ERROR = 0.35  # of a scale, or in rad, that is learnt as it runs; more is for the fit of the set-up
+MOST_ERROR = 0.3  # of a scale, or in rad, that is learnt as it runs; more is for the fit of the set-up
 _CLEAR_TURN = 0.05  # rad/s; in a second that is more than any sensor of direction could miss
 _UNSET = {"use": True, "trust": 1.0, "position": ZERO, "rotation": ZERO, "delay": 0.0, "scale": 1.0}
 

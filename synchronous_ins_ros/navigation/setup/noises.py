@@ -37,6 +37,12 @@ class Noises:
         # In a brisk turn, errors of scale and of sampling outweigh the least densities.
         brisk = 1.0 + (lengths(rate)[:, None] / BRISK_TURN) ** 2
         self._densities = _LEAST_DENSITIES**2 * brisk + (window.noises * units) ** 2
+        # A block's mean hides the coning and the sculling within it.
+        turning, pushing = (np.gradient(values, axis=0) for values in (rate, force))
+        hidden = np.stack(
+            [np.cross(rate, turning), np.cross(rate, pushing) + np.cross(force, turning)], axis=1
+        )
+        self._densities += (lengths(hidden) / 12) ** 2 * window.dt**3
         self._knocks = np.ones((window.spans, 2))  # factors on those, where the IMU was knocked
         self.factors = np.ones(7)  # on the variances
         self.outliers = np.zeros((window.spans, 9))  # variances that are added to readings
