@@ -1,5 +1,6 @@
 """One run of the estimate, from the wait for its start to a reset: its inputs, and its upkeep."""
 
+from math import hypot, inf
 from typing import Protocol
 
 from .estimation.estimator import Estimator
@@ -12,6 +13,8 @@ from .sensors.vehicle import Vehicle
 from .starter import Starter
 from .stepper import Stepper
 from .supervisor import Supervisor
+
+_STALEST = 0.5  # s for which a published covariance may serve
 
 
 class Follower(Protocol):
@@ -36,6 +39,7 @@ class Run:
         self.schedule = Schedule()
         self.estimator: Estimator | None = None
         self.output: Output | None = None
+        self._published = -inf  # when the output was made
         self.kept_up = vehicle.health.time  # when an upkeep last ran to its end
         supervisor.watch(self.inputs)
 
@@ -62,14 +66,18 @@ class Run:
                 follower.before_corrections(estimator)
             self.starter.place(estimator)
             self.inputs.use_what_is_due(timeline.stamp, timeline.period, estimator)
-            estimator.review(has_block, stepper.sample)
+            estimator.review(has_block)
             stepper.calibrated = estimator.strapdown.calibrated(stepper.sample)
+        awaited = self.inputs.aidings if estimator else self.inputs.receivers
+        next_reading = min(aiding.next_due() for aiding in awaited)
+        # Corrections that are spread over several samples share one new covariance, after the last.
+        can_wait = next_reading <= timeline.stamp and self._health.time - self._published < _STALEST
+        if estimator and (follower or not can_wait):
+            estimator.publish(hypot(*stepper.calibrated[:3]))
             if follower:
                 follower.after_corrections(estimator)
             self.output = Output(estimator, self._mounting, timeline.period)
+            self._published = self._health.time
         self.kept_up = self._health.time
-        next_reading = min(
-            aiding.next_due() for aiding in (self.inputs.aidings if estimator else self.inputs.receivers)
-        )
         is_calm = estimator is not None and estimator.is_calm
         self.schedule.end(is_calm, stepper.block_start, timeline.stamp, next_reading)

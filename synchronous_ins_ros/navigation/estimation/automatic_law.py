@@ -129,7 +129,6 @@ class AutomaticLaw(GainLaw):
         self.diagnosis.review(has_block)
         self.reset.review()
         self.diagnosis.review(False)  # a reset begins a new journal
-        self.mixture = weigh_given_values(self.covariance, self.gains.state.levers())
 
     def _settle_antenna(self) -> None:
         """An antenna stays where it is. Left open, the question would let a false fix answer it."""

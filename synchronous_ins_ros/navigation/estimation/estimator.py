@@ -40,6 +40,7 @@ from .gap import Crossing
 from .inflation import Inflation, widen
 from .law import GainLaw
 from .memory import KEPT
+from .mixture import weigh_given_values
 from .requests import Request
 from .strapdown import Epoch, Strapdown
 
@@ -243,8 +244,8 @@ class Estimator:
         if self.automatic:
             self.automatic.reset.answer_exclusion(topic)
 
-    def review(self, has_block: bool, sample: Sample) -> None:
-        """Call after the corrections, with the newest raw sample. It works out what is to be published."""
+    def review(self, has_block: bool) -> None:
+        """Call after the corrections. Raises OverflowError if they have made it diverge."""
         strapdown = self.strapdown
         if self.automatic:
             self.automatic.review(has_block)
@@ -252,21 +253,25 @@ class Estimator:
         strapdown.read_calibration()
         if not self.is_sane():
             raise OverflowError("the estimate has diverged")
+        strapdown.follow_vertical()
+
+    def publish(self, rate: float) -> None:
+        """Work out what goes with the state. `rate` is that of the newest sample's turn."""
+        strapdown = self.strapdown
         if law := self.automatic:
+            law.mixture = weigh_given_values(law.covariance, self.state.levers())
             self.covariance = law.mixture.covariance + np.diag(law.unmodelled())
             self.shift = unrotate(self.state.attitude, law.mixture.shift)
         else:
             self.covariance = self.law.state_covariance()
             self.shift = ZERO
         self.lateness = self._imu_lateness()
-        rate = hypot(*strapdown.calibrated(sample)[:3])
         variances = self.covariance.diagonal().tolist()
         inflation = strapdown.inflation
         inflation.review(
             strapdown.time, self.records, variances, norm(self.state.velocity), rate, self.lateness
         )
         widen(self.covariance, inflation.factor, inflation.added)
-        strapdown.follow_vertical()
 
     def variance_of(self, name: str) -> Array | None:
         """Of a parameter, if it is being estimated."""

@@ -5,7 +5,7 @@ the given one has changed since the start (Savage and Dickey). So a vehicle that
 the accuracy of its fixes, even on a steady circle, which shows neither.
 """
 
-from math import exp
+from math import exp, log
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...observer.vectors import TINY, Array, Vector, as_vector
 
 CERTAIN = 0.87  # a probability up to which 4σ still covers the other case
 UNSEEN_OFFSET = 0.04**2  # m²: an antenna that near moves the IMU less than its own unmodelled errors do
+_UNMOVED = slice(POSITION.start)  # the attitude and the velocity are published as the filter has them
 _MOST_EVIDENCE = 30.0  # nats
 
 
@@ -44,28 +45,38 @@ def weigh_given_values(covariance: Covariance, levers: Levers) -> Mixture:
     cases = [
         case for case in _CASES if case.name in covariance.rows and covariance.calibration[case.name].sigma
     ]
-    change = np.eye(len(covariance.matrix))
-    change[:CORE, :CORE] = plain_errors(levers)
-    change = np.concatenate([change[:CORE], *(change[covariance.rows[case.name]] for case in cases)])
-    joint = change.dot(covariance.matrix).dot(change.T)
-    own = joint[: POSITION.start, : POSITION.start].copy()
+    plain = plain_errors(levers)
+    rows = [
+        *range(CORE),
+        *(row for case in cases for row in range(len(covariance.matrix))[covariance.rows[case.name]]),
+    ]
+    joint = covariance.matrix.take(rows, 0).take(rows, 1)
+    joint[:CORE] = plain.dot(joint[:CORE])
+    joint[:, :CORE] = joint[:, :CORE].dot(plain.T)
+    own = joint[_UNMOVED, _UNMOVED].copy()
     shift = np.zeros(len(joint))
     probabilities = {}
-    rows = slice(0, CORE)
+    row = CORE
     for name, odds, unseen, certain in cases:
         parameter = covariance.calibration[name]
-        rows = slice(rows.stop, rows.stop + len(parameter.initial))
-        variances, axes = np.linalg.eigh(joint[rows, rows])
-        excess = (shift[rows] + parameter.value - parameter.initial).dot(axes)
-        blurred = variances + unseen
-        evidence = 0.5 * (excess**2 / blurred + np.log(blurred / parameter.sigma**2)).sum()
+        # Condition on the given value, an element at a time.
+        given = joint
+        apart = np.zeros(len(joint))
+        evidence = 0.0
+        for value, initial in zip(parameter.value, parameter.initial, strict=True):
+            excess = value - initial + shift.item(row) - apart.item(row)
+            variance = abs(given.item(row, row)) + TINY
+            evidence += 0.5 * (
+                excess**2 / (variance + unseen) + log((variance + unseen) / parameter.sigma**2)
+            )
+            gain = given[row] / variance
+            apart += excess * gain
+            given = given - gain[:, None] * given[row]
+            row += 1
         probability = probabilities[name] = 1.0 / (1.0 + odds * exp(min(evidence, _MOST_EVIDENCE)))
-        cross = joint[:, rows].dot(axes)
-        gain = cross / (abs(variances) + TINY)
-        apart = gain.dot(excess)
-        apart[: POSITION.start] = 0.0  # only the position is moved
-        certainty = min(probability, certain)
+        apart[_UNMOVED] = 0.0
         shift -= probability * apart
-        joint += certainty * (1.0 - certainty) * apart * apart[:, None] - certainty * gain.dot(cross.T)
-    joint[: POSITION.start, : POSITION.start] = own
-    return Mixture(probabilities, as_vector(shift[POSITION]), joint[:CORE, :CORE].copy())
+        if certainty := min(probability, certain):
+            joint += certainty * (given - joint + (1.0 - certainty) * apart * apart[:, None])
+    joint[_UNMOVED, _UNMOVED] = own
+    return Mixture(probabilities, as_vector(shift[POSITION].tolist()), joint[:CORE, :CORE])
