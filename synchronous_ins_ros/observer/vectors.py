@@ -1,7 +1,7 @@
 """3-vectors and 3×3 matrices as tuples of floats.
 
-At this size plain floats are several times faster than numpy. The hand-expanded products live here, and are
-tested against the matrix form.
+At this size plain floats are several times faster than numpy. The hand-expanded products live here and in
+`increment.py`, and are tested against the matrix form.
 """
 
 import operator

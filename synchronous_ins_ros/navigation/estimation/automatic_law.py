@@ -253,15 +253,15 @@ class AutomaticLaw(GainLaw):
             attitude = midway(epoch.attitude, state.attitude)
             effects[ACCEL_BIAS] = transpose(scaled(attitude, weight))
             effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
-        if self.heading is UNKNOWN:
-            # An antenna's place says nothing without it.
-            observation.sensitivities = {
-                n: e for n, e in effects.items() if not strapdown.calibration[n].is_antenna
-            }
-            if observation.needs_heading:
-                if strapdown.outage < PATIENCE:
-                    return Outcome(0.0)
-                self._allow_for_any_direction()
+        if self.heading is UNKNOWN or strapdown.is_imu_in_doubt:
+            # Only a known motion shows a receiver's antenna and its delay.
+            for name in list(effects):
+                if (parameter := strapdown.calibration[name]).is_antenna or parameter.is_delay:
+                    del effects[name]
+        if self.heading is UNKNOWN and observation.needs_heading:
+            if strapdown.outage < PATIENCE:
+                return Outcome(0.0)
+            self._allow_for_any_direction()
         return self.gains.correct(observation)
 
     def _allow_for_any_direction(self) -> None:

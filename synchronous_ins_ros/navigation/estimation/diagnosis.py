@@ -203,8 +203,9 @@ class Diagnosis:
         inflation = self._strapdown.inflation
         shift = held = ZERO
         inflation.other_source = ""
-        for topic, (event, *_) in self.bank.best.open_offsets().items():
+        for topic, events in self.bank.best.open_offsets().items():
             record = records[topic]
+            event = max(events, key=lambda event: event.size)  # a slight drift before it does not count
             if record.role is Role.POSITION and record.is_faulty and not records.is_outvoted(record, time):
                 offset = as_vector(self.bank.best.value(event.row.offsets[:3]))
                 if record in self._witnesses() and self._take_frame(record, event, offset):

@@ -180,11 +180,12 @@ class GnssPosition(GnssSource[Fix]):
         wander = self._wander
         yield from wander.add(place, horizontal, reading.status)
         is_stated = known(reading.horizontal_variance)
-        # The size of an unstated error is a guess, so all of it is taken to change quickly.
-        quick = max(self.vehicle.wanders.get(self.topic, 0.0), 0.0 if is_stated else 1.0)
-        yield from wander.follow(horizontal, vertical, quick, estimate)
         self.receiver.seems_exact = wander.is_exact and not is_stated
-        if is_stated:  # or else it may be all white too
+        # An error that is only a guess may all change quickly, and may all be white too.
+        is_guess = not (is_stated or wander.is_exact)
+        quick = max(self.vehicle.wanders.get(self.topic, 0.0), 1.0 if is_guess else 0.0)
+        yield from wander.follow(horizontal, vertical, quick, estimate)
+        if not is_guess:
             horizontal *= wander.white_share
             vertical = max(wander.white_share * vertical, min(vertical, horizontal))
         horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
