@@ -6,15 +6,13 @@ other sensors' own.
 
 from dataclasses import replace
 from itertools import permutations, product
-from math import inf
 
 import numpy as np
 
-from ...observer.heading import CONFIRMED
 from ...observer.stacks import applied, lengths
 from ...observer.vectors import TINY, Array, as_array, as_vector
 from ..estimation.view import Estimate
-from ..faults import UNKNOWN_ANGLE, Fault
+from ..faults import Fault
 from ..frames.conventions import euler_of
 from ..frames.mounting import pose_from_settings
 from ..health import spelt
@@ -35,22 +33,8 @@ _AXES = [
 
 class CompassCheck(Check):
     role = Role.FIELD
-    _agreed = inf  # when it last did, with a heading that the motion had shown
 
     def judge(self, estimate: Estimate) -> Fault | bool:
-        verdict = self._compare()
-        is_sure = estimate.heading is CONFIRMED and estimate.is_settled and not estimate.is_in_trouble
-        if verdict is True and is_sure:
-            self._agreed = self.record.now
-        has_turned = isinstance(verdict, Fault) and verdict.kind != "disturbed"
-        # Iron cannot upset the estimate, as it is gated.
-        if has_turned and self._agreed < self.record.now - estimate.since_reset:
-            text = f"it agreed with {self.source.topic} until the attitude was lost, and has not since"
-            advice = "It has most likely come loose, or its driver has changed its axes."
-            return Fault("imu", "moved", text, advice=advice, yaw=UNKNOWN_ANGLE)
-        return verdict
-
-    def _compare(self) -> Fault | bool:
         rows = self.rows(self.source)
         if rows is None or len(rows) < _RECENT:
             return False

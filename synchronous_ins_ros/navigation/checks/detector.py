@@ -51,8 +51,8 @@ class FaultDetector:
     def _run(self, check: Check, estimate: Estimate) -> None:
         before = check.fault
         check.last_run = self._health.time
-        if check.role is Role.FIELD and self._is_attitude_suspect(before, estimate):
-            return self._acquit(check)
+        if check.role is Role.FIELD and (estimate.is_set_up_in_doubt or any(f.blames for f in self.faults)):
+            return self._acquit(check)  # the attitude by which it is judged may be wrong
         verdict = check.judge(estimate)
         check.is_sound = verdict is True
         if check.is_sound:
@@ -62,13 +62,6 @@ class FaultDetector:
             if before and before.key != verdict.key:
                 self._withdraw(before, is_replaced=bool(verdict.remedy))
             check.fault = verdict
-
-    def _is_attitude_suspect(self, of_compass: Fault | None, estimate: Estimate) -> bool:
-        """For another reason than what the compass itself has shown."""
-        is_own_doubt = of_compass is not None and of_compass.topic == "imu"
-        return (estimate.is_set_up_in_doubt and not is_own_doubt) or any(
-            fault.blames for fault in self.faults
-        )
 
     def _withdraw(self, fault: Fault | None, is_replaced: bool = False) -> None:
         finding = self._health.findings.get(fault.key) if fault else None

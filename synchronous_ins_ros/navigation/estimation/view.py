@@ -112,9 +112,8 @@ class Estimate:
     @property
     def is_in_trouble(self) -> bool:
         """Whether it has lately had to give way, or its residuals degrade it."""
-        return self.since_reset < _RECENT or (
-            self.is_degraded and not self._strapdown.inflation.by_checks.cause
-        )
+        is_unexplained = self.is_degraded and not self._strapdown.inflation.by_checks.cause
+        return is_unexplained or self.time - self._strapdown.last_reset < _RECENT
 
     def has_fault(self, topic: str) -> bool:
         """Whether the best hypothesis has an offset in that source's readings."""
@@ -128,11 +127,6 @@ class Estimate:
     @property
     def is_set_up_in_doubt(self) -> bool:
         return self._strapdown.is_imu_in_doubt
-
-    @property
-    def since_reset(self) -> float:
-        """Seconds since the estimate last had to give way."""
-        return self.time - self._strapdown.last_reset
 
     @property
     def overruled_headings(self) -> int:
