@@ -174,3 +174,11 @@ def test_a_trust_is_not_undone_by_the_learning_of_the_noise():
         return np.diff([solution.position for solution in result.solutions[-1500:]], 2, axis=0).std()
 
     assert 1.3 * roughness(0.1) < roughness(1.0) < roughness(10.0) / 1.3
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fix_that_falls_due_with_the_resting_gyro_is_no_step_of_its_bias(seed):
+    simulation = mems(car(), 12.0, seed, gnss_rate=1.0, mag_rate=1.0)
+    result = navigate(simulation)
+    assert not result.findings
+    assert result.navigator.calibration["gyro_bias"] == pytest.approx(simulation.gyro_bias, abs=1e-3)

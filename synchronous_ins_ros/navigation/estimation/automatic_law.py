@@ -122,6 +122,7 @@ class AutomaticLaw(GainLaw):
     def review(self, has_block: bool) -> None:
         """Call after the corrections. `has_block` if the IMU's monitor has a new block."""
         if has_block:
+            self._strapdown.read_calibration()  # the corrections have just changed it
             self._read_resting_gyro()
             if self.heading is UNKNOWN:
                 self._level()
