@@ -27,7 +27,6 @@ from .past import IMU
 from .readings import Imu, MapPose, Reading, Transform, in_plain_numbers
 from .reckoner import Reckoner
 from .run import Follower, Run
-from .schedule import Schedule
 from .sensors.ground import AXLE_OFFSET, MISALIGNMENT
 from .sensors.source import Source
 from .sensors.vehicle import Vehicle
@@ -237,9 +236,10 @@ class Navigator:
             if self.mounting.add(reading):
                 self._take_new_mounting()
             return
-        aiding = self._run.inputs.receive(reading, self._timeline.stamp, self._run.schedule.is_calm)
-        self._run.schedule.expect(aiding.next_due())
-        frame = self._run.estimator.strapdown.frame if self._run.estimator else None
+        run = self._run
+        aiding = run.inputs.receive(reading, self._timeline.stamp, run.schedule.is_calm)
+        run.schedule.expect(aiding.next_due())
+        frame = run.estimator.strapdown.frame if run.estimator else None
         if frame and frame.is_on_earth and frame is not self.vehicle.origin.frame:
             self.reset()
 
@@ -259,9 +259,8 @@ class Navigator:
         try:
             with np.errstate(all="ignore"):
                 has_block = self._run.inspect(self.phase)
-                if (memory := self._run.starter.memory) and self._run.starter.was_carried(
-                    self._run.estimator
-                ):
+                starter = self._run.starter
+                if (memory := starter.memory) and starter.was_carried(self._run.estimator):
                     self.reset()
                     self._run.starter.memory = replace(memory, resting_pose=None)
                 self._run.correct(has_block, self.follower)
@@ -293,18 +292,13 @@ class Navigator:
         """`faults` are those of the settings as they were."""
         before = self.settings
         settings = before.updated(changes)
-        if any(
-            settings[name] != before.get(name) for name in settings if name.endswith((".kind", "sources"))
-        ):
+        fixed = (name for name in settings if name.endswith((".kind", "sources")))
+        if any(settings[name] != before.get(name) for name in fixed):
             raise InputError("sources and their kinds can be set only at the start")
         self.vehicle.settings = settings
         self.mounting.configure(settings)
         self._stepper.input.configure(settings)
-        self._run.schedule = Schedule()
-        if self._run.estimator:
-            self._run.estimator.configure(
-                settings, [aiding.topic for aiding in self._run.inputs.aidings if not aiding.is_on]
-            )
+        self._run.configure(settings)
         if self.supervisor.restate(before):
             self._take_new_set_up(any(fault.spoils for fault in faults))
 

@@ -3,6 +3,7 @@
 from math import hypot, inf
 from typing import Protocol
 
+from ..settings.values import Settings
 from .estimation.estimator import Estimator
 from .health import Phase
 from .inputs import Inputs
@@ -43,6 +44,12 @@ class Run:
         self.kept_up = vehicle.health.time  # when an upkeep last ran to its end
         supervisor.watch(self.inputs)
 
+    def configure(self, settings: Settings) -> None:
+        self.schedule = Schedule()
+        if self.estimator:
+            switched_off = [aiding.topic for aiding in self.inputs.aidings if not aiding.is_on]
+            self.estimator.configure(settings, switched_off)
+
     def inspect(self, phase: Phase) -> bool:
         """Catch up with the IMU, and look at the inputs. True if the IMU's monitor has a new block."""
         stepper = self._stepper
@@ -57,7 +64,7 @@ class Run:
         return has_block
 
     def correct(self, has_block: bool, follower: Follower | None) -> None:
-        """Start if it can, and use the readings that are due. Raises ArithmeticError if it diverges."""
+        """Start if it can, and use the readings that are due. Raises OverflowError if it diverges."""
         stepper = self._stepper
         timeline = stepper.timeline
         estimator = self.estimator = self.estimator or self.starter.start()

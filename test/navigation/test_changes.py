@@ -128,6 +128,14 @@ def test_how_long_an_offset_is_held_to_be_a_fault(state, onset, seconds):
     assert first_followed(AidRecord("gnss/fix", Role.POSITION, **state), onset) == onset + seconds
 
 
+@pytest.mark.parametrize(("onset", "doubted"), [(100.0, 90.0), (7.0, 18.0)])
+def test_an_old_frame_stays_in_doubt_the_longer_the_longer_it_had_lasted(onset, doubted):
+    frames = FrameChoice()
+    assert frames.follows(AidRecord("gnss/fix", Role.POSITION), onset, (5.0, 0, 0), 2.0 * onset)
+    assert frames.left_behind(onset + doubted - 0.1) == (5.0, 0.0, 0.0)
+    assert frames.left_behind(onset + doubted + 0.1) == ZERO
+
+
 def test_no_hypothesis_is_followed_just_after_a_reading_that_it_does_not_explain():
     def entry(number, miss):
         reading = Reading(np.eye(9)[:, 6:], IDENTITY, (1.0, 1.0, 1.0), (miss, 0.0, 0.0))

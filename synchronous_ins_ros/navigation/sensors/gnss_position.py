@@ -1,5 +1,6 @@
 """A GNSS fix, with the antenna at l: y = R l + p."""
 
+from collections.abc import Generator
 from math import hypot, inf, isnan, sqrt
 from typing import Any
 
@@ -51,6 +52,9 @@ _NO_HEIGHT = 30.0  # m, 1σ, of the estimate's own, which stands in for a fix th
 _OFFSET_SIGMAS = np.repeat([1.5, _NO_HEIGHT], [2, 1])  # m
 _OFFSET_WALK = 1e-3  # m/√s
 _SKY = "Look for reflections or interference."
+_DRIFTED = f"the fixes have drifted off by {{size:g}} m. {_SKY}"
+_BACKLOG = "its delay is drifting. Check the link, and the clocks."
+_SWAYS = "the antenna sways as if it were {size:g} m above or below its given place."
 _LEVEL = (*IDENTITY[:6], *ZERO)
 _FARTHEST = 3.0  # m from its given place, that an antenna may be found to be
 
@@ -64,30 +68,15 @@ class GnssPosition(GnssSource[Fix]):
     changes = (
         Change("jump", OFFSET, JUMPS, 200, f"the fixes have jumped by {{size:g}} m. {_SKY}"),
         Change("height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:g} m.", (0.0, 0.0, 1.0)),
-        Change(
-            "drift",
-            DRIFT,
-            DRIFTS,
-            1000,
-            f"the fixes have drifted off by {{size:g}} m. {_SKY}",
-            walk=WANDERING,
-        ),
+        Change("drift", DRIFT, DRIFTS, 1000, _DRIFTED, walk=WANDERING),
         Change("delay", "{}_delay", (0.1, 0.4), 3000, "its delay has changed by {size:g} s.", (1.0,)),
-        Change(
-            "backlog",
-            "{}_delay",
-            (0.01, 0.15),
-            3000,
-            "its delay is drifting. Check the link, and the clocks.",
-            (1.0,),
-            walk=1.0,
-        ),
+        Change("backlog", "{}_delay", (0.01, 0.15), 3000, _BACKLOG, (1.0,), walk=1.0),
         Change(
             "antenna height",
             "{}_antenna_height",
             (0.5, 2.0),
             300,
-            "the antenna sways as if it were {size:g} m above or below its given place.",
+            _SWAYS,
             (1.0,),
             lowers_position=True,
             is_harmless=True,
@@ -138,7 +127,8 @@ class GnssPosition(GnssSource[Fix]):
         sigma = _FURTHER_SIGMA if self.is_further else ANTENNA_SIGMA
         sigma = sigma if is_wanted and not self.is_antenna_given else 0.0
         axes = self.vehicle.mounting.base.rotation
-        if sigma == (estimate.prior(self._antenna) or ZERO)[1]:
+        _, present = estimate.prior(self._antenna) or (None, 0.0)
+        if sigma == present:
             if not sigma or axes == self._antenna_axes:
                 return
         elif sigma and not self._could_show_antenna(estimate):
@@ -167,8 +157,7 @@ class GnssPosition(GnssSource[Fix]):
         return (is_timed or estimate.is_smoothed) and self._variance < _COARSE**2
 
     def observe(self, reading: Fix, epoch: Epoch, estimate: Estimate) -> Items:
-        horizontal, vertical = self._stated(reading)
-        yield from self._among_receivers(horizontal, estimate)
+        yield from self._among_receivers(self._stated(reading)[0], estimate)
         antenna = self.antenna(estimate)
         place = _place_of(reading, epoch, estimate)
         has_offset = self.topic in self.vehicle.receivers.offsets
@@ -176,20 +165,7 @@ class GnssPosition(GnssSource[Fix]):
         if has_altitude and self._height.is_a_guess:
             self._leaps.last = None
         self._leaps.require_reachable(place, estimate.time)
-
-        wander = self._wander
-        yield from wander.add(place, horizontal, reading.status)
-        is_stated = known(reading.horizontal_variance)
-        self.receiver.seems_exact = wander.is_exact and not is_stated
-        # An error that is only a guess may all change quickly, and may all be white too.
-        is_guess = not (is_stated or wander.is_exact)
-        quick = max(self.vehicle.wanders.get(self.topic, 0.0), 1.0 if is_guess else 0.0)
-        yield from wander.follow(horizontal, vertical, quick, estimate)
-        if not is_guess:
-            horizontal *= wander.white_share
-            vertical = max(wander.white_share * vertical, min(vertical, horizontal))
-        horizontal, vertical = wander.scatter.at_least(horizontal, vertical)
-
+        horizontal, vertical = yield from self._white_part(reading, place, estimate)
         if has_altitude:
             if self._height.is_a_guess:
                 yield self._take_height(place, epoch, estimate, sqrt(vertical))
@@ -221,8 +197,26 @@ class GnssPosition(GnssSource[Fix]):
             transpose(estimate.frame.level),
             sensitivities=sensitivities,
         )
-        wander.take_from(observation, estimate)
+        self._wander.take_from(observation, estimate)
         yield observation
+
+    def _white_part(
+        self, fix: Fix, place: Vector, estimate: Estimate
+    ) -> Generator[Request, None, tuple[float, float]]:
+        """Of its horizontal and its vertical variance. The rest is the wander's."""
+        wander = self._wander
+        horizontal, vertical = self._stated(fix)
+        yield from wander.add(place, horizontal, fix.status)
+        is_stated = known(fix.horizontal_variance)
+        self.receiver.seems_exact = wander.is_exact and not is_stated
+        # An error that is only a guess may all change quickly, and may all be white too.
+        is_guess = not (is_stated or wander.is_exact)
+        quick = max(self.vehicle.wanders.get(self.topic, 0.0), 1.0 if is_guess else 0.0)
+        yield from wander.follow(horizontal, vertical, quick, estimate)
+        if not is_guess:
+            horizontal *= wander.white_share
+            vertical = max(wander.white_share * vertical, min(vertical, horizontal))
+        return wander.scatter.at_least(horizontal, vertical)
 
     def _among_receivers(self, variance: float, estimate: Estimate) -> Requests:
         """Raises UnusableError while another is better, and nothing shows how the two antennas lie."""
