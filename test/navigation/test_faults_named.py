@@ -11,6 +11,7 @@ from synchronous_ins_ros.navigation import Fix, Imu, InputError, MagneticField, 
 from synchronous_ins_ros.navigation.frames.conventions import swap_body, swap_world
 from synchronous_ins_ros.observer.vectors import scale, subtract
 from synchronous_ins_ros.offline.bag_writer import write_readings
+from synchronous_ins_ros.simulation.sensors import SensorModel, Simulation
 from synchronous_ins_ros.simulation.trajectories import car, plane, straight
 
 DRIVE = mems(car(0.2), 50.0)
@@ -144,3 +145,14 @@ def test_wrong_compass_axes_under_fixed_gains():
     readings = altered(DRIVE, MagneticField, lambda r: r._replace(field=swap_body(r.field)))
     result = navigate(DRIVE, {"gains.auto": False, "gnss.delay": 0.12}, readings)
     assert "mag.rotation" in result.findings["mag/field"] and result.record("mag").used < 5
+
+
+def test_a_simulators_exact_fixes_draw_the_advice_to_trust_them():
+    simulation = Simulation(
+        straight(1.0, 0.4), 50.0, SensorModel(imu_rate=50.0, has_velocity=False, mag_rate=0.0)
+    )
+    unstated = altered(
+        simulation, Fix, lambda fix: fix._replace(horizontal_variance=0.0, vertical_variance=0.0)
+    )
+    findings = navigate(simulation, readings=unstated).navigator.health.findings
+    assert findings["heading/exact"].remedy == {"noise.gnss_position": 0.02}

@@ -10,7 +10,8 @@ import numpy as np
 
 from ...observer.kalman import look_back
 from ...observer.stacks import transposed, turn_effect
-from .hypothesis import LASTS, Event, Hypothesis, Journal, Row
+from ...observer.vectors import Array
+from .hypothesis import LASTS, Event, Hypothesis, Journal, Record, Row
 from .table import ATTITUDE, OFFSET
 
 _NOTABLE = 3.0  # nats
@@ -28,22 +29,13 @@ def likely_events(
         return []
     entries = [journal[n] for n in numbers]
     records = [hypothesis.records[n] for n in numbers]
-    size = len(records[-1].result.mean)
-    gradients = np.zeros((len(numbers), size))
-    curvatures = np.zeros((len(numbers), size, size))
-    adjoints = look_back([record.step for record in records], [record.result for record in records])
-    for count, (gradient, curvature, _, _) in enumerate(adjoints, 1):
-        gradients[-count, : len(gradient)] = gradient
-        curvatures[-count, : len(gradient), : len(gradient)] = curvature
-        if not count % _ENTRIES_AT_ONCE:
-            yield
-
+    gradients, curvatures = yield from _adjoints(records)
     period = (entries[-1].time - entries[0].time) / (len(entries) - 1)
     has_offset = hypothesis.open_offsets()
     held = {(e.row.topic, e.row.change) for e in hypothesis.events if not e.row.change.text}
     turns = turn_effect(np.array([entry.levers for entry in entries]))
     found = []
-    for count, row in enumerate(row for row in table if row.rows.stop <= size):
+    for count, row in enumerate(row for row in table if row.rows.stop <= gradients.shape[1]):
         if count % 2:
             yield
         rows, effect = row.effect(entries[0])
@@ -68,3 +60,17 @@ def likely_events(
             event = Event(numbers[when], entries[when].time, row, float(sigmas[which]), log_prior)
             found.append((float(factors[which, when]) + log_prior, event))
     return sorted(found, key=lambda pair: -pair[0])
+
+
+def _adjoints(records: Sequence[Record]) -> Generator[None, None, tuple[Array, Array]]:
+    """r and N at each record. They are zero for a parameter that had not joined by then."""
+    size = len(records[-1].result.mean)
+    gradients = np.zeros((len(records), size))
+    curvatures = np.zeros((len(records), size, size))
+    adjoints = look_back([record.step for record in records], [record.result for record in records])
+    for count, (gradient, curvature, _, _) in enumerate(adjoints, 1):
+        gradients[-count, : len(gradient)] = gradient
+        curvatures[-count, : len(gradient), : len(gradient)] = curvature
+        if not count % _ENTRIES_AT_ONCE:
+            yield
+    return gradients, curvatures

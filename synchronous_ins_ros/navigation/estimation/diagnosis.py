@@ -43,9 +43,8 @@ class Diagnosis:
         """Take its source's offset out of an observation, and say how a new one would show."""
         calibration = self._strapdown.calibration
         covariance = self._covariance
-        observation.is_suspect = bool(
-            record.changes and record.rejections
-        )  # one outlier needs no explanation
+        # One outlier needs no explanation.
+        observation.is_suspect = bool(record.changes and record.rejections)
         if record.offset not in covariance.rows:
             moved = {change.moves for change in record.changes}
             if not moved & {OFFSET, DRIFT}:

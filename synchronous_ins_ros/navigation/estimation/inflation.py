@@ -72,41 +72,11 @@ class Inflation:
     ) -> None:
         """Call after the corrections. `variances` are the filter's, and `lateness` is the IMU's."""
         self._by_sensors *= exp(-2.0 * (time - self._time) / _FADING)
-        least = _MATTERS * variances[6] + _NEGLIGIBLE
-        if self.is_degraded:
-            least *= _HYSTERESIS
         self._time = time
-        self.reason = ""
-        shortfall = 1.0
-        missed = 0.0
-        for record in records.values():
-            if record.role in ABSOLUTE and time - record.last_tried < PATIENCE:
-                shortfall = max(shortfall, record.persistence / CHANCE)
-                is_missed = record.role is Role.POSITION and record.rejections > 1
-                is_missed = is_missed and not records.is_outvoted(record, time)
-                if is_missed or record.persistence > _UNEXPLAINED:
-                    unit = "m" if record.role is Role.POSITION else "m/s"
-                    self.reason = f"{record.topic} and imu disagree by {rounded(record.miss):g} {unit}"
-                    missed = max(missed, record.miss if is_missed else 0.0)
-
-        checks = self.by_checks
-        rivals = self.by_rivals
+        shortfall, missed, disagreement = _unexplained(records, time)
         across, height = ((max(apart, missed) / SIGNIFICANT) ** 2 for apart in self.other_place)
-        if checks.cause and (checks.position**2 > least or checks.yaw > NOTABLE_YAW):
-            self.reason = checks.cause
-        elif self.other_source and across > least:
-            self.reason = (
-                f"{self.other_source} has moved by {self.other_place[0]:,.1f} m, which imu did not feel"
-            )
-        elif (self.other_place[0] / SIGNIFICANT) ** 2 > least:
-            self.reason = f"the positions have moved by {self.other_place[0]:,.1f} m, and may yet move back"
-        elif max(rivals[6:8]) > least or rivals[2] > max(NOTABLE_YAW**2, variances[2]):
-            self.reason = self.reason or "the inputs disagree, and it is not yet clear which is at fault"
-        elif self._by_sensors > NOTABLE_YAW**2:
-            self.reason = (
-                f"mag and imu disagree on the heading by about {degrees(self._by_sensors**0.5):.0f}°"
-            )
-
+        self.reason = self._reason(variances, across, disagreement)
+        checks = self.by_checks
         # Only the difference of two delays shows.
         lag = max(_USUAL_DELAY, _OWN_LAG * lateness) if lateness > _LATE else 0.0
         place = checks.position**2 + (max(lag, self.unseen_delay) * speed) ** 2
@@ -115,8 +85,47 @@ class Inflation:
         self.factor = shortfall**2
         self.lasting = (tilt, tilt, yaw, *[tilt * speed**2] * 3, place, place, place)
         self.added = tuple(
-            map(sum, zip(self.lasting, rivals, (*NO_VARIANCES[:6], across, across, height), strict=True))
+            map(
+                sum,
+                zip(self.lasting, self.by_rivals, (*NO_VARIANCES[:6], across, across, height), strict=True),
+            )
         )
+
+    def _reason(self, variances: list[float], across: float, disagreement: str) -> str:
+        """The gravest, of those that add a variance that matters."""
+        least = (_MATTERS * variances[6] + _NEGLIGIBLE) * (_HYSTERESIS if self.is_degraded else 1.0)
+        checks = self.by_checks
+        rivals = self.by_rivals
+        apart = self.other_place[0]
+        if checks.cause and (checks.position**2 > least or checks.yaw > NOTABLE_YAW):
+            return checks.cause
+        if self.other_source and across > least:
+            return f"{self.other_source} has moved by {apart:,.1f} m, which imu did not feel"
+        if (apart / SIGNIFICANT) ** 2 > least:
+            return f"the positions have moved by {apart:,.1f} m, and may yet move back"
+        if max(rivals[6:8]) > least or rivals[YAW] > max(NOTABLE_YAW**2, variances[YAW]):
+            return disagreement or "the inputs disagree, and it is not yet clear which is at fault"
+        if self._by_sensors > NOTABLE_YAW**2:
+            return f"mag and imu disagree on the heading by about {degrees(self._by_sensors**0.5):.0f}°"
+        return disagreement
+
+
+def _unexplained(records: AidRecords, time: float) -> tuple[float, float, str]:
+    """The factor by which the filter's σ falls short, the metres to refused fixes, and that in words."""
+    shortfall = 1.0
+    missed = 0.0
+    text = ""
+    for record in records.with_role(*ABSOLUTE):
+        if time - record.last_tried < PATIENCE:
+            shortfall = max(shortfall, record.persistence / CHANCE)
+            is_position = record.role is Role.POSITION
+            is_missed = is_position and record.rejections > 1 and not records.is_outvoted(record, time)
+            if is_missed:
+                missed = max(missed, record.miss)
+            if is_missed or record.persistence > _UNEXPLAINED:
+                unit = "m" if is_position else "m/s"
+                text = f"{record.topic} and imu disagree by {rounded(record.miss):g} {unit}"
+    return shortfall, missed, text
 
 
 def widen(covariance: Array, factor: float, added: Sequence[float]) -> None:

@@ -134,12 +134,11 @@ class Magnetometer(Source[MagneticField]):
     def evidence(self, reading: MagneticField, epoch: Epoch, estimate: Estimate) -> tuple[float, ...]:
         """Only while the attitude can be trusted, or the compass would be blamed for another's fault."""
         field, reference = self._fields(reading, estimate)
-        judge = (
-            None
-            if estimate.is_in_trouble or estimate.is_set_up_in_doubt
-            else estimate.attitude_for_compass(epoch)
-        )
-        return (*field, *judge[0], *reference, judge[1] and estimate.heading is CONFIRMED) if judge else ()
+        judge = estimate.attitude_for_compass(epoch)
+        if not judge or estimate.is_in_trouble or estimate.is_set_up_in_doubt:
+            return ()
+        attitude, has_heading = judge
+        return (*field, *attitude, *reference, has_heading and estimate.heading is CONFIRMED)
 
     def _require_plausible(
         self, field: Vector, reference: Vector, epoch: Epoch, estimate: Estimate
@@ -148,11 +147,10 @@ class Magnetometer(Source[MagneticField]):
             self._is_suspect = True
         mismatch = None
         if judge := estimate.attitude_for_compass(epoch):
-            mismatch = compare_fields(rotate(judge[0], field), reference, judge[1], self._has_unit)
-            self._strikes = (
-                min(self._strikes + 1, _READINGS_TO_FORGIVE) if mismatch else max(self._strikes - 1, 0)
-            )
-            if mismatch and judge[1] and estimate.heading is not CONFIRMED:
+            attitude, has_heading = judge
+            mismatch = compare_fields(rotate(attitude, field), reference, has_heading, self._has_unit)
+            self._strikes = min(max(self._strikes + (1 if mismatch else -1), 0), _READINGS_TO_FORGIVE)
+            if mismatch and has_heading and estimate.heading is not CONFIRMED:
                 yield UnmodelledHeading(_CONTESTED if mismatch.is_heading else _DISPUTED)
         self._is_left_out = self._strikes >= (1 if self._is_left_out else _READINGS_TO_LEAVE_OUT)
         self._is_suspect = self._is_suspect or self._is_left_out
@@ -187,7 +185,8 @@ class Magnetometer(Source[MagneticField]):
         if not self._unit / _STRONGEST < norm(field) < self._unit * _STRONGEST:
             yield from self._begin(field, north)
         iron, earth = (as_vector(estimate.value(name)) for name in (HARD_IRON, EARTH_FIELD))
-        y, b = add(north, earth), subtract(scale(field, 1.0 / self._unit), iron)
+        y = add(north, earth)
+        b = subtract(scale(field, 1.0 / self._unit), iron)
         excess = max(norm(iron) - _USUAL_IRON, 0.0)
         if estimate.heading is not CONFIRMED:
             # Iron that large may as well be a gyro or a heading that is wrong.
@@ -196,11 +195,8 @@ class Magnetometer(Source[MagneticField]):
             self._is_uncalibrated = True
         yield self._disturbance(subtract(y, rotate(attitude, b)), y)
         smear = _LATENCY * norm(epoch.angular_rate)
-        variance = (
-            self.vehicle.settings["noise.mag"] ** 2
-            + smear**2
-            + (self._scatter + dot(self._offset, self._offset))
-        )
+        seen = self._scatter + dot(self._offset, self._offset)
+        variance = self.vehicle.settings["noise.mag"] ** 2 + smear**2 + seen
         if self._is_uncalibrated and estimate.heading is CONFIRMED:
             variance += _UNCALIBRATED**2
         turned = negated_columns(attitude)

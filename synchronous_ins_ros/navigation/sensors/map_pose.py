@@ -90,7 +90,8 @@ class MapPoses(Source[MapPose]):
         north, east, down = self._axes.to_ned(reading.position)
         *horizontal, vertical = map(sqrt, reading.variances[:3])
         if vertical == inf:
-            down, vertical = 0.0, _HELD_HEIGHT
+            down = 0.0
+            vertical = _HELD_HEIGHT
         return (north, east, down, max(horizontal), vertical) if max(horizontal) < inf else ()
 
     def observe(self, reading: MapPose, epoch: Epoch, estimate: Estimate) -> Items:

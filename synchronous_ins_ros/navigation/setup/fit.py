@@ -125,18 +125,8 @@ class Fit:
         steps = self._steps(rows, variances + self.noises.outliers, imu_noises.sum(axis=1), covariance)
         first_errors = covariance[model.ERRORS]
 
-        results: list[Filtered] = []
-        for index, step in enumerate(steps):
-            if not index % _SPANS_AT_ONCE:
-                yield
-            results.append(filter_step(mean, covariance, step))
-            mean, covariance = results[-1][:2]
-        adjoints: list[Adjoint] = []
-        backward = look_back(steps, results)
-        while len(adjoints) < len(steps):
-            yield
-            adjoints += islice(backward, 2 * _SPANS_AT_ONCE)
-        adjoint = Adjoint(*map(np.array, zip(*reversed(adjoints), strict=True)))
+        results, adjoint = yield from _smoothed(mean, covariance, steps)
+        mean, covariance = results[-1][:2]
         yield
         if any(result.innovation @ result.precision @ result.innovation < 0.0 for result in results):
             raise np.linalg.LinAlgError("rounding has swamped the covariance of a path that ran away")
@@ -288,3 +278,19 @@ class Fit:
             window.given.biases + self.parameters[9:15],
             jacobian @ self.covariance @ jacobian.T,
         )
+
+
+def _smoothed(mean: Array, covariance: Array, steps: list[Step]) -> Work[tuple[list[Filtered], Adjoint]]:
+    """The forward pass, and the backward pass with a row for each step."""
+    results: list[Filtered] = []
+    for index, step in enumerate(steps):
+        if not index % _SPANS_AT_ONCE:
+            yield
+        results.append(filter_step(mean, covariance, step))
+        mean, covariance = results[-1][:2]
+    adjoints: list[Adjoint] = []
+    backward = look_back(steps, results)
+    while len(adjoints) < len(steps):
+        yield
+        adjoints += islice(backward, 2 * _SPANS_AT_ONCE)
+    return results, Adjoint(*map(np.array, zip(*reversed(adjoints), strict=True)))

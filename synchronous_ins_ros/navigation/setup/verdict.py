@@ -54,7 +54,8 @@ class Verdict:
         self._vehicle = vehicle
         self._receiver = receiver
         self._wheels = wheels
-        self._fit, self._travel = fit, travel = explanation.best, explanation.travel
+        self._fit = fit = explanation.best
+        self._travel = travel = explanation.travel
         self._given = fit.window.given.mounting
         self._is_own = "imu.rotation" in vehicle.auto_calibrated
         is_seen = is_good(fit) and fit.heading_sigma < NARROW and travel.turned > LEAST_TURN
