@@ -112,9 +112,10 @@ class Covariance:
             self.matrix[self.rows[name], self.rows[name]] += extra
             self.operations.append(Loosening(self.rows[name], 1.0, extra))
 
-    def decay(self, name: str, kept: float) -> None:
-        """A Gauss–Markov parameter has kept this share of its value."""
+    def decay(self, name: str, kept: float, gained: float | Array) -> None:
+        """A Gauss–Markov parameter has kept this share of its value, and is about to gain that variance."""
         rows = self.rows_of(name)
+        self.calibration[name].sigma = (gained / (1.0 - kept * kept)) ** 0.5
         self.values[rows] = [value * kept for value in self.values[rows]]
         self.matrix[rows] *= kept
         self.matrix[:, rows] *= kept

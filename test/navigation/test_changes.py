@@ -129,7 +129,7 @@ def test_how_long_an_offset_is_held_to_be_a_fault(state, onset, seconds):
 
 
 @pytest.mark.parametrize(("onset", "doubted"), [(100.0, 90.0), (7.0, 18.0)])
-def test_an_old_frame_stays_in_doubt_the_longer_the_longer_it_had_lasted(onset, doubted):
+def test_the_frame_of_a_young_estimate_stays_in_doubt_only_briefly(onset, doubted):
     frames = FrameChoice()
     assert frames.follows(AidRecord("gnss/fix", Role.POSITION), onset, (5.0, 0, 0), 2.0 * onset)
     assert frames.left_behind(onset + doubted - 0.1) == (5.0, 0.0, 0.0)

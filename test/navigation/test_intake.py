@@ -69,3 +69,9 @@ def test_what_has_stopped_changing_is_named(axes, value, words):
         monitor.close_block(0.25)
         stuck.review(monitor.blocks[-1])
     assert [words in finding.text for finding in health.active()] == [True] * bool(words)
+
+
+def test_a_slow_imu_loses_no_sample():
+    timeline = Timeline(Health())
+    ticks = [timeline.advance(START + count * 600_000_000) for count in range(8)]
+    assert ticks[1:] == [Tick.STEP] * 7

@@ -5,12 +5,15 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from simulated import altered, mems, navigate
 
 from synchronous_ins_ros.navigation.estimation.requests import ModeChange, NewParameter, ParameterDrift
+from synchronous_ins_ros.navigation.readings import Fix
 from synchronous_ins_ros.navigation.sensors.bearing import Bearing, level_axis
 from synchronous_ins_ros.navigation.sensors.earth_field import compare_fields
 from synchronous_ins_ros.navigation.sensors.wander import Wander
 from synchronous_ins_ros.observer.vectors import IDENTITY, ZERO, exponential, multiply, rotate, subtract
+from synchronous_ins_ros.simulation.trajectories import car
 
 EARTH = (2e-5, 0.0, 4e-5)
 
@@ -32,6 +35,16 @@ def test_a_slow_error_keeps_its_variance_as_it_fades():
     first, *_, last = requests_of([(5, 2.0, 0)])
     assert last.kept == pytest.approx(exp(-1.0 / 600.0))
     assert first.parameter.sigma**2 * last.kept**2 + last.variance == pytest.approx(first.parameter.sigma**2)
+
+
+def test_a_slow_errors_own_sigma_follows_what_the_receiver_states():
+    simulation = mems(car(), 40.0, position_noise=0.02)
+
+    def worsening(fix):
+        return fix._replace(horizontal_variance=(0.2 * 10.0 ** (simulation.time_of(fix.stamp) / 40.0)) ** 2)
+
+    estimator = navigate(simulation, readings=altered(simulation, Fix, worsening)).navigator._run.estimator
+    assert estimator.strapdown.calibration["fix_wander"].sigma[0] == pytest.approx(2.0, rel=0.1)
 
 
 def test_a_new_mode_is_told_once_and_starts_the_slow_error_again():

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pytest
+from further_sources import in_order
 from simulated import altered, mems, navigate
 from test_jacobians import poses_of
 
 from synchronous_ins_ros.navigation import Fix, FromSource, Heading, Settings, WheelOdometry
+from synchronous_ins_ros.navigation.estimation.memory import Memory
 from synchronous_ins_ros.navigation.frames.conventions import swap_body
+from synchronous_ins_ros.navigation.navigator import Navigator
 from synchronous_ins_ros.observer.vectors import as_array
 from synchronous_ins_ros.offline.calibration import calibrate
 from synchronous_ins_ros.simulation.trajectories import car, mower, straight
@@ -149,3 +152,43 @@ def test_a_contradicted_heading_is_not_laid_on_a_source_that_is_absent():
     )
     assert "heading/wrong" in result.findings
     assert "gnss" not in " ".join(result.findings.values()).lower()
+
+
+def test_a_remembered_wheel_scale_outlasts_finding_the_heading_and_a_change_of_settings():
+    simulation = mems(car(1.0, wait=4.0), 20.0, wheel_rate=10.0, mag_rate=0.0, wheel_scale=1.08)
+    navigator = Navigator(Settings({"use_wheels": True}), Memory(calibration={"wheel_scale": (-0.074,)}))
+    scales = []
+    for count, reading in enumerate(simulation.readings()):
+        if count == 100:
+            navigator.configure({"trust.mag": 0.5})
+        if navigator.add(reading) and "wheel_scale" in navigator.calibration:
+            scales += navigator.calibration["wheel_scale"]
+    assert navigator.phase.value == "tracking"
+    assert max(scales) < -0.04
+
+
+def test_wheels_that_are_switched_on_keep_what_was_learnt_of_the_ground():
+    simulation = mems(car(1.0), 41.0, wheel_rate=10.0)
+    settings = {"use_ground_constraint": True, "imu.rotation": (0.0, 0.0, 0.05), "auto_calibrate": False}
+    before, after = (
+        navigate(simulation, settings, changes=on) for on in (None, {40.5: {"use_wheels": True}})
+    )
+    learnt = before.navigator.calibration["misalignment"][1]
+    assert abs(learnt) > 0.03
+    assert after.navigator.calibration["misalignment"][1] == pytest.approx(learnt, abs=0.005)
+
+
+def test_a_relocalisation_is_followed_whatever_the_poses_state():
+    def relocalised(pose):
+        time = simulation.time_of(pose.stamp)
+        position = np.add(pose.position, (3.0 * (time > 25.0), 0.0, 0.0))
+        return pose._replace(
+            position=tuple(position.tolist()), horizontal_variance=(0.04, 0.01)[int(time) % 2]
+        )
+
+    simulation = mems(car(1.0, wait=4.0), 28.0, outages=((0.5, 28.0),))
+    readings = in_order(simulation.readings(), map(relocalised, poses_of(simulation)))
+    result = navigate(simulation, {"use_pose": True}, readings)
+    last = result.solutions[-1]
+    truth = simulation.trajectory.at([simulation.time_of(last.stamp)]).position[0]
+    assert (last.position - truth)[:2] == pytest.approx((3.0, 0.0), abs=0.5)

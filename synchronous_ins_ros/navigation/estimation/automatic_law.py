@@ -100,8 +100,9 @@ class AutomaticLaw(GainLaw):
         horizontal = self._unplaced
         if self.heading is UNKNOWN:
             horizontal += self.reset.lever**2
-        if (antenna := self.variance_of(GNSS_ANTENNA)) is not None:  # an offset that is too small to show
-            horizontal += 0.5 * max(UNSEEN_OFFSET - (1.0 - CERTAIN) * antenna.sum(), 0.0)
+        if GNSS_ANTENNA in self.mixture.probabilities:  # an offset that is too small to show
+            covered = (1.0 - CERTAIN) * self.covariance.variance(GNSS_ANTENNA).sum()
+            horizontal += 0.5 * max(UNSEEN_OFFSET - covered, 0.0)
         return (*self.gains.unmodelled, *ZERO, horizontal, horizontal, self._unplaced)
 
     def attitude_for_compass(self, epoch: Epoch) -> tuple[Matrix, bool] | None:
@@ -168,24 +169,19 @@ class AutomaticLaw(GainLaw):
 
     def correct(self, observation: Observation, epoch: Epoch, record: AidRecord, is_main: bool) -> Outcome:
         strapdown = self._strapdown
-        state = self.gains.state
         if not is_main:
             return self._update(observation, epoch)
         self.diagnosis.prepare(observation, record, epoch.attitude)
         if record.role in ABSOLUTE and self._unoriented:
             self._unoriented = None
-            speed = norm(state.velocity)
+            speed = norm(strapdown.state.velocity)
             self.reset.allow_for_step(speed, _TURNING_TIME * speed)
         if record.role is Role.POSITION:
             self.reset.lever = norm(observation.measurement[1])
             self._restore_place()
         if record.role is Role.HEIGHT and strapdown.unaided_for(Role.POSITION) == inf:
             self._set_place_aside()
-        velocity = state.velocity
-        self.gains.due_corrections = 0.0
         outcome = self._update(observation, epoch)
-        strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
-        strapdown.expected_corrections += self.gains.due_corrections
         if record.role is Role.POSITION and outcome.horizontal > SOFT_GATE:
             self._allow_for_miss(record, outcome)
         return outcome
@@ -213,7 +209,7 @@ class AutomaticLaw(GainLaw):
         match request:
             case requests.ParameterDrift(name, variance, kept):
                 if kept < 1.0:
-                    covariance.decay(name, kept)
+                    covariance.decay(name, kept, variance)
                 covariance.widen(covariance.rows_of(name), variance)
             case requests.HiddenInPosition(name, effects):
                 covariance.add_to_position(name, packed(effects).reshape(-1, 3).T)
@@ -255,15 +251,20 @@ class AutomaticLaw(GainLaw):
             effects[ACCEL_BIAS] = transpose(scaled(attitude, weight))
             effects[ACCEL_SCALE] = columns(attitude, scale(epoch.since[1], weight / epoch.age))
         if self.heading is UNKNOWN or strapdown.is_imu_in_doubt:
-            # Only a known motion shows a receiver's antenna and its delay.
-            for name in list(effects):
-                if (parameter := strapdown.calibration[name]).is_antenna or parameter.is_delay:
-                    del effects[name]
+            # Only a known motion shows an antenna's place.
+            observation.sensitivities = {
+                n: e for n, e in effects.items() if not strapdown.calibration[n].is_antenna
+            }
         if self.heading is UNKNOWN and observation.needs_heading:
             if strapdown.outage < PATIENCE:
                 return Outcome(0.0)
             self._allow_for_any_direction()
-        return self.gains.correct(observation)
+        velocity = state.velocity
+        self.gains.due_corrections = 0.0
+        outcome = self.gains.correct(observation)
+        strapdown.corrections += complex(*subtract(state.velocity, velocity)[:2])
+        strapdown.expected_corrections += self.gains.due_corrections
+        return outcome
 
     def _allow_for_any_direction(self) -> None:
         """With neither a heading nor GNSS, the wheels keep the speed right, but it may point anywhere."""

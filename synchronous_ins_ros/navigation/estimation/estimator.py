@@ -228,6 +228,8 @@ class Estimator:
         is_new = name not in self.strapdown.calibration and len(remembered) == len(parameter.initial)
         if is_new and self.automatic and parameter.sigma and not any(parameter.initial):
             parameter.set(remembered)
+            if not parameter.is_delay:  # whose given value is weighed against the learnt one
+                parameter.initial = remembered
 
     def allow_for_lost_samples(self, duration: float) -> None:
         self.catch_up()

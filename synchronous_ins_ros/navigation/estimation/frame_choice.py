@@ -16,7 +16,7 @@ _SETTLING = 3.0  # s of a receiver's first fixes after a break
 _CORRECTION = 1.0  # s, for a source whose jumps are corrections
 _NEAR = 6.0  # s between a break and an onset that it explains
 _OUTAGE = 10.0  # s, after which the estimate has no better claim than any fix
-_DOUBT = 90.0  # s from the onset for which the old frame may still be the true one, if it had lasted long
+_DOUBT = 90.0  # s from the onset for which the old frame may still be the true one
 RETURNED = 0.3  # of the way from the old frame
 
 
@@ -60,7 +60,8 @@ class FrameChoice:
             return None
         is_beyond_doubt = is_back or record.may_jump or is_improved
         self._moved = ZERO if is_beyond_doubt else add(self._moved, offset)
-        claim = min((onset - self._since) / _LONGEST_GLITCH, 1.0)
-        self._doubt_ends = max(self._doubt_ends, onset + claim * _DOUBT)
+        self._doubt_ends = onset + _DOUBT * min(
+            onset / _LONGEST_GLITCH, 1.0
+        )  # a young estimate has less claim
         self._since = self._since if is_back else time
         return Kind.FORMER_FRAME if is_back else Kind.NEW_FRAME

@@ -218,7 +218,7 @@ class Reset:
         covariance = gains.covariance
         theirs = fit.covariance.diagonal()
         # No fit can see the error that all of its fixes share.
-        place = theirs[POSITION].max() + min((p.sigma[0] ** 2 for p in self._wanders().values()), default=0.0)
+        place = theirs[POSITION].max() + max((p.sigma[0] ** 2 for p in self._wanders().values()), default=0.0)
         is_better_placed = (
             place < gains.state_covariance().diagonal()[POSITION].max()
         )  # as between sparse fixes

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
-from ...observer.heading import HeadingState
+from ...observer.heading import UNKNOWN, HeadingState
 from ...observer.vectors import Array, Vector, as_vector
 from ..readings import Role
 from .estimator import Estimator
@@ -123,6 +123,11 @@ class Estimate:
     @property
     def are_wheels_faulty(self) -> bool:
         return any(record.is_faulty for record in self._strapdown.records.with_role(Role.SPEED))
+
+    @property
+    def is_motion_known(self) -> bool:
+        """Well enough to show a receiver's delay."""
+        return self.heading is not UNKNOWN and not self.is_set_up_in_doubt
 
     @property
     def is_set_up_in_doubt(self) -> bool:

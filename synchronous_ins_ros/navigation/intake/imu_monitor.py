@@ -59,12 +59,12 @@ def _bands(count: int) -> Array:
 
 class ImuMonitor:
     def __init__(self) -> None:
-        self.samples: list[tuple[float, ...]] = []  # the navigator appends, and closes the block
+        self.samples: list[tuple[float, ...]] = []  # the stepper appends, and closes the block
         self.blocks: deque[Block] = deque(maxlen=_BLOCKS_KEPT)
         self.rest = Rest()
         self.elapsed = 0.0  # s in the last block, with any that had no samples
         self._shaken = 0.0  # s for which the gyro's noise has been too much
-        self.age = 0.0  # s since the last block closed; the navigator keeps it
+        self.age = 0.0  # s since the last block closed; the stepper keeps it
         # Densities, squared: of all that changes from sample to sample, and of the part that is white.
         self.roughness = self.noise = [0.0] * 6
         self._noises: deque[list[float]] = deque(maxlen=_NOISE_BLOCKS)

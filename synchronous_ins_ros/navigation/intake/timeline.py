@@ -58,7 +58,7 @@ class Timeline:
             self.stamp = self._first = stamp
             return Tick.BURST
         dt = (stamp - self.stamp) * NANOSECOND
-        has_lost_samples = dt > _LOST_SAMPLES * self.period
+        has_lost_samples = self._samples and dt > _LOST_SAMPLES * self.period
         if not -_JITTER < dt <= (_JITTER if has_lost_samples else LONGEST_STEP):
             if not self._confirms_leap(stamp, dt):
                 self.dt = dt

@@ -5,7 +5,6 @@ from math import dist
 from typing import Any, ClassVar
 
 from ...observer.calibration import Parameter
-from ...observer.heading import UNKNOWN
 from ...observer.vectors import (
     Matrix,
     Vector,
@@ -123,6 +122,6 @@ class GnssSource(Source[R]):
 
         The rate is only an estimate. Below `least_rate` it is left out, lest the delay be fitted to noise.
         """
-        if estimate.heading is UNKNOWN or norm(rate) <= least_rate:
+        if norm(rate) <= least_rate or not estimate.is_motion_known:
             return {}
         return {self._delay: beyond_noise(scale(rate, -1.0), least_rate)}

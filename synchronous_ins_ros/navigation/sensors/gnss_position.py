@@ -240,7 +240,7 @@ class GnssPosition(GnssSource[Fix]):
         """Only a true change of speed shows the delay. A correction must not pass for one."""
         total = estimate.corrections[0]
         before, slowest_before = self._last
-        if estimate.heading is UNKNOWN:
+        if not estimate.is_motion_known:
             self._last = (total, inf)
             return ZERO
         self._last = (total, slowest)

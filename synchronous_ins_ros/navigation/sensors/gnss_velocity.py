@@ -4,7 +4,6 @@ from math import dist, hypot, inf, isnan, sqrt
 from typing import Any
 
 from ...observer.gate import SIGNIFICANT, Outcome
-from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.state import STANDARD_GRAVITY
 from ...observer.vectors import (
@@ -116,7 +115,7 @@ class GnssVelocity(GnssSource[Velocity]):
         squared = dot(acceleration, acceleration)
         extra = self._tracking.variance(squared)
         self._variance_at_rest = horizontal
-        if estimate.heading is UNKNOWN:
+        if not estimate.is_motion_known:
             extra += squared * _UNKNOWN_DELAY**2
         sensitivities = self.delay_sensitivity(estimate, acceleration, gentlest)
         spin = transpose(swing_of(rate))

@@ -107,7 +107,7 @@ class MapPoses(Source[MapPose]):
             down, vertical = self._height.pseudo_measurement(own, variance, estimate)
         # What it states beyond its scatter does not average out, as when it slides along a tunnel.
         wander = self._wander
-        yield from wander.add((north, east, down), variance)
+        wander.add((north, east, down), variance)  # its jumps are followed whatever it states
         if stated:
             yield from wander.follow(variance, _FINEST, 0.0, estimate)
         variances = (wander.white_share * first, wander.white_share * second, vertical)

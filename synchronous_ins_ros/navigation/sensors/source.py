@@ -70,6 +70,7 @@ class Source(ABC, Generic[R]):
         self._keys = {"use": f"use_{self.name}", "trust": f"trust.{self.name}", **self.keys}
         self.frame = ""  # of its readings
         self._declared: Settings | None = None  # with which its priors were last looked at
+        self._priors: dict[str, Any] = {}  # what they then were
         if name:
             self.name = self.topic = self.prefix = name
             self._keys = {what: f"{name}.{what}" for what in _UNSET} | {"trust": f"trust.{name}", "use": ""}
@@ -134,11 +135,14 @@ class Source(ABC, Generic[R]):
         return {}
 
     def parameters(self, estimate: Estimate) -> Requests:
-        """Those that the estimate lacks, or holds with other settings. Asked before each reading."""
+        """Those that the estimate lacks, or that the settings have changed. Asked before each reading."""
         if self._declared is not self.vehicle.settings:
             self._declared = self.vehicle.settings
             for name, parameter in self.priors().items():
-                if estimate.prior(name) != (parameter.initial, parameter.sigma):
+                prior = (parameter.initial, parameter.sigma)
+                has_changed = self._priors.get(name, prior) != prior != estimate.prior(name)
+                self._priors[name] = prior
+                if has_changed or not estimate.has(name):
                     yield NewParameter(name, parameter)
 
     def delay(self, estimate: Estimate) -> float:

@@ -62,16 +62,17 @@ class Wander:
         return 1.0 - self._share if self._noise.is_known else 1.0
 
     def add(self, place: Vector, stated: float, status: int = 0) -> Requests:
-        """Call for each reading, with its horizontal variance."""
+        """Call for each reading, with its horizontal variance. Returns any change of its mode."""
         usual = self._usual
         is_new_mode = not usual / _NEW_MODE < stated < usual * _NEW_MODE
-        if usual < inf and (is_new_mode or status != self._status):
-            yield ModeChange((-status, stated) < (-self._status, usual))
+        has_changed = usual < inf and (is_new_mode or status != self._status)
+        is_better = (-status, stated) < (-self._status, usual)
         if is_new_mode:
             self._begin_mode(stated)
         self._status = status
         self._usual += _MODE_WEIGHT * (stated - self._usual)
         self._noise.add(complex(*place[:2]))
+        return [ModeChange(is_better)] if has_changed else []
 
     def follow(self, horizontal: float, vertical: float, quick: float, estimate: Estimate) -> Requests:
         """Keep β up to date with the stated variances. `quick` is the share that a fit has seen wander."""
