@@ -80,7 +80,7 @@ def start_estimator(
 def resume(earlier: Estimator, settings: Settings, monitor: ImuMonitor) -> Estimator:
     """With another set-up, and so with nothing of the earlier estimate but its place and velocity."""
     old = earlier.state
-    sigmas = earlier.law.state_covariance().diagonal() ** 0.5
+    sigmas = earlier.covariance.diagonal() ** 0.5  # as published, since the filter's own is spoilt too
     state = State(
         old.attitude, old.velocity, old.position, sigma_from_scaling(*settings["initial.a_z"]), old.gravity
     )
