@@ -11,7 +11,7 @@ import numpy as np
 from .covariance import HEADING, TILT, YAW, Covariance, ImuSteps
 from .journal import CORE
 from .state import STANDARD_GRAVITY, State
-from .vectors import ZERO, Vector, add, add_scaled, dot, norm, rotate, scale, subtract
+from .vectors import TINY, ZERO, Vector, add, add_scaled, dot, norm, rotate, scale, subtract
 
 _SMOOTHING = 0.2  # s, against vibration
 _CHANCE = 2.0**2  # times the variance that errors give to what is felt
@@ -58,7 +58,9 @@ class Manoeuvre:
         duration = steps.duration
         gained = subtract(state.velocity, velocity)
         climb = scale(state.down, dot(state.down, gained))
-        yaw = dot(state.down, rotate(steps.attitude, steps.turn))
+        # No tyre turns a velocity with more than 1 g. A faster turn is the body's alone, or the gyro's error.
+        tightest = STANDARD_GRAVITY * duration / (norm(velocity) + TINY)
+        yaw = min(max(dot(state.down, rotate(steps.attitude, steps.turn)), -tightest), tightest)
         turning = state.about_vertical(yaw)
         state.velocity = add(rotate(turning, velocity), climb)
         state.position = add_scaled(position, add(velocity, state.velocity), 0.5 * duration)
@@ -78,7 +80,7 @@ class Manoeuvre:
         covariance.widen(_CLIMB, (STANDARD_GRAVITY * tilt) ** 2 * duration)  # a tilt shortens gravity
         spread = np.array([[1.0, duration / 2], [duration / 2, duration**2 / 3]])
         noise = np.zeros((CORE, CORE))
-        noise[3:8:3, 3:8:3] = noise[4:8:3, 4:8:3] = self.density * duration * spread
+        noise[3:8:3, 3:8:3] = noise[4:8:3, 4:8:3] = max(self.density, *steps.noise[3:]) * duration * spread
         covariance.widen_core(noise)
         # No vehicle accelerates for long, so a force that lasts is a tilt.
         covariance.widen(TILT, self.false_tilt**2 * duration / _LONGEST_PUSH)

@@ -8,7 +8,11 @@ from set_ups import (
     BARE,
     DRIVE,
 )
-from simulated import mems, navigate
+from simulated import altered, mems, navigate
+
+from synchronous_ins_ros.navigation.readings import Imu
+from synchronous_ins_ros.observer.vectors import scale
+from synchronous_ins_ros.simulation.trajectories import car
 
 
 def rms(values):
@@ -34,3 +38,9 @@ def test_the_track_of_a_shaken_imu_follows_the_fixes():
     assert rms(result.errors.between(10.0).position) < math.hypot(1.2, 1.2)
     assert overconfidence(result, 10.0) < 0.1
     assert not result.navigator.applied
+
+
+def test_the_track_follows_the_fixes_while_a_gyro_in_degrees_is_being_found_out():
+    simulation = mems(car(1.0), 35.0)
+    readings = altered(simulation, Imu, lambda imu: imu._replace(angular_rate=scale(imu.angular_rate, 57.3)))
+    assert navigate(simulation, readings=readings).worst(10.0)[1] < 5.0
