@@ -5,8 +5,7 @@ from math import atan2, cos, hypot, inf, remainder, sin, tau
 from ...observer.measurement import Observation
 from ...observer.vectors import IDENTITY, Matrix, Vector, multiply, rotate, transpose, unrotate
 from ..estimation.requests import NewHeading
-from ..estimation.strapdown import Epoch
-from ..estimation.view import Estimate
+from ..estimation.view import Epoch, Estimate
 
 FIRST_SIGMA = 0.5  # rad, of a heading that a source gives, before its readings count
 _ALONG = 0.1**2  # the variance along the bearing

@@ -36,8 +36,7 @@ from ...observer.vectors import (
     transpose,
     unrotate,
 )
-from ..estimation.strapdown import Epoch
-from ..estimation.view import Estimate
+from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import is_rotation
 from ..health import UnusableError
 from ..readings import MISSED_READING, NANOSECOND, DriftingPose

@@ -17,12 +17,11 @@ from . import model
 from .candidates import AS_GIVEN, UPRIGHT, screen
 from .explanation import NARROW, is_imu_noisy
 from .fit import Fit
-from .record import Record
+from .record import QUICK_GROWTH, Record
 from .window import Given, Work
 
 _FIRST_FIT = 2.0  # s of motion
 _SOONEST = 1.0  # s of motion between fits
-QUICK_GROWTH = 0.3  # of the motion so far, until the next fit
 _PATIENCE = 10.0  # s of motion, after which a wider heading will do: long spans average quick motion away
 _FEWEST_STEPS = 3  # from fix to fix, in that time
 _WIDE = 0.12  # rad, 1σ, of that heading

@@ -15,9 +15,8 @@ from ..sensors.vehicle import Gait
 from .candidates import AS_GIVEN, WANDER_SHARE
 from .clock import LONGEST_DELAY, find_clock
 from .explanation import NARROW, Explanation, explain, is_good
-from .heading import QUICK_GROWTH
 from .noises import WANDER
-from .record import Record
+from .record import QUICK_GROWTH, Record
 from .travel import LEAST_TURN
 from .verdict import Difference, Verdict
 from .window import Work

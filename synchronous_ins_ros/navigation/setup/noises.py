@@ -13,7 +13,7 @@ from ...observer.kalman import Adjoint, Step
 from ...observer.stacks import lengths, transposed
 from ...observer.vectors import Array
 from ..intake.imu_monitor import BRISK_TURN
-from .fit import model
+from . import model
 from .model import Linearisation
 from .window import Window
 

@@ -16,6 +16,7 @@ from ..sensors.vehicle import Vehicle
 from .motion import Motion
 from .window import Given, Window, window_of
 
+QUICK_GROWTH = 0.3  # of the motion so far, until the next fit of something that is awaited
 _LEAD_IN = 4.0  # s of rest before the motion that are worth fitting
 _REST_SIGMA = 1e-3  # rad/s, of the bias that a rest has shown
 _WARMING = 2e-4  # rad/s/√s, by which that fades
