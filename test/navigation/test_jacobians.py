@@ -200,7 +200,7 @@ def assert_derivatives(navigator, source, reading):
                 assert axes @ (moved - residual) == pytest.approx(axes @ change, abs=0.06 * STEP), name
 
         for name, effects in observation.sensitivities.items():
-            if name.startswith("gyro_"):  # they act on the samples, which are past
+            if name == "gyro_bias":  # it acts on the samples, which are past
                 continue
             parameter = navigator._run.estimator.strapdown.calibration[name]
             value = parameter.value

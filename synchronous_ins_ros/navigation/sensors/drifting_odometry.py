@@ -1,8 +1,9 @@
 """A lidar's or a camera's odometry. Its pose drifts, so only its motion counts.
 
 A shift d over a time T, seen from its frame at l, gives 0 = Δ(p + R l) / T − R d / T. The IMU supplies all of
-that but the present velocity and gravity. Its turn, less the gyro's, is a reading of the gyro's errors. A
-restart or a loop closure is one step that the gate refuses.
+that but the present velocity and gravity. Its yaw is a heading with an offset that drifts. Where
+it cannot be that, its turn less the gyro's is a reading of the gyro's bias. A restart or a loop closure is
+one step that the gate refuses, after which the offset is taken anew.
 """
 
 from collections import deque
@@ -10,8 +11,9 @@ from collections.abc import Sequence
 from math import dist, inf, sqrt
 from typing import Any, NamedTuple
 
-from ...observer.calibration import GYRO_BIAS, GYRO_SCALE, SLOW_WALK, Parameter
-from ...observer.gate import SIGNIFICANT, Outcome
+from ...observer.calibration import GYRO_BIAS, SLOW_WALK, USUAL_GYRO_SCALE, Parameter
+from ...observer.gate import HARD_GATE, SIGNIFICANT, Outcome
+from ...observer.heading import UNKNOWN
 from ...observer.measurement import Observation
 from ...observer.vectors import (
     HUGE,
@@ -21,7 +23,6 @@ from ...observer.vectors import (
     add,
     add_rotated,
     as_vector,
-    columns,
     cross,
     crossed,
     dot,
@@ -36,18 +37,23 @@ from ...observer.vectors import (
     transpose,
     unrotate,
 )
+from ..estimation.requests import NewParameter, ParameterDrift
 from ..estimation.view import Epoch, Estimate
 from ..frames.mounting import is_rotation
 from ..health import UnusableError
 from ..readings import MISSED_READING, NANOSECOND, DriftingPose
+from .bearing import FIRST_SIGMA, Bearing, level_axis
 from .noise import Noise
-from .odometer import FASTEST, FASTEST_SLIP, MISALIGNMENT_SIGMA, STILL, Odometer, strays
+from .odometer import FASTEST, FASTEST_SLIP, STILL, Odometer, strays
 from .source import FIVE_HERTZ, GENTLE, MOST_ERROR, Items, beyond_noise, require_within
 
+_MISALIGNMENT = 0.02  # rad, 1σ, about each axis
 _FIRST_NOISE = 0.1  # m/s, 1σ, until it has been measured
 _SHARE = 0.01  # of the speed: the error that grows with it
 _FIRST_TURN_NOISE = 0.025  # rad/s, 1σ, in a step
-_LEAST_TURN_NOISE = 2e-3  # likewise
+_LEAST_TURN_NOISE = 1.5e-3  # likewise
+_LEVEL = 0.99  # the cosine from its world's vertical to the true one
+_TURNED = 0.1  # rad between its heading and the estimate's, when one of the two has been reset
 _HARDEST = 5.0  # m/s²; a larger change of speed in one step is a jump
 
 
@@ -75,6 +81,8 @@ class DriftingOdometry(Odometer[Any]):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
+        self._offset = f"{self.prefix}_yaw"
+        self._anchor: float | None = None  # from its yaw to the heading, when that was last taken
         self._poses: deque[DriftingPose] = deque(maxlen=256)
         self._noises = [Noise(1, first=_FIRST_NOISE**2) for _ in range(3)]
         self._turn_noise = Noise(1, first=_FIRST_TURN_NOISE**2)
@@ -131,11 +139,12 @@ class DriftingOdometry(Odometer[Any]):
 
     def priors(self) -> dict[str, Parameter]:
         return super().priors() | {
-            self._misalignment: Parameter.zeros(3, MISALIGNMENT_SIGMA, SLOW_WALK, MOST_ERROR)
+            self._misalignment: Parameter.zeros(3, _MISALIGNMENT, SLOW_WALK, MOST_ERROR)
         }
 
     def observe(self, reading: _Step, epoch: Epoch, estimate: Estimate) -> Items:
         if not reading.duration:
+            self._anchor = None
             raise UnusableError("it does not follow the pose before")
         start = estimate.epoch(epoch.age + reading.duration)
         mounting = self.in_imu(reading.frame)
@@ -164,18 +173,38 @@ class DriftingOdometry(Odometer[Any]):
     def review(self, reading: _Step, outcome: Outcome, epoch: Epoch, estimate: Estimate) -> Items:
         """Its turn about the vertical counts only if its shift has passed the gate."""
         start = estimate.epoch(epoch.age + reading.duration)
+        rotation = self.in_imu(reading.frame).rotation
         down = epoch.attitude[6:]
         rate = scale(small_turn(multiply(transpose(start.attitude), epoch.attitude)), 1.0 / reading.duration)
-        excess = subtract(rate, rotate(self.in_imu(reading.frame).rotation, reading.rate))
+        excess = subtract(rate, rotate(rotation, reading.rate))
         self._turn_noise.add(dot(down, excess))
         for noise, value in zip(self._noises, outcome.innovation or reading.velocity, strict=True):
             noise.add(value)
-        if not outcome.is_rejected:
-            quickening = scale(subtract(epoch.angular_rate, start.angular_rate), 1.0 / reading.duration)
-            sensitivities: dict[str, Sequence[float]] = {
-                GYRO_BIAS: negated_columns(epoch.attitude),
-                GYRO_SCALE: columns(epoch.attitude, scale(rate, -1.0)),
-                self._delay: rotate(epoch.attitude, beyond_noise(scale(quickening, -1.0), GENTLE)),
-            }
-            variance = max(self._turn_noise.variance, _LEAST_TURN_NOISE**2) + (_SHARE * norm(rate)) ** 2
-            yield Observation((ZERO, excess, 0.0, 0.0), (inf, inf, variance), sensitivities=sensitivities)
+        own = max(self._turn_noise.variance, _LEAST_TURN_NOISE**2)  # rad²/s²
+        variance = own + (USUAL_GYRO_SCALE * norm(rate)) ** 2
+        is_leap = dot(down, excess) ** 2 > HARD_GATE * (variance + (estimate.variance(GYRO_BIAS) or 0.0))
+        attitude = multiply(reading.attitude, transpose(rotation))  # the IMU's, in its world
+        if outcome.is_rejected or is_leap:
+            self._anchor = None
+        elif estimate.heading is UNKNOWN or dot(attitude[6:], down) < _LEVEL:
+            self._anchor = None
+            effects: dict[str, Sequence[float]] = {GYRO_BIAS: negated_columns(epoch.attitude)}
+            yield Observation((ZERO, excess, 0.0, 0.0), (inf, inf, variance), sensitivities=effects)
+        else:
+            yield from self._yaw(attitude, own * reading.duration**2, epoch, estimate)
+
+    def _yaw(self, attitude: Matrix, variance: float, epoch: Epoch, estimate: Estimate) -> Items:
+        """`variance` is that of its yaw, and of the drift in one step."""
+        axis, yaw = level_axis(attitude)
+        offset = 0.0 if self._anchor is None else self._anchor + estimate.value(self._offset)[0]
+        bearing = Bearing(axis, yaw + offset, epoch, estimate.frame.level)
+        if self._anchor is None or abs(bearing.error) > _TURNED:
+            self._anchor = offset - bearing.error
+            yield NewParameter(self._offset, Parameter.zeros(1, FIRST_SIGMA))
+            return
+        observation = bearing.observation(variance)
+        direction = observation.measurement[0]
+        observation.sensitivities[self._offset] = cross(direction, observation.axes[6:])
+        observation.sensitivities[self._delay] = cross(direction, rotate(epoch.attitude, epoch.angular_rate))
+        yield ParameterDrift(self._offset, variance / self.setting("trust"))
+        yield observation
