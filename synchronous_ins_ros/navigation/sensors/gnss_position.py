@@ -69,7 +69,7 @@ class GnssPosition(GnssSource[Fix]):
         Change("jump", OFFSET, JUMPS, 200, f"the fixes have jumped by {{size:g}} m. {_SKY}"),
         Change("height", OFFSET, (0.5, 30.0), 1000, "its height has stepped by {size:g} m.", (0.0, 0.0, 1.0)),
         Change("drift", DRIFT, DRIFTS, 1000, _DRIFTED, walk=WANDERING),
-        Change("delay", "{}_delay", (0.1, 0.4), 3000, "its delay has changed by {size:g} s.", (1.0,)),
+        Change("delay", "{}_delay", (0.1, LATEST), 1000, "its delay has changed by {size:g} s.", (1.0,)),
         Change("backlog", "{}_delay", (0.01, 0.15), 3000, _BACKLOG, (1.0,), walk=1.0),
         Change(
             "antenna height",
