@@ -86,8 +86,11 @@ class Judge:
         moved = record.motion.total
         given = record.given_by_rest()
         self._due = moved + min(max(_GROWTH * (moved - self._start), _SOONEST), _LATEST)
-        if not (explanation := (yield from explain(record.window(since, given)))):
+        if not (window := record.window(since, given)):
             return
+        if not (explanation := (yield from explain(window))):
+            # The past holds corrupt data, on which a mere suspicion may rest too.
+            return self._hold(list(self._confirmed.values()))
         yield from self._challenge(explanation)
         verdict = self._verdict(explanation)
         best = explanation.best
