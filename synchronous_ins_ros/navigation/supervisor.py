@@ -135,7 +135,9 @@ class Supervisor:
         own = [f"{name}.{what}" for name in settings["sources"] for what in ("position", "rotation", "scale")]
         if all(settings[name] == before[name] for name in (*_SET_UP, *own)):
             return False
-        gyro, accel = (np.divide(settings[name], before[name]) for name in _SET_UP[:2])
+        gyro, accel = (
+            np.divide(settings[name], before[name]) for name in ("imu.gyro_scale", "imu.accel_scale")
+        )
         self.past.rescale(IMU, np.r_[gyro, accel, abs(gyro).max(), abs(accel).max()])
         for source in self._inputs.sources:
             if source.role is Role.SPEED and source.key("scale") in before:

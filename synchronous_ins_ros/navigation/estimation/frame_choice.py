@@ -60,8 +60,6 @@ class FrameChoice:
             return None
         is_beyond_doubt = is_back or record.may_jump or is_improved
         self._moved = ZERO if is_beyond_doubt else add(self._moved, offset)
-        self._doubt_ends = onset + _DOUBT * min(
-            onset / _LONGEST_GLITCH, 1.0
-        )  # a young estimate has less claim
-        self._since = self._since if is_back else time
+        # A young estimate has less claim.
+        self._doubt_ends = onset + _DOUBT * min(onset / _LONGEST_GLITCH, 1.0)
         return Kind.FORMER_FRAME if is_back else Kind.NEW_FRAME

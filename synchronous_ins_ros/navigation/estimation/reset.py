@@ -219,9 +219,8 @@ class Reset:
         theirs = fit.covariance.diagonal()
         # No fit can see the error that all of its fixes share.
         place = theirs[POSITION].max() + max((p.sigma[0] ** 2 for p in self._wanders().values()), default=0.0)
-        is_better_placed = (
-            place < gains.state_covariance().diagonal()[POSITION].max()
-        )  # as between sparse fixes
+        own = gains.state_covariance().diagonal()
+        is_better_placed = place < own[POSITION].max()  # as between sparse fixes
         if is_better_placed:
             gains.state.velocity = fit.state.velocity
             gains.state.position = fit.state.position

@@ -101,7 +101,7 @@ class Mounting:
     def _store(self, transform: Transform) -> None:
         parent = plain_frame(transform.parent)
         child = plain_frame(transform.child)
-        if not (is_rotation(transform.rotation)):
+        if not is_rotation(transform.rotation):
             self._refuse(f"the rotation of {child!r} is not valid")
         elif not norm(transform.translation) < _FARTHEST:
             return  # a place in the world, not a mounting

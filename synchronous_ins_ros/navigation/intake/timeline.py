@@ -104,9 +104,8 @@ class Timeline:
         self.gap_start = self.stamp
         self.stamp = stamp
         self.dt = abs(dt)
-        is_loop = (
-            -_LONGEST_GAP < (stamp - self._first) * NANOSECOND < LONGEST_STEP
-        )  # the node may have joined late
+        # The node may have joined late.
+        is_loop = -_LONGEST_GAP < (stamp - self._first) * NANOSECOND < LONGEST_STEP
         if dt < 0.0 and (self.can_restart or is_loop):
             self._first = stamp
             text = f"Time stepped back by {-dt:.3g} s, as when a bag loops. Restarted with the same origin."

@@ -13,9 +13,8 @@ from .source import MOST_ERROR, R, Source
 FASTEST = 150.0  # m/s
 STILL = 0.01  # m/s
 FASTEST_SLIP = 15.0  # m/s
-MISALIGNMENT_SIGMA = (
-    0.015  # rad; a slow robot cannot tell it from a heading error, so the mounting is trusted
-)
+# A slow robot cannot tell it from a heading error, so the mounting is trusted.
+MISALIGNMENT_SIGMA = 0.015  # rad
 ANY_DELAY = 0.25  # s, 1σ
 _DELAYS = (-0.3, 1.5)  # s; the IMU's own stamps can be the later ones
 _LASTS = 1_000_000_000  # ns for which a reading stands

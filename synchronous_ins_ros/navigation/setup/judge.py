@@ -163,9 +163,8 @@ class Judge:
         if is_cured or (is_measured and "imu.rotation" in vehicle.auto_calibrated):
             vehicle.mounting_sigmas = (0.5 * travel.roll_sigma, travel.sigma)
         if explanation.best.candidate == AS_GIVEN and is_good(explanation.best):
-            vehicle.wanders[self._record.source(Role.POSITION).topic] = (
-                WANDER_SHARE** 2 * explanation.best.noises.factors.item(WANDER)
-            )
+            wander = WANDER_SHARE**2 * explanation.best.noises.factors.item(WANDER)
+            vehicle.wanders[self._record.source(Role.POSITION).topic] = wander
             if travel.turned > LEAST_TURN:
                 vehicle.gait = replace(travel.gait, rolls=travel.gait.rolls and self._record.may_roll)
         if verdict.is_settled and travel.points_where_it_goes and not self.faults:

@@ -40,9 +40,7 @@ class Table(NamedTuple):
     stamps: Array
     values: Array  # the time since the stretch began, the position, velocity, attitude and rate
     counts: list[int]  # of each stretch's rows
-    shared: (
-        Array  # for each stretch: the offset to base_link, the rate's variance, two flags and the widening
-    )
+    shared: Array  # by stretch: the offset to base_link, the rate's variance, two flags and the widening
 
 
 class Rows(NamedTuple):
